@@ -1,0 +1,1 @@
+"""Asks printers over IPP what they are, and keeps them published in every directory."""

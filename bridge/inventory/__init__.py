@@ -1,0 +1,1 @@
+"""Printer lists in and out."""

@@ -1,0 +1,1 @@
+"""Links, multicast sockets, pacing and rate limits, shared by every protocol."""

@@ -1,0 +1,1 @@
+"""The canonical record of a printer and the pure rules about it. Imports nothing else of ours."""

@@ -1,0 +1,15 @@
+"""A printer's IPP attributes as plain data, which JSON holds without loss."""
+
+from typing import TypeAlias
+
+# str: every kind of text; a resolution as "600x600dpi"; a dateTime in ISO 8601.
+# int: an integer or an enum.  list: a range, [lower, upper].  dict: a collection.
+Plain: TypeAlias = "str | int | bool | list[int] | dict[str, list[Plain]]"
+
+# An attribute whose value is out-of-band (unknown, no-value) has an empty list.
+Attributes: TypeAlias = dict[str, list[Plain]]
+
+
+def strings(attributes: Attributes, name: str) -> list[str]:
+    """The attribute's values that are text; empty if there are none."""
+    return [value for value in attributes.get(name, ()) if isinstance(value, str)]

@@ -1,0 +1,136 @@
+"""The canonical record of one printer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import Any, TypeAlias
+
+# What one origin says of a printer: a value for each row of the mapping table that it knows.
+Facts: TypeAlias = Mapping[str, Any]
+
+
+class Status(StrEnum):
+    OK = "ok"
+    STALE = "stale"  # silent, and published until the grace period ends
+    GONE = "gone"  # withdrawn, and kept in the inventory
+    PENDING = "pending"  # found, and waiting for approval
+
+
+class Origin(StrEnum):
+    """Where a value came from, most trusted first."""
+
+    SETTING = "setting"
+    IPP = "ipp"
+    SNMP = "snmp"
+    ADVERT = "advert"
+
+
+@dataclass(frozen=True, slots=True)
+class Endpoint:
+    """A URI at which the printer answered."""
+
+    uri: str
+    auth: str = "none"  # a keyword of uri-authentication-supported
+
+
+@dataclass(frozen=True, slots=True)
+class Supply:
+    name: str
+    percent: int | None = None  # what is left; for a waste container, the room that is left
+    type: str | None = None  # "toner", "ink-cartridge", "waste-toner", ...
+    color: str | None = None  # "#00FFFF" or "cyan", as the printer has it
+    state: str | None = None  # "ok", "low", "empty", "full" or "some-left"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Printer:
+    """Everything that is published or exported about a printer. None means unknown.
+
+    A field with a row of the same name in the mapping table is filled and published as that row says.
+    """
+
+    id: str
+    name: str  # unique among the printers that are published; at most 63 octets
+    site: str = "main"
+    status: Status = Status.OK
+    tags: tuple[str, ...] = ()
+
+    # How clients reach it. Each of these has answered.
+    uri: str | None = None
+    auth: str | None = None  # of `uri`
+    endpoints: tuple[Endpoint, ...] = ()  # `uri` first
+    addresses: tuple[str, ...] = ()
+    hosts: tuple[str, ...] = ()  # the names that it accepts as Host, best first
+    tls: str | None = None  # the version of our last handshake with it, such as "1.3"
+
+    # What it is.
+    uuid: str | None = None  # its own: bare, lower case
+    published_uuid: str | None = None  # its own, unless that is missing or another printer has it too
+    device_uuid: str | None = None
+    printer_name: str | None = None
+    dns_sd_name: str | None = None
+    info: str | None = None
+    make_and_model: str | None = None
+    manufacturer: str | None = None
+    model: str | None = None
+    device_id: str | None = None
+    serial: str | None = None
+    firmware: str | None = None
+    more_info: str | None = None
+    icons: tuple[str, ...] | None = None
+
+    # Where it is.
+    location: str | None = None
+    geo: str | None = None
+    organization: str | None = None
+    unit: str | None = None
+
+    # What it can do.
+    color: bool | None = None
+    duplex: bool | None = None
+    sides: tuple[str, ...] | None = None
+    formats: tuple[str, ...] | None = None
+    urf: tuple[str, ...] | None = None
+    kind: tuple[str, ...] | None = None
+    mopria: str | None = None
+    features: tuple[str, ...] | None = None
+    ipp_versions: tuple[str, ...] | None = None
+    finishings: tuple[str, ...] | None = None
+    media: tuple[str, ...] | None = None
+    paper_max: str | None = None
+    paper_custom: bool | None = None
+    copies: int | None = None
+    collate: bool | None = None
+    resolutions: tuple[str, ...] | None = None
+    pages_per_minute: int | None = None
+    pages_per_minute_color: int | None = None
+    charge_info: str | None = None
+    charge_info_uri: str | None = None
+
+    # How it is doing.
+    state: str | None = None
+    state_reasons: tuple[str, ...] | None = None
+    state_message: str | None = None
+    accepting_jobs: bool | None = None
+    page_count: int | None = None
+    supplies: tuple[Supply, ...] | None = None
+
+    extra: Facts = field(default_factory=dict)  # the rows of the table that have no field here
+    origins: Mapping[str, Origin] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def uris(self) -> tuple[str, ...]:
+        return tuple(endpoint.uri for endpoint in self.endpoints)
+
+    def get(self, name: str) -> Any:
+        """The value of a field or of an extra row; None if it is unknown."""
+        return getattr(self, name) if name in FIELD_NAMES else self.extra.get(name)
+
+
+FIELD_NAMES = frozenset(each.name for each in fields(Printer)) | {"uris"}
+
+
+def mdns_host(printer_id: str) -> str:
+    """The stable name of ours under which a printer's addresses are published in mDNS."""
+    return f"printer-{printer_id}.local"

@@ -1,0 +1,30 @@
+"""Cleans text that comes from a printer (IPP Everywhere section 8, RFC 5198)."""
+
+import re
+import unicodedata
+
+# Controls, and the code points that UTF-8 or XML cannot carry.
+_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_LINE_BREAKS = re.compile("[\t\r\n\u2028\u2029]+")
+
+
+def decode(raw: bytes) -> tuple[str, bool]:
+    """The text in `raw`, and whether it was UTF-8. Anything else is read as Windows-1252."""
+    try:
+        return raw.decode(), True
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace"), False
+
+
+def clean_text(text: str) -> str:
+    """NFC, trimmed, with no control characters other than tab, CR and LF (8.3)."""
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    return unicodedata.normalize("NFC", _FORBIDDEN.sub("", text)).strip()
+
+
+def clean_name(text: str) -> str:
+    """Like `clean_text`, on one line (8.1). Safe to show in a log or a terminal."""
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    return clean_text(_LINE_BREAKS.sub(" ", text))

@@ -1,0 +1,100 @@
+"""Printer URIs and the addresses in them."""
+
+import ipaddress
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from urllib.parse import quote, urlsplit
+
+from bridge.record.errors import BridgeError
+
+IPP_PORT = 631
+MAX_URI_OCTETS = 1023  # RFC 8011 5.1.6
+
+Address = ipaddress.IPv4Address | ipaddress.IPv6Address
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+_SCHEMES = {"ipp": ("ipp", IPP_PORT), "ipps": ("ipps", IPP_PORT), "http": ("ipp", 80), "https": ("ipps", 443)}
+_HOST_NAME = re.compile(r"(?!.*\.\.)[a-z0-9_][a-z0-9_.-]{0,252}")
+_PATH_SAFE = "/%:@!$&'()*+,;=?~"
+
+
+class UriError(BridgeError, ValueError):
+    """The text is not a printer URI."""
+
+
+@dataclass(frozen=True, slots=True)
+class PrinterUri:
+    """An ipp or ipps URI. An empty `path` stands for a bare host, whose path is still to be found."""
+
+    scheme: str
+    host: str  # lower case; an IPv6 address has no brackets
+    port: int
+    path: str  # percent-encoded, with its leading slash and any query
+
+    @property
+    def secure(self) -> bool:
+        return self.scheme == "ipps"
+
+    def __str__(self) -> str:
+        port = "" if self.port == IPP_PORT else f":{self.port}"
+        return f"{self.scheme}://{bracketed(self.host)}{port}{self.path}"
+
+
+@lru_cache(maxsize=1024)
+def parse_uri(text: str) -> PrinterUri:
+    """Reads an ipp, ipps, http or https URI, or a bare HOST or HOST:PORT. Raises `UriError`."""
+    text = text.strip()
+    if len(text.encode(errors="replace")) > MAX_URI_OCTETS:
+        raise UriError(f'"{text[:40]}..." is longer than the {MAX_URI_OCTETS} octets that a printer URI may have')
+    try:
+        parts = urlsplit(text if "://" in text else f"ipp://{bracketed(text) if address_of(text) else text}")
+        scheme, default_port = _SCHEMES[parts.scheme]
+        host, port = _canonical_host(parts.hostname or ""), parts.port
+        if port == 0 or parts.netloc.endswith(":"):
+            raise ValueError(port)
+        path = quote(parts.path + (f"?{parts.query}" if parts.query else ""), _PATH_SAFE)
+    except (KeyError, ValueError):
+        shown = re.sub(r"(?<=//)[^/]*@", "", text)
+        raise UriError(f'"{shown}" is not a printer URI; write it as ipp://HOST/ipp/print') from None
+    if parts.username is not None:
+        raise UriError(f"the URI of {host} holds a login; give that as user and password-file instead")
+    return PrinterUri(scheme, host, port or default_port, path)
+
+
+def _canonical_host(host: str) -> str:
+    if address := address_of(host.replace("%25", "%")):
+        return str(address)
+    name = host.rstrip(".").encode("idna").decode()
+    if not _HOST_NAME.fullmatch(name) or name.replace(".", "").isdigit():
+        raise ValueError(host)
+    return name
+
+
+@lru_cache(maxsize=4096)
+def address_of(host: str) -> Address | None:
+    """The IP address that `host` spells, or None if it is a name. An IPv4-mapped address comes back as IPv4."""
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return None
+    return getattr(address, "ipv4_mapped", None) or address
+
+
+def bracketed(host: str) -> str:
+    """The host as it stands in a URI or a Host header."""
+    return f"[{host}]" if ":" in host else host
+
+
+def is_mdns_name(host: str) -> bool:
+    return host.lower().rstrip(".").endswith(".local")
+
+
+def is_loopback(host: str) -> bool:
+    address = address_of(host)
+    return address.is_loopback if address else host.lower().rstrip(".").rpartition(".")[2] == "localhost"
+
+
+def is_link_local(host: str) -> bool:
+    address = address_of(host)
+    return address is not None and address.is_link_local

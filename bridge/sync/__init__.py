@@ -1,0 +1,1 @@
+"""The cycle that turns sightings into records and records into adverts and directory entries."""

@@ -1,0 +1,148 @@
+"""What the cycle asks of an adapter. It knows adapters by nothing else."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Protocol, TypeVar
+
+from bridge.mapping.table import Table
+from bridge.record.printer import Printer
+from bridge.record.uri import Network
+
+
+@dataclass(frozen=True, slots=True)
+class Owner:
+    """Who published something: the site, and the random token that the store keeps for it."""
+
+    site: str  # lower-case letters, digits and hyphens; at most 32
+    token: str  # 12 hex digits
+
+    @property
+    def mark(self) -> str:
+        return f"{self.site}.{self.token}"
+
+
+@dataclass(frozen=True, slots=True)
+class Publisher:
+    """What an adapter needs, beside the printer, to make an advert or a directory entry."""
+
+    table: Table
+    owner: Owner | None  # None in a preview, which carries no mark
+
+
+class Advert(Protocol):
+    """One printer as one protocol carries it: plain data that can be compared and pickled.
+
+    An adapter makes it with `build_advert(printer, publisher)`, which raises `Withheld` if it cannot. The printer
+    has been through `as_published`, so its `uri`, `uuid` and `addresses` are there and fit for clients.
+    """
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Whatever was cut or left out, and what keeps the printer from some kind of client."""
+
+    def as_text(self) -> str: ...
+
+    def as_json(self) -> dict[str, Any]: ...
+
+
+class Standing(StrEnum):
+    """How one printer stands on one link or in one directory."""
+
+    PUBLISHED = "published"
+    WAITING = "waiting"  # handed over, and not yet confirmed
+    STANDBY = "standby"  # the printer itself, or another bridge, publishes it there
+    CONFLICT = "conflict"  # something else has its name; the cycle answers with an advert under a new one
+    WITHHELD = "withheld"
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A responder's word on one printer, given each time that its standing changes."""
+
+    printer_id: str
+    standing: Standing
+    name: str = ""  # the name that the advert had
+    detail: str = ""  # for people: the peer's address and record, or the cause
+
+
+@dataclass(frozen=True, slots=True)
+class LinkContext:
+    """What a responder is given beside its link."""
+
+    owner: Owner
+    report: Callable[[Outcome], None]
+    allow_networks: tuple[Network, ...] = ()
+    counters: Counter[str] = field(default_factory=Counter)  # received, sent, malformed, refused, conflicts, ...
+
+
+AdvertT_contra = TypeVar("AdvertT_contra", contravariant=True)
+
+
+class Responder(Protocol[AdvertT_contra]):
+    """Publishes adverts on one link, in every address family that the link has.
+
+    An adapter makes it with `await open_responder(link, context)`, which raises `BridgeError` or `OSError` if it
+    cannot. No method blocks; `publish` is called thousands of times in a row.
+    """
+
+    def publish(self, printer_id: str, advert: AdvertT_contra) -> None:
+        """Adds or replaces a printer's advert. An advert equal to the present one causes no traffic."""
+
+    def withdraw(self, printer_id: str) -> None: ...
+
+    async def close(self, goodbye: bool) -> None:
+        """Stops, after telling clients that every printer has gone if `goodbye` is true."""
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One printer in a directory, in the form in which the directory reads it back, so that equal means unchanged."""
+
+    key: str  # the same for one printer in what is wanted and in what is read
+    label: str = field(compare=False)  # for people
+    values: Mapping[str, frozenset[str]]
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """An addition if `old` is None, a deletion if `new` is None."""
+
+    old: Entry | None
+    new: Entry | None
+
+
+class DirectorySession(Protocol):
+    """One connection to a directory. Its methods block, and are called off the event loop."""
+
+    def entry(self, printer: Printer) -> Entry:
+        """The entry that an `as_published` printer should have here. Raises `Withheld`."""
+
+    def read(self, adopt: bool) -> list[Entry]:
+        """Every entry that we own; with `adopt`, also those that our site marked with another token.
+
+        Raises `BridgeError` unless the read was whole.
+        """
+
+    def apply(self, changes: Sequence[Change]) -> Mapping[str, str]:
+        """Makes the changes in order, and returns the cause for each key that the server refused.
+
+        Raises `BridgeError` if the connection fails.
+        """
+
+
+class Directory(Protocol):
+    """A server that holds entries. An adapter makes it from its config section and a `Publisher`."""
+
+    @property
+    def name(self) -> str:
+        """Says which directory this is, in messages and in the store. Holds no secret."""
+
+    @property
+    def host(self) -> str: ...
+
+    def connect(self) -> AbstractContextManager[DirectorySession]:
+        """Raises `BridgeError`, with the cause and the way out."""

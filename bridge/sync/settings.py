@@ -1,0 +1,66 @@
+"""The building blocks of the configuration, for the sections that adapters define."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+from bridge.record.errors import ConfigError
+from bridge.record.files import read_text
+from bridge.record.filters import parse_filter
+
+_UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def _seconds(text: Any) -> float:
+    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([smhd])\s*", text) if isinstance(text, str) else None
+    if not match:
+        raise ValueError(f'{text!r} is not a duration; write a number and s, m, h or d in quotes, such as "5m"')
+    seconds = float(match[1]) * _UNITS_S[match[2]]
+    if seconds < 1:
+        raise ValueError(f'"{text}" is too short; the least is "1s"')
+    return seconds
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+def _checked_filter(text: str) -> str:
+    parse_filter(text)
+    return text
+
+
+Duration = Annotated[float, BeforeValidator(_seconds)]  # seconds
+ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
+FilterText = Annotated[str, AfterValidator(_checked_filter)]
+
+
+class Section(BaseModel):
+    """A table of the config file: immutable, with hyphenated keys and no unknown ones."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", alias_generator=lambda name: name.replace("_", "-"), defer_build=True
+    )
+
+
+class DirectorySection(Section):
+    """What every [[directory]] has."""
+
+    filter: FilterText | None = None
+
+
+def read_secret(file: Path | None, variable: str | None = None) -> str | None:
+    """The first line of `file`, else the environment variable, else None if neither is named."""
+    if file is not None:
+        secret, place = next(iter(read_text(file).splitlines()), ""), str(file)
+    elif variable is not None:
+        secret, place = os.environ.get(variable, ""), f"the environment variable {variable}"
+    else:
+        return None
+    if not secret:
+        raise ConfigError(f"{place} is empty; put the secret there")
+    return secret

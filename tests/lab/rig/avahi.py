@@ -1,0 +1,83 @@
+"""Avahi on a lab host, and what its browser sees."""
+
+import re
+from dataclasses import dataclass
+
+from tests.waiting import wait_for
+
+BUS_SOCKET = "/run/dbus/system_bus_socket"
+BUS_CONFIG = f"""
+<busconfig>
+  <type>system</type>
+  <listen>unix:path={BUS_SOCKET}</listen>
+  <auth>EXTERNAL</auth>
+  <policy context="default">
+    <allow user="*"/> <allow own="*"/> <allow send_destination="*"/> <allow receive_sender="*"/>
+  </policy>
+</busconfig>
+"""
+
+
+@dataclass
+class Service:
+    family: str  # "IPv4" or "IPv6": how the answer came
+    name: str
+    host: str
+    address: str
+    port: int
+    txt: dict
+
+
+def start_bus(host):
+    def listening():
+        return host.run("test", "-S", BUS_SOCKET, check=False).returncode == 0
+
+    if not listening():
+        (host.folder / "dbus.conf").write_text(BUS_CONFIG)
+        host.run("mkdir", "-p", "/run/dbus")
+        host.start("dbus-daemon", "--config-file", host.folder / "dbus.conf", "--nofork", "--nopidfile")
+        wait_for(listening, "D-Bus")
+
+
+def start_avahi(host, reflector=False, wide_area=False):
+    start_bus(host)
+    config = host.folder / "avahi.conf"
+    config.write_text(
+        "[server]\nuse-ipv6=yes\n[publish]\npublish-workstation=no\n"
+        f"[wide-area]\nenable-wide-area={'yes' if wide_area else 'no'}\n"
+        f"[reflector]\nenable-reflector={'yes' if reflector else 'no'}\n"
+    )
+    daemon = host.start("avahi-daemon", "-f", config, "--no-drop-root", "--no-chroot", "--no-rlimits")
+    daemon.wait_for_output("Server startup complete")
+    return daemon
+
+
+def names(host, service_type="_ipp._tcp", domain="local"):
+    """The instance names that one browse finds."""
+    return {_unescape(row[3]) for row in _browse(host, "-tpk", service_type, domain) if row[0] == "+"}
+
+
+def services(host, service_type="_ipp._tcp", domain="local"):
+    """The services that one browse finds and resolves, once for each address family."""
+    return [
+        Service(row[2], _unescape(row[3]), row[6], row[7], int(row[8]), _txt(row[9]))
+        for row in _browse(host, "-rtpk", service_type, domain)
+        if row[0] == "="
+    ]
+
+
+def _browse(host, flags, service_type, domain):
+    listing = host.run("avahi-browse", flags, "-d", domain, service_type).stdout
+    return [line.split(";", 9) for line in listing.splitlines()]
+
+
+def _txt(column):
+    pairs = [_unescape(each) for each in re.findall(r'"((?:[^"\\]|\\.)*)"', column)]
+    return dict(pair.partition("=")[::2] for pair in reversed(pairs))
+
+
+def _unescape(text):
+    def octet(match):
+        return bytes([int(match[1])]) if match[1].isdigit() and len(match[1]) == 3 else match[1]
+
+    return re.sub(rb"\\(\d{3}|.)", octet, text.encode()).decode()
