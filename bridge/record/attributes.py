@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 # str: every kind of text; a resolution as "600x600dpi"; a dateTime in ISO 8601.
 # int: an integer or an enum.  list: a range, [lower, upper].  dict: a collection.
-Plain: TypeAlias = "str | int | bool | list[int] | dict[str, list[Plain]]"
+Plain: TypeAlias = str | int | bool | list[int] | dict[str, "list[Plain]"]
 
 # An attribute whose value is out-of-band (unknown, no-value) has an empty list.
 Attributes: TypeAlias = dict[str, list[Plain]]

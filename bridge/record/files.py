@@ -1,7 +1,10 @@
 """Reads the text files that administrators write, however their editor saved them."""
 
 import codecs
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from bridge.record.errors import ConfigError
 
@@ -46,3 +49,27 @@ def read_text(path: Path) -> str:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{path} line {line}: is not Unicode text; save the file as UTF-8") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Raises `ConfigError`, with the line at fault."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ConfigError(f"{path}: is nested too deeply to be a configuration") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        raise ConfigError(f"{path}: is not valid TOML: {error}{_toml_hint(line)}") from None
+
+
+def _toml_hint(line: str) -> str:
+    """The line itself is not shown, since somebody may have put a secret there."""
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return '; replace the typographic quotes with plain ones (")'
+    if "\\" in line:
+        return "; put a value with backslashes in single quotes"
+    if bare := re.match(r"\s*([\w-]+)\s*=\s*[^\s\"'\[{]", line):
+        return f'; put the value of {bare[1]} in quotes: {bare[1]} = "..."'
+    return ""

@@ -1,8 +1,10 @@
 """The canonical record of one printer."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 # What one origin says of a printer: a value for each row of the mapping table that it knows.
@@ -53,6 +55,8 @@ class Printer:
     name: str  # unique among the printers that are published; at most 63 octets
     site: str = "main"
     status: Status = Status.OK
+    hidden: bool = False  # by the administrator
+    problem: str | None = None  # why it is stale or gone
     tags: tuple[str, ...] = ()
 
     # How clients reach it. Each of these has answered.
@@ -129,6 +133,15 @@ class Printer:
 
 
 FIELD_NAMES = frozenset(each.name for each in fields(Printer)) | {"uris"}
+
+# The fields that hold a tuple of records, with the class of those.
+STRUCTURED: dict[str, type] = {"endpoints": Endpoint, "supplies": Supply}
+
+
+@lru_cache(maxsize=4096)
+def shared(keywords: tuple[str, ...]) -> tuple[str, ...]:
+    """An equal tuple that other records hold too. A large fleet has few distinct lists of media or formats."""
+    return tuple(map(sys.intern, keywords))
 
 
 def mdns_host(printer_id: str) -> str:

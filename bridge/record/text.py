@@ -1,7 +1,9 @@
-"""Cleans text that comes from a printer (IPP Everywhere section 8, RFC 5198)."""
+"""Cleans and cuts text that comes from a printer (IPP Everywhere sections 8 and 13.1, RFC 5198)."""
 
 import re
 import unicodedata
+
+import regex
 
 # Controls, and the code points that UTF-8 or XML cannot carry.
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -28,3 +30,22 @@ def clean_name(text: str) -> str:
     if text.isascii() and text.isprintable():
         return text.strip()
     return clean_text(_LINE_BREAKS.sub(" ", text))
+
+
+def octets(text: str) -> int:
+    return len(text) if text.isascii() else len(text.encode())
+
+
+def cut_text(text: str, limit: int) -> str:
+    """At most `limit` octets, composed first and cut between the characters that a reader sees (13.1)."""
+    if octets(text) <= limit:
+        return text
+    kept: list[str] = []
+    for character in regex.finditer(r"\X", unicodedata.normalize("NFC", text)):
+        limit -= octets(character[0])
+        if limit < 0:
+            break
+        kept.append(character[0])
+    while kept and kept[-1].isspace():
+        kept.pop()
+    return "".join(kept)

@@ -1,0 +1,103 @@
+"""Converters from IPP attributes to the record, by the names that the table uses.
+
+Each takes the attribute's values, the argument that follows the colon in the table, and all the printer's attributes.
+It returns the value, or None for unknown, or raises `ValueError` with a cause that becomes a note.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from bridge.mapping import media, supplies
+from bridge.mapping.enums import ENUMS, FINISHING_KINDS
+from bridge.record.attributes import Attributes, Plain
+from bridge.record.device_id import parse_device_id
+from bridge.record.geo import parse_geo
+from bridge.record.identity import bare_uuid
+
+Reader: TypeAlias = Callable[[list[Plain], str, Attributes], Any]
+
+# IPP Everywhere 8.2
+_LEGACY_LANGUAGES = {"no": "nb", "zh-cn": "zh-hans", "zh-tw": "zh-hant"}
+
+
+def _words(values: list[Plain]) -> list[str]:
+    return [value for value in values if isinstance(value, str)]
+
+
+def _device_id(values: list[Plain], keys: str, _: Attributes) -> str | None:
+    pairs = parse_device_id(str(values[0]))
+    return " ".join(pairs[key] for key in keys.split("+") if key in pairs) or None
+
+
+def _device_id_list(values: list[Plain], key: str, _: Attributes) -> list[str]:
+    return parse_device_id(str(values[0])).get(key, "").split(",")
+
+
+def _enum(values: list[Plain], name: str, _: Attributes) -> list[Plain]:
+    """A number that has no keyword is kept as it is."""
+    return [ENUMS.get(name, {}).get(value, value) if isinstance(value, int) else value for value in values]
+
+
+def _finishing(values: list[Plain], kind: str, _: Attributes) -> bool:
+    return any(value in FINISHING_KINDS.get(kind, ()) for value in values if isinstance(value, int))
+
+
+def _geo(values: list[Plain], _: str, __: Attributes) -> str | None:
+    point = parse_geo(str(values[0]))
+    # Printers that nobody has told where they are say 0,0.
+    return str(point) if point.latitude or point.longitude else None
+
+
+def _has(values: list[Plain], prefix: str, _: Attributes) -> bool:
+    return any(word.startswith(prefix) for word in _words(values))
+
+
+def _language(values: list[Plain], _: str, __: Attributes) -> list[str]:
+    tags = [word.lower().replace("_", "-") for word in _words(values)]
+    return [_LEGACY_LANGUAGES.get(tag, tag) for tag in tags]
+
+
+def _only(values: list[Plain], keywords: str, _: Attributes) -> list[str]:
+    return [word for word in _words(values) if word in keywords.split(",")]
+
+
+def _several(values: list[Plain], _: str, __: Attributes) -> bool | None:
+    number = highest(values)
+    return None if number is None else number > 1
+
+
+def _stacking_order(values: list[Plain], _: str, __: Attributes) -> list[str]:
+    orders = {"stackingorder=firstToLast": "first-to-last", "stackingorder=lastToFirst": "last-to-first"}
+    return [keyword for word in _words(values) for pair, keyword in orders.items() if pair in word]
+
+
+def _without(values: list[Plain], keyword: str, _: Attributes) -> tuple[str, ...]:
+    return tuple(word for word in _words(values) if word != keyword)
+
+
+def highest(values: list[Any]) -> int | None:
+    """The largest of some integers and ranges."""
+    numbers = [value[1] if isinstance(value, list) else value for value in values]
+    return max((number for number in numbers if type(number) is int), default=None)
+
+
+READERS: dict[str, Reader] = {
+    "custom-size": lambda values, _, attributes: media.takes_custom_sizes(attributes),
+    "device-id": _device_id,
+    "device-id-list": _device_id_list,
+    "enum": _enum,
+    "finishing": _finishing,
+    "geo": _geo,
+    "has": _has,
+    "language": _language,
+    "local-media": lambda values, *_: [name for name in _words(values) if not media.size_of(name)],
+    "markers": lambda values, _, attributes: supplies.from_markers(attributes),
+    "offset-stacking": lambda values, *_: ["offset-stacking"] if 14 in values else None,
+    "only": _only,
+    "paper-max": lambda values, *_: media.paper_max(values),
+    "printer-supply": lambda values, _, attributes: supplies.from_printer_supply(attributes),
+    "several": _several,
+    "stacking-order": _stacking_order,
+    "uuid": lambda values, *_: bare_uuid(str(values[0])),
+    "without": _without,
+}

@@ -1,0 +1,146 @@
+"""The rows of the mapping table, and how they are read from TOML."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bridge.mapping.converters import CONVERTERS
+from bridge.mapping.readers import READERS
+from bridge.mapping.truncate import CUTS
+from bridge.record.errors import ConfigError
+from bridge.record.printer import STRUCTURED
+
+
+@dataclass(frozen=True, slots=True)
+class Notation:
+    """How a protocol writes values when a row does not say otherwise."""
+
+    true: str
+    false: str
+    joins_lists: bool  # one value with commas, rather than one value for each member
+    names: str  # what a name must look like
+    limit: int  # octets
+
+
+NOTATIONS = {
+    "txt": Notation("T", "F", True, r"[ -<>-~]{1,64}", 255),  # RFC 6763 6.4; the limit takes in "key="
+    "ldap": Notation("TRUE", "FALSE", False, r"[A-Za-z][A-Za-z0-9-]*", 1023),
+}
+
+TYPES = ("text", "url", "list", "urls", "integer", "boolean")
+
+
+@dataclass(frozen=True, slots=True)
+class IppSource:
+    """An IPP attribute that a row is read from."""
+
+    name: str
+    convert: str = ""
+    argument: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """A row's place in one protocol."""
+
+    row: str
+    name: str
+    limit: int  # octets of one value
+    cut: str
+    convert: str = ""
+    default: str | None = None  # a value that goes without saying, and is left out
+    value: str | None = None  # is published whatever the printer
+    rank: int = 100  # lower comes first, and is dropped last
+    keep: bool = False  # is never dropped to make room
+    prefer: tuple[str, ...] = ()  # the members that a list keeps when it is cut
+    omit: tuple[str, ...] = ()  # the members that are never published
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    name: str
+    type: str
+    ipp: tuple[IppSource, ...]  # the first that has a value counts
+    targets: Mapping[str, tuple[Target, ...]]  # by protocol
+
+
+_TARGET_KEYS: dict[str, type] = {
+    "name": str,
+    "limit": int,
+    "cut": str,
+    "convert": str,
+    "default": str,
+    "value": str,
+    "rank": int,
+    "keep": bool,
+    "prefer": list,
+    "omit": list,
+}
+_DEFAULT_CUTS = {"text": "text", "url": "uri", "urls": "uri", "list": "list"}
+
+
+def parse_row(name: str, table: Mapping[str, Any]) -> Row:
+    """Raises `ConfigError`, naming the row and the key."""
+    try:
+        if not re.fullmatch("[a-z][a-z0-9_]*", name):
+            raise ValueError("a row's name has lower-case letters, digits and _")
+        for key in table:
+            _one_of("key", key, ("type", "ipp", *NOTATIONS))
+        kind = table.get("type", "text")
+        _one_of("type", kind, ("records",) if name in STRUCTURED else TYPES)
+        sources = tuple(_source(each, kind) for each in _entries(table, "ipp", {"name": str, "convert": str}))
+        targets = {
+            protocol: tuple(_target(name, kind, protocol, each) for each in _entries(table, protocol, _TARGET_KEYS))
+            for protocol in NOTATIONS
+        }
+    except ValueError as error:
+        raise ConfigError(f"[{name}]: {error}") from None
+    return Row(name, kind, sources, targets)
+
+
+def _entries(table: Mapping[str, Any], key: str, types: Mapping[str, type]) -> list[dict[str, Any]]:
+    """A key may hold a name, a table, or a list of either."""
+    given = table.get(key, [])
+    entries = [
+        {"name": each} if isinstance(each, str) else each for each in (given if type(given) is list else [given])
+    ]
+    for entry in entries:
+        if not isinstance(entry, dict) or "name" not in entry:
+            raise ValueError(f'{key} needs a name; write {key} = {{ name = "..." }}')
+        for option, value in entry.items():
+            _one_of(f"{key} key", option, tuple(types))
+            if type(value) is not types[option] or (type(value) is list and set(map(type, value)) - {str}):
+                wanted = {str: "text in quotes", int: "a number", bool: "true or false", list: "a list of texts"}
+                raise ValueError(f"{key}.{option} must be {wanted[types[option]]}")
+    return entries
+
+
+def _source(entry: Mapping[str, Any], kind: str) -> IppSource:
+    convert, _, argument = entry.get("convert", "").partition(":")
+    if convert or kind == "records":
+        _one_of("ipp converter", convert, tuple(READERS))
+    return IppSource(entry["name"], convert, argument)
+
+
+def _target(row: str, kind: str, protocol: str, entry: Mapping[str, Any]) -> Target:
+    notation, name = NOTATIONS[protocol], entry["name"]
+    if not re.fullmatch(notation.names, name):
+        raise ValueError(f'"{name}" cannot be a name in {protocol}')
+    limit = entry.get("limit", notation.limit)
+    if protocol == "txt":
+        limit = min(limit, notation.limit - len(name) - 1)
+    if limit < 1:
+        raise ValueError(f"{protocol}.limit must be 1 or more")
+    options = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
+    target = Target(**{"row": row, "cut": _DEFAULT_CUTS.get(kind, "never"), **options, "limit": limit})
+    _one_of("cut", target.cut, tuple(CUTS))
+    if target.convert or kind == "records":
+        fitting = tuple(key for key, converter in CONVERTERS.items() if converter.takes in (kind, row))
+        _one_of(f"{protocol} converter for this type", target.convert, fitting)
+    return target
+
+
+def _one_of(what: str, given: object, choices: tuple[str, ...]) -> None:
+    if given not in choices:
+        raise ValueError(f'"{given}" is not a known {what}; use one of: {", ".join(choices) or "(there is none)"}')

@@ -1,0 +1,211 @@
+"""The mapping table at work: IPP attributes to facts, a record to a protocol's fields, and fields back to facts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from bridge.mapping.converters import CONVERTERS
+from bridge.mapping.readers import READERS, highest
+from bridge.mapping.rows import NOTATIONS, Notation, Row, Target, parse_row
+from bridge.mapping.truncate import CUTS, cut_list
+from bridge.record.attributes import Attributes
+from bridge.record.errors import ConfigError
+from bridge.record.files import read_toml
+from bridge.record.printer import FIELD_NAMES, Facts, Printer, shared
+from bridge.record.text import clean_text, cut_text, octets
+
+MAX_VALUE_OCTETS = 4096  # of one value in the record; IPP itself allows 1,023
+MAX_LIST_MEMBERS = 512
+
+SHIPPED = Path(__file__).parent.parent / "mappings" / "attributes.toml"
+
+_BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """A row as one protocol carries it."""
+
+    row: str
+    name: str
+    values: tuple[str, ...]  # never empty
+    rank: int
+    keep: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Rendered:
+    fields: tuple[Field, ...]  # by rank
+    notes: tuple[str, ...]  # one for each thing that was cut or left out
+
+
+class Table:
+    def __init__(self, rows: Iterable[Row]) -> None:
+        self.rows = {row.name: row for row in rows}
+        self._targets = {
+            protocol: tuple(
+                sorted((each for row in self.rows.values() for each in row.targets[protocol]), key=lambda t: t.rank)
+            )
+            for protocol in NOTATIONS
+        }
+
+    def targets(self, protocol: str) -> tuple[Target, ...]:
+        """By rank. Where several have one name, the first that has a value is published."""
+        return self._targets[protocol]
+
+    def name_in(self, protocol: str, row: str) -> str:
+        """What the protocol calls a row that an adapter cannot do without."""
+        targets = self.rows[row].targets[protocol]
+        if not targets:
+            raise ConfigError(f"the mapping table has no {protocol} name for [{row}], which that protocol needs")
+        return targets[0].name
+
+    def from_ipp(self, attributes: Attributes) -> tuple[Facts, tuple[str, ...]]:
+        """The facts in a printer's attributes, and a note for each value that could not be used whole."""
+        facts: dict[str, Any] = {}
+        notes: list[str] = []
+        for row in self.rows.values():
+            for source in row.ipp:
+                values = attributes.get(source.name)
+                if not values or values == [""]:
+                    continue
+                try:
+                    value = READERS[source.convert](values, source.argument, attributes) if source.convert else values
+                except ValueError as error:
+                    notes.append(f"{source.name} is ignored: {error}")
+                    continue
+                if (typed := _typed(row, value, notes)) is not None:
+                    facts[row.name] = typed
+                    break
+        return facts, tuple(notes)
+
+    def render(self, printer: Printer, protocol: str, limits: Mapping[str, int] | None = None) -> Rendered:
+        """The printer's fields in a protocol, converted and cut. `limits` tightens the table's, by field name."""
+        notation = NOTATIONS[protocol]
+        fields: dict[str, Field] = {}
+        notes: list[str] = []
+        for target in self._targets[protocol]:
+            value = printer.get(target.row) if target.value is None else target.value
+            if value is None or target.name in fields:
+                continue
+            texts = _texts(CONVERTERS[target.convert].write(value) if target.convert else value, target, notation)
+            limit = min(target.limit, limits.get(target.name, target.limit)) if limits else target.limit
+            fitted = _fit(texts, target, limit, notation.joins_lists and not isinstance(value, str), notes)
+            if fitted and fitted != (target.default,):
+                fields[target.name] = Field(target.row, target.name, fitted, target.rank, target.keep)
+        return Rendered(tuple(fields.values()), tuple(notes))
+
+    def read(self, protocol: str, fields: Mapping[str, Sequence[str]]) -> Facts:
+        """The facts in somebody's advert or entry. Names match in any case; a value that makes no sense is ignored."""
+        given = {name.lower(): values for name, values in reversed(list(fields.items()))}
+        facts: dict[str, Any] = {}
+        for target in self._targets[protocol]:
+            values = given.get(target.name.lower())
+            if not values or target.value is not None or target.row in facts:
+                continue
+            row = self.rows[target.row]
+            if (typed := _typed(row, _read_back(row, target, values), [])) is not None:
+                facts[row.name] = typed
+        return facts
+
+
+def load_table(site_file: Path | None = None) -> Table:
+    """The table that we ship, with a site's rows laid over it key by key. Raises `ConfigError`."""
+    shipped = _shipped()
+    rows = {name: parse_row(name, row) for name, row in shipped.items()}
+    for name, row in (read_toml(site_file) if site_file else {}).items():
+        try:
+            if not isinstance(row, dict):
+                raise ConfigError(f"{name}: is outside any row; put it under a heading such as [my_row]")
+            rows[name] = parse_row(name, shipped.get(name, {}) | row)
+            _check_override(name, row, shipped.get(name))
+        except ConfigError as error:
+            raise ConfigError(f"{site_file}: {error}") from None
+    return Table(rows.values())
+
+
+@cache
+def _shipped() -> dict[str, Any]:
+    return read_toml(SHIPPED)
+
+
+def _check_override(name: str, row: Mapping[str, Any], shipped: Mapping[str, Any] | None) -> None:
+    if shipped is None and name in FIELD_NAMES:
+        raise ConfigError(f"[{name}]: is a field that the bridge fills itself; give the row another name")
+    if shipped is not None and "type" in row and row["type"] != shipped.get("type", "text"):
+        raise ConfigError(f"[{name}]: the type of a shipped row cannot change; add a row of another name")
+
+
+def _typed(row: Row, value: Any, notes: list[str]) -> Any:
+    """The value as the row's type has it, or None. An empty tuple says "none", where an empty list says "unknown"."""
+    if value is None:
+        return None
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    if len(values) > MAX_LIST_MEMBERS:
+        notes.append(f"{row.name} has {len(values)} values; the record keeps the first {MAX_LIST_MEMBERS}")
+        del values[MAX_LIST_MEMBERS:]
+    if row.type == "records":
+        return tuple(values) or None
+    if row.type == "boolean":
+        return next((each for each in values if isinstance(each, bool)), None)
+    if row.type == "integer":
+        return highest(values)
+    texts = [text for each in values if type(each) in (str, int) and (text := str(each).strip())]
+    if any(octets(text) > MAX_VALUE_OCTETS for text in texts):
+        notes.append(f"{row.name} is cut to the {MAX_VALUE_OCTETS} octets that the record keeps")
+        texts = [cut_text(text, MAX_VALUE_OCTETS) for text in texts]
+    if row.type in ("text", "url"):
+        return texts[0] if texts else None
+    return shared(tuple(dict.fromkeys(texts))) if texts or value == () else None
+
+
+def _texts(value: Any, target: Target, notation: Notation) -> list[str]:
+    if isinstance(value, bool):
+        return [notation.true if value else notation.false]
+    if isinstance(value, list | tuple):
+        return [each for each in value if each.lower() not in target.omit] if target.omit else list(value)
+    return [] if value is None else [str(value)]
+
+
+def _fit(texts: list[str], target: Target, limit: int, joined: bool, notes: list[str]) -> tuple[str, ...]:
+    """The texts as values of at most `limit` octets."""
+    if joined:
+        if octets(whole := ",".join(texts)) <= limit:
+            return (whole,) if whole else ()
+        order = {member.lower(): place for place, member in enumerate(target.prefer)}
+        kept = cut_list(sorted(texts, key=lambda text: order.get(text.lower(), len(order))), limit, target.cut)
+        lost = ", ".join(text for text in texts if text not in kept.split(","))
+        notes.append(f"{target.name} is cut to {limit} octets, without {lost}")
+        return (kept,) if kept else ()
+    fitted = []
+    for text in texts:
+        if octets(text) > limit:
+            size, text = octets(text), CUTS[target.cut](text, limit)
+            outcome = f"is cut from {size} to {octets(text)} octets" if text else f"is left out: it has {size} octets"
+            notes.append(f"{'a value of ' if len(texts) > 1 else ''}{target.name} {outcome} (limit {limit})")
+        if text:
+            fitted.append(text)
+    return tuple(dict.fromkeys(fitted))
+
+
+def _read_back(row: Row, target: Target, values: Sequence[str]) -> Any:
+    texts = [clean_text(value) for value in values]
+    value: Any = texts
+    if row.type == "boolean":
+        # Punch is a count of holes in Bonjour.
+        value = texts[0] != "0" if texts[0].isdecimal() else _BOOLEANS.get(texts[0].lower())
+    elif row.type == "integer":
+        value = [int(text) for text in texts if text.isdecimal() and len(text) < 11]
+    elif row.type == "list":
+        value = [member.strip() for text in texts for member in text.split(",")]
+    elif row.type in ("text", "url"):
+        value = texts[0]
+    if not target.convert:
+        return value
+    read = CONVERTERS[target.convert].read
+    try:
+        return read(value) if read else None
+    except ValueError:
+        return None

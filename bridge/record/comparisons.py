@@ -1,0 +1,76 @@
+"""What one test of a filter means for one value. The value's type decides how the two are compared."""
+
+import operator
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from bridge.record.attributes import Plain
+
+Comparison: TypeAlias = Callable[[Plain], bool]
+
+_BLANKS = re.compile(r"\s+")
+_INTEGER = re.compile(r"-?[0-9]{1,20}")
+_RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
+    "=": operator.eq,
+    "~=": operator.eq,
+    "<=": operator.le,
+    ">=": operator.ge,
+}
+
+
+def comparison(name: str, relation: str, assertion: str) -> Comparison:
+    """The check that `(name relation assertion)` makes of a value. Raises `ValueError`."""
+    if "*" in assertion:
+        if relation != "=":
+            raise ValueError(f"* goes only with =, not with {relation}")
+        return _pattern([_fold(_unescape(piece)) for piece in assertion.strip().split("*")])
+    return _relation(_RELATIONS[relation], _fold(_unescape(assertion)).strip())
+
+
+def _relation(related: Callable[[Any, Any], bool], wanted: str) -> Comparison:
+    number = int(wanted) if _INTEGER.fullmatch(wanted) else None
+
+    def holds_for(value: Plain) -> bool:
+        if isinstance(value, str):
+            return related(_fold(value).strip(), wanted)
+        if isinstance(value, bool):
+            return related is operator.eq and wanted == str(value).lower()
+        if number is None or isinstance(value, dict):
+            return False
+        if isinstance(value, int):
+            return related(value, number)
+        lower, upper = value  # a range passes if any number in it does
+        return related(min(max(number, lower), upper), number)
+
+    return holds_for
+
+
+def _pattern(pieces: list[str]) -> Comparison:
+    """Matches pieces with wildcards between them, in linear time whatever the pattern."""
+    first, *middle, last = pieces
+
+    def holds_for(value: Plain) -> bool:
+        if not isinstance(value, str):
+            return not any(pieces)
+        text = _fold(value).strip()
+        at = len(first) if text.startswith(first) else -1
+        for piece in middle:
+            if at < 0 or (at := text.find(piece, at)) < 0:
+                return False
+            at += len(piece)
+        return at >= 0 and text.endswith(last, at)
+
+    return holds_for
+
+
+def _fold(text: str) -> str:
+    return _BLANKS.sub(" ", unicodedata.normalize("NFC", text).casefold())
+
+
+def _unescape(text: str) -> str:
+    if re.search(r"\\(?![0-9a-fA-F]{2})", text):
+        raise ValueError(r"a backslash is followed by two hex digits; write a backslash itself as \5c")
+    raw = re.sub(rb"\\(..)", lambda escape: bytes.fromhex(escape[1].decode()), text.encode(errors="replace"))
+    return raw.decode(errors="replace")

@@ -1,0 +1,111 @@
+"""Filters: RFC 4515 strings, as the configuration and SLP predicates use them."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
+
+from bridge.record.attributes import Plain
+from bridge.record.comparisons import Comparison, comparison
+from bridge.record.errors import BridgeError
+
+MAX_FILTER_CHARACTERS = 8192
+MAX_FILTER_DEPTH = 32
+
+# Gives the values that go by a lower-case name; none if the name is unknown.
+Lookup: TypeAlias = Callable[[str], Sequence[Plain]]
+
+_TEST = re.compile(r"\s*([^()=<>~*\\&|!]+?)\s*(=|<=|>=|~=)([^()]*)")
+
+
+class FilterError(BridgeError, ValueError):
+    """The text is not a filter."""
+
+
+@dataclass(frozen=True, slots=True)
+class Test:
+    name: str
+    holds_for: Comparison
+
+
+@dataclass(frozen=True, slots=True)
+class Combination:
+    operator: str  # & | !
+    parts: tuple["Filter", ...]
+
+
+Filter: TypeAlias = Test | Combination
+
+
+def matches(condition: Filter, lookup: Lookup, *, negate_each_value: bool = False) -> bool:
+    """Whether the filter holds. A test holds if any of the name's values passes it.
+
+    `(!(y=0))` means that no value of y is 0, as in LDAP. With `negate_each_value` it means that some value is not,
+    as in SLP (RFC 2608 8.1).
+    """
+    if isinstance(condition, Test):
+        return any(map(condition.holds_for, lookup(condition.name)))
+    first = condition.parts[0]
+    if negate_each_value and condition.operator == "!" and isinstance(first, Test) and (values := lookup(first.name)):
+        return not all(map(first.holds_for, values))
+    results = (matches(part, lookup, negate_each_value=negate_each_value) for part in condition.parts)
+    if condition.operator == "!":
+        return not next(results)
+    return all(results) if condition.operator == "&" else any(results)
+
+
+def names_in(condition: Filter) -> Iterator[str]:
+    if isinstance(condition, Test):
+        yield condition.name
+    else:
+        for part in condition.parts:
+            yield from names_in(part)
+
+
+@lru_cache(maxsize=256)
+def parse_filter(text: str) -> Filter:
+    """Reads a filter. The outer brackets of a single test may be left out. Raises `FilterError`."""
+    if len(text) > MAX_FILTER_CHARACTERS:
+        raise FilterError(f"the filter is longer than the limit of {MAX_FILTER_CHARACTERS} characters")
+    whole = text.strip()
+    if not whole.startswith("("):
+        whole = f"({whole})"
+    try:
+        condition, end = _parse(whole, 0, 1)
+        if end < len(whole):
+            raise ValueError(f'"{whole[end:]}" follows its end; join tests as (&(a=1)(b=2))')
+    except ValueError as error:
+        raise FilterError(f'"{text}" is not a filter: {error}') from None
+    return condition
+
+
+def _parse(text: str, at: int, depth: int) -> tuple[Filter, int]:
+    """The filter whose opening bracket is at `at`, and where the next thing starts."""
+    if depth > MAX_FILTER_DEPTH:
+        raise ValueError(f"it is nested deeper than the limit of {MAX_FILTER_DEPTH}")
+    at = _skip_blanks(text, at + 1)
+    condition: Filter
+    if text.startswith(("&", "|", "!"), at):
+        operator, parts = text[at], []
+        at = _skip_blanks(text, at + 1)
+        while text.startswith("(", at):
+            part, at = _parse(text, at, depth + 1)
+            parts.append(part)
+        if not parts or (operator == "!" and len(parts) > 1):
+            raise ValueError(f"{operator} takes {'one test' if operator == '!' else 'tests'} in brackets")
+        condition = Combination(operator, tuple(parts))
+    elif test := _TEST.match(text, at):
+        name = test[1].lower()
+        condition, at = Test(name, comparison(name, test[2], test[3])), test.end()
+    else:
+        raise ValueError(f'a test such as (color=true), with =, <= or >=, was expected at "{text[at : at + 20]}"')
+    if not text.startswith(")", at):
+        raise ValueError(r"a closing bracket is missing; within a value, write ( as \28 and ) as \29")
+    return condition, _skip_blanks(text, at + 1)
+
+
+def _skip_blanks(text: str, at: int) -> int:
+    while at < len(text) and text[at].isspace():
+        at += 1
+    return at

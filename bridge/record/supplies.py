@@ -1,0 +1,18 @@
+"""Supply levels, with the special values of the Printer MIB (RFC 3805), which IPP has taken over."""
+
+from bridge.record.printer import Supply
+
+SOME_LEFT = -3  # other negative levels mean unrestricted or unknown
+LOW_PERCENT = 10
+
+
+def gauge(
+    name: str, level: int, capacity: int, *, receptacle: bool = False, type: str | None = None, color: str | None = None
+) -> Supply:
+    """A supply at `level` of `capacity`. For a receptacle the level is the room that is left."""
+    if level == 0:
+        return Supply(name, 0, type, color, "full" if receptacle else "empty")
+    if level < 0 or capacity <= 0 or level > capacity:
+        return Supply(name, None, type, color, "some-left" if level == SOME_LEFT else None)
+    percent = max(1, round(100 * level / capacity))
+    return Supply(name, percent, type, color, "low" if percent <= LOW_PERCENT else "ok")
