@@ -1,0 +1,82 @@
+"""One printer as multicast DNS carries it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bridge.mapping.dnssd import Service, describe
+from bridge.record.errors import Withheld
+from bridge.record.printer import Printer, mdns_host
+from bridge.record.uri import address_of, is_mdns_name
+from bridge.sync.contracts import Publisher
+
+MAX_LABEL_OCTETS = 63  # RFC 1035 2.3.4
+MAX_HOST_OCTETS = 253
+MAX_ADDRESSES = 16  # of one printer; with its SRV they still fit one packet
+
+
+@dataclass(frozen=True, slots=True)
+class DnssdAdvert:
+    instance: str
+    services: tuple[Service, ...]  # that of the printer's first URI first
+    hosts: tuple[str, ...]  # the SRV target, then the printer's other names, by which its own advert is known
+    host_is_ours: bool  # whether the SRV target is a name that we made, and so must probe for and defend
+    addresses: tuple[str, ...]  # the printer's; published only under a target in .local
+    uuid: str | None
+    loc: bytes | None
+    notes: tuple[str, ...]
+
+    @property
+    def host(self) -> str:
+        return self.hosts[0]
+
+    def as_text(self) -> str:
+        lines = []
+        for service in self.services:
+            subtypes = f" ({', '.join(service.subtypes)})" if service.subtypes else ""
+            lines.append(f'"{self.instance}" {service.type}{subtypes} at {self.host}:{service.port}')
+            lines += [f"  {key}={value}" for key, value in service.txt]
+        if is_mdns_name(self.host):
+            lines.append(f"{self.host} is {', '.join(self.addresses)}")
+        return "\n".join(lines)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "instance": self.instance,
+            "types": [each for service in self.services for each in service.types],
+            "txt": dict(self.services[0].txt),
+            "notes": list(self.notes),
+        }
+
+
+def build_advert(printer: Printer, publisher: Publisher) -> DnssdAdvert:
+    """Raises `Withheld` if the printer cannot be published truthfully."""
+    if not 0 < len(printer.name.encode()) <= MAX_LABEL_OCTETS:
+        raise Withheld(f"its name must have 1 to {MAX_LABEL_OCTETS} octets; set another name")
+    hosts = tuple(host.lower().rstrip(".") for host in printer.hosts if _is_host_name(host))
+    if not hosts:
+        raise Withheld(
+            f"it accepts no host name that DNS-SD could point to; let it accept {mdns_host(printer.id)} "
+            "(ServerAlias in CUPS), or write its URI with a name that it accepts"
+        )
+    if is_mdns_name(hosts[0]) and not printer.addresses:
+        raise Withheld(f"it has no address to publish for {hosts[0]}; give it one that clients can reach")
+    description = describe(printer, publisher.table, publisher.owner.mark if publisher.owner else None)
+    notes = description.notes
+    if len(printer.addresses) > MAX_ADDRESSES:
+        notes += (f"only the first {MAX_ADDRESSES} of its {len(printer.addresses)} addresses are published",)
+    return DnssdAdvert(
+        instance=printer.name,
+        services=description.services,
+        hosts=hosts,
+        host_is_ours=hosts[0] == mdns_host(printer.id).lower(),
+        addresses=printer.addresses[:MAX_ADDRESSES],
+        uuid=printer.published_uuid or printer.uuid,
+        loc=description.loc,
+        notes=notes,
+    )
+
+
+def _is_host_name(host: str) -> bool:
+    spelt = host.rstrip(".").encode()
+    fits = len(spelt) <= MAX_HOST_OCTETS and all(0 < len(label) <= MAX_LABEL_OCTETS for label in spelt.split(b"."))
+    return fits and address_of(host) is None

@@ -1,0 +1,292 @@
+"""The DNS message format as multicast DNS uses it (RFC 1035 section 4, RFC 6762 section 18).
+
+A name is its uncompressed wire form, so a label may hold any octet, dots too. No length octet is a letter, so
+`name.lower()` is the form in which names are compared (RFC 6762 16). Names in rdata are kept uncompressed as well,
+so that a record means the same in any message.
+"""
+
+import struct
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+from bridge.record.errors import BridgeError
+
+MAX_MESSAGE_OCTETS = 9000  # RFC 6762 17; it also bounds the number of records
+MAX_NAME_OCTETS = 256  # RFC 6762 appendix C, with the final zero
+MAX_LABEL_OCTETS = 63
+MAX_POINTERS = 32  # in one name; an encoder needs at most one for each label, and real names have few
+
+A, CNAME, PTR, TXT, AAAA, LOC, SRV, NSEC, ANY = 1, 5, 12, 16, 28, 29, 33, 47, 255
+QUERY, RESPONSE, TRUNCATED = 0, 0x8400, 0x0200  # flags; a response is always authoritative (18.4)
+QUESTIONS, ANSWERS, AUTHORITIES, ADDITIONALS = range(4)
+
+_IN = 1
+_TOP_BIT = 0x8000  # of a class: "unicast response" in a question, "cache flush" in a record
+_POINTER = 0xC000
+_HEADER = struct.Struct("!6H")
+_QUESTION = struct.Struct("!HH")
+_RECORD = struct.Struct("!HHIH")
+_SRV = struct.Struct("!3H")
+_NAME_AT = {PTR: 0, CNAME: 0, NSEC: 0, SRV: _SRV.size}  # where the rdata holds a name
+_FIXED_SIZE = {A: 4, AAAA: 16}
+
+Name: TypeAlias = bytes
+
+
+class WireError(BridgeError, ValueError):
+    """The octets are not a DNS message, or the labels are not a name."""
+
+
+class Question(NamedTuple):
+    name: Name
+    type: int
+    unicast: bool = False
+
+
+class Record(NamedTuple):
+    name: Name
+    type: int
+    ttl: int
+    rdata: bytes
+    unique: bool = False  # the cache-flush bit
+
+
+class Message(NamedTuple):
+    """Only what is of the Internet class; EDNS options and the like are passed over."""
+
+    id: int
+    flags: int
+    questions: list[Question]
+    answers: list[Record]
+    authorities: list[Record]
+    additionals: list[Record]
+
+    @property
+    def is_response(self) -> bool:
+        return bool(self.flags & 0x8000)
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether both the opcode and the response code are zero."""
+        return not self.flags & 0x780F
+
+
+def child(label: bytes, parent: Name) -> Name:
+    if not 0 < len(label) <= MAX_LABEL_OCTETS or 1 + len(label) + len(parent) > MAX_NAME_OCTETS:
+        raise WireError(f"{label!r} does not fit in a DNS name")
+    return bytes([len(label)]) + label + parent
+
+
+def name_of(dotted: str) -> Name:
+    """For host names and service types, whose labels hold no dots."""
+    name = b"\0"
+    for label in reversed(dotted.encode().split(b".")):
+        name = child(label, name)
+    return name
+
+
+def split(name: Name) -> tuple[bytes, Name]:
+    """The first label, and the name of its parent."""
+    return name[1 : name[0] + 1], name[name[0] + 1 :]
+
+
+def shown(name: Name) -> str:
+    """For people; safe in a log or a terminal."""
+    text = b".".join(strings_of(name)).decode(errors="replace")
+    return "".join(each if each.isprintable() else "?" for each in text)
+
+
+def srv_rdata(port: int, target: Name) -> bytes:
+    return _SRV.pack(0, 0, port) + target
+
+
+def srv_of(rdata: bytes) -> tuple[int, Name]:
+    """The port and the target."""
+    return _SRV.unpack_from(rdata)[2], rdata[_SRV.size :]
+
+
+def txt_rdata(strings: Iterable[bytes]) -> bytes:
+    return b"".join(bytes([len(each)]) + each for each in strings) or b"\0"  # RFC 6763 6.1
+
+
+def strings_of(rdata: bytes) -> list[bytes]:
+    """The strings of a TXT record that are not empty. A last one that was cut short is left out."""
+    strings, at = [], 0
+    while at < len(rdata) and (end := at + 1 + rdata[at]) <= len(rdata):
+        if rdata[at]:
+            strings.append(rdata[at + 1 : end])
+        at = end
+    return strings
+
+
+def pairs_of(rdata: bytes) -> dict[bytes, bytes]:
+    """A TXT record's values by lower-case key; of duplicates, the first (RFC 6763 6.4)."""
+    pairs: dict[bytes, bytes] = {}
+    for string in strings_of(rdata):
+        key, _, value = string.partition(b"=")
+        pairs.setdefault(key.lower(), value)
+    return pairs
+
+
+def nsec_rdata(name: Name, types: Iterable[int]) -> bytes:
+    """The restricted form of RFC 6762 6.1, for types below 256."""
+    bitmap = sum(1 << 255 - each for each in set(types)).to_bytes(32).rstrip(b"\0")
+    return name + bytes([0, len(bitmap)]) + bitmap
+
+
+def decode(data: bytes) -> Message:
+    """Raises `WireError`, and nothing else, unless the whole message is sound."""
+    if len(data) > MAX_MESSAGE_OCTETS:
+        raise WireError(f"the message is longer than {MAX_MESSAGE_OCTETS} octets")
+    try:
+        identifier, flags, asked, *counts = _HEADER.unpack_from(data)
+        at = _HEADER.size
+        suffixes: dict[int, Name] = {}
+        questions = []
+        for _ in range(asked):
+            name, at = _read_name(data, at, suffixes)
+            kind, rclass = _QUESTION.unpack_from(data, at)
+            at += _QUESTION.size
+            if rclass & ~_TOP_BIT in (_IN, ANY):
+                questions.append(Question(name, kind, rclass >= _TOP_BIT))
+        sections: tuple[list[Record], list[Record], list[Record]] = ([], [], [])
+        for section, count in zip(sections, counts, strict=True):
+            for _ in range(count):
+                name, at = _read_name(data, at, suffixes)
+                kind, rclass, ttl, size = _RECORD.unpack_from(data, at)
+                at += _RECORD.size + size
+                if at > len(data):
+                    raise WireError("a record runs past the end of the message")
+                if rclass & ~_TOP_BIT == _IN:
+                    rdata = _read_rdata(data, kind, at - size, at, suffixes)
+                    section.append(Record(name, kind, ttl, rdata, rclass >= _TOP_BIT))
+    except (IndexError, struct.error):
+        raise WireError("the message is cut short") from None
+    return Message(identifier, flags, questions, *sections)
+
+
+def _read_rdata(data: bytes, kind: int, start: int, end: int, suffixes: dict[int, Name]) -> bytes:
+    if kind not in _NAME_AT:
+        if _FIXED_SIZE.get(kind, end - start) != end - start:
+            raise WireError("an address has the wrong size")
+        return data[start:end]
+    name, after = _read_name(data, start + _NAME_AT[kind], suffixes)
+    if after > end or (after < end and kind != NSEC):
+        raise WireError("a name does not fill its record")
+    return data[start : start + _NAME_AT[kind]] + name + data[after:end]
+
+
+def _read_name(data: bytes, start: int, suffixes: dict[int, Name], pointers: int = 0) -> tuple[Name, int]:
+    """The name at `start`, and the offset after it. `suffixes` remembers where pointers have led."""
+    at = start
+    while 0 < (size := data[at]) <= MAX_LABEL_OCTETS and at - start < MAX_NAME_OCTETS:
+        at += size + 1
+    if size == 0:
+        name, end = data[start : at + 1], at + 1
+    elif size >= _POINTER >> 8:
+        target = (size << 8 | data[at + 1]) - _POINTER
+        if target not in suffixes:
+            if not _HEADER.size <= target < start or pointers >= MAX_POINTERS:
+                raise WireError("a compression pointer leads nowhere")
+            suffixes[target] = _read_name(data, target, suffixes, pointers + 1)[0]
+        name, end = data[start:at] + suffixes[target], at + 2
+    else:
+        raise WireError("a label or a name is too long")
+    if len(name) > MAX_NAME_OCTETS:
+        raise WireError("a name is too long")
+    return name, end
+
+
+class Writer:
+    """Builds one message of at most `limit` octets, a section after another.
+
+    `ask` and `add` say whether there was room. The first thing always goes in: it is then sent alone, in fragments
+    (RFC 6762 17). The names in SRV and NSEC rdata are not compressed, which ordinary resolvers would refuse (18.14).
+    """
+
+    __slots__ = ("_body", "_counts", "_limit", "_pointers")
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._body = bytearray(_HEADER.size)
+        self._counts = [0, 0, 0, 0]
+        self._pointers: dict[Name, bytes] = {}
+
+    def __bool__(self) -> bool:
+        return len(self._body) > _HEADER.size
+
+    def ask(self, question: Question) -> bool:
+        start = len(self._body)
+        self._body += self._name(question.name, start)
+        self._body += _QUESTION.pack(question.type, _IN | _TOP_BIT * question.unicast)
+        return self._keep(QUESTIONS, start)
+
+    def add(self, section: int, record: Record) -> bool:
+        name, kind, ttl, rdata, unique = record
+        body = self._body
+        start = len(body)
+        body += self._pointers.get(name) or self._name(name, start)
+        if kind == PTR:
+            rdata = self._name(rdata, len(body) + _RECORD.size)
+        body += _RECORD.pack(kind, _IN | _TOP_BIT if unique else _IN, ttl, len(rdata))
+        body += rdata
+        return self._keep(section, start)
+
+    def finish(self, flags: int, identifier: int = 0) -> bytes:
+        _HEADER.pack_into(self._body, 0, identifier, flags, *self._counts)
+        return bytes(self._body)
+
+    def _keep(self, section: int, start: int) -> bool:
+        if len(self._body) > self._limit and start > _HEADER.size:
+            del self._body[start:]
+            self._pointers.clear()  # some lead into what has just been taken back
+            return False
+        self._counts[section] += 1
+        return True
+
+    def _name(self, name: Name, offset: int) -> bytes:
+        at = 0
+        while size := name[at]:
+            suffix = name[at:]
+            if pointer := self._pointers.get(suffix):
+                return name[:at] + pointer
+            self._pointers[suffix] = (_POINTER + offset + at).to_bytes(2)
+            at += size + 1
+        return name
+
+
+def responses(answers: Iterable[Record], additionals: Iterable[Record], limit: int) -> list[bytes]:
+    """As many messages as it takes. Additionals that overflow go on as answers: Avahi drops a response with none."""
+    messages = []
+    writer = Writer(limit)
+    for section, records in ((ANSWERS, answers), (ADDITIONALS, additionals)):
+        for record in records:
+            if not writer.add(section, record):
+                messages.append(writer.finish(RESPONSE))
+                writer, section = Writer(limit), ANSWERS
+                writer.add(section, record)
+    return [*messages, writer.finish(RESPONSE)] if writer else messages
+
+
+def queries(groups: Iterable[tuple[Sequence[Question], Sequence[Record]]], limit: int) -> list[bytes]:
+    """As many messages as it takes. A group, of questions and the records that they propose, is never parted."""
+    batches: list[list[tuple[Sequence[Question], Sequence[Record]]]] = []
+    room = 0
+    for questions, proposed in groups:
+        # A proposed record is for a name that has been asked, so it takes a pointer.
+        size = sum(len(each.name) + _QUESTION.size for each in questions)
+        size += sum(2 + _RECORD.size + len(each.rdata) for each in proposed)
+        if size > room:
+            batches.append([])
+            room = limit - _HEADER.size
+        batches[-1].append((questions, proposed))
+        room -= size
+    messages = []
+    for batch in batches:
+        writer = Writer(MAX_MESSAGE_OCTETS)
+        for question in (each for questions, _ in batch for each in questions):
+            writer.ask(question)
+        for record in (each for _, proposed in batch for each in proposed):
+            writer.add(AUTHORITIES, record)
+        messages.append(writer.finish(QUERY))
+    return messages

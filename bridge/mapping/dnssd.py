@@ -1,0 +1,157 @@
+"""A printer as DNS-SD services, the same whether multicast DNS, unicast DNS or an export carries them."""
+
+import math
+import struct
+from dataclasses import dataclass, replace
+
+from bridge.mapping.table import Field, Table
+from bridge.record.errors import Withheld
+from bridge.record.geo import GeoError, Point, parse_geo
+from bridge.record.printer import Endpoint, Printer
+from bridge.record.uri import address_of, parse_uri
+
+MAX_PAIR_OCTETS = 255  # RFC 6763 6.1
+MAX_TXT_OCTETS = 1300  # IPP Everywhere 4.2.3; counts each pair's length octet
+PATH_WITHIN_OCTETS = 400  # IPP Everywhere 4.2.3
+
+MARK_KEY = "bridge"  # its value is the owner's mark; by it every bridge's output is recognised
+SERVICE_TYPES = {"ipp": "_ipp._tcp", "ipps": "_ipps._tcp"}
+
+_LOC_ONE_METRE = 0x12
+_LOC_UNKNOWN = 0x99  # the largest precision there is
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    type: str  # such as "_ipp._tcp"
+    port: int
+    subtypes: tuple[str, ...]  # such as "_print"
+    txt: tuple[tuple[str, str], ...]  # in wire order
+
+    @property
+    def types(self) -> tuple[str, ...]:
+        """Every name under which it can be browsed, less the domain."""
+        return (self.type, *(f"{subtype}._sub.{self.type}" for subtype in self.subtypes))
+
+
+@dataclass(frozen=True, slots=True)
+class Description:
+    services: tuple[Service, ...]  # that of `printer.uri` first
+    loc: bytes | None  # the rdata of a LOC record
+    notes: tuple[str, ...]
+
+
+def describe(printer: Printer, table: Table, mark: str | None) -> Description:
+    """A service for the first endpoint of each scheme. Raises `Withheld` if `printer.uri` cannot have one."""
+    if printer.uri is None:
+        raise Withheld("it has not answered at any URI; check its address")
+    first, notes = _service(printer, table, mark)
+    services = {first.type: first}
+    for endpoint in printer.endpoints:
+        if SERVICE_TYPES[parse_uri(endpoint.uri).scheme] not in services:
+            try:
+                service, more = _service(_at(printer, endpoint), table, mark)
+            except Withheld as cause:
+                notes.append(f"{endpoint.uri} is not published: {cause}")
+            else:
+                services[service.type] = service
+                notes += more
+    if not any(address.version == 4 for address in map(address_of, printer.addresses) if address):
+        notes.append("Android will not list it: it has no IPv4 address")
+    loc = None
+    try:
+        loc = loc_rdata(parse_geo(printer.geo)) if printer.geo else None
+    except GeoError as error:
+        notes.append(f"LOC is left out: {error}")
+    return Description(tuple(services.values()), loc, tuple(dict.fromkeys(notes)))
+
+
+def loc_rdata(point: Point) -> bytes:
+    """RFC 1876 section 2. Raises `GeoError` for an altitude that LOC cannot hold."""
+    altitude = 10_000_000 + round((point.altitude or 0) * 100)
+    if not 0 <= altitude < 2**32:
+        raise GeoError(f'"{point}" has an altitude outside the range of a LOC record; correct it or leave it out')
+    # A geo: URI gives a radius, and LOC a diameter.
+    horizontal = _LOC_UNKNOWN if point.uncertainty is None else _loc_precision(2 * point.uncertainty)
+    vertical = _LOC_UNKNOWN if point.altitude is None else horizontal
+    latitude, longitude = (2**31 + round(degrees * 3_600_000) for degrees in (point.latitude, point.longitude))
+    return struct.pack("!4B3I", 0, _LOC_ONE_METRE, horizontal, vertical, latitude, longitude, altitude)
+
+
+def _loc_precision(metres: float) -> int:
+    """A digit and a power of ten, in centimetres, rounded up."""
+    centimetres = math.ceil(round(metres * 100, 6))
+    for exponent in range(10):
+        digit: int = -(-centimetres // 10**exponent)
+        if digit <= 9:
+            return digit << 4 | exponent
+    return _LOC_UNKNOWN
+
+
+def _at(printer: Printer, endpoint: Endpoint) -> Printer:
+    return replace(printer, uri=endpoint.uri, auth=endpoint.auth)
+
+
+def _service(printer: Printer, table: Table, mark: str | None) -> tuple[Service, list[str]]:
+    uri = parse_uri(str(printer.uri))
+    rendered = table.render(printer, "txt")
+    notes = list(rendered.notes)
+    marks = [(MARK_KEY, mark)] if mark else []
+    fields = _within(MAX_TXT_OCTETS - sum(_octets(*pair) for pair in marks), rendered.fields, notes)
+    if uri.path.strip("/"):
+        _check_path(fields)
+    else:
+        notes.append("Android will not list it: its URI has no path")
+    values = {field.row: field.values[0] for field in fields}
+    txt = (*((field.name, field.values[0]) for field in fields), *marks)
+    return Service(SERVICE_TYPES[uri.scheme], uri.port, _subtypes(printer, values, notes), txt), notes
+
+
+def _octets(key: str, value: str) -> int:
+    return 1 + len(f"{key}={value}".encode())
+
+
+def _within(budget: int, rendered: tuple[Field, ...], notes: list[str]) -> list[Field]:
+    fields = list(rendered)
+    size = sum(_octets(field.name, field.values[0]) for field in fields)
+    for field in reversed(rendered):
+        if size > budget and not field.keep:
+            fields.remove(field)
+            size -= _octets(field.name, field.values[0])
+            notes.append(f"{field.name} is left out, to keep the TXT record within {MAX_TXT_OCTETS} octets")
+    if size > budget:
+        raise Withheld(f"its TXT keys marked keep exceed {MAX_TXT_OCTETS} octets; mark fewer in the mapping table")
+    return fields
+
+
+def _check_path(fields: list[Field]) -> None:
+    end = 0
+    for field in fields:
+        end += _octets(field.name, field.values[0])
+        if field.row == "uri":
+            if end > PATH_WITHIN_OCTETS:
+                raise Withheld(
+                    f"{field.name} is not in the first {PATH_WITHIN_OCTETS} octets of its TXT record; "
+                    "rank it first in the mapping table"
+                )
+            return
+    raise Withheld(f"its path does not fit in a TXT pair of {MAX_PAIR_OCTETS} octets; give the queue a shorter name")
+
+
+def _subtypes(printer: Printer, values: dict[str, str], notes: list[str]) -> tuple[str, ...]:
+    """The subtypes that the published values bear out, with a note for each that they do not."""
+    formats = values.get("formats", "").lower().split(",")
+    subtypes = []
+    needed = ["image/pwg-raster", "image/jpeg"] if printer.color else ["image/pwg-raster"]
+    lacking = [each for each in needed if each not in formats]
+    if not lacking or "ipp-everywhere" in (printer.features or ()):
+        subtypes.append("_print")
+    else:
+        notes.append(f"it is not listed as IPP Everywhere (_print): it does not take {' or '.join(lacking)}")
+    if "image/urf" not in formats:
+        notes.append("iOS will not list it: it does not take image/urf")
+    elif values.get("urf", "none").lower() == "none":
+        notes.append("iOS will not list it: it reports no urf-supported; switch AirPrint on at the printer")
+    else:
+        subtypes.append("_universal")
+    return tuple(subtypes)

@@ -1,0 +1,55 @@
+"""Token buckets that bound what one source, and all of a link's sources together, can make us do."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+
+MAX_SOURCES = 1024  # remembered for each link; one that was forgotten is still held by the link's bucket
+
+
+@dataclass(frozen=True, slots=True)
+class Rate:
+    per_second: float
+    burst: float
+
+
+class Bucket:
+    """Starts full. Times are seconds on a clock that never goes back."""
+
+    __slots__ = ("_filled_at", "_rate", "tokens")
+
+    def __init__(self, rate: Rate, now: float = 0.0) -> None:
+        self._rate = rate
+        self._filled_at = now
+        self.tokens = rate.burst
+
+    def holds(self, cost: float, now: float) -> bool:
+        self.tokens = min(self._rate.burst, self.tokens + (now - self._filled_at) * self._rate.per_second)
+        self._filled_at = now
+        return self.tokens >= cost
+
+    def take(self, cost: float, now: float) -> bool:
+        """Takes all of `cost`, or nothing."""
+        if enough := self.holds(cost, now):
+            self.tokens -= cost
+        return enough
+
+
+class RateLimit:
+    """The limits of one link. A source that is over its own limit uses up nothing of the link's."""
+
+    def __init__(self, by_source: Rate, by_link: Rate) -> None:
+        self._by_source = by_source
+        self._link = Bucket(by_link)
+        self._sources: OrderedDict[str, Bucket] = OrderedDict()
+
+    def allows(self, source: str, now: float, cost: float = 1) -> bool:
+        bucket = self._sources.get(source)
+        if bucket is None:
+            if len(self._sources) >= MAX_SOURCES:
+                self._sources.popitem(last=False)
+            bucket = self._sources[source] = Bucket(self._by_source, now)
+        else:
+            self._sources.move_to_end(source)
+        if allowed := bucket.holds(cost, now) and self._link.take(cost, now):
+            bucket.tokens -= cost
+        return allowed

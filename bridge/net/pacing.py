@@ -1,0 +1,62 @@
+"""Spreads a burst of datagrams over time, so that its receivers lose none."""
+
+import asyncio
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+
+from bridge.net.sockets import Datagram
+
+# Linux's default receive buffer holds about 90 full datagrams, so at this pace a client may stall for 40 ms.
+BURST_DATAGRAMS = 16
+BURST_INTERVAL_S = 0.008
+MAX_QUEUED_DATAGRAMS = 4096  # two seconds' worth, and 6 MB; anything later would be too late for its asker
+
+
+class Pacer:
+    """Sends datagrams in order, at most `BURST_DATAGRAMS` in each `BURST_INTERVAL_S`, and at once if it can."""
+
+    def __init__(self, send: Callable[[Datagram], None], counters: Counter[str]) -> None:
+        self._send = send
+        self._counters = counters
+        self._loop = asyncio.get_running_loop()
+        self._queue: deque[Datagram] = deque()
+        self._timer: asyncio.TimerHandle | None = None
+        self._burst_ends = 0.0
+        self._room = 0
+
+    def put(self, datagrams: Iterable[Datagram]) -> None:
+        """What does not fit in the queue is counted as `dropped`. A sender of more waits for `idle_at` in between."""
+        for datagram in datagrams:
+            if len(self._queue) < MAX_QUEUED_DATAGRAMS:
+                self._queue.append(datagram)
+            else:
+                self._counters["dropped"] += 1
+        if self._queue and self._timer is None:
+            self._release()
+
+    @property
+    def idle_at(self) -> float:
+        """The loop's time at which the last of the queue should leave; in the past if the queue is empty."""
+        if not self._queue:
+            return 0.0
+        return self._burst_ends + (len(self._queue) - 1) // BURST_DATAGRAMS * BURST_INTERVAL_S
+
+    async def drain(self) -> None:
+        while self._queue:
+            await asyncio.sleep(self.idle_at - self._loop.time())
+
+    def close(self) -> None:
+        """Discards whatever has not been sent."""
+        self._queue.clear()
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+
+    def _release(self) -> None:
+        now = self._loop.time()
+        if now >= self._burst_ends:
+            self._burst_ends, self._room = now + BURST_INTERVAL_S, BURST_DATAGRAMS
+        while self._queue and self._room:
+            self._room -= 1
+            self._send(self._queue.popleft())
+        self._timer = self._loop.call_at(self._burst_ends, self._release) if self._queue else None
