@@ -1,0 +1,86 @@
+"""Whom to ask and how, what came of it, and how asking fails."""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from pathlib import Path
+from typing import Literal
+
+from bridge.record.attributes import Attributes
+from bridge.record.errors import BridgeError
+from bridge.record.text import clean_name
+from bridge.record.uri import PrinterUri, bracketed
+
+MAX_QUOTED = 120  # characters of a printer's own words that an error repeats
+
+
+@dataclass(frozen=True, slots=True)
+class Access:
+    """The login for one printer, and the terms on which its TLS is trusted."""
+
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: Literal["trust", "verify", "legacy"] = "trust"
+    ca_file: Path | None = None  # for "verify", in place of the system's authorities
+    certificate: str | None = None  # the pinned SHA-256, in hex: no password goes to any other certificate
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    uri: PrinterUri
+    address: str  # the IP address to connect to, whatever the URI says
+    access: Access = Access()
+    dialect: str = ""  # from an earlier Description
+    host: str | None = None  # the name to call the printer by, if not the URI's
+
+    @property
+    def name(self) -> str:
+        """For SNI and the certificate check. The zone of an IPv6 address means nothing to the printer."""
+        return (self.host or self.uri.host).partition("%")[0].rstrip(".")
+
+    @property
+    def authority(self) -> str:
+        """For the Host header and printer-uri. It always has the port, since 631 is not HTTP's default."""
+        return f"{bracketed(self.name)}:{self.uri.port}"
+
+    def at(self, path: str) -> "Target":
+        return replace(self, uri=replace(self.uri, path=path))
+
+    def over_tls(self) -> "Target":
+        return replace(self, uri=replace(self.uri, scheme="ipps"))
+
+
+@dataclass(frozen=True, slots=True)
+class Description:
+    uri: PrinterUri  # the target's host, with the scheme, port and path that answered
+    attributes: Attributes
+    notes: tuple[str, ...]
+    dialect: str  # opaque; pass it in the next Target to spare the requests that failed
+    certificate: str | None  # SHA-256 in hex; None without TLS
+    tls_version: str | None  # such as "1.3"
+
+
+class Fault(Enum):
+    """What a failure is put down to, which decides what is worth trying next."""
+
+    FINAL = auto()  # no other request would do better
+    PATH = auto()  # there may be a printer at another path
+    DIALECT = auto()  # a plainer request may work
+    DROPPED = auto()  # no HTTP came back: the port may speak TLS, or the request upset the firmware
+    NEEDS_TLS = auto()
+
+
+class IppError(BridgeError):
+    """A printer could not be asked. The message is one line, with cause and remedy, and without the URI.
+
+    `refused` is true if something at that address and path answered but would not tell, false if nothing is there.
+    """
+
+    def __init__(self, message: str, refused: bool = False, fault: Fault = Fault.FINAL) -> None:
+        super().__init__(message)
+        self.refused = refused
+        self.fault = fault
+
+
+def quoted(words: str) -> str:
+    """A printer's own words, fit for a one-line message."""
+    return f'"{clean_name(words[:MAX_QUOTED])}"'

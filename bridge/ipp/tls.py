@@ -1,0 +1,71 @@
+"""The three ways of trusting a printer's TLS."""
+
+import asyncio
+import hashlib
+import ssl
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+
+from bridge.ipp.target import Access, IppError, Target
+
+_OP_LEGACY_SERVER_CONNECT = 0x4  # allows servers older than RFC 5746; `ssl` names it from Python 3.12
+
+
+@dataclass(frozen=True, slots=True)
+class Peer:
+    """What a handshake showed."""
+
+    certificate: str  # SHA-256 in hex
+    version: str  # such as "1.3"
+
+    @classmethod
+    def of(cls, connection: ssl.SSLObject) -> "Peer":
+        version = (connection.version() or "").removeprefix("TLSv")
+        certificate = connection.getpeercert(binary_form=True) or b""
+        return cls(hashlib.sha256(certificate).hexdigest(), "1.0" if version == "1" else version)
+
+
+def context_for(access: Access) -> ssl.SSLContext:
+    if access.tls != "verify":
+        return _trusting(legacy=access.tls == "legacy")
+    try:
+        return _verifying(access.ca_file, access.ca_file.stat().st_mtime_ns if access.ca_file else 0)
+    except OSError as error:
+        cause = "it holds no certificate" if isinstance(error, ssl.SSLError) else error.strerror
+        raise IppError(f"cannot use ca-file {access.ca_file}: {cause}; name a readable PEM file") from None
+
+
+async def speaks_tls(target: Target, timeout: float) -> bool:
+    """Whether the target's port completes a handshake of any age. Nothing is sent over the connection."""
+    try:
+        async with asyncio.timeout(timeout):
+            transport, _ = await asyncio.get_running_loop().create_connection(
+                asyncio.Protocol,
+                target.address,
+                target.uri.port,
+                ssl=_trusting(legacy=True),
+                server_hostname=target.name,
+            )
+    except OSError:
+        return False
+    transport.abort()
+    return True
+
+
+@cache
+def _trusting(legacy: bool) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname = False
+    context.verify_mode = ssl.CERT_NONE
+    if legacy:
+        context.minimum_version = ssl.TLSVersion.MINIMUM_SUPPORTED
+        context.set_ciphers("ALL:!aNULL:!eNULL:@SECLEVEL=0")
+        context.options |= _OP_LEGACY_SERVER_CONNECT
+    return context
+
+
+@lru_cache(maxsize=64)
+def _verifying(ca_file: Path | None, _modified: int) -> ssl.SSLContext:
+    """Cached, since loading authorities takes longer than many polls; a file that has changed is loaded anew."""
+    return ssl.create_default_context(cafile=ca_file)
