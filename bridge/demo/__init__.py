@@ -1,0 +1,1 @@
+"""Sample printers, for trying the bridge where there are no real ones."""
