@@ -1,0 +1,1 @@
+"""Printers in an LDAP directory, as RFC 7612 entries."""

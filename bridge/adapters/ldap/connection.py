@@ -1,0 +1,299 @@
+"""One authenticated connection to an LDAP server: whole reads and single writes. Knows nothing of printers."""
+
+import socket
+import ssl
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import ldap3
+from ldap3.core import results
+from ldap3.core.exceptions import LDAPException
+
+from bridge.adapters.ldap.settings import ServerSection
+from bridge.adapters.ldap.subschema import Subschema, parse_subschema
+from bridge.record.errors import BridgeError, ConfigError
+from bridge.record.text import clean_name, cut_text
+from bridge.sync.settings import read_secret
+
+PAGE_ENTRIES = 500  # OpenLDAP's default size limit, and half of Active Directory's page limit
+MAX_PAGES = 400  # 200,000 entries: twenty times the fleet that we are built for
+MAX_ANSWER_OCTETS = 64 * 2**20  # to one request; a page of printers has 1 to 4 MiB
+MAX_DIAGNOSTIC_OCTETS = 200  # of the server's own words in a message
+
+_START_TLS = "1.3.6.1.4.1.1466.20037"  # RFC 4511 4.14
+_PAGED_RESULTS = "1.2.840.113556.1.4.319"  # RFC 2696
+
+Values = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    """An entry as the server has it."""
+
+    dn: str
+    values: Values  # by attribute name in lower case
+
+    def get(self, name: str) -> Sequence[str]:
+        return self.values.get(name.lower(), ())
+
+
+class Refused(BridgeError):
+    """The server said no to one write. The connection is still good."""
+
+
+class Connection:
+    """Every method raises `BridgeError` if the connection fails or an answer is overdue; writes raise `Refused`."""
+
+    def __init__(self, section: ServerSection) -> None:
+        self._section = section
+        self._wire: _Wire | None = None
+        self._ldap: Any = ldap3.Connection(
+            ldap3.Server(section.host, section.port, get_info=ldap3.NONE, connect_timeout=section.timeout),
+            user=section.bind_dn,
+            # As octets: ldap3 would put text through SASLprep, which other clients do not.
+            password=(read_secret(section.password_file, section.password_env) or "").encode(),  # type: ignore[arg-type]
+            auto_referrals=False,  # it would hand the password to whichever host a referral names
+            auto_range=False,
+            check_names=False,
+            return_empty_attributes=False,
+        )
+
+    def open(self) -> None:
+        """Connects, secures the connection and binds. The password is sent only after the certificate is verified."""
+        section = self._section
+        context = None if section.tls == "none" else _tls_context(section)
+        try:
+            self._ldap.open(read_server_info=False)
+        except (LDAPException, OSError, UnicodeError):
+            cause = (self._ldap.last_error or "the host name is not known").rpartition(": ")[2].rpartition("] ")[2]
+            raise self._failure(f"cannot connect: {cause}; check url, and that the server is running") from None
+        self._ldap.socket = self._wire = _Wire(self._ldap.socket)
+        if context:
+            self._secure(self._wire, context)
+        result = self._ask(self._ldap.bind, read_server_info=False)
+        if result["result"] != results.RESULT_SUCCESS:
+            raise self._failure(f"cannot log in as {section.bind_dn}: {self._explained(result)}")
+
+    def close(self) -> None:
+        if not self._ldap.closed:
+            with suppress(BridgeError):
+                self._ask(self._ldap.unbind)
+        if self._ldap.socket is not None:
+            self._ldap.socket.close()
+
+    def subschema(self) -> Subschema:
+        """The schema that governs the base (RFC 4512 4.4)."""
+        base = self._section.base
+        for dn in self._entry(base, "(objectClass=*)", "subschemaSubentry").get("subschemaSubentry"):
+            found = self._entry(dn, "(objectClass=subschema)", "attributeTypes", "objectClasses")
+            if found.get("attributeTypes") and found.get("objectClasses"):
+                return parse_subschema(found.get("attributeTypes"), found.get("objectClasses"))
+        raise self._failure(
+            f"the schema cannot be read; give {self._section.bind_dn} read access to the base, "
+            "its subschemaSubentry attribute and the entry that this names (cn=Subschema in OpenLDAP)"
+        )
+
+    def children(self, search_filter: str, attributes: Sequence[str]) -> list[Found]:
+        """Every matching entry directly under the base. Raises `BridgeError` rather than return a part of them."""
+        found: list[Found] = []
+        cookie = None
+        for _ in range(MAX_PAGES):
+            page, result = self._search(
+                self._section.base, search_filter, ldap3.LEVEL, attributes, paged_size=PAGE_ENTRIES, paged_cookie=cookie
+            )
+            found += page
+            if result["result"] != results.RESULT_SUCCESS:
+                raise self._failure(f"the read is incomplete after {len(found)} entries: {self._explained(result)}")
+            control = result.get("controls", {}).get(_PAGED_RESULTS)
+            if cookie and not control:
+                raise self._failure(f"the read is incomplete after {len(found)} entries: the server stopped paging")
+            if not (cookie := control and control["value"]["cookie"]):
+                return found
+        raise self._failure(f"the read is incomplete at the limit of {MAX_PAGES} pages; use several bases")
+
+    def add(self, dn: str, values: Values) -> None:
+        self._write(self._ldap.add, dn, attributes={name: list(each) for name, each in values.items()})
+
+    def modify(self, dn: str, replace: Values, extend: Values | None = None) -> None:
+        """Sets the attributes in `replace`, removing those with no values, and adds the values in `extend`."""
+        changes: dict[str, Any] = {
+            name: [(ldap3.MODIFY_ADD, list(each))] for name, each in (extend or {}).items() if each
+        }
+        changes |= {name: [(ldap3.MODIFY_REPLACE, list(each))] for name, each in replace.items()}
+        if changes:
+            self._write(self._ldap.modify, dn, changes=changes)
+
+    def rename(self, dn: str, rdn: str, drop_old_value: bool) -> None:
+        self._write(self._ldap.modify_dn, dn, relative_dn=rdn, delete_old_dn=drop_old_value)
+
+    def delete(self, dn: str) -> None:
+        self._write(self._ldap.delete, dn)
+
+    def _secure(self, wire: "_Wire", context: ssl.SSLContext) -> None:
+        """The handshake is the standard library's: ldap3 checks names by rules of its own, and blurs the errors."""
+        section = self._section
+        if not section.is_ldaps and (result := self._ask(self._ldap.extended, _START_TLS))["result"]:
+            raise self._failure(
+                f"the server refuses StartTLS: {_said(result)}; give it a certificate, "
+                'or set tls = "none" to send the password in cleartext'
+            )
+        try:
+            wire.socket.settimeout(section.timeout)
+            wire.socket = context.wrap_socket(wire.socket, server_hostname=section.host)
+        except ssl.SSLCertVerificationError as error:
+            raise self._failure(
+                f"the server's certificate is not trusted: {error.verify_message.rstrip('.')}; "
+                "set ca-file to the authority that signed it, and use a name from the certificate in url"
+            ) from None
+        except TimeoutError:
+            raise self._overdue() from None
+        except OSError as error:
+            raise self._failure(
+                f"the TLS handshake failed: {getattr(error, 'reason', None) or error}; "
+                "check that url has ldaps:// for a TLS port (636) and ldap:// for a plain one (389)"
+            ) from None
+
+    def _entry(self, dn: str, search_filter: str, *attributes: str) -> Found:
+        """An entry that access rules hide has no values, unless it is the base."""
+        found, result = self._search(dn, search_filter, ldap3.BASE, attributes)
+        if result["result"] != results.RESULT_SUCCESS and dn == self._section.base:
+            raise self._failure(f"the base cannot be read: {self._explained(result)}")
+        return found[0] if found else Found(dn, {})
+
+    def _search(
+        self, dn: str, search_filter: str, scope: str, attributes: Sequence[str], **paging: Any
+    ) -> tuple[list[Found], Mapping[str, Any]]:
+        result = self._ask(self._ldap.search, dn, search_filter, scope, ldap3.DEREF_NEVER, list(attributes), **paging)
+        # References to other servers are passed over: nothing was ever written there.
+        return [_found(each) for each in self._ldap.response or () if each["type"] == "searchResEntry"], result
+
+    def _write(self, request: Callable[..., object], dn: str, **arguments: Any) -> None:
+        result = self._ask(request, dn, **arguments)
+        if result["result"] == results.RESULT_NO_SUCH_OBJECT:
+            raise Refused(f"{clean_name(dn)}: it or its parent was removed meanwhile; sync again")
+        if result["result"] != results.RESULT_SUCCESS:
+            raise Refused(self._explained(result))
+
+    def _ask(self, request: Callable[..., object], *arguments: Any, **options: Any) -> Mapping[str, Any]:
+        """The result of one request. What ldap3 returns says too little: a search that was cut short gives True."""
+        wire = self._wire
+        assert wire is not None
+        wire.allow(self._section.timeout)
+        try:
+            request(*arguments, **options)
+        except Exception as error:  # beside its own errors, ldap3 raises whatever a malformed answer runs into
+            if wire.overdue:
+                raise self._overdue() from None
+            if wire.octets_left < 0:
+                raise self._failure(f"an answer is larger than the limit of {MAX_ANSWER_OCTETS} octets") from None
+            cause = _shown(str(error)) if isinstance(error, LDAPException) else "the answer is not LDAP"
+            raise self._failure(
+                f"the connection failed: {cause}; check the server's log, and the scheme and port in url"
+            ) from None
+        return self._ldap.result or {}
+
+    def _explained(self, result: Mapping[str, Any]) -> str:
+        account = self._section.bind_dn
+        raise_limit = f'let {account} page through all (OpenLDAP: limits dn.exact="{account}" size=unlimited)'
+        use_tls = 'remove tls = "none", or see what the server asks of this account'
+        ways_out = {
+            results.RESULT_TIME_LIMIT_EXCEEDED: f"raise the server's time limit for {account}",
+            results.RESULT_SIZE_LIMIT_EXCEEDED: raise_limit,
+            results.RESULT_ADMIN_LIMIT_EXCEEDED: raise_limit,
+            results.RESULT_STRONGER_AUTH_REQUIRED: use_tls,
+            results.RESULT_CONFIDENTIALITY_REQUIRED: use_tls,
+            results.RESULT_REFERRAL: "referrals are not followed, so set url to the server that takes writes for base",
+            results.RESULT_NO_SUCH_OBJECT: f"create the base entry and let {account} read it, or correct base",
+            results.RESULT_INVALID_DN_SYNTAX: "check base and bind-dn",
+            results.RESULT_INVALID_CREDENTIALS: "check bind-dn, and the password in "
+            + str(self._section.password_file or f"the environment variable {self._section.password_env}"),
+            results.RESULT_INSUFFICIENT_ACCESS_RIGHTS: f"give {account} write access to the base and the entries in it",
+            results.RESULT_NOT_ALLOWED_ON_NON_LEAF: "move or delete the entries that somebody has put under it",
+            results.RESULT_ENTRY_ALREADY_EXISTS: "an entry that this bridge does not own has the DN, and is left "
+            "alone; delete that entry, or leave the printer out with a filter",
+        }
+        return f"{_said(result)}; {ways_out.get(result['result'], 'see the log of the server')}"
+
+    def _overdue(self) -> BridgeError:
+        return self._failure(f"no answer within {self._section.timeout:g} s; check the server, or raise timeout")
+
+    def _failure(self, text: str) -> BridgeError:
+        return BridgeError(f"{self._section.name}: {text}")
+
+
+@contextmanager
+def connect(section: ServerSection) -> Iterator[Connection]:
+    """Raises `BridgeError`, with the cause and the way out."""
+    connection = Connection(section)
+    try:
+        connection.open()
+        yield connection
+    finally:
+        connection.close()
+
+
+class _Wire:
+    """The socket as ldap3 sees it, with a budget of time and octets for each request.
+
+    ldap3's own time-out starts afresh with every octet, so a server that trickles would hold us for ever.
+    """
+
+    def __init__(self, connected: socket.socket) -> None:
+        self.socket = connected
+        self.allow(0)
+
+    def allow(self, seconds: float) -> None:
+        self._deadline = time.monotonic() + seconds
+        self.octets_left = MAX_ANSWER_OCTETS
+
+    @property
+    def overdue(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def sendall(self, data: bytes) -> None:
+        self._hold_to_deadline()
+        self.socket.sendall(data)
+
+    def recv(self, size: int) -> bytes:
+        self._hold_to_deadline()
+        data = self.socket.recv(size)
+        self.octets_left -= len(data)
+        if self.octets_left < 0:
+            raise OSError("too large")
+        return data
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.socket, name)
+
+    def _hold_to_deadline(self) -> None:
+        seconds = self._deadline - time.monotonic()
+        if seconds <= 0:
+            raise TimeoutError("timed out")
+        self.socket.settimeout(seconds)
+
+
+def _tls_context(section: ServerSection) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=section.ca_file)
+    except ssl.SSLError:
+        raise ConfigError(f"{section.ca_file}: holds no certificate; ca-file takes a file in PEM form") from None
+    except OSError as error:
+        raise ConfigError(f"{section.ca_file}: cannot be read: {error.strerror}; correct ca-file") from None
+
+
+def _found(response: Mapping[str, Any]) -> Found:
+    raw = response["raw_attributes"]
+    values = {name.lower(): [value.decode(errors="replace") for value in each or ()] for name, each in raw.items()}
+    return Found(response["dn"], values)
+
+
+def _said(result: Mapping[str, Any]) -> str:
+    words = _shown(" ".join([result["message"] or "", *(result["referrals"] or ())]))
+    return f"{result['description']} ({words})" if words else str(result["description"])
+
+
+def _shown(text: str) -> str:
+    return cut_text(clean_name(text), MAX_DIAGNOSTIC_OCTETS)

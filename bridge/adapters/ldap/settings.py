@@ -1,0 +1,102 @@
+"""The [[directory]] section of an LDAP server."""
+
+import re
+from typing import Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import field_validator, model_validator
+
+from bridge.sync.settings import ConfigPath, DirectorySection, Duration
+
+_PORTS = {"ldap": 389, "ldaps": 636}
+_PAIR = r"\s*[A-Za-z0-9][A-Za-z0-9.-]*\s*=(?:\\.|[^\\,+\x00-\x1f])+"  # RFC 4514 3, with the blanks that servers allow
+_DN = re.compile(rf"{_PAIR}(?:[,+]{_PAIR})*")
+
+
+class ServerSection(DirectorySection):
+    """How to reach a subtree of an LDAP server, whatever its entries look like."""
+
+    url: str
+    base: str
+    bind_dn: str
+    password_file: ConfigPath | None = None
+    password_env: str | None = None
+    ca_file: ConfigPath | None = None  # None trusts the system's authorities
+    tls: Literal["verify", "none"] = "verify"
+    timeout: Duration = 30.0  # for connecting, and for each request
+
+    @property
+    def host(self) -> str:
+        return urlsplit(self.url).hostname or ""
+
+    @property
+    def port(self) -> int:
+        parts = urlsplit(self.url)
+        return parts.port or _PORTS[parts.scheme]
+
+    @property
+    def is_ldaps(self) -> bool:
+        return self.url.startswith("ldaps:")
+
+    @property
+    def name(self) -> str:
+        return f"{self.url}/{self.base}"
+
+    @field_validator("url")
+    @classmethod
+    def _server_alone(cls, url: str) -> str:
+        if "@" in url:  # not shown, since it may hold a password
+            raise ValueError("the URL holds a login; give that as bind-dn and password-file instead")
+        try:
+            parts = urlsplit(url.strip())
+            if parts.scheme not in _PORTS or parts.port == 0 or not re.fullmatch(r"[\w.:-]+", parts.hostname or ""):
+                raise ValueError(url)
+        except ValueError:
+            raise ValueError(f'"{url}" is not an LDAP URL; write it as ldaps://HOST or ldap://HOST:PORT') from None
+        server = f"{parts.scheme}://{parts.netloc.lower()}"
+        if parts.path.strip("/") or parts.query or parts.fragment:
+            raise ValueError(f'"{url}" names more than a server; write url = "{server}" and put the DN in base')
+        return server
+
+    @field_validator("base")
+    @classmethod
+    def _distinguished_name(cls, base: str) -> str:
+        if not _DN.fullmatch(base):
+            raise ValueError(f'"{base}" is not a DN; write it like "ou=printers,dc=example,dc=org"')
+        return base
+
+    @field_validator("bind_dn")
+    @classmethod
+    def _somebody(cls, bind_dn: str) -> str:
+        if not bind_dn.strip():
+            raise ValueError('is empty; name the account that writes, like "cn=bridge,dc=example,dc=org"')
+        return bind_dn
+
+    @field_validator("tls", mode="before")
+    @classmethod
+    def _verified_or_none(cls, tls: object) -> object:
+        if tls not in ("verify", "none"):
+            raise ValueError(
+                'is "verify" (the default: ldaps:// or StartTLS, trusting ca-file) or "none" (cleartext); '
+                "there is no unverified TLS"
+            )
+        return tls
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.password_file is None and self.password_env is None:
+            raise ValueError('bind-dn needs a password; add password-file = "FILE" or password-env = "VARIABLE"')
+        if self.password_file is not None and self.password_env is not None:
+            raise ValueError("password-file and password-env are both given; keep one")
+        if self.tls == "none" and self.is_ldaps:
+            raise ValueError('tls = "none" contradicts ldaps://; remove it, or write ldap:// for cleartext')
+        if self.tls == "none" and self.ca_file is not None:
+            raise ValueError('ca-file has no use with tls = "none"; remove one of them')
+        return self
+
+
+class LdapSection(ServerSection):
+    """A directory of RFC 7612 entries."""
+
+    type: Literal["ldap"]
+    extra_classes: tuple[str, ...] = ()  # auxiliary classes that allow the attributes of a site's own rows

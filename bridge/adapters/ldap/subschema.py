@@ -1,0 +1,70 @@
+"""What a server's schema allows (RFC 4512 4)."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ldap3.protocol.rfc4512 import AttributeTypeInfo, ObjectClassInfo
+
+
+@dataclass(frozen=True, slots=True)
+class AttributeType:
+    name: str  # the one that the server answers with
+    single: bool
+    bound: int | None  # the {n} of its syntax
+
+
+@dataclass(frozen=True, slots=True)
+class ObjectClass:
+    name: str
+    allows: frozenset[str]  # the names of its own and its inherited attributes
+
+
+@dataclass(frozen=True, slots=True)
+class Subschema:
+    """Both mappings are by each name of a definition, in lower case."""
+
+    attributes: Mapping[str, AttributeType]
+    classes: Mapping[str, ObjectClass]
+
+
+def parse_subschema(attribute_types: Iterable[str], object_classes: Iterable[str]) -> Subschema:
+    """A definition that cannot be read counts as absent: some other application's oddity must not stop us."""
+    types, classes = _by_name(AttributeTypeInfo, attribute_types), _by_name(ObjectClassInfo, object_classes)
+    attributes = {
+        name: AttributeType(
+            info.name[0],
+            bool(info.single_value),
+            next((each.min_length for each in _lineage(info, types) if each.min_length), None),  # ldap3's word for {n}
+        )
+        for name, info in types.items()
+    }
+
+    def allowed_by(info: Any) -> frozenset[str]:
+        if info.name[0].lower() == "extensibleobject":  # RFC 4512 4.3
+            return frozenset(each.name for each in attributes.values())
+        names = {name.lower() for each in _lineage(info, classes) for name in (*each.must_contain, *each.may_contain)}
+        return frozenset(attributes[name].name for name in names if name in attributes)
+
+    return Subschema(attributes, {name: ObjectClass(info.name[0], allowed_by(info)) for name, info in classes.items()})
+
+
+def _by_name(kind: Any, definitions: Iterable[str]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for definition in definitions:
+        try:
+            parsed = kind.from_definition([definition]) or {}
+        except Exception:  # ldap3's parser raises whatever its string handling runs into
+            continue
+        found |= {name.lower(): info for info in parsed.values() for name in info.name or ()}
+    return found
+
+
+def _lineage(info: Any, known: Mapping[str, Any]) -> list[Any]:
+    """A definition and its superiors, nearest first. Each comes once, so a cycle ends."""
+    lineage = [info]
+    for each in lineage:
+        for name in each.superior or ():
+            if (superior := known.get(name.lower())) is not None and superior not in lineage:
+                lineage.append(superior)
+    return lineage
