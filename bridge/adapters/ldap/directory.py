@@ -49,9 +49,11 @@ class LdapSession:
             [OBJECT_CLASS, *shape.attributes, *(place.attribute for place in shape.mark_places)],
         )
         marked = [(mark, found) for found in answers if (mark := self._mark(found)) and mark.owner.site == site]
+        # Of several entries for one printer, ours under its proper name comes first. The rest get keys that no
+        # printer has, so the plan deletes them.
+        marked.sort(key=lambda each: (each[0].owner != self._owner, each[0].uuid not in each[1].dn, each[1].dn))
         self._stored, self._not_adopted = {}, []
-        for mark, found in sorted(marked, key=lambda each: (each[0].owner != self._owner, each[1].dn)):
-            # A second entry for one printer gets a key that no printer has, so the plan deletes it.
+        for mark, found in marked:
             key = found.dn if mark.uuid in self._stored else mark.uuid
             stored = _Stored(found.dn, mark.owner, self._as_entry(key, found))
             if adopt or mark.owner == self._owner:
