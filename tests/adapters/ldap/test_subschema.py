@@ -16,5 +16,5 @@ def test_a_class_allows_what_its_superiors_do_even_in_a_cycle():
 
 
 def test_a_definition_that_cannot_be_read_spoils_no_other():
-    schema = parse_subschema(["", "nonsense", "( 1.3 NAME 'x' UNHEARD-OF )", "( 1.4 )", *TYPES], [])
+    schema = parse_subschema(["", "nonsense", "( 1.3 UNHEARD-OF 'x' )", "( 1.4 )", *TYPES], [])
     assert set(schema.attributes) == {"name", "o", "organizationname"}
