@@ -33,6 +33,12 @@ class Bucket:
             self.tokens -= cost
         return enough
 
+    def reserve(self, now: float) -> float:
+        """Takes a token that may be still to come, and returns the time at which it may be used."""
+        wait = 0.0 if self.holds(1, now) else (1 - self.tokens) / self._rate.per_second
+        self.tokens -= 1
+        return now + wait
+
 
 class RateLimit:
     """The limits of one link. A source that is over its own limit uses up nothing of the link's."""

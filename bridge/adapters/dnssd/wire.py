@@ -135,7 +135,7 @@ def nsec_rdata(name: Name, types: Iterable[int]) -> bytes:
 
 
 def decode(data: bytes) -> Message:
-    """Raises `WireError`, and nothing else, unless the whole message is sound."""
+    """Raises `WireError`, and nothing else, unless the message is sound; a spoilt NSEC record is passed over."""
     if len(data) > MAX_MESSAGE_OCTETS:
         raise WireError(f"the message is longer than {MAX_MESSAGE_OCTETS} octets")
     try:
@@ -157,9 +157,15 @@ def decode(data: bytes) -> Message:
                 at += _RECORD.size + size
                 if at > len(data):
                     raise WireError("a record runs past the end of the message")
-                if rclass & ~_TOP_BIT == _IN:
+                if rclass & ~_TOP_BIT != _IN:
+                    continue
+                try:
                     rdata = _read_rdata(data, kind, at - size, at, suffixes)
-                    section.append(Record(name, kind, ttl, rdata, rclass >= _TOP_BIT))
+                except (WireError, IndexError):
+                    if kind == NSEC:  # RFC 6762 6.1; reflectors are known to spoil its compressed name
+                        continue
+                    raise
+                section.append(Record(name, kind, ttl, rdata, rclass >= _TOP_BIT))
     except (IndexError, struct.error):
         raise WireError("the message is cut short") from None
     return Message(identifier, flags, questions, *sections)

@@ -1,0 +1,38 @@
+"""What our probes propose.
+
+RFC 6762 8.2 has a probe carry the records that are to be published, and of two simultaneous probers the one with the
+later data wins. Ours could then beat the printer itself, before either of us has heard the other, and it would
+rename itself. So for an instance name we propose only a token: a TXT record that sorts before any real one, both as
+a set (8.2.1) and record by record, which is how Avahi compares. Between bridges, the mark in it breaks the tie.
+"""
+
+from bridge.adapters.dnssd import wire
+from bridge.adapters.dnssd.claims import Claim
+from bridge.adapters.dnssd.wire import ANY, TXT, Question, Record
+from bridge.adapters.dnssd.zone import EMPTY_TXT, OTHER_TTL_S
+from bridge.mapping.dnssd import MARK_KEY
+
+_FIRST = b"!"  # shorter than any pair; not empty, because Avahi drops empty strings before it compares
+
+
+def token(mark: bytes) -> bytes:
+    return wire.txt_rdata([_FIRST, f"{MARK_KEY}=".encode() + mark])
+
+
+def is_token(record: Record) -> bool:
+    return record.type == TXT and record.rdata.startswith(wire.txt_rdata([_FIRST]))
+
+
+def outranks(mark: bytes, other: bytes) -> bool:
+    """Which of two bridges publishes; the same one whose token wins a tie-break."""
+    return (len(mark), mark) > (len(other), other)
+
+
+def probe_for(claim: Claim, mark: bytes) -> tuple[list[Question], list[Record]]:
+    """Asks for multicast answers: a unicast one would reach only one of the daemons that share the port (15.1)."""
+    *services, holder = claim.names
+    proposed = [Record(name, TXT, OTHER_TTL_S, token(mark)) for name in services]
+    proposed.append(Record(holder, TXT, OTHER_TTL_S, EMPTY_TXT))  # a real holder has this, and an SRV besides
+    if claim.advert.host_is_ours:
+        proposed += [record._replace(unique=False) for record in claim.address_records]
+    return [Question(name, ANY) for name in dict.fromkeys(record.name for record in proposed)], proposed

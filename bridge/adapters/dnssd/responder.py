@@ -1,0 +1,74 @@
+"""Runs the multicast DNS rules on a link's sockets and the event loop's clock."""
+
+import asyncio
+import math
+import random
+
+from bridge.adapters.dnssd.advert import DnssdAdvert
+from bridge.adapters.dnssd.answers import PORT
+from bridge.adapters.dnssd.rules import Rules
+from bridge.net.links import Link
+from bridge.net.pacing import Pacer
+from bridge.net.sockets import Group, LinkSockets, Peer
+from bridge.sync.contracts import LinkContext, Responder
+
+MDNS = Group(PORT, "224.0.0.251", "ff02::fb", hops=255)  # RFC 6762 3, 11
+
+
+async def open_responder(link: Link, context: LinkContext) -> Responder[DnssdAdvert]:
+    """Raises `BridgeError` if the link's sockets cannot be opened."""
+    return _MdnsResponder(link, context)
+
+
+class _MdnsResponder:
+    def __init__(self, link: Link, context: LinkContext) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._sockets = LinkSockets(link, MDNS, self._receive, context.counters)
+        self._pacer = Pacer(self._sockets.send, context.counters)
+        self._rules = Rules(link, self._sockets.versions, context, random.Random())
+        self._timer: asyncio.TimerHandle | None = None
+        self._wakes_at = math.inf
+        self._closing = False
+
+    def publish(self, printer_id: str, advert: DnssdAdvert) -> None:
+        self._rules.publish(printer_id, advert, self._loop.time())
+        self._arm()
+
+    def withdraw(self, printer_id: str) -> None:
+        self._rules.withdraw(printer_id)
+        self._arm()
+
+    async def close(self, goodbye: bool) -> None:
+        self._closing = True
+        if self._timer:
+            self._timer.cancel()
+        try:
+            while goodbye and (datagrams := self._rules.leave(self._loop.time())):
+                self._pacer.put(datagrams)
+                await self._pacer.drain()
+            if goodbye:
+                await self._pacer.drain()
+        finally:
+            self._pacer.close()
+            self._sockets.close()
+
+    def _receive(self, payload: bytes, version: int, peer: Peer) -> None:
+        if not self._closing:
+            for datagram in self._rules.receive(payload, version, peer, self._loop.time()):
+                self._sockets.send(datagram)
+            self._arm()
+
+    def _wake(self) -> None:
+        self._wakes_at = math.inf
+        try:
+            self._pacer.put(self._rules.due(self._loop.time()))
+        finally:
+            self._arm()
+
+    def _arm(self) -> None:
+        """More is encoded only when the pacer has run dry, so that what it sends is never out of date."""
+        due = max(self._rules.next_due, self._pacer.idle_at)
+        if due < self._wakes_at and not self._closing:
+            if self._timer:
+                self._timer.cancel()
+            self._wakes_at, self._timer = due, self._loop.call_at(due, self._wake)
