@@ -44,6 +44,7 @@ class Rendered:
 class Table:
     def __init__(self, rows: Iterable[Row]) -> None:
         self.rows = {row.name: row for row in rows}
+        self.url_rows = frozenset(row.name for row in self.rows.values() if row.type in ("url", "urls"))
         self._targets = {
             protocol: tuple(
                 sorted((each for row in self.rows.values() for each in row.targets[protocol]), key=lambda t: t.rank)

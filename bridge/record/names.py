@@ -1,0 +1,29 @@
+"""The name under which a printer is published."""
+
+import re
+
+from bridge.record.printer import Facts
+from bridge.record.text import clean_name, cut_text
+
+MAX_NAME_OCTETS = 63  # one DNS label
+
+_NAME_ROWS = ("name", "dns_sd_name", "info", "make_and_model", "printer_name")
+_NUMBERED = re.compile(r"(.+) \((\d{1,6})\)")
+
+
+def wanted_name(facts: Facts) -> str:
+    """The administrator's name for it, else its own. May be too long for a label."""
+    return next(filter(None, (clean_name(facts.get(row, "")) for row in _NAME_ROWS)), "Printer")
+
+
+def numbered(name: str, number: int) -> str:
+    """The name itself for 1, else "Lab (2)", within one label. A number never follows another."""
+    if number == 1:
+        return cut_text(name, MAX_NAME_OCTETS) or "Printer"
+    stem = match[1] if (match := _NUMBERED.fullmatch(name)) else name
+    suffix = f" ({number})"
+    return (cut_text(stem, MAX_NAME_OCTETS - len(suffix)) or "Printer") + suffix
+
+
+def number_in(name: str) -> int:
+    return int(match[2]) if (match := _NUMBERED.fullmatch(name)) else 1

@@ -1,0 +1,33 @@
+"""A sighting: one source's word that there is a printer somewhere."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from bridge.record.printer import Facts
+
+SightingRef: TypeAlias = tuple[str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Login:
+    """How a printer wants to be asked. Says where the password is kept, and never holds it."""
+
+    user: str | None = None
+    password_file: str | None = None
+    password_env: str | None = None
+    tls: Literal["trust", "verify", "legacy"] = "trust"
+    ca_file: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sighting:
+    source: str
+    key: str  # stays the same for as long as the source means the same thing
+    uris: tuple[str, ...]  # to be tried in order; one without a path stands for the usual paths
+    listed: bool = False  # the administrator wrote it down
+    settings: Facts = field(default_factory=dict)  # the administrator's values
+    login: Login = Login()
+
+    @property
+    def ref(self) -> SightingRef:
+        return self.source, self.key

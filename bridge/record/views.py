@@ -1,0 +1,67 @@
+"""The record as JSON, and as filters see it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from bridge.record.attributes import Attributes, Plain
+from bridge.record.filters import matches, parse_filter
+from bridge.record.printer import FIELD_NAMES, Printer
+
+_JSON_FIELDS = tuple(
+    name for each in fields(Printer) for name in (("uri", "uris") if each.name == "uri" else (each.name,))
+)
+_SINGULARS = {"tag": "tags", "address": "addresses", "format": "formats"}
+
+
+def as_json(printer: Printer) -> dict[str, Any]:
+    return {name: plain(getattr(printer, name)) for name in _JSON_FIELDS}
+
+
+def known_values(printer: Printer) -> dict[str, Any]:
+    """The record for people: the extra rows beside the fields, and nothing that is unknown or empty."""
+    values = as_json(printer)
+    values |= values.pop("extra")
+    return {
+        name: value for name, value in values.items() if value not in (None, []) and name not in ("origins", "notes")
+    }
+
+
+def plain(value: Any) -> Any:
+    """Dataclasses as dicts and tuples as lists, all the way down."""
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, tuple):
+        return [each if type(each) is str else plain(each) for each in value]
+    if isinstance(value, Mapping):
+        return {name: plain(each) for name, each in value.items()}
+    assert is_dataclass(value), value
+    return {name: plain(getattr(value, name)) for name in value.__dataclass_fields__}
+
+
+def passes(printer: Printer, condition: str | None, attributes: Callable[[str], Attributes]) -> bool:
+    """Whether a printer passes a filter. `attributes` is called, with its id, only for a name that the record lacks."""
+    if condition is None:
+        return True
+    loaded: list[Attributes] = []
+
+    def lookup(path: str) -> Sequence[Plain]:
+        name, *members = path.split(".")
+        row = _SINGULARS.get(name, name.replace("-", "_"))
+        if row in FIELD_NAMES or row in printer.extra:
+            values = _listed(plain(printer.get(row)))
+        else:
+            if not loaded:
+                loaded.append({key.lower(): value for key, value in attributes(printer.id).items()})
+            values = loaded[0].get(name, [])
+        for member in members:
+            values = [each for value in values if isinstance(value, dict) for each in _listed(value.get(member))]
+        return values
+
+    return matches(parse_filter(condition), lookup)
+
+
+def _listed(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]

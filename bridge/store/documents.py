@@ -1,0 +1,57 @@
+"""Dossiers and attributes as the store keeps them.
+
+A field that is added to a dataclass needs a default, so that documents from earlier releases still load.
+"""
+
+import json
+import sys
+import zlib
+from typing import Any
+
+from bridge.record.attributes import Attributes
+from bridge.record.dossier import Dossier, Route
+from bridge.record.printer import STRUCTURED, Origin, shared
+from bridge.record.sighting import Login, Sighting
+from bridge.record.views import plain
+
+
+def dump(document: Any) -> str:
+    return json.dumps(document, separators=(",", ":"))
+
+
+def dump_dossier(dossier: Dossier) -> str:
+    return dump(plain(dossier))
+
+
+def load_dossier(text: str) -> Dossier:
+    document = json.loads(text)
+    document["sightings"] = tuple(map(_sighting, document["sightings"]))
+    document["layers"] = {Origin(origin): _values(facts) for origin, facts in document["layers"].items()}
+    document["notes"] = _values(document["notes"])
+    document["route"] = document["route"] and Route(**_values(document["route"]))
+    return Dossier(**document)
+
+
+def pack_attributes(attributes: Attributes) -> bytes:
+    return zlib.compress(dump(attributes).encode(), 1)
+
+
+def unpack_attributes(packed: bytes) -> Attributes:
+    attributes: Attributes = json.loads(zlib.decompress(packed))
+    return attributes
+
+
+def _sighting(document: dict[str, Any]) -> Sighting:
+    login = Login(**document.pop("login"))
+    layers: dict[str, Any] = {name: _values(facts) for name, facts in document.items() if isinstance(facts, dict)}
+    return Sighting(**_values(document) | layers, login=login)
+
+
+def _values(document: dict[str, Any]) -> dict[str, Any]:
+    return {sys.intern(name): _tuple(name, value) if type(value) is list else value for name, value in document.items()}
+
+
+def _tuple(name: str, members: list[Any]) -> tuple[Any, ...]:
+    if name in STRUCTURED:
+        return tuple(STRUCTURED[name](**_values(member)) for member in members)
+    return shared(tuple(members))
