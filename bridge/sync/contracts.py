@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from bridge.mapping.table import Table
 from bridge.record.printer import Printer
+from bridge.record.sighting import Sighting
 from bridge.record.uri import Network
 
 
@@ -146,3 +147,32 @@ class Directory(Protocol):
 
     def connect(self) -> AbstractContextManager[DirectorySession]:
         """Raises `BridgeError`, with the cause and the way out."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What a source holds at one moment."""
+
+    sightings: tuple[Sighting, ...]
+    problems: tuple[str, ...] = ()  # the parts that could not be read; while there are any, nothing is dropped
+
+
+class Source(Protocol):
+    """A list of printers that can be read."""
+
+    @property
+    def name(self) -> str:
+        """The `source` of its sightings. Stays the same across restarts, and holds no secret."""
+
+    async def read(self) -> Reading:
+        """Raises `BridgeError` if nothing could be read."""
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    """A printer as a client on a link sees it. An adapter finds them with `await browse(link, table, seconds)`."""
+
+    name: str
+    uuid: str | None
+    uri: str | None
+    location: str | None = None

@@ -1,0 +1,69 @@
+"""The machine's interfaces, as the Linux kernel tells them over netlink. Reading them sends no packet."""
+
+import asyncio
+import socket
+import sys
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from ipaddress import ip_interface
+from typing import Any
+
+from bridge.net.links import Link
+from bridge.record.errors import BridgeError
+
+SETTLE_S = 0.1  # an interface comes up as a burst of events
+
+_IFF_UP, _IFF_LOOPBACK, _IFF_RUNNING = 0x1, 0x8, 0x40
+_IFA_UNUSABLE = 0x40 | 0x08  # tentative, or its duplicate was detected
+_LINK_AND_ADDRESS_EVENTS = 0x1 | 0x10 | 0x100
+
+
+async def current_links() -> dict[str, Link]:
+    """The interfaces that are up and have an address, by name."""
+    _require_linux()
+    from pyroute2 import AsyncIPRoute
+
+    addresses: dict[int, list[Any]] = defaultdict(list)
+    async with AsyncIPRoute() as netlink:
+        devices = [device async for device in await netlink.link("dump")]
+        async for each in await netlink.addr("dump"):
+            if not each["flags"] & _IFA_UNUSABLE:
+                ours = each.get("IFA_LOCAL") or each.get("IFA_ADDRESS")
+                addresses[each["index"]].append(ip_interface(f"{ours}/{each['prefixlen']}"))
+    links = [
+        Link(
+            name=device.get("IFLA_IFNAME"),
+            index=device["index"],
+            addresses=tuple(addresses[device["index"]]),
+            mtu=device.get("IFLA_MTU"),
+            loopback=bool(device["flags"] & _IFF_LOOPBACK),
+        )
+        for device in devices
+        if device["flags"] & _IFF_UP and device["flags"] & _IFF_RUNNING and addresses[device["index"]]
+    ]
+    return {link.name: link for link in links}
+
+
+async def watch_links() -> AsyncIterator[dict[str, Link]]:
+    """`current_links`, at once and then after each change."""
+    _require_linux()
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as events:
+        events.bind((0, _LINK_AND_ADDRESS_EVENTS))
+        events.setblocking(False)
+        known = None
+        while True:
+            if (links := await current_links()) != known:
+                known = links
+                yield links
+            # The events are only a signal to look again, so an overflow (ENOBUFS) loses nothing.
+            with suppress(OSError):
+                await asyncio.get_running_loop().sock_recv(events, 1)
+                await asyncio.sleep(SETTLE_S)
+                while events.recv(1):
+                    pass
+
+
+def _require_linux() -> None:
+    if sys.platform != "linux":
+        raise BridgeError("links need Linux; query, sync and export work on this system without them")

@@ -1,0 +1,116 @@
+"""The cycle: read the sources, ask the printers, save, update the directories. `sync` runs it once."""
+
+import asyncio
+import logging
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass
+
+from bridge.ipp.client import IppClient
+from bridge.record.attributes import Attributes
+from bridge.record.errors import BridgeError
+from bridge.record.printer import Printer
+from bridge.record.sighting import Sighting, SightingRef
+from bridge.store.store import Store, scratch_store
+from bridge.sync.asking import Asker
+from bridge.sync.contracts import Directory, Owner, Publisher, Standing
+from bridge.sync.directories import Options, sync_directory
+from bridge.sync.fleet import Fleet
+from bridge.sync.health import Health, cause_of
+from bridge.sync.intake import keep_only_sources, read_source, take
+from bridge.sync.plan import Plan
+from bridge.sync.poller import Poller
+from bridge.sync.setup import Setup
+from bridge.sync.silence import CronSilenceClock, SilenceClock
+from bridge.sync.status import Snapshot, write_status
+from bridge.sync.threads import in_thread
+
+log = logging.getLogger(__name__)
+
+
+class Cycle:
+    """The steps, which `sync_once` takes in order and the service takes whenever each is due."""
+
+    def __init__(self, setup: Setup, store: Store, client: IppClient, clock: SilenceClock) -> None:
+        self.setup = setup
+        self.store = store
+        self.owner = Owner(store.site, store.owner_token())
+        self.publisher = Publisher(setup.table, self.owner)
+        self.directories = [(plan.open(self.publisher), plan.filter) for plan in setup.directories]
+        self.fleet = Fleet(store)
+        self.poller = Poller(self.fleet, Asker(client, setup.table), clock, setup.grace)
+        self.health = Health()
+        self._absent: dict[str, dict[str, tuple[Standing, str]]] = {}
+        keep_only_sources(self.poller, {source.name for source in setup.sources})
+
+    async def sweep(self, jobs: Iterable[str | SightingRef]) -> None:
+        waiting = iter(list(jobs))
+
+        async def work() -> None:
+            for job in waiting:
+                await self.poller.poll(job)
+
+        await asyncio.gather(*(work() for _ in range(self.setup.concurrency)))
+
+    async def update(self, directory: Directory, condition: str | None, options: Options) -> Plan | None:
+        """Returns the plan, or None if the directory failed, which `health` then tells."""
+        printers = dict(self.fleet.printers)
+        try:
+            result = await in_thread(
+                lambda: sync_directory(
+                    directory, condition, list(printers.values()), self.fleet.attributes, self.store, options
+                )
+            )
+        except Exception as error:
+            self.health.report("directory", directory.name, cause_of(error, directory.name))
+            return None
+        self.health.report("directory", directory.name, *result.problems)
+        before = self._absent.get(directory.name, {})
+        self._absent[directory.name] = {each: (Standing.WITHHELD, why) for each, why in result.absent.items()}
+        for printer_id in result.absent.keys() - before.keys():
+            log.warning("%s: is not in %s: %s", printers[printer_id].name, directory.name, result.absent[printer_id])
+        return result.plan
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(
+            parts=tuple(self.health.parts.values()),
+            exceptions=dict(self._absent),
+            unanswered=tuple(stray.problem for stray in self.poller.strays.values() if stray.problem),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    fleet: Fleet
+    plans: dict[str, Plan | None]  # by directory; None where it failed
+    status: Snapshot
+    well: bool  # a stale printer is no failure; one that has never answered is
+
+
+async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
+    async with IppClient(setup.timeout) as client:
+        cycle = Cycle(setup, store, client, CronSilenceClock())
+        await asyncio.gather(*(read_source(source, cycle.poller, cycle.health) for source in setup.sources))
+        await cycle.sweep([*cycle.fleet.dossiers, *cycle.poller.strays])
+    await cycle.fleet.save()  # before any directory learns an id that a crash could lose
+    plans = await asyncio.gather(
+        *(cycle.update(directory, condition, options) for directory, condition in cycle.directories)
+    )
+    status = cycle.snapshot()
+    write_status(store, status)
+    names = [directory.name for directory, _ in cycle.directories]
+    return Report(
+        cycle.fleet, dict(zip(names, plans, strict=True)), status, cycle.health.well and not status.unanswered
+    )
+
+
+async def ask_one(setup: Setup, sighting: Sighting, site: str) -> tuple[Printer, Attributes]:
+    """One printer's record and attributes, made as the cycle makes them but stored nowhere. Raises `BridgeError`."""
+    with closing(scratch_store(None, site)) as store:
+        async with IppClient(setup.timeout) as client:
+            cycle = Cycle(setup, store, client, SilenceClock())
+            take(cycle.poller, sighting)
+            if not await cycle.poller.poll(sighting.ref):
+                raise BridgeError(cycle.poller.strays[sighting.ref].problem)
+        (printer,) = cycle.fleet.printers.values()
+        return printer, cycle.fleet.attributes(printer.id)

@@ -1,0 +1,69 @@
+"""Says where a printer is published, and why not elsewhere, by the rules that the cycle itself follows."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from bridge.record.attributes import Attributes
+from bridge.record.errors import Withheld
+from bridge.record.printer import Printer
+from bridge.record.uri import is_loopback
+from bridge.sync.contracts import Publisher, Standing
+from bridge.sync.placement import place
+from bridge.sync.setup import Setup
+from bridge.sync.status import Snapshot, outlets_of
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    place: str
+    standing: Standing
+    reason: str = ""  # empty if it is published
+    notes: tuple[str, ...] = ()
+
+    def sentence(self, name: str) -> str:
+        if self.standing is Standing.PUBLISHED:
+            return f"{name} is published in {self.place}."
+        return f"{name} is not published in {self.place}, because {self.reason}."
+
+
+def verdicts(
+    printer: Printer, setup: Setup, status: Snapshot, attributes: Callable[[str], Attributes]
+) -> Iterator[Verdict]:
+    """One for each protocol on each link, then one for each directory."""
+    publisher = Publisher(setup.table, None)
+    for outlet in status.outlets if status.serving else outlets_of(setup.links, {}):
+        try:
+            published = place(printer, outlet.filters, attributes, loopback=outlet.loopback)
+            notes = setup.protocols[outlet.protocol].advert(published, publisher).notes
+        except Withheld as reason:
+            yield Verdict(outlet.place, Standing.WITHHELD, str(reason))
+            continue
+        if status.serving:
+            yield _as_reported(printer, outlet.place, _problems(status, outlet.place, outlet.interface), status, notes)
+        else:
+            yield Verdict(outlet.place, Standing.WAITING, "the service is not running", notes)
+    for plan in setup.directories:
+        directory = plan.open(publisher)
+        try:
+            place(printer, [plan.filter], attributes, loopback=is_loopback(directory.host))
+        except Withheld as reason:
+            yield Verdict(directory.name, Standing.WITHHELD, str(reason))
+        else:
+            yield _as_reported(printer, directory.name, _problems(status, directory.name), status, ())
+
+
+def _problems(status: Snapshot, *names: str) -> list[str]:
+    return [problem for part in status.parts if part.name in names for problem in part.problems]
+
+
+def _as_reported(
+    printer: Printer, name: str, problems: Sequence[str], status: Snapshot, notes: tuple[str, ...]
+) -> Verdict:
+    if name not in status.exceptions:
+        return Verdict(
+            name, Standing.WAITING, problems[0] if problems else "nothing has been published there yet", notes
+        )
+    standing, detail = status.exceptions[name].get(printer.id, (Standing.PUBLISHED, ""))
+    if standing is Standing.WAITING:
+        detail = detail or "its name is still being checked on the link"
+    return Verdict(name, standing, detail, (*notes, *problems))

@@ -1,0 +1,187 @@
+"""The site's printers in memory: their dossiers, the records that follow from them, and what is not yet saved."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import TypeVar
+
+from bridge.record.attributes import Attributes
+from bridge.record.dossier import Dossier, assemble, merged
+from bridge.record.identity import Traits, stand_in_uuid
+from bridge.record.names import MAX_NAME_OCTETS, wanted_name
+from bridge.record.printer import Facts, Origin, Printer
+from bridge.record.sighting import SightingRef
+from bridge.record.text import octets
+from bridge.record.uri import PrinterUri, parse_uri
+from bridge.store.documents import pack_attributes, unpack_attributes
+from bridge.store.store import Batch, Store
+from bridge.sync import events
+from bridge.sync.naming import NameRegister
+from bridge.sync.threads import in_thread
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class Fleet:
+    """Every change goes through `put`, which keeps names and published UUIDs unique and tells the watchers."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.dossiers: dict[str, Dossier] = {}
+        self.printers: dict[str, Printer] = {}
+        self.watchers: list[Callable[[str], None]] = []  # called with the id of a printer that has changed
+        self._names = NameRegister()
+        self._uuid_holders: dict[str | None, str] = {}
+        self._by_sighting: dict[SightingRef, str] = {}
+        self._by_port: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)  # and then by path
+        self._by_claim: dict[str | None, set[str]] = defaultdict(set)
+        self._unsaved: dict[str, Dossier] = {}
+        self._unsaved_attributes: dict[str, bytes] = {}
+        self._unsaved_seen: dict[str, float] = {}
+        for dossier in store.dossiers():
+            if dossier.site != store.site:  # the site was renamed
+                dossier = self._unsaved[dossier.id] = replace(dossier, site=store.site)
+            self._enter(dossier)
+
+    def holder_of(self, ref: SightingRef) -> Dossier | None:
+        return self.dossiers.get(self._by_sighting.get(ref, ""))
+
+    def at(self, address: str, uri: PrinterUri) -> Dossier | None:
+        """The printer that last answered at this address, port and path."""
+        return self.dossiers.get(self._by_port.get((address, uri.port), {}).get(uri.path, ""))
+
+    def on_port(self, address: str, port: int) -> list[Dossier]:
+        return [self.dossiers[each] for each in self._by_port.get((address, port), {}).values()]
+
+    def sighting_refs(self) -> Iterable[SightingRef]:
+        return self._by_sighting.keys()
+
+    def claiming(self, traits: Traits) -> set[str]:
+        """The ids of the printers with the same UUID or, where there is none, the same serial number."""
+        claim = traits.uuid or traits.serial
+        return self._by_claim.get(claim, set()) if claim else set()
+
+    def attributes(self, printer_id: str) -> Attributes:
+        packed = self._unsaved_attributes.get(printer_id)
+        return unpack_attributes(packed) if packed else self.store.attributes(printer_id)
+
+    def last_seen(self, printer_id: str) -> float:
+        return self._unsaved_seen.get(printer_id) or self.store.last_seen(printer_id) or 0
+
+    def mark_seen(self, printer_id: str) -> None:
+        self._unsaved_seen[printer_id] = time.time()
+
+    def put(self, dossier: Dossier, attributes: Attributes | None = None) -> None:
+        """Adds or replaces a dossier. A gone printer keeps the name and settings that it last had."""
+        old = self.dossiers.get(dossier.id)
+        if not dossier.gone:
+            dossier = replace(dossier, layers={**dossier.layers, Origin.SETTING: _settings(dossier)})
+            facts = merged(dossier.layers)
+            dossier = self._with_uuid(self._with_name(dossier, wanted_name(facts)), facts.get("uuid"))
+        if dossier == old:
+            return
+        if attributes is not None:
+            self._unsaved_attributes[dossier.id] = pack_attributes(attributes)
+        before = self.printers.get(dossier.id)
+        if old:
+            self._leave(old)
+        self._enter(dossier)
+        self._unsaved[dossier.id] = dossier
+        if attributes is not None or self.printers[dossier.id] != before:
+            events.announce(before, self.printers[dossier.id])
+            for watcher in self.watchers:
+                watcher(dossier.id)
+
+    def give_up_name(self, printer_id: str, lost: str, where: str) -> None:
+        """Renames a printer because something on a link has its name, unless that was done already."""
+        dossier = self.dossiers.get(printer_id)
+        if dossier and not dossier.gone and dossier.name == lost:
+            renamed = replace(dossier, name=self._names.choose(dossier.wanted_name, printer_id, lost))
+            self.put(renamed.noting("name", [f'the name "{lost}" was taken {where}']))
+
+    def drop_sighting(self, ref: SightingRef, reason: str) -> None:
+        """A printer that nothing else has sighted is gone at once, for this reason."""
+        if holder := self.holder_of(ref):
+            holder = replace(holder, sightings=tuple(each for each in holder.sightings if each.ref != ref))
+            self.put(holder if holder.sightings or holder.gone else replace(holder, gone=True, problem=reason))
+
+    async def save(self) -> None:
+        """Writes what has changed. If that raises `StoreError`, the next call writes it all the same."""
+        dossiers, attributes, seen = dict(self._unsaved), dict(self._unsaved_attributes), dict(self._unsaved_seen)
+        if dossiers or seen:
+            await in_thread(lambda: self.store.save(Batch(list(dossiers.values()), attributes, seen)))
+            _remove_saved(self._unsaved, dossiers)
+            _remove_saved(self._unsaved_attributes, attributes)
+            _remove_saved(self._unsaved_seen, seen)
+
+    def _with_name(self, dossier: Dossier, wanted: str) -> Dossier:
+        if wanted == dossier.wanted_name and self._names.is_free(dossier.name, dossier.id):
+            return dossier
+        name = self._names.choose(wanted, dossier.id)
+        notes = [f"its name is cut to {MAX_NAME_OCTETS} octets"] if octets(wanted) > MAX_NAME_OCTETS else []
+        return replace(dossier, wanted_name=wanted, name=name).noting("name", notes)
+
+    def _with_uuid(self, dossier: Dossier, own: str | None) -> Dossier:
+        """Clients take two adverts with one UUID for one printer, and would hide the other."""
+        rival = self._uuid_holders.get(own, dossier.id)
+        published = own if own and rival == dossier.id else stand_in_uuid(dossier.id)
+        notes = [] if rival == dossier.id else [f"printer {rival} has the same UUID, so it is published as {published}"]
+        return replace(dossier, published_uuid=published).noting("uuid", notes)
+
+    def _enter(self, dossier: Dossier) -> None:
+        self.dossiers[dossier.id] = dossier
+        self.printers[dossier.id] = assemble(dossier)
+        if not dossier.gone:
+            self._names.hold(dossier.name, dossier.id)
+            self._uuid_holders[dossier.published_uuid] = dossier.id
+        self._by_sighting.update((each.ref, dossier.id) for each in dossier.sightings)
+        for port, path in _places(dossier):
+            self._by_port[port][path] = dossier.id
+        self._by_claim[_claim(dossier)].add(dossier.id)
+
+    def _leave(self, dossier: Dossier) -> None:
+        self._names.release(dossier.name, dossier.id)
+        _unindex(self._uuid_holders, [dossier.published_uuid], dossier.id)
+        _unindex(self._by_sighting, (each.ref for each in dossier.sightings), dossier.id)
+        for port, path in _places(dossier):
+            _unindex(self._by_port[port], [path], dossier.id)
+            if not self._by_port[port]:
+                del self._by_port[port]
+        self._by_claim[_claim(dossier)].discard(dossier.id)
+        if not self._by_claim[_claim(dossier)]:
+            del self._by_claim[_claim(dossier)]
+
+
+def _settings(dossier: Dossier) -> Facts:
+    """Where the administrator has listed a printer twice, the first source by name wins, and the tags add up."""
+    listings = sorted((each for each in dossier.sightings if each.settings), key=lambda each: each.ref)
+    settings = {name: value for each in reversed(listings) for name, value in each.settings.items()}
+    if "tags" in settings:
+        settings["tags"] = tuple(dict.fromkeys(tag for each in listings for tag in each.settings.get("tags", ())))
+    return settings
+
+
+def _claim(dossier: Dossier) -> str | None:
+    return dossier.traits.uuid or dossier.traits.serial
+
+
+def _places(dossier: Dossier) -> list[tuple[tuple[str, int], str]]:
+    if dossier.route is None:
+        return []
+    uris = [parse_uri(endpoint.uri) for endpoint in dossier.route.endpoints]
+    return [((address, uri.port), uri.path) for address in dossier.route.addresses for uri in uris]
+
+
+def _unindex(index: dict[K, str], keys: Iterable[K], printer_id: str) -> None:
+    for key in keys:
+        if index.get(key) == printer_id:
+            del index[key]
+
+
+def _remove_saved(unsaved: dict[str, V], saved: dict[str, V]) -> None:
+    """Leaves what changed again while the write was under way."""
+    for key, value in saved.items():
+        if unsaved.get(key) is value:
+            del unsaved[key]

@@ -1,0 +1,56 @@
+"""How each link, source and directory is doing. Only a change is logged."""
+
+import logging
+import time
+from dataclasses import dataclass
+
+from bridge.record.errors import BridgeError
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S = 2.0
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    kind: str  # "link", "source", "directory" or "store"
+    name: str
+    problems: tuple[str, ...]
+    since: float  # when it last went from well to ill, or back
+    last_error: str | None  # kept after it has recovered
+
+
+class Health:
+    def __init__(self) -> None:
+        self.parts: dict[tuple[str, str], Part] = {}
+
+    @property
+    def well(self) -> bool:
+        return not any(part.problems for part in self.parts.values())
+
+    def report(self, kind: str, name: str, *problems: str) -> None:
+        """Sets all of a part's problems; none means that it is well. Each problem names the part itself."""
+        old = self.parts.get((kind, name)) or Part(kind, name, (), time.time(), None)
+        for problem in problems:
+            if problem not in old.problems:
+                log.error("%s", problem)
+        if old.problems and not problems:
+            log.info("%s: is working again", name)
+        since = old.since if bool(problems) == bool(old.problems) else time.time()
+        self.parts[kind, name] = Part(kind, name, problems, since, problems[0] if problems else old.last_error)
+
+    def forget(self, kind: str, name: str) -> None:
+        self.parts.pop((kind, name), None)
+
+
+def cause_of(error: Exception, subject: str) -> str:
+    """One line on a failure, beginning with its subject. One that nobody foresaw is also logged with its traceback."""
+    if not isinstance(error, BridgeError | OSError):
+        log.error("%s: unexpected failure; please report it", subject, exc_info=error)
+        return f"{subject}: unexpected {type(error).__name__}: {error}"
+    return str(error) if str(error).startswith(subject) else f"{subject}: {error}"
+
+
+def back_off(failures: int, longest: float) -> float:
+    """Seconds until the next try, after so many failures in a row."""
+    return min(longest, FIRST_RETRY_S * 2.0 ** min(failures - 1, 20))

@@ -1,0 +1,106 @@
+"""The process that speaks on the links. It has an interpreter to itself, so that no sweep or sync delays an answer.
+
+It is fed finished adverts, knows nothing of the store or of IPP, and ends as soon as the service does.
+"""
+
+import asyncio
+import logging
+import pkgutil
+import signal
+import socket
+import sys
+from collections import Counter, defaultdict
+
+from bridge.sync.channel import Channel, Close, Counts, Logged, Open, Opened, Outcomes, Stop, Update
+from bridge.sync.contracts import Advert, LinkContext, Outcome, Responder, Standing
+from bridge.sync.health import cause_of
+
+COUNTS_EVERY_S = 1
+
+
+class Speaker:
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._responders: dict[str, Responder[Advert]] = {}
+        self._counters: dict[str, Counter[str]] = defaultdict(Counter)
+        self._outcomes: list[tuple[str, Outcome]] = []
+
+    async def run(self) -> None:
+        counting = asyncio.create_task(self._send_counts())
+        async for message in self._channel.messages():
+            match message:
+                case Open():
+                    await self._open(message)
+                case Update():
+                    self._update(message)
+                case Close(place, goodbye) if place in self._responders:
+                    await self._responders.pop(place).close(goodbye)
+                case Stop(goodbye):
+                    await asyncio.gather(*(each.close(goodbye) for each in self._responders.values()))
+                    break
+            await asyncio.sleep(0)  # queries are answered between two messages, however many are waiting
+        counting.cancel()
+
+    async def _open(self, order: Open) -> None:
+        place = order.place
+        context = LinkContext(
+            order.owner, lambda outcome: self._report(place, outcome), order.allow_networks, self._counters[place]
+        )
+        try:
+            self._responders[place] = await pkgutil.resolve_name(order.factory)(order.link, context)
+        except Exception as error:
+            self._channel.send(Opened(place, cause_of(error, place)))
+        else:
+            self._channel.send(Opened(place, None))
+
+    def _update(self, update: Update) -> None:
+        for place in update.adverts.keys() & self._responders.keys():
+            for printer_id, advert in update.adverts[place].items():
+                try:
+                    if advert is None:
+                        self._responders[place].withdraw(printer_id)
+                    else:
+                        self._responders[place].publish(printer_id, advert)
+                except Exception as error:
+                    self._report(place, Outcome(printer_id, Standing.WITHHELD, detail=cause_of(error, place)))
+
+    def _report(self, place: str, outcome: Outcome) -> None:
+        if not self._outcomes:
+            asyncio.get_running_loop().call_soon(self._send_outcomes)
+        self._outcomes.append((place, outcome))
+
+    def _send_outcomes(self) -> None:
+        self._channel.send(Outcomes(self._outcomes))
+        self._outcomes = []
+
+    async def _send_counts(self) -> None:
+        sent: dict[str, Counter[str]] = {}
+        while True:
+            await asyncio.sleep(COUNTS_EVERY_S)
+            if changed := {place: now.copy() for place, now in self._counters.items() if now != sent.get(place)}:
+                sent |= changed
+                self._channel.send(Counts(changed))
+                await self._channel.drain()
+
+
+class _ToService(logging.Handler):
+    def __init__(self, channel: Channel) -> None:
+        super().__init__()
+        self._channel = channel
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._channel.send(Logged(record.levelno, self.format(record)))
+
+
+async def _main(descriptor: int) -> None:
+    channel = await Channel.over(socket.socket(fileno=descriptor))
+    logging.basicConfig(handlers=[_ToService(channel)], format="%(message)s")
+    logging.getLogger("bridge").setLevel(logging.INFO)
+    await Speaker(channel).run()
+
+
+if __name__ == "__main__":
+    # A terminal and systemd signal both processes; the service decides whether there are goodbyes.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    asyncio.run(_main(int(sys.argv[1])))

@@ -1,0 +1,71 @@
+"""A printer that the administrator lists: a [[printer]] table, or a row of a file."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from bridge.record.geo import parse_geo
+from bridge.record.printer import Facts
+from bridge.record.sighting import Login, Sighting
+from bridge.record.text import clean_name, clean_text
+from bridge.record.uri import parse_uri
+from bridge.sync.contracts import Reading
+from bridge.sync.settings import ConfigPath, Section
+
+
+def _split_tags(tags: Any) -> Any:
+    return re.split("[,;]", tags) if isinstance(tags, str) else tags
+
+
+Name = Annotated[str, AfterValidator(clean_name)]
+Tags = Annotated[tuple[Name, ...], BeforeValidator(_split_tags), AfterValidator(lambda tags: tuple(filter(None, tags)))]
+
+
+class Overrides(Section):
+    """The administrator's values, which count for more than the printer's own."""
+
+    name: Name | None = None
+    location: Annotated[str, AfterValidator(clean_text)] | None = None
+    geo: Annotated[str, AfterValidator(lambda text: str(parse_geo(text)))] | None = None
+    organization: Name | None = None
+    unit: Name | None = None
+    tags: Tags = ()
+
+    def facts(self) -> Facts:
+        return {name: value for name in Overrides.model_fields if (value := getattr(self, name))}
+
+
+class PrinterSection(Overrides):
+    uri: Annotated[str, AfterValidator(lambda text: str(parse_uri(text)))]
+    user: str | None = None
+    password_file: ConfigPath | None = None
+    password_env: str | None = None
+    tls: Literal["trust", "verify", "legacy"] = "trust"
+    ca_file: ConfigPath | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.password_file or self.password_env) and not self.user:
+            raise ValueError('a password needs a user; add user = "NAME"')
+        if self.ca_file and self.tls != "verify":
+            raise ValueError('ca-file has a use only with tls = "verify"; add that, or remove ca-file')
+        return self
+
+    def sighting(self, source: str) -> Sighting:
+        password_file, ca_file = (str(path.absolute()) if path else None for path in (self.password_file, self.ca_file))
+        login = Login(self.user, password_file, self.password_env, self.tls, ca_file)
+        return Sighting(source=source, key=self.uri, uris=(self.uri,), listed=True, settings=self.facts(), login=login)
+
+
+@dataclass(frozen=True, slots=True)
+class FixedList:
+    """The `Source` of the printers in the config file or on the command line."""
+
+    name: str
+    printers: Iterable[PrinterSection]
+
+    async def read(self) -> Reading:
+        return Reading(tuple(printer.sighting(self.name) for printer in self.printers))

@@ -1,0 +1,74 @@
+"""What the administrator can order for a printer. The service carries orders out, or the command if none is running."""
+
+import asyncio
+import time
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from bridge.record.errors import BridgeError
+from bridge.record.printer import Printer, Status
+from bridge.record.uri import UriError, parse_uri
+from bridge.store.store import Store
+from bridge.sync.fleet import Fleet
+
+SERVICE_WAIT_S = 30
+
+
+def approve(fleet: Fleet, printer_id: str) -> None:
+    """Trusts the certificate that the printer shows now."""
+    dossier = fleet.dossiers[printer_id]
+    pin = (dossier.route and dossier.route.certificate) or dossier.pin
+    fleet.put(replace(dossier, pin=pin).noting("certificate", ()))
+
+
+ORDERS: dict[str, Callable[[Fleet, str], None]] = {"approve": approve}
+
+
+def give_order(store: Store, action: str, printer_id: str) -> None:
+    """Returns when the order has been carried out and saved."""
+    if store.database.acquire():
+        fleet = Fleet(store)
+        ORDERS[action](fleet, printer_id)
+        asyncio.run(fleet.save())
+    else:
+        send_to_service(store, action, printer_id)
+
+
+def send_to_service(store: Store, action: str, subject: str) -> None:
+    request = store.submit(action, subject)
+    deadline = time.monotonic() + SERVICE_WAIT_S
+    while request in store.requests():
+        if time.monotonic() > deadline:
+            store.dismiss(request)
+            raise BridgeError("the state is held by a sync, or by a service that does not respond; try again later")
+        time.sleep(0.05)
+
+
+def find_printer(printers: Collection[Printer], words: str, unanswered: Collection[str] = ()) -> Printer:
+    """The printer with this id, name, UUID, URI or address, else the only one with these words in its name.
+
+    If there is none, the error quotes whichever of the `unanswered` problems mentions the words.
+    """
+    wanted = words.casefold()
+    exact = [each for each in printers if wanted in _handles(each) or _canonical(words) in each.uris]
+    found = exact or [each for each in printers if wanted in each.name.casefold()]
+    found = [each for each in found if each.status is not Status.GONE] or found
+    if not found and (problem := next((each for each in unanswered if wanted in each.casefold()), None)):
+        raise BridgeError(f"it is published nowhere, because it has never answered: {problem}")
+    if not found:
+        raise BridgeError(f'no printer goes by "{words}"; printer-bridge list shows their names and ids')
+    if len(found) > 1:
+        some = ", ".join(f"{each.name} ({each.id})" for each in found[:5])
+        raise BridgeError(f'"{words}" fits {len(found)} printers; give the id of one: {some}')
+    return found[0]
+
+
+def _handles(printer: Printer) -> tuple[str | None, ...]:
+    return (printer.id, printer.name.casefold(), printer.uuid, *printer.addresses, *printer.hosts)
+
+
+def _canonical(words: str) -> str | None:
+    try:
+        return str(parse_uri(words))
+    except UriError:
+        return None

@@ -1,0 +1,24 @@
+"""Whether a printer belongs on a link or in a directory, and if not, why."""
+
+from collections.abc import Callable, Sequence
+
+from bridge.record.attributes import Attributes
+from bridge.record.errors import Withheld
+from bridge.record.printer import Printer, Status
+from bridge.record.reach import as_published
+from bridge.record.views import passes
+
+
+class NotMeant(Withheld):
+    """The printer is not meant to be there, so its absence is no fault."""
+
+
+def place(
+    printer: Printer, filters: Sequence[str | None], attributes: Callable[[str], Attributes], *, loopback: bool
+) -> Printer:
+    """The printer as it is published to an audience that takes whatever passes any of `filters`. Raises `Withheld`."""
+    if printer.status is Status.GONE:
+        raise NotMeant(f"it is gone: {printer.problem}")
+    if not any(passes(printer, condition, attributes) for condition in filters):
+        raise NotMeant(f"it does not match the filter {' or '.join(map(str, filters))}")
+    return as_published(printer, loopback=loopback)

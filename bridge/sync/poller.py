@@ -1,0 +1,206 @@
+"""Asks printers, and brings the fleet into line with their answers and their silence."""
+
+import logging
+import secrets
+import time
+import zlib
+from dataclasses import dataclass, replace
+
+from bridge.ipp.target import Fault, IppError
+from bridge.record.attributes import Attributes
+from bridge.record.dossier import Dossier, Route
+from bridge.record.identity import is_replaced
+from bridge.record.printer import Origin
+from bridge.record.sighting import Sighting, SightingRef
+from bridge.record.uri import parse_uri
+from bridge.sync.asking import Answer, Asker, addresses_of
+from bridge.sync.fleet import Fleet
+from bridge.sync.health import cause_of
+from bridge.sync.identify import identify, in_place
+from bridge.sync.silence import SilenceClock
+from bridge.sync.survey import reported_uris, survey, with_reachable_urls
+
+log = logging.getLogger(__name__)
+
+# These change by themselves, which is no change to the printer.
+_COUNTERS = ("printer-up-time", "printer-current-time", "printer-state-change-", "printer-config-change-")
+
+
+@dataclass(frozen=True, slots=True)
+class Stray:
+    """A sighting that has not led to a printer yet."""
+
+    sighting: Sighting
+    problem: str | None = None
+
+
+class Poller:
+    def __init__(self, fleet: Fleet, asker: Asker, clock: SilenceClock, grace: float) -> None:
+        self.fleet = fleet
+        self.asker = asker
+        self.grace = grace
+        self.strays: dict[SightingRef, Stray] = {}
+        self._clock = clock
+
+    async def poll(self, job: str | SightingRef) -> bool:
+        """Asks a printer, by its id, or a stray, by its ref. Returns whether it answered; raises nothing."""
+        return await (self._poll_printer(job) if isinstance(job, str) else self._poll_stray(job))
+
+    def is_wanted(self, job: str | SightingRef) -> bool:
+        """Whether there is still anything to ask."""
+        if isinstance(job, str):
+            return job in self.fleet.dossiers and bool(self.fleet.dossiers[job].sightings)
+        return job in self.strays
+
+    async def _poll_stray(self, ref: SightingRef) -> bool:
+        if ref not in self.strays:
+            return False
+        sighting = self.strays[ref].sighting
+        try:
+            await self._visit(sighting)
+        except Exception as error:
+            problem = cause_of(error, sighting.uris[0])
+            if (stray := self.strays.get(ref)) and stray.problem != problem:
+                self.strays[ref] = replace(stray, problem=problem)
+                log.error("%s", problem)
+            return False
+        return True
+
+    async def _poll_printer(self, printer_id: str) -> bool:
+        if not self.is_wanted(printer_id):
+            return False
+        dossier = self.fleet.dossiers[printer_id]
+        via = dossier.route.via if dossier.route else None
+        answered, failures = False, []
+        for sighting in sorted(dossier.sightings, key=lambda each: (each.ref != via, not each.listed)):
+            try:
+                if not answered:
+                    answered = await self._visit(sighting, lead=True) == printer_id
+                elif await self._points_elsewhere(sighting, printer_id):
+                    await self._visit(sighting)
+            except Exception as error:
+                failures.append((error, cause_of(error, sighting.uris[0])))
+        now = self.fleet.dossiers.get(printer_id)
+        # If its route has changed meanwhile, it was found elsewhere while we waited here.
+        if not answered and failures and now and now.sightings and now.route == dossier.route:
+            self._note_silence(now, *failures[0])
+        return answered
+
+    async def _points_elsewhere(self, sighting: Sighting, printer_id: str) -> bool:
+        """A printer has left this address, and another may have come to it."""
+        addresses = await addresses_of(sighting)
+        route = self.fleet.dossiers[printer_id].route
+        return route is None or set(addresses).isdisjoint(route.addresses)
+
+    async def _visit(self, sighting: Sighting, lead: bool = False) -> str | None:
+        """Asks at a sighting, and files the answer under the printer that gave it, whose id is returned.
+
+        `lead` says that no better sighting of the same printer has answered.
+        """
+        answer = await self.asker.ask(sighting, self.fleet.holder_of(sighting.ref))
+        fresh_id = secrets.token_hex(6)
+        known, moved = in_place(self.fleet, answer), False
+        routes: dict[str, Route] = {}
+        while True:  # a survey takes time and needs the id, while identifying needs the certificate that it finds
+            printer_id = known.id if known else fresh_id
+            route = routes.get(printer_id)
+            if route is None and (known is None or moved or _takes_over(known, sighting, lead)):
+                route = routes[printer_id] = await survey(
+                    self.asker, answer, printer_id, known.route if known else None
+                )
+            certificate = next((each.certificate for each in routes.values()), None)
+            known, moved = await identify(self.fleet, self.asker, answer, certificate)
+            if (known.id if known else fresh_id) == printer_id and (route or not moved):
+                break
+        return self._file(
+            answer, known or Dossier(id=fresh_id, site=self.fleet.store.site, first_seen=time.time()), route
+        )
+
+    def _file(self, answer: Answer, dossier: Dossier, route: Route | None) -> str | None:
+        ref = answer.sighting.ref
+        holder, stray = self.fleet.holder_of(ref), self.strays.pop(ref, None)
+        sighting = holder.sighting(ref) if holder else stray.sighting if stray else None
+        if sighting is None:  # its source dropped it while we were asking
+            return None
+        ousted = self.fleet.at(answer.target.address, answer.target.uri)
+        if ousted and ousted.id != dossier.id:
+            self._withdraw_address(ousted, answer.target.address)
+        if holder and holder.id != dossier.id:
+            self.fleet.drop_sighting(ref, f"{sighting.uris[0]} now leads to another device")
+        if not dossier.sighting(ref):
+            dossier = replace(dossier, sightings=(*dossier.sightings, sighting))
+        if route is None:
+            self.fleet.put(dossier)
+            return dossier.id
+
+        attributes = answer.description.attributes
+        digest = _digest(attributes)
+        facts = with_reachable_urls(answer.facts, self.asker.table, route, list(reported_uris(answer.description)))
+        pin = (sighting.login.tls != "verify" and dossier.pin) or route.certificate
+        updated = replace(
+            dossier,
+            route=route,
+            layers={**dossier.layers, Origin.IPP: facts},
+            attributes_digest=digest,
+            pin=pin,
+            problem=None,
+            silent=0,
+            failed_at=None,
+            gone=False,
+        )
+        updated = updated.noting("ipp", answer.notes).noting("certificate", _certificate_notes(updated, route))
+        self._clock.reset(dossier.id)
+        self.fleet.put(updated, attributes if digest != dossier.attributes_digest else None)
+        self.fleet.mark_seen(dossier.id)
+        return dossier.id
+
+    def _note_silence(self, dossier: Dossier, error: Exception, problem: str) -> None:
+        if dossier.gone:
+            return
+        if dossier.route and isinstance(error, IppError) and error.fault is Fault.PATH and self._is_usurped(dossier):
+            self._withdraw_address(dossier, dossier.route.addresses[0])
+            return
+        silent = dossier.silent + self._clock.since_last_failure(dossier)
+        self.fleet.put(
+            replace(dossier, problem=problem, silent=silent, failed_at=time.time(), gone=silent >= self.grace)
+        )
+
+    def _is_usurped(self, dossier: Dossier) -> bool:
+        """Whether another device, with another path, has come to a printer's port since it last answered."""
+        assert dossier.route
+        port, last_seen = parse_uri(dossier.route.uri).port, self.fleet.last_seen(dossier.id)
+        return any(
+            other.route and other.route.since > last_seen and is_replaced(dossier.traits, other.traits)
+            for other in self.fleet.on_port(dossier.route.addresses[0], port)
+        )
+
+    def _withdraw_address(self, dossier: Dossier, address: str) -> None:
+        """Clients must not send this printer's jobs to the device that now has its address."""
+        route = dossier.route
+        if route and route.addresses[0] != address:
+            others = tuple(each for each in route.addresses if each != address)
+            self.fleet.put(replace(dossier, route=replace(route, addresses=others)))
+        else:
+            self.fleet.put(replace(dossier, route=None, gone=True, problem=f"another device now answers at {address}"))
+
+
+def _takes_over(known: Dossier, sighting: Sighting, lead: bool) -> bool:
+    """Whether a sighting becomes the one by which its printer is asked and published."""
+    present = known.sighting(known.route.via) if known.route else None
+    if present is None or present.ref == sighting.ref or known.problem:
+        return True
+    return (lead and known.sighting(sighting.ref) is not None) or (sighting.listed and not present.listed)
+
+
+def _certificate_notes(dossier: Dossier, route: Route) -> list[str]:
+    if route.certificate in (None, dossier.pin):
+        return []
+    return [
+        f"its certificate has changed (SHA-256 {dossier.pin} to {route.certificate}), so no password is sent to it; "
+        f"if that is expected, run: printer-bridge approve {dossier.id}"
+    ]
+
+
+def _digest(attributes: Attributes) -> str:
+    lasting = [item for item in attributes.items() if not item[0].startswith(_COUNTERS)]
+    return f"{zlib.crc32(repr(lasting).encode()):08x}"

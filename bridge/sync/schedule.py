@@ -1,0 +1,81 @@
+"""When each printer is asked: concurrently, within a bound, and spread over the poll interval."""
+
+import asyncio
+import heapq
+import time
+import zlib
+from collections import Counter
+from contextlib import suppress
+from itertools import count
+from typing import TypeAlias
+
+from bridge.record.sighting import SightingRef
+from bridge.sync.health import back_off
+from bridge.sync.poller import Poller
+
+Job: TypeAlias = str | SightingRef
+
+
+class Schedule:
+    def __init__(self, poller: Poller, interval: float, concurrency: int) -> None:
+        self.interval = interval
+        self.concurrency = concurrency
+        self.polls: Counter[str] = Counter()
+        self._poller = poller
+        self._due: dict[Job, float] = {}
+        self._queue: list[tuple[float, int, Job]] = []  # an entry whose time is not the one in `_due` is void
+        self._order = count()
+        self._running: set[Job] = set()
+        self._failures: Counter[Job] = Counter()
+        self._stirred = asyncio.Event()
+
+    def add(self, job: Job, delay: float = 0) -> None:
+        """Has a job run within `delay` seconds, and from then on at every interval."""
+        due = time.monotonic() + delay
+        if due < self._due.get(job, float("inf")):
+            self._due[job] = due
+            heapq.heappush(self._queue, (due, next(self._order), job))
+            self._stirred.set()
+
+    def include(self, printer_id: str) -> None:
+        """Makes sure that a printer has its turn."""
+        if printer_id not in self._due and printer_id not in self._running and self._poller.is_wanted(printer_id):
+            self.add(printer_id, turn_of(printer_id, self.interval, time.monotonic()))
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as polls:
+            while True:
+                self._stirred.clear()
+                while len(self._running) < self.concurrency and self._queue and self._queue[0][0] <= time.monotonic():
+                    due, _, job = heapq.heappop(self._queue)
+                    if self._due.get(job) == due and job not in self._running:
+                        del self._due[job]
+                        self._running.add(job)
+                        polls.create_task(self._poll(job))
+                has_room = self._queue and len(self._running) < self.concurrency
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(self._queue[0][0] - time.monotonic() if has_room else None):
+                        await self._stirred.wait()
+
+    async def _poll(self, job: Job) -> None:
+        if self._poller.is_wanted(job):
+            answered = await self._poller.poll(job)
+            self.polls["answered" if answered else "failed"] += 1
+            self._failures[job] = 0 if answered else self._failures[job] + 1
+        self._running.discard(job)
+        self._stirred.set()
+        failures = self._failures.pop(job, 0)
+        asked_for = self._due.pop(job, None)  # while it was running
+        if not self._poller.is_wanted(job):
+            return
+        if asked_for is not None:
+            self.add(job, asked_for - time.monotonic())
+        if failures:
+            self._failures[job] = failures
+        self.add(job, back_off(failures, self.interval) if failures else turn_of(job, self.interval, time.monotonic()))
+
+
+def turn_of(job: Job, interval: float, now: float) -> float:
+    """Seconds until a job's own moment in the interval. The moments of many jobs are spread evenly."""
+    phase = zlib.crc32(repr(job).encode()) / 2**32 * interval
+    return interval - (now - phase) % interval

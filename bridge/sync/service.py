@@ -1,0 +1,140 @@
+"""The service: each step of the cycle in a loop of its own, so that one that fails or hangs delays no other."""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+from bridge.ipp.client import IppClient
+from bridge.store.database import StoreError
+from bridge.store.store import Request, Store
+from bridge.sync.contracts import Directory, Source
+from bridge.sync.cycle import Cycle
+from bridge.sync.directories import Options, held_keys
+from bridge.sync.health import back_off
+from bridge.sync.intake import read_source
+from bridge.sync.orders import ORDERS
+from bridge.sync.outlets import Outlets
+from bridge.sync.schedule import Schedule
+from bridge.sync.setup import Setup
+from bridge.sync.silence import SilenceClock
+from bridge.sync.status import Snapshot, write_status
+from bridge.sync.threads import in_thread
+
+log = logging.getLogger(__name__)
+
+STORE_EVERY_S = 0.25
+GATHER_CHANGES_S = 0.5  # printers that change together go to a directory together
+POLLS_PER_S_AT_START = 50
+
+
+class Service:
+    def __init__(self, setup: Setup, store: Store, client: IppClient) -> None:
+        self.cycle = Cycle(setup, store, client, SilenceClock())
+        self.schedule = Schedule(self.cycle.poller, setup.poll_interval, setup.concurrency)
+        self.outlets = Outlets(self.cycle)
+        self._outdated = {directory.name: asyncio.Event() for directory, _ in self.cycle.directories}
+        self._confirmed: dict[str, set[str]] = {}
+        self._saving = asyncio.Lock()
+        self._written: Snapshot | None = None
+        self.cycle.fleet.watchers.append(self._note_change)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Serves until `stop` is set. What the store holds is published at once, before any printer is asked."""
+        cycle, setup = self.cycle, self.cycle.setup
+        for number, printer_id in enumerate(cycle.fleet.dossiers):
+            self.schedule.add(printer_id, number / POLLS_PER_S_AT_START % setup.poll_interval)
+        loops = [
+            self.schedule.run(),
+            self._keep_store(),
+            *([self.outlets.run()] if setup.links else []),
+            *map(self._keep_source, setup.sources),
+            *(self._keep_directory(directory, condition) for directory, condition in cycle.directories),
+        ]
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(loop) for loop in loops]
+            await stop.wait()
+            await self.outlets.stop(setup.goodbye)
+            async with self._saving:
+                for task in tasks:
+                    task.cancel()
+        await self._save(cycle.snapshot())
+
+    def snapshot(self) -> Snapshot:
+        known = self.cycle.snapshot()
+        on_links = {name: dict(outlet.exceptions) for name, outlet in self.outlets.open.items()}
+        return replace(known, serving=True, exceptions={**known.exceptions, **on_links}, outlets=self.outlets.planned)
+
+    def _note_change(self, printer_id: str) -> None:
+        self.schedule.include(printer_id)
+        for outdated in self._outdated.values():
+            outdated.set()
+
+    async def _keep_source(self, source: Source) -> None:
+        cycle, failures = self.cycle, 0
+        while True:
+            for job in await read_source(source, cycle.poller, cycle.health):
+                self.schedule.add(job)
+            failures = failures + 1 if cycle.health.parts["source", source.name].problems else 0
+            interval = cycle.setup.poll_interval
+            await asyncio.sleep(back_off(failures, interval) if failures else interval)
+
+    async def _keep_directory(self, directory: Directory, condition: str | None) -> None:
+        """Updates it after each change, and at every interval to mend what others have done to our entries."""
+        outdated, interval, failures = self._outdated[directory.name], self.cycle.setup.poll_interval, 0
+        while True:
+            await asyncio.sleep(GATHER_CHANGES_S)
+            outdated.clear()
+            await self._save()
+            started = time.monotonic()
+            options = Options(confirmed=self._confirmed.get(directory.name, set()))
+            plan = await self.cycle.update(directory, condition, options)
+            if plan is None:
+                failures += 1
+                await asyncio.sleep(back_off(failures, interval))
+                continue
+            failures = 0
+            if self._confirmed.get(directory.name) is options.confirmed:
+                del self._confirmed[directory.name]
+            if plan.changes:
+                log.info("%s: %s", directory.name, plan.summary())
+            await asyncio.sleep(min(time.monotonic() - started, interval))  # a large directory takes half our time
+            with suppress(TimeoutError):
+                await asyncio.wait_for(outdated.wait(), interval)
+
+    async def _keep_store(self) -> None:
+        while True:
+            await self._save(self.snapshot())
+            await asyncio.sleep(STORE_EVERY_S)
+
+    async def _save(self, status: Snapshot | None = None) -> None:
+        """Carries out the commands' requests and saves. If the store fails, the service goes on from memory."""
+        store = self.cycle.store
+        async with self._saving:
+            try:
+                requests = await in_thread(store.requests)
+                for request in requests:
+                    self._carry_out(request)
+                await self.cycle.fleet.save()
+                for request in requests:
+                    store.dismiss(request)
+                if status and status != self._written:
+                    await in_thread(lambda: write_status(store, status))
+                    self._written = status
+            except StoreError as error:
+                self.cycle.health.report("store", store.database.name, str(error))
+            else:
+                self.cycle.health.report("store", store.database.name)
+
+    def _carry_out(self, request: Request) -> None:
+        if request.action == "confirm" and request.subject in self._outdated:
+            self._confirmed[request.subject] = held_keys(self.cycle.store, request.subject)
+            self._outdated[request.subject].set()
+        elif request.action in ORDERS and request.subject in self.cycle.fleet.dossiers:
+            ORDERS[request.action](self.cycle.fleet, request.subject)
+
+
+async def serve(setup: Setup, store: Store, stop: asyncio.Event) -> None:
+    async with IppClient(setup.timeout) as client:
+        await Service(setup, store, client).run(stop)
