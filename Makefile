@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint lab-packages
+
+demo: .venv/.product
+	$(BIN)/printer-bridge demo $(ARGS)
+
+test: .venv/.tools lab-packages
+	$(BIN)/pytest -n 4 --dist loadfile -rs $(ARGS)
+
+lint: .venv/.tools
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+lab-packages:
+	@sh tests/lab/install.sh
+
+.venv/.product: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.tools: .venv/.product
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@

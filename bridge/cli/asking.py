@@ -1,0 +1,60 @@
+"""The commands that talk to one printer."""
+
+import logging
+from typing import Annotated, Literal
+
+import typer
+
+from bridge.cli.options import ConfigFile, Json, PasswordFile, Tls, Uri, User
+from bridge.cli.terminal import complain, show_json, show_table, start_logging
+
+commands = typer.Typer()
+
+Form = Literal["record", "attributes", "txt", "ldif"]
+
+
+@commands.command()
+def query(
+    uri: Uri,
+    form: Annotated[Form, typer.Option("--as", help="What to show it as.")] = "record",
+    as_json: Json = False,
+    config_file: ConfigFile = None,
+    user: User = None,
+    password_file: PasswordFile = None,
+    tls: Tls = None,
+) -> None:
+    """Ask one printer, and show it as each protocol would carry it.
+
+    \b
+    printer-bridge query 192.0.2.20
+    printer-bridge query ipps://printer.example.org/ipp/print --as txt
+    """
+    import asyncio
+
+    from bridge.cli.context import given_printer
+    from bridge.config.load import load_config
+    from bridge.config.wiring import FORMS, wire
+    from bridge.record import views
+    from bridge.record.reach import as_published
+    from bridge.sync.contracts import Publisher
+    from bridge.sync.cycle import ask_one
+
+    config = load_config(config_file)
+    sighting = given_printer(uri, config, user=user, password_file=password_file, tls=tls).sighting("the command line")
+    setup = wire(config)
+    start_logging(logging.CRITICAL)  # the result and its notes are all that there is to say
+    printer, attributes = asyncio.run(ask_one(setup, sighting, config.site))
+    notes = printer.notes
+    if form in FORMS:
+        advert = FORMS[form].advert(as_published(printer, loopback=True), Publisher(setup.table, None))
+        notes += advert.notes
+        if as_json:
+            show_json(advert.as_json() | {"notes": notes})
+        else:
+            print(advert.as_text().rstrip("\n"))
+    elif as_json:
+        show_json(attributes if form == "attributes" else views.as_json(printer))
+    else:
+        show_table((attributes if form == "attributes" else views.known_values(printer)).items())
+    for note in () if as_json else notes:
+        complain(f"note: {note}")

@@ -1,0 +1,43 @@
+"""From a command's options to the configuration and the store."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from bridge.config.load import checked, load_config
+from bridge.config.model import Config
+from bridge.record.dossier import assemble
+from bridge.record.errors import ConfigError
+from bridge.record.filters import FilterError, parse_filter
+from bridge.record.printer import Printer
+from bridge.record.views import passes
+from bridge.store.store import Store, open_store
+from bridge.sync.listing import PrinterSection
+
+
+@contextmanager
+def stored(config_file: Path | None, state: str | None) -> Iterator[tuple[Config, Store]]:
+    """The configuration and its existing state, which a service may be using."""
+    config = load_config(config_file, state)
+    with closing(open_store(config.state, config.site, create=False)) as store:
+        yield config, store
+
+
+def printers_in(store: Store, condition: str | None = None) -> list[Printer]:
+    """By name."""
+    if condition is not None:
+        try:
+            parse_filter(condition)
+        except FilterError as error:
+            raise ConfigError(f"--filter: {error}") from None
+    printers = (each for each in map(assemble, store.dossiers()) if passes(each, condition, store.attributes))
+    return sorted(printers, key=lambda printer: (printer.name.casefold(), printer.id))
+
+
+def given_printer(uri: str, config: Config | None = None, **options: Any) -> PrinterSection:
+    """A printer on the command line, with its settings from `config` if it is listed there."""
+    keys = {name.replace("_", "-"): value for name, value in options.items() if value is not None}
+    given = checked(PrinterSection, {"uri": uri, **keys}, "the command line")
+    listed = next((each for each in (config.printer if config else ()) if each.uri == given.uri), None)
+    return listed.model_copy(update=given.model_dump(exclude_unset=True)) if listed else given

@@ -1,0 +1,47 @@
+"""The entry point. Commands import what they need when they run, so that --help is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from bridge.cli import asking, reports, running, starting
+from bridge.cli.terminal import complain, start_logging
+from bridge.record.errors import BridgeError, ConfigError
+
+app = typer.Typer(
+    help="Asks printers over IPP what they are, and keeps them published in every directory.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in (starting, running, asking, reports):
+    app.add_typer(module.commands)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("printer-bridge", version("printer-bridge"))
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
+) -> None:
+    start_logging()
+
+
+def main() -> None:
+    try:
+        app(prog_name="printer-bridge")
+    except BridgeError as error:
+        complain(str(error))
+        sys.exit(2 if isinstance(error, ConfigError) else 1)
+    except BrokenPipeError:  # as in `list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,20 @@
+"""The options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigFile = Annotated[
+    Path | None, typer.Option("--config", "-c", metavar="FILE", help="The config file, if not the default one.")
+]
+State = Annotated[str | None, typer.Option("--state", metavar="PATH", help="The state, if not the config's.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Filter = Annotated[
+    str | None, typer.Option("--filter", metavar="F", help="Only printers that match, such as '(color=true)'.")
+]
+PrinterWords = Annotated[str, typer.Argument(metavar="PRINTER", help="Its name, id, UUID, URI or address.")]
+Uri = Annotated[str, typer.Argument(metavar="URI", help="ipp://HOST/PATH, ipps://HOST/PATH, or a bare host.")]
+User = Annotated[str | None, typer.Option(metavar="NAME", help="The login, if the printer wants one.")]
+PasswordFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Holds the password of that login.")]
+Tls = Annotated[str | None, typer.Option(metavar="trust|verify|legacy", help="How its certificate is treated.")]

@@ -1,0 +1,136 @@
+"""The commands that publish, and those that give orders to the service."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bridge.cli.options import ConfigFile, Json, PrinterWords, State
+from bridge.cli.terminal import show_json, start_logging
+from bridge.record.errors import BridgeError, ConfigError
+
+commands = typer.Typer()
+
+
+@commands.command()
+def run(
+    uris: Annotated[list[str] | None, typer.Argument(metavar="[URI]...", help="Printers to publish.")] = None,
+    config_file: ConfigFile = None,
+    publish: Annotated[list[str] | None, typer.Option(metavar="IFACE", help="Publish by DNS-SD on this link.")] = None,
+    state: State = None,
+) -> None:
+    """Run the service.
+
+    \b
+    printer-bridge run ipp://192.0.2.20/ipp/print --publish vlan20
+    printer-bridge run -c config.toml
+    """
+    from contextlib import closing
+
+    from bridge.cli.context import given_printer
+    from bridge.cli.process import run_until_signalled
+    from bridge.config.load import checked, load_config
+    from bridge.config.model import LinkSection
+    from bridge.config.wiring import wire
+    from bridge.store.store import open_store
+    from bridge.sync.service import serve
+
+    config = load_config(config_file, state)
+    links = [checked(LinkSection, {"interface": name, "publish": "dnssd"}, "--publish") for name in publish or ()]
+    config = config.model_copy(update={"link": (*config.link, *links)})
+    if not (config_file or uris or config.printer):
+        raise ConfigError("there is no printer to publish; give a URI or -c FILE, or start with printer-bridge init")
+    setup = wire(config, [given_printer(uri) for uri in uris or ()])
+    start_logging(logging.INFO, timed=True)
+    if not (setup.links or setup.directories):
+        logging.getLogger("bridge").warning(
+            "no link or directory is named, so nothing is published; add --publish IFACE"
+        )
+    with closing(open_store(config.state, config.site)) as store:
+        store.hold()
+        run_until_signalled(lambda stop: serve(setup, store, stop))
+
+
+@commands.command()
+def sync(
+    config_file: ConfigFile = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the plan, and change nothing.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Make deletions that would be held.")] = False,
+    adopt: Annotated[bool, typer.Option("--adopt", help="Take over this site's entries after a lost state.")] = False,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
+    """Ask every printer once, and update the store and the directories.
+
+    \b
+    printer-bridge sync -c config.toml --dry-run
+    """
+    import asyncio
+    from collections import Counter
+    from contextlib import closing
+
+    from bridge.cli.process import allow_many_sockets
+    from bridge.config.load import default_config, load_config
+    from bridge.config.wiring import wire
+    from bridge.store.store import open_store, scratch_store
+    from bridge.sync.cycle import sync_once
+    from bridge.sync.directories import Options
+
+    if not (config_file or default_config()):
+        raise ConfigError("there is no config file; name one with -c FILE, or write one with printer-bridge init")
+    config = load_config(config_file, state)
+    setup = wire(config)
+    allow_many_sockets()
+    with closing((scratch_store if dry_run else open_store)(config.state, config.site)) as store:
+        store.hold()
+        report = asyncio.run(sync_once(setup, store, Options(dry_run, force, adopt)))
+    counts = Counter(str(printer.status) for printer in report.fleet.printers.values())
+    if as_json:
+        plans = {name: plan and {**plan.counts(), "plan": list(plan.lines())} for name, plan in report.plans.items()}
+        problems = [*report.status.unanswered, *(each for part in report.status.parts for each in part.problems)]
+        show_json({"printers": counts, "directories": plans, "problems": problems, "dry_run": dry_run})
+    else:
+        counts["never answered"] = len(report.status.unanswered)
+        print("printers:", ", ".join(f"{count} {status}" for status, count in (+counts).items()) or "none")
+        for name, plan in report.plans.items():
+            print(f"{name}: {plan.summary() if plan else 'failed'}{' (dry run)' if dry_run else ''}")
+            for line in plan.lines() if plan and dry_run else ():
+                print(f"  {line}")
+    raise typer.Exit(0 if report.well else 1)
+
+
+@commands.command()
+def confirm(config_file: ConfigFile = None, state: State = None) -> None:
+    """Let the running service make the deletions that it is holding."""
+    from bridge.cli.context import stored
+    from bridge.sync.directories import held_keys
+    from bridge.sync.orders import send_to_service
+    from bridge.sync.status import read_status
+
+    with stored(config_file, state) as (_, store):
+        status = read_status(store)
+        held = {part.name: keys for part in status.parts if (keys := held_keys(store, part.name))}
+        if not held:
+            print("No deletions are held.")
+        elif not status.serving:
+            raise BridgeError("no service is running; make the held deletions with printer-bridge sync --force")
+        for name, keys in held.items():
+            send_to_service(store, "confirm", name)
+            print(f"{name}: {len(keys)} deletions confirmed")
+
+
+@commands.command()
+def approve(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
+    """Trust a printer's new certificate."""
+    _order("approve", "approved", printer, config_file, state)
+
+
+def _order(action: str, done: str, words: str, config_file: Path | None, state: str | None) -> None:
+    from bridge.cli.context import printers_in, stored
+    from bridge.sync.orders import find_printer, give_order
+
+    with stored(config_file, state) as (_, store):
+        printer = find_printer(printers_in(store), words)
+        give_order(store, action, printer.id)
+    print(f"{printer.name}: {done}")

@@ -1,0 +1,79 @@
+"""The commands for the first day."""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from bridge.cli.options import Json
+from bridge.cli.terminal import complain, show_json, show_table, start_logging
+from bridge.record.errors import BridgeError
+
+commands = typer.Typer()
+
+
+@commands.command()
+def demo(
+    once: Annotated[bool, typer.Option("--once", help="Print the result and exit.")] = False, as_json: Json = False
+) -> None:
+    """Run sample printers and a bridge on loopback, and read them back with real clients."""
+    import asyncio
+
+    from bridge.cli.process import run_until_signalled
+    from bridge.demo.show import running_demo
+    from bridge.record.views import plain
+
+    async def show(stop: asyncio.Event) -> None:
+        complain("Starting sample printers and a bridge, on loopback only ...")
+        async with running_demo() as shown:
+            if as_json:
+                show_json(plain(tuple(shown.found)))
+            else:
+                show_table(
+                    [(each.name, each.location, each.uri) for each in shown.found], ("PRINTER", "LOCATION", "URI")
+                )
+            complain("That is what zeroconf's DNS-SD browser sees.")
+            if not once:
+                complain(f"Try, in another terminal: printer-bridge explain Library -c {shown.config}\nCtrl-C stops.")
+                await stop.wait()
+
+    start_logging(logging.ERROR)
+    run_until_signalled(show)
+
+
+@commands.command()
+def init(
+    path: Annotated[
+        Path | None, typer.Option("--config", "-c", metavar="FILE", help="Where, if not in the default place.")
+    ] = None,
+) -> None:
+    """Write a starting config file."""
+    from importlib.resources import files
+
+    from bridge.config.load import user_config
+
+    path = path or user_config()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(files("bridge.config").joinpath("starter.toml").read_bytes())
+    except FileExistsError:
+        raise BridgeError(f"{path}: exists already and was left alone; edit it, or name another with -c") from None
+    except OSError as error:
+        raise BridgeError(f"{path}: cannot be written: {error.strerror}") from None
+    print(f"Wrote {path}. Add your printers and links to it, then run: printer-bridge run -c {path}")
+
+
+@commands.command()
+def schema(
+    form: Annotated[Literal["schema", "ldif"], typer.Option("--format", help="ldif is for cn=config.")] = "schema",
+) -> None:
+    """Print the printer schema for OpenLDAP.
+
+    \b
+    printer-bridge schema --format ldif | ldapadd -Y EXTERNAL -H ldapi:///
+    """
+    from bridge.adapters.ldap.schema import schema_text
+
+    print(schema_text(form), end="")

@@ -1,0 +1,57 @@
+"""Results go to standard output, everything else to standard error. Printers' text never steers the terminal."""
+
+import io
+import json
+import logging
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from bridge.record.text import clean_name
+
+
+class _OneLine(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        record.message = clean_name(record.message)
+        record.levelname = record.levelname.lower()
+        return super().formatMessage(record)
+
+
+def start_logging(level: int = logging.WARNING, timed: bool = False) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page cannot show every printer's name
+        sys.stdout.reconfigure(errors="replace")
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine(f"{'%(asctime)s ' if timed else ''}%(levelname)s: %(message)s", "%Y-%m-%d %H:%M:%S"))
+    logging.basicConfig(handlers=[handler], force=True)
+    logging.getLogger("bridge").setLevel(level)
+
+
+def complain(text: str) -> None:
+    for line in text.split("\n"):
+        print(clean_name(line), file=sys.stderr)
+
+
+def show_json(document: Any) -> None:
+    print(json.dumps(document, indent=2, ensure_ascii=(sys.stdout.encoding or "").lower() != "utf-8"))
+
+
+def show_table(rows: Iterable[Sequence[Any]], headings: Sequence[str] = (), indent: str = "") -> None:
+    """Aligned columns, one row a line however long, so that grep works on it."""
+    from rich.cells import cell_len
+
+    lines = [[cell(value) for value in row] for row in ([headings, *rows] if headings else rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        padded = (text + " " * (width - cell_len(text)) for text, width in zip(line, widths, strict=True))
+        print(indent + "  ".join(padded).rstrip())
+
+
+def cell(value: Any) -> str:
+    """A value of a record's JSON, for people."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ("; " if any(isinstance(each, dict) for each in value) else ", ").join(map(cell, value))
+    if isinstance(value, dict):
+        return " ".join(f"{name}={cell(each)}" for name, each in value.items() if each is not None)
+    return "" if value is None else clean_name(str(value))

@@ -1,0 +1,78 @@
+"""The keys of the configuration file. docs/configuration.md describes them."""
+
+import ipaddress
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from bridge.adapters.ldap.settings import LdapSection
+from bridge.record.uri import Network
+from bridge.sync.listing import PrinterSection
+from bridge.sync.settings import ConfigPath, Duration, FilterText, Section
+
+
+def _site(name: str) -> str:
+    if not re.fullmatch("[a-z0-9][a-z0-9-]{0,31}", name):
+        raise ValueError(f'"{name}" cannot name a site; use up to 32 lower-case letters, digits and hyphens')
+    return name
+
+
+def _network(text: Any) -> Network:
+    try:
+        return ipaddress.ip_network(text.strip(), strict=False)
+    except (ValueError, AttributeError):
+        raise ValueError(f'"{text}" is not a network; write it like "192.0.2.0/24"') from None
+
+
+def _interface(name: str) -> str:
+    if not re.fullmatch(r"[^\s/]+", name):
+        raise ValueError(f'"{name}" is not an interface; use a name that "ip link" shows, or a pattern like "vlan1*"')
+    return name
+
+
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Networks = Annotated[tuple[Annotated[Network, PlainValidator(_network)], ...], BeforeValidator(_one_or_more)]
+Protocols = Annotated[tuple[Literal["dnssd"], ...], BeforeValidator(_one_or_more)]
+
+
+class LinkSection(Section):
+    interface: Annotated[str, AfterValidator(_interface)]
+    publish: Protocols = ()
+    filter: FilterText | None = None
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if not self.publish:
+            raise ValueError('does nothing; add publish = ["dnssd"]')
+        return self
+
+
+class Config(Section):
+    state: ConfigPath
+    site: Annotated[str, AfterValidator(_site)] = "main"
+    poll_interval: Duration = 300.0
+    grace: Duration = 7 * 86400.0
+    timeout: Duration = 10.0
+    concurrency: Annotated[int, Field(ge=1, le=1000)] = 256
+    goodbye: bool = True
+    allow_networks: Networks = ()
+    mappings: ConfigPath | None = None
+    printer: tuple[PrinterSection, ...] = ()
+    link: tuple[LinkSection, ...] = ()
+    directory: tuple[LdapSection, ...] = ()
+
+    @model_validator(mode="after")
+    def _nothing_twice(self) -> Self:
+        for heading, names in (
+            ("printer", [each.uri for each in self.printer]),
+            ("directory", [each.name for each in self.directory]),
+        ):
+            first: dict[str, int] = {}
+            for number, name in enumerate(names, 1):
+                if first.setdefault(name, number) != number:
+                    raise ValueError(f"[[{heading}]] number {number}: {name} is also number {first[name]}; merge them")
+        return self
