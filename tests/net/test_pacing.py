@@ -1,0 +1,30 @@
+import asyncio
+from collections import Counter
+
+from bridge.net.pacing import BURST_DATAGRAMS, BURST_INTERVAL_S, MAX_QUEUED_DATAGRAMS, Pacer
+from bridge.net.sockets import Datagram
+
+
+def datagrams(count):
+    return [Datagram(str(n).encode(), 4) for n in range(count)]
+
+
+async def test_a_burst_leaves_at_once_and_the_rest_in_order_and_no_faster():
+    loop, sent = asyncio.get_running_loop(), []
+    pacer = Pacer(sent.append, Counter())
+    start = loop.time()
+    pacer.put(datagrams(5 * BURST_DATAGRAMS))
+    assert len(sent) == BURST_DATAGRAMS
+    assert pacer.idle_at >= start + 3.99 * BURST_INTERVAL_S
+    await pacer.drain()
+    assert sent == datagrams(5 * BURST_DATAGRAMS)
+    assert loop.time() >= start + 3.99 * BURST_INTERVAL_S
+
+
+async def test_what_overflows_the_queue_is_counted_and_closing_discards_the_rest():
+    sent, counters = [], Counter()
+    pacer = Pacer(sent.append, counters)
+    pacer.put(datagrams(MAX_QUEUED_DATAGRAMS + 1))
+    pacer.close()
+    await pacer.drain()
+    assert (len(sent), counters["dropped"]) == (BURST_DATAGRAMS, 1)
