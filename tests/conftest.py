@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.fakes.site import Site
+
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("seeded")
 
@@ -15,3 +17,19 @@ def corpus():
     if not CORPUS.is_dir():
         pytest.skip("the corpus of real printers' captures is not at ../shared/corpus")
     return CORPUS
+
+
+@pytest.fixture(autouse=True)
+def own_folders(tmp_path_factory, monkeypatch):
+    """No test meets the default config or state of the person who runs it."""
+    home = tmp_path_factory.mktemp("home")
+    (home / "config/printer-bridge").mkdir(parents=True)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(home / "config"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(home / "state"))
+    return home
+
+
+@pytest.fixture
+async def site(tmp_path):
+    async with Site(tmp_path) as made:
+        yield made

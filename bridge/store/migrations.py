@@ -18,7 +18,7 @@ def migrate(database: Database) -> None:
     """Brings an empty or older state to the current format, all at once or not at all."""
     with database.transaction():
         database.rows("CREATE TABLE IF NOT EXISTS bridge_format (version INTEGER NOT NULL)")
-        version = format_of(database)
+        version = _format_of(database)
         for step in STEPS[version:]:
             for statement in step:
                 database.rows(statement)
@@ -26,7 +26,11 @@ def migrate(database: Database) -> None:
             database.rows("INSERT INTO bridge_format VALUES (?)", (len(STEPS),))
 
 
-def format_of(database: Database) -> int:
+def is_current(database: Database) -> bool:
+    return _format_of(database) == len(STEPS)
+
+
+def _format_of(database: Database) -> int:
     version: int = database.rows("SELECT COALESCE(MAX(version), 0) FROM bridge_format")[0][0]
     if version > len(STEPS):
         raise StoreError(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bridge.store.database import StoreError
-from bridge.store.migrations import STEPS, format_of, migrate
+from bridge.store.migrations import is_current, migrate
 
 BUSY_WAIT_S = 30
 LOCK_WAIT_S = 1  # outlasts another command's look at the lock
@@ -38,7 +38,7 @@ class SqliteDatabase:
         tables = [name for (name,) in self.rows("SELECT name FROM sqlite_master")]
         if tables and "bridge_format" not in tables:
             raise StoreError(f"{self.name}: is another program's database; give printer-bridge a file of its own")
-        if not tables or format_of(self) < len(STEPS):
+        if not tables or not is_current(self):
             self.rows("PRAGMA journal_mode = WAL")  # commands read while the service writes
             migrate(self)
 

@@ -66,3 +66,12 @@ def start_cupsd(host, settings=""):
     daemon = host.start("cupsd", "-f", "-c", root / "etc/cupsd.conf", "-s", root / "etc/cups-files.conf")
     wait_for(lambda: "is running" in host.run("lpstat", "-r", check=False).stdout, "cupsd")
     return daemon
+
+
+def print_a_page(host, queue):
+    """Prints with lp, once cupsd lists the queue, and returns the document."""
+    document = host.folder / "page.pdf"
+    document.write_bytes(b"%PDF-1.4\n% Nothing in the lab renders this.\n" + bytes(range(256)) * 64 + b"\n%%EOF\n")
+    wait_for(lambda: queue in host.run("lpstat", "-e", check=False).stdout.split(), f"CUPS to list {queue}")
+    host.run("lp", "-d", queue, document)
+    return document.read_bytes()

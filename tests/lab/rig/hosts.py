@@ -133,6 +133,7 @@ class Lab:
     def __init__(self, folder):
         self.folder = folder
         self.hosts = []
+        self.cleanups = []  # called before the hosts are destroyed
         self._subnets = set()
         self._switch = self.host("switch")
 
@@ -178,6 +179,8 @@ class Lab:
         return host
 
     def destroy(self):
+        for cleanup in reversed(self.cleanups):
+            cleanup()
         for host in reversed(self.hosts):
             host.destroy()
 
