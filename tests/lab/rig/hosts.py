@@ -142,7 +142,7 @@ class Lab:
         return self.hosts[-1]
 
     def plug(self, host, subnet, number, interface=None):
-        """Gives a host the interface e<subnet> with the addresses 10.99.<subnet>.<number> and fd99:<subnet>::<number>."""
+        """Gives a host the interface e<subnet>, at 10.99.<subnet>.<number> and fd99:<subnet>::<number>."""
         interface = interface or f"e{subnet}"
         port = f"p{subnet}-{number}"
         on_switch = [] if subnet in self._subnets else [f"link add br{subnet} up type bridge mcast_snooping 0"]
