@@ -48,6 +48,7 @@ class Claim:
     doubt_since: float | None = None  # when something unidentified first answered for its name
     rivals: tuple[Name, ...] = ()  # the instances that it stands by for
     lease: float = 0.0  # how long they last, in seconds
+    reflected: bool = False  # whether the printer's own use of this very name reaches us through a reflector
     former_addresses: tuple[bytes, ...] = ()  # which a reflector or a twin may still repeat
     updates: Bucket | None = None
 
@@ -113,6 +114,9 @@ class Claims:
         self._index(claim)
         if old and in_place:
             self._announce_update(claim, old, now)
+        elif old and old.reflected and old.phase is Phase.PROBING and old.label == claim.label:
+            claim.reflected = True  # it is waiting for the printer to return
+            self._schedule(claim, old.due)
         else:
             self._schedule(claim, now + BRAKE_WAIT_S if braked else self._next_batch(now))
         return True
@@ -194,7 +198,7 @@ class Claims:
             self.concede(claim, "another printer of this bridge has the name", now)
             return
         if claim.phase is Phase.PROBING and claim.step == PROBES:
-            claim.announced, claim.doubt_since, claim.rivals = True, None, ()
+            claim.announced, claim.doubt_since, claim.rivals, claim.reflected = True, None, (), False
             self._enter(claim, Phase.LIVE)
         claim.step += 1
         if claim.phase is Phase.PROBING:

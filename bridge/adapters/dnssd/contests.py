@@ -22,6 +22,9 @@ PROBER_LEASE_S = 5.0  # for a printer that has probed to announce itself
 LAST_PROBE_S = 0.4  # after a prober's first probe, the next that comes may be its last
 DOUBT_S = 1.5  # to identify whatever answers for our name; it may have to wait a second before repeating a record
 AFTER_GOODBYE_S = 2.0  # caches, a reflector's too, keep a record for a second after its goodbye (10.1)
+# Avahi's reflector answers probes from its cache. With our records in there, it would tell a printer that is
+# restarting that its name is taken, however silent we were.
+AFTER_REFLECTED_GOODBYE_S = 600.0
 ASK_AGAIN_S = 1.0
 SURVEY_GAP_S = HOST_TTL_S / 2  # between browses of ours; what they find is remembered for twice as long
 REVIEW_GAP_S = 2 * PROBE_GAP_S  # so that a new advert is compared with what has been heard before it is announced
@@ -159,7 +162,10 @@ class Contests:
     def _meet(self, claim: Claim, heard: Heard, lease: float, now: float) -> None:
         """Somebody else advertises this very printer."""
         mark = heard.txt.mark if heard.txt else b""
-        if not outranks(self._mark, mark) or not mark:
+        if not mark and wire.split(heard.name.lower())[0] == claim.label:
+            relayed = self._neighbours.is_relayed(heard, claim.identity, now)
+            claim.reflected = claim.reflected if relayed is None else relayed
+        if not mark or outranks(mark, self._mark):
             who = f"the bridge {wire.shown(wire.txt_rdata([mark]))}" if mark else "the printer itself"
             self._claims.stand_by(claim, heard.name, lease, f"{who} publishes it here: {heard}", now)
         elif claim.phase is Phase.LIVE:
@@ -203,7 +209,8 @@ class Contests:
         namesake = self._claims.by_label.get(wire.split(name.lower())[0])
         for claim in (*(self._printers_of(heard, now) if heard else ()), namesake):
             if claim and claim.phase is Phase.STANDBY and name.lower() in map(bytes.lower, claim.rivals):
-                self._claims.probe_again(claim, now + AFTER_GOODBYE_S)
+                wait = AFTER_REFLECTED_GOODBYE_S if claim.reflected else AFTER_GOODBYE_S
+                self._claims.probe_again(claim, now + wait)
 
     def _hear_address(self, record: Record, source: str, now: float) -> None:
         claim = self._owner_of(record.name)

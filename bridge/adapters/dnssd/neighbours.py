@@ -11,7 +11,7 @@ from bridge.adapters.dnssd.advert import MAX_ADDRESSES, DnssdAdvert
 from bridge.adapters.dnssd.wire import SRV, Name, Record
 from bridge.adapters.dnssd.zone import HOST_TTL_S
 from bridge.mapping.dnssd import MARK_KEY
-from bridge.record.uri import address_of
+from bridge.record.uri import address_of, is_link_local
 
 MAX_HEARD = 4096  # instances, and as many hosts, on one link; the one that was heard longest ago is forgotten
 
@@ -166,6 +166,14 @@ class Neighbours:
         if not on_its_host:
             return Verdict.STRANGER
         return Verdict.SAME if heard.port in identity.ports and heard.txt.path in identity.paths else Verdict.SIBLING
+
+    def is_relayed(self, heard: Heard, identity: Identity, now: float) -> bool | None:
+        """Whether a printer's advert came from another machine; None if the source is not one to tell by."""
+        source = _packed(heard.source)
+        known = (*identity.addresses, *self.addresses(heard.target, now))
+        if is_link_local(heard.source) or all(len(each) != len(source) for each in known):
+            return None
+        return source not in known
 
     def _on_its_host(self, heard: Heard, identity: Identity, now: float) -> bool | None:
         addresses = self.addresses(heard.target, now)

@@ -206,14 +206,27 @@ def test_a_probe_for_the_printers_own_host_name_silences_us(segment):
     assert not bridge.take()
 
 
-@pytest.mark.parametrize("label", ["Lab", "Acme"])
-def test_we_take_up_again_after_the_printers_goodbye(segment, label):
+@pytest.mark.parametrize(("label", "source"), [("Lab", PRINTER), ("Acme", PRINTER), ("Acme", REFLECTOR)])
+def test_we_take_up_again_after_the_printers_goodbye(segment, label, source):
     bridge = segment.published()
-    segment.respond(service(label))
+    segment.respond(service(label), source)
     segment.run(10)
-    segment.respond([each._replace(ttl=0) for each in service(label)])
+    segment.respond([each._replace(ttl=0) for each in service(label)], source)
     segment.run(3)
     assert bridge.standings == ["published", "standby", "published"]
+    assert serves(segment, bridge)
+
+
+def test_a_printer_that_says_goodbye_through_a_reflector_has_time_to_restart_before_we_take_its_name(segment):
+    bridge = segment.published()
+    for ttl in (120, 0):
+        for source in (REFLECTOR, REFLECTOR._replace(address="fe80::fe")):
+            segment.respond([each._replace(ttl=ttl) for each in service()], source)
+    segment.run(300)
+    bridge.publish(location="Room 9")
+    segment.run(299)
+    assert not bridge.responses()
+    segment.run(2)
     assert serves(segment, bridge)
 
 
