@@ -106,7 +106,7 @@ def _entries(table: Mapping[str, Any], key: str, types: Mapping[str, type]) -> l
         {"name": each} if isinstance(each, str) else each for each in (given if type(given) is list else [given])
     ]
     for entry in entries:
-        if not isinstance(entry, dict) or "name" not in entry:
+        if not isinstance(entry, dict) or not entry.get("name"):
             raise ValueError(f'{key} needs a name; write {key} = {{ name = "..." }}')
         for option, value in entry.items():
             _one_of(f"{key} key", option, tuple(types))

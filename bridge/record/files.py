@@ -68,6 +68,8 @@ def _toml_hint(line: str) -> str:
     """The line itself is not shown, since somebody may have put a secret there."""
     if re.search("[\u201c\u201d\u2018\u2019]", line):
         return '; replace the typographic quotes with plain ones (")'
+    if "\u00a0" in line:
+        return "; the line has a no-break space, as text copied from a web page may; type it again"
     if "\\" in line:
         return "; put a value with backslashes in single quotes"
     if bare := re.match(r"\s*([\w-]+)\s*=\s*[^\s\"'\[{]", line):

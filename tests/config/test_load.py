@@ -51,6 +51,7 @@ def test_without_a_file_the_usual_folders_are_used(own_folders):
         ("grace = 7", "grace: 7 is not a duration; write a number and s, m, h or d"),
         ('grace = "0s"', 'grace: "0s" is too short'),
         ("grace = 7d", "line 1, column 10); put the value of grace in quotes"),
+        ('site =\u00a0"main"', "no-break space"),
         ("site = “main”", "replace the typographic quotes"),
         ('site = "Main Street"', 'site: "Main Street" cannot name a site'),
         ('goodbye = "perhaps"', "goodbye: must be true or false"),

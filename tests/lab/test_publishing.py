@@ -94,15 +94,13 @@ def test_a_clash_ends_in_one_rename_of_ours_which_outlasts_a_restart(lab):
     assert wait_for(lambda: avahi.names(client)) == {"Lab (2)"}
 
 
-def test_the_real_printer_keeps_its_name_when_it_starts_after_the_bridge(lab):
+def test_on_the_printers_own_link_the_bridge_stands_by_and_nobody_is_renamed(lab):
     gateway, printers, client = lab.router("gw", 1), lab.station("prn", 1), lab.station("cli", 1, 11)
     avahi.start_avahi(client)
-    real = cups.start_printer(printers)
-    bridge = Bridge(gateway, listed(REAL_URI), link("e1", publish=["dnssd"])).start()
-    bridge.wait_until_published("Lab Printer", "dnssd on e1")
-    real.process.stop()
     avahi.start_avahi(printers)
     cups.start_printer(printers, advertise=True)
+    wait_for(lambda: avahi.names(client))
+    bridge = Bridge(gateway, listed(REAL_URI), link("e1", publish=["dnssd"])).start()
     bridge.service.wait_for_output("Lab Printer: standby in dnssd on e1")
     wait_for(lambda: {(each.name, each.host) for each in avahi.services(client)} == {("Lab Printer", "prn.local")})
     assert list(bridge.printers()) == ["Lab Printer"]
