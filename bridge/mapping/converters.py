@@ -1,7 +1,7 @@
 """Converters between the record and the protocols that publish it, by the names that the table uses."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +29,38 @@ _AIR = {
     "oauth": "oauth",
 }
 
+# What Windows calls the sizes and formats that its Find Printers dialog offers.
+_FORMS = {
+    "iso_a2_420x594mm": "A2",
+    "iso_a3_297x420mm": "A3",
+    "iso_a4_210x297mm": "A4",
+    "iso_a5_148x210mm": "A5",
+    "iso_a6_105x148mm": "A6",
+    "jis_b4_257x364mm": "B4 (JIS)",
+    "jis_b5_182x257mm": "B5 (JIS)",
+    "na_letter_8.5x11in": "Letter",
+    "na_legal_8.5x14in": "Legal",
+    "na_ledger_11x17in": "Tabloid",
+    "na_executive_7.25x10.5in": "Executive",
+    "na_invoice_5.5x8.5in": "Statement",
+    "na_foolscap_8.5x13in": "Folio",
+    "na_number-10_4.125x9.5in": "Envelope #10",
+    "na_monarch_3.875x7.5in": "Envelope Monarch",
+    "iso_dl_110x220mm": "Envelope DL",
+    "iso_c4_229x324mm": "Envelope C4",
+    "iso_c5_162x229mm": "Envelope C5",
+    "iso_c6_114x162mm": "Envelope C6",
+    "jpn_hagaki_100x148mm": "Japanese Postcard",
+}
+_LANGUAGES = {
+    "application/pdf": "PDF",
+    "application/postscript": "PostScript",
+    "application/vnd.hp-PCL": "PCL",
+    "application/vnd.hp-PCLXL": "PCL XL",
+    "application/oxps": "XPS",
+    "application/vnd.ms-xpsdocument": "XPS",
+}
+
 
 def _write_xri(endpoints: Sequence[Endpoint]) -> list[str]:
     return [
@@ -46,8 +78,36 @@ def _respell(pattern: str, replacement: str) -> Callable[[Sequence[str]], list[s
     return lambda values: [match.expand(replacement) for each in values if (match := re.fullmatch(pattern, each))]
 
 
+def _highest_dpi(resolutions: Sequence[str]) -> int | None:
+    found = filter(None, (re.fullmatch(r"(\d{1,10})x\d+(dpi|dpcm)", each) for each in resolutions))
+    return max((round(int(each[1]) * (1 if each[2] == "dpi" else 2.54)) for each in found), default=None)
+
+
+def _renamed(names: Mapping[str, str]) -> Callable[[Sequence[str]], list[str]]:
+    """Keeps the members that have a name on the other side, under that name."""
+    folded = {ours.lower(): theirs for ours, theirs in names.items()}
+    return lambda members: [folded[each.lower()] for each in members if each.lower() in folded]
+
+
+def _spell_out(paper: str) -> str:
+    return paper.replace("<", "less-than-").replace(">", "greater-than-")
+
+
+def _abbreviate(paper: str) -> str:
+    return paper.replace("less-than-", "<").replace("greater-than-", ">")
+
+
 CONVERTERS = {
     "air": Converter("text", _AIR.get, lambda air: next((auth for auth in _AIR if _AIR[auth] == air), None)),
+    "first": Converter("list", lambda members: list(members[:1])),
+    "first-word": Converter("text", lambda text: text.partition(" ")[0]),
+    "highest-dpi": Converter("list", _highest_dpi),
+    "one-way": Converter("text", str),
+    "rate-unit": Converter("integer", lambda _: "PagesPerMinute"),
+    "spelled-out": Converter("text", _spell_out, _abbreviate),
+    "udn": Converter("text", "uuid:{}".format, bare_uuid),
+    "windows-forms": Converter("list", _renamed(_FORMS), _renamed({form: name for name, form in _FORMS.items()})),
+    "windows-languages": Converter("list", _renamed(_LANGUAGES)),
     "geo": Converter("text", str, lambda text: str(parse_geo(text))),
     "parentheses": Converter("text", "({})".format, lambda text: text.removeprefix("(").removesuffix(")")),
     "resolution": Converter(

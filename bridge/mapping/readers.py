@@ -61,6 +61,12 @@ def _only(values: list[Plain], keywords: str, _: Attributes) -> list[str]:
     return [word for word in _words(values) if word in keywords.split(",")]
 
 
+def _punch_holes(values: list[Plain], _: str, attributes: Attributes) -> int | None:
+    """The most holes that it punches; unknown if it says only "punch"."""
+    counts = [(value - 70) // 4 + 1 for value in values if isinstance(value, int) and 70 <= value < 86]
+    return max(counts, default=None) if _finishing(values, "punch", attributes) else 0
+
+
 def _several(values: list[Plain], _: str, __: Attributes) -> bool | None:
     number = highest(values)
     return None if number is None else number > 1
@@ -96,6 +102,7 @@ READERS: dict[str, Reader] = {
     "only": _only,
     "paper-max": lambda values, *_: media.paper_max(values),
     "printer-supply": lambda values, _, attributes: supplies.from_printer_supply(attributes),
+    "punch-holes": _punch_holes,
     "several": _several,
     "stacking-order": _stacking_order,
     "uuid": lambda values, *_: bare_uuid(str(values[0])),

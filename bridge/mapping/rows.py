@@ -26,6 +26,10 @@ class Notation:
 NOTATIONS = {
     "txt": Notation("T", "F", True, r"[ -<>-~]{1,64}", 255),  # RFC 6763 6.4; the limit takes in "key="
     "ldap": Notation("TRUE", "FALSE", False, r"[A-Za-z][A-Za-z0-9-]*", 1023),
+    "slp": Notation("true", "false", False, r"[A-Za-z][A-Za-z0-9.-]*", 1023),
+    "ssdp": Notation("T", "F", True, r"(service/)?[A-Za-z][A-Za-z0-9_.-]*", 1023),  # a child of <device> or <service>
+    "wsd": Notation("true", "false", True, r"This(Device|Model)/[A-Za-z][A-Za-z0-9_.-]*", 255),
+    "ad": Notation("TRUE", "FALSE", False, r"[A-Za-z][A-Za-z0-9-]*", 1024),
 }
 
 TYPES = ("text", "url", "list", "urls", "integer", "boolean")
@@ -87,6 +91,7 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
             raise ValueError("a row's name has lower-case letters, digits and _")
         for key in table:
             _one_of("key", key, ("type", "ipp", *NOTATIONS))
+        table = {"slp": table.get("ldap", []), **table}
         kind = table.get("type", "text")
         _one_of("type", kind, ("records",) if name in STRUCTURED else TYPES)
         sources = tuple(_source(each, kind) for each in _entries(table, "ipp", {"name": str, "convert": str}))

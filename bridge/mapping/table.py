@@ -93,7 +93,7 @@ class Table:
                 continue
             texts = _texts(CONVERTERS[target.convert].write(value) if target.convert else value, target, notation)
             limit = min(target.limit, limits.get(target.name, target.limit)) if limits else target.limit
-            fitted = _fit(texts, target, limit, notation.joins_lists and not isinstance(value, str), notes)
+            fitted = _fit(texts, target, limit, notation.joins_lists and isinstance(value, tuple), notes)
             if fitted and fitted != (target.default,):
                 fields[target.name] = Field(target.row, target.name, fitted, target.rank, target.keep)
         return Rendered(tuple(fields.values()), tuple(notes))

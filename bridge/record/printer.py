@@ -65,6 +65,7 @@ class Printer:
     endpoints: tuple[Endpoint, ...] = ()  # `uri` first
     addresses: tuple[str, ...] = ()
     hosts: tuple[str, ...] = ()  # the names that it accepts as Host, best first
+    hostname: str | None = None  # the administrator's name for it in unicast DNS; in `hosts` if it is accepted
     tls: str | None = None  # the version of our last handshake with it, such as "1.3"
 
     # What it is.
@@ -144,6 +145,10 @@ def shared(keywords: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(map(sys.intern, keywords))
 
 
+def host_in(zone: str, printer_id: str) -> str:
+    """The stable name of ours under which a printer's addresses are published in a zone (with no final dot)."""
+    return f"printer-{printer_id}.{zone}"
+
+
 def mdns_host(printer_id: str) -> str:
-    """The stable name of ours under which a printer's addresses are published in mDNS."""
-    return f"printer-{printer_id}.local"
+    return host_in("local", printer_id)

@@ -31,6 +31,7 @@ class Publisher:
 
     table: Table
     owner: Owner | None  # None in a preview, which carries no mark
+    scope_base: str | None = None  # the end of a printer's distinguished name, such as "c=us"
 
 
 class Advert(Protocol):
@@ -77,6 +78,7 @@ class LinkContext:
     report: Callable[[Outcome], None]
     allow_networks: tuple[Network, ...] = ()
     counters: Counter[str] = field(default_factory=Counter)  # received, sent, malformed, refused, conflicts, ...
+    options: Any = None  # the protocol's own section of the config, if it has one
 
 
 AdvertT_contra = TypeVar("AdvertT_contra", contravariant=True)
@@ -92,7 +94,8 @@ class Responder(Protocol[AdvertT_contra]):
     def publish(self, printer_id: str, advert: AdvertT_contra) -> None:
         """Adds or replaces a printer's advert. An advert equal to the present one causes no traffic."""
 
-    def withdraw(self, printer_id: str) -> None: ...
+    def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
+        """Without `goodbye` it only falls silent, for when somebody else goes on publishing the printer."""
 
     async def close(self, goodbye: bool) -> None:
         """Stops, after telling clients that every printer has gone if `goodbye` is true."""

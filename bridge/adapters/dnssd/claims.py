@@ -121,8 +121,9 @@ class Claims:
             self._schedule(claim, now + BRAKE_WAIT_S if braked else self._next_batch(now))
         return True
 
-    def withdraw(self, printer_id: str) -> None:
+    def withdraw(self, printer_id: str, goodbye: bool) -> None:
         if claim := self._by_id.get(printer_id):
+            claim.announced &= goodbye
             self._retire(claim, ())
 
     def withdraw_all(self) -> None:

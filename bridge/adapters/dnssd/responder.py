@@ -34,8 +34,8 @@ class _MdnsResponder:
         self._rules.publish(printer_id, advert, self._loop.time())
         self._arm()
 
-    def withdraw(self, printer_id: str) -> None:
-        self._rules.withdraw(printer_id)
+    def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
+        self._rules.withdraw(printer_id, goodbye)
         self._arm()
 
     async def close(self, goodbye: bool) -> None:

@@ -38,8 +38,8 @@ class Rules:
         if self._claims.publish(printer_id, advert, now):
             self._contests.expect_newcomer()
 
-    def withdraw(self, printer_id: str) -> None:
-        self._claims.withdraw(printer_id)
+    def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
+        self._claims.withdraw(printer_id, goodbye)
 
     def leave(self, now: float) -> list[Datagram]:
         """Withdraws everything, and returns the next goodbyes; call it until there are none."""
