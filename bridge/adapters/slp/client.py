@@ -1,0 +1,233 @@
+"""A user agent: finds the services on one link, and reads their attributes. Only hosts on the link are believed."""
+
+import asyncio
+import random
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from itertools import count
+
+from bridge.adapters.slp import wire
+from bridge.adapters.slp.attributes import DEFAULT_SCOPE, AttributeList, folded, members, read_attributes
+from bridge.adapters.slp.streams import FAILURES, Connection
+from bridge.adapters.slp.wire import Flag, Message
+from bridge.net.links import Link
+from bridge.net.sockets import Datagram, Group, LinkSockets, Peer
+from bridge.record.text import octets
+
+ROUND_SHARES = (1 / 7, 2 / 7, 4 / 7)  # of a multicast search's time: the waits double (RFC 2608 6.3)
+SCOPE_SHARE = 1 / 3  # of the whole time, for finding agents and their scopes
+UNICAST_WAITS_S = (0.5, 1.0)  # for a datagram from a host on the link; then TCP is tried
+READ_LIMIT_S = 30.0  # for everything that follows the multicast search
+PARALLEL_AGENTS = 32  # that are being read at one time
+MAX_AGENTS = 2048  # that answer one search
+MAX_SERVICES = 30_000  # three URLs for each of 10,000 printers
+MAX_REPLY_OCTETS = 4 * 2**20  # lists that many
+MAX_URL_OCTETS = 1100  # the longest printer URI, behind a service type
+MAX_KEPT_OCTETS = 128 * 2**20  # of attributes, in one search
+MAX_SCOPE_LIST_OCTETS = 600  # leaves half of a datagram to the previous responders
+
+_ANY_PORT = Group(0, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
+_EVERYBODY = Peer(wire.MULTICAST_ADDRESS, wire.PORT)
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    """Its URL and attributes are the responder's word, unchecked and uncleaned."""
+
+    url: str
+    lifetime: int  # seconds
+    attributes: AttributeList | None  # None if they could not be read
+    responder: str  # the address of the service agent or directory agent that gave it
+
+
+async def find_services(
+    link: Link, service_type: str, seconds: float, counters: Counter[str] | None = None
+) -> list[Service]:
+    """The services of a type, in every scope that the link's agents name. Raises `BridgeError` without IPv4.
+
+    It multicasts for `seconds`, and then reads what it has found for up to `READ_LIMIT_S`. A service that two agents
+    give is listed for each. What is left out for a limit is counted as `dropped`.
+    """
+    with closing(_UserAgent(link, Counter() if counters is None else counters)) as client:
+        directories, others = await asyncio.gather(
+            *(
+                client.converge(kind, "", seconds * SCOPE_SHARE)
+                for kind in (wire.DIRECTORY_AGENT, wire.SERVICE_AGENT)  # RFC 2608 11.2
+            )
+        )
+        scopes = _scope_list([reply.body for reply in (*directories.values(), *others.values())])
+        replies = await client.converge(service_type, scopes, seconds * (1 - SCOPE_SHARE))
+        # A directory agent answers no multicast but the search for itself (RFC 2608 12.1).
+        unasked = {address: None for address, reply in directories.items() if isinstance(reply.body, wire.DaAdvert)}
+        return await _Reading(client, service_type, scopes).of(unasked | replies)
+
+
+def _scope_list(adverts: list[wire.Body]) -> str:
+    scopes, room = {folded(DEFAULT_SCOPE): DEFAULT_SCOPE}, MAX_SCOPE_LIST_OCTETS - len(DEFAULT_SCOPE)
+    for advert in adverts:
+        for scope in members(advert.scopes) if isinstance(advert, wire.DaAdvert | wire.SaAdvert) else ():
+            if folded(scope) not in scopes and octets(scope) < room:
+                scopes[folded(scope)] = scope
+                room -= octets(scope) + 1
+    return ",".join(scopes.values())
+
+
+class _UserAgent:
+    """The UDP side, on a port of its own."""
+
+    def __init__(self, link: Link, counters: Counter[str]) -> None:
+        self.link = link
+        self.counters = counters
+        self._xids = count(random.randrange(0xFFFF))
+        self._listeners: dict[int, Callable[[str, Message], None]] = {}
+        self._sockets = LinkSockets(link, _ANY_PORT, self._receive, counters)
+
+    def close(self) -> None:
+        self._sockets.close()
+
+    def new_xid(self) -> int:
+        return next(self._xids) % 0xFFFF + 1
+
+    async def converge(self, service_type: str, scopes: str, seconds: float) -> dict[str, Message]:
+        """Each agent's reply to a multicast request, which is repeated for those not yet heard (RFC 2608 6.3)."""
+        replies: dict[str, Message] = {}
+
+        def note(source: str, reply: Message) -> None:
+            if len(replies) < MAX_AGENTS:
+                replies.setdefault(source, reply)
+            elif source not in replies:
+                self.counters["dropped"] += 1
+
+        xid = self.new_xid()
+        with self._listening(xid, note):
+            for share in ROUND_SHARES:
+                request = Message(wire.SrvRqst(",".join(replies), service_type, scopes), xid, Flag.MULTICAST)
+                if len(payload := wire.encode(request)) <= wire.MAX_DATAGRAM_OCTETS:
+                    self._sockets.send(Datagram(payload, 4, _EVERYBODY))
+                await asyncio.sleep(seconds * share)
+        return replies
+
+    async def ask(self, address: str, request: Message) -> Message | None:
+        if len(payload := wire.encode(request)) > wire.MAX_DATAGRAM_OCTETS:
+            return None
+        answered: asyncio.Future[Message] = asyncio.get_running_loop().create_future()
+
+        def note(source: str, reply: Message) -> None:
+            if source == address and not answered.done():
+                answered.set_result(reply)
+
+        with self._listening(request.xid, note):
+            for wait in UNICAST_WAITS_S:
+                self._sockets.send(Datagram(payload, 4, Peer(address, wire.PORT)))
+                await asyncio.wait([answered], timeout=wait)
+                if answered.done():
+                    return answered.result()
+        return None
+
+    @contextmanager
+    def _listening(self, xid: int, note: Callable[[str, Message], None]) -> Iterator[None]:
+        self._listeners[xid] = note
+        try:
+            yield
+        finally:
+            self._listeners.pop(xid, None)
+
+    def _receive(self, payload: bytes, _: int, peer: Peer) -> None:
+        if not self.link.holds(peer.address):
+            self.counters["refused"] += 1
+            return
+        try:
+            reply = wire.decode(payload)
+        except wire.Malformed:
+            self.counters["malformed"] += 1
+            return
+        if reply.understood and (note := self._listeners.get(reply.xid)):
+            note(peer.address, reply)
+
+
+class _Conversation:
+    """Asks one agent by UDP until a reply overflows or fails to come, and from then on by TCP."""
+
+    def __init__(self, client: _UserAgent, address: str) -> None:
+        self._client = client
+        self._address = address
+        self._connection: Connection | None = None
+        self._has_tcp = True  # as far as we know; a small printer may not
+
+    async def ask(self, request: Message, reply: Message | None = None) -> wire.Body | None:
+        """The fullest reply to be had. `reply` is one that has come already."""
+        if reply is None and self._connection is not None and (reply := await self._by_tcp(request)):
+            return reply.body
+        reply = reply or await self._client.ask(self._address, request)
+        if self._has_tcp and (reply is None or Flag.OVERFLOW in reply.flags):
+            whole = await self._by_tcp(request)  # RFC 2608 6.1: with the same XID
+            self._has_tcp = whole is not None
+            reply = whole or reply
+        return reply.body if reply else None
+
+    async def _by_tcp(self, request: Message) -> Message | None:
+        try:
+            self._connection = self._connection or await Connection.open(self._address, self._client.link.name)
+            return (await self._connection.exchange([request], MAX_REPLY_OCTETS))[0]
+        except FAILURES:
+            self.close()
+            return None
+
+    def close(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
+
+
+class _Reading:
+    """Gets the whole list, and then the attributes of each URL, from every agent that was found."""
+
+    def __init__(self, client: _UserAgent, service_type: str, scopes: str) -> None:
+        self._client = client
+        self._search = wire.SrvRqst("", service_type, scopes)
+        self._services: dict[tuple[str, str], Service] = {}
+        self._room = MAX_KEPT_OCTETS
+        self._turns = asyncio.Semaphore(PARALLEL_AGENTS)
+
+    async def of(self, agents: dict[str, Message | None]) -> list[Service]:
+        for address, reply in agents.items():  # first, so that they are listed even if time runs out
+            self._keep_urls(address, reply.body if reply else None)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(READ_LIMIT_S), asyncio.TaskGroup() as readers:
+                for address, reply in agents.items():
+                    readers.create_task(self._read(address, reply))
+        return list(self._services.values())
+
+    async def _read(self, address: str, first: Message | None) -> None:
+        async with self._turns:
+            with closing(_Conversation(self._client, address)) as agent:
+                search = Message(self._search, first.xid if first else self._client.new_xid())
+                for url, lifetime in self._keep_urls(address, await agent.ask(search, first)):
+                    request = wire.AttrRqst("", url, self._search.scopes)
+                    reply = await agent.ask(Message(request, self._client.new_xid()))
+                    if reply is None:  # it would keep us waiting as long for each of the others
+                        return
+                    if isinstance(reply, wire.AttrRply) and not reply.error and self._has_room(reply.attributes):
+                        self._services[address, url] = Service(
+                            url, lifetime, read_attributes(reply.attributes), address
+                        )
+
+    def _keep_urls(self, address: str, reply: wire.Body | None) -> list[wire.UrlEntry]:
+        kept = {}
+        for entry in reply.entries if isinstance(reply, wire.SrvRply) else ():
+            if (address, entry.url) not in self._services:
+                if len(self._services) >= MAX_SERVICES or octets(entry.url) > MAX_URL_OCTETS:
+                    self._client.counters["dropped"] += 1
+                    continue
+                self._services[address, entry.url] = Service(entry.url, entry.lifetime, None, address)
+            kept[entry.url] = entry
+        return list(kept.values())
+
+    def _has_room(self, attributes: str) -> bool:
+        if octets(attributes) > self._room:
+            self._client.counters["dropped"] += 1
+            return False
+        self._room -= octets(attributes)
+        return True

@@ -1,0 +1,87 @@
+"""What one directory agent holds of ours, and what it has yet to be told. Takes times, and returns messages."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from bridge.adapters.slp import wire
+from bridge.adapters.slp.advert import SlpAdvert, type_of
+from bridge.adapters.slp.answers import LIFETIME_S
+from bridge.adapters.slp.attributes import read_attributes, shared_scopes, typed, write_attributes
+from bridge.adapters.slp.registry import Registry
+
+BATCH = 16  # URLs that are looked at in one turn, and whose messages are sent before any reply is awaited
+
+
+class _Held(NamedTuple):
+    advert: SlpAdvert
+    renew_at: float
+
+
+class Ledger:
+    """A URL is registered while any of the feeds has it, so that no link undoes what another still publishes."""
+
+    def __init__(self, scopes: tuple[str, ...]) -> None:
+        self.feeds: dict[str, Registry] = {}  # by the name of their link
+        self.booted = 0  # as the agent last told it
+        self.scopes: tuple[str, ...] = ()  # those of ours that it serves
+        self._our_scopes = scopes
+        self._lifetime = LIFETIME_S
+        self._held: OrderedDict[str, _Held] = OrderedDict()  # in the order of renewal
+        self._changed: OrderedDict[str, bool] = OrderedDict()  # whether it is to be deregistered if no feed has it
+
+    def add_feed(self, link: str, registry: Registry) -> None:
+        self.feeds[link] = registry
+        self.touch(registry.urls, goodbye=False)
+
+    def drop_feed(self, link: str, goodbye: bool) -> None:
+        if registry := self.feeds.pop(link, None):
+            self.touch(registry.urls, goodbye)
+
+    def touch(self, urls: Iterable[str], goodbye: bool) -> None:
+        """Says that what a feed has at these URLs may have changed. The last word on a goodbye counts."""
+        self._changed.update(dict.fromkeys(urls, goodbye))
+
+    def meet(self, advert: wire.DaAdvert) -> None:
+        """Takes in what the agent says of itself. One that has restarted is told everything again (RFC 2608 12.2.2)."""
+        scopes = shared_scopes(self._our_scopes, advert.scopes)
+        # RFC 2608 8.5. A registration is renewed when half its life has passed.
+        least = typed(next(iter(read_attributes(advert.attributes).get("min-refresh-interval", ())), ""))
+        lifetime = min(max(LIFETIME_S, 2 * least), wire.MAX_COUNT) if isinstance(least, int) else LIFETIME_S
+        if (advert.booted, scopes, lifetime) != (self.booted, self.scopes, self._lifetime):
+            self.booted, self.scopes, self._lifetime = advert.booted, scopes, lifetime
+            self._changed = OrderedDict.fromkeys(self._held, False) | self._changed
+            self._held.clear()
+
+    @property
+    def next_due(self) -> float:
+        if self._changed:
+            return -math.inf
+        return next(iter(self._held.values())).renew_at if self._held else math.inf
+
+    def due(self, now: float) -> list[wire.SrvReg | wire.SrvDeReg]:
+        """The next few messages, which count as delivered unless they come back through `undelivered`."""
+        messages: list[wire.SrvReg | wire.SrvDeReg] = []
+        scopes = ",".join(self.scopes)
+        for _ in range(BATCH):
+            if self.next_due > now:
+                break
+            url, goodbye = self._changed.popitem(last=False) if self._changed else (next(iter(self._held)), False)
+            advert = next(filter(None, (feed.at(url) for feed in self.feeds.values())), None)
+            held = self._held.get(url)
+            if advert and held and held.advert.attributes == advert.attributes and now < held.renew_at:
+                continue
+            self._held.pop(url, None)
+            if advert:
+                self._held[url] = _Held(advert, now + self._lifetime / 2)
+                entry = wire.UrlEntry(url, self._lifetime)
+                messages.append(wire.SrvReg(entry, type_of(url), scopes, write_attributes(advert.attributes)))
+            elif goodbye:  # even if we do not remember it: an earlier run may have registered it
+                messages.append(wire.SrvDeReg(scopes, wire.UrlEntry(url, 0)))
+        return messages
+
+    def undelivered(self, messages: Sequence[wire.SrvReg | wire.SrvDeReg]) -> None:
+        for message in messages:
+            self._held.pop(message.entry.url, None)
+            self._changed.setdefault(message.entry.url, isinstance(message, wire.SrvDeReg))

@@ -1,0 +1,155 @@
+"""Keeps one directory agent up to date, over TCP."""
+
+import asyncio
+import logging
+import os
+import random
+from collections.abc import Callable
+from contextlib import closing, suppress
+from itertools import cycle
+
+from bridge.adapters.slp import wire
+from bridge.adapters.slp.ledger import Ledger
+from bridge.adapters.slp.streams import FAILURES, Connection
+from bridge.record.errors import BridgeError
+from bridge.record.text import clean_name
+
+log = logging.getLogger(__name__)
+
+REGISTRATION_WAIT_S = (1.0, 3.0)  # CONFIG_REG_ACTIVE and CONFIG_REG_PASSIVE
+RETRY_S = 2.0  # CONFIG_RETRY; doubles, up to `CHECK_S`
+CHECK_S = 300.0  # how often an agent is asked whether it has restarted, since its multicasts may not reach us
+GATHER_S = 0.1  # changes come in bursts, which should share a connection
+MAX_REPLY_OCTETS = 8192  # an advert is meant to fit a datagram, and an acknowledgement has two octets
+
+
+class Registrar:
+    """`interface` is None for an agent that is reached by ordinary routing. `failed` is told of each failed visit."""
+
+    def __init__(
+        self, address: str, interface: str | None, scopes: tuple[str, ...], failed: Callable[["Registrar"], None]
+    ) -> None:
+        self.address = address
+        self.interface = interface
+        self.ledger = Ledger(scopes)
+        self.failures = 0  # in a row
+        self._failed = failed
+        self._loop = asyncio.get_running_loop()
+        self._xids = cycle(range(1, 0x10000))
+        self._check_at = self._not_before = self._loop.time() + random.uniform(*REGISTRATION_WAIT_S)
+        self._news = asyncio.Event()
+        self._visited = asyncio.Event()
+        self._visiting = False
+        self._task = asyncio.create_task(self._run())
+
+    def wake(self) -> None:
+        """Says that the ledger has changed."""
+        self._news.set()
+
+    def heard(self, advert: wire.DaAdvert) -> None:
+        """A datagram may be forged, so it only moves the next visit, at which the agent speaks for itself."""
+        now = self._loop.time()
+        if not advert.booted:  # RFC 2608 12.2.2: it is going down
+            self._not_before = now + CHECK_S
+        elif advert.booted != self.ledger.booted or self._not_before > now:
+            soon = now + random.uniform(*REGISTRATION_WAIT_S)
+            self._check_at = min(self._check_at, soon)
+            self._not_before = min(self._not_before, soon) if self._not_before > now else soon
+        self.wake()
+
+    async def flush(self) -> None:
+        """Returns when the agent has been told everything, or has failed to listen."""
+        while not self.failures and (self._visiting or self.ledger.next_due <= self._loop.time()):
+            self._not_before = 0.0
+            self._visited.clear()
+            self.wake()
+            await self._visited.wait()
+
+    def stop(self) -> None:
+        self._task.cancel()
+
+    async def _run(self) -> None:
+        while True:
+            self._news.clear()
+            due = max(self._not_before, min(self._check_at, self.ledger.next_due))
+            if due > self._loop.time():
+                with suppress(TimeoutError):
+                    async with asyncio.timeout_at(due):
+                        await self._news.wait()
+                continue
+            await asyncio.sleep(GATHER_S)
+            self._visiting, self._check_at = True, self._loop.time() + CHECK_S
+            try:
+                with closing(await Connection.open(self.address, self.interface)) as connection:
+                    await self._visit(connection)
+            except (*FAILURES, BridgeError) as error:
+                self._back_off(error)
+            else:
+                if self.failures:
+                    log.info("SLP directory agent %s: is up to date again", self.address)
+                self.failures = 0
+            finally:
+                self._visiting = False
+                self._visited.set()
+
+    def _back_off(self, error: Exception) -> None:
+        if not self.failures:
+            log.warning("SLP directory agent %s: %s", self.address, _explain(error))
+        wait = min(RETRY_S * 2 ** min(self.failures, 16), CHECK_S)  # RFC 2608 12.3
+        self._check_at = self._not_before = self._loop.time() + wait
+        self.failures += 1
+        self._failed(self)
+
+    async def _visit(self, connection: Connection) -> None:
+        greeting = wire.Message(wire.SrvRqst("", wire.DIRECTORY_AGENT, ""), next(self._xids))  # RFC 2608 12
+        advert = (await connection.exchange([greeting], MAX_REPLY_OCTETS))[0].body
+        if not isinstance(advert, wire.DaAdvert) or advert.error or not advert.booted:
+            raise BridgeError("it does not answer as a directory agent in service; check that it is set up as one")
+        self.ledger.meet(advert)
+        if not self.ledger.scopes:
+            raise BridgeError(
+                f'it serves only "{clean_name(advert.scopes)[:200]}"; add one of those to scopes in [slp]'
+            )
+        refusals: list[tuple[str, int]] = []
+        while self.ledger.next_due <= self._loop.time():
+            if batch := self.ledger.due(self._loop.time()):
+                try:
+                    refusals += await self._deliver(connection, batch)
+                except (*FAILURES, BridgeError):
+                    self.ledger.undelivered(batch)
+                    raise
+            await asyncio.sleep(0)
+        if refusals:
+            url, error = refusals[0]
+            log.warning(
+                "SLP directory agent %s: refused %d services, the first being %s with %s; see its log for the cause",
+                *(self.address, len(refusals), url, wire.error_name(error)),
+            )
+
+    async def _deliver(self, connection: Connection, batch: list[wire.SrvReg | wire.SrvDeReg]) -> list[tuple[str, int]]:
+        """Returns the registrations that were refused for good. They are tried again at the time of their renewal."""
+        messages = [
+            wire.Message(body, next(self._xids), wire.Flag.FRESH if isinstance(body, wire.SrvReg) else wire.Flag.NONE)
+            for body in batch
+        ]
+        refusals = []
+        for sent, reply in zip(batch, await connection.exchange(messages, MAX_REPLY_OCTETS), strict=True):
+            if not isinstance(reply.body, wire.SrvAck):
+                raise wire.Malformed("it is not an acknowledgement")
+            if reply.body.error == wire.Error.DA_BUSY_NOW:
+                raise BridgeError("it is busy, and will be tried again")
+            if reply.body.error and isinstance(sent, wire.SrvReg):  # one that it does not know cannot be deregistered
+                refusals.append((sent.entry.url, reply.body.error))
+        return refusals
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, BridgeError):
+        return str(error)
+    if isinstance(error, wire.Malformed):
+        cause = f"its reply cannot be used: {error}"
+    elif isinstance(error, OSError):
+        cause = os.strerror(error.errno) if error.errno else "it does not answer"
+    else:
+        cause = "it closed the connection"
+    return f"{cause}; check that it is running and can be reached on TCP port {wire.PORT}"

@@ -1,0 +1,109 @@
+"""Runs the service agent on a link's sockets and the event loop's clock."""
+
+import asyncio
+import random
+from functools import partial
+
+from bridge.adapters.slp import wire
+from bridge.adapters.slp.advert import SlpAdvert
+from bridge.adapters.slp.agents import Member, directory_agents
+from bridge.adapters.slp.registry import Registry
+from bridge.adapters.slp.rules import Asker, Rules
+from bridge.adapters.slp.settings import SlpSection
+from bridge.adapters.slp.streams import Accepted
+from bridge.net.links import Link
+from bridge.net.pacing import Pacer
+from bridge.net.sockets import Datagram, Group, LinkSockets, Peer
+from bridge.net.streams import LinkServer
+from bridge.sync.contracts import LinkContext, Outcome, Responder, Standing
+
+SLP = Group(wire.PORT, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
+
+START_WAIT_S = 3.0  # CONFIG_START_WAIT: the longest wait before the first search for directory agents
+SEARCH_WAITS_S = (2.0, 4.0, 900.0)  # after each request of one search: CONFIG_RETRY, doubled, then CONFIG_DA_FIND
+
+
+async def open_responder(link: Link, context: LinkContext) -> Responder[SlpAdvert]:
+    """`context.options` is an `SlpSection`, or None for the defaults. Raises `BridgeError` without the port."""
+    responder = _ServiceAgent(link, context)
+    await responder.start()
+    return responder
+
+
+class _ServiceAgent:
+    _search: asyncio.Task[None]
+
+    def __init__(self, link: Link, context: LinkContext) -> None:
+        options: SlpSection = context.options or SlpSection()
+        self._context = context
+        self._loop = asyncio.get_running_loop()
+        self._registry = Registry()
+        self._agents = directory_agents()
+        self._member = Member(link, context, options, self._registry)
+        self._rules = Rules(link, context, options.scopes, self._registry, partial(self._agents.heard, self._member))
+        self._server = LinkServer(
+            link, lambda: Accepted(self._receive, context.counters), context.allow_networks, context.counters
+        )
+        self._sockets = LinkSockets(link, SLP, self._receive_datagram, context.counters)
+        self._pacer = Pacer(self._sockets.send, context.counters)
+        self._turn: asyncio.TimerHandle | None = None
+
+    async def start(self) -> None:
+        self._agents.join(self._member)
+        self._search = asyncio.create_task(self._search_for_agents())
+        try:
+            await self._server.listen(wire.PORT, (4,))
+        except BaseException:
+            await self.close(goodbye=False)
+            raise
+
+    def publish(self, printer_id: str, advert: SlpAdvert) -> None:
+        if advert != self._registry.get(printer_id):
+            self._agents.changed(self._member, self._registry.put(printer_id, advert), goodbye=True)
+            self._context.report(Outcome(printer_id, Standing.PUBLISHED, advert.name))
+
+    def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
+        self._agents.changed(self._member, self._registry.put(printer_id, None), goodbye)
+
+    async def close(self, goodbye: bool) -> None:
+        self._search.cancel()
+        if self._turn:
+            self._turn.cancel()
+        self._pacer.close()
+        self._sockets.close()
+        self._server.close()
+        await self._agents.leave(self._member, goodbye)
+
+    def _receive_datagram(self, payload: bytes, _: int, peer: Peer) -> None:
+        self._receive(payload, Asker(peer, partial(self._send, peer)))
+
+    def _send(self, peer: Peer | None, payload: bytes | None) -> None:
+        if payload is not None:
+            self._pacer.put([Datagram(payload, 4, peer)])
+
+    def _receive(self, payload: bytes, asker: Asker) -> None:
+        now = self._loop.time()
+        self._rules.receive(payload, asker, now)
+        if self._turn is None or self._turn.when() > now:
+            self._arm(now)
+
+    def _arm(self, when: float | None) -> None:
+        if self._turn:
+            self._turn.cancel()
+        self._turn = None if when is None else self._loop.call_at(when, self._work)
+
+    def _work(self) -> None:
+        self._turn = None
+        self._arm(self._rules.work(self._loop.time()))
+
+    async def _search_for_agents(self) -> None:
+        """RFC 2608 12.2.1. The adverts come back to port 427, like those that nobody asked for."""
+        await asyncio.sleep(random.uniform(0, START_WAIT_S))
+        scopes = ",".join(self._member.options.scopes)
+        while True:
+            xid = random.randrange(1, 0x10000)
+            for attempt, wait in enumerate(SEARCH_WAITS_S):
+                known = ",".join(self._member.agents.keys() - self._member.configured) if attempt else ""
+                request = wire.SrvRqst(known, wire.DIRECTORY_AGENT, scopes)
+                self._send(None, wire.encode(wire.Message(request, xid, wire.Flag.MULTICAST)))
+                await asyncio.sleep(wait)

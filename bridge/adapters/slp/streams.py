@@ -1,0 +1,117 @@
+"""SLP over TCP (RFC 2608 6.2): the connections that we accept, and those that we make."""
+
+import asyncio
+import socket
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Self
+
+from bridge.adapters.slp import wire
+from bridge.adapters.slp.rules import MAX_REQUEST_OCTETS, Asker
+from bridge.net.sockets import Peer
+
+REPLY_LIMIT_S = 15.0  # CONFIG_RETRY_MAX; to connect, and again for the replies to what was sent together
+
+# What a connection that we made can raise. A time-out is an OSError.
+FAILURES = (OSError, EOFError, wire.Malformed)
+
+
+class Accepted(asyncio.Protocol):
+    """Hands on one message at a time, and the next only when the reply to the last has been taken by the client."""
+
+    _transport: asyncio.Transport
+    _asker: Asker
+
+    def __init__(self, receive: Callable[[bytes, Asker], None], counters: Counter[str]) -> None:
+        self._receive = receive
+        self._counters = counters
+        self._buffer = bytearray()
+        self._answering = False
+        self._congested = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        assert isinstance(transport, asyncio.Transport)
+        self._transport = transport
+        address, port = transport.get_extra_info("peername")
+        asked_at = socket.inet_aton(transport.get_extra_info("sockname")[0])
+        self._asker = Asker(Peer(address, port, asked_at), self._reply, by_tcp=True)
+
+    def data_received(self, data: bytes) -> None:
+        self._buffer += data
+        self._advance()
+
+    def pause_writing(self) -> None:
+        self._congested = True
+
+    def resume_writing(self) -> None:
+        self._congested = False
+        self._advance()
+
+    def _advance(self) -> None:
+        if self._answering or self._congested or self._transport.is_closing():
+            return
+        if len(self._buffer) >= wire.PREFIX_OCTETS:
+            try:
+                length = wire.framed_length(self._buffer, MAX_REQUEST_OCTETS)
+            except wire.Malformed:
+                self._counters["malformed"] += 1
+                self._transport.close()
+                return
+            if len(self._buffer) >= length:
+                payload = bytes(self._buffer[:length])
+                del self._buffer[:length]
+                self._answering = True
+                self._transport.pause_reading()
+                self._counters["received"] += 1
+                self._receive(payload, self._asker)
+                return
+        self._transport.resume_reading()
+
+    def _reply(self, payload: bytes | None) -> None:
+        if payload is None or self._transport.is_closing():  # closing spares the client its wait
+            self._transport.close()
+            return
+        self._transport.write(payload)
+        self._counters["sent"] += 1
+        self._answering = False
+        asyncio.get_running_loop().call_soon(self._advance)
+
+
+class Connection:
+    """A connection to an agent. Its methods raise one of `FAILURES`, after which it is of no more use."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader = reader
+        self._writer = writer
+
+    @classmethod
+    async def open(cls, address: str, interface: str | None) -> Self:
+        """Goes out through `interface` alone, or else by ordinary routing."""
+        sock = socket.socket()
+        try:
+            sock.setblocking(False)
+            if interface is not None:
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.encode())
+            async with asyncio.timeout(REPLY_LIMIT_S):
+                await asyncio.get_running_loop().sock_connect(sock, (address, wire.PORT))
+            return cls(*await asyncio.open_connection(sock=sock))
+        except BaseException:
+            sock.close()
+            raise
+
+    async def exchange(self, messages: Sequence[wire.Message], limit: int) -> list[wire.Message]:
+        """Sends the messages, and returns the reply to each. `limit` is the most octets that one may have."""
+        self._writer.write(b"".join(map(wire.encode, messages)))
+        replies = {}
+        async with asyncio.timeout(REPLY_LIMIT_S):
+            for _ in messages:
+                prefix = await self._reader.readexactly(wire.PREFIX_OCTETS)
+                rest = await self._reader.readexactly(wire.framed_length(prefix, limit) - len(prefix))
+                reply = wire.decode(prefix + rest)
+                replies[reply.xid] = reply
+        if not all(each.xid in replies and replies[each.xid].understood for each in messages):
+            raise wire.Malformed("it does not answer what was asked")
+        return [replies[each.xid] for each in messages]
+
+    def close(self) -> None:
+        self._writer.transport.abort()
