@@ -1,0 +1,128 @@
+"""One printer as a UPnP device description (IPP Everywhere 4.4.3)."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from bridge.adapters.ssdp import names
+from bridge.record.errors import Withheld
+from bridge.record.printer import Printer
+from bridge.record.text import clean_text
+from bridge.sync.contracts import Publisher
+
+CONFIG_ID_OCTETS = 3  # UDA leaves the numbers below 2**24 to the device
+
+# printer-icons lists square RGBA PNG files from small to large, so their number tells their sizes in pixels.
+_ICON_SIZES = {1: (128,), 2: (128, 512), 3: (48, 128, 512)}
+_ICON_DEPTH_BITS = 32
+
+# UDA's order for the children of <device> that come before the lists. Others follow the lists.
+_BEFORE_LISTS = (
+    "friendlyName",
+    "manufacturer",
+    "manufacturerURL",
+    "modelDescription",
+    "modelName",
+    "modelNumber",
+    "modelURL",
+    "serialNumber",
+    "UDN",
+    "UPC",
+)
+_REQUIRED = ("friendlyName", "manufacturer", "modelName")
+_SERVICE_HEAD = {
+    "serviceType": names.SERVICE_TYPE,
+    "serviceId": names.SERVICE_ID,
+    "SCPDURL": names.SERVICE_FILE,
+    "controlURL": names.CONTROL_FILE,
+    "eventSubURL": "",  # nothing is evented
+}
+_STRUCTURE = {"deviceType", "iconList", "serviceList", "deviceList", *(names.IN_SERVICE + tag for tag in _SERVICE_HEAD)}
+
+
+@dataclass(frozen=True, slots=True)
+class SsdpAdvert:
+    name: str
+    uuid: str
+    config_id: int  # a hash of the description, and so the same after a restart
+    description: bytes
+    notes: tuple[str, ...]
+
+    def as_text(self) -> str:
+        return self.description.decode()
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "udn": f"uuid:{self.uuid}",
+            "types": [names.DEVICE_TYPE, names.SERVICE_TYPE],
+            "config_id": self.config_id,
+            "description": self.as_text(),
+            "notes": list(self.notes),
+        }
+
+
+def build_advert(printer: Printer, publisher: Publisher) -> SsdpAdvert:
+    """Raises `Withheld` if the description would not name the device that is announced."""
+    rendered = publisher.table.render(printer, "ssdp")
+    notes = list(rendered.notes)
+    values = {}
+    for field in rendered.fields:
+        if field.name in _STRUCTURE:
+            notes.append(f"{field.name} is left out: the bridge writes that element itself; rename it in [{field.row}]")
+        else:
+            values[field.name] = field.values[0]
+    if not printer.uuid or values.get("UDN") != f"uuid:{printer.uuid}":
+        raise Withheld("its UDN would not be its UUID; leave the ssdp key of [uuid] in the mapping table as shipped")
+    for tag in _REQUIRED:
+        if not values.setdefault(tag, ""):
+            notes.append(f"{tag} is empty: UPnP requires the element, and its value is unknown")
+
+    root = Element("root", {"xmlns": names.DEVICE_NAMESPACE, "xmlns:bridge": names.BRIDGE_NAMESPACE})
+    _add(SubElement(root, "specVersion"), [("major", "1"), ("minor", "1")])
+    device = _device(printer, values, notes)
+    if publisher.owner:
+        _add(device, [(f"bridge:{names.MARK_ELEMENT}", publisher.owner.mark)])
+    root.append(device)
+    indent(root)
+    config_id = int.from_bytes(hashlib.sha256(_written(root)).digest()[:CONFIG_ID_OCTETS])
+    root.set("configId", str(config_id))
+    return SsdpAdvert(printer.name, printer.uuid, config_id, _written(root), tuple(notes))
+
+
+def _device(printer: Printer, values: Mapping[str, str], notes: list[str]) -> Element:
+    device = Element("device")
+    _add(device, [("deviceType", names.DEVICE_TYPE), *((tag, values[tag]) for tag in _BEFORE_LISTS if tag in values)])
+    _add_icons(device, printer.icons or (), notes)
+    service = SubElement(SubElement(device, "serviceList"), "service")
+    _add(service, _SERVICE_HEAD.items())
+    for name in sorted(values, key=lambda name: name != "presentationURL"):
+        if name.startswith(names.IN_SERVICE):
+            _add(service, [(name.removeprefix(names.IN_SERVICE), values[name])])
+        elif name not in _BEFORE_LISTS:
+            _add(device, [(name, values[name])])
+    # The draft has only the path, and the host in LOCATION is the bridge.
+    _add(service, [(f"bridge:{names.URI_ELEMENT}", uri) for uri in printer.uris])
+    return device
+
+
+def _add_icons(device: Element, urls: tuple[str, ...], notes: list[str]) -> None:
+    if len(urls) in _ICON_SIZES:
+        icons = SubElement(device, "iconList")
+        for url, pixels in zip(urls, _ICON_SIZES[len(urls)], strict=True):
+            form = {"mimetype": "image/png", "width": pixels, "height": pixels, "depth": _ICON_DEPTH_BITS, "url": url}
+            _add(SubElement(icons, "icon"), form.items())
+    elif urls:
+        notes.append(f"its {len(urls)} icons are left out: their sizes are known only if there are 1, 2 or 3")
+
+
+def _add(parent: Element, children: Iterable[tuple[str, object]]) -> None:
+    for tag, value in children:
+        SubElement(parent, tag).text = clean_text(str(value))
+
+
+def _written(root: Element) -> bytes:
+    # A parser would read a bare carriage return as a line feed.
+    body = tostring(root, "unicode", short_empty_elements=False).replace("\r", "&#13;")
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{body}'.encode()

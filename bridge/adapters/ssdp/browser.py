@@ -1,0 +1,135 @@
+"""What a UPnP control point on a link sees. The search and its socket are async-upnp-client's."""
+
+import asyncio
+import socket
+from contextlib import suppress
+from dataclasses import dataclass, field
+from urllib.parse import urlsplit
+
+import aiohttp
+from async_upnp_client.const import AddressTupleVXType
+from async_upnp_client.ssdp import build_ssdp_search_packet, determine_source_target, get_ssdp_socket
+
+from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS, UnreadableDescription, read_description
+from bridge.adapters.ssdp.messages import MAX_MESSAGE_OCTETS, Kind, Malformed, parse
+from bridge.adapters.ssdp.names import DEVICE_TYPE
+from bridge.adapters.ssdp.searches import MAX_MX_S
+from bridge.mapping.table import Table
+from bridge.net.links import Link
+from bridge.net.sockets import RECEIVE_BUFFER_OCTETS
+from bridge.record.errors import BridgeError
+from bridge.record.text import clean_name
+from bridge.record.uri import bracketed
+from bridge.sync.contracts import Found
+
+MAX_DEVICES = 10_000  # as many as one bridge carries
+FETCHES_AT_ONCE = 16
+FETCH_LIMIT_S = 5  # for one description
+ALL_FETCHES_LIMIT_S = 60
+
+_TARGETS = (DEVICE_TYPE, DEVICE_TYPE.removesuffix("2") + "1")
+
+
+@dataclass(slots=True)
+class _Heard:
+    found: Found  # all that the reply says, until the description has been read
+    locations: dict[int, str] = field(default_factory=dict)  # by IP version
+
+
+async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
+    """A device whose description cannot be had is listed under its address. Raises `BridgeError`."""
+    heard: dict[str, _Heard] = {}
+    versions = {each.version for each in link.addresses} - ({6} if link.loopback else set())
+    await asyncio.gather(*(_search(link, version, seconds, heard) for version in versions))
+    waiting = iter(heard.values())
+
+    def link_socket(address: aiohttp.AddrInfoType) -> socket.socket:
+        return _held_to(link, socket.socket(*address[:3]))
+
+    async def describe_some(session: aiohttp.ClientSession) -> None:
+        for device in waiting:
+            await _describe(device, session, link, table)
+
+    async with aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(socket_factory=link_socket),
+        timeout=aiohttp.ClientTimeout(FETCH_LIMIT_S),
+        auto_decompress=False,
+        skip_auto_headers=["Accept-Encoding"],
+    ) as session:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(ALL_FETCHES_LIMIT_S):
+                await asyncio.gather(*(describe_some(session) for _ in range(FETCHES_AT_ONCE)))
+    return sorted((each.found for each in heard.values()), key=lambda found: found.name)
+
+
+async def _search(link: Link, version: int, seconds: float, heard: dict[str, _Heard]) -> None:
+    own = next(str(each.ip) for each in link.addresses if each.version == version)
+    source: AddressTupleVXType = (own, 0) if version == 4 else ("::", 0, 0, link.index)
+    loop = asyncio.get_running_loop()
+    try:
+        sock, source, group = get_ssdp_socket(*determine_source_target(source))
+        with _held_to(link, sock):
+            sock.setblocking(False)
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_OCTETS)
+            sock.bind(source)
+            mx = min(max(int(seconds), 1), MAX_MX_S)
+            for target in _TARGETS:
+                # With the scope, the library would write it into the HOST header.
+                await loop.sock_sendto(sock, build_ssdp_search_packet(group[:2], mx, target), group)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    while True:
+                        payload, sender = await loop.sock_recvfrom(sock, MAX_MESSAGE_OCTETS + 1)
+                        if link.holds(sender[0]):
+                            _note(payload, version, sender[0], heard)
+                        await asyncio.sleep(0)  # or a flood would keep the time from running out
+    except OSError as error:
+        raise BridgeError(
+            f"{link.name}: cannot search over IPv{version}: {error.strerror}; check that it is up and can multicast"
+        ) from None
+
+
+def _held_to(link: Link, sock: socket.socket) -> socket.socket:
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.name.encode())
+    return sock
+
+
+def _note(payload: bytes, version: int, sender: str, heard: dict[str, _Heard]) -> None:
+    with suppress(Malformed):
+        message = parse(payload)
+        is_printer = message.headers.get("st", "").lower() in map(str.lower, _TARGETS)
+        key = message.uuid or message.headers.get("usn", sender).partition("::")[0]
+        if message.kind is Kind.REPLY and is_printer and (key in heard or len(heard) < MAX_DEVICES):
+            device = heard.setdefault(key, _Heard(Found(sender, message.uuid, None)))
+            device.locations.setdefault(version, message.headers.get("location", ""))
+
+
+async def _describe(device: _Heard, session: aiohttp.ClientSession, link: Link, table: Table) -> None:
+    for _, location in sorted(device.locations.items()):
+        with suppress(aiohttp.ClientError, OSError, ValueError, UnreadableDescription):
+            description = read_description(await _fetch(location, session, link), table, device.found.uuid)
+            facts = description.facts
+            device.found = Found(
+                name=clean_name(facts.get("name", "")) or device.found.name,
+                uuid=device.found.uuid or facts.get("uuid"),
+                uri=next(iter(description.uris), None),
+                location=facts.get("location"),
+            )
+            return
+
+
+async def _fetch(location: str, session: aiohttp.ClientSession, link: Link) -> bytes:
+    """At most one octet more than a description may have."""
+    parts = urlsplit(location)
+    host = (parts.hostname or "").partition("%")[0]
+    if parts.scheme != "http" or not link.holds(host):
+        raise UnreadableDescription(f"{location} is not on {link.name}")
+    # Made anew from what was checked, so that no other reading of the text decides where the request goes.
+    url = parts._replace(netloc=f"{bracketed(host)}:{parts.port or 80}").geturl()
+    async with session.get(url, allow_redirects=False) as response:
+        if response.status != 200:
+            raise UnreadableDescription(f"{location} answers {response.status}")
+        try:
+            return await response.content.readexactly(MAX_DESCRIPTION_OCTETS + 1)
+        except asyncio.IncompleteReadError as whole:
+            return whole.partial

@@ -1,0 +1,123 @@
+"""SSDP datagrams, in and out. The header syntax is async-upnp-client's."""
+
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from email.utils import formatdate
+from enum import Enum
+from importlib.metadata import version as installed_version
+
+from aiohttp.http_exceptions import HttpProcessingError
+from async_upnp_client.ssdp import build_ssdp_packet, decode_ssdp_packet
+
+from bridge.adapters.ssdp.names import DEVICE_TYPE, SERVICE_TYPE
+from bridge.net.sockets import Group
+from bridge.record.errors import BridgeError
+from bridge.record.identity import bare_uuid
+
+SSDP = Group(1900, "239.255.255.250", "ff02::c", hops=2)  # UDA 1.1.2
+
+MAX_MESSAGE_OCTETS = 4096  # a message has to fit one packet, and real ones stay under 1,000
+MAX_AGE_S = 1800  # the least that UDA recommends
+
+# Its value is the owner's mark; by it every bridge's output is recognised. A vendor's header is NAME.DOMAIN, and
+# .invalid can never be somebody else's (RFC 2606).
+MARK_HEADER = "OWNER.PRINTER-BRIDGE.INVALID"
+ROOT_DEVICE = "upnp:rootdevice"
+SERVER = f"{platform.system()}/0 UPnP/1.1 printer-bridge/{installed_version('printer-bridge')}"  # no kernel version
+
+_HOSTS = {4: f"{SSDP.ipv4}:{SSDP.port}", 6: f"[{str(SSDP.ipv6).upper()}]:{SSDP.port}"}
+
+
+class Malformed(BridgeError):
+    """A datagram is not an SSDP message."""
+
+
+class Kind(Enum):
+    """By its first line."""
+
+    SEARCH = "M-SEARCH * HTTP/1.1"
+    NOTIFY = "NOTIFY * HTTP/1.1"
+    REPLY = "HTTP/1.1 200 OK"
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    kind: Kind
+    headers: Mapping[str, str]  # names in lower case
+
+    @property
+    def mark(self) -> str | None:
+        """The owner's mark, if a bridge sent this."""
+        return self.headers.get(MARK_HEADER.lower())
+
+    @property
+    def uuid(self) -> str | None:
+        """The UUID in the USN, bare; None if there is something else."""
+        return uuid_in(self.headers.get("usn", "").partition("::")[0])
+
+
+@dataclass(frozen=True, slots=True)
+class Identity:
+    """What every message about one device says."""
+
+    uuid: str
+    boot_id: int
+    config_id: int
+    mark: str
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """What a root device with one service is announced as."""
+        return ROOT_DEVICE, f"uuid:{self.uuid}", DEVICE_TYPE, SERVICE_TYPE
+
+
+def parse(payload: bytes) -> Message:
+    """Raises `Malformed`."""
+    if len(payload) > MAX_MESSAGE_OCTETS:
+        raise Malformed(f"a message of {len(payload)} octets is over the limit of {MAX_MESSAGE_OCTETS}")
+    try:
+        # The library only copies the addresses into headers of its own, whose names start with "_".
+        first_line, headers = decode_ssdp_packet(payload, None, ("", 0))
+        kind = Kind(first_line)
+    except (HttpProcessingError, ValueError, IndexError) as error:
+        raise Malformed("not an SSDP message") from error
+    return Message(kind, {name: value for name, value in headers.as_lower_dict().items() if name[:1] != "_"})
+
+
+def uuid_in(udn: str) -> str | None:
+    try:
+        return bare_uuid(udn)
+    except ValueError:
+        return None
+
+
+def alive(device: Identity, target: str, version: int, location: str) -> bytes:
+    headers = {"HOST": _HOSTS[version], "NT": target, "NTS": "ssdp:alive", **_whereabouts(location)}
+    return _packet(Kind.NOTIFY, headers, device, target)
+
+
+def byebye(device: Identity, target: str, version: int) -> bytes:
+    return _packet(Kind.NOTIFY, {"HOST": _HOSTS[version], "NT": target, "NTS": "ssdp:byebye"}, device, target)
+
+
+def reply(device: Identity, target: str, location: str, unix_time: float) -> bytes:
+    headers = {"DATE": formatdate(unix_time, usegmt=True), "EXT": "", "ST": target, **_whereabouts(location)}
+    return _packet(Kind.REPLY, headers, device, target)
+
+
+def _whereabouts(location: str) -> dict[str, str]:
+    return {"CACHE-CONTROL": f"max-age={MAX_AGE_S}", "LOCATION": location, "SERVER": SERVER}
+
+
+def _packet(kind: Kind, headers: Mapping[str, str], device: Identity, target: str) -> bytes:
+    udn = f"uuid:{device.uuid}"
+    whole = {
+        **headers,
+        "USN": udn if target.lower() == udn else f"{udn}::{target}",
+        "BOOTID.UPNP.ORG": str(device.boot_id),
+        "CONFIGID.UPNP.ORG": str(device.config_id),
+        MARK_HEADER: device.mark,
+    }
+    # The library writes no space after the colon. HTTP needs none, but UDA's examples all have one.
+    return build_ssdp_packet(kind.value, {name: value and f" {value}" for name, value in whole.items()})

@@ -1,0 +1,92 @@
+"""Runs the SSDP rules and the description server on a link's sockets and the event loop's clock."""
+
+import asyncio
+import math
+import random
+import time
+from typing import Self
+
+from aiohttp import web
+
+from bridge.adapters.ssdp.advert import SsdpAdvert
+from bridge.adapters.ssdp.messages import SSDP
+from bridge.adapters.ssdp.rules import Rules
+from bridge.adapters.ssdp.server import answer
+from bridge.adapters.ssdp.settings import SsdpSection
+from bridge.net.http import serve_http
+from bridge.net.links import Link
+from bridge.net.pacing import Pacer
+from bridge.net.sockets import LinkSockets, Peer
+from bridge.sync.contracts import LinkContext, Responder
+
+
+async def open_responder(link: Link, context: LinkContext) -> Responder[SsdpAdvert]:
+    """Raises `BridgeError` if the link's sockets or the description server's port cannot be opened."""
+    port = (context.options or SsdpSection()).port
+    return await _SsdpResponder(link, port, context).serve(link, port, context)
+
+
+class _SsdpResponder:
+    def __init__(self, link: Link, port: int, context: LinkContext) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._sockets = LinkSockets(link, SSDP, self._receive, context.counters)
+        self._pacer = Pacer(self._sockets.send, context.counters)
+        self._rules = Rules(link, self._sockets.versions, port, context, random.Random(), time.time)
+        self._timer: asyncio.TimerHandle | None = None
+        self._wakes_at = math.inf
+        self._closing = False
+
+    async def serve(self, link: Link, port: int, context: LinkContext) -> Self:
+        try:
+            self._server = await serve_http(
+                link, port, self._sockets.versions, self._answer, context.allow_networks, context.counters
+            )
+        except BaseException:
+            self._sockets.close()
+            raise
+        return self
+
+    def publish(self, printer_id: str, advert: SsdpAdvert) -> None:
+        self._rules.publish(printer_id, advert, self._loop.time())
+        self._arm()
+
+    def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
+        self._rules.withdraw(printer_id, goodbye, self._loop.time())
+        self._arm()
+
+    async def close(self, goodbye: bool) -> None:
+        self._closing = True
+        if self._timer:
+            self._timer.cancel()
+        self._server.close()
+        try:
+            while goodbye and (datagrams := self._rules.leave()):
+                self._pacer.put(datagrams)
+                await self._pacer.drain()
+            if goodbye:
+                await self._pacer.drain()
+        finally:
+            self._pacer.close()
+            self._sockets.close()
+
+    async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
+        return answer(request, self._rules.devices, time.time())
+
+    def _receive(self, payload: bytes, version: int, peer: Peer) -> None:
+        if not self._closing:
+            self._rules.receive(payload, version, peer, self._loop.time())
+            self._arm()
+
+    def _wake(self) -> None:
+        self._wakes_at = math.inf
+        try:
+            self._pacer.put(self._rules.due(self._loop.time()))
+        finally:
+            self._arm()
+
+    def _arm(self) -> None:
+        due = max(self._rules.next_due, self._pacer.idle_at)
+        if due < self._wakes_at and not self._closing:
+            if self._timer:
+                self._timer.cancel()
+            self._wakes_at, self._timer = due, self._loop.call_at(due, self._wake)

@@ -1,0 +1,150 @@
+"""Which searches are answered, with what, and when (UDA 1.3)."""
+
+import heapq
+import math
+import random
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from async_upnp_client.ssdp import SSDP_DISCOVER, SSDP_ST_ALL
+
+from bridge.adapters.ssdp.devices import Device, location_of, origin_for
+from bridge.adapters.ssdp.messages import ROOT_DEVICE, Malformed, Message, reply
+from bridge.adapters.ssdp.names import DEVICE_TYPE, SERVICE_TYPE
+from bridge.net.limits import Rate, RateLimit
+from bridge.net.links import Link
+from bridge.net.sockets import Datagram, Peer
+from bridge.sync.contracts import LinkContext
+
+MAX_MX_S = 5  # UDA 1.3.3
+SPREAD = 0.8  # of MX; many clients stop listening the moment that it is over
+REPLIES_PER_TURN = 32
+MAX_WAITING_SEARCHES = 1024
+MAX_WAITING_REPLIES = 50_000  # 25 s of sending; the search that crosses this line is still answered whole
+
+# In replies. A source may search 500 printers for ssdp:all three times at once, and then every 20 s.
+BY_SOURCE = Rate(per_second=100, burst=6000)
+BY_LINK = Rate(per_second=1000, burst=24_000)
+# A search of all printers is charged for at least the first number, so that repeats are limited on a small link too,
+# and at most the second, so that it is within a source's burst on a link of any size.
+MIN_CHARGED_PRINTERS = 100
+MAX_CHARGED_PRINTERS = 1000
+
+_TARGETS_PER_DEVICE = 4
+# The draft's own spellings are understood too. Printer:1 is not: it promises the PrintBasic service.
+_SHARED_TARGETS = {
+    each.lower() for each in (ROOT_DEVICE, DEVICE_TYPE, SERVICE_TYPE, SERVICE_TYPE.replace("pwg-org", "pwg.org"))
+}
+
+
+@dataclass(frozen=True, slots=True)
+class _Question:
+    peer: Peer
+    version: int
+    target: str  # as the asker spelt it
+
+
+@dataclass(slots=True)
+class _Search:
+    question: _Question
+    origin: str
+    uuids: tuple[str, ...]
+    rows: int  # replies for each device
+    starts: float
+    step_s: float
+    done: int = 0
+
+    @property
+    def size(self) -> int:
+        return len(self.uuids) * self.rows
+
+
+class Searches:
+    """Each reply is made when it is due, from the device as it then is."""
+
+    def __init__(
+        self, link: Link, port: int, devices: Mapping[str, Device], context: LinkContext, chance: random.Random
+    ) -> None:
+        self._link = link
+        self._port = port
+        self._devices = devices  # by UUID
+        self._context = context
+        self._chance = chance
+        self._limit = RateLimit(BY_SOURCE, BY_LINK)
+        self._queue: list[tuple[float, int, _Search]] = []
+        self._tickets = 0
+        self._questions: set[_Question] = set()
+        self._waiting_replies = 0
+
+    def receive(self, message: Message, version: int, peer: Peer, now: float) -> None:
+        """Raises `Malformed`."""
+        question = _Question(peer, version, message.headers.get("st", ""))
+        if message.headers.get("man") != SSDP_DISCOVER or not question.target:
+            raise Malformed("a search needs MAN and ST")
+        window_s = _mx(message) * SPREAD if peer.asked_at is None else 0.0
+        wanted = question.target.lower()
+        rows = _TARGETS_PER_DEVICE if wanted == SSDP_ST_ALL else 1
+        if self._devices and (wanted == SSDP_ST_ALL or wanted in _SHARED_TARGETS):
+            charged = min(max(len(self._devices), MIN_CHARGED_PRINTERS), MAX_CHARGED_PRINTERS)
+            if self._admits(question, rows * charged, now):
+                self._start(question, tuple(self._devices), rows, window_s, now)
+        elif wanted.startswith("uuid:") and wanted[5:] in self._devices and self._admits(question, 1, now):
+            self._start(question, (wanted[5:],), rows, window_s, now)
+
+    @property
+    def next_due(self) -> float:
+        return self._queue[0][0] if self._queue else math.inf
+
+    def due(self, now: float, unix_time: float) -> list[Datagram]:
+        datagrams = []
+        for _ in range(REPLIES_PER_TURN):
+            if self.next_due > now:
+                break
+            search = heapq.heappop(self._queue)[2]
+            question = search.question
+            place, row = divmod(search.done, search.rows)
+            if device := self._devices.get(search.uuids[place]):
+                identity = device.identity
+                target = identity.targets[row] if search.rows > 1 else question.target
+                payload = reply(identity, target, location_of(identity.uuid, search.origin), unix_time)
+                datagrams.append(Datagram(payload, question.version, question.peer))
+            search.done += 1
+            self._waiting_replies -= 1
+            if search.done < search.size:
+                self._enqueue(search, now)
+            else:
+                self._questions.remove(question)
+        return datagrams
+
+    def _admits(self, question: _Question, cost: int, now: float) -> bool:
+        if not self._link.holds(question.peer.address, self._context.allow_networks):
+            self._context.counters["refused"] += 1
+        elif question in self._questions:  # clients send each search two or three times
+            self._context.counters["repeated"] += 1
+        elif len(self._queue) >= MAX_WAITING_SEARCHES or self._waiting_replies >= MAX_WAITING_REPLIES:
+            self._context.counters["dropped"] += 1
+        elif not self._limit.allows(question.peer.address, now, cost):
+            self._context.counters["rate_limited"] += 1
+        else:
+            return True
+        return False
+
+    def _start(self, question: _Question, uuids: tuple[str, ...], rows: int, window_s: float, now: float) -> None:
+        step_s = window_s / (len(uuids) * rows)
+        origin = origin_for(self._link, self._port, question.version, question.peer.address)
+        search = _Search(question, origin, uuids, rows, now + self._chance.random() * step_s, step_s)
+        self._questions.add(question)
+        self._waiting_replies += search.size
+        self._enqueue(search, now)
+
+    def _enqueue(self, search: _Search, now: float) -> None:
+        # Searches that have fallen behind take turns, so that a long one holds up no other.
+        self._tickets += 1
+        heapq.heappush(self._queue, (max(search.starts + search.done * search.step_s, now), self._tickets, search))
+
+
+def _mx(message: Message) -> int:
+    text = message.headers.get("mx", "")
+    if not (text.isascii() and text.isdecimal()):
+        raise Malformed("a multicast search needs MX")
+    return min(max(int(text), 1), MAX_MX_S)

@@ -1,0 +1,9 @@
+"""The [ssdp] table of the configuration."""
+
+from pydantic import Field
+
+from bridge.sync.settings import Section
+
+
+class SsdpSection(Section):
+    port: int = Field(default=8641, ge=1, le=65535, strict=True)  # TCP, of the description server
