@@ -1,0 +1,43 @@
+"""Reads the printing services of a domain as a client does, whoever published them."""
+
+from dns.name import Name
+from dns.rdata import Rdata
+from dns.rdatatype import AAAA, LOC, SRV, TXT, A
+from dns.rdtypes.ANY.PTR import PTR as PtrRdata
+from dns.rdtypes.ANY.TXT import TXT as TxtRdata
+
+from bridge.adapters.dns.records import Domain, Lookup, Place, Record, Values
+
+SUBTYPES = ("_print", "_universal")
+
+
+def browsed_types(service_type: str) -> tuple[str, ...]:
+    """Every name under which a printer of this type can be listed, less the domain (RFC 6763 7.1)."""
+    return (service_type, *(f"{subtype}._sub.{service_type}" for subtype in SUBTYPES))
+
+
+def listed_labels(lookup: Lookup, domain: Domain, service_type: str) -> set[bytes]:
+    """The instances that the type or a subtype of it lists. One that lies in another domain is left out."""
+    parent = domain.listing(service_type).name
+    return {
+        rdata.target[0]
+        for browsed in browsed_types(service_type)
+        for rdata in lookup(domain.listing(browsed)).rdatas
+        if isinstance(rdata, PtrRdata) and len(rdata.target) > 1 and rdata.target.parent() == parent
+    }
+
+
+def read_instance(lookup: Lookup, instance: Name) -> dict[Place, Values]:
+    """Those of its SRV, TXT and LOC sets that exist. Not by ANY, to which a server may give a part (RFC 8482)."""
+    places = (Place(instance, each) for each in (SRV, TXT, LOC))
+    return {place: values for place in places if (values := lookup(place)).rdatas}
+
+
+def read_addresses(lookup: Lookup, host: Name) -> set[Record]:
+    return {Record(host, rdata) for each in (A, AAAA) for rdata in lookup(Place(host, each)).rdatas}
+
+
+def txt_pairs(rdata: Rdata) -> dict[bytes, bytes]:
+    """By key in lower case. Of two pairs with one key the first counts (RFC 6763 6.4)."""
+    strings = rdata.strings if isinstance(rdata, TxtRdata) else ()
+    return {key.lower(): value for key, _, value in (each.partition(b"=") for each in reversed(strings))}

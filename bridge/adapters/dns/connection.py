@@ -1,0 +1,142 @@
+"""One TCP connection to a name server, on which every question and answer is signed. Knows nothing of printers."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+import dns.exception
+import dns.flags
+import dns.message
+import dns.name
+import dns.query
+import dns.rcode
+import dns.tsig
+from dns.message import Message
+from dns.name import Name
+from dns.rcode import Rcode
+from dns.rdataclass import IN
+from dns.rdatatype import SOA
+from dns.update import UpdateMessage
+
+from bridge.adapters.dns.keys import read_key
+from bridge.adapters.dns.records import Place, Values
+from bridge.adapters.dns.settings import DnsSection
+from bridge.record.errors import BridgeError
+
+TSIG_FUDGE_S = 300  # how far two clocks may differ (RFC 8945 10)
+
+
+class NotAuthoritative(BridgeError):
+    """The name is in none of the server's zones."""
+
+
+class Connection:
+    """Every method raises `BridgeError` if the connection fails, or an answer is overdue or not the server's."""
+
+    def __init__(self, section: DnsSection, key: dns.tsig.Key) -> None:
+        self._section = section
+        self._key = key
+        self._socket: socket.socket | None = None
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+            self._socket = None
+
+    def lookup(self, place: Place) -> Values:
+        """Follows no CNAME. Raises `NotAuthoritative`."""
+        answer = self._exchange(dns.message.make_query(place.name, place.type, flags=0))
+        code = answer.rcode()
+        answered = code in (Rcode.NOERROR, Rcode.NXDOMAIN)
+        if answer.flags & dns.flags.TC:
+            raise self._failure(
+                f"the {place.type.name} records of {place.name} exceed the 64 KB of a DNS message, so nobody can read "
+                "them; delete some with nsupdate, and spread the printers over subdomains"
+            )
+        if code in (Rcode.REFUSED, Rcode.NOTAUTH) or (answered and not answer.flags & dns.flags.AA):
+            raise NotAuthoritative(
+                f"{self._section.name}: the server is not authoritative for {place.name} or refuses to say; "
+                "check zone, set server to the zone's primary, and let its allow-query admit this machine"
+            )
+        if not answered:
+            raise self._failure(
+                f"the server answers {dns.rcode.to_text(code)} for {place.type.name} at {place.name}; "
+                "see in its log whether the zone has loaded"
+            )
+        found = answer.get_rrset(answer.answer, place.name, IN, place.type)
+        return Values(found.ttl, frozenset(found)) if found else Values()
+
+    def apex_of(self, name: Name) -> Name:
+        """The top of the zone that holds `name`. Raises `NotAuthoritative`."""
+        while not self.lookup(Place(name, SOA)).rdatas:
+            if name == dns.name.root:
+                raise self._failure("the server shows no SOA record; set server to the zone's primary")
+            name = name.parent()
+        return name
+
+    def update(self, message: UpdateMessage) -> Rcode:
+        """The server has made the whole update if this is NOERROR, and else none of it (RFC 2136 3.4.2.1)."""
+        return self._exchange(message).rcode()
+
+    def _exchange(self, request: Message) -> Message:
+        section, key_name = self._section, self._key.name.to_text(omit_final_dot=True)
+        request.use_tsig(self._key, fudge=TSIG_FUDGE_S)
+        try:
+            answer = self._send(request)
+        except dns.exception.TooBig:
+            raise  # of our own making, and nothing was sent
+        except dns.exception.Timeout:
+            cause = f"no answer within {section.timeout:g} s; check that the server is well, or raise timeout"
+        except (EOFError, OSError):
+            cause = "the server closed the connection; see its log, and check that it takes DNS over TCP on this port"
+        except dns.tsig.PeerBadKey:
+            cause = (
+                f"the server does not know the key {key_name} with this algorithm; "
+                f"include a copy of {section.key_file} in its configuration, and reload it"
+            )
+        except dns.tsig.PeerBadSignature:
+            cause = f"the server has another secret for the key {key_name}; copy its key file to {section.key_file}"
+        except (dns.tsig.PeerBadTime, dns.tsig.BadTime):
+            cause = f"the server's clock and ours differ by more than {TSIG_FUDGE_S} s; set both by NTP"
+        except dns.exception.DNSException:
+            cause = "the answer is malformed or wrongly signed; check server, and that nothing on the way rewrites DNS"
+        else:
+            if answer.had_tsig:  # RFC 8945 5.4
+                return answer
+            cause = (
+                f"the answer ({dns.rcode.to_text(answer.rcode())}) is not signed; set server to the zone's primary, "
+                "or use `export --format zone` if that has no TSIG with shared keys, as Windows DNS has not"
+            )
+        raise self._failure(cause)
+
+    def _send(self, request: Message) -> Message:
+        if self._socket:
+            try:
+                return dns.query.tcp(request, "", self._section.timeout, sock=self._socket)
+            except (EOFError, ConnectionError):
+                self.close()  # a server may close a connection between requests (RFC 7766 6.2.3)
+        self._socket = self._open()
+        return dns.query.tcp(request, "", self._section.timeout, sock=self._socket)
+
+    def _open(self) -> socket.socket:
+        section = self._section
+        try:
+            opened = socket.create_connection((section.host, section.server_port), section.timeout)
+        except OSError as error:
+            raise self._failure(
+                f"cannot connect: {error.strerror or error}; check server, and that TCP port {section.server_port} "
+                "is open there"
+            ) from None
+        opened.setblocking(False)
+        return opened
+
+    def _failure(self, cause: str) -> BridgeError:
+        return BridgeError(f"{self._section.name}: {cause}")
+
+
+@contextmanager
+def connect(section: DnsSection) -> Iterator[Connection]:
+    """Reads the key each time, so that a new one needs no restart."""
+    assert section.key_file, "a section with a server has a key"
+    with closing(Connection(section, read_key(section.key_file))) as connection:
+        yield connection

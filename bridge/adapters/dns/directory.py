@@ -1,0 +1,114 @@
+"""A domain on a name server as a directory of the sync."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+
+from dns.rdatatype import CNAME
+
+from bridge.adapters.dns.browse import read_addresses
+from bridge.adapters.dns.connection import Connection, NotAuthoritative, connect
+from bridge.adapters.dns.edits import Ledger, Move
+from bridge.adapters.dns.holding import Holding, Target, key_of, target_of, wanted_holding
+from bridge.adapters.dns.records import Domain, Place, Record
+from bridge.adapters.dns.settings import DnsSection
+from bridge.adapters.dns.survey import Survey, survey_domain
+from bridge.adapters.dns.writer import Writer
+from bridge.record.printer import Printer
+from bridge.sync.contracts import Change, Directory, Entry, Publisher
+
+
+class DnsSession:
+    """An entry's key is its printer's published UUID. `entry` and `apply` build on what `read` last found."""
+
+    def __init__(self, connection: Connection, section: DnsSection, publisher: Publisher) -> None:
+        assert publisher.owner is not None, "a directory is written in an owner's name"
+        self._connection = connection
+        self._section = section
+        self._publisher = publisher
+        self._owner = publisher.owner
+        self._domain = Domain.named(section.zone)
+        self._apex = connection.apex_of(self._domain.origin)
+        self._lookup = cache(connection.lookup)
+        self._survey = Survey()
+        self._ours: set[Record] = set()  # in shared sets
+        self._wanted: dict[str, Holding] = {}
+
+    def read(self, adopt: bool) -> list[Entry]:
+        self._lookup.cache_clear()
+        self._survey = survey_domain(self._lookup, self._domain, self._owner, adopt)
+        self._ours = {record for holding in self._survey.holdings.values() for record in holding.shared}
+        return [holding.as_entry(key) for key, holding in self._survey.holdings.items()]
+
+    def entry(self, printer: Printer) -> Entry:
+        target = target_of(printer, self._section.zone)
+        notes: tuple[str, ...] = ()
+        if target.addresses and not target.is_ours:
+            target, notes = self._beside_others(target)
+        holding, description = wanted_holding(printer, self._publisher, self._domain, target, int(self._section.ttl))
+        self._wanted[key_of(printer)] = holding
+        return holding.as_entry(key_of(printer), description.notes + notes)
+
+    def apply(self, changes: Sequence[Change]) -> Mapping[str, str]:
+        holdings = self._survey.holdings
+        moves = [
+            Move(
+                change.entry.key,
+                holdings[change.old.key] if change.old else None,
+                self._wanted[change.new.key] if change.new else None,
+            )
+            for change in changes
+        ]
+        # A printer with no UUID of its own has a new key after a lost store, and the deletion of its old entry may be
+        # held. So an adopted entry that no printer claims gives way to the one that has its name.
+        moved = {move.key for move in moves}
+        unclaimed = {holdings[key].label.lower(): holdings[key] for key in self._survey.adopted - moved}
+        moves = [
+            replace(move, old=unclaimed.pop(move.new.label.lower(), None)) if move.new and not move.old else move
+            for move in moves
+        ]
+        ledger = Ledger(self._lookup, self._domain, int(self._section.ttl), holdings.values())
+        return Writer(self._connection, self._apex, ledger, self._survey, self._owner).write(moves)
+
+    def _beside_others(self, target: Target) -> tuple[Target, tuple[str, ...]]:
+        """The administrator's name with the addresses that are ours to publish: none if somebody else keeps it."""
+        host, bare = target.host, replace(target, addresses=())
+        try:
+            if self._lookup(Place(host, CNAME)).rdatas or self._connection.apex_of(host) != self._apex:
+                return bare, ()
+        except NotAuthoritative:  # it is delegated
+            return bare, ()
+        present = read_addresses(self._lookup, host)
+        foreign = present - self._ours
+        if not present or foreign != present:
+            return replace(target, addresses=tuple(each for each in target.addresses if each not in foreign)), ()
+        if foreign.isdisjoint(target.addresses):
+            return bare, (f"{host} has addresses that somebody else keeps, and none is the printer's; check them",)
+        return bare, ()
+
+
+@dataclass(frozen=True, slots=True)
+class DnsDirectory:
+    section: DnsSection
+    publisher: Publisher
+
+    loss_hint = "see whether the zone is loaded again from a file that lacks the updates, or what else updates it"
+
+    @property
+    def name(self) -> str:
+        return self.section.name
+
+    @property
+    def host(self) -> str:
+        return self.section.host
+
+    @contextmanager
+    def connect(self) -> Iterator[DnsSession]:
+        with connect(self.section) as connection:
+            yield DnsSession(connection, self.section, self.publisher)
+
+
+def open_directory(section: DnsSection, publisher: Publisher) -> Directory:
+    """For a section that has a `server`. Touches neither the network nor a file until `connect`."""
+    return DnsDirectory(section, publisher)

@@ -1,0 +1,103 @@
+"""Records, and the names at which a domain keeps them."""
+
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import dns.name
+import dns.rdata
+from dns.name import Name
+from dns.rdata import Rdata
+from dns.rdataclass import IN
+from dns.rdatatype import AAAA, PTR, SRV, TXT, A, RdataType
+from dns.rdtypes.ANY.PTR import PTR as PtrRdata
+from dns.rdtypes.ANY.TXT import TXT as TxtRdata
+from dns.rdtypes.IN.SRV import SRV as SrvRdata
+
+# The index is cut up so that no part of it fills before the list of printers does: each holds about 300 claims.
+INDEX_PARTS = 32
+
+_OURS = "_printer-bridge"
+
+
+class Place(NamedTuple):
+    """Where one set of records is."""
+
+    name: Name
+    type: RdataType
+
+
+class Values(NamedTuple):
+    """What one set holds. Its records have one TTL (RFC 2181 5.2)."""
+
+    ttl: int = 0
+    rdatas: frozenset[Rdata] = frozenset()
+
+
+class Record(NamedTuple):
+    name: Name
+    rdata: Rdata
+
+    @property
+    def place(self) -> Place:
+        return Place(self.name, self.rdata.rdtype)
+
+
+Lookup = Callable[[Place], Values]  # gives an empty set only if there is none, and raises `BridgeError` if in doubt
+
+
+@dataclass(frozen=True, slots=True)
+class Domain:
+    """The domain that clients browse. An instance's label is octets, so a dot in it is data (RFC 6763 4.3)."""
+
+    origin: Name  # empty for a zone file with relative names
+
+    @classmethod
+    def named(cls, zone: str | None) -> Self:
+        return cls(dns.name.from_text(zone) if zone else dns.name.empty)
+
+    def listing(self, browsed_type: str) -> Place:
+        """The PTR set of a service type or subtype."""
+        return Place(_under(self.origin, browsed_type), PTR)
+
+    def instance(self, label: bytes, service_type: str) -> Name:
+        return Name((label, *_under(self.origin, service_type).labels))
+
+    def owner(self, label: bytes) -> Place:
+        """Not at the instance, where clients expect a single TXT record (RFC 6763 6.8)."""
+        return Place(Name((label.lower(), *_under(self.origin, _OURS).labels)), TXT)
+
+    def index(self, part: int) -> Place:
+        return Place(_under(self.origin, f"{part}._index.{_OURS}"), TXT)
+
+    def index_of(self, label: bytes) -> Place:
+        return self.index(zlib.crc32(label.lower()) % INDEX_PARTS)
+
+    def pointers(self, service_types: Iterable[str]) -> tuple[Record, ...]:
+        """What leads clients to the domain (RFC 6763 11) and to the types in it (RFC 6763 9)."""
+        targets = [("b", self.origin), ("lb", self.origin)]
+        targets += [("_services", _under(self.origin, each)) for each in service_types]
+        return tuple(Record(_under(self.origin, f"{label}._dns-sd._udp"), ptr(target)) for label, target in targets)
+
+
+@lru_cache(maxsize=256)
+def _under(origin: Name, labels: str) -> Name:
+    return Name((*labels.encode().split(b"."), *origin.labels))
+
+
+def ptr(target: Name) -> Rdata:
+    return PtrRdata(IN, PTR, target)  # type: ignore[no-untyped-call]
+
+
+def srv(port: int, target: Name) -> Rdata:
+    return SrvRdata(IN, SRV, 0, 0, port, target)  # type: ignore[no-untyped-call]
+
+
+def txt(strings: Iterable[bytes]) -> Rdata:
+    return TxtRdata(IN, TXT, tuple(strings))
+
+
+def address_record(host: Name, address: str) -> Record:
+    return Record(host, dns.rdata.from_text(IN, AAAA if ":" in address else A, address))
