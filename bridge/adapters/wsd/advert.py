@@ -1,0 +1,74 @@
+"""One printer as WS-Discovery carries it."""
+
+from dataclasses import dataclass
+from typing import Any
+from xml.dom.minidom import parseString
+
+from bridge.adapters.wsd.envelopes import description, envelope
+from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI, REQUIRED, Metadata, write_metadata
+from bridge.adapters.wsd.scopes import ldap_scope
+from bridge.adapters.wsd.versions import APRIL_2005, TRANSFER
+from bridge.record.errors import Withheld
+from bridge.record.printer import Printer
+from bridge.record.text import clean_name, clean_text, octets
+from bridge.sync.contracts import Publisher
+
+MAX_SCOPE_OCTETS = 1024  # with the longest MessageID to repeat, a match stays within the 4,096 that DPWS allows on UDP
+MAX_METADATA_OCTETS = 30_000  # leaves room for the headers in an envelope of 32,767
+
+
+@dataclass(frozen=True, slots=True)
+class WsdAdvert:
+    name: str
+    uuid: str
+    scopes: tuple[str, ...]
+    metadata: Metadata
+    mark: str | None
+    notes: tuple[str, ...]
+
+    def as_text(self) -> str:
+        """The 2005/04 match and metadata, with stand-ins for the values that only a running responder has."""
+        match = description("ProbeMatch", self.uuid, self.scopes, ["http://BRIDGE:PORT"], 1)
+        bodies = {
+            f"{APRIL_2005.discovery}/ProbeMatches": f"<wsd:ProbeMatches>{match}</wsd:ProbeMatches>",
+            f"{TRANSFER}/GetResponse": write_metadata(self.metadata, self.uuid, APRIL_2005),
+        }
+        messages = (envelope(APRIL_2005, action, body, mark=self.mark) for action, body in bodies.items())
+        return "\n".join(parseString(message).toprettyxml("  ") for message in messages).rstrip()
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "address": f"urn:uuid:{self.uuid}",
+            "types": ["wsdp:Device", "ippe:Print"],
+            "scopes": list(self.scopes),
+            "metadata": self.metadata.by_name(),
+            "notes": list(self.notes),
+        }
+
+
+def build_advert(printer: Printer, publisher: Publisher) -> WsdAdvert:
+    """Raises `Withheld` if the printer cannot be published truthfully."""
+    device_uuid = printer.published_uuid or printer.uuid
+    if device_uuid is None or printer.uri is None:
+        raise Withheld("it has no UUID and URI to publish until it has answered over IPP")
+    rendered = publisher.table.render(printer, "wsd")
+    named = {PRINTER_URI: printer.uris or (printer.uri,), LOCATION: (printer.location,) if printer.location else ()}
+    named |= {field.name: field.values for field in rendered.fields}
+    metadata = Metadata(tuple((name, clean_text(text)) for name, texts in named.items() for text in texts))
+    if (size := octets(write_metadata(metadata, device_uuid, APRIL_2005))) > MAX_METADATA_OCTETS:
+        raise Withheld(
+            f"its metadata has {size} octets (limit {MAX_METADATA_OCTETS}); "
+            "set a shorter location, or lower the wsd limits in the mapping table"
+        )
+    notes = [*rendered.notes]
+    notes += [f"{name} is unknown; a strict DPWS client requires it" for name in REQUIRED if name not in named]
+    scope = ldap_scope(clean_name(printer.unit or ""), clean_name(printer.organization or ""), publisher.scope_base)
+    if scope and len(scope) > MAX_SCOPE_OCTETS:  # a shortened one would name another unit
+        notes.append(
+            f"its scope is left out: it has {len(scope)} octets (limit {MAX_SCOPE_OCTETS}); "
+            "set a shorter unit or organization"
+        )
+        scope = None
+    notes.append("Windows cannot install it from WS-Discovery, which needs WS-Print; use DNS-SD or its IPP URI")
+    mark = publisher.owner.mark if publisher.owner else None
+    return WsdAdvert(printer.name, device_uuid, (scope,) if scope else (), metadata, mark, tuple(notes))

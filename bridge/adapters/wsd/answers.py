@@ -1,0 +1,118 @@
+"""Which Probes and Resolves are answered, and the replies that are still to be sent."""
+
+import heapq
+import itertools
+import math
+import random
+from collections import Counter, OrderedDict
+from dataclasses import dataclass, replace
+
+from bridge.adapters.wsd.announcements import APP_MAX_DELAY_S
+from bridge.adapters.wsd.devices import Devices
+from bridge.adapters.wsd.envelopes import unknown_rule_fault
+from bridge.adapters.wsd.messages import Message
+from bridge.adapters.wsd.scopes import UnknownRule
+from bridge.adapters.wsd.tree import ABSENT
+from bridge.adapters.wsd.voice import Voice
+from bridge.net.limits import Rate, RateLimit
+from bridge.net.sockets import Datagram, Peer
+
+# Probes that get a reply. A client sends a few when it starts, and then one now and then.
+PROBES_BY_SOURCE = Rate(per_second=1, burst=16)
+PROBES_BY_LINK = Rate(per_second=20, burst=100)
+# Matches. One source may have 10,000 printers twice over; the link's rate is half of what the pacer sends.
+MATCHES_BY_SOURCE = Rate(per_second=250, burst=20_000)
+MATCHES_BY_LINK = Rate(per_second=1000, burst=40_000)
+
+MAX_WAITING = 1024  # requests whose replies have not all been sent
+MAX_REMEMBERED = 4096  # requests, so that their copies are known
+REMEMBER_S = 5.0  # SOAP-over-UDP sends its last copy within two seconds
+
+
+@dataclass(frozen=True, slots=True)
+class _Pending:
+    request: Message
+    family: int
+    peer: Peer
+    origin: str
+    uuids: list[str] | None  # those still to be told; None for the fault about an unknown matching rule
+
+
+class Answers:
+    def __init__(self, devices: Devices, voice: Voice, counters: Counter[str], chance: random.Random) -> None:
+        self._devices = devices
+        self._voice = voice
+        self._counters = counters
+        self._chance = chance
+        self._probes = RateLimit(PROBES_BY_SOURCE, PROBES_BY_LINK)
+        self._matches = RateLimit(MATCHES_BY_SOURCE, MATCHES_BY_LINK)
+        self._answered: OrderedDict[tuple[str, int, str], float] = OrderedDict()  # until when a copy is ignored
+        self._order = itertools.count()
+        self._waiting: list[tuple[float, int, _Pending]] = []  # a heap
+
+    def consider(self, request: Message, family: int, peer: Peer, now: float) -> None:
+        """Takes a Probe or a Resolve. Whatever its ReplyTo says, only its source is ever answered."""
+        identity = peer.address, peer.port, request.id
+        if now < self._answered.get(identity, 0):
+            return
+        multicast = peer.asked_at is None
+        try:
+            found = self._devices.matching(request)
+            if not found:
+                return
+        except UnknownRule:
+            if multicast:  # some other device may know the rule
+                return
+            found = None
+        if len(self._waiting) >= MAX_WAITING:
+            self._counters["dropped"] += 1
+        elif self.admits(request, len(found) if found else 1, peer.address, now):
+            self._remember(identity, now)
+            delay = self._chance.uniform(0, APP_MAX_DELAY_S) if multicast and request.action == "Probe" else 0
+            origin = self._voice.origin_for(peer.address)
+            headers = replace(request, targets=(), body=ABSENT)  # a stranger's tree is too large to keep
+            self._put(_Pending(headers, family, peer, origin, list(found) if found else None), now + delay)
+
+    def admits(self, request: Message, matches: int, source: str, now: float) -> bool:
+        """Whether the limits allow a whole answer, which is then charged to them. No request gets half of one."""
+        allowed = request.action == "Resolve" or self._probes.allows(source, now)
+        if not (allowed and self._matches.allows(source, now, min(matches, MATCHES_BY_SOURCE.burst))):
+            self._counters["rate_limited"] += 1
+            return False
+        return True
+
+    @property
+    def next_due(self) -> float:
+        return self._waiting[0][0] if self._waiting else math.inf
+
+    def take(self, now: float) -> list[Datagram]:
+        """The next reply, if one is due. Requests take turns, so that a large answer holds up no small one."""
+        if self.next_due > now:
+            return []
+        pending = heapq.heappop(self._waiting)[2]
+        request = pending.request
+        if pending.uuids is None:
+            payload = self._voice.reply(request, "fault", unknown_rule_fault(request.version))
+        else:
+            device = self._devices.by_uuid.get(pending.uuids.pop())
+            if pending.uuids:
+                self._put(pending, now)
+            if device is None:  # withdrawn since it matched
+                return []
+            # One match in each message, as if the printer had sent it: wsdd and nmap read no more than one.
+            match = device.described(f"{request.action}Match", [pending.origin], now)
+            action = f"{request.action}Matches"
+            payload = self._voice.reply(request, action, f"<wsd:{action}>{match}</wsd:{action}>")
+        return [Datagram(payload, pending.family, pending.peer)]
+
+    def clear(self) -> None:
+        self._waiting.clear()
+
+    def _put(self, pending: _Pending, due: float) -> None:
+        heapq.heappush(self._waiting, (due, next(self._order), pending))
+
+    def _remember(self, identity: tuple[str, int, str], now: float) -> None:
+        self._answered[identity] = now + REMEMBER_S
+        self._answered.move_to_end(identity)
+        if len(self._answered) > MAX_REMEMBERED:
+            self._answered.popitem(last=False)

@@ -1,0 +1,180 @@
+"""What a WS-Discovery client on a link sees. wsdiscovery writes the requests and reads the matches: a second opinion.
+
+Its own threads are not used. They listen on every interface, skip loopback, and read ten datagrams a second.
+"""
+
+import asyncio
+import socket
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+from urllib.parse import urlsplit
+
+import aiohttp
+from wsdiscovery import QName
+from wsdiscovery.actions import constructProbe, constructResolve
+from wsdiscovery.message import createSOAPMessage, parseSOAPMessage
+
+from bridge.adapters.wsd.envelopes import envelope
+from bridge.adapters.wsd.messages import parse_message
+from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI, read_metadata
+from bridge.adapters.wsd.responder import WSD
+from bridge.adapters.wsd.server import SOAP_TYPE, read_envelope
+from bridge.adapters.wsd.tree import MAX_ENVELOPE_OCTETS, Malformed
+from bridge.adapters.wsd.versions import APRIL_2005, IPP_PRINT, PRINT_DEVICE, TRANSFER
+from bridge.mapping.table import Table
+from bridge.net.links import Link
+from bridge.net.pacing import Pacer
+from bridge.net.sockets import Datagram, LinkSockets, Peer
+from bridge.record.identity import bare_uuid
+from bridge.record.text import clean_name, cut_text
+from bridge.record.uri import UriError, parse_uri
+from bridge.sync.contracts import Found
+
+MAX_DEVICES = 20_000
+MAX_UNREAD_OCTETS = 32 * 2**20  # of datagrams that wait for the parser: the matches of 10,000 printers, twice over
+MAX_XADDRS = 4  # tried for one device
+MAX_TEXT_OCTETS = 1023  # of an endpoint address or a location
+STEP_S = 0.25  # between readings of what has come
+OVERTIME_S = 20.0  # for which the search goes on past its time while new devices keep answering
+GET_LIMIT_S = 3.0
+ALL_GETS_LIMIT_S = 60.0  # devices that have not been read by then are listed by their endpoint address
+GETS_AT_ONCE = 16
+
+_PRINTER_TYPES = {IPP_PRINT: "ippe", PRINT_DEVICE: "wprt"}  # with the prefixes that are customary
+
+
+async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
+    """The IPP Everywhere and WS-Print devices. Raises `BridgeError` if the link's sockets cannot be opened."""
+    devices = await _Search(link).run(seconds)
+    found = {address: Found(clean_name(address), _uuid_of(address), None) for address in sorted(devices)}
+    unread = iter(list(found))
+
+    def bound_socket(address: aiohttp.AddrInfoType) -> socket.socket:
+        sock = socket.socket(*address[:3])
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.name.encode())
+        return sock
+
+    async def read_some() -> None:
+        for address in unread:
+            if values := await _get(session, address, devices[address]):
+                found[address] = _described(found[address], values, table)
+
+    async with aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(socket_factory=bound_socket, force_close=True),
+        timeout=aiohttp.ClientTimeout(total=GET_LIMIT_S),
+        auto_decompress=False,
+        skip_auto_headers=["Accept-Encoding"],
+    ) as session:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(ALL_GETS_LIMIT_S):
+                await asyncio.gather(*(read_some() for _ in range(GETS_AT_ONCE)))
+    return list(found.values())
+
+
+class _Search:
+    """Probes from a port of its own, on one link."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._devices: dict[str, list[str]] = {}  # by endpoint address, the XAddrs that may be contacted
+        self._asked: set[str] = set()  # MessageIDs
+        self._unread: list[tuple[bytes, str]] = []
+        self._unread_octets = 0
+        self._sockets = LinkSockets(link, replace(WSD, port=0), self._receive, Counter())
+        self._pacer = Pacer(self._sockets.send, Counter())
+
+    async def run(self, seconds: float) -> dict[str, list[str]]:
+        clock = asyncio.get_running_loop().time
+        ends = clock() + seconds
+        requests = [constructProbe([QName(*name, prefix)], None) for name, prefix in _PRINTER_TYPES.items()]
+        earlier: list[Any] = []
+        try:
+            while True:
+                self._multicast([*earlier, *requests])  # each goes out twice, in case one is lost
+                known = len(self._devices)
+                await asyncio.sleep(STEP_S)
+                unread, self._unread, self._unread_octets = self._unread, [], 0
+                earlier, requests = requests, await asyncio.to_thread(self._read, unread)
+                busy = len(self._devices) > known or earlier
+                if clock() >= ends + (OVERTIME_S if busy else 0):
+                    return self._devices
+        finally:
+            self._pacer.close()
+            self._sockets.close()
+
+    def _multicast(self, requests: list[Any]) -> None:
+        groups = {4: Peer(WSD.ipv4, WSD.port), 6: Peer(str(WSD.ipv6), WSD.port)}
+        for request in requests:
+            self._asked.add(request.getMessageId())
+            payload = createSOAPMessage(request).encode()
+            self._pacer.put(Datagram(payload, family, groups[family]) for family in self._sockets.versions)
+
+    def _receive(self, payload: bytes, family: int, peer: Peer) -> None:
+        fits = len(payload) <= MAX_ENVELOPE_OCTETS and self._unread_octets + len(payload) <= MAX_UNREAD_OCTETS
+        if payload and fits and self._link.holds(peer.address):
+            self._unread.append((payload, peer.address))
+            self._unread_octets += len(payload)
+
+    def _read(self, datagrams: list[tuple[bytes, str]]) -> list[Any]:
+        """Notes the printers in them, and returns a Resolve for each new one that gave no XAddrs."""
+        resolves = []
+        for payload, source in datagrams:
+            for match in self._matches(payload, source):
+                address = cut_text(match.getEPR(), MAX_TEXT_OCTETS)
+                if address not in self._devices:
+                    types = {(each.getNamespace(), each.getLocalname()) for each in match.getTypes()}
+                    if types.isdisjoint(_PRINTER_TYPES) or len(self._devices) >= MAX_DEVICES:
+                        continue
+                    if not match.getXAddrs():
+                        resolves.append(constructResolve(address))
+                usable = [*self._devices.get(address, ()), *filter(self._may_contact, match.getXAddrs())]
+                self._devices[address] = list(dict.fromkeys(usable))[:MAX_XADDRS]
+        return resolves
+
+    def _matches(self, payload: bytes, source: str) -> list[Any]:
+        try:
+            # The library would expand a DTD and has no limits, so it sees only what has passed ours.
+            if parse_message(payload).relates_to not in self._asked:
+                return []
+            return list(parseSOAPMessage(payload, source).getProbeResolveMatches())
+        except (Malformed, AttributeError, IndexError):  # the last two are how the library says that a part is missing
+            return []
+
+    def _may_contact(self, xaddr: str) -> bool:
+        try:
+            parts = urlsplit(xaddr)
+        except ValueError:
+            return False
+        return parts.scheme == "http" and "@" not in parts.netloc and self._link.holds(parts.hostname or "")
+
+
+async def _get(session: aiohttp.ClientSession, address: str, xaddrs: list[str]) -> dict[str, list[str]]:
+    """The metadata from the first XAddr that gives any."""
+    for xaddr in xaddrs:
+        request = envelope(APRIL_2005, f"{TRANSFER}/Get", "", to=address, wants_reply=True)
+        with suppress(aiohttp.ClientError, TimeoutError, ValueError):
+            async with session.post(
+                xaddr, data=request, headers={"Content-Type": SOAP_TYPE}, allow_redirects=False
+            ) as response:
+                if values := read_metadata(parse_message(await read_envelope(response.content))).by_name():
+                    return values
+    return {}
+
+
+def _described(found: Found, values: dict[str, list[str]], table: Table) -> Found:
+    name = clean_name(table.read("wsd", values).get("name") or "")
+    location = cut_text(clean_name(values.get(LOCATION, [""])[0]), MAX_TEXT_OCTETS)
+    try:
+        uri = str(parse_uri(values[PRINTER_URI][0]))
+    except (KeyError, UriError):  # WS-Print devices tell none
+        uri = None
+    return Found(name or found.name, found.uuid, uri, location or None)
+
+
+def _uuid_of(address: str) -> str | None:
+    try:
+        return bare_uuid(address)
+    except ValueError:
+        return None

@@ -1,0 +1,65 @@
+"""The printers that one link is shown, indexed so that a Probe or a Resolve examines none that it does not match."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from bridge.adapters.wsd.advert import WsdAdvert
+from bridge.adapters.wsd.envelopes import description
+from bridge.adapters.wsd.messages import Message
+from bridge.adapters.wsd.scopes import Key, offered_keys, wanted_keys
+from bridge.adapters.wsd.versions import IPP_PRINT
+from bridge.record.identity import bare_uuid
+
+
+@dataclass(frozen=True, slots=True)
+class Device:
+    printer_id: str
+    advert: WsdAdvert
+    revision: int  # the first whole second of Unix time after the advert came
+
+    def described(self, kind: str, origins: Sequence[str], now: float) -> str:
+        # A MetadataVersion that never runs ahead of the clock is exceeded by the next run, with nothing stored.
+        return description(kind, self.advert.uuid, self.advert.scopes, origins, min(self.revision, int(now)))
+
+
+class Devices:
+    def __init__(self) -> None:
+        self.by_uuid: dict[str, Device] = {}
+        self.by_printer: dict[str, Device] = {}
+        self._by_key: dict[Key, set[str]] = {}
+
+    def add(self, device: Device) -> None:
+        """Displaces whichever has the same printer or the same UUID."""
+        advert = device.advert
+        self.remove(device.printer_id)
+        if holder := self.by_uuid.get(advert.uuid):
+            self.remove(holder.printer_id)
+        self.by_uuid[advert.uuid] = self.by_printer[device.printer_id] = device
+        for key in offered_keys(advert.scopes):
+            self._by_key.setdefault(key, set()).add(advert.uuid)
+
+    def remove(self, printer_id: str) -> Device | None:
+        if device := self.by_printer.pop(printer_id, None):
+            del self.by_uuid[device.advert.uuid]
+            for key in offered_keys(device.advert.scopes):
+                self._by_key[key].remove(device.advert.uuid)
+                if not self._by_key[key]:
+                    del self._by_key[key]
+        return device
+
+    def matching(self, request: Message) -> Collection[str]:
+        """The UUIDs that a Probe or a Resolve asks for, valid until the next change. Raises `UnknownRule`."""
+        (wanted,) = request.targets
+        if request.action == "Resolve":
+            try:
+                device_uuid = bare_uuid(wanted.address)
+            except ValueError:
+                return ()
+            return (device_uuid,) if device_uuid and device_uuid in self.by_uuid else ()
+        keys = wanted_keys(wanted.scopes, wanted.match_by)
+        if not set(wanted.types) <= {IPP_PRINT, (request.version.profile, "Device")}:
+            return ()
+        if not keys:
+            return self.by_uuid.keys()
+        smallest, *others = sorted((self._by_key.get(key, set()) for key in keys), key=len)
+        return smallest.intersection(*others) if others else smallest

@@ -1,0 +1,101 @@
+"""Reads every message of WS-Discovery in either version, and a metadata Get and its response."""
+
+from dataclasses import dataclass, replace
+
+from bridge.adapters.wsd.tree import ABSENT, Element, Malformed, parse_xml
+from bridge.adapters.wsd.versions import OURS, SOAP, TRANSFER, VERSIONS, Name, Version
+
+MAX_ID_OCTETS = 256  # of a MessageID, which every reply repeats; a UUID as a URN has 45
+MAX_LIST_MEMBERS = 32  # of Types, Scopes or XAddrs
+MAX_URI_OCTETS = 2048  # of each of those; MAX_URI_SIZE of DPWS
+
+_SINGLE = ("Hello", "Bye", "Probe", "Resolve")
+_MATCHES = {"ProbeMatches": "ProbeMatch", "ResolveMatches": "ResolveMatch"}
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """A device as a Hello, a Bye or a match describes it, or as a Probe or a Resolve asks for it."""
+
+    address: str = ""  # of its endpoint reference
+    types: tuple[Name, ...] = ()
+    scopes: tuple[str, ...] = ()
+    match_by: str | None = None
+    xaddrs: tuple[str, ...] = ()
+    metadata_version: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    version: Version
+    action: str  # "Probe", "Hello", "Get", ...; the whole URI if it is of neither WS-Discovery nor WS-Transfer
+    id: str
+    relates_to: str | None
+    mark: str | None  # the owner's, if a bridge sent it
+    targets: tuple[Target, ...]  # exactly one in a Hello, Bye, Probe or Resolve
+    body: Element
+
+
+def parse_message(payload: bytes) -> Message:
+    """Raises `Malformed`."""
+    envelope = parse_xml(payload)
+    if envelope.name != (SOAP, "Envelope"):
+        raise Malformed("the message is not a SOAP 1.2 envelope")
+    header, body = envelope.child(SOAP, "Header"), envelope.child(SOAP, "Body")
+    version, action = _version_and_action(header)
+    message_id = header.child(version.addressing, "MessageID").text
+    if len(message_id.encode()) > MAX_ID_OCTETS or not (message_id or action == "GetResponse"):
+        raise Malformed(f"the message needs a MessageID of 1 to {MAX_ID_OCTETS} octets")
+    return Message(
+        version=version,
+        action=action,
+        id=message_id,
+        relates_to=header.child(version.addressing, "RelatesTo").text or None,
+        mark=header.child(OURS, "Bridge").text or None,
+        targets=tuple(_target(each, version) for each in _subjects(body, version, action)),
+        body=body,
+    )
+
+
+def _version_and_action(header: Element) -> tuple[Version, str]:
+    for addressed in VERSIONS:
+        if uri := header.child(addressed.addressing, "Action").text:
+            namespace, _, action = uri.rpartition("/")
+            for version in VERSIONS:
+                if namespace == version.discovery:  # a client may pair it with the other version's addressing
+                    return replace(version, addressing=addressed.addressing, anonymous=addressed.anonymous), action
+            is_transfer = namespace == TRANSFER and action in ("Get", "GetResponse")
+            return addressed, action if is_transfer else f"{namespace}/{action}"
+    raise Malformed("the message has no Action")
+
+
+def _subjects(body: Element, version: Version, action: str) -> list[Element]:
+    if action not in _SINGLE and action not in _MATCHES:
+        return []
+    content = body.child(version.discovery, action)
+    if content is ABSENT:
+        raise Malformed(f"the body of a {action} message has no {action}")
+    if action in _SINGLE:
+        return [content]
+    return [each for each in content.children if each.name == (version.discovery, _MATCHES[action])]
+
+
+def _target(element: Element, version: Version) -> Target:
+    types, scopes, xaddrs = (_list(element, version, name) for name in ("Types", "Scopes", "XAddrs"))
+    number = element.child(version.discovery, "MetadataVersion").text
+    return Target(
+        address=element.child(version.addressing, "EndpointReference").child(version.addressing, "Address").text,
+        types=types.names(),
+        scopes=tuple(scopes.text.split()),
+        match_by=scopes.attributes.get("MatchBy", "").strip() or None,
+        xaddrs=tuple(xaddrs.text.split()),
+        metadata_version=int(number) if number.isdecimal() and len(number) <= 10 else None,  # an xs:unsignedInt
+    )
+
+
+def _list(parent: Element, version: Version, name: str) -> Element:
+    element = parent.child(version.discovery, name)
+    members = element.text.encode().split()
+    if len(element.text.split()) > MAX_LIST_MEMBERS or any(len(each) > MAX_URI_OCTETS for each in members):
+        raise Malformed(f"{name} may have {MAX_LIST_MEMBERS} members of {MAX_URI_OCTETS} octets each")
+    return element

@@ -1,0 +1,87 @@
+"""The SOAP requests that come over HTTP: a metadata Get, and a directed Probe."""
+
+import asyncio
+from collections.abc import Callable
+
+from aiohttp import StreamReader, web
+from aiohttp.http import HttpProcessingError
+
+from bridge.adapters.wsd.envelopes import envelope, fault, unknown_rule_fault
+from bridge.adapters.wsd.messages import Message, parse_message
+from bridge.adapters.wsd.metadata import write_metadata
+from bridge.adapters.wsd.rules import Rules
+from bridge.adapters.wsd.scopes import UnknownRule
+from bridge.adapters.wsd.tree import MAX_ENVELOPE_OCTETS, Malformed
+from bridge.adapters.wsd.versions import TRANSFER
+from bridge.sync.contracts import LinkContext
+
+SOAP_TYPE = "application/soap+xml"
+DIRECTED_PATH = "/StableWSDiscoveryEndpoint/schemas-xmlsoap-org_ws_2005_04_discovery"  # where Windows probes a host
+MATCHES_PER_TURN = 256  # written for a directed Probe; then the loop serves others
+
+
+class MetadataServer:
+    def __init__(self, rules: Rules, context: LinkContext, clock: Callable[[], float]) -> None:
+        self._rules = rules
+        self._context = context
+        self._clock = clock
+
+    async def handle(self, request: web.BaseRequest) -> web.Response:
+        """A printer's path, /UUID, speaks for that printer, and `DIRECTED_PATH` for all of the link's."""
+        if request.method != "POST":
+            return web.Response(status=405, headers={"Allow": "POST"}, text="Send a SOAP 1.2 message with POST.\n")
+        try:
+            if request.headers.get("Expect", "").lower() == "100-continue" and request.transport:
+                request.transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+            message = parse_message(await read_envelope(request.content))
+        except (Malformed, HttpProcessingError, web.RequestPayloadError, ConnectionError) as error:
+            self._context.counters["malformed"] += 1
+            cause = error if isinstance(error, Malformed) else "the body is not whole"
+            return web.Response(status=400, text=f"Not understood: {cause}.\n")
+        device = self._rules.devices.by_uuid.get(request.path[1:].lower())
+        if device is None and request.path != DIRECTED_PATH:
+            return self._fault(message, 404, fault("wsa:DestinationUnreachable", "No printer is published here."))
+        if message.action == "Probe":
+            return await self._probe(message, str(request.remote), device.advert.uuid if device else None)
+        if message.action == "Get" and device:
+            body = write_metadata(device.advert.metadata, device.advert.uuid, message.version)
+            return _soap(self._reply(message, f"{TRANSFER}/GetResponse", body))
+        reason = "This server takes a Probe, and a Get at an address that a match gives."
+        return self._fault(message, 400, fault("wsa:ActionNotSupported", reason))
+
+    async def _probe(self, probe: Message, source: str, only: str | None) -> web.Response:
+        devices, voice = self._rules.devices, self._rules.voice
+        try:
+            found = devices.matching(probe)
+        except UnknownRule:
+            return _soap(voice.reply(probe, "fault", unknown_rule_fault(probe.version)), 400)
+        if only:
+            found = [only] if only in found else []
+        elif not self._rules.answers.admits(probe, len(found), source, self._clock()):
+            return web.Response(status=429, text="Too many probes; try again later.\n")
+        origins = [voice.origin_for(source)]
+        matches = []
+        for count, device_uuid in enumerate(list(found), 1):
+            if device := devices.by_uuid.get(device_uuid):
+                matches.append(device.described("ProbeMatch", origins, self._clock()))
+            if count % MATCHES_PER_TURN == 0:
+                await asyncio.sleep(0)
+        return _soap(voice.reply(probe, "ProbeMatches", f"<wsd:ProbeMatches>{''.join(matches)}</wsd:ProbeMatches>"))
+
+    def _fault(self, request: Message, status: int, body: str) -> web.Response:
+        return _soap(self._reply(request, f"{request.version.addressing}/fault", body), status)
+
+    def _reply(self, request: Message, action: str, body: str) -> bytes:
+        return envelope(request.version, action, body, relates_to=request.id, mark=self._context.owner.mark)
+
+
+async def read_envelope(body: StreamReader) -> bytes:
+    """The whole body, or just enough of a longer one for the parser to refuse it."""
+    try:
+        return await body.readexactly(MAX_ENVELOPE_OCTETS + 1)
+    except asyncio.IncompleteReadError as ended:
+        return ended.partial
+
+
+def _soap(payload: bytes, status: int = 200) -> web.Response:
+    return web.Response(status=status, body=payload, content_type=SOAP_TYPE, charset="utf-8")
