@@ -16,7 +16,7 @@ from bridge.sync.contracts import LinkContext
 
 MAX_DISCOVERED = 8  # agents on one link; each is sent every printer
 MAX_FAILURES = 4  # in a row, before a discovered agent is forgotten: about CONFIG_RETRY_MAX
-GOODBYE_LIMIT_S = 4.0  # what has not been deregistered by then is left to expire
+GOODBYE_LIMIT_S = 10.0  # what has not been deregistered by then is left to expire
 
 
 @dataclass(eq=False, slots=True)

@@ -109,8 +109,9 @@ class _Predicate:
 
     def __init__(self, text: str) -> None:
         _check_size(text)
+        text = " ".join(text.split())  # means the same (RFC 2608 6.4), and a long run of blanks is slow to parse
         try:
-            self._filter: Filter | None = parse_filter(text) if text.strip() else None
+            self._filter: Filter | None = parse_filter(text) if text else None
         except ValueError:
             raise _Refusal(Error.PARSE_ERROR) from None
         self._tags = tuple(names_in(self._filter)) if self._filter else ()

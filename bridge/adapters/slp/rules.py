@@ -22,7 +22,7 @@ SOURCE_RATE = Rate(per_second=50, burst=1200)  # a client may ask for the attrib
 LINK_RATE = Rate(per_second=200, burst=3600)
 _NO_LIMIT = Rate(per_second=1e12, burst=1e12)
 
-# Steps of work (see `answers`), by UDP or TCP. A step takes one or two microseconds.
+# Steps of work (see `answers`), by UDP or TCP. A step takes two or three microseconds.
 SOURCE_WORK = Rate(per_second=50_000, burst=1_000_000)
 LINK_WORK = Rate(per_second=100_000, burst=2_000_000)
 STEPS_PER_TURN = 1000  # then the other responders have the loop

@@ -83,6 +83,7 @@ class Connection:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
         self._writer = writer
+        self._socket = writer.get_extra_info("socket")
 
     @classmethod
     async def open(cls, address: str, interface: str | None) -> Self:
@@ -105,6 +106,8 @@ class Connection:
         replies = {}
         async with asyncio.timeout(REPLY_LIMIT_S):
             for _ in messages:
+                # OpenSLP holds its next replies back until the first is acknowledged, which Linux delays by 40 ms.
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
                 prefix = await self._reader.readexactly(wire.PREFIX_OCTETS)
                 rest = await self._reader.readexactly(wire.framed_length(prefix, limit) - len(prefix))
                 reply = wire.decode(prefix + rest)
