@@ -47,7 +47,8 @@ def zone_preamble(zone: str | None, ttl: float = DEFAULT_TTL_S) -> str:
     """The lines that a zone needs once, however many printers follow."""
     lines = [
         f"; Printers, from printer-bridge. $INCLUDE this file in the zone{f' that holds {zone}' if zone else ''}.",
-        "; With more than 100 printers, raise max-records-per-type in BIND, or it will not load the zone.",
+        "; BIND will not load a zone with over 100 printers in a domain until max-records-per-type is raised,",
+        "; nor one whose list of printers exceeds 64 KB: spread those over subdomains.",
         *(_line(each, ttl) for each in Domain.named(zone).pointers(SERVICE_TYPES.values())),
     ]
     return "".join(f"{line}\n" for line in lines)

@@ -25,6 +25,11 @@ from bridge.record.errors import BridgeError
 
 TSIG_FUDGE_S = 300  # how far two clocks may differ (RFC 8945 10)
 
+_NOT_VERIFIED = (
+    "the answer is malformed, or not signed with our key; set server to the zone's primary, or use "
+    "`export --format zone` if that has no TSIG with shared keys (Windows DNS has none)"
+)
+
 
 class NotAuthoritative(BridgeError):
     """The name is in none of the server's zones."""
@@ -99,14 +104,11 @@ class Connection:
         except (dns.tsig.PeerBadTime, dns.tsig.BadTime):
             cause = f"the server's clock and ours differ by more than {TSIG_FUDGE_S} s; set both by NTP"
         except dns.exception.DNSException:
-            cause = "the answer is malformed or wrongly signed; check server, and that nothing on the way rewrites DNS"
+            cause = _NOT_VERIFIED
         else:
-            if answer.had_tsig:  # RFC 8945 5.4
+            if answer.had_tsig:  # RFC 8945 5.4; not every version of dnspython insists
                 return answer
-            cause = (
-                f"the answer ({dns.rcode.to_text(answer.rcode())}) is not signed; set server to the zone's primary, "
-                "or use `export --format zone` if that has no TSIG with shared keys, as Windows DNS has not"
-            )
+            cause = _NOT_VERIFIED
         raise self._failure(cause)
 
     def _send(self, request: Message) -> Message:

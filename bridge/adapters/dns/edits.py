@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 
 from dns.name import Name
 from dns.rdata import Rdata
-from dns.rdatatype import AAAA, CNAME, A
-from dns.rdtypes.ANY.PTR import PTR as PtrRdata
+from dns.rdatatype import AAAA, CNAME, PTR, A
 from dns.update import UpdateMessage
 
 from bridge.adapters.dns.claims import read_claim
@@ -15,7 +14,8 @@ from bridge.adapters.dns.holding import Holding
 from bridge.adapters.dns.records import Domain, Lookup, Place, Values
 from bridge.mapping.dnssd import SERVICE_TYPES
 
-_RECORD_OCTETS = 12  # in an answer, before the data: a compressed name, type, class, TTL and length (RFC 1035 4.1.3)
+_ANSWER_OCTETS = 12  # in an answer, before the data: a compressed name, type, class, TTL and length (RFC 1035 4.1.3)
+_STORED_OCTETS = 2  # in BIND, before the data: its length
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +62,7 @@ class Ledger:
     def __getitem__(self, place: Place) -> SharedSet:
         if (known := self._sets.get(place)) is None:
             ttl, rdatas = self._lookup(place)
-            known = self._sets[place] = SharedSet(ttl, set(rdatas), sum(_octets(place, each) for each in rdatas))
+            known = self._sets[place] = SharedSet(ttl, set(rdatas), sum(map(_octets, rdatas)))
         return known
 
     def edits(self, moves: Sequence[Move]) -> dict[Place, SetEdit]:
@@ -92,7 +92,7 @@ class Ledger:
             come = [each for each in edit.added if each not in self[place].rdatas]
             gone = set(edit.deleted).difference(edit.added)
             edit.more_records = len(come) - len(gone)
-            edit.more_octets = sum(_octets(place, each) for each in come) - sum(_octets(place, each) for each in gone)
+            edit.more_octets = sum(map(_octets, come)) - sum(map(_octets, gone))
         return edits
 
     def message(self, apex: Name, moves: Sequence[Move], edits: dict[Place, SetEdit]) -> UpdateMessage:
@@ -181,12 +181,12 @@ def in_order(moves: Iterable[Move]) -> list[Move]:
     return ordered
 
 
-def _octets(place: Place, rdata: Rdata) -> int:
-    """Its size in an answer, where a target's end is a pointer into the question (RFC 1035 4.1.4)."""
-    if not isinstance(rdata, PtrRdata):
-        return _RECORD_OCTETS + len(rdata.to_digestable())
-    common = rdata.target.fullcompare(place.name)[2]
-    return _RECORD_OCTETS + sum(1 + len(label) for label in rdata.target.labels[:-common]) + 2
+def _octets(rdata: Rdata) -> int:
+    """The room that it takes, in an answer or in BIND's store, whichever is more.
+
+    BIND holds a set to 64 KB with its names uncompressed, and will not load a zone file that has a larger one.
+    """
+    return len(rdata.to_digestable()) + (_STORED_OCTETS if rdata.rdtype == PTR else _ANSWER_OCTETS)
 
 
 def _as_spelt(rdata: Rdata) -> Rdata:

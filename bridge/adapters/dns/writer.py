@@ -107,7 +107,7 @@ class Writer:
             known, most = self._ledger[place], self._most_records
             if edit.more_octets > 0 and known.octets + edit.more_octets > MAX_SET_OCTETS:
                 return (
-                    f"the list at {place.name} is full: with one more it would exceed the 64 KB of a DNS message; "
+                    f"the list at {place.name} is full: with one more it would exceed the 64 KB that DNS allows; "
                     f"shorten the printers' names, or {_SPLIT}"
                 )
             if edit.more_records > 0 and most is not None and len(known.rdatas) + edit.more_records > most:
