@@ -97,7 +97,7 @@ def _as_uuid(scope: str) -> Key:
 def _split_rdn(rdn: str) -> tuple[str, str]:
     """The type and the value, which is still escaped, without the spaces that people put around them."""
     kind, _, value = rdn.partition("=")
-    bare = value.strip()
+    bare = value.strip(" ")
     ends_in_escape = (len(bare) - len(bare.rstrip("\\"))) % 2
     return kind.strip(), f"{bare} " if ends_in_escape else bare
 
