@@ -13,18 +13,12 @@ from bridge.adapters.ldap.advert import build_advert
 from bridge.adapters.ldap.directory import open_directory
 from bridge.adapters.ldap.schema import definitions, schema_text
 from bridge.adapters.ldap.settings import LdapSection
-from bridge.ipp.codec import decode
-from bridge.ipp.plain import printer_attributes
 from bridge.record.errors import BridgeError
-from bridge.record.printer import FIELD_NAMES
-from bridge.sync.contracts import Change, Owner
-from tests.adapters.ldap.samples import AWKWARD_NAME, OURS, printer, with_rows
+from bridge.sync.contracts import Change
+from tests.adapters.ldap.samples import ANNEX, AWKWARD_NAME, OURS, REBORN, printer, real_printers, with_rows
 from tests.lab.rig.certificates import make_certificates
 from tests.lab.rig.slapd import BASE, FULL_SCHEMA, NO_SCHEMA, READER, RFC3712_SCHEMA, SUFFIX, Slapd, start_slapd
 from tests.waiting import wait_for
-
-REBORN = replace(OURS, owner=Owner("main", "ffffffffffff"))  # our site after a lost store
-ANNEX = replace(OURS, owner=Owner("main-annex", "0123456789ab"))
 
 either_schema = pytest.mark.parametrize("schema", [FULL_SCHEMA, RFC3712_SCHEMA], ids=["full", "rfc3712"])
 
@@ -93,11 +87,7 @@ def test_a_printer_is_added_changed_in_place_and_removed(host, schema):
 
 @either_schema
 def test_every_real_printer_is_accepted_and_reads_back_as_written(corpus, host, schema):
-    printers = []
-    for number, file in enumerate(sorted((corpus / "ipp").glob("*.bin"))):
-        facts, _ = OURS.table.from_ipp(printer_attributes(decode(file.read_bytes()))[0])
-        fields = {name: value for name, value in facts.items() if name in FIELD_NAMES - {"uuid"}}
-        printers.append(printer(number, extra=facts, **fields))
+    printers = real_printers(corpus)
     slapd = start_slapd(host, schema=schema)
     assert sync(slapd, printers) == {}
     assert len(slapd.search("(printer-make-and-model=*)")) == len(printers) >= 44

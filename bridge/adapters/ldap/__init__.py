@@ -1,1 +1,1 @@
-"""Printers in an LDAP directory, as RFC 7612 entries."""
+"""Printers in an LDAP directory: RFC 7612 entries, or the printQueue objects of Active Directory."""

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
+from bridge.adapters.ldap.drafts import Draft, rdn
 from bridge.adapters.ldap.ldif import ldif_record
 from bridge.adapters.ldap.schema import definitions
-from bridge.adapters.ldap.shape import Shape, rdn
+from bridge.adapters.ldap.shape import ServiceShape
 from bridge.adapters.ldap.subschema import Subschema, parse_subschema
 from bridge.record.printer import Printer
 from bridge.sync.contracts import Publisher
@@ -31,13 +32,16 @@ class LdapAdvert:
 
 def build_advert(printer: Printer, publisher: Publisher, base: str = "ou=printers,dc=example,dc=org") -> LdapAdvert:
     """The entry that a sync would add to a server that has the schema we ship. Raises `Withheld`."""
-    draft = _shape(publisher).draft(printer)
+    return advert_of(_shape(publisher).draft(printer), base)
+
+
+def advert_of(draft: Draft, base: str) -> LdapAdvert:
     return LdapAdvert(f"{rdn(draft.named_by, draft.values[draft.named_by])},{base}", draft.values, draft.notes)
 
 
 @lru_cache(maxsize=1)  # an export asks for it once for each printer
-def _shape(publisher: Publisher) -> Shape:
-    return Shape(_shipped_schema(), publisher)
+def _shape(publisher: Publisher) -> ServiceShape:
+    return ServiceShape(_shipped_schema(), publisher)
 
 
 @cache

@@ -117,12 +117,13 @@ class Connection:
     def add(self, dn: str, values: Values) -> None:
         self._write(self._ldap.add, dn, attributes={name: list(each) for name, each in values.items()})
 
-    def modify(self, dn: str, replace: Values, extend: Values | None = None) -> None:
-        """Sets the attributes in `replace`, removing those with no values, and adds the values in `extend`."""
-        changes: dict[str, Any] = {
-            name: [(ldap3.MODIFY_ADD, list(each))] for name, each in (extend or {}).items() if each
-        }
-        changes |= {name: [(ldap3.MODIFY_REPLACE, list(each))] for name, each in replace.items()}
+    def modify(self, dn: str, replace: Values, remove: Values, extend: Values) -> None:
+        """In one step: sets or clears the attributes in `replace`, takes out `remove`'s values and adds `extend`'s."""
+        changes: dict[str, Any] = {name: [(ldap3.MODIFY_REPLACE, list(each))] for name, each in replace.items()}
+        for operation, values in ((ldap3.MODIFY_DELETE, remove), (ldap3.MODIFY_ADD, extend)):
+            for name, each in values.items():
+                if each:  # to delete no values is to delete them all (RFC 4511 4.6)
+                    changes.setdefault(name, []).append((operation, list(each)))
         if changes:
             self._write(self._ldap.modify, dn, changes=changes)
 
@@ -199,12 +200,17 @@ class Connection:
         account = self._section.bind_dn
         raise_limit = f'let {account} page through all (OpenLDAP: limits dn.exact="{account}" size=unlimited)'
         use_tls = 'remove tls = "none", or see what the server asks of this account'
+        check_rows = "if the attribute is from a mapping row of your own, fit that row to the server's schema"
         ways_out = {
             results.RESULT_TIME_LIMIT_EXCEEDED: f"raise the server's time limit for {account}",
             results.RESULT_SIZE_LIMIT_EXCEEDED: raise_limit,
             results.RESULT_ADMIN_LIMIT_EXCEEDED: raise_limit,
             results.RESULT_STRONGER_AUTH_REQUIRED: use_tls,
             results.RESULT_CONFIDENTIALITY_REQUIRED: use_tls,
+            results.RESULT_NO_SUCH_ATTRIBUTE: check_rows,
+            results.RESULT_CONSTRAINT_VIOLATION: check_rows,
+            results.RESULT_INVALID_ATTRIBUTE_SYNTAX: check_rows,
+            results.RESULT_OBJECT_CLASS_VIOLATION: check_rows,
             results.RESULT_REFERRAL: "referrals are not followed, so set url to the server that takes writes for base",
             results.RESULT_NO_SUCH_OBJECT: f"create the base entry and let {account} read it, or correct base",
             results.RESULT_INVALID_DN_SYNTAX: "check base and bind-dn",

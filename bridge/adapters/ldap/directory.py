@@ -1,153 +1,15 @@
-"""An LDAP server as a directory of the sync: which entries are ours, and the writes that a change comes to."""
+"""An LDAP server with RFC 7612 entries as a directory of the sync."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from bridge.adapters.ldap.connection import Connection, Found, Refused, connect
-from bridge.adapters.ldap.marks import Mark
+from bridge.adapters.ldap.connection import connect
+from bridge.adapters.ldap.session import LdapSession
 from bridge.adapters.ldap.settings import LdapSection
-from bridge.adapters.ldap.shape import OBJECT_CLASS, Shape, rdn
+from bridge.adapters.ldap.shape import ServiceShape
 from bridge.record.errors import BridgeError
-from bridge.record.printer import Printer
-from bridge.record.text import clean_name
-from bridge.sync.contracts import Change, Directory, Entry, Owner, Publisher
-
-# Stands among an entry's values for the attribute of its RDN, so that an entry under the wrong name differs.
-_NAMED_BY = "dn"
-
-
-@dataclass(frozen=True, slots=True)
-class _Stored:
-    """An entry of our site, where it is and whose."""
-
-    dn: str
-    owner: Owner
-    entry: Entry
-
-
-class LdapSession:
-    """An entry's key is its printer's published UUID. `apply` takes the changes to what `read` last returned."""
-
-    def __init__(self, connection: Connection, shape: Shape, owner: Owner, base: str) -> None:
-        self._connection = connection
-        self._shape = shape
-        self._owner = owner
-        self._base = base
-        self._stored: dict[str, _Stored] = {}  # by key
-        self._not_adopted: list[_Stored] = []
-
-    def entry(self, printer: Printer) -> Entry:
-        draft = self._shape.draft(printer)
-        values = {name: frozenset(each) for name, each in draft.values.items()}
-        return Entry(draft.uuid, printer.name, values | {_NAMED_BY: frozenset([draft.named_by.lower()])}, draft.notes)
-
-    def read(self, adopt: bool) -> list[Entry]:
-        shape, site = self._shape, self._owner.site
-        answers = self._connection.children(
-            f"(|{''.join(place.site_filter(site) for place in shape.mark_places)})",
-            [OBJECT_CLASS, *shape.attributes, *(place.attribute for place in shape.mark_places)],
-        )
-        marked = [(mark, found) for found in answers if (mark := self._mark(found)) and mark.owner.site == site]
-        # Of several entries for one printer, ours under its proper name comes first. The rest get keys that no
-        # printer has, so the plan deletes them.
-        marked.sort(key=lambda each: (each[0].owner != self._owner, each[0].uuid not in each[1].dn, each[1].dn))
-        self._stored, self._not_adopted = {}, []
-        for mark, found in marked:
-            key = found.dn if mark.uuid in self._stored else mark.uuid
-            stored = _Stored(found.dn, mark.owner, self._as_entry(key, found))
-            if adopt or mark.owner == self._owner:
-                self._stored[key] = stored
-            else:
-                self._not_adopted.append(stored)
-        return [each.entry for each in self._stored.values()]
-
-    def apply(self, changes: Sequence[Change]) -> Mapping[str, str]:
-        predecessors = self._predecessors(changes)
-        taken_over = {each.entry.key for each in predecessors.values()}
-        rivals = {trait: each for each in self._not_adopted for trait in (each.entry.key, self._uri(each.entry))}
-        causes = {}
-        for change in changes:
-            old, new = change.old, change.new
-            try:
-                if new is None:
-                    if old and old.key not in taken_over:
-                        self._connection.delete(self._stored[old.key].dn)
-                elif stored := self._stored[old.key] if old else predecessors.get(new.key):
-                    self._update(stored, new)
-                else:
-                    self._add(new, rivals.get(new.key) or rivals.get(self._uri(new)))
-            except Refused as refusal:
-                refused = new or old
-                assert refused is not None
-                causes[refused.key] = str(refusal)
-        return causes
-
-    def _mark(self, found: Found) -> Mark | None:
-        for place in self._shape.mark_places:
-            for value in found.get(place.attribute):
-                return place.read(value)
-        return None
-
-    def _as_entry(self, key: str, found: Found) -> Entry:
-        """Only what we keep: whatever else the entry has is somebody else's, and no difference."""
-        shape = self._shape
-        values = {name: frozenset(each) for name in shape.attributes if (each := found.get(name))}
-        for place in shape.mark_places:  # a mark in the lesser place shows too, so that it is cleared away
-            if any(map(place.read, found.get(place.attribute))):
-                values[place.attribute] = frozenset(found.get(place.attribute))
-        present = {name.lower() for name in found.get(OBJECT_CLASS)}
-        values[OBJECT_CLASS] = frozenset(name for name in shape.classes if name.lower() in present)
-        values[_NAMED_BY] = frozenset([found.dn.partition("=")[0].lower()])
-        return Entry(key, clean_name(min(found.get(shape.name_attribute), default=found.dn)), values)
-
-    def _uri(self, entry: Entry) -> str:
-        return min(entry.values.get(self._shape.uri_attribute, ()), default="")
-
-    def _predecessors(self, changes: Sequence[Change]) -> dict[str, _Stored]:
-        """For the key of an addition, the adopted entry that no printer claimed and that has the same URI.
-
-        A printer with no UUID of its own has a new one after a lost store. Its old entry is rewritten, since the
-        deletion of that may be held.
-        """
-        claimed = {change.old.key for change in changes if change.old and change.new}
-        unclaimed = {
-            self._uri(each.entry): each
-            for key, each in self._stored.items()
-            if each.owner != self._owner and key not in claimed
-        }
-        additions = (change.new for change in changes if change.new and not change.old)
-        return {new.key: stored for new in additions if (stored := unclaimed.pop(self._uri(new), None))}
-
-    def _add(self, new: Entry, rival: _Stored | None) -> None:
-        if rival:
-            raise Refused(
-                f"it already has the entry {clean_name(rival.dn)}, kept by {rival.owner.mark}; if that was this "
-                "bridge before its state was lost, run `sync --adopt`, else leave the printer out with a filter"
-            )
-        dn = f"{_rdn(new)},{self._base}"
-        try:
-            self._connection.add(dn, {name: sorted(each) for name, each in new.values.items() if name != _NAMED_BY})
-        except Refused as refusal:
-            raise Refused(f"cannot add {dn}: {refusal}") from None
-
-    def _update(self, stored: _Stored, new: Entry) -> None:
-        """Writes what differs. The entry has a mark after each step, so the next sync ends what this one could not."""
-        old = stored.entry
-        differing = {
-            name: sorted(new.values.get(name, ()))
-            for name in sorted({*old.values, *new.values} - {_NAMED_BY, OBJECT_CLASS})
-            if old.values.get(name) != new.values.get(name)
-        }
-        # The value in the RDN cannot be modified (RFC 4511 4.6): it changes with the name, or after it.
-        naming = {name: differing.pop(name) for name in list(differing) if name.lower() in old.values[_NAMED_BY]}
-        new_classes = sorted(new.values[OBJECT_CLASS] - old.values[OBJECT_CLASS])
-        self._connection.modify(stored.dn, differing, extend={OBJECT_CLASS: new_classes})
-        if old.values[_NAMED_BY] != new.values[_NAMED_BY]:
-            self._connection.rename(stored.dn, _rdn(new), drop_old_value=False)
-            self._connection.modify(f"{_rdn(new)},{self._base}", naming)
-        elif naming:
-            self._connection.rename(stored.dn, _rdn(new), drop_old_value=True)
+from bridge.sync.contracts import Directory, Publisher
 
 
 @dataclass(frozen=True, slots=True)
@@ -169,7 +31,7 @@ class LdapDirectory:
         with connect(self.section) as connection:
             schema = connection.subschema()  # each time, so that a schema loaded meanwhile is noticed
             try:
-                shape = Shape(schema, self.publisher, self.section.extra_classes)
+                shape = ServiceShape(schema, self.publisher, self.section.extra_classes)
             except BridgeError as error:
                 raise BridgeError(f"{self.name}: {error}") from None
             yield LdapSession(connection, shape, self.publisher.owner, self.section.base)
@@ -178,7 +40,3 @@ class LdapDirectory:
 def open_directory(section: LdapSection, publisher: Publisher) -> Directory:
     """Touches neither the network nor a file until `connect`."""
     return LdapDirectory(section, publisher)
-
-
-def _rdn(entry: Entry) -> str:
-    return next(rdn(name, each) for name, each in entry.values.items() if name.lower() in entry.values[_NAMED_BY])

@@ -14,10 +14,11 @@ class Mark:
 
 @dataclass(frozen=True, slots=True)
 class MarkPlace:
-    """A single-valued attribute that can hold the mark."""
+    """An attribute that can hold the mark."""
 
     attribute: str
     prefix: str = ""
+    shared: bool = False  # it has several values, and the rest are other people's
 
     def write(self, mark: Mark) -> str:
         return f"{self.prefix}{mark.owner.mark} {mark.uuid}"

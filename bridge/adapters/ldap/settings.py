@@ -1,16 +1,19 @@
-"""The [[directory]] section of an LDAP server."""
+"""The [[directory]] sections of an LDAP server and of Active Directory."""
 
 import re
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bridge.sync.settings import ConfigPath, DirectorySection, Duration
+
+QUEUE_VERSION = 4  # the versionNumber that Windows print servers publish (MS-RPRN 2.3)
 
 _PORTS = {"ldap": 389, "ldaps": 636}
 _PAIR = r"\s*[A-Za-z0-9][A-Za-z0-9.-]*\s*=(?:\\.|[^\\,+\x00-\x1f])+"  # RFC 4514 3, with the blanks that servers allow
 _DN = re.compile(rf"{_PAIR}(?:[,+]{_PAIR})*")
+_HOST_NAME = re.compile(r"(?=.{1,253}$)[\w-]{1,63}(?:\.[\w-]{1,63})*", re.ASCII)  # RFC 1035 2.3.4
 
 
 class ServerSection(DirectorySection):
@@ -100,3 +103,18 @@ class LdapSection(ServerSection):
 
     type: Literal["ldap"]
     extra_classes: tuple[str, ...] = ()  # auxiliary classes that allow the attributes of a site's own rows
+
+
+class ActiveDirectorySection(ServerSection):
+    """A domain's printQueue objects."""
+
+    type: Literal["active-directory"]
+    print_server: str | None = None  # has a shared queue for each printer, under the printer's name
+    version_number: int = Field(QUEUE_VERSION, strict=True, ge=0, lt=2**31)  # the directory's integers have 32 bits
+
+    @field_validator("print_server")
+    @classmethod
+    def _host_name(cls, server: str | None) -> str | None:
+        if server is not None and not _HOST_NAME.fullmatch(server):
+            raise ValueError(f'"{server}" is not a host name; write the name alone, like "print.example.org"')
+        return server

@@ -1,37 +1,21 @@
 """The RFC 7612 entry of a printer, fitted to what one server's schema allows."""
 
-import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-from ldap3.utils.dn import escape_rdn
-
+from bridge.adapters.ldap.drafts import OBJECT_CLASS, Draft, distinct, has_source
 from bridge.adapters.ldap.marks import MARK_PLACES, Mark
 from bridge.adapters.ldap.subschema import Subschema
-from bridge.mapping.rows import Target
-from bridge.mapping.table import Table
 from bridge.record.errors import BridgeError, Withheld
-from bridge.record.printer import FIELD_NAMES, Printer
+from bridge.record.printer import Printer
 from bridge.sync.contracts import Publisher
 
-OBJECT_CLASS = "objectClass"
 STRUCTURAL_CLASS = "printerService"
 AUXILIARY_CLASSES = ("printerIPP", "printerBridgeEntry")  # each is used if the server has it
 
 _LOAD_SCHEMA = "load the output of `printer-bridge schema` (with --format ldif for cn=config)"
 
 
-@dataclass(frozen=True, slots=True)
-class Draft:
-    """The entry that a printer should have."""
-
-    uuid: str
-    named_by: str  # the attribute of its RDN
-    values: dict[str, tuple[str, ...]]
-    notes: tuple[str, ...]
-
-
-class Shape:
+class ServiceShape:
     """Attribute and class names are spelled as the server spells them."""
 
     def __init__(self, schema: Subschema, publisher: Publisher, extra_classes: Sequence[str] = ()) -> None:
@@ -53,25 +37,24 @@ class Shape:
         self._types = {  # by the table's names
             target.name: kind
             for target in self._table.targets("ldap")
-            if _has_source(self._table, target)
+            if has_source(self._table, target)
             and (kind := usable.get(target.name.lower()))
             and kind.name.lower() != self.mark_places[0].attribute
         }
         self._limits = {name: kind.bound for name, kind in self._types.items() if kind.bound}
-        self.attributes = tuple(dict.fromkeys(kind.name for kind in self._types.values()))  # those that we keep
+        self.attributes = tuple(dict.fromkeys(kind.name for kind in self._types.values()))
         self.uri_attribute, self.name_attribute = self._needed("uri"), self._needed("name")
         self._uuid_type = self._types.get(self._table.name_in("ldap", "uuid"))
 
     def draft(self, printer: Printer) -> Draft:
-        """The entry of an `as_published` printer, with values as the server gives them back. Raises `Withheld`."""
         rendered = self._table.render(printer, "ldap", self._limits)
         values = {OBJECT_CLASS: self.classes}
         notes = list(rendered.notes)
         for field in rendered.fields:
-            if (kind := self._types.get(field.name)) and (distinct := _distinct(field.values)):
-                if kind.single and len(distinct) > 1:
-                    notes.append(f"{field.name} takes one value, so it has the first of {len(distinct)}")
-                values.setdefault(kind.name, distinct[:1] if kind.single else distinct)
+            if (kind := self._types.get(field.name)) and (kept := distinct(field.values)):
+                if kind.single and len(kept) > 1:
+                    notes.append(f"{field.name} takes one value, so it has the first of {len(kept)}")
+                values.setdefault(kind.name, kept[:1] if kind.single else kept)
         if left_out := [field.name for field in rendered.fields if field.name not in self._types]:
             notes.append(f"left out, since the entry's classes have no place for them: {', '.join(left_out)}")
         if self.uri_attribute not in values:
@@ -87,6 +70,9 @@ class Shape:
             raise Withheld("the mapping table leaves it no UUID, which its entry is named by")
         return Draft(printer.uuid, named_by, values, tuple(notes))
 
+    def stamp(self, uuid: str) -> str:
+        return uuid
+
     def _needed(self, row: str) -> str:
         name = self._table.name_in("ldap", row)
         if name not in self._types:
@@ -94,22 +80,3 @@ class Shape:
                 f"the printer classes do not allow {name}; correct [{row}] in the table, or {_LOAD_SCHEMA}"
             )
         return self._types[name].name
-
-
-def rdn(attribute: str, values: Iterable[str]) -> str:
-    return f"{attribute}={escape_rdn(min(values))}"
-
-
-def _has_source(table: Table, target: Target) -> bool:
-    """An attribute that nothing can fill, such as the printer's operator, is the directory administrator's to set."""
-    row = table.rows[target.row]
-    return bool(row.ipp or row.targets["txt"]) or target.value is not None or row.name in FIELD_NAMES
-
-
-def _distinct(values: Iterable[str]) -> tuple[str, ...]:
-    """Without blank values, and those that caseIgnoreMatch takes for an earlier one (RFC 4518): both are refused."""
-    kept: dict[str, str] = {}
-    for value in values:
-        if prepared := " ".join(unicodedata.normalize("NFKC", value).casefold().split()):
-            kept.setdefault(prepared, value)
-    return tuple(kept.values())

@@ -1,10 +1,16 @@
 """Printers and owners for the LDAP tests."""
 
+from dataclasses import replace
+
+from bridge.ipp.codec import decode
+from bridge.ipp.plain import printer_attributes
 from bridge.mapping.table import load_table
-from bridge.record.printer import Endpoint, Printer
+from bridge.record.printer import FIELD_NAMES, Endpoint, Printer
 from bridge.sync.contracts import Owner, Publisher
 
 OURS = Publisher(load_table(), Owner("main", "0123456789ab"))
+REBORN = replace(OURS, owner=Owner("main", "ffffffffffff"))  # our site after a lost store
+ANNEX = replace(OURS, owner=Owner("main-annex", "0123456789ab"))
 AWKWARD_NAME = 'A&B <"Room 2.14">, (é)\\'
 
 
@@ -24,6 +30,15 @@ def printer(number=1, **changed):
         "pages_per_minute": 20,
     }
     return Printer(**fields | changed)
+
+
+def real_printers(corpus):
+    printers = []
+    for number, file in enumerate(sorted((corpus / "ipp").glob("*.bin"))):
+        facts, _ = OURS.table.from_ipp(printer_attributes(decode(file.read_bytes()))[0])
+        fields = {name: value for name, value in facts.items() if name in FIELD_NAMES - {"uuid"}}
+        printers.append(printer(number, extra=facts, **fields))
+    return printers
 
 
 def with_rows(folder, rows):

@@ -4,7 +4,7 @@ import sys
 import pytest
 from pydantic import ValidationError
 
-from bridge.adapters.ldap.settings import LdapSection
+from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection
 
 GOOD = {
     "type": "ldap",
@@ -58,6 +58,19 @@ def test_a_mistake_names_its_fix(changed, fix):
     (error,) = caught.value.errors()
     assert fix in error["msg"]
     assert "hunter2" not in error["msg"]
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        *(("print-server", name) for name in (r"\\print", "print.example.org/a", "", "a" * 64, "a." * 126 + "aa")),
+        *(("version-number", number) for number in (-1, 2**31, True)),
+    ],
+)
+def test_what_a_print_queue_cannot_hold_is_refused(key, value):
+    with pytest.raises(ValidationError) as caught:
+        ActiveDirectorySection.model_validate(GOOD | {"type": "active-directory", key: value})
+    assert [error["loc"] for error in caught.value.errors()] == [(key,)]
 
 
 def test_reading_a_config_or_printing_the_schema_does_not_load_ldap3():

@@ -1,0 +1,85 @@
+"""The printQueue object of a printer (MS-ADSC 2.226, MS-RPRN 2.3)."""
+
+from hashlib import sha256
+
+from bridge.adapters.ldap.advert import LdapAdvert, advert_of
+from bridge.adapters.ldap.drafts import OBJECT_CLASS, Draft, distinct, has_source
+from bridge.adapters.ldap.marks import Mark, MarkPlace
+from bridge.adapters.ldap.settings import QUEUE_VERSION, ActiveDirectorySection
+from bridge.record.errors import Withheld
+from bridge.record.printer import Printer
+from bridge.record.text import cut_text
+from bridge.record.uri import address_of, parse_uri
+from bridge.sync.contracts import Publisher
+
+MAX_CN_OCTETS = 64  # Windows allows 64 UTF-16 units, and no text has more of those than octets
+STAMP_DIGITS = 8  # enough, since two CNs are the same only if the names in them are too
+
+_KEYWORDS = MarkPlace("keywords", "printer-bridge ", shared=True)
+_CN = "cn"
+_COMPUTED = (_CN, "uNCName", "serverName", "shortServerName", "versionNumber")
+_RESERVED = frozenset(name.lower() for name in (OBJECT_CLASS, _KEYWORDS.attribute, *_COMPUTED))
+
+
+class QueueShape:
+    """Every domain has the same printQueue class, so the server's schema is not asked."""
+
+    def __init__(self, publisher: Publisher, section: ActiveDirectorySection | None) -> None:
+        """Raises `ConfigError` if the table has no place for the name or the URI."""
+        self._table, self._owner = publisher.table, publisher.owner
+        self._print_server = section.print_server if section else None
+        self._version = section.version_number if section else QUEUE_VERSION
+        mapped = (target.name for target in self._table.targets("ad") if has_source(self._table, target))
+        self._mapped = distinct(name for name in mapped if name.lower() not in _RESERVED)
+
+        self.classes: tuple[str, ...] = ("printQueue",)
+        self.attributes = (*_COMPUTED, *self._mapped)
+        self.mark_places: tuple[MarkPlace, ...] = (_KEYWORDS,)
+        self.uri_attribute, self.name_attribute = self._table.name_in("ad", "uri"), self._table.name_in("ad", "name")
+
+    def draft(self, printer: Printer) -> Draft:
+        assert printer.uuid is not None and printer.uri is not None
+        rendered = self._table.render(printer, "ad")
+        notes = list(rendered.notes)
+        if self._print_server:
+            server, unc_name = self._print_server, _share(self._print_server, printer.name)
+        else:
+            # \\HOST\NAME would promise a share that the printer does not have.
+            server, unc_name = parse_uri(printer.uri).host, printer.uri
+            notes.append("uNCName is the printer's URI, since no print-server is named: add the printer by that URI")
+
+        stamp = f" ({self.stamp(printer.uuid)})"
+        cn = cut_text(printer.name, MAX_CN_OCTETS - len(stamp)) + stamp
+        short_server = server if address_of(server) else server.partition(".")[0]
+        computed = (cn.strip(), unc_name, server, short_server, str(self._version))
+        values = {OBJECT_CLASS: self.classes} | {name: (each,) for name, each in zip(_COMPUTED, computed, strict=True)}
+        for field in rendered.fields:
+            if field.name not in self._mapped:
+                notes.append(f"{field.name} is not taken from [{field.row}], since the bridge fills it otherwise")
+            elif kept := distinct(field.values):
+                values[field.name] = kept
+        for needed in (self.uri_attribute, self.name_attribute):
+            if needed not in values:
+                raise Withheld(f"the mapping table leaves it no {needed}; raise the limit of that attribute")
+        if self._owner:
+            values[_KEYWORDS.attribute] = (_KEYWORDS.write(Mark(self._owner, printer.uuid)),)
+        return Draft(printer.uuid, _CN, values, tuple(notes))
+
+    def stamp(self, uuid: str) -> str:
+        """A digest, since one maker's UUIDs may differ at either end only."""
+        return sha256(uuid.encode()).hexdigest()[:STAMP_DIGITS]
+
+
+def build_advert(printer: Printer, publisher: Publisher, section: ActiveDirectorySection | None = None) -> LdapAdvert:
+    """The object that a sync would add to that directory, or to one with the default settings. Raises `Withheld`."""
+    base = section.base if section else "OU=Printers,DC=example,DC=org"
+    return advert_of(QueueShape(publisher, section).draft(printer), base)
+
+
+def _share(server: str, name: str) -> str:
+    if "\\" in name or "," in name:  # MS-RPRN 2.2.4.14
+        raise Withheld(
+            f"no queue on {server} can have its name, since Windows allows no comma or backslash there; "
+            "set the printer's name to that of its queue"
+        )
+    return f"\\\\{server}\\{name}"
