@@ -3,8 +3,6 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.fakes.site import Site
-
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("seeded")
 
@@ -31,5 +29,7 @@ def own_folders(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 async def site(tmp_path):
+    from tests.fakes.site import Site  # the whole product, which most tests can do without
+
     async with Site(tmp_path) as made:
         yield made

@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from bridge.cli.options import ConfigFile, Json, PasswordFile, Tls, Uri, User
+from bridge.cli.options import ConfigFile, Json, PasswordFile, Tls, Uri, User, Zone
 from bridge.cli.terminal import complain, show_json, show_table, start_logging
 
 commands = typer.Typer()
 
-Form = Literal["record", "attributes", "txt", "ldif"]
+Form = Literal["record", "attributes", "txt", "ldif", "ad", "zone", "slp", "ssdp", "wsd"]
 
 
 @commands.command()
@@ -19,6 +19,7 @@ def query(
     form: Annotated[Form, typer.Option("--as", help="What to show it as.")] = "record",
     as_json: Json = False,
     config_file: ConfigFile = None,
+    zone: Zone = None,
     user: User = None,
     password_file: PasswordFile = None,
     tls: Tls = None,
@@ -31,22 +32,21 @@ def query(
     """
     import asyncio
 
-    from bridge.cli.context import given_printer
+    from bridge.cli.context import given_printer, with_zone
     from bridge.config.load import load_config
-    from bridge.config.wiring import FORMS, wire
+    from bridge.config.wiring import FORMS, advert_builder, wire
     from bridge.record import views
     from bridge.record.reach import as_published
-    from bridge.sync.contracts import Publisher
     from bridge.sync.cycle import ask_one
 
-    config = load_config(config_file)
+    config = with_zone(load_config(config_file), zone, "print.example.org" if form == "zone" else None)
     sighting = given_printer(uri, config, user=user, password_file=password_file, tls=tls).sighting("the command line")
     setup = wire(config)
     start_logging(logging.CRITICAL)  # the result and its notes are all that there is to say
     printer, attributes = asyncio.run(ask_one(setup, sighting, config.site))
     notes = printer.notes
     if form in FORMS:
-        advert = FORMS[form].advert(as_published(printer, loopback=True), Publisher(setup.table, None))
+        advert = advert_builder(form, config)(as_published(printer, loopback=True), setup.publisher(None))
         notes += advert.notes
         if as_json:
             show_json(advert.as_json() | {"notes": notes})

@@ -5,8 +5,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from bridge.adapters.dns.settings import DnsSection
 from bridge.config.load import checked, load_config
 from bridge.config.model import Config
+from bridge.config.wiring import zones_of
 from bridge.record.dossier import assemble
 from bridge.record.errors import ConfigError
 from bridge.record.filters import FilterError, parse_filter
@@ -41,3 +43,13 @@ def given_printer(uri: str, config: Config | None = None, **options: Any) -> Pri
     given = checked(PrinterSection, {"uri": uri, **keys}, "the command line")
     listed = next((each for each in (config.printer if config else ()) if each.uri == given.uri), None)
     return listed.model_copy(update=given.model_dump(exclude_unset=True)) if listed else given
+
+
+def with_zone(config: Config, zone: str | None, fallback: str | None = None) -> Config:
+    """The configuration with `zone` as its first DNS directory; with `fallback` if it would have none."""
+    zone = zone or (None if zones_of(config) else fallback)
+    if zone is None:
+        return config
+    given = checked(DnsSection, {"type": "dns", "zone": zone}, "the command line")
+    section = next((each for each in config.directory if getattr(each, "zone", None) == given.zone), given)
+    return config.model_copy(update={"directory": (section, *config.directory)})

@@ -18,3 +18,4 @@ Uri = Annotated[str, typer.Argument(metavar="URI", help="ipp://HOST/PATH, ipps:/
 User = Annotated[str | None, typer.Option(metavar="NAME", help="The login, if the printer wants one.")]
 PasswordFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Holds the password of that login.")]
 Tls = Annotated[str | None, typer.Option(metavar="trust|verify|legacy", help="How its certificate is treated.")]
+Zone = Annotated[str | None, typer.Option(metavar="DOMAIN", help="For zone: the zone, if not the config's first.")]

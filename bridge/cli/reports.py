@@ -6,12 +6,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from bridge.cli.options import ConfigFile, Filter, Json, PrinterWords, State
+from bridge.cli.options import ConfigFile, Filter, Json, PrinterWords, State, Zone
 from bridge.cli.terminal import cell, complain, show_json, show_table
 
 commands = typer.Typer()
 
-Format = Literal["json", "ldif"]
+Format = Literal["json", "ldif", "zone", "avahi", "mobileconfig"]
 
 
 @commands.command("list")
@@ -93,20 +93,23 @@ def export(
     form: Annotated[Format, typer.Option("--format", help="The format to write.")] = "json",
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="PATH", help="Write here.")] = None,
     condition: Filter = None,
+    zone: Zone = None,
     state: State = None,
 ) -> None:
     """Write the inventory for another program.
 
     \b
     printer-bridge export --format json -o printers.json
+    printer-bridge export --format avahi -o avahi-files/
     """
-    from bridge.cli.context import printers_in, stored
-    from bridge.config.wiring import export_of
-    from bridge.inventory.exports import WRITERS, write_atomically
+    from bridge.cli.context import printers_in, stored, with_zone
+    from bridge.config.wiring import directory_filter, export_of
+    from bridge.inventory.exports import WRITERS, write_to
 
     with stored(config_file, state) as (config, store):
-        job = export_of(printers_in(store, condition), config, store)
+        config = with_zone(config, zone)
+        job = export_of(printers_in(store, condition or directory_filter(form, config)), config, store)
     if output is None or str(output) == "-":
         WRITERS[form](job, sys.stdout.buffer)
     else:
-        write_atomically(output, lambda out: WRITERS[form](job, out))
+        write_to(output, form, job)

@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 
 import typer
 
+from bridge.cli.looking import show_seen
 from bridge.cli.options import Json
-from bridge.cli.terminal import complain, show_json, show_table, start_logging
+from bridge.cli.terminal import complain, start_logging
 from bridge.record.errors import BridgeError
 
 commands = typer.Typer()
@@ -22,23 +23,19 @@ def demo(
 
     from bridge.cli.process import run_until_signalled
     from bridge.demo.show import running_demo
-    from bridge.record.views import plain
 
     async def show(stop: asyncio.Event) -> None:
         complain("Starting sample printers and a bridge, on loopback only ...")
         async with running_demo() as shown:
-            if as_json:
-                show_json(plain(tuple(shown.found)))
-            else:
-                show_table(
-                    [(each.name, each.location, each.uri) for each in shown.found], ("PRINTER", "LOCATION", "URI")
-                )
-            complain("That is what zeroconf's DNS-SD browser sees.")
+            show_seen(shown.seen, shown.protocols, as_json)
+            complain("That is what clients see: zeroconf, async-upnp-client, wsdiscovery and our own for SLP.")
+            for problem in shown.problems:
+                complain(f"left out: {problem}")
             if not once:
                 complain(f"Try, in another terminal: printer-bridge explain Library -c {shown.config}\nCtrl-C stops.")
                 await stop.wait()
 
-    start_logging(logging.ERROR)
+    start_logging(logging.CRITICAL)
     run_until_signalled(show)
 
 

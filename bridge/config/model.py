@@ -6,7 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
-from bridge.adapters.ldap.settings import LdapSection
+from bridge.adapters.dns.settings import DnsSection
+from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection
+from bridge.adapters.slp.settings import SlpSection
+from bridge.adapters.ssdp.settings import SsdpSection
+from bridge.adapters.wsd.settings import WsdSection
 from bridge.record.uri import Network
 from bridge.sync.listing import PrinterSection
 from bridge.sync.settings import ConfigPath, Duration, FilterText, Section
@@ -31,12 +35,19 @@ def _interface(name: str) -> str:
     return name
 
 
+def _scope_base(name: str) -> str:
+    if not re.fullmatch(r"(\s*[A-Za-z][\w-]*\s*=(\\.|[^\\,])+)(,\s*[A-Za-z][\w-]*\s*=(\\.|[^\\,])+)*", name):
+        raise ValueError(f'"{name}" is not the end of a distinguished name; write it like "c=us"')
+    return name
+
+
 def _one_or_more(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
 Networks = Annotated[tuple[Annotated[Network, PlainValidator(_network)], ...], BeforeValidator(_one_or_more)]
-Protocols = Annotated[tuple[Literal["dnssd"], ...], BeforeValidator(_one_or_more)]
+Protocols = Annotated[tuple[Literal["dnssd", "ssdp", "wsd", "slp"], ...], BeforeValidator(_one_or_more)]
+AnyDirectory = Annotated[LdapSection | ActiveDirectorySection | DnsSection, Field(discriminator="type")]
 
 
 class LinkSection(Section):
@@ -60,10 +71,14 @@ class Config(Section):
     concurrency: Annotated[int, Field(ge=1, le=1000)] = 256
     goodbye: bool = True
     allow_networks: Networks = ()
+    scope_base: Annotated[str, AfterValidator(_scope_base)] | None = None
     mappings: ConfigPath | None = None
     printer: tuple[PrinterSection, ...] = ()
     link: tuple[LinkSection, ...] = ()
-    directory: tuple[LdapSection, ...] = ()
+    directory: tuple[AnyDirectory, ...] = ()
+    ssdp: SsdpSection = SsdpSection()
+    wsd: WsdSection = WsdSection()
+    slp: SlpSection = SlpSection()
 
     @model_validator(mode="after")
     def _nothing_twice(self) -> Self:

@@ -1,31 +1,47 @@
 """Connects the names in the configuration to the adapters. A new adapter is registered here."""
 
 import pkgutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
+from bridge.adapters.dns.settings import DnsSection
+from bridge.adapters.ldap.settings import LdapSection
 from bridge.config.model import Config
 from bridge.inventory.exports import Export
 from bridge.mapping.table import load_table
 from bridge.record.printer import Printer
 from bridge.store.store import Store
-from bridge.sync.contracts import Owner, Publisher
+from bridge.sync.contracts import Advert, Owner, Publisher
 from bridge.sync.listing import FixedList, PrinterSection
 from bridge.sync.setup import Adapter, DirectoryPlan, LinkPlan, Setup
 
-LINK_PROTOCOLS = {"dnssd": Adapter("bridge.adapters.dnssd")}
+LINK_PROTOCOLS = {name: Adapter(f"bridge.adapters.{name}") for name in ("dnssd", "ssdp", "wsd", "slp")}
 
-# By the name that `query --as` takes.
-FORMS = {"txt": LINK_PROTOCOLS["dnssd"], "ldif": Adapter("bridge.adapters.ldap")}
+_DIRECTORIES = {
+    "ldap": "bridge.adapters.ldap.directory:open_directory",
+    "active-directory": "bridge.adapters.ldap.active_directory:open_directory",
+    "dns": "bridge.adapters.dns.directory:open_directory",
+}
 
-_DIRECTORIES = {"ldap": "bridge.adapters.ldap.directory:open_directory"}
+# The advert builders, by the name that `query --as` takes.
+FORMS = {
+    "txt": "bridge.adapters.dnssd.advert:build_advert",
+    "ldif": "bridge.adapters.ldap.advert:build_advert",
+    "ad": "bridge.adapters.ldap.print_queue:build_advert",
+    "zone": "bridge.adapters.dns.advert:build_advert",
+    "slp": "bridge.adapters.slp.advert:build_advert",
+    "ssdp": "bridge.adapters.ssdp.advert:build_advert",
+    "wsd": "bridge.adapters.wsd.advert:build_advert",
+}
 
 
 def wire(config: Config, given: Sequence[PrinterSection] = ()) -> Setup:
     """`given` are the printers on the command line. Raises `ConfigError`."""
     return Setup(
         table=load_table(config.mappings),
-        protocols=LINK_PROTOCOLS,
+        protocols={name: replace(each, options=getattr(config, name, None)) for name, each in LINK_PROTOCOLS.items()},
         poll_interval=config.poll_interval,
         grace=config.grace,
         timeout=config.timeout,
@@ -37,11 +53,41 @@ def wire(config: Config, given: Sequence[PrinterSection] = ()) -> Setup:
         directories=tuple(
             DirectoryPlan(partial(pkgutil.resolve_name(_DIRECTORIES[section.type]), section), section.filter)
             for section in config.directory
+            if not isinstance(section, DnsSection) or section.server  # without one, the zone is only exported
         ),
+        zones=zones_of(config),
+        scope_base=config.scope_base,
     )
 
 
+def advert_builder(form: str, config: Config) -> Callable[[Printer, Publisher], Advert]:
+    """An entry is shown under the base, or in the zone, of the first such directory in the config."""
+    places: dict[str, object] = {}
+    if form == "zone":
+        places = _zone_place(config)
+    elif form == "ldif":
+        places = next(({"base": each.base} for each in config.directory if isinstance(each, LdapSection)), {})
+    elif form == "ad":
+        places = {"section": next((each for each in config.directory if each.type == "active-directory"), None)}
+    return partial(pkgutil.resolve_name(FORMS[form]), **places)
+
+
+def _zone_place(config: Config) -> dict[str, Any]:
+    zones = (each for each in config.directory if isinstance(each, DnsSection))
+    return next(({"zone": each.zone, "ttl": each.ttl} for each in zones), {"zone": None})
+
+
+def zones_of(config: Config) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(each.zone for each in config.directory if isinstance(each, DnsSection)))
+
+
+def directory_filter(form: str, config: Config) -> str | None:
+    """The filter of the directory that an export in this format stands in for."""
+    kind = {"zone": "dns", "ldif": "ldap"}.get(form)
+    return next((each.filter for each in config.directory if each.type == kind), None)
+
+
 def export_of(printers: Sequence[Printer], config: Config, store: Store) -> Export:
-    """Entries carry our mark and go under the first configured base, so that a later sync takes them as its own."""
-    publisher = Publisher(load_table(config.mappings), Owner(store.site, store.owner_token()))
-    return Export(printers, publisher, next((each.base for each in config.directory if each.type == "ldap"), None))
+    """Entries carry our mark, so that a later sync takes them as its own."""
+    publisher = Publisher(load_table(config.mappings), Owner(store.site, store.owner_token()), config.scope_base)
+    return Export(printers, publisher, partial(advert_builder, config=config), _zone_place(config))

@@ -1,32 +1,34 @@
-"""The demo: sample printers go through the real service on loopback, and a real client reads them back."""
+"""The demo: sample printers go through the real service on loopback, and real clients read them back."""
 
 import asyncio
+import json
 import tempfile
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from bridge.adapters.dnssd.browser import browse
 from bridge.config.load import load_config
-from bridge.config.wiring import wire
+from bridge.config.wiring import LINK_PROTOCOLS, wire
 from bridge.demo.printer import SamplePrinter, sample_attributes
-from bridge.mapping.table import Table
+from bridge.ipp.client import IppClient
 from bridge.net.interfaces import current_links
 from bridge.net.links import Link
 from bridge.record.errors import BridgeError
 from bridge.store.store import open_store
-from bridge.sync.contracts import Found
-from bridge.sync.service import serve
+from bridge.sync.browsing import Seen, browse_link
+from bridge.sync.service import Service
 
-BROWSE_S = 1.5
+BROWSE_S = 2.0
 MAX_BROWSES = 15
 
 
 @dataclass(frozen=True, slots=True)
 class Demo:
     config: Path
-    found: list[Found]
+    seen: list[Seen]
+    protocols: list[str]
+    problems: list[str]  # why the other protocols cannot work here
 
 
 def _samples() -> list[SamplePrinter]:
@@ -52,24 +54,32 @@ async def running_demo() -> AsyncIterator[Demo]:
             stack.push_async_callback(printer.stop)
         path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="printer-bridge-"))) / "config.toml"
         listed = "".join(f'[[printer]]\nuri = "{printer.uri}"\n\n' for printer in printers)
-        path.write_text(f'site = "demo"\n\n{listed}[[link]]\ninterface = "{loopback.name}"\npublish = ["dnssd"]\n')
+        link = f'[[link]]\ninterface = "{loopback.name}"\npublish = {json.dumps(list(LINK_PROTOCOLS))}\n'
+        path.write_text(f'site = "demo"\n\n{listed}{link}')
 
         config = load_config(path)
         setup, store = wire(config), open_store(config.state, config.site)
         stack.callback(store.close)
         store.hold()
+        service = Service(setup, store, await stack.enter_async_context(IppClient(setup.timeout)))
         stop = asyncio.Event()
-        service = asyncio.create_task(serve(setup, store, stop))
+        running = asyncio.create_task(service.run(stop))
         try:
-            yield Demo(path, await _read_back(loopback, setup.table, {str(printer.uri) for printer in printers}))
+            yield await _read_back(path, service, loopback, len(printers))
         finally:
             stop.set()
-            await service
+            await running
 
 
-async def _read_back(link: Link, table: Table, uris: set[str]) -> list[Found]:
+async def _read_back(config: Path, service: Service, link: Link, expected: int) -> Demo:
+    """Browses until every protocol that can work here shows every sample printer."""
+    cycle = service.cycle
     for _ in range(MAX_BROWSES):
-        found = [each for each in await browse(link, table, BROWSE_S) if each.uri in uris]
-        if len(found) == len(uris):
-            return found
-    raise BridgeError(f"the browser saw {len(found)} of {len(uris)} printers; check that no firewall blocks loopback")
+        seen, problems = await browse_link(link, LINK_PROTOCOLS, cycle.setup.table, BROWSE_S)
+        ours = {printer.uuid for printer in cycle.fleet.printers.values()}
+        seen = [each for each in seen if each.uuid in ours]
+        problems += [problem for part in cycle.health.parts.values() for problem in part.problems]
+        working = [name for name in LINK_PROTOCOLS if not any(problem.startswith(name) for problem in problems)]
+        if len(seen) == expected and all(set(each.protocols) >= set(working) for each in seen):
+            return Demo(config, seen, working, problems)
+    raise BridgeError("\n".join([*problems, "not every printer was seen; check that no firewall blocks loopback"]))

@@ -2,13 +2,18 @@
 
 import json
 import logging
-import os
-import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import methodcaller
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
+from bridge.adapters.dnssd.advert import build_advert
+from bridge.inventory import mobileconfig
+from bridge.inventory.atomic import write_atomically
+from bridge.inventory.avahi import avahi_files
+from bridge.mapping.dnssd import MARK_KEY
 from bridge.record.errors import BridgeError, Withheld
 from bridge.record.printer import Printer
 from bridge.record.views import as_json
@@ -17,15 +22,18 @@ from bridge.sync.placement import NotMeant, place
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True, slots=True)
 class Export:
     printers: Sequence[Printer]
     publisher: Publisher
-    ldap_base: str | None = None
+    builder: Callable[[str], Callable[[Printer, Publisher], Advert]]  # by the name that `query --as` takes
+    zone: Mapping[str, Any]  # the arguments of `zone_preamble`
 
-    def adverts(self, build: Callable[[Printer, Publisher], Advert]) -> Iterator[Advert]:
-        """Those of the printers that may be published. One that cannot be is left out with a warning."""
+    def published(self, build: Callable[[Printer, Publisher], T]) -> Iterator[T]:
+        """What `build` makes of each printer that may be published. One that cannot be is left out with a warning."""
         for printer in self.printers:
             try:
                 yield build(place(printer, [None], lambda _: {}, loopback=True), self.publisher)
@@ -44,34 +52,57 @@ def write_json(export: Export, out: BinaryIO) -> None:
 
 
 def write_ldif(export: Export, out: BinaryIO) -> None:
-    from bridge.adapters.ldap.advert import build_advert
+    _write_adverts("ldif", export, out)
 
-    base = [export.ldap_base] if export.ldap_base else []
-    for advert in export.adverts(lambda printer, publisher: build_advert(printer, publisher, *base)):
+
+def write_zone(export: Export, out: BinaryIO) -> None:
+    from bridge.adapters.dns.advert import zone_preamble
+
+    out.write(f"{zone_preamble(**export.zone).rstrip()}\n\n".encode())
+    _write_adverts("zone", export, out)
+
+
+def write_avahi(export: Export, out: BinaryIO) -> None:
+    """Every file, each under its name, to be read rather than installed."""
+    for name, text in _avahi_files(export):
+        out.write(f"==> {name} <==\n{text}\n".encode())
+
+
+def write_mobileconfig(export: Export, out: BinaryIO) -> None:
+    out.write(mobileconfig.profile(export.published(mobileconfig.destination), export.publisher))
+
+
+WRITERS: dict[str, Callable[[Export, BinaryIO], None]] = {
+    "json": write_json,
+    "ldif": write_ldif,
+    "zone": write_zone,
+    "avahi": write_avahi,
+    "mobileconfig": write_mobileconfig,
+}
+
+
+def write_to(path: Path, form: str, export: Export) -> None:
+    """For avahi, `path` is a folder, from which the files of printers that are no longer published are removed."""
+    if form != "avahi":
+        write_atomically(path, partial(WRITERS[form], export))
+        return
+    files = dict(_avahi_files(export))
+    mark = f">{MARK_KEY}={export.publisher.owner.mark}<".encode() if export.publisher.owner else None
+    try:
+        path.mkdir(exist_ok=True)
+        for old in path.glob("printer-*.service"):
+            if old.name not in files and mark and mark in old.read_bytes():
+                old.unlink()
+    except OSError as error:
+        raise BridgeError(f"{path}: cannot be used as the folder for the service files: {error.strerror}") from None
+    for name, text in files.items():
+        write_atomically(path / name, methodcaller("write", text.encode()))
+
+
+def _write_adverts(form: str, export: Export, out: BinaryIO) -> None:
+    for advert in export.published(export.builder(form)):
         out.write(f"{advert.as_text().rstrip()}\n\n".encode())
 
 
-WRITERS: dict[str, Callable[[Export, BinaryIO], None]] = {"json": write_json, "ldif": write_ldif}
-
-
-def write_atomically(path: Path, write: Callable[[BinaryIO], object]) -> None:
-    """A reader of `path` sees the old file or the whole new one. Raises `BridgeError`."""
-    try:
-        if path.exists() and not path.is_file():  # a device or a pipe, which must not be replaced
-            with path.open("wb") as out:
-                write(out)
-            return
-        target = path.resolve()
-        draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
-        try:
-            with draft.open("xb") as out:
-                if target.exists():
-                    draft.chmod(target.stat().st_mode)
-                write(out)
-                out.flush()
-                os.fsync(out.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise BridgeError(f"{path}: cannot be written: {error.strerror}") from None
+def _avahi_files(export: Export) -> Iterator[tuple[str, str]]:
+    return avahi_files(export.published(lambda printer, publisher: (printer.id, build_advert(printer, publisher))))

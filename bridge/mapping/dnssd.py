@@ -16,6 +16,7 @@ PATH_WITHIN_OCTETS = 400  # IPP Everywhere 4.2.3
 
 MARK_KEY = "bridge"  # its value is the owner's mark; by it every bridge's output is recognised
 SERVICE_TYPES = {"ipp": "_ipp._tcp", "ipps": "_ipps._tcp"}
+SUBTYPES = (EVERYWHERE, AIRPRINT) = ("_print", "_universal")
 
 _LOC_ONE_METRE = 0x12
 _LOC_UNKNOWN = 0x99  # the largest precision there is
@@ -145,7 +146,7 @@ def _subtypes(printer: Printer, values: dict[str, str], notes: list[str]) -> tup
     needed = ["image/pwg-raster", "image/jpeg"] if printer.color else ["image/pwg-raster"]
     lacking = [each for each in needed if each not in formats]
     if not lacking or "ipp-everywhere" in (printer.features or ()):
-        subtypes.append("_print")
+        subtypes.append(EVERYWHERE)
     else:
         notes.append(f"it is not listed as IPP Everywhere (_print): it does not take {' or '.join(lacking)}")
     if "image/urf" not in formats:
@@ -153,5 +154,5 @@ def _subtypes(printer: Printer, values: dict[str, str], notes: list[str]) -> tup
     elif values.get("urf", "none").lower() == "none":
         notes.append("iOS will not list it: it reports no urf-supported; switch AirPrint on at the printer")
     else:
-        subtypes.append("_universal")
+        subtypes.append(AIRPRINT)
     return tuple(subtypes)

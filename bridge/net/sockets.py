@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 RECEIVE_BUFFER_OCTETS = 4 * 2**20  # holds the answers of a thousand devices that speak at once
 READS_PER_TURN = 64  # datagrams; then the other links have their turn on the loop
 MAX_DATAGRAM_OCTETS = 65_535  # all that UDP can carry, so nothing is cut; each protocol has a limit of its own
+UNICAST_HOPS = 64  # at least; a client in allow-networks is beyond routers
 MAX_ECHOES = 512  # multicasts of ours that are remembered until the kernel loops them back
 
 # Linux's numbers; Python 3.11 has no names for them.
@@ -33,7 +34,7 @@ class Group:
     port: int
     ipv4: str
     ipv6: str | None
-    hops: int  # the IP TTL of what is sent
+    hops: int  # the IP TTL of what is multicast
 
 
 class Peer(NamedTuple):
@@ -163,7 +164,7 @@ def _join_ipv4(sock: socket.socket, link: Link, group: Group) -> None:
     own = next(each.ip for each in link.addresses if each.version == 4)
     membership = struct.pack("4s4si", socket.inet_aton(group.ipv4), own.packed, link.index)
     sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
-    sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, group.hops)
+    sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, max(group.hops, UNICAST_HOPS))
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, group.hops)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, membership)
     sock.bind(("", group.port))
@@ -174,7 +175,7 @@ def _join_ipv6(sock: socket.socket, link: Link, group: Group) -> None:
     membership = struct.pack("16sI", socket.inet_pton(socket.AF_INET6, str(group.ipv6)), link.index)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
-    sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, group.hops)
+    sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, max(group.hops, UNICAST_HOPS))
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, group.hops)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, link.index)
     sock.bind(("", group.port))

@@ -16,7 +16,7 @@ MAX_FILTER_DEPTH = 32
 # Gives the values that go by a lower-case name; none if the name is unknown.
 Lookup: TypeAlias = Callable[[str], Sequence[Plain]]
 
-_TEST = re.compile(r"\s*([^()=<>~*\\&|!]+?)\s*(=|<=|>=|~=)([^()]*)")
+_TEST = re.compile(r"([^()=<>~*\\&|!]+)(=|<=|>=|~=)([^()]*)")
 
 
 class FilterError(BridgeError, ValueError):
@@ -96,7 +96,7 @@ def _parse(text: str, at: int, depth: int) -> tuple[Filter, int]:
             raise ValueError(f"{operator} takes {'one test' if operator == '!' else 'tests'} in brackets")
         condition = Combination(operator, tuple(parts))
     elif test := _TEST.match(text, at):
-        name = test[1].lower()
+        name = test[1].strip().lower()
         condition, at = Test(name, comparison(name, test[2], test[3])), test.end()
     else:
         raise ValueError(f'a test such as (color=true), with =, <= or >=, was expected at "{text[at : at + 20]}"')

@@ -35,9 +35,10 @@ class Answer:
 
 
 class Asker:
-    def __init__(self, client: IppClient, table: Table) -> None:
+    def __init__(self, client: IppClient, table: Table, zones: tuple[str, ...]) -> None:
         self.client = client
         self.table = table
+        self.zones = zones  # in which a printer may get a name of ours
 
     async def ask(self, sighting: Sighting, holder: Dossier | None) -> Answer:
         """Tries what worked last time, then the rest. `holder` is the printer that the sighting last led to.

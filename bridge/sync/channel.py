@@ -24,6 +24,7 @@ class Open:
     link: Link
     owner: Owner
     allow_networks: tuple[Network, ...]
+    options: object
 
 
 @dataclass(frozen=True, slots=True)

@@ -118,6 +118,13 @@ class Change:
     old: Entry | None
     new: Entry | None
 
+    @property
+    def entry(self) -> Entry:
+        """The new entry, or the old one of a deletion."""
+        entry = self.new or self.old
+        assert entry
+        return entry
+
 
 class DirectorySession(Protocol):
     """One connection to a directory. Its methods block, and are called off the event loop."""
@@ -139,7 +146,10 @@ class DirectorySession(Protocol):
 
 
 class Directory(Protocol):
-    """A server that holds entries. An adapter makes it from its config section and a `Publisher`."""
+    """A server that holds entries. An adapter makes it from its config section and a `Publisher`.
+
+    It may have a `loss_hint`, which says what is known to delete entries there.
+    """
 
     @property
     def name(self) -> str:

@@ -13,7 +13,7 @@ from bridge.record.printer import Printer
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.store.store import Store, scratch_store
 from bridge.sync.asking import Asker
-from bridge.sync.contracts import Directory, Owner, Publisher, Standing
+from bridge.sync.contracts import Directory, Owner, Standing
 from bridge.sync.directories import Options, sync_directory
 from bridge.sync.fleet import Fleet
 from bridge.sync.health import Health, cause_of
@@ -35,10 +35,10 @@ class Cycle:
         self.setup = setup
         self.store = store
         self.owner = Owner(store.site, store.owner_token())
-        self.publisher = Publisher(setup.table, self.owner)
+        self.publisher = setup.publisher(self.owner)
         self.directories = [(plan.open(self.publisher), plan.filter) for plan in setup.directories]
         self.fleet = Fleet(store)
-        self.poller = Poller(self.fleet, Asker(client, setup.table), clock, setup.grace)
+        self.poller = Poller(self.fleet, Asker(client, setup.table, setup.zones), clock, setup.grace)
         self.health = Health()
         self._absent: dict[str, dict[str, tuple[Standing, str]]] = {}
         keep_only_sources(self.poller, {source.name for source in setup.sources})
@@ -65,6 +65,8 @@ class Cycle:
             self.health.report("directory", directory.name, cause_of(error, directory.name))
             return None
         self.health.report("directory", directory.name, *result.problems)
+        if result.warning:
+            log.warning("%s", result.warning)
         before = self._absent.get(directory.name, {})
         self._absent[directory.name] = {each: (Standing.WITHHELD, why) for each, why in result.absent.items()}
         for printer_id in result.absent.keys() - before.keys():

@@ -7,7 +7,7 @@ from bridge.record.attributes import Attributes
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
 from bridge.record.uri import is_loopback
-from bridge.sync.contracts import Publisher, Standing
+from bridge.sync.contracts import Standing
 from bridge.sync.placement import place
 from bridge.sync.setup import Setup
 from bridge.sync.status import Snapshot, outlets_of
@@ -30,7 +30,7 @@ def verdicts(
     printer: Printer, setup: Setup, status: Snapshot, attributes: Callable[[str], Attributes]
 ) -> Iterator[Verdict]:
     """One for each protocol on each link, then one for each directory."""
-    publisher = Publisher(setup.table, None)
+    publisher = setup.publisher(None)
     for outlet in status.outlets if status.serving else outlets_of(setup.links, {}):
         try:
             published = place(printer, outlet.filters, attributes, loopback=outlet.loopback)

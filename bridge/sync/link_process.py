@@ -10,6 +10,7 @@ import signal
 import socket
 import sys
 from collections import Counter, defaultdict
+from functools import partial
 
 from bridge.sync.channel import Channel, Close, Counts, Logged, Open, Opened, Outcomes, Stop, Update
 from bridge.sync.contracts import Advert, LinkContext, Outcome, Responder, Standing
@@ -43,9 +44,8 @@ class Speaker:
 
     async def _open(self, order: Open) -> None:
         place = order.place
-        context = LinkContext(
-            order.owner, lambda outcome: self._report(place, outcome), order.allow_networks, self._counters[place]
-        )
+        report = partial(self._report, place)
+        context = LinkContext(order.owner, report, order.allow_networks, self._counters[place], order.options)
         try:
             self._responders[place] = await pkgutil.resolve_name(order.factory)(order.link, context)
         except Exception as error:

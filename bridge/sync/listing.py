@@ -11,13 +11,20 @@ from bridge.record.geo import parse_geo
 from bridge.record.printer import Facts
 from bridge.record.sighting import Login, Sighting
 from bridge.record.text import clean_name, clean_text
-from bridge.record.uri import parse_uri
+from bridge.record.uri import is_mdns_name, parse_uri
 from bridge.sync.contracts import Reading
 from bridge.sync.settings import ConfigPath, Section
 
 
 def _split_tags(tags: Any) -> Any:
     return re.split("[,;]", tags) if isinstance(tags, str) else tags
+
+
+def _unicast_name(text: str) -> str:
+    name = text.strip().lower().rstrip(".")
+    if not re.fullmatch(r"(?=.{1,253}$)([a-z0-9_-]{1,63}\.)+[a-z][a-z0-9-]{0,62}", name) or is_mdns_name(name):
+        raise ValueError(f'"{text}" is not a name in unicast DNS; write it in full, like "lab-3.example.org"')
+    return name
 
 
 Name = Annotated[str, AfterValidator(clean_name)]
@@ -35,11 +42,12 @@ class Overrides(Section):
     tags: Tags = ()
 
     def facts(self) -> Facts:
-        return {name: value for name in Overrides.model_fields if (value := getattr(self, name))}
+        return {name: value for name in (*Overrides.model_fields, "hostname") if (value := getattr(self, name, None))}
 
 
 class PrinterSection(Overrides):
     uri: Annotated[str, AfterValidator(lambda text: str(parse_uri(text)))]
+    hostname: Annotated[str, AfterValidator(_unicast_name)] | None = None
     user: str | None = None
     password_file: ConfigPath | None = None
     password_env: str | None = None

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 PRINTERS_PER_MESSAGE = 32  # so few that neither process is kept from its other work for long
 LONGEST_RETRY_S = 60
-GOODBYE_LIMIT_S = 30
+GOODBYE_LIMIT_S = 60
 _PROCESS = "the link process"
 
 
@@ -113,8 +113,11 @@ class Outlets:
         for name, outlet in wanted.items():
             if name not in self.open and self._retries.get(name, (0, 0))[1] <= time.monotonic():
                 self.open[name] = outlet
-                factory = f"{setup.protocols[outlet.plan.protocol].package}.responder:open_responder"
-                self._channel.send(Open(name, factory, outlet.link, self._cycle.owner, setup.allow_networks))
+                adapter = setup.protocols[outlet.plan.protocol]
+                factory = f"{adapter.package}.responder:open_responder"
+                self._channel.send(
+                    Open(name, factory, outlet.link, self._cycle.owner, setup.allow_networks, adapter.options)
+                )
                 self._changed.update(dict.fromkeys(self._cycle.fleet.printers))
                 self._stirred.set()
 

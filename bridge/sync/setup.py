@@ -9,14 +9,15 @@ from functools import cache
 from bridge.mapping.table import Table
 from bridge.record.printer import Printer
 from bridge.record.uri import Network
-from bridge.sync.contracts import Advert, Directory, Publisher, Source
+from bridge.sync.contracts import Advert, Directory, Owner, Publisher, Source
 
 
 @dataclass(frozen=True, slots=True)
 class Adapter:
     """An adapter's package. Each of its modules is imported only by the process that needs it."""
 
-    package: str  # has the module `advert`; for a protocol that is spoken on links, `responder` too
+    package: str  # has the module `advert`; for a protocol that is spoken on links, `responder` and `browser` too
+    options: object = None  # its section of the config, for the responder
 
     def advert(self, printer: Printer, publisher: Publisher) -> Advert:
         built: Advert = _imported(f"{self.package}.advert:build_advert")(printer, publisher)
@@ -52,6 +53,11 @@ class Setup:
     sources: tuple[Source, ...]
     links: tuple[LinkPlan, ...]
     directories: tuple[DirectoryPlan, ...]
+    zones: tuple[str, ...]  # of unicast DNS-SD
+    scope_base: str | None
+
+    def publisher(self, owner: Owner | None) -> Publisher:
+        return Publisher(self.table, owner, self.scope_base)
 
 
 _imported = cache(pkgutil.resolve_name)

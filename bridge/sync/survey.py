@@ -12,7 +12,7 @@ from bridge.mapping.table import Table
 from bridge.record.attributes import strings
 from bridge.record.dossier import Route
 from bridge.record.identity import is_replaced
-from bridge.record.printer import Endpoint, Facts, mdns_host
+from bridge.record.printer import Endpoint, Facts, host_in, mdns_host
 from bridge.record.reach import public_host, reachable_url
 from bridge.record.uri import PrinterUri, UriError, address_of, is_link_local, is_mdns_name, parse_uri
 from bridge.sync.asking import MAX_ADDRESSES, Answer, Asker
@@ -29,8 +29,10 @@ async def survey(asker: Asker, answer: Answer, printer_id: str, previous: Route 
     main = answer.target
     offered = _offered(answer)
     others = [each for each in answer.addresses if each != main.address and not is_link_local(each)]
-    ours, own = mdns_host(printer_id), _own_mdns_names(answer)
-    basis = f"{zlib.crc32(repr((offered, main.address, others, ours, own)).encode()):08x}"
+    in_mdns = [mdns_host(printer_id), *_own_mdns_names(answer)]
+    in_zones = [host_in(zone, printer_id) for zone in asker.zones]
+    hostname = answer.sighting.settings.get("hostname")
+    basis = f"{zlib.crc32(repr((offered, main.address, others, in_mdns, in_zones, hostname)).encode()):08x}"
     if previous and previous.addresses[0] != main.address:
         previous = None
     if previous and previous.basis == basis and previous.is_fresh(time.time()):
@@ -48,13 +50,18 @@ async def survey(asker: Asker, answer: Answer, printer_id: str, previous: Route 
     for address in others[: MAX_ADDRESSES - 1]:
         if await trials.passes(replace(main, address=address), previous is not None and address in previous.addresses):
             addresses.append(address)
+
+    async def accepts(name: str) -> bool:
+        return await trials.passes(replace(main, host=name), previous is not None and name in previous.hosts)
+
     hosts = []
-    for name in (ours, *own):
-        if await trials.passes(replace(main, host=name), previous is not None and name in previous.hosts):
+    for name in in_mdns:
+        if await accepts(name):
             hosts.append(name)
             break
-    if not address_of(host):
-        hosts.append(host)
+    in_dns = [hostname] if hostname and hostname != host and await accepts(hostname) else []
+    in_dns += [] if address_of(host) else [host]
+    hosts += in_dns or [name for name in in_zones if await accepts(name)]
 
     had_tls = previous if any(each.uri.startswith("ipps:") for each in endpoints) else None
     route = Route(

@@ -1,6 +1,9 @@
 """The commands, run as a user runs them, with printers on loopback."""
 
 import json
+import plistlib
+
+import pytest
 
 from tests.fakes.site import listed, table
 
@@ -85,3 +88,37 @@ async def test_init_writes_the_default_config_once(site, own_folders):
     assert (await site.command("init", config=False)).status == 1
     await site.command("sync", config=False)
     assert (await site.command("list", "--json", config=False)).json[0]["name"] == "Lab"
+
+
+@pytest.mark.parametrize("form", ["ldif", "ad", "zone", "slp", "ssdp", "wsd"])
+async def test_query_shows_every_form(site, form):
+    printer = await site.printer(printer_location="Hall")
+    assert "Hall" in (await site.command("query", printer.uri, "--as", form, config=False)).out
+    assert "Hall" in (await site.command("query", printer.uri, "--as", form, "--json", config=False)).out
+
+
+async def test_a_profile_holds_the_printers_that_airprint_can_use(site):
+    fit = await site.printer("Fit")
+    site.configure(fit, await site.printer("Unfit", urf_supported=None))
+    await site.sync()
+    exported = await site.command("export", "--format", "mobileconfig")
+    (payload,) = plistlib.loads(exported.out.encode())["PayloadContent"]
+    assert payload["PayloadType"] == "com.apple.airprint"
+    assert payload["AirPrint"] == [
+        {"IPAddress": "127.0.0.1", "Port": fit.port, "ResourcePath": "ipp/print", "ForceTLS": False}
+    ]
+    assert "Unfit: is left out: AirPrint needs" in exported.err
+    assert (await site.command("export", "--format", "mobileconfig")).out == exported.out
+
+
+async def test_an_avahi_export_removes_its_own_old_files_and_no_others(site):
+    kept = await site.printer("Kept")
+    site.configure(kept, await site.printer("Dropped"))
+    await site.sync()
+    await site.command("export", "--format", "avahi", "-o", "out")
+    (site.folder / "out/printer-by-hand.service").write_text("<service-group/>")
+    site.configure(kept)
+    kept_id = (await site.sync())["Kept"].id
+    await site.command("export", "--format", "avahi", "-o", "out")
+    names = {each.name for each in (site.folder / "out").iterdir()}
+    assert names == {"printer-by-hand.service", f"printer-{kept_id}.service", "printers.hosts"}

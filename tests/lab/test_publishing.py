@@ -161,5 +161,6 @@ def test_the_demo_needs_nothing_but_loopback(lab):
     capture = Capture(host, "e1")
     shown = json.loads(host.run(COMMAND, "demo", "--once", "--json").stdout)
     assert {each["name"] for each in shown} == {"Büro 2.14", "Library colour", "Reception"}
+    assert all(each["protocols"] == ["dnssd", "ssdp", "wsd", "slp"] for each in shown)
     capture.stop()
     assert capture.packets("udp || tcp || igmp") == []

@@ -228,3 +228,28 @@ async def test_a_changed_certificate_is_reported_and_gets_no_password_until_appr
     record = (await site.sync())["Lab"]
     assert (record.status, record.notes) == ("ok", ())
     assert b"hunter2" not in (tmp_path / "state.db").read_bytes()
+
+
+async def test_names_for_unicast_dns_are_tried_as_host_first(site):
+    fussy = {"hosts": ["127.0.0.1", "known.example.org"]}
+    site.configure(
+        await site.printer("Easy"),
+        listed(await site.printer("Named", fake=fussy), hostname="known.example.org"),
+        listed(await site.printer("Misnamed", fake=fussy), hostname="other.example.org"),
+        '[[directory]]\ntype = "dns"\nzone = "print.example.org"',
+    )
+    records = await site.sync()
+    assert records["Easy"].hosts[1:] == (f"printer-{records['Easy'].id}.print.example.org",)
+    assert (records["Named"].hosts, records["Misnamed"].hosts) == (("known.example.org",), ())
+
+
+async def test_an_entry_that_somebody_deletes_is_put_back_and_repeated_loss_is_reported(site, caplog):
+    site.configure(await site.printer())
+    site.directory.loss_hint = "it may be pruning"
+    warned = []
+    for _ in range(3):
+        site.directory.entries.clear()
+        await site.sync()
+        assert site.directory.column("name") == ["Lab"]
+        warned.append("deleted Lab more than once, and we put it back; it may be pruning" in caplog.text)
+    assert warned == [False, False, True]

@@ -7,8 +7,7 @@ from dns.rdtypes.ANY.PTR import PTR as PtrRdata
 from dns.rdtypes.ANY.TXT import TXT as TxtRdata
 
 from bridge.adapters.dns.records import Domain, Lookup, Place, Record, Values
-
-SUBTYPES = ("_print", "_universal")
+from bridge.mapping.dnssd import SUBTYPES
 
 
 def browsed_types(service_type: str) -> tuple[str, ...]:

@@ -1,0 +1,37 @@
+"""Printers as an Apple configuration profile with an AirPrint payload, for device management."""
+
+import plistlib
+import uuid
+from collections.abc import Iterable
+from typing import Any
+
+from bridge.mapping.dnssd import AIRPRINT, describe
+from bridge.record.errors import Withheld
+from bridge.record.printer import Printer
+from bridge.record.uri import parse_uri
+from bridge.sync.contracts import Publisher
+
+
+def destination(printer: Printer, publisher: Publisher) -> dict[str, Any]:
+    """One member of the payload. Raises `Withheld` for a printer that AirPrint cannot use."""
+    if AIRPRINT not in describe(printer, publisher.table, None).services[0].subtypes:
+        raise Withheld("AirPrint needs image/urf and urf-supported; switch AirPrint on at the printer")
+    uri = parse_uri(str(printer.uri))
+    return {"IPAddress": uri.host, "Port": uri.port, "ResourcePath": uri.path.removeprefix("/"), "ForceTLS": uri.secure}
+
+
+def profile(destinations: Iterable[dict[str, Any]], publisher: Publisher) -> bytes:
+    """Its identifiers follow from the owner, so that a later export replaces an earlier one on a device."""
+    identifier = f"printer-bridge.{publisher.owner.mark if publisher.owner else 'preview'}"
+
+    def payload(kind: str, name: str) -> dict[str, Any]:
+        return {
+            "PayloadType": kind,
+            "PayloadVersion": 1,
+            "PayloadIdentifier": name,
+            "PayloadUUID": str(uuid.uuid5(uuid.NAMESPACE_DNS, name)).upper(),
+            "PayloadDisplayName": "Printers",
+        }
+
+    air_print = payload("com.apple.airprint", f"{identifier}.airprint") | {"AirPrint": list(destinations)}
+    return plistlib.dumps(payload("Configuration", identifier) | {"PayloadContent": [air_print]})
