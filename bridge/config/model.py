@@ -1,32 +1,23 @@
 """The keys of the configuration file. docs/configuration.md describes them."""
 
-import ipaddress
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from bridge.adapters.dns.settings import DnsSection
 from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection
 from bridge.adapters.slp.settings import SlpSection
 from bridge.adapters.ssdp.settings import SsdpSection
 from bridge.adapters.wsd.settings import WsdSection
-from bridge.record.uri import Network
 from bridge.sync.listing import PrinterSection
-from bridge.sync.settings import ConfigPath, Duration, FilterText, Section
+from bridge.sync.settings import ConfigPath, Duration, FilterText, Networks, Section, one_or_more
 
 
 def _site(name: str) -> str:
     if not re.fullmatch("[a-z0-9][a-z0-9-]{0,31}", name):
         raise ValueError(f'"{name}" cannot name a site; use up to 32 lower-case letters, digits and hyphens')
     return name
-
-
-def _network(text: Any) -> Network:
-    try:
-        return ipaddress.ip_network(text.strip(), strict=False)
-    except (ValueError, AttributeError):
-        raise ValueError(f'"{text}" is not a network; write it like "192.0.2.0/24"') from None
 
 
 def _interface(name: str) -> str:
@@ -41,12 +32,7 @@ def _scope_base(name: str) -> str:
     return name
 
 
-def _one_or_more(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
-Networks = Annotated[tuple[Annotated[Network, PlainValidator(_network)], ...], BeforeValidator(_one_or_more)]
-Protocols = Annotated[tuple[Literal["dnssd", "ssdp", "wsd", "slp"], ...], BeforeValidator(_one_or_more)]
+Protocols = Annotated[tuple[Literal["dnssd", "ssdp", "wsd", "slp"], ...], BeforeValidator(one_or_more)]
 AnyDirectory = Annotated[LdapSection | ActiveDirectorySection | DnsSection, Field(discriminator="type")]
 
 

@@ -8,6 +8,7 @@ import struct
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 from bridge.net.links import Link
@@ -37,6 +38,14 @@ class Group:
     hops: int  # the IP TTL of what is multicast
 
 
+class Role(Enum):
+    """What a socket receives. A listener takes the last two, which leave all unicast to the port to a responder."""
+
+    SERVER = auto()  # the group's traffic, and unicast to its port
+    BYSTANDER = auto()  # only the group's traffic; it sends from the group's port
+    CLIENT = auto()  # only replies, at a port of its own
+
+
 class Peer(NamedTuple):
     """Who sent a datagram, and how to reply."""
 
@@ -60,7 +69,12 @@ class LinkSockets:
     """
 
     def __init__(
-        self, link: Link, group: Group, receive: Callable[[bytes, int, Peer], None], counters: Counter[str]
+        self,
+        link: Link,
+        group: Group,
+        receive: Callable[[bytes, int, Peer], None],
+        counters: Counter[str],
+        role: Role = Role.SERVER,
     ) -> None:
         self._link = link
         self._receive = receive
@@ -79,7 +93,7 @@ class LinkSockets:
             raise BridgeError(f"{link.name}: has no address to multicast from; give the interface an IPv4 address")
         for version in sorted(versions):
             try:
-                self._sockets[version] = _open(link, group, version)
+                self._sockets[version] = _open(link, group, version, role)
             except OSError as error:
                 self.close()
                 raise BridgeError(_explain(error, link, group, version)) from error
@@ -142,44 +156,47 @@ class LinkSockets:
         return True
 
 
-def _open(link: Link, group: Group, version: int) -> socket.socket:
+def _open(link: Link, group: Group, version: int, role: Role) -> socket.socket:
     sock = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
     try:
         sock.setblocking(False)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+        if role is not Role.CLIENT:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.name.encode())
         try:
             sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, RECEIVE_BUFFER_OCTETS)
         except PermissionError:  # without CAP_NET_ADMIN, net.core.rmem_max caps the size
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_OCTETS)
-        (_join_ipv4 if version == 4 else _join_ipv6)(sock, link, group)
+        (_join_ipv4 if version == 4 else _join_ipv6)(sock, link, group, role)
     except OSError:
         sock.close()
         raise
     return sock
 
 
-def _join_ipv4(sock: socket.socket, link: Link, group: Group) -> None:
+def _join_ipv4(sock: socket.socket, link: Link, group: Group, role: Role) -> None:
     own = next(each.ip for each in link.addresses if each.version == 4)
     membership = struct.pack("4s4si", socket.inet_aton(group.ipv4), own.packed, link.index)
     sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, max(group.hops, UNICAST_HOPS))
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, group.hops)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, membership)
-    sock.bind(("", group.port))
-    sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+    sock.bind((group.ipv4 if role is Role.BYSTANDER else "", 0 if role is Role.CLIENT else group.port))
+    if role is not Role.CLIENT:
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
 
 
-def _join_ipv6(sock: socket.socket, link: Link, group: Group) -> None:
+def _join_ipv6(sock: socket.socket, link: Link, group: Group, role: Role) -> None:
     membership = struct.pack("16sI", socket.inet_pton(socket.AF_INET6, str(group.ipv6)), link.index)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, max(group.hops, UNICAST_HOPS))
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, group.hops)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, link.index)
-    sock.bind(("", group.port))
-    sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, membership)
+    sock.bind((group.ipv6 if role is Role.BYSTANDER else "", 0 if role is Role.CLIENT else group.port))
+    if role is not Role.CLIENT:
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, membership)
 
 
 def _explain(error: OSError, link: Link, group: Group, version: int) -> str:

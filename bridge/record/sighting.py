@@ -24,6 +24,12 @@ class Sighting:
     source: str
     key: str  # stays the same for as long as the source means the same thing
     uris: tuple[str, ...]  # to be tried in order; one without a path stands for the usual paths
+    addresses: tuple[str, ...] = ()  # of the URIs' host, if the source gives them; else its name is looked up
+    advert: Facts = field(default_factory=dict)  # what the source says about the printer
+    link: str | None = None  # where it was heard
+    senders: tuple[str, ...] = ()  # those of `addresses` from which it was heard
+    nearby: bool = False  # it lies on that link, or the source is on this machine: only then may it be on loopback
+    fleeting: bool = False  # the source sees only printers that are awake, so leaving it proves nothing
     listed: bool = False  # the administrator wrote it down
     settings: Facts = field(default_factory=dict)  # the administrator's values
     login: Login = Login()

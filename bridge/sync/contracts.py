@@ -1,14 +1,15 @@
 """What the cycle asks of an adapter. It knows adapters by nothing else."""
 
+import asyncio
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 from bridge.mapping.table import Table
-from bridge.record.printer import Printer
+from bridge.record.printer import Facts, Printer
 from bridge.record.sighting import Sighting
 from bridge.record.uri import Network
 
@@ -170,8 +171,15 @@ class Reading:
     problems: tuple[str, ...] = ()  # the parts that could not be read; while there are any, nothing is dropped
 
 
+@dataclass(frozen=True, slots=True)
+class SourceContext:
+    table: Table
+    timeout: float  # seconds, for one request to a printer
+    progress: Callable[[str, int, int], None] = lambda name, done, total: None  # for a read that takes long
+
+
 class Source(Protocol):
-    """A list of printers that can be read."""
+    """A list of printers that can be read. An adapter makes it with `open_source(section, context)`."""
 
     @property
     def name(self) -> str:
@@ -179,6 +187,10 @@ class Source(Protocol):
 
     async def read(self) -> Reading:
         """Raises `BridgeError` if nothing could be read."""
+
+    async def rest(self, poll_interval: float) -> None:
+        """Returns when the source is worth reading again. A subclass need not define it."""
+        await asyncio.sleep(poll_interval)
 
 
 @dataclass(frozen=True, slots=True)
@@ -189,3 +201,60 @@ class Found:
     uuid: str | None
     uri: str | None
     location: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Heard:
+    """Somebody else's advert on a link, reported when it is new and whenever it changes. Nothing in it is trusted."""
+
+    key: str  # the same for as long as it is the same advert
+    uris: tuple[str, ...] = ()  # on one host, ipp before ipps; a bare host if the advert has no IPP URI
+    addresses: tuple[str, ...] = ()  # that host's
+    senders: tuple[str, ...] = ()  # the addresses from which the advert came
+    facts: Facts = field(default_factory=dict)  # from `Table.read`; "uuid" wherever the advert has one
+    mark: str | None = None  # of the other bridge that made it; then only `key` and the UUID need be filled
+
+
+@dataclass(frozen=True, slots=True)
+class Lost:
+    """An advert has said goodbye, or has expired."""
+
+    key: str
+
+
+@dataclass(frozen=True, slots=True)
+class Echo:
+    """A sounding that we sent on another link has arrived on this one, so a reflector joins the two."""
+
+    origin: str  # the interface on which it was sent
+
+
+@dataclass(frozen=True, slots=True)
+class Newcomer:
+    """A host is starting on the link. It may be a reflector, which a sounding would show."""
+
+
+News: TypeAlias = Heard | Lost | Echo | Newcomer
+
+
+@dataclass(frozen=True, slots=True)
+class ListenContext:
+    """What a listener is given beside its link."""
+
+    owner: Owner  # adverts with this mark are our own, and are never reported
+    table: Table
+    tell: Callable[[News], None]
+    follow: bool = True  # false if only UUIDs are wanted, to learn who else publishes here: then nothing is fetched
+    allow_networks: tuple[Network, ...] = ()
+    counters: Counter[str] = field(default_factory=Counter)
+    options: Any = None  # as in `LinkContext`
+
+
+class Listener(Protocol):
+    """Keeps track of the printers that are advertised on one link. It contacts no address outside that link's
+    subnets and `allow_networks`.
+
+    An adapter makes it with `await open_listener(link, context)`, which raises `BridgeError` or `OSError` if it cannot.
+    """
+
+    async def close(self) -> None: ...

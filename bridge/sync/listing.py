@@ -12,7 +12,7 @@ from bridge.record.printer import Facts
 from bridge.record.sighting import Login, Sighting
 from bridge.record.text import clean_name, clean_text
 from bridge.record.uri import is_mdns_name, parse_uri
-from bridge.sync.contracts import Reading
+from bridge.sync.contracts import Reading, Source
 from bridge.sync.settings import ConfigPath, Section
 
 
@@ -69,11 +69,15 @@ class PrinterSection(Overrides):
 
 
 @dataclass(frozen=True, slots=True)
-class FixedList:
+class FixedList(Source):
     """The `Source` of the printers in the config file or on the command line."""
 
-    name: str
+    origin: str
     printers: Iterable[PrinterSection]
+
+    @property
+    def name(self) -> str:
+        return self.origin
 
     async def read(self) -> Reading:
         return Reading(tuple(printer.sighting(self.name) for printer in self.printers))

@@ -1,15 +1,17 @@
 """The building blocks of the configuration, for the sections that adapters define."""
 
+import ipaddress
 import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationInfo
 
 from bridge.record.errors import ConfigError
 from bridge.record.files import read_text
 from bridge.record.filters import parse_filter
+from bridge.record.uri import Network
 
 _UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
@@ -34,6 +36,18 @@ def _checked_filter(text: str) -> str:
     return text
 
 
+def _network(text: Any) -> Network:
+    try:
+        return ipaddress.ip_network(text.strip(), strict=False)
+    except (ValueError, AttributeError):
+        raise ValueError(f'"{text}" is not a network; write it like "192.0.2.0/24"') from None
+
+
+def one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Networks = Annotated[tuple[Annotated[Network, PlainValidator(_network)], ...], BeforeValidator(one_or_more)]
 Duration = Annotated[float, BeforeValidator(_seconds)]  # seconds
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
 FilterText = Annotated[str, AfterValidator(_checked_filter)]
