@@ -1,4 +1,4 @@
-"""The [[directory]] section of a DNS zone."""
+"""The [[directory]] and [[source]] sections of a DNS zone."""
 
 import re
 from typing import Annotated, Literal, Self
@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from bridge.record.uri import address_of, bracketed
-from bridge.sync.settings import ConfigPath, DirectorySection, Duration
+from bridge.sync.settings import ConfigPath, DirectorySection, Duration, Section
 
 DNS_PORT = 53
 DEFAULT_TTL_S = 120  # how long a resolver may go on showing a printer as it was
@@ -17,15 +17,14 @@ _LABEL = r"[a-z0-9](?:[a-z0-9-]{0,61}[a-z0-9])?"  # RFC 1123 2.1
 _HOST_NAME = re.compile(rf"(?:{_LABEL}\.)*(?!\d+$){_LABEL}")
 
 
-class DnsSection(DirectorySection):
-    """A domain in which clients browse for printers. Without `server` it is only exported."""
+class ZoneSection(Section):
+    """A domain in which clients browse for printers, and how to reach its server."""
 
     type: Literal["dns"]
     zone: str  # lower case, with no final dot; the server's zone or a subdomain of it
     server: str | None = None
     port: Annotated[int, Field(ge=1, le=65535, strict=True)] | None = None
     key_file: ConfigPath | None = None
-    ttl: Duration = DEFAULT_TTL_S
     timeout: Duration = 30.0  # for connecting, and for each request
 
     @property
@@ -65,6 +64,24 @@ class DnsSection(DirectorySection):
             _split(server)
         return server
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.server is None and (self.key_file is not None or self.port is not None):
+            raise ValueError('key-file and port have no use without a server; add server = "ADDRESS"')
+        if self.port is not None and self.port != self.server_port:
+            raise ValueError("server and port name different ports; keep one")
+        return self
+
+
+class DnsSourceSection(ZoneSection):
+    """A domain in which other people list printers. Without `server` the system's resolver is asked."""
+
+
+class DnsSection(ZoneSection, DirectorySection):
+    """A domain in which we list printers. Without `server` it is only exported."""
+
+    ttl: Duration = DEFAULT_TTL_S
+
     @field_validator("ttl")
     @classmethod
     def _kept_by_resolvers(cls, ttl: float) -> float:
@@ -73,14 +90,9 @@ class DnsSection(DirectorySection):
         return ttl
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.server is None:
-            if self.key_file is not None or self.port is not None:
-                raise ValueError('key-file and port have no use without a server; add server = "ADDRESS"')
-        elif self.key_file is None:
+    def _signed(self) -> Self:
+        if self.server is not None and self.key_file is None:
             raise ValueError('updates must be signed; add key-file = "FILE", with a key that tsig-keygen wrote')
-        elif self.port is not None and self.port != self.server_port:
-            raise ValueError("server and port name different ports; keep one")
         return self
 
 

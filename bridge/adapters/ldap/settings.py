@@ -1,4 +1,4 @@
-"""The [[directory]] sections of an LDAP server and of Active Directory."""
+"""The [[directory]] and [[source]] sections of an LDAP server and of Active Directory."""
 
 import re
 from typing import Literal, Self
@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from bridge.sync.settings import ConfigPath, DirectorySection, Duration
+from bridge.sync.settings import ConfigPath, DirectorySection, Duration, Section
 
 QUEUE_VERSION = 4  # the versionNumber that Windows print servers publish (MS-RPRN 2.3)
 
@@ -16,12 +16,12 @@ _DN = re.compile(rf"{_PAIR}(?:[,+]{_PAIR})*")
 _HOST_NAME = re.compile(r"(?=.{1,253}$)[\w-]{1,63}(?:\.[\w-]{1,63})*", re.ASCII)  # RFC 1035 2.3.4
 
 
-class ServerSection(DirectorySection):
+class ServerSection(Section):
     """How to reach a subtree of an LDAP server, whatever its entries look like."""
 
     url: str
     base: str
-    bind_dn: str
+    bind_dn: str | None = None  # None is anonymous
     password_file: ConfigPath | None = None
     password_env: str | None = None
     ca_file: ConfigPath | None = None  # None trusts the system's authorities
@@ -70,9 +70,9 @@ class ServerSection(DirectorySection):
 
     @field_validator("bind_dn")
     @classmethod
-    def _somebody(cls, bind_dn: str) -> str:
-        if not bind_dn.strip():
-            raise ValueError('is empty; name the account that writes, like "cn=bridge,dc=example,dc=org"')
+    def _somebody(cls, bind_dn: str | None) -> str | None:
+        if bind_dn is not None and not bind_dn.strip():
+            raise ValueError('is empty; name the account, like "cn=bridge,dc=example,dc=org"')
         return bind_dn
 
     @field_validator("tls", mode="before")
@@ -87,7 +87,10 @@ class ServerSection(DirectorySection):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.password_file is None and self.password_env is None:
+        has_password = self.password_file is not None or self.password_env is not None
+        if has_password and self.bind_dn is None:
+            raise ValueError('a password needs an account; add bind-dn = "DN"')
+        if self.bind_dn is not None and not has_password:
             raise ValueError('bind-dn needs a password; add password-file = "FILE" or password-env = "VARIABLE"')
         if self.password_file is not None and self.password_env is not None:
             raise ValueError("password-file and password-env are both given; keep one")
@@ -98,17 +101,29 @@ class ServerSection(DirectorySection):
         return self
 
 
-class LdapSection(ServerSection):
+class LdapSourceSection(ServerSection):
+    """A subtree in which other people list printers."""
+
+    type: Literal["ldap", "active-directory"]
+
+    @property
+    def name(self) -> str:
+        return super().name + (" (print queues)" if self.type == "active-directory" else "")
+
+
+class LdapSection(ServerSection, DirectorySection):
     """A directory of RFC 7612 entries."""
 
     type: Literal["ldap"]
+    bind_dn: str
     extra_classes: tuple[str, ...] = ()  # auxiliary classes that allow the attributes of a site's own rows
 
 
-class ActiveDirectorySection(ServerSection):
+class ActiveDirectorySection(ServerSection, DirectorySection):
     """A domain's printQueue objects."""
 
     type: Literal["active-directory"]
+    bind_dn: str
     print_server: str | None = None  # has a shared queue for each printer, under the printer's name
     version_number: int = Field(QUEUE_VERSION, strict=True, ge=0, lt=2**31)  # the directory's integers have 32 bits
 

@@ -1,0 +1,1 @@
+"""Printers that advertise nothing, found by their open IPP ports."""

@@ -1,0 +1,47 @@
+"""The [[source]] section of a scan."""
+
+import ipaddress
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from bridge.record.uri import IPP_PORT, Network
+from bridge.sync.settings import Duration, Networks, Section
+
+MAX_SCAN_ADDRESSES = 65_536  # a /16, which takes 11 minutes for each port at the default rate
+MAX_PORTS = 16  # a print server has a few; more would be a port scan
+MAX_RATE = 1000  # connections a second; each silent neighbour holds one of the kernel's 1,024 ARP entries for a while
+
+
+class ScanSection(Section):
+    type: Literal["scan"]
+    networks: Networks  # in order, and none overlaps another
+    ports: tuple[Annotated[int, Field(ge=1, le=65535, strict=True)], ...] = (IPP_PORT,)
+    rate: Annotated[int, Field(ge=1, le=MAX_RATE, strict=True)] = 100  # connections a second
+    interval: Duration = 86400.0
+
+    @field_validator("networks")
+    @classmethod
+    def _scannable(cls, given: tuple[Network, ...]) -> tuple[Network, ...]:
+        if not given:
+            raise ValueError('is empty; name a network, like ["192.0.2.0/24"]')
+        for each in given:
+            if each.is_multicast or each.is_link_local or each.network_address.is_unspecified:
+                raise ValueError(f"no printer can be published from {each}; name the printers' own subnet")
+        networks = (
+            *ipaddress.collapse_addresses(each for each in given if isinstance(each, ipaddress.IPv4Network)),
+            *ipaddress.collapse_addresses(each for each in given if isinstance(each, ipaddress.IPv6Network)),
+        )
+        if (size := sum(each.num_addresses for each in networks)) > MAX_SCAN_ADDRESSES:
+            raise ValueError(
+                f"{size:,} addresses are more than the {MAX_SCAN_ADDRESSES:,} that a scan may have; "
+                f"name only the printers' part of {max(given, key=lambda each: each.num_addresses)}"
+            )
+        return networks
+
+    @field_validator("ports")
+    @classmethod
+    def _few(cls, ports: tuple[int, ...]) -> tuple[int, ...]:
+        if not 0 < len(set(ports)) <= MAX_PORTS:
+            raise ValueError(f"name from 1 to {MAX_PORTS} ports, like [{IPP_PORT}]")
+        return tuple(sorted(set(ports)))
