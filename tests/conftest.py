@@ -28,8 +28,12 @@ def own_folders(tmp_path_factory, monkeypatch):
 
 
 @pytest.fixture
-async def site(tmp_path):
+async def site(tmp_path, caplog):
     from tests.fakes.site import Site  # the whole product, which most tests can do without
 
     async with Site(tmp_path) as made:
         yield made
+    # The cycle survives a bug by logging it, which must not let a test pass.
+    assert [
+        each.exc_info for each in caplog.get_records("call") if each.exc_info and each.name.startswith("bridge")
+    ] == []

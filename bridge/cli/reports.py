@@ -46,18 +46,26 @@ def list_printers(
 
 
 @commands.command()
-def explain(words: PrinterWords, config_file: ConfigFile = None, state: State = None, as_json: Json = False) -> None:
+def explain(
+    words: PrinterWords,
+    config_file: ConfigFile = None,
+    link: Annotated[str | None, typer.Option(metavar="IFACE", help="Only say whether it shows on this link.")] = None,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
     """Show where a printer is published, why not elsewhere, and where each of its values came from.
 
     \b
-    printer-bridge explain "Library colour"
+    printer-bridge explain "Library colour" --link vlan20
     """
     from datetime import datetime
+    from fnmatch import fnmatchcase
 
     from bridge.cli.context import printers_in, stored
     from bridge.config.wiring import wire
     from bridge.record import views
-    from bridge.sync.explain import verdicts
+    from bridge.sync.contracts import Standing
+    from bridge.sync.explain import Verdict, verdicts
     from bridge.sync.orders import find_printer
     from bridge.sync.status import read_status
 
@@ -66,6 +74,12 @@ def explain(words: PrinterWords, config_file: ConfigFile = None, state: State = 
         printer = find_printer(printers_in(store), words, status.unanswered)
         places = list(verdicts(printer, wire(config), status, store.attributes))
         seen = store.last_seen(printer.id)
+    if link:
+        nowhere = Verdict(link, Standing.WITHHELD, "no [[link]] publishes on that interface")
+        places = [each for each in places if fnmatchcase(link, each.place.partition(" on ")[2])] or [nowhere]
+        if not as_json:
+            print("\n".join(cell(verdict.sentence(printer.name)) for verdict in places))
+            return
     last_seen = seen and datetime.fromtimestamp(seen).astimezone().isoformat(timespec="seconds")
     if as_json:
         show_json({"printer": views.as_json(printer), "last_seen": last_seen, "places": views.plain(tuple(places))})

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bridge.cli.options import ConfigFile, Json, PrinterWords, State
-from bridge.cli.terminal import show_json, start_logging
+from bridge.cli.terminal import Progress, show_json, start_logging
 from bridge.record.errors import BridgeError, ConfigError
 
 commands = typer.Typer()
@@ -18,12 +18,16 @@ def run(
     uris: Annotated[list[str] | None, typer.Argument(metavar="[URI]...", help="Printers to publish.")] = None,
     config_file: ConfigFile = None,
     publish: Annotated[list[str] | None, typer.Option(metavar="IFACE", help="Publish by DNS-SD on this link.")] = None,
+    discover: Annotated[
+        list[str] | None, typer.Option(metavar="IFACE", help="Find printers by DNS-SD on this link.")
+    ] = None,
     state: State = None,
 ) -> None:
     """Run the service.
 
     \b
     printer-bridge run ipp://192.0.2.20/ipp/print --publish vlan20
+    printer-bridge run --discover vlan10 --publish vlan20
     printer-bridge run -c config.toml
     """
     from contextlib import closing
@@ -37,13 +41,17 @@ def run(
     from bridge.sync.service import serve
 
     config = load_config(config_file, state)
-    links = [checked(LinkSection, {"interface": name, "publish": "dnssd"}, "--publish") for name in publish or ()]
+    links = [
+        checked(LinkSection, {"interface": name, role: "dnssd"}, f"--{role}")
+        for role, names in (("discover", discover), ("publish", publish))
+        for name in names or ()
+    ]
     config = config.model_copy(update={"link": (*config.link, *links)})
-    if not (config_file or uris or config.printer):
-        raise ConfigError("there is no printer to publish; give a URI or -c FILE, or start with printer-bridge init")
+    if not (config_file or uris or config.printer or config.source or any(each.discover for each in config.link)):
+        raise ConfigError("there is no printer to publish; give a URI, --discover IFACE or -c FILE")
     setup = wire(config, [given_printer(uri) for uri in uris or ()])
     start_logging(logging.INFO, timed=True)
-    if not (setup.links or setup.directories):
+    if not (any(each.publish for each in setup.links) or setup.directories):
         logging.getLogger("bridge").warning(
             "no link or directory is named, so nothing is published; add --publish IFACE"
         )
@@ -80,9 +88,10 @@ def sync(
     if not (config_file or default_config()):
         raise ConfigError("there is no config file; name one with -c FILE, or write one with printer-bridge init")
     config = load_config(config_file, state)
-    setup = wire(config)
+    progress = Progress()
+    setup = wire(config, progress=progress.show)
     allow_many_sockets()
-    with closing((scratch_store if dry_run else open_store)(config.state, config.site)) as store:
+    with closing((scratch_store if dry_run else open_store)(config.state, config.site)) as store, closing(progress):
         store.hold()
         report = asyncio.run(sync_once(setup, store, Options(dry_run, force, adopt)))
     counts = Counter(str(printer.status) for printer in report.fleet.printers.values())
@@ -122,15 +131,28 @@ def confirm(config_file: ConfigFile = None, state: State = None) -> None:
 
 @commands.command()
 def approve(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
-    """Trust a printer's new certificate."""
+    """Publish a pending or hidden printer, and trust its present certificate."""
     _order("approve", "approved", printer, config_file, state)
+
+
+@commands.command()
+def hide(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
+    """Withdraw a printer everywhere, until it is approved."""
+    _order("hide", "hidden", printer, config_file, state)
+
+
+@commands.command()
+def forget(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
+    """Remove a printer from the inventory."""
+    _order("forget", "forgotten; if it is sighted again it is a new printer", printer, config_file, state)
 
 
 def _order(action: str, done: str, words: str, config_file: Path | None, state: str | None) -> None:
     from bridge.cli.context import printers_in, stored
+    from bridge.config.wiring import wire
     from bridge.sync.orders import find_printer, give_order
 
-    with stored(config_file, state) as (_, store):
+    with stored(config_file, state) as (config, store):
         printer = find_printer(printers_in(store), words)
-        give_order(store, action, printer.id)
+        give_order(store, wire(config).policy, action, printer.id)
     print(f"{printer.name}: {done}")

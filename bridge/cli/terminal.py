@@ -26,6 +26,30 @@ def start_logging(level: int = logging.WARNING, timed: bool = False) -> None:
     logging.getLogger("bridge").setLevel(level)
 
 
+class Progress:
+    """Bars on standard error, if that is a terminal, from the first call of `show` until `close`."""
+
+    def __init__(self) -> None:
+        self._bars: Any = None
+        self._tasks: dict[str, int] = {}
+
+    def show(self, name: str, done: int, total: int) -> None:
+        if not sys.stderr.isatty():
+            return
+        if self._bars is None:
+            from rich import console, progress
+
+            self._bars = progress.Progress(console=console.Console(stderr=True), transient=True)
+            self._bars.start()
+        if name not in self._tasks:
+            self._tasks[name] = self._bars.add_task(name.replace("[", "("), total=total)
+        self._bars.update(self._tasks[name], completed=done)
+
+    def close(self) -> None:
+        if self._bars:
+            self._bars.stop()
+
+
 def complain(text: str) -> None:
     for line in text.split("\n"):
         print(clean_name(line), file=sys.stderr)

@@ -5,12 +5,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from bridge.adapters.dns.settings import DnsSection
-from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection
+from bridge.adapters.cups.settings import CupsSection
+from bridge.adapters.dns.settings import DnsSection, DnsSourceSection
+from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection, LdapSourceSection
+from bridge.adapters.scan.settings import ScanSection
 from bridge.adapters.slp.settings import SlpSection
 from bridge.adapters.ssdp.settings import SsdpSection
 from bridge.adapters.wsd.settings import WsdSection
-from bridge.sync.listing import PrinterSection
+from bridge.sync.listing import Overrides, PrinterSection
 from bridge.sync.settings import ConfigPath, Duration, FilterText, Networks, Section, one_or_more
 
 
@@ -33,18 +35,32 @@ def _scope_base(name: str) -> str:
 
 
 Protocols = Annotated[tuple[Literal["dnssd", "ssdp", "wsd", "slp"], ...], BeforeValidator(one_or_more)]
+AnySource = Annotated[CupsSection | LdapSourceSection | DnsSourceSection | ScanSection, Field(discriminator="type")]
 AnyDirectory = Annotated[LdapSection | ActiveDirectorySection | DnsSection, Field(discriminator="type")]
 
 
 class LinkSection(Section):
     interface: Annotated[str, AfterValidator(_interface)]
     publish: Protocols = ()
+    discover: Protocols = ()
     filter: FilterText | None = None
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
-        if not self.publish:
-            raise ValueError('does nothing; add publish = ["dnssd"]')
+        if not (self.publish or self.discover):
+            raise ValueError('does nothing; add publish = ["dnssd"] or discover = ["dnssd"]')
+        if self.filter and not self.publish:
+            raise ValueError("a filter chooses what is published here; put it on the link that has publish")
+        return self
+
+
+class RuleSection(Overrides):
+    filter: FilterText | None = None
+
+    @model_validator(mode="after")
+    def _sets_something(self) -> Self:
+        if not self.facts():
+            raise ValueError("sets nothing; add tags, location or name")
         return self
 
 
@@ -55,11 +71,15 @@ class Config(Section):
     grace: Duration = 7 * 86400.0
     timeout: Duration = 10.0
     concurrency: Annotated[int, Field(ge=1, le=1000)] = 256
+    listen_time: Duration = 5.0
+    approval: Literal["auto", "manual"] = "auto"
     goodbye: bool = True
     allow_networks: Networks = ()
     scope_base: Annotated[str, AfterValidator(_scope_base)] | None = None
     mappings: ConfigPath | None = None
     printer: tuple[PrinterSection, ...] = ()
+    source: tuple[AnySource, ...] = ()
+    rule: tuple[RuleSection, ...] = ()
     link: tuple[LinkSection, ...] = ()
     directory: tuple[AnyDirectory, ...] = ()
     ssdp: SsdpSection = SsdpSection()

@@ -1,6 +1,7 @@
 """Connects the names in the configuration to the adapters. A new adapter is registered here."""
 
 import pkgutil
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,14 +11,26 @@ from bridge.adapters.dns.settings import DnsSection
 from bridge.adapters.ldap.settings import LdapSection
 from bridge.config.model import Config
 from bridge.inventory.exports import Export
-from bridge.mapping.table import load_table
-from bridge.record.printer import Printer
+from bridge.mapping.table import Table, load_table
+from bridge.record.errors import ConfigError
+from bridge.record.printer import FIELD_NAMES, Printer
 from bridge.store.store import Store
-from bridge.sync.contracts import Advert, Owner, Publisher
+from bridge.sync.contracts import Advert, Owner, Publisher, Source, SourceContext
 from bridge.sync.listing import FixedList, PrinterSection
+from bridge.sync.policy import PLACEHOLDER, Rule
 from bridge.sync.setup import Adapter, DirectoryPlan, LinkPlan, Setup
 
-LINK_PROTOCOLS = {name: Adapter(f"bridge.adapters.{name}") for name in ("dnssd", "ssdp", "wsd", "slp")}
+LINK_PROTOCOLS = {
+    name: Adapter(f"bridge.adapters.{name}", settles_rivals=name == "dnssd") for name in ("dnssd", "ssdp", "wsd", "slp")
+}
+
+_SOURCES = {
+    "cups": "bridge.adapters.cups.source:open_source",
+    "ldap": "bridge.adapters.ldap.source:open_source",
+    "active-directory": "bridge.adapters.ldap.source:open_source",
+    "dns": "bridge.adapters.dns.source:open_source",
+    "scan": "bridge.adapters.scan.source:open_source",
+}
 
 _DIRECTORIES = {
     "ldap": "bridge.adapters.ldap.directory:open_directory",
@@ -37,10 +50,20 @@ FORMS = {
 }
 
 
-def wire(config: Config, given: Sequence[PrinterSection] = ()) -> Setup:
+def wire(
+    config: Config, given: Sequence[PrinterSection] = (), progress: Callable[[str, int, int], None] | None = None
+) -> Setup:
     """`given` are the printers on the command line. Raises `ConfigError`."""
+    table = load_table(config.mappings)
+    context = SourceContext(table, config.timeout)
+    context = replace(context, progress=progress) if progress else context
+    sources: list[Source] = [FixedList("the config", config.printer)]
+    sources += [FixedList("the command line", given)] if given else []
+    sources += [pkgutil.resolve_name(_SOURCES[section.type])(section, context) for section in config.source]
+    if repeated := [name for name, count in Counter(source.name for source in sources).items() if count > 1]:
+        raise ConfigError(f"[[source]]: {repeated[0]} is named twice; remove one")
     return Setup(
-        table=load_table(config.mappings),
+        table=table,
         protocols={name: replace(each, options=getattr(config, name, None)) for name, each in LINK_PROTOCOLS.items()},
         poll_interval=config.poll_interval,
         grace=config.grace,
@@ -48,16 +71,29 @@ def wire(config: Config, given: Sequence[PrinterSection] = ()) -> Setup:
         concurrency=config.concurrency,
         goodbye=config.goodbye,
         allow_networks=config.allow_networks,
-        sources=(FixedList("the config", config.printer), *([FixedList("the command line", given)] if given else [])),
-        links=tuple(LinkPlan(link.interface, link.publish, link.filter) for link in config.link),
+        sources=tuple(sources),
+        links=tuple(LinkPlan(link.interface, link.publish, link.discover, link.filter) for link in config.link),
         directories=tuple(
             DirectoryPlan(partial(pkgutil.resolve_name(_DIRECTORIES[section.type]), section), section.filter)
             for section in config.directory
             if not isinstance(section, DnsSection) or section.server  # without one, the zone is only exported
         ),
+        rules=_rules(config, table),
+        manual_approval=config.approval == "manual",
+        listen_time=config.listen_time,
         zones=zones_of(config),
         scope_base=config.scope_base,
     )
+
+
+def _rules(config: Config, table: Table) -> tuple[Rule, ...]:
+    for number, rule in enumerate(config.rule, 1):
+        for name in PLACEHOLDER.findall(rule.name or ""):
+            if name not in FIELD_NAMES and name not in table.rows:
+                raise ConfigError(
+                    f"[[rule]] number {number}: name: {{{name}}} is no field; use one such as {{location}}"
+                )
+    return tuple(Rule(rule.filter, rule.facts()) for rule in config.rule)
 
 
 def advert_builder(form: str, config: Config) -> Callable[[Printer, Publisher], Advert]:

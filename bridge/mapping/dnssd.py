@@ -1,6 +1,7 @@
 """A printer as DNS-SD services, the same whether multicast DNS, unicast DNS or an export carries them."""
 
 import math
+import re
 import struct
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,10 @@ PATH_WITHIN_OCTETS = 400  # IPP Everywhere 4.2.3
 MARK_KEY = "bridge"  # its value is the owner's mark; by it every bridge's output is recognised
 SERVICE_TYPES = {"ipp": "_ipp._tcp", "ipps": "_ipps._tcp"}
 SUBTYPES = (EVERYWHERE, AIRPRINT) = ("_print", "_universal")
+
+_NEVER_CARRIED = ("printer-type", "printer-state")  # they tell CUPS that the advert is a CUPS server's own
+_LINK_BOUND = re.compile(r"\.local\b|localhost|\bfe80:|\b169\.254\.|\b127\.0\.0\.1\b", re.IGNORECASE)
+_CARRIED_RANK = 1000
 
 _LOC_ONE_METRE = 0x12
 _LOC_UNKNOWN = 0x99  # the largest precision there is
@@ -98,7 +103,9 @@ def _service(printer: Printer, table: Table, mark: str | None) -> tuple[Service,
     rendered = table.render(printer, "txt")
     notes = list(rendered.notes)
     marks = [(MARK_KEY, mark)] if mark else []
-    fields = _within(MAX_TXT_OCTETS - sum(_octets(*pair) for pair in marks), rendered.fields, notes)
+    fields = _within(
+        MAX_TXT_OCTETS - sum(_octets(*pair) for pair in marks), (*rendered.fields, *_carried(printer, table)), notes
+    )
     if uri.path.strip("/"):
         _check_path(fields)
     else:
@@ -106,6 +113,19 @@ def _service(printer: Printer, table: Table, mark: str | None) -> tuple[Service,
     values = {field.row: field.values[0] for field in fields}
     txt = (*((field.name, field.values[0]) for field in fields), *marks)
     return Service(SERVICE_TYPES[uri.scheme], uri.port, _subtypes(printer, values, notes), txt), notes
+
+
+def _carried(printer: Printer, table: Table) -> list[Field]:
+    """The pairs of the printer's own advert that the table does not know, and that stay true on another link."""
+    if not printer.carried:
+        return []
+    taken = {MARK_KEY, *_NEVER_CARRIED, *(target.name.lower() for target in table.targets("txt"))}
+    pairs = (pair.partition("=")[::2] for pair in printer.carried if len(pair.encode()) <= MAX_PAIR_OCTETS)
+    return [
+        Field("carried", key, (value,), _CARRIED_RANK, False)
+        for key, value in pairs
+        if key.lower() not in taken and not _LINK_BOUND.search(value)
+    ]
 
 
 def _octets(key: str, value: str) -> int:

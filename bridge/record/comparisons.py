@@ -1,5 +1,6 @@
 """What one test of a filter means for one value. The value's type decides how the two are compared."""
 
+import ipaddress
 import operator
 import re
 import unicodedata
@@ -7,6 +8,8 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from bridge.record.attributes import Plain
+from bridge.record.geo import parse_geo
+from bridge.record.uri import address_of
 
 Comparison: TypeAlias = Callable[[Plain], bool]
 
@@ -22,6 +25,10 @@ _RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
 
 def comparison(name: str, relation: str, assertion: str) -> Comparison:
     """The check that `(name relation assertion)` makes of a value. Raises `ValueError`."""
+    if name == "near":
+        return _near(relation, assertion)
+    if name in ("address", "addresses") and "/" in assertion:
+        return _within(relation, assertion)
     if "*" in assertion:
         if relation != "=":
             raise ValueError(f"* goes only with =, not with {relation}")
@@ -45,6 +52,24 @@ def _relation(related: Callable[[Any, Any], bool], wanted: str) -> Comparison:
         return related(min(max(number, lower), upper), number)
 
     return holds_for
+
+
+def _near(relation: str, assertion: str) -> Comparison:
+    parts = re.fullmatch(r"(.+,.+),\s*([0-9]{1,9}(?:\.[0-9]+)?)\s*(k?m)?\s*", assertion)
+    if relation != "=" or not parts:
+        raise ValueError("write a distance as (near=LATITUDE,LONGITUDE,500m)")
+    centre, metres = parse_geo(parts[1]), float(parts[2]) * (1000 if parts[3] == "km" else 1)
+    return lambda geo: parse_geo(str(geo)).metres_to(centre) <= metres
+
+
+def _within(relation: str, assertion: str) -> Comparison:
+    try:
+        network = ipaddress.ip_network(assertion.strip(), strict=False)
+    except ValueError:
+        network = None
+    if relation != "=" or network is None:
+        raise ValueError("write a network as (address=192.0.2.0/24)")
+    return lambda text: (address := address_of(str(text))) is not None and address in network
 
 
 def _pattern(pieces: list[str]) -> Comparison:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from bridge.record.identity import Traits
-from bridge.record.printer import FIELD_NAMES, Endpoint, Facts, Origin, Printer, Status
+from bridge.record.printer import FIELD_NAMES, Endpoint, Facts, Origin, Printer, Status, shared
 from bridge.record.sighting import Sighting, SightingRef
 
 RESURVEY_S = 3600  # sooner if anything that was tried has changed
@@ -52,16 +52,19 @@ class Dossier:
     failed_at: float | None = None  # the time of the last poll, if that failed
     gone: bool = False
     hidden: bool = False
+    pending: bool = False
 
     @property
     def status(self) -> Status:
         if self.gone:
             return Status.GONE
+        if self.pending:
+            return Status.PENDING
         return Status.STALE if self.problem else Status.OK
 
     @property
     def traits(self) -> Traits:
-        return traits_of(self.layers.get(Origin.IPP, {}), self.pin)
+        return traits_of(self.layers.get(Origin.IPP) or self.layers.get(Origin.ADVERT, {}), self.pin)
 
     def sighting(self, ref: SightingRef) -> Sighting | None:
         return next((each for each in self.sightings if each.ref == ref), None)
@@ -98,7 +101,11 @@ def assemble(dossier: Dossier) -> Printer:
             "hosts": route.hosts,
             "tls": route.tls,
         }
+    # An advert that reached a link through a reflector does not make the printer that link's.
+    direct = [each for each in dossier.sightings if each.link is None or each.nearby or each.senders]
     values |= {
+        "sources": shared(tuple(sorted({each.source for each in direct}))),
+        "links": shared(tuple(sorted({each.link for each in direct if each.link}))),
         "id": dossier.id,
         "name": dossier.name,
         "site": dossier.site,

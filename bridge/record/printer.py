@@ -58,6 +58,8 @@ class Printer:
     hidden: bool = False  # by the administrator
     problem: str | None = None  # why it is stale or gone
     tags: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()  # those that have sighted it
+    links: tuple[str, ...] = ()  # on which it was found
 
     # How clients reach it. Each of these has answered.
     uri: str | None = None
@@ -120,6 +122,7 @@ class Printer:
     page_count: int | None = None
     supplies: tuple[Supply, ...] | None = None
 
+    carried: tuple[str, ...] = ()  # the key=value pairs of its own TXT record that the table does not know
     extra: Facts = field(default_factory=dict)  # the rows of the table that have no field here
     origins: Mapping[str, Origin] = field(default_factory=dict)
     notes: tuple[str, ...] = ()

@@ -1,12 +1,13 @@
 """Makes sure that what is published leads clients to the printer."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from urllib.parse import urlsplit
 
+from bridge.record.dossier import Route
 from bridge.record.errors import Withheld
-from bridge.record.printer import Printer
-from bridge.record.uri import address_of, bracketed, is_link_local, is_loopback, is_mdns_name
+from bridge.record.printer import Facts, Printer
+from bridge.record.uri import PrinterUri, address_of, bracketed, is_link_local, is_loopback, is_mdns_name, parse_uri
 
 
 def as_published(printer: Printer, *, loopback: bool) -> Printer:
@@ -27,6 +28,24 @@ def as_published(printer: Printer, *, loopback: bool) -> Printer:
 def public_host(host: str, address: str) -> str:
     """The host for a published URI: the name by which we know the printer, if that means the same to everybody."""
     return address if _is_parochial(host) else host
+
+
+def with_reachable_urls(
+    facts: Facts, url_rows: Collection[str], route: Route, reported: Sequence[PrinterUri] = ()
+) -> Facts:
+    """The facts, with a host that clients can reach in each URL. `reported` are the printer's URIs as it has them."""
+    uri = parse_uri(route.endpoints[0].uri)
+    ports = {each.port: uri.port for each in reported if each.scheme == uri.scheme}
+    mended = dict(facts)
+    for name, value in facts.items():
+        if name in url_rows:
+            given = (value,) if isinstance(value, str) else value
+            urls = tuple(filter(None, (reachable_url(each, uri.host, route.addresses, ports) for each in given)))
+            if urls:
+                mended[name] = urls[0] if isinstance(value, str) else urls
+            else:
+                del mended[name]
+    return mended
 
 
 def reachable_url(url: str, host: str, addresses: tuple[str, ...], ports: Mapping[int, int]) -> str | None:

@@ -37,3 +37,9 @@ class Sighting:
     @property
     def ref(self) -> SightingRef:
         return self.source, self.key
+
+    @property
+    def label(self) -> str:
+        """For people, while nothing better is known about the printer."""
+        name = self.advert.get("dns_sd_name") or self.advert.get("name")
+        return self.uris[0] if self.listed else f"{f'{name} at ' if name else ''}{self.uris[0]} ({self.source})"

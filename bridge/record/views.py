@@ -11,7 +11,14 @@ from bridge.record.printer import FIELD_NAMES, Printer
 _JSON_FIELDS = tuple(
     name for each in fields(Printer) for name in (("uri", "uris") if each.name == "uri" else (each.name,))
 )
-_SINGULARS = {"tag": "tags", "address": "addresses", "format": "formats"}
+_SINGULARS = {
+    "tag": "tags",
+    "address": "addresses",
+    "format": "formats",
+    "link": "links",
+    "source": "sources",
+    "near": "geo",
+}
 
 
 def as_json(printer: Printer) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import socket
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,9 +11,9 @@ from bridge.mapping.table import Table
 from bridge.record.dossier import Dossier, traits_of
 from bridge.record.errors import BridgeError
 from bridge.record.identity import Traits, is_replaced
-from bridge.record.printer import Facts
+from bridge.record.printer import Facts, Origin
 from bridge.record.sighting import Login, Sighting
-from bridge.record.uri import address_of, is_link_local, parse_uri
+from bridge.record.uri import address_of, is_link_local, is_loopback, parse_uri
 from bridge.sync.settings import read_secret
 from bridge.sync.threads import in_thread
 
@@ -28,10 +29,11 @@ class Answer:
     description: Description
     facts: Facts
     notes: tuple[str, ...]
+    refusal: str | None = None  # what it said instead of answering; then all that is known is in its advert
 
     @property
     def traits(self) -> Traits:
-        return traits_of(self.facts, self.description.certificate)
+        return traits_of(self.sighting.advert if self.refusal else self.facts, self.description.certificate)
 
 
 class Asker:
@@ -59,17 +61,22 @@ class Asker:
             dialect = route.dialect if route.is_fresh(time.time()) else ""
             last = Target(parse_uri(route.uri), route.addresses[0], access, dialect)
             targets = [last, *(each for each in targets if (each.uri, each.address) != (last.uri, last.address))]
-        failures: list[IppError] = []
+        failures: list[tuple[IppError, Target]] = []
         for target in targets[:MAX_ATTEMPTS]:
             try:
                 description = await self.client.describe(target)
             except IppError as failure:
-                failures.append(failure)
+                failures.append((failure, target))
             else:
                 facts, notes = self.table.from_ipp(description.attributes)
                 target = replace(target, uri=description.uri, dialect=description.dialect)
                 return Answer(sighting, target, addresses, description, facts, description.notes + notes)
-        raise max(failures, key=lambda failure: failure.refused)
+        cause, target = max(failures, key=lambda failure: failure[0].refused)
+        if not (cause.refused and sighting.advert and target.uri.path):
+            raise cause
+        note = f"it is published from its advert, because it does not answer us: {cause}"
+        nothing = Description(target.uri, {}, (), "", None, None)
+        return Answer(sighting, target, addresses, nothing, {}, (note,), str(cause))
 
     async def still_answers(self, dossier: Dossier) -> bool:
         """Whether a known printer is still at the address where we last found it."""
@@ -82,8 +89,8 @@ class Asker:
                 parse_uri(route.uri), route.addresses[0], _access(sighting.login, dossier.pin), route.dialect
             )
             return not is_replaced(dossier.traits, self.traits_in(await self.client.describe(target)))
-        except BridgeError:
-            return False
+        except BridgeError as failure:
+            return isinstance(failure, IppError) and failure.refused and Origin.IPP not in dossier.layers
 
     def traits_in(self, description: Description) -> Traits:
         return traits_of(self.table.from_ipp(description.attributes)[0], description.certificate)
@@ -91,7 +98,21 @@ class Asker:
 
 async def addresses_of(sighting: Sighting) -> tuple[str, ...]:
     """Where a sighting leads, best first. Raises `BridgeError`."""
-    host = parse_uri(sighting.uris[0]).host
+    found = sighting.addresses or await _resolve(parse_uri(sighting.uris[0]).host)
+    if not sighting.listed:  # somebody else's word must not lead us to what only this machine or its link can reach
+        usable = [each for each in found if not is_link_local(each) and (sighting.nearby or not is_loopback(each))]
+        if not usable:
+            raise BridgeError(f"its address, {found[0]}, is link-local or loopback; give the printer a routable one")
+        found = usable
+    return best_first(found)[:MAX_ADDRESSES]
+
+
+def best_first(addresses: Iterable[str]) -> tuple[str, ...]:
+    """IPv4 comes first: Android prints to nothing else."""
+    return tuple(sorted(set(addresses), key=lambda each: (is_link_local(each), ":" in each, each)))
+
+
+async def _resolve(host: str) -> Sequence[str]:
     if address_of(host):
         return (host,)
     try:
@@ -100,9 +121,7 @@ async def addresses_of(sighting: Sighting) -> tuple[str, ...]:
         raise BridgeError(
             f"the name {host} cannot be resolved ({error.strerror}); check it, or use the address"
         ) from None
-    addresses = {str(entry[4][0]) for entry in found}
-    # IPv4 first: Android prints to nothing else.
-    return tuple(sorted(addresses, key=lambda each: (is_link_local(each), ":" in each, each)))[:MAX_ADDRESSES]
+    return [str(entry[4][0]) for entry in found]
 
 
 def _access(login: Login, pin: str | None) -> Access:

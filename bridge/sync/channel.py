@@ -10,26 +10,43 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self, TypeAlias
 
+from bridge.mapping.table import Table
 from bridge.net.links import Link
 from bridge.record.uri import Network
-from bridge.sync.contracts import Advert, Outcome, Owner
+from bridge.sync.contracts import Advert, News, Outcome, Owner
 
 _LENGTH = struct.Struct("!I")
 
 
 @dataclass(frozen=True, slots=True)
 class Open:
+    """Opens a responder or, with `table`, a listener."""
+
     place: str
     factory: str  # "module:function"
     link: Link
     owner: Owner
     allow_networks: tuple[Network, ...]
     options: object
+    table: Table | None = None
+    follow: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Withdrawal:
+    goodbye: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Sound:
+    """Has a responder send something by which a reflector gives itself away."""
+
+    place: str
 
 
 @dataclass(frozen=True, slots=True)
 class Update:
-    adverts: Mapping[str, Mapping[str, Advert | None]]  # by place and printer id; None withdraws
+    adverts: Mapping[str, Mapping[str, Advert | Withdrawal]]  # by place and printer id
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,8 +67,8 @@ class Opened:
 
 
 @dataclass(frozen=True, slots=True)
-class Outcomes:
-    outcomes: list[tuple[str, Outcome]]  # each with its place
+class Reports:
+    reports: list[tuple[str, Outcome | News]]  # each with its place
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +82,7 @@ class Logged:
     text: str
 
 
-Message: TypeAlias = Open | Update | Close | Stop | Opened | Outcomes | Counts | Logged
+Message: TypeAlias = Open | Update | Sound | Close | Stop | Opened | Reports | Counts | Logged
 
 
 class Channel:

@@ -89,7 +89,8 @@ class Responder(Protocol[AdvertT_contra]):
     """Publishes adverts on one link, in every address family that the link has.
 
     An adapter makes it with `await open_responder(link, context)`, which raises `BridgeError` or `OSError` if it
-    cannot. No method blocks; `publish` is called thousands of times in a row.
+    cannot. No method blocks; `publish` is called thousands of times in a row. If its protocol has reflectors,
+    it also has `sound()`, which sends something that our listeners on other links report as an `Echo`.
     """
 
     def publish(self, printer_id: str, advert: AdvertT_contra) -> None:

@@ -4,28 +4,32 @@ import asyncio
 import logging
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 
 from bridge.ipp.client import IppClient
 from bridge.record.attributes import Attributes
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
-from bridge.record.sighting import Sighting, SightingRef
+from bridge.record.sighting import Sighting
 from bridge.store.store import Store, scratch_store
 from bridge.sync.asking import Asker
 from bridge.sync.contracts import Directory, Owner, Standing
 from bridge.sync.directories import Options, sync_directory
 from bridge.sync.fleet import Fleet
 from bridge.sync.health import Health, cause_of
+from bridge.sync.inlets import Inlet, listen_awhile
 from bridge.sync.intake import keep_only_sources, read_source, take
 from bridge.sync.plan import Plan
-from bridge.sync.poller import Poller
+from bridge.sync.poller import Job, Poller
 from bridge.sync.setup import Setup
 from bridge.sync.silence import CronSilenceClock, SilenceClock
 from bridge.sync.status import Snapshot, write_status
 from bridge.sync.threads import in_thread
 
 log = logging.getLogger(__name__)
+
+MAX_UNANSWERED = 1000  # that the status names
 
 
 class Cycle:
@@ -37,13 +41,14 @@ class Cycle:
         self.owner = Owner(store.site, store.owner_token())
         self.publisher = setup.publisher(self.owner)
         self.directories = [(plan.open(self.publisher), plan.filter) for plan in setup.directories]
-        self.fleet = Fleet(store)
+        self.fleet = Fleet(store, setup.policy)
         self.poller = Poller(self.fleet, Asker(client, setup.table, setup.zones), clock, setup.grace)
         self.health = Health()
         self._absent: dict[str, dict[str, tuple[Standing, str]]] = {}
-        keep_only_sources(self.poller, {source.name for source in setup.sources})
+        keep_only_sources(self.poller, setup.has_source)
+        self.fleet.follow_policy()
 
-    async def sweep(self, jobs: Iterable[str | SightingRef]) -> None:
+    async def sweep(self, jobs: Iterable[Job]) -> None:
         waiting = iter(list(jobs))
 
         async def work() -> None:
@@ -73,11 +78,15 @@ class Cycle:
             log.warning("%s: is not in %s: %s", printers[printer_id].name, directory.name, result.absent[printer_id])
         return result.plan
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self, inlets: Iterable[Inlet]) -> Snapshot:
+        strays = sorted(self.poller.strays.values(), key=lambda stray: not stray.sighting.listed)
+        problems = chain(
+            (each.problem for each in strays if each.problem), *(each.rejections.values() for each in inlets)
+        )
         return Snapshot(
             parts=tuple(self.health.parts.values()),
             exceptions=dict(self._absent),
-            unanswered=tuple(stray.problem for stray in self.poller.strays.values() if stray.problem),
+            unanswered=tuple(islice(problems, MAX_UNANSWERED)),
         )
 
 
@@ -86,31 +95,31 @@ class Report:
     fleet: Fleet
     plans: dict[str, Plan | None]  # by directory; None where it failed
     status: Snapshot
-    well: bool  # a stale printer is no failure; one that has never answered is
+    well: bool  # a stale printer is no failure; one on a list that has never answered is
 
 
 async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
     async with IppClient(setup.timeout) as client:
         cycle = Cycle(setup, store, client, CronSilenceClock())
-        await asyncio.gather(*(read_source(source, cycle.poller, cycle.health) for source in setup.sources))
+        reading = asyncio.gather(*(read_source(source, cycle.poller, cycle.health) for source in setup.sources))
+        inlets, _ = await asyncio.gather(listen_awhile(setup, cycle.owner, cycle.poller, cycle.health), reading)
         await cycle.sweep([*cycle.fleet.dossiers, *cycle.poller.strays])
     await cycle.fleet.save()  # before any directory learns an id that a crash could lose
     plans = await asyncio.gather(
         *(cycle.update(directory, condition, options) for directory, condition in cycle.directories)
     )
-    status = cycle.snapshot()
+    status = cycle.snapshot(inlets)
     write_status(store, status)
     names = [directory.name for directory, _ in cycle.directories]
-    return Report(
-        cycle.fleet, dict(zip(names, plans, strict=True)), status, cycle.health.well and not status.unanswered
-    )
+    missing = any(not stray.sighting.fleeting for stray in cycle.poller.strays.values())
+    return Report(cycle.fleet, dict(zip(names, plans, strict=True)), status, cycle.health.well and not missing)
 
 
 async def ask_one(setup: Setup, sighting: Sighting, site: str) -> tuple[Printer, Attributes]:
     """One printer's record and attributes, made as the cycle makes them but stored nowhere. Raises `BridgeError`."""
     with closing(scratch_store(None, site)) as store:
         async with IppClient(setup.timeout) as client:
-            cycle = Cycle(setup, store, client, SilenceClock())
+            cycle = Cycle(replace(setup, manual_approval=False), store, client, SilenceClock())
             take(cycle.poller, sighting)
             if not await cycle.poller.poll(sighting.ref):
                 raise BridgeError(cycle.poller.strays[sighting.ref].problem)

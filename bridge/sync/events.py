@@ -13,11 +13,19 @@ def announce(old: Printer | None, new: Printer) -> None:
         log.log(level, "%s: %s", new.name, words)
 
 
+def announce_forgotten(printer: Printer) -> None:
+    log.info("%s: forgotten", printer.name)
+
+
 def _events(old: Printer | None, new: Printer) -> Iterator[tuple[int, str]]:
     if old is None:
-        yield logging.INFO, f"found at {new.uri}"
+        yield logging.INFO, f"found at {new.uri}" + (", and waits for approval" if new.status is Status.PENDING else "")
+    elif old.hidden != new.hidden:
+        yield logging.INFO, "hidden" if new.hidden else "no longer hidden"
+    elif old.status is Status.PENDING and new.status in (Status.OK, Status.STALE):
+        yield logging.INFO, "approved"
     elif old.status != new.status:
-        if new.status is Status.OK:
+        if new.problem is None:
             yield logging.INFO, f"answers again at {new.uri}"
         else:
             yield logging.WARNING, f"is {new.status}: {new.problem}"

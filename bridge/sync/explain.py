@@ -33,7 +33,7 @@ def verdicts(
     publisher = setup.publisher(None)
     for outlet in status.outlets if status.serving else outlets_of(setup.links, {}):
         try:
-            published = place(printer, outlet.filters, attributes, loopback=outlet.loopback)
+            published = place(printer, outlet.filters, attributes, loopback=outlet.loopback, where=outlet.place)
             notes = setup.protocols[outlet.protocol].advert(published, publisher).notes
         except Withheld as reason:
             yield Verdict(outlet.place, Standing.WITHHELD, str(reason))

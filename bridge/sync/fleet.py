@@ -10,7 +10,7 @@ from bridge.record.attributes import Attributes
 from bridge.record.dossier import Dossier, assemble, merged
 from bridge.record.identity import Traits, stand_in_uuid
 from bridge.record.names import MAX_NAME_OCTETS, wanted_name
-from bridge.record.printer import Facts, Origin, Printer
+from bridge.record.printer import Printer
 from bridge.record.sighting import SightingRef
 from bridge.record.text import octets
 from bridge.record.uri import PrinterUri, parse_uri
@@ -18,6 +18,7 @@ from bridge.store.documents import pack_attributes, unpack_attributes
 from bridge.store.store import Batch, Store
 from bridge.sync import events
 from bridge.sync.naming import NameRegister
+from bridge.sync.policy import Policy
 from bridge.sync.threads import in_thread
 
 K = TypeVar("K")
@@ -27,8 +28,9 @@ V = TypeVar("V")
 class Fleet:
     """Every change goes through `put`, which keeps names and published UUIDs unique and tells the watchers."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, policy: Policy) -> None:
         self.store = store
+        self.policy = policy
         self.dossiers: dict[str, Dossier] = {}
         self.printers: dict[str, Printer] = {}
         self.watchers: list[Callable[[str], None]] = []  # called with the id of a printer that has changed
@@ -37,7 +39,9 @@ class Fleet:
         self._by_sighting: dict[SightingRef, str] = {}
         self._by_port: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)  # and then by path
         self._by_claim: dict[str | None, set[str]] = defaultdict(set)
-        self._unsaved: dict[str, Dossier] = {}
+        self._rules: str | None = store.paper("rules")
+        self._unsaved_rules: str | None = None
+        self._unsaved: dict[str, Dossier | None] = {}  # None if it is to be deleted
         self._unsaved_attributes: dict[str, bytes] = {}
         self._unsaved_seen: dict[str, float] = {}
         for dossier in store.dossiers():
@@ -54,6 +58,10 @@ class Fleet:
 
     def on_port(self, address: str, port: int) -> list[Dossier]:
         return [self.dossiers[each] for each in self._by_port.get((address, port), {}).values()]
+
+    def publishing(self, uuid: str | None) -> str | None:
+        """The id of the printer that is published under a UUID."""
+        return self._uuid_holders.get(uuid) if uuid else None
 
     def sighting_refs(self) -> Iterable[SightingRef]:
         return self._by_sighting.keys()
@@ -77,7 +85,7 @@ class Fleet:
         """Adds or replaces a dossier. A gone printer keeps the name and settings that it last had."""
         old = self.dossiers.get(dossier.id)
         if not dossier.gone:
-            dossier = replace(dossier, layers={**dossier.layers, Origin.SETTING: _settings(dossier)})
+            dossier = self.policy.apply(dossier, self.attributes if attributes is None else lambda _: attributes)
             facts = merged(dossier.layers)
             dossier = self._with_uuid(self._with_name(dossier, wanted_name(facts)), facts.get("uuid"))
         if dossier == old:
@@ -91,8 +99,21 @@ class Fleet:
         self._unsaved[dossier.id] = dossier
         if attributes is not None or self.printers[dossier.id] != before:
             events.announce(before, self.printers[dossier.id])
-            for watcher in self.watchers:
-                watcher(dossier.id)
+            self._tell(dossier.id)
+
+    def forget(self, printer_id: str) -> None:
+        self._leave(self.dossiers.pop(printer_id))
+        events.announce_forgotten(self.printers.pop(printer_id))
+        self._unsaved[printer_id] = None
+        self._tell(printer_id)
+
+    def follow_policy(self) -> None:
+        """Applies the rules to every printer again, if they are not the ones that the store was written under."""
+        rules = repr((self.policy.rules, self.policy.manual_approval))
+        if self._rules != rules:
+            self._rules = self._unsaved_rules = rules
+            for dossier in list(self.dossiers.values()):
+                self.put(dossier)
 
     def give_up_name(self, printer_id: str, lost: str, where: str) -> None:
         """Renames a printer because something on a link has its name, unless that was done already."""
@@ -110,11 +131,21 @@ class Fleet:
     async def save(self) -> None:
         """Writes what has changed. If that raises `StoreError`, the next call writes it all the same."""
         dossiers, attributes, seen = dict(self._unsaved), dict(self._unsaved_attributes), dict(self._unsaved_seen)
+        rules = self._unsaved_rules
         if dossiers or seen:
-            await in_thread(lambda: self.store.save(Batch(list(dossiers.values()), attributes, seen)))
+            forgotten = [printer_id for printer_id, dossier in dossiers.items() if dossier is None]
+            batch = Batch(list(filter(None, dossiers.values())), attributes, seen, forgotten)
+            await in_thread(lambda: self.store.save(batch))
             _remove_saved(self._unsaved, dossiers)
             _remove_saved(self._unsaved_attributes, attributes)
             _remove_saved(self._unsaved_seen, seen)
+        if rules and self._unsaved_rules == rules:
+            await in_thread(lambda: self.store.file("rules", rules))
+            self._unsaved_rules = None
+
+    def _tell(self, printer_id: str) -> None:
+        for watcher in self.watchers:
+            watcher(printer_id)
 
     def _with_name(self, dossier: Dossier, wanted: str) -> Dossier:
         if wanted == dossier.wanted_name and self._names.is_free(dossier.name, dossier.id):
@@ -154,15 +185,6 @@ class Fleet:
             del self._by_claim[_claim(dossier)]
 
 
-def _settings(dossier: Dossier) -> Facts:
-    """Where the administrator has listed a printer twice, the first source by name wins, and the tags add up."""
-    listings = sorted((each for each in dossier.sightings if each.settings), key=lambda each: each.ref)
-    settings = {name: value for each in reversed(listings) for name, value in each.settings.items()}
-    if "tags" in settings:
-        settings["tags"] = tuple(dict.fromkeys(tag for each in listings for tag in each.settings.get("tags", ())))
-    return settings
-
-
 def _claim(dossier: Dossier) -> str | None:
     return dossier.traits.uuid or dossier.traits.serial
 
@@ -183,5 +205,5 @@ def _unindex(index: dict[K, str], keys: Iterable[K], printer_id: str) -> None:
 def _remove_saved(unsaved: dict[str, V], saved: dict[str, V]) -> None:
     """Leaves what changed again while the write was under way."""
     for key, value in saved.items():
-        if unsaved.get(key) is value:
+        if key in unsaved and unsaved[key] is value:
             del unsaved[key]

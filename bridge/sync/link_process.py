@@ -12,8 +12,20 @@ import sys
 from collections import Counter, defaultdict
 from functools import partial
 
-from bridge.sync.channel import Channel, Close, Counts, Logged, Open, Opened, Outcomes, Stop, Update
-from bridge.sync.contracts import Advert, LinkContext, Outcome, Responder, Standing
+from bridge.sync.channel import (
+    Channel,
+    Close,
+    Counts,
+    Logged,
+    Open,
+    Opened,
+    Reports,
+    Sound,
+    Stop,
+    Update,
+    Withdrawal,
+)
+from bridge.sync.contracts import Advert, LinkContext, ListenContext, Listener, News, Outcome, Responder, Standing
 from bridge.sync.health import cause_of
 
 COUNTS_EVERY_S = 1
@@ -23,8 +35,9 @@ class Speaker:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._responders: dict[str, Responder[Advert]] = {}
+        self._listeners: dict[str, Listener] = {}
         self._counters: dict[str, Counter[str]] = defaultdict(Counter)
-        self._outcomes: list[tuple[str, Outcome]] = []
+        self._reports: list[tuple[str, Outcome | News]] = []
 
     async def run(self) -> None:
         counting = asyncio.create_task(self._send_counts())
@@ -36,6 +49,10 @@ class Speaker:
                     self._update(message)
                 case Close(place, goodbye) if place in self._responders:
                     await self._responders.pop(place).close(goodbye)
+                case Close(place) if place in self._listeners:
+                    await self._listeners.pop(place).close()
+                case Sound(place) if sound := getattr(self._responders.get(place), "sound", None):
+                    sound()
                 case Stop(goodbye):
                     await asyncio.gather(*(each.close(goodbye) for each in self._responders.values()))
                     break
@@ -44,10 +61,19 @@ class Speaker:
 
     async def _open(self, order: Open) -> None:
         place = order.place
-        report = partial(self._report, place)
-        context = LinkContext(order.owner, report, order.allow_networks, self._counters[place], order.options)
+        report, counters = partial(self._report, place), self._counters[place]
         try:
-            self._responders[place] = await pkgutil.resolve_name(order.factory)(order.link, context)
+            factory = pkgutil.resolve_name(order.factory)
+            if order.table:
+                self._listeners[place] = await factory(
+                    order.link,
+                    ListenContext(
+                        order.owner, order.table, report, order.follow, order.allow_networks, counters, order.options
+                    ),
+                )
+            else:
+                context = LinkContext(order.owner, report, order.allow_networks, counters, order.options)
+                self._responders[place] = await factory(order.link, context)
         except Exception as error:
             self._channel.send(Opened(place, cause_of(error, place)))
         else:
@@ -57,21 +83,21 @@ class Speaker:
         for place in update.adverts.keys() & self._responders.keys():
             for printer_id, advert in update.adverts[place].items():
                 try:
-                    if advert is None:
-                        self._responders[place].withdraw(printer_id)
+                    if isinstance(advert, Withdrawal):
+                        self._responders[place].withdraw(printer_id, advert.goodbye)
                     else:
                         self._responders[place].publish(printer_id, advert)
                 except Exception as error:
                     self._report(place, Outcome(printer_id, Standing.WITHHELD, detail=cause_of(error, place)))
 
-    def _report(self, place: str, outcome: Outcome) -> None:
-        if not self._outcomes:
-            asyncio.get_running_loop().call_soon(self._send_outcomes)
-        self._outcomes.append((place, outcome))
+    def _report(self, place: str, report: Outcome | News) -> None:
+        if not self._reports:
+            asyncio.get_running_loop().call_soon(self._send_reports)
+        self._reports.append((place, report))
 
-    def _send_outcomes(self) -> None:
-        self._channel.send(Outcomes(self._outcomes))
-        self._outcomes = []
+    def _send_reports(self) -> None:
+        self._channel.send(Reports(self._reports))
+        self._reports = []
 
     async def _send_counts(self) -> None:
         sent: dict[str, Counter[str]] = {}

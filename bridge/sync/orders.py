@@ -10,24 +10,29 @@ from bridge.record.printer import Printer, Status
 from bridge.record.uri import UriError, parse_uri
 from bridge.store.store import Store
 from bridge.sync.fleet import Fleet
+from bridge.sync.policy import Policy
 
 SERVICE_WAIT_S = 30
 
 
 def approve(fleet: Fleet, printer_id: str) -> None:
-    """Trusts the certificate that the printer shows now."""
+    """Lets a pending or hidden printer be published, and trusts the certificate that it shows now."""
     dossier = fleet.dossiers[printer_id]
     pin = (dossier.route and dossier.route.certificate) or dossier.pin
-    fleet.put(replace(dossier, pin=pin).noting("certificate", ()))
+    fleet.put(replace(dossier, pin=pin, pending=False, hidden=False).noting("certificate", ()))
 
 
-ORDERS: dict[str, Callable[[Fleet, str], None]] = {"approve": approve}
+def hide(fleet: Fleet, printer_id: str) -> None:
+    fleet.put(replace(fleet.dossiers[printer_id], hidden=True))
 
 
-def give_order(store: Store, action: str, printer_id: str) -> None:
+ORDERS: dict[str, Callable[[Fleet, str], None]] = {"approve": approve, "hide": hide, "forget": Fleet.forget}
+
+
+def give_order(store: Store, policy: Policy, action: str, printer_id: str) -> None:
     """Returns when the order has been carried out and saved."""
     if store.database.acquire():
-        fleet = Fleet(store)
+        fleet = Fleet(store, policy)
         ORDERS[action](fleet, printer_id)
         asyncio.run(fleet.save())
     else:

@@ -14,11 +14,22 @@ class NotMeant(Withheld):
 
 
 def place(
-    printer: Printer, filters: Sequence[str | None], attributes: Callable[[str], Attributes], *, loopback: bool
+    printer: Printer,
+    filters: Sequence[str | None],
+    attributes: Callable[[str], Attributes],
+    *,
+    loopback: bool,
+    where: str = "",
 ) -> Printer:
     """The printer as it is published to an audience that takes whatever passes any of `filters`. Raises `Withheld`."""
     if printer.status is Status.GONE:
         raise NotMeant(f"it is gone: {printer.problem}")
+    if printer.hidden:
+        raise NotMeant(f"it is hidden; show it again with: printer-bridge approve {printer.id}")
+    if printer.status is Status.PENDING:
+        raise NotMeant(f"it waits for approval; give that with: printer-bridge approve {printer.id}")
+    if where in printer.sources:
+        raise NotMeant("it was found there, so it advertises itself")
     if not any(passes(printer, condition, attributes) for condition in filters):
         raise NotMeant(f"it does not match the filter {' or '.join(map(str, filters))}")
     return as_published(printer, loopback=loopback)

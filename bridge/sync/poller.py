@@ -5,12 +5,15 @@ import secrets
 import time
 import zlib
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from bridge.ipp.target import Fault, IppError
 from bridge.record.attributes import Attributes
 from bridge.record.dossier import Dossier, Route
+from bridge.record.errors import BridgeError
 from bridge.record.identity import is_replaced
 from bridge.record.printer import Origin
+from bridge.record.reach import with_reachable_urls
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.uri import parse_uri
 from bridge.sync.asking import Answer, Asker, addresses_of
@@ -18,9 +21,13 @@ from bridge.sync.fleet import Fleet
 from bridge.sync.health import cause_of
 from bridge.sync.identify import identify, in_place
 from bridge.sync.silence import SilenceClock
-from bridge.sync.survey import reported_uris, survey, with_reachable_urls
+from bridge.sync.survey import reported_uris, survey
 
 log = logging.getLogger(__name__)
+
+Job: TypeAlias = str | SightingRef  # the id of a printer, or the ref of a stray
+
+MAX_PRINTERS = 50_000  # beyond this, only those that the administrator lists are added
 
 # These change by themselves, which is no change to the printer.
 _COUNTERS = ("printer-up-time", "printer-current-time", "printer-state-change-", "printer-config-change-")
@@ -40,17 +47,22 @@ class Poller:
         self.asker = asker
         self.grace = grace
         self.strays: dict[SightingRef, Stray] = {}
+        self.on_air: set[SightingRef] = set()  # the fleeting sightings that their source sees at present
         self._clock = clock
 
-    async def poll(self, job: str | SightingRef) -> bool:
+    async def poll(self, job: Job) -> bool:
         """Asks a printer, by its id, or a stray, by its ref. Returns whether it answered; raises nothing."""
         return await (self._poll_printer(job) if isinstance(job, str) else self._poll_stray(job))
 
-    def is_wanted(self, job: str | SightingRef) -> bool:
+    def is_wanted(self, job: Job) -> bool:
         """Whether there is still anything to ask."""
         if isinstance(job, str):
-            return job in self.fleet.dossiers and bool(self.fleet.dossiers[job].sightings)
+            dossier = self.fleet.dossiers.get(job)
+            return dossier is not None and any(not dossier.gone or self._is_current(each) for each in dossier.sightings)
         return job in self.strays
+
+    def _is_current(self, sighting: Sighting) -> bool:
+        return not sighting.fleeting or sighting.ref in self.on_air
 
     async def _poll_stray(self, ref: SightingRef) -> bool:
         if ref not in self.strays:
@@ -59,10 +71,10 @@ class Poller:
         try:
             await self._visit(sighting)
         except Exception as error:
-            problem = cause_of(error, sighting.uris[0])
+            problem = cause_of(error, sighting.label)
             if (stray := self.strays.get(ref)) and stray.problem != problem:
                 self.strays[ref] = replace(stray, problem=problem)
-                log.error("%s", problem)
+                log.log(logging.DEBUG if sighting.fleeting else logging.ERROR, "%s", problem)
             return False
         return True
 
@@ -76,7 +88,7 @@ class Poller:
             try:
                 if not answered:
                     answered = await self._visit(sighting, lead=True) == printer_id
-                elif await self._points_elsewhere(sighting, printer_id):
+                elif self._is_current(sighting) and await self._points_elsewhere(sighting, printer_id):
                     await self._visit(sighting)
             except Exception as error:
                 failures.append((error, cause_of(error, sighting.uris[0])))
@@ -89,8 +101,8 @@ class Poller:
     async def _points_elsewhere(self, sighting: Sighting, printer_id: str) -> bool:
         """A printer has left this address, and another may have come to it."""
         addresses = await addresses_of(sighting)
-        route = self.fleet.dossiers[printer_id].route
-        return route is None or set(addresses).isdisjoint(route.addresses)
+        dossier = self.fleet.dossiers.get(printer_id)
+        return dossier is not None and (dossier.route is None or set(addresses).isdisjoint(dossier.route.addresses))
 
     async def _visit(self, sighting: Sighting, lead: bool = False) -> str | None:
         """Asks at a sighting, and files the answer under the printer that gave it, whose id is returned.
@@ -98,6 +110,9 @@ class Poller:
         `lead` says that no better sighting of the same printer has answered.
         """
         answer = await self.asker.ask(sighting, self.fleet.holder_of(sighting.ref))
+        there = self.fleet.at(answer.target.address, answer.target.uri)
+        if answer.refusal and there and Origin.IPP in there.layers:  # what it once told us itself is worth more
+            raise BridgeError(answer.refusal)
         fresh_id = secrets.token_hex(6)
         known, moved = in_place(self.fleet, answer), False
         routes: dict[str, Route] = {}
@@ -105,16 +120,15 @@ class Poller:
             printer_id = known.id if known else fresh_id
             route = routes.get(printer_id)
             if route is None and (known is None or moved or _takes_over(known, sighting, lead)):
-                route = routes[printer_id] = await survey(
-                    self.asker, answer, printer_id, known.route if known else None
-                )
+                route = routes[printer_id] = await survey(self.asker, answer, printer_id, known)
             certificate = next((each.certificate for each in routes.values()), None)
             known, moved = await identify(self.fleet, self.asker, answer, certificate)
             if (known.id if known else fresh_id) == printer_id and (route or not moved):
                 break
-        return self._file(
-            answer, known or Dossier(id=fresh_id, site=self.fleet.store.site, first_seen=time.time()), route
-        )
+        if known is None and not sighting.listed and len(self.fleet.dossiers) >= MAX_PRINTERS:
+            raise BridgeError(f"the inventory has reached its limit of {MAX_PRINTERS} printers; forget some")
+        newcomer = Dossier(id=fresh_id, site=self.fleet.store.site, first_seen=time.time(), pending=True)
+        return self._file(answer, known or newcomer, route)
 
     def _file(self, answer: Answer, dossier: Dossier, route: Route | None) -> str | None:
         ref = answer.sighting.ref
@@ -127,22 +141,26 @@ class Poller:
             self._withdraw_address(ousted, answer.target.address)
         if holder and holder.id != dossier.id:
             self.fleet.drop_sighting(ref, f"{sighting.uris[0]} now leads to another device")
+            if not self._is_current(sighting) or sighting.advert.get("uuid", "") == holder.traits.uuid:
+                return None  # the advert was the old printer's, and says nothing of this one
         if not dossier.sighting(ref):
             dossier = replace(dossier, sightings=(*dossier.sightings, sighting))
         if route is None:
-            self.fleet.put(dossier)
-            return dossier.id
+            self.fleet.put(self._without_outdated_sightings(dossier))
+        else:
+            self._file_answer(answer, self._without_outdated_sightings(replace(dossier, route=route)), route)
+        return dossier.id
 
+    def _file_answer(self, answer: Answer, dossier: Dossier, route: Route) -> None:
         attributes = answer.description.attributes
         digest = _digest(attributes)
-        facts = with_reachable_urls(answer.facts, self.asker.table, route, list(reported_uris(answer.description)))
-        pin = (sighting.login.tls != "verify" and dossier.pin) or route.certificate
+        reported = list(reported_uris(answer.description))
+        facts = with_reachable_urls(answer.facts, self.asker.table.url_rows, route, reported)
         updated = replace(
             dossier,
-            route=route,
-            layers={**dossier.layers, Origin.IPP: facts},
+            layers=dossier.layers if answer.refusal else {**dossier.layers, Origin.IPP: facts},
             attributes_digest=digest,
-            pin=pin,
+            pin=(answer.sighting.login.tls != "verify" and dossier.pin) or route.certificate,
             problem=None,
             silent=0,
             failed_at=None,
@@ -152,7 +170,22 @@ class Poller:
         self._clock.reset(dossier.id)
         self.fleet.put(updated, attributes if digest != dossier.attributes_digest else None)
         self.fleet.mark_seen(dossier.id)
-        return dossier.id
+
+    def _without_outdated_sightings(self, dossier: Dossier) -> Dossier:
+        """An advert that has ended is kept, for a printer that sleeps, until it has moved or has a newer one."""
+        route = dossier.route
+        renewed = {each.source for each in dossier.sightings if self._is_current(each)}
+        return replace(
+            dossier,
+            sightings=tuple(
+                each
+                for each in dossier.sightings
+                if self._is_current(each)
+                or route is None
+                or each.ref == route.via
+                or (each.source not in renewed and not set(each.addresses).isdisjoint(route.addresses))
+            ),
+        )
 
     def _note_silence(self, dossier: Dossier, error: Exception, problem: str) -> None:
         if dossier.gone:
@@ -161,6 +194,9 @@ class Poller:
             self._withdraw_address(dossier, dossier.route.addresses[0])
             return
         silent = dossier.silent + self._clock.since_last_failure(dossier)
+        at_home = dossier.route.addresses if dossier.route else ()
+        if any(each.ref in self.on_air and not set(each.senders).isdisjoint(at_home) for each in dossier.sightings):
+            silent = 0  # an advert from its own address shows life
         self.fleet.put(
             replace(dossier, problem=problem, silent=silent, failed_at=time.time(), gone=silent >= self.grace)
         )

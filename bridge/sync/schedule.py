@@ -7,13 +7,9 @@ import zlib
 from collections import Counter
 from contextlib import suppress
 from itertools import count
-from typing import TypeAlias
 
-from bridge.record.sighting import SightingRef
 from bridge.sync.health import back_off
-from bridge.sync.poller import Poller
-
-Job: TypeAlias = str | SightingRef
+from bridge.sync.poller import Job, Poller
 
 
 class Schedule:

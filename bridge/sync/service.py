@@ -15,11 +15,12 @@ from bridge.sync.directories import Options, held_keys
 from bridge.sync.health import back_off
 from bridge.sync.intake import read_source
 from bridge.sync.orders import ORDERS
-from bridge.sync.outlets import Outlets
+from bridge.sync.poller import Job
 from bridge.sync.schedule import Schedule
 from bridge.sync.setup import Setup
 from bridge.sync.silence import SilenceClock
 from bridge.sync.status import Snapshot, write_status
+from bridge.sync.switchboard import Switchboard
 from bridge.sync.threads import in_thread
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,9 @@ class Service:
     def __init__(self, setup: Setup, store: Store, client: IppClient) -> None:
         self.cycle = Cycle(setup, store, client, SilenceClock())
         self.schedule = Schedule(self.cycle.poller, setup.poll_interval, setup.concurrency)
-        self.outlets = Outlets(self.cycle)
+        # Apart, so that a flood of made-up adverts cannot keep known printers from being asked.
+        self._newcomers = Schedule(self.cycle.poller, setup.poll_interval, max(1, setup.concurrency // 2))
+        self.switchboard = Switchboard(self.cycle, self.follow_up)
         self._outdated = {directory.name: asyncio.Event() for directory, _ in self.cycle.directories}
         self._confirmed: dict[str, set[str]] = {}
         self._saving = asyncio.Lock()
@@ -47,24 +50,31 @@ class Service:
             self.schedule.add(printer_id, number / POLLS_PER_S_AT_START % setup.poll_interval)
         loops = [
             self.schedule.run(),
+            self._newcomers.run(),
             self._keep_store(),
-            *([self.outlets.run()] if setup.links else []),
+            *([self.switchboard.run()] if setup.links else []),
             *map(self._keep_source, setup.sources),
             *(self._keep_directory(directory, condition) for directory, condition in cycle.directories),
         ]
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(loop) for loop in loops]
             await stop.wait()
-            await self.outlets.stop(setup.goodbye)
+            await self.switchboard.stop(setup.goodbye)
             async with self._saving:
                 for task in tasks:
                     task.cancel()
-        await self._save(cycle.snapshot())
+        await self._save(cycle.snapshot(self.switchboard.inlets.values()))
 
     def snapshot(self) -> Snapshot:
-        known = self.cycle.snapshot()
-        on_links = {name: dict(outlet.exceptions) for name, outlet in self.outlets.open.items()}
-        return replace(known, serving=True, exceptions={**known.exceptions, **on_links}, outlets=self.outlets.planned)
+        known = self.cycle.snapshot(self.switchboard.inlets.values())
+        on_links = {name: dict(outlet.exceptions) for name, outlet in self.switchboard.outlets.open.items()}
+        return replace(
+            known, serving=True, exceptions={**known.exceptions, **on_links}, outlets=self.switchboard.planned
+        )
+
+    def follow_up(self, job: Job) -> None:
+        """Has a printer, or a new sighting, asked now."""
+        (self._newcomers if job in self.cycle.poller.on_air else self.schedule).add(job)
 
     def _note_change(self, printer_id: str) -> None:
         self.schedule.include(printer_id)
@@ -75,10 +85,10 @@ class Service:
         cycle, failures = self.cycle, 0
         while True:
             for job in await read_source(source, cycle.poller, cycle.health):
-                self.schedule.add(job)
+                self.follow_up(job)
             failures = failures + 1 if cycle.health.parts["source", source.name].problems else 0
             interval = cycle.setup.poll_interval
-            await asyncio.sleep(back_off(failures, interval) if failures else interval)
+            await source.rest(back_off(failures, interval) if failures else interval)
 
     async def _keep_directory(self, directory: Directory, condition: str | None) -> None:
         """Updates it after each change, and at every interval to mend what others have done to our entries."""

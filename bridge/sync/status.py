@@ -9,7 +9,7 @@ from bridge.record.views import plain
 from bridge.store.store import Store
 from bridge.sync.contracts import Standing
 from bridge.sync.health import Part
-from bridge.sync.setup import LinkPlan
+from bridge.sync.setup import LinkPlan, on_link
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +23,7 @@ class LinkOutlet:
 
     @property
     def place(self) -> str:
-        return f"{self.protocol} on {self.interface}"
+        return on_link(self.protocol, self.interface)
 
 
 def outlets_of(plans: Sequence[LinkPlan], links: Mapping[str, Link]) -> tuple[LinkOutlet, ...]:

@@ -2,33 +2,32 @@
 
 import time
 import zlib
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
 from bridge.ipp.client import Description, IppError, Target
-from bridge.mapping.table import Table
 from bridge.record.attributes import strings
-from bridge.record.dossier import Route
+from bridge.record.dossier import Dossier, Route
 from bridge.record.identity import is_replaced
-from bridge.record.printer import Endpoint, Facts, host_in, mdns_host
-from bridge.record.reach import public_host, reachable_url
+from bridge.record.printer import Endpoint, host_in, mdns_host
+from bridge.record.reach import public_host
 from bridge.record.uri import PrinterUri, UriError, address_of, is_link_local, is_mdns_name, parse_uri
-from bridge.sync.asking import MAX_ADDRESSES, Answer, Asker
+from bridge.sync.asking import MAX_ADDRESSES, Answer, Asker, best_first
 
 MAX_FURTHER_URIS = 3
 MAX_REPORTED_URIS = 16
 
 
-async def survey(asker: Asker, answer: Answer, printer_id: str, previous: Route | None) -> Route:
+async def survey(asker: Asker, answer: Answer, printer_id: str, known: Dossier | None) -> Route:
     """The route to a printer that has just answered. Costs further requests only when there is something new to try.
 
     What worked before is dropped only when the printer refuses it or stops naming it: a lost packet proves nothing.
     """
     main = answer.target
     offered = _offered(answer)
-    others = [each for each in answer.addresses if each != main.address and not is_link_local(each)]
+    previous = known.route if known else None
+    others = [each for each in _vouched(answer, known) if each != main.address and not is_link_local(each)]
     in_mdns = [mdns_host(printer_id), *_own_mdns_names(answer)]
     in_zones = [host_in(zone, printer_id) for zone in asker.zones]
     hostname = answer.sighting.settings.get("hostname")
@@ -39,7 +38,8 @@ async def survey(asker: Asker, answer: Answer, printer_id: str, previous: Route 
         return _with_tls(replace(previous, via=answer.sighting.ref, dialect=main.dialect), answer.description)
 
     trials = _Trials(asker, answer)
-    host = public_host(main.uri.host, main.address)
+    # A name from a link's advert is anybody's to choose, and may resolve to another host for clients.
+    host = main.address if answer.sighting.link else public_host(main.uri.host, main.address)
     endpoints = []
     for uri, auth in offered:
         published = str(replace(uri, host=host))
@@ -71,29 +71,13 @@ async def survey(asker: Asker, answer: Answer, printer_id: str, previous: Route 
         endpoints=tuple(endpoints),
         addresses=tuple(addresses),
         hosts=tuple(hosts),
-        tls=had_tls.tls if had_tls else None,
+        tls=had_tls.tls if had_tls else answer.sighting.advert.get("tls") if answer.refusal else None,
         certificate=had_tls.certificate if had_tls else None,
         basis=basis,
         surveyed=time.time() if hosts or not trials.went_unanswered else 0,
         since=previous.since if previous else time.time(),
     )
     return _with_tls(route, trials.over_tls)
-
-
-def with_reachable_urls(facts: Facts, table: Table, route: Route, reported: Sequence[PrinterUri] = ()) -> Facts:
-    """The facts, with a host that clients can reach in each URL. `reported` are the printer's URIs as it has them."""
-    uri = parse_uri(route.endpoints[0].uri)
-    ports = {each.port: uri.port for each in reported if each.scheme == uri.scheme}
-    mended = dict(facts)
-    for name, value in facts.items():
-        if name in table.url_rows:
-            given = (value,) if isinstance(value, str) else value
-            urls = tuple(filter(None, (reachable_url(each, uri.host, route.addresses, ports) for each in given)))
-            if urls:
-                mended[name] = urls[0] if isinstance(value, str) else urls
-            else:
-                del mended[name]
-    return mended
 
 
 def reported_uris(description: Description) -> dict[PrinterUri, str]:
@@ -125,6 +109,8 @@ class _Trials:
         try:
             description = await self._asker.client.confirm(target)
         except IppError as failure:
+            if str(failure) == self._answer.refusal:  # turned away as before, and not for this address or name
+                return True
             self.went_unanswered |= not failure.refused
             return worked_before and not failure.refused
         if is_replaced(self._answer.traits, self._asker.traits_in(description)):
@@ -148,9 +134,20 @@ def _offered(answer: Answer) -> list[tuple[PrinterUri, str]]:
 
     def auth_of(uri: PrinterUri) -> str:
         alike = (auth for other, auth in auths.items() if other.scheme == uri.scheme)
-        return auths.get(uri) or next(alike, "none")
+        return auths.get(uri) or next(alike, answer.sighting.advert.get("auth", "none") if answer.refusal else "none")
 
     return [(uri, auth_of(uri)) for uri in (main, *further[:MAX_FURTHER_URIS])]
+
+
+def _vouched(answer: Answer, known: Dossier | None) -> tuple[str, ...]:
+    """The addresses that the administrator or the printer itself has named for it."""
+    named = list(answer.addresses)
+    for sighting in known.sightings if known else ():
+        if answer.target.address in sighting.senders:
+            named += sighting.addresses
+        elif sighting.listed and address_of(host := parse_uri(sighting.uris[0]).host):
+            named.append(host)
+    return best_first(named)
 
 
 def _own_mdns_names(answer: Answer) -> list[str]:

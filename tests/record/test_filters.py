@@ -10,6 +10,9 @@ PRINTER = Printer(
     id="a1",
     name="Büro (east)*",
     location="Library,  floor 2",
+    geo="geo:52.521,13.405",
+    links=("vlan10",),
+    addresses=("192.0.2.20", "2001:db8::20"),
     color=True,
     duplex=False,
     pages_per_minute=28,
@@ -56,6 +59,11 @@ ATTRIBUTES = {
         ("(vendor-mode=eco)", True),
         ("(media-col-ready.media-type=labels)", True),
         ("(no-such-attribute=*)", False),
+        ("(link=vlan10)", True),
+        ("(address=192.0.2.0/28)", False),
+        ("(address=2001:db8::/32)", True),
+        ("(near=52.52,13.405,120m)", True),  # a thousandth of a degree north is 111 m
+        ("(near=52.52,13.405,0.1km)", False),
     ],
 )
 def test_a_filter_tests_fields_and_ipp_attributes(text, expected):
@@ -63,7 +71,7 @@ def test_a_filter_tests_fields_and_ipp_attributes(text, expected):
 
 
 def test_the_store_is_not_read_for_a_filter_over_fields():
-    assert passes(PRINTER, "(&(color=true)(!(geo=*)))", lambda _: pytest.fail("attributes were loaded"))
+    assert passes(PRINTER, "(&(color=true)(!(serial=*)))", lambda _: pytest.fail("attributes were loaded"))
 
 
 def test_slp_negates_each_value_and_ldap_the_whole_test():
@@ -79,6 +87,8 @@ def test_slp_negates_each_value_and_ldap_the_whole_test():
         ("", "was expected"),
         ("(color=true", "closing bracket is missing"),
         ("(a=1)(b=2)", "join tests as"),
+        ("(near=Berlin)", "write a distance as"),
+        ("(address=192.0.2.0/33)", "write a network as"),
         ("(&)", "takes tests"),
         ("(!(a=1)(b=2))", "takes one test"),
         ("(speed>20)", "<= or >="),

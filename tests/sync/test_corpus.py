@@ -5,10 +5,15 @@ import json
 import pytest
 
 from bridge.adapters.dnssd.advert import build_advert
+from bridge.adapters.wsd.messages import parse_message
 from bridge.mapping.table import load_table
+from bridge.record.identity import bare_uuid
 from bridge.record.reach import as_published
-from bridge.sync.contracts import Publisher
+from bridge.sync.contracts import Heard, Publisher
+from bridge.sync.inlets import Inlet
 from tests.fakes.site import listed
+from tests.sync.test_discovery import LINK
+from tests.waiting import until
 
 
 def txt_of(record):
@@ -72,3 +77,16 @@ async def test_our_txt_agrees_with_what_the_same_model_advertises(site, corpus, 
     ours = txt_of(record)
     differing = {key: (ours.get(key), value) for key, value in advertised["txt"].items() if ours.get(key) != value}
     assert differing.keys() == DIFFERENCES[name].keys(), differing
+
+
+async def test_the_kyocera_is_one_printer_by_ipp_and_ws_discovery(site, corpus):
+    printer = await site.printer(fake={"replay": (corpus / "ipp/kyocera-ecosys-m2040dn.bin").read_bytes()})
+    (match,) = parse_message((corpus / "wsd/kyocera-ecosys-m2040dn-probematches.xml").read_bytes()).targets
+    site.configure(printer)
+    async with site.service() as service:
+        fleet = service.cycle.fleet
+        inlet = Inlet("wsd", LINK, service.cycle.poller, (), service.follow_up)
+        facts = {"uuid": bare_uuid(match.address)}
+        inlet.hear(Heard(key="k", uris=(f"ipp://127.0.0.1:{printer.port}",), addresses=("127.0.0.1",), facts=facts))
+        await until(lambda: any(len(each.sources) == 2 for each in fleet.printers.values()))
+        assert [each.uuid for each in fleet.printers.values()] == [facts["uuid"]]

@@ -6,7 +6,7 @@ import pytest
 
 from bridge.record.errors import BridgeError
 from bridge.sync import silence
-from bridge.sync.contracts import Reading
+from bridge.sync.contracts import Reading, Source
 from bridge.sync.listing import PrinterSection
 from tests.fakes.printer import ipp_answer, make_certificate
 from tests.fakes.site import listed
@@ -127,7 +127,7 @@ async def test_a_printer_dropped_from_the_config_goes_at_once(site):
     assert (site.directory.column("name"), dropped.seen) == (["Kept"], [])
 
 
-class UnsteadySource:
+class UnsteadySource(Source):
     name = "unsteady"
 
     def __init__(self, printer):
