@@ -2,13 +2,11 @@
 
 from bridge.adapters.slp.advert import PRINTER_TYPE
 from bridge.adapters.slp.client import Service, find_services
+from bridge.adapters.slp.queues import address_in, ipp_uri_in
 from bridge.mapping.table import Table
 from bridge.net.links import Link
 from bridge.record.text import clean_name
-from bridge.record.uri import UriError, parse_uri
 from bridge.sync.contracts import Found
-
-_IPP_SCHEMES = ("ipp://", "ipps://", "http://", "https://")
 
 
 async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
@@ -20,11 +18,6 @@ async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
 
 def _found(service: Service, table: Table) -> Found:
     facts = table.read("slp", service.attributes or {})
-    address = (
-        service.url[len(PRINTER_TYPE) + 1 :] if service.url.lower().startswith(f"{PRINTER_TYPE}:") else service.url
-    )
-    try:
-        uri = str(parse_uri(address)) if address.lower().startswith(_IPP_SCHEMES) else None
-    except UriError:
-        uri = None
-    return Found(clean_name(facts.get("name") or address), facts.get("uuid"), uri, facts.get("location"))
+    uri = ipp_uri_in(service.url)
+    name = clean_name(facts.get("name") or address_in(service.url))
+    return Found(name, facts.get("uuid"), str(uri) if uri else None, facts.get("location"))

@@ -3,7 +3,7 @@
 import asyncio
 import random
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
@@ -13,8 +13,9 @@ from bridge.adapters.slp.attributes import DEFAULT_SCOPE, AttributeList, folded,
 from bridge.adapters.slp.streams import FAILURES, Connection
 from bridge.adapters.slp.wire import Flag, Message
 from bridge.net.links import Link
-from bridge.net.sockets import Datagram, Group, LinkSockets, Peer
+from bridge.net.sockets import Datagram, Group, LinkSockets, Peer, Role
 from bridge.record.text import octets
+from bridge.record.uri import Network
 
 ROUND_SHARES = (1 / 7, 2 / 7, 4 / 7)  # of a multicast search's time: the waits double (RFC 2608 6.3)
 SCOPE_SHARE = 1 / 3  # of the whole time, for finding agents and their scopes
@@ -50,18 +51,8 @@ async def find_services(
     It multicasts for `seconds`, and then reads what it has found for up to `READ_LIMIT_S`. A service that two agents
     give is listed for each. What is left out for a limit is counted as `dropped`.
     """
-    with closing(_UserAgent(link, Counter() if counters is None else counters)) as client:
-        directories, others = await asyncio.gather(
-            *(
-                client.converge(kind, "", seconds * SCOPE_SHARE)
-                for kind in (wire.DIRECTORY_AGENT, wire.SERVICE_AGENT)  # RFC 2608 11.2
-            )
-        )
-        scopes = _scope_list([reply.body for reply in (*directories.values(), *others.values())])
-        replies = await client.converge(service_type, scopes, seconds * (1 - SCOPE_SHARE))
-        # A directory agent answers no multicast but the search for itself (RFC 2608 12.1).
-        unasked = {address: None for address, reply in directories.items() if isinstance(reply.body, wire.DaAdvert)}
-        return await _Reading(client, service_type, scopes).of(unasked | replies)
+    with closing(UserAgent(link, Counter() if counters is None else counters)) as client:
+        return await client.find(service_type, seconds)
 
 
 def _scope_list(adverts: list[wire.Body]) -> str:
@@ -74,15 +65,19 @@ def _scope_list(adverts: list[wire.Body]) -> str:
     return ",".join(scopes.values())
 
 
-class _UserAgent:
-    """The UDP side, on a port of its own."""
+class UserAgent:
+    """The UDP side, on a port of its own. The bridge whose `mark` it is given does not answer its searches."""
 
-    def __init__(self, link: Link, counters: Counter[str]) -> None:
+    def __init__(
+        self, link: Link, counters: Counter[str], allow_networks: tuple[Network, ...] = (), mark: str | None = None
+    ) -> None:
+        self._allow_networks = allow_networks
+        self._unwanted = [mark] if mark else []  # not our address, which another agent on this machine would share
         self.link = link
         self.counters = counters
         self._xids = count(random.randrange(0xFFFF))
         self._listeners: dict[int, Callable[[str, Message], None]] = {}
-        self._sockets = LinkSockets(link, _ANY_PORT, self._receive, counters)
+        self._sockets = LinkSockets(link, _ANY_PORT, self._receive, counters, Role.CLIENT)
 
     def close(self) -> None:
         self._sockets.close()
@@ -90,7 +85,21 @@ class _UserAgent:
     def new_xid(self) -> int:
         return next(self._xids) % 0xFFFF + 1
 
-    async def converge(self, service_type: str, scopes: str, seconds: float) -> dict[str, Message]:
+    async def find(self, service_type: str, seconds: float, known: Container[tuple[str, str]] = ()) -> list[Service]:
+        """As `find_services`. The attributes of an agent's address and URL in `known` are not asked for."""
+        directories, others = await asyncio.gather(
+            *(
+                self._converge(kind, "", seconds * SCOPE_SHARE)
+                for kind in (wire.DIRECTORY_AGENT, wire.SERVICE_AGENT)  # RFC 2608 11.2
+            )
+        )
+        scopes = _scope_list([reply.body for reply in (*directories.values(), *others.values())])
+        replies = await self._converge(service_type, scopes, seconds * (1 - SCOPE_SHARE))
+        # A directory agent answers no multicast but the search for itself (RFC 2608 12.1).
+        unasked = {address: None for address, reply in directories.items() if isinstance(reply.body, wire.DaAdvert)}
+        return await _Reading(self, service_type, scopes, known).of(unasked | replies)
+
+    async def _converge(self, service_type: str, scopes: str, seconds: float) -> dict[str, Message]:
         """Each agent's reply to a multicast request, which is repeated for those not yet heard (RFC 2608 6.3)."""
         replies: dict[str, Message] = {}
 
@@ -103,7 +112,9 @@ class _UserAgent:
         xid = self.new_xid()
         with self._listening(xid, note):
             for share in ROUND_SHARES:
-                request = Message(wire.SrvRqst(",".join(replies), service_type, scopes), xid, Flag.MULTICAST)
+                request = Message(
+                    wire.SrvRqst(",".join([*self._unwanted, *replies]), service_type, scopes), xid, Flag.MULTICAST
+                )
                 if len(payload := wire.encode(request)) <= wire.MAX_DATAGRAM_OCTETS:
                     self._sockets.send(Datagram(payload, 4, _EVERYBODY))
                 await asyncio.sleep(seconds * share)
@@ -135,7 +146,7 @@ class _UserAgent:
             self._listeners.pop(xid, None)
 
     def _receive(self, payload: bytes, _: int, peer: Peer) -> None:
-        if not self.link.holds(peer.address):
+        if not self.link.holds(peer.address, self._allow_networks):
             self.counters["refused"] += 1
             return
         try:
@@ -150,7 +161,7 @@ class _UserAgent:
 class _Conversation:
     """Asks one agent by UDP until a reply overflows or fails to come, and from then on by TCP."""
 
-    def __init__(self, client: _UserAgent, address: str) -> None:
+    def __init__(self, client: UserAgent, address: str) -> None:
         self._client = client
         self._address = address
         self._connection: Connection | None = None
@@ -184,8 +195,9 @@ class _Conversation:
 class _Reading:
     """Gets the whole list, and then the attributes of each URL, from every agent that was found."""
 
-    def __init__(self, client: _UserAgent, service_type: str, scopes: str) -> None:
+    def __init__(self, client: UserAgent, service_type: str, scopes: str, known: Container[tuple[str, str]]) -> None:
         self._client = client
+        self._known = known
         self._search = wire.SrvRqst("", service_type, scopes)
         self._services: dict[tuple[str, str], Service] = {}
         self._room = MAX_KEPT_OCTETS
@@ -205,6 +217,8 @@ class _Reading:
             with closing(_Conversation(self._client, address)) as agent:
                 search = Message(self._search, first.xid if first else self._client.new_xid())
                 for url, lifetime in self._keep_urls(address, await agent.ask(search, first)):
+                    if (address, url) in self._known:
+                        continue
                     request = wire.AttrRqst("", url, self._search.scopes)
                     reply = await agent.ask(Message(request, self._client.new_xid()))
                     if reply is None:  # it would keep us waiting as long for each of the others

@@ -65,7 +65,7 @@ class Rules:
         self._registry = registry
         self._heard = heard
         self._own = [own for own in link.addresses if own.version == 4]
-        self._own_addresses = {str(own.ip) for own in self._own}
+        self._own_names = {context.owner.mark, *(str(own.ip) for own in self._own)}  # our listener lists the mark
         self._repeats = RateLimit(REPEAT_RATE, _NO_LIMIT)
         self._requests = RateLimit(SOURCE_RATE, LINK_RATE)
         self._steps = RateLimit(SOURCE_WORK, LINK_WORK)
@@ -129,7 +129,7 @@ class Rules:
             return None
         body = message.body
         if isinstance(body, wire.Request):
-            if not self._own_addresses.isdisjoint(members(body.responders)):  # RFC 2608 8.1
+            if not self._own_names.isdisjoint(members(body.responders)):  # RFC 2608 8.1
                 return None
         elif isinstance(body, wire.SrvReg | wire.SrvDeReg):
             self._counters["refused"] += 1

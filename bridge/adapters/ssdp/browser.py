@@ -4,30 +4,24 @@ import asyncio
 import socket
 from contextlib import suppress
 from dataclasses import dataclass, field
-from urllib.parse import urlsplit
 
-import aiohttp
 from async_upnp_client.const import AddressTupleVXType
 from async_upnp_client.ssdp import build_ssdp_search_packet, determine_source_target, get_ssdp_socket
 
 from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS, UnreadableDescription, read_description
 from bridge.adapters.ssdp.messages import MAX_MESSAGE_OCTETS, Kind, Malformed, parse
-from bridge.adapters.ssdp.names import DEVICE_TYPE
+from bridge.adapters.ssdp.names import PRINTER_TYPES
 from bridge.adapters.ssdp.searches import MAX_MX_S
 from bridge.mapping.table import Table
+from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, Unfetched
 from bridge.net.links import Link
 from bridge.net.sockets import RECEIVE_BUFFER_OCTETS
 from bridge.record.errors import BridgeError
 from bridge.record.text import clean_name
-from bridge.record.uri import bracketed
 from bridge.sync.contracts import Found
 
 MAX_DEVICES = 10_000  # as many as one bridge carries
-FETCHES_AT_ONCE = 16
-FETCH_LIMIT_S = 5  # for one description
 ALL_FETCHES_LIMIT_S = 60
-
-_TARGETS = (DEVICE_TYPE, DEVICE_TYPE.removesuffix("2") + "1")
 
 
 @dataclass(slots=True)
@@ -42,23 +36,18 @@ async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
     versions = {each.version for each in link.addresses} - ({6} if link.loopback else set())
     await asyncio.gather(*(_search(link, version, seconds, heard) for version in versions))
     waiting = iter(heard.values())
+    fetcher = Fetcher(link)
 
-    def link_socket(address: aiohttp.AddrInfoType) -> socket.socket:
-        return _held_to(link, socket.socket(*address[:3]))
-
-    async def describe_some(session: aiohttp.ClientSession) -> None:
+    async def describe_some() -> None:
         for device in waiting:
-            await _describe(device, session, link, table)
+            await _describe(device, fetcher, table)
 
-    async with aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(socket_factory=link_socket),
-        timeout=aiohttp.ClientTimeout(FETCH_LIMIT_S),
-        auto_decompress=False,
-        skip_auto_headers=["Accept-Encoding"],
-    ) as session:
+    try:
         with suppress(TimeoutError):
             async with asyncio.timeout(ALL_FETCHES_LIMIT_S):
-                await asyncio.gather(*(describe_some(session) for _ in range(FETCHES_AT_ONCE)))
+                await asyncio.gather(*(describe_some() for _ in range(FETCHES_AT_ONCE)))
+    finally:
+        await fetcher.close()
     return sorted((each.found for each in heard.values()), key=lambda found: found.name)
 
 
@@ -68,12 +57,13 @@ async def _search(link: Link, version: int, seconds: float, heard: dict[str, _He
     loop = asyncio.get_running_loop()
     try:
         sock, source, group = get_ssdp_socket(*determine_source_target(source))
-        with _held_to(link, sock):
+        with sock:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.name.encode())
             sock.setblocking(False)
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_OCTETS)
             sock.bind(source)
             mx = min(max(int(seconds), 1), MAX_MX_S)
-            for target in _TARGETS:
+            for target in PRINTER_TYPES:
                 # With the scope, the library would write it into the HOST header.
                 await loop.sock_sendto(sock, build_ssdp_search_packet(group[:2], mx, target), group)
             with suppress(TimeoutError):
@@ -89,25 +79,21 @@ async def _search(link: Link, version: int, seconds: float, heard: dict[str, _He
         ) from None
 
 
-def _held_to(link: Link, sock: socket.socket) -> socket.socket:
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.name.encode())
-    return sock
-
-
 def _note(payload: bytes, version: int, sender: str, heard: dict[str, _Heard]) -> None:
     with suppress(Malformed):
         message = parse(payload)
-        is_printer = message.headers.get("st", "").lower() in map(str.lower, _TARGETS)
+        is_printer = message.headers.get("st", "").lower() in map(str.lower, PRINTER_TYPES)
         key = message.uuid or message.headers.get("usn", sender).partition("::")[0]
         if message.kind is Kind.REPLY and is_printer and (key in heard or len(heard) < MAX_DEVICES):
             device = heard.setdefault(key, _Heard(Found(sender, message.uuid, None)))
             device.locations.setdefault(version, message.headers.get("location", ""))
 
 
-async def _describe(device: _Heard, session: aiohttp.ClientSession, link: Link, table: Table) -> None:
+async def _describe(device: _Heard, fetcher: Fetcher, table: Table) -> None:
     for _, location in sorted(device.locations.items()):
-        with suppress(aiohttp.ClientError, OSError, ValueError, UnreadableDescription):
-            description = read_description(await _fetch(location, session, link), table, device.found.uuid)
+        with suppress(Unfetched, UnreadableDescription):
+            document = await fetcher.fetch(location, MAX_DESCRIPTION_OCTETS)
+            description = read_description(document, table, device.found.uuid)
             facts = description.facts
             device.found = Found(
                 name=clean_name(facts.get("name", "")) or device.found.name,
@@ -116,20 +102,3 @@ async def _describe(device: _Heard, session: aiohttp.ClientSession, link: Link, 
                 location=facts.get("location"),
             )
             return
-
-
-async def _fetch(location: str, session: aiohttp.ClientSession, link: Link) -> bytes:
-    """At most one octet more than a description may have."""
-    parts = urlsplit(location)
-    host = (parts.hostname or "").partition("%")[0]
-    if parts.scheme != "http" or not link.holds(host):
-        raise UnreadableDescription(f"{location} is not on {link.name}")
-    # Made anew from what was checked, so that no other reading of the text decides where the request goes.
-    url = parts._replace(netloc=f"{bracketed(host)}:{parts.port or 80}").geturl()
-    async with session.get(url, allow_redirects=False) as response:
-        if response.status != 200:
-            raise UnreadableDescription(f"{location} answers {response.status}")
-        try:
-            return await response.content.readexactly(MAX_DESCRIPTION_OCTETS + 1)
-        except asyncio.IncompleteReadError as whole:
-            return whole.partial

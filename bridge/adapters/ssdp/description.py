@@ -13,8 +13,6 @@ from bridge.record.text import clean_name
 
 MAX_DESCRIPTION_OCTETS = 128 * 1024  # ours have 2 to 7 kB; this bounds the depth and number of elements too
 
-_ANY_PRINTER = names.DEVICE_TYPE.lower().removesuffix("2")
-
 
 class UnreadableDescription(BridgeError):
     """The document does not describe a printer."""
@@ -38,7 +36,7 @@ def read_description(document: bytes, table: Table, uuid: str | None = None) -> 
     printers = [
         _read(device, table)
         for device in root.iterfind(".//{*}device")
-        if device.findtext("{*}deviceType", "").strip().lower().startswith(_ANY_PRINTER)
+        if device.findtext("{*}deviceType", "").strip().lower().startswith(names.ANY_PRINTER.lower())
     ]
     if not printers:
         raise UnreadableDescription("the description has no printer device")

@@ -8,7 +8,7 @@ from enum import Enum
 from importlib.metadata import version as installed_version
 
 from aiohttp.http_exceptions import HttpProcessingError
-from async_upnp_client.ssdp import build_ssdp_packet, decode_ssdp_packet
+from async_upnp_client.ssdp import SSDP_DISCOVER, build_ssdp_packet, decode_ssdp_packet
 
 from bridge.adapters.ssdp.names import DEVICE_TYPE, SERVICE_TYPE
 from bridge.net.sockets import Group
@@ -92,6 +92,12 @@ def uuid_in(udn: str) -> str | None:
         return None
 
 
+def search(target: str, version: int, mx_s: int, mark: str) -> bytes:
+    """It has the owner's mark, so that the owner's responder does not answer."""
+    headers = {"HOST": _HOSTS[version], "MAN": SSDP_DISCOVER, "MX": str(mx_s), "ST": target, "USER-AGENT": SERVER}
+    return _written(Kind.SEARCH, {**headers, MARK_HEADER: mark})
+
+
 def alive(device: Identity, target: str, version: int, location: str) -> bytes:
     headers = {"HOST": _HOSTS[version], "NT": target, "NTS": "ssdp:alive", **_whereabouts(location)}
     return _packet(Kind.NOTIFY, headers, device, target)
@@ -119,5 +125,9 @@ def _packet(kind: Kind, headers: Mapping[str, str], device: Identity, target: st
         "CONFIGID.UPNP.ORG": str(device.config_id),
         MARK_HEADER: device.mark,
     }
+    return _written(kind, whole)
+
+
+def _written(kind: Kind, headers: Mapping[str, str]) -> bytes:
     # The library writes no space after the colon. HTTP needs none, but UDA's examples all have one.
-    return build_ssdp_packet(kind.value, {name: value and f" {value}" for name, value in whole.items()})
+    return build_ssdp_packet(kind.value, {name: value and f" {value}" for name, value in headers.items()})

@@ -1,6 +1,8 @@
 """The types, namespaces and paths by which clients know a printer's device."""
 
-DEVICE_TYPE = "urn:schemas-upnp-org:device:Printer:2"
+ANY_PRINTER = "urn:schemas-upnp-org:device:Printer:"  # a version follows
+DEVICE_TYPE = f"{ANY_PRINTER}2"
+PRINTER_TYPES = (DEVICE_TYPE, f"{ANY_PRINTER}1")  # those that are searched for
 SERVICE_TYPE = "urn:schemas-pwg-org:service:IPPEverywhere:1"  # the dots of a domain become hyphens in a URN
 SERVICE_ID = "urn:upnp-org:serviceId:3"  # IPP Everywhere 4.4.1.2
 

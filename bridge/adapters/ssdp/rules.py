@@ -67,7 +67,7 @@ class Rules:
         """Any replies come from `due`."""
         try:
             message = parse(payload)
-            if message.kind is Kind.SEARCH:
+            if message.kind is Kind.SEARCH and message.mark != self._context.owner.mark:  # not our listener's
                 self._searches.receive(message, version, peer, now)
         except Malformed:
             self._context.counters["malformed"] += 1

@@ -4,72 +4,57 @@ Its own threads are not used. They listen on every interface, skip loopback, and
 """
 
 import asyncio
-import socket
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
-import aiohttp
 from wsdiscovery import QName
 from wsdiscovery.actions import constructProbe, constructResolve
 from wsdiscovery.message import createSOAPMessage, parseSOAPMessage
 
-from bridge.adapters.wsd.envelopes import envelope
+from bridge.adapters.wsd.client import MAX_XADDRS, get_metadata, uuid_of
 from bridge.adapters.wsd.messages import parse_message
-from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI, read_metadata
+from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI
 from bridge.adapters.wsd.responder import WSD
-from bridge.adapters.wsd.server import SOAP_TYPE, read_envelope
 from bridge.adapters.wsd.tree import MAX_ENVELOPE_OCTETS, Malformed
-from bridge.adapters.wsd.versions import APRIL_2005, IPP_PRINT, PRINT_DEVICE, TRANSFER
+from bridge.adapters.wsd.versions import APRIL_2005, PRINTER_TYPES
 from bridge.mapping.table import Table
+from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, Unfetched
 from bridge.net.links import Link
 from bridge.net.pacing import Pacer
 from bridge.net.sockets import Datagram, LinkSockets, Peer
-from bridge.record.identity import bare_uuid
 from bridge.record.text import clean_name, cut_text
 from bridge.record.uri import UriError, parse_uri
 from bridge.sync.contracts import Found
 
 MAX_DEVICES = 20_000
 MAX_UNREAD_OCTETS = 32 * 2**20  # of datagrams that wait for the parser: the matches of 10,000 printers, twice over
-MAX_XADDRS = 4  # tried for one device
 MAX_TEXT_OCTETS = 1023  # of an endpoint address or a location
 STEP_S = 0.25  # between readings of what has come
 OVERTIME_S = 20.0  # for which the search goes on past its time while new devices keep answering
-GET_LIMIT_S = 3.0
 ALL_GETS_LIMIT_S = 60.0  # devices that have not been read by then are listed by their endpoint address
-GETS_AT_ONCE = 16
-
-_PRINTER_TYPES = {IPP_PRINT: "ippe", PRINT_DEVICE: "wprt"}  # with the prefixes that are customary
 
 
 async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
     """The IPP Everywhere and WS-Print devices. Raises `BridgeError` if the link's sockets cannot be opened."""
     devices = await _Search(link).run(seconds)
-    found = {address: Found(clean_name(address), _uuid_of(address), None) for address in sorted(devices)}
+    found = {address: Found(clean_name(address), uuid_of(address), None) for address in sorted(devices)}
     unread = iter(list(found))
-
-    def bound_socket(address: aiohttp.AddrInfoType) -> socket.socket:
-        sock = socket.socket(*address[:3])
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.name.encode())
-        return sock
+    fetcher = Fetcher(link)
 
     async def read_some() -> None:
         for address in unread:
-            if values := await _get(session, address, devices[address]):
+            if values := await _get(fetcher, address, devices[address]):
                 found[address] = _described(found[address], values, table)
 
-    async with aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(socket_factory=bound_socket, force_close=True),
-        timeout=aiohttp.ClientTimeout(total=GET_LIMIT_S),
-        auto_decompress=False,
-        skip_auto_headers=["Accept-Encoding"],
-    ) as session:
+    try:
         with suppress(TimeoutError):
             async with asyncio.timeout(ALL_GETS_LIMIT_S):
-                await asyncio.gather(*(read_some() for _ in range(GETS_AT_ONCE)))
+                await asyncio.gather(*(read_some() for _ in range(FETCHES_AT_ONCE)))
+    finally:
+        await fetcher.close()
     return list(found.values())
 
 
@@ -88,7 +73,7 @@ class _Search:
     async def run(self, seconds: float) -> dict[str, list[str]]:
         clock = asyncio.get_running_loop().time
         ends = clock() + seconds
-        requests = [constructProbe([QName(*name, prefix)], None) for name, prefix in _PRINTER_TYPES.items()]
+        requests = [constructProbe([QName(*name, prefix)], None) for name, prefix in PRINTER_TYPES.items()]
         earlier: list[Any] = []
         try:
             while True:
@@ -125,7 +110,7 @@ class _Search:
                 address = cut_text(match.getEPR(), MAX_TEXT_OCTETS)
                 if address not in self._devices:
                     types = {(each.getNamespace(), each.getLocalname()) for each in match.getTypes()}
-                    if types.isdisjoint(_PRINTER_TYPES) or len(self._devices) >= MAX_DEVICES:
+                    if types.isdisjoint(PRINTER_TYPES) or len(self._devices) >= MAX_DEVICES:
                         continue
                     if not match.getXAddrs():
                         resolves.append(constructResolve(address))
@@ -150,16 +135,12 @@ class _Search:
         return parts.scheme == "http" and "@" not in parts.netloc and self._link.holds(parts.hostname or "")
 
 
-async def _get(session: aiohttp.ClientSession, address: str, xaddrs: list[str]) -> dict[str, list[str]]:
+async def _get(fetcher: Fetcher, address: str, xaddrs: list[str]) -> dict[str, list[str]]:
     """The metadata from the first XAddr that gives any."""
     for xaddr in xaddrs:
-        request = envelope(APRIL_2005, f"{TRANSFER}/Get", "", to=address, wants_reply=True)
-        with suppress(aiohttp.ClientError, TimeoutError, ValueError):
-            async with session.post(
-                xaddr, data=request, headers={"Content-Type": SOAP_TYPE}, allow_redirects=False
-            ) as response:
-                if values := read_metadata(parse_message(await read_envelope(response.content))).by_name():
-                    return values
+        with suppress(Unfetched, Malformed):
+            if values := await get_metadata(fetcher, xaddr, address, APRIL_2005):
+                return values
     return {}
 
 
@@ -171,10 +152,3 @@ def _described(found: Found, values: dict[str, list[str]], table: Table) -> Foun
     except (KeyError, UriError):  # WS-Print devices tell none
         uri = None
     return Found(name or found.name, found.uuid, uri, location or None)
-
-
-def _uuid_of(address: str) -> str | None:
-    try:
-        return bare_uuid(address)
-    except ValueError:
-        return None

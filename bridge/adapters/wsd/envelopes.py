@@ -40,13 +40,17 @@ def envelope(
     if sequence:
         headers.append(f'<wsd:AppSequence InstanceId="{sequence[0]}" MessageNumber="{sequence[1]}"/>')
     if mark:
-        headers.append(f'<Bridge xmlns="{OURS}">{mark}</Bridge>')
+        headers.append(mark_header(mark))
     return (
         '<?xml version="1.0" encoding="utf-8"?>'
         f'<s:Envelope xmlns:s="{SOAP}" xmlns:wsa="{version.addressing}" xmlns:wsd="{version.discovery}"'
         f' xmlns:wsdp="{version.profile}" xmlns:ippe="{IPP_EVERYWHERE}">'
         f"<s:Header>{''.join(headers)}</s:Header><s:Body>{body}</s:Body></s:Envelope>"
     ).encode()
+
+
+def mark_header(mark: str) -> str:
+    return f'<Bridge xmlns="{OURS}">{mark}</Bridge>'
 
 
 def reference(device_uuid: str) -> str:

@@ -64,7 +64,9 @@ class Rules:
             except Malformed:
                 counters["malformed"] += 1
                 return
-            if message.action in ("Probe", "Resolve"):
+            if (
+                message.action in ("Probe", "Resolve") and message.mark != self._context.owner.mark
+            ):  # not our listener's
                 self.answers.consider(message, family, peer, now)
 
     @property

@@ -14,6 +14,7 @@ Name = tuple[str, str]  # a namespace and a local name
 
 IPP_PRINT: Name = (IPP_EVERYWHERE, "Print")
 PRINT_DEVICE: Name = (WS_PRINT, "PrintDeviceType")
+PRINTER_TYPES = {IPP_PRINT: "ippe", PRINT_DEVICE: "wprt"}  # with the prefixes that are customary
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,123 @@
+"""Keeps track of the SLP printers on a link. A service agent announces nothing, so it polls."""
+
+import asyncio
+import logging
+import time
+from dataclasses import dataclass, replace
+
+from bridge.adapters.slp.advert import PRINTER_TYPE
+from bridge.adapters.slp.client import MAX_SERVICES, Service, UserAgent
+from bridge.adapters.slp.queues import Listing, queues_in, read_listing
+from bridge.net.fetch import LOOKUPS_AT_ONCE, addresses_of
+from bridge.net.links import Link
+from bridge.net.roster import FIRST_WAIT_S, MAX_ADVERTS, search_waits
+from bridge.record.uri import address_of, parse_uri
+from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
+
+log = logging.getLogger(__name__)
+
+POLL_INTERVAL_S = 30.0  # once the waits have grown; another bridge that we stand by for is missed within this
+SEARCH_S = 1.5  # of multicast in one poll; a single pass listens for five seconds
+MISSES = 3  # polls in a row, after which a URL is gone; a miss brings the next poll forward
+BRIDGE_REREAD_S = 600.0  # a bridge's URLs may be 30,000, so their attributes are not asked for at each poll
+ALL_LOOKUPS_LIMIT_S = 2.0  # for the host names of one poll; the others keep the addresses that they had
+
+
+@dataclass(slots=True)
+class _Known:
+    listing: Listing
+    read_at: float | None  # None while its attributes have never been had
+    misses: int = 0
+
+
+async def open_listener(link: Link, context: ListenContext) -> Listener:
+    """Raises `BridgeError` if the link has no IPv4 address."""
+    return _SlpListener(link, context)
+
+
+class _SlpListener:
+    def __init__(self, link: Link, context: ListenContext) -> None:
+        self._link = link
+        self._context = context
+        self._client = UserAgent(link, context.counters, context.allow_networks, context.owner.mark)
+        self._known: dict[tuple[str, str], _Known] = {}  # by agent and URL
+        self._addresses: dict[str, tuple[str, ...]] = {}  # by host name, the longest unasked first
+        self._told: dict[str, Heard] = {}
+        self._polling = asyncio.create_task(self._keep_polling())
+
+    async def close(self) -> None:
+        self._polling.cancel()
+        await asyncio.wait([self._polling])
+        self._client.close()
+
+    async def _keep_polling(self) -> None:
+        for wait in search_waits(POLL_INTERVAL_S):
+            try:
+                await self._poll()
+            except Exception:  # one bad answer must not end the polling
+                log.exception("%s: an SLP poll failed", self._link.name)
+            await asyncio.sleep(FIRST_WAIT_S if any(each.misses for each in self._known.values()) else wait)
+
+    async def _poll(self) -> None:
+        recent = time.monotonic() - BRIDGE_REREAD_S
+        settled = {key for key, each in self._known.items() if each.listing.mark and (each.read_at or 0) > recent}
+        services = await self._client.find(PRINTER_TYPE, SEARCH_S, settled)
+        await asyncio.to_thread(self._absorb, services)
+        if self._context.follow:
+            await self._look_up()
+        present = await asyncio.to_thread(self._present)
+        for key in sorted(self._told.keys() - present.keys()):
+            del self._told[key]
+            self._context.tell(Lost(key))
+        for key, heard in present.items():
+            if key not in self._told and len(self._told) >= MAX_ADVERTS:
+                self._context.counters["dropped"] += 1
+            elif self._told.get(key) != heard:
+                self._told[key] = heard
+                self._context.tell(heard)
+
+    def _absorb(self, services: list[Service]) -> None:
+        for each in self._known.values():
+            each.misses += 1
+        for service in services:
+            key = service.responder, service.url
+            if key in self._known and not service.attributes:
+                self._known[key].misses = 0
+            elif key not in self._known and len(self._known) >= MAX_SERVICES:
+                self._context.counters["dropped"] += 1
+            elif listing := read_listing(service, self._context.table):
+                self._known[key] = _Known(listing, time.monotonic() if service.attributes else None)
+            else:
+                self._context.counters["malformed"] += 1
+        self._known = {key: each for key, each in self._known.items() if each.misses < MISSES}
+
+    async def _look_up(self) -> None:
+        hosts = {each.listing.uri.host for each in self._known.values() if not each.listing.mark}
+        new = {host: () for host in hosts if host not in self._addresses and not address_of(host)}
+        self._addresses = new | {host: found for host, found in self._addresses.items() if host in hosts}
+        waiting = iter(list(self._addresses))
+        ends = time.monotonic() + ALL_LOOKUPS_LIMIT_S
+
+        async def look_up_some() -> None:
+            while time.monotonic() < ends and (host := next(waiting, None)):
+                old = self._addresses.pop(host)
+                self._addresses[host] = await addresses_of(host) or old
+
+        await asyncio.gather(*(look_up_some() for _ in range(LOOKUPS_AT_ONCE)))
+
+    def _present(self) -> dict[str, Heard]:
+        # Without its attributes a URL could be a bridge's, even ours, unless it comes from the host that it names.
+        listings = (
+            each.listing
+            for each in self._known.values()
+            if each.listing.mark != self._context.owner.mark
+            and (each.read_at is not None or each.listing.agent in self._addresses_of(each.listing.uri.host))
+        )
+        present = {}
+        for heard in queues_in(listings):
+            addresses = self._addresses_of(parse_uri(heard.uris[0]).host)
+            present[heard.key] = replace(heard, addresses=addresses or (() if heard.mark else heard.senders))
+        return present
+
+    def _addresses_of(self, host: str) -> tuple[str, ...]:
+        return (host,) if address_of(host) else self._addresses.get(host, ())

@@ -1,0 +1,117 @@
+"""Keeps track of the UPnP printers on a link, by their announcements and by searching (UDA 1.2, 1.3)."""
+
+import asyncio
+import re
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, replace
+
+from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS, UnreadableDescription, read_description
+from bridge.adapters.ssdp.messages import MARK_HEADER, MAX_AGE_S, SSDP, Kind, Malformed, Message, parse, search
+from bridge.adapters.ssdp.names import ANY_PRINTER, PRINTER_TYPES
+from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in
+from bridge.net.links import Link
+from bridge.net.roster import Roster, search_waits
+from bridge.net.sockets import Datagram, LinkSockets, Peer, Role
+from bridge.record.uri import bracketed
+from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
+
+SEARCH_INTERVAL_S = 120.0  # once the waits have grown
+MX_S = 1  # the least there is, so that a single pass has time left for the descriptions
+MAX_LIFETIME_S = 7200  # whatever max-age says, so that made-up adverts do not fill the table for long
+BRIDGE_LIFETIME_S = 3.5 * SEARCH_INTERVAL_S  # a bridge answers every search, and we may be standing by for it
+
+_MAX_AGE = re.compile(r'max-age\s*=\s*"?([0-9]{1,10})', re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class _Notice:
+    sender: str
+    uuid: str | None
+    mark: str | None
+    location: str
+    revision: tuple[str | None, ...]  # changes when the description may have
+
+
+async def open_listener(link: Link, context: ListenContext) -> Listener:
+    """Raises `BridgeError` if the link's sockets cannot be opened."""
+    return _SsdpListener(link, context)
+
+
+class _SsdpListener:
+    def __init__(self, link: Link, context: ListenContext) -> None:
+        self._link = link
+        self._context = context
+        self._signature = f"{MARK_HEADER}: {context.owner.mark}\r\n".encode()
+        with ExitStack() as opened:
+            opened.enter_context(closing(LinkSockets(link, SSDP, self._receive, context.counters, Role.BYSTANDER)))
+            self._client = LinkSockets(link, SSDP, self._receive, context.counters, Role.CLIENT)
+            opened.callback(self._client.close)
+            self._sockets = opened.pop_all()
+        self._fetcher = Fetcher(link, context.allow_networks, context.counters)
+        self._roster = Roster(
+            self._describe,
+            lambda key, heard, senders: context.tell(replace(heard, key=key, senders=senders)),
+            lambda key: context.tell(Lost(key)),
+            context.counters,
+        )
+        self._searching = asyncio.create_task(self._search())
+
+    async def close(self) -> None:
+        self._searching.cancel()
+        self._sockets.close()
+        await self._roster.close()
+        await self._fetcher.close()
+
+    async def _search(self) -> None:
+        for wait in search_waits(SEARCH_INTERVAL_S):
+            for version in self._client.versions:
+                for target in PRINTER_TYPES:
+                    self._client.send(Datagram(search(target, version, MX_S, self._context.owner.mark), version))
+            await asyncio.sleep(wait)
+
+    def _receive(self, payload: bytes, _: int, peer: Peer) -> None:
+        if self._signature in payload:  # spares parsing what our own responder announces
+            return
+        if not self._link.holds(peer.address, self._context.allow_networks):
+            self._context.counters["refused"] += 1
+            return
+        try:
+            message = parse(payload)
+            if message.kind is not Kind.SEARCH and message.mark != self._context.owner.mark:
+                self._note(message, peer.address)
+        except Malformed:
+            self._context.counters["malformed"] += 1
+
+    def _note(self, message: Message, sender: str) -> None:
+        headers, mark = message.headers, message.mark or None
+        udn = message.uuid or headers.get("usn", "").partition("::")[0]
+        if not udn:
+            raise Malformed("an advert needs a USN")
+        name = f"{udn} by {mark}" if mark else udn
+        target = headers.get("nt" if message.kind is Kind.NOTIFY else "st", "").lower()
+        news = headers.get("nts", "").lower() if message.kind is Kind.NOTIFY else "ssdp:alive"
+        if news == "ssdp:byebye" and ":service:" not in target:  # a device may outlast one of its services
+            self._roster.drop(name, sender)
+        elif news == "ssdp:alive" and target.startswith(ANY_PRINTER.lower()):
+            revision = headers.get("bootid.upnp.org"), headers.get("configid.upnp.org")
+            notice = _Notice(sender, message.uuid, mark, headers.get("location", ""), revision)
+            stated = _MAX_AGE.search(headers.get("cache-control", ""))
+            lifetime = min(int(stated[1]) if stated else MAX_AGE_S, BRIDGE_LIFETIME_S if mark else MAX_LIFETIME_S)
+            self._roster.note(name, sender, notice, lifetime)
+
+    async def _describe(self, notice: _Notice) -> Heard | None:
+        identity = {"uuid": notice.uuid} if notice.uuid else {}
+        if notice.mark:
+            return Heard(key="", facts=identity, mark=notice.mark)
+        host = host_in(notice.location) or notice.sender
+        addresses = await addresses_of(host, self._context.follow) or (notice.sender,)
+        heard = Heard(key="", uris=(f"ipp://{bracketed(host)}",), addresses=addresses, facts=identity)
+        if self._context.follow:
+            with suppress(Unfetched, UnreadableDescription):
+                document = await self._fetcher.fetch(notice.location, MAX_DESCRIPTION_OCTETS, addresses)
+                description = read_description(document, self._context.table, notice.uuid)
+                if description.mark:  # something on the way has stripped the header
+                    is_ours = description.mark == self._context.owner.mark
+                    return None if is_ours else Heard(key="", facts=identity, mark=description.mark)
+                return replace(heard, facts={**description.facts, **identity})
+        return heard

@@ -1,0 +1,137 @@
+"""Keeps track of the WS-Discovery printers on a link, by their Hellos and Byes and by probing, in both versions."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, replace
+
+from bridge.adapters.wsd.client import MAX_XADDRS, get_metadata, probe, resolve, uuid_of
+from bridge.adapters.wsd.envelopes import mark_header
+from bridge.adapters.wsd.messages import MAX_ID_OCTETS, Message, Target, parse_message
+from bridge.adapters.wsd.responder import WSD
+from bridge.adapters.wsd.tree import Malformed
+from bridge.adapters.wsd.versions import APRIL_2005, PRINTER_TYPES, VERSIONS, Version
+from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in, nearest
+from bridge.net.limits import Rate, RateLimit
+from bridge.net.links import Link
+from bridge.net.roster import Roster, search_waits
+from bridge.net.sockets import Datagram, LinkSockets, Peer, Role
+from bridge.record.uri import bracketed
+from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
+
+PROBE_INTERVAL_S = 120.0  # once the waits have grown
+LIFETIME_S = 3.5 * PROBE_INTERVAL_S  # the protocol has no expiry, so a device is lost when it has missed three probes
+# A Resolve is multicast on a stranger's word.
+RESOLVES_BY_SOURCE = Rate(per_second=2, burst=64)
+RESOLVES_BY_LINK = Rate(per_second=50, burst=1000)
+
+
+@dataclass(frozen=True, slots=True)
+class _Notice:
+    sender: str
+    address: str  # of the endpoint reference
+    mark: str | None
+    xaddrs: tuple[str, ...] = ()  # the likeliest first
+    revision: int | None = None
+    version: Version = APRIL_2005
+
+
+async def open_listener(link: Link, context: ListenContext) -> Listener:
+    """Raises `BridgeError` if the link's sockets cannot be opened."""
+    return _WsdListener(link, context)
+
+
+class _WsdListener:
+    def __init__(self, link: Link, context: ListenContext) -> None:
+        self._link = link
+        self._context = context
+        self._signature = mark_header(context.owner.mark).encode()
+        self._resolves = RateLimit(RESOLVES_BY_SOURCE, RESOLVES_BY_LINK)
+        with ExitStack() as opened:
+            opened.enter_context(closing(LinkSockets(link, WSD, self._receive, context.counters, Role.BYSTANDER)))
+            self._client = LinkSockets(link, WSD, self._receive, context.counters, Role.CLIENT)
+            opened.callback(self._client.close)
+            self._sockets = opened.pop_all()
+        self._fetcher = Fetcher(link, context.allow_networks, context.counters)
+        self._roster = Roster(
+            self._describe,
+            lambda key, heard, senders: context.tell(replace(heard, key=key, senders=senders)),
+            lambda key: context.tell(Lost(key)),
+            context.counters,
+        )
+        self._probing = asyncio.create_task(self._probe())
+
+    async def close(self) -> None:
+        self._probing.cancel()
+        self._sockets.close()
+        await self._roster.close()
+        await self._fetcher.close()
+
+    async def _probe(self) -> None:
+        for wait in search_waits(PROBE_INTERVAL_S):
+            for family in self._client.versions:
+                for version in VERSIONS:
+                    for kind in PRINTER_TYPES:  # one Probe for both would match only a device that is both
+                        self._client.send(Datagram(probe(version, kind, self._context.owner.mark), family))
+            await asyncio.sleep(wait)
+
+    def _receive(self, payload: bytes, family: int, peer: Peer) -> None:
+        if self._signature in payload:  # spares parsing what our own responder announces
+            return
+        if not self._link.holds(peer.address, self._context.allow_networks):
+            self._context.counters["refused"] += 1
+            return
+        try:
+            message = parse_message(payload)
+            is_advert = message.action in ("Hello", "Bye", "ProbeMatches", "ResolveMatches")
+            for target in message.targets if is_advert and message.mark != self._context.owner.mark else ():
+                self._note(message, target, family, peer.address)
+        except Malformed:
+            self._context.counters["malformed"] += 1
+
+    def _note(self, message: Message, target: Target, family: int, sender: str) -> None:
+        if not target.address or max(len(target.address), len(message.mark or "")) > MAX_ID_OCTETS:
+            raise Malformed(f"an endpoint address and a mark may have 1 to {MAX_ID_OCTETS} characters")
+        name = uuid_of(target.address) or target.address
+        name = f"{name} by {message.mark}" if message.mark else name
+        if message.action == "Bye":
+            self._roster.drop(name, sender)
+            return
+        known = self._roster.notice_from(name, sender)
+        is_printer = any(kind in PRINTER_TYPES for kind in target.types) if target.types else known is not None
+        if is_printer:
+            self._roster.note(name, sender, self._notice(message, target, sender, known), LIFETIME_S)
+        # Types and XAddrs are both optional in a Hello and in a ProbeMatch.
+        lacks = (self._context.follow and not target.xaddrs) if is_printer else not target.types
+        if lacks and message.action != "ResolveMatches" and not message.mark:
+            if self._resolves.allows(sender, time.monotonic()):
+                self._client.send(Datagram(resolve(message.version, target.address, self._context.owner.mark), family))
+            else:
+                self._context.counters["rate_limited"] += 1
+
+    def _notice(self, message: Message, target: Target, sender: str, known: _Notice | None) -> _Notice:
+        if message.mark:
+            return _Notice(sender, target.address, message.mark)
+        xaddrs = tuple(nearest(target.xaddrs, self._link, self._context.allow_networks)[:MAX_XADDRS])
+        if known is None:
+            return _Notice(sender, target.address, None, xaddrs, target.metadata_version, message.version)
+        # A device that speaks both versions, or lists fewer addresses in one message than in another, has not changed.
+        is_same = not xaddrs or xaddrs[:1] == known.xaddrs[:1]
+        return replace(known, xaddrs=known.xaddrs if is_same else xaddrs, revision=target.metadata_version)
+
+    async def _describe(self, notice: _Notice) -> Heard:
+        identity = {"uuid": uuid} if (uuid := uuid_of(notice.address)) else {}
+        if notice.mark:
+            return Heard(key="", facts=identity, mark=notice.mark)
+        host = next(map(host_in, notice.xaddrs), None) or notice.sender
+        addresses = await addresses_of(host, self._context.follow) or (notice.sender,)
+        xaddrs = [each for each in notice.xaddrs if self._context.follow and host_in(each) == host]
+        facts = self._context.table.read("wsd", await self._metadata(notice, xaddrs, addresses))
+        return Heard(key="", uris=(f"ipp://{bracketed(host)}",), addresses=addresses, facts={**facts, **identity})
+
+    async def _metadata(self, notice: _Notice, xaddrs: list[str], addresses: Sequence[str]) -> dict[str, list[str]]:
+        for xaddr in xaddrs:
+            with suppress(Unfetched, Malformed):
+                return await get_metadata(self._fetcher, xaddr, notice.address, notice.version, addresses)
+        return {}

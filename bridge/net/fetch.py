@@ -1,0 +1,126 @@
+"""Follows what an advert points at, within bounds: the addresses of a host, and a document over HTTP."""
+
+import asyncio
+import socket
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+import aiohttp
+
+from bridge.net.links import Link
+from bridge.record.errors import BridgeError
+from bridge.record.uri import Network, UriError, address_of, bracketed, is_link_local, is_mdns_name, parse_uri
+
+FETCHES_AT_ONCE = 16  # on one link in one protocol
+FETCH_LIMIT_S = 3.0  # for one document; a single pass listens for five seconds
+LOOKUPS_AT_ONCE = 4  # in the whole process
+LOOKUP_LIMIT_S = 1.5  # for one name, with its wait for a turn
+MAX_ADDRESSES = 8  # of one host
+
+# A look-up cannot be interrupted, so made-up names must not get at the threads that everything else shares.
+_LOOKUPS = ThreadPoolExecutor(LOOKUPS_AT_ONCE, "advert-lookup")
+
+
+class Unfetched(BridgeError):
+    """A document may not be asked for, or did not come."""
+
+
+def host_in(url: str) -> str | None:
+    """The host of a URL of any scheme, in its usual spelling and without a zone; None if it has no valid one."""
+    try:
+        return parse_uri((urlsplit(url).hostname or "").partition("%")[0]).host
+    except (UriError, ValueError):
+        return None
+
+
+def nearest(urls: Iterable[str], link: Link, allow_networks: tuple[Network, ...] = ()) -> list[str]:
+    """Those that have a host, the likeliest first: routable addresses on the link, names, link-local ones, the rest."""
+
+    def rank(url: str) -> tuple[int, bool, str]:
+        host = host_in(url) or ""
+        if address_of(host) is None:
+            return 1, False, url
+        return 3 if not link.holds(host, allow_networks) else 2 if is_link_local(host) else 0, ":" in host, url
+
+    return sorted(set(filter(host_in, urls)), key=rank)
+
+
+async def addresses_of(host: str, look_up: bool = True) -> tuple[str, ...]:
+    """Sorted; none for a name that cannot be resolved in time."""
+    if address_of(host):
+        return (host,)
+    if look_up and not is_mdns_name(host):  # the system would ask for that on every interface
+        with suppress(OSError, UnicodeError):
+            async with asyncio.timeout(LOOKUP_LIMIT_S):
+                found = await asyncio.get_running_loop().run_in_executor(_LOOKUPS, socket.getaddrinfo, host, None)
+            return tuple(sorted({str(each[4][0]).partition("%")[0] for each in found}))[:MAX_ADDRESSES]
+    return ()
+
+
+class Fetcher:
+    """An HTTP client that is held to one link. It follows no redirect, and unpacks nothing."""
+
+    def __init__(
+        self, link: Link, allow_networks: tuple[Network, ...] = (), counters: Counter[str] | None = None
+    ) -> None:
+        self._link = link
+        self._allow_networks = allow_networks
+        self._counters = Counter() if counters is None else counters
+        self._turns = asyncio.Semaphore(FETCHES_AT_ONCE)
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(socket_factory=self._socket, force_close=True),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            timeout=aiohttp.ClientTimeout(FETCH_LIMIT_S),
+            auto_decompress=False,
+            skip_auto_headers=["Accept-Encoding"],
+        )
+
+    async def fetch(
+        self,
+        url: str,
+        limit: int,
+        addresses: Sequence[str] = (),
+        post: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> bytes:
+        """A body of at most `limit` octets. A host name is reached at one of `addresses`. Raises `Unfetched`."""
+        host = host_in(url) or ""
+        candidates = [host] if address_of(host) else addresses
+        address = next((each for each in candidates if self._link.holds(each, self._allow_networks)), None)
+        if not host or address is None or urlsplit(url).scheme != "http":
+            self._counters["refused"] += 1
+            raise Unfetched(f"{url!r} is not an http URL on {self._link.name}")
+        try:
+            parts = urlsplit(url)
+            port = parts.port or 80
+            # Made anew from what was checked, so that no other reading of the text decides where the request goes.
+            checked = parts._replace(netloc=f"{bracketed(address)}:{port}").geturl()
+            sent = {"Host": f"{bracketed(host)}:{port}", **(headers or {})}
+            method = "GET" if post is None else "POST"
+            async with (
+                self._turns,
+                self._session.request(method, checked, data=post, headers=sent, allow_redirects=False) as response,
+            ):
+                if response.status != 200:
+                    raise Unfetched(f"{url!r} answers {response.status}")
+                await response.content.readexactly(limit + 1)
+        except asyncio.IncompleteReadError as whole:
+            return whole.partial
+        except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError, ValueError) as error:
+            raise Unfetched(f"{url!r} cannot be read: {str(error) or 'no answer in time'}") from None
+        raise Unfetched(f"{url!r} is over the limit of {limit} octets")
+
+    async def close(self) -> None:
+        await self._session.close()
+
+    def _socket(self, address: aiohttp.AddrInfoType) -> socket.socket:
+        sock = socket.socket(*address[:3])
+        try:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, self._link.name.encode())
+        except OSError:
+            sock.close()
+            raise
+        return sock
