@@ -38,6 +38,11 @@ class _MdnsResponder:
         self._rules.withdraw(printer_id, goodbye)
         self._arm()
 
+    def sound(self) -> None:
+        """Multicasts a sounding. If a reflector takes it to another link, our listener there tells an `Echo`."""
+        for datagram in self._rules.sound():
+            self._sockets.send(datagram)
+
     async def close(self, goodbye: bool) -> None:
         self._closing = True
         if self._timer:

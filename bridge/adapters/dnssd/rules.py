@@ -9,6 +9,7 @@ from bridge.adapters.dnssd.answers import PORT, Answerer
 from bridge.adapters.dnssd.claims import Claims
 from bridge.adapters.dnssd.contests import Contests
 from bridge.adapters.dnssd.probes import probe_for
+from bridge.adapters.dnssd.soundings import is_sounding, sounding
 from bridge.adapters.dnssd.wire import ANY, SRV, TXT, Question
 from bridge.adapters.dnssd.zone import Zone
 from bridge.net.links import Link
@@ -41,6 +42,9 @@ class Rules:
     def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
         self._claims.withdraw(printer_id, goodbye)
 
+    def sound(self) -> list[Datagram]:
+        return self._to_all(wire.responses([sounding(self._mark, self._link.name)], (), self._limit))
+
     def leave(self, now: float) -> list[Datagram]:
         """Withdraws everything, and returns the next goodbyes; call it until there are none."""
         self._claims.withdraw_all()
@@ -67,7 +71,7 @@ class Rules:
         may_contest = peer.port == PORT and (peer.asked_at is None or self._link.holds(peer.address))  # 6
         if message.is_response:
             if may_contest:
-                records = message.answers + message.additionals
+                records = [each for each in message.answers + message.additionals if not is_sounding(each)]
                 self._contests.hear_response(records, peer.address, now)
                 if peer.asked_at is None:
                     self._answerer.hear_answers(records, version, now)

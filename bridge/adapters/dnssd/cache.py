@@ -1,0 +1,309 @@
+"""The records that others have sent of their printers, each for as long as it lives (RFC 6762 10)."""
+
+import heapq
+import math
+from collections import Counter, OrderedDict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from fnmatch import fnmatchcase
+
+from bridge.adapters.dnssd import wire
+from bridge.adapters.dnssd.advert import MAX_ADDRESSES
+from bridge.adapters.dnssd.neighbours import Txt
+from bridge.adapters.dnssd.wire import AAAA, LOC, PTR, SRV, TXT, A, Name, Record
+from bridge.adapters.dnssd.zone import IPP_TYPES, OTHER_TTL_S
+from bridge.record.printer import mdns_host
+from bridge.sync.contracts import Heard
+
+MAX_INSTANCES = 16_384  # names on one link, each with both its services
+MAX_RDATA_OCTETS = 2048  # kept of one record; a TXT should have no more than 1,300 (RFC 6763 6.2)
+MAX_SENDERS = 8  # of one service: the printer and a few reflectors, in two families
+MAX_TTL_S = OTHER_TTL_S  # so that a printer which has gone is not believed in for years
+SETTLE_S = 0.15  # outlasts the 120 ms by which one responder's answers may be spread (RFC 6762 6)
+LINGER_S = 1.0  # 10.1, 10.2: after a goodbye or a cache flush
+REFRESH_AT = (0.80, 0.85, 0.90, 0.95)  # 5.2: shares of the TTL
+
+
+class Author(IntEnum):
+    """Whose advert it is. Under one name, a later one here displaces an earlier, and never the reverse."""
+
+    US = 0
+    BRIDGE = 1
+    PRINTER = 2
+
+
+@dataclass(slots=True)
+class Held:
+    """One record."""
+
+    rdata: bytes
+    ttl: int
+    heard_at: float
+    jitter: float  # a share of the TTL, added to each of `REFRESH_AT`
+    expires: float
+    refreshes: int = 0  # how many of `REFRESH_AT` have passed
+    leaving: bool = False
+
+    @property
+    def refresh_at(self) -> float:
+        if self.leaving or self.refreshes == len(REFRESH_AT):
+            return math.inf
+        return self.heard_at + self.ttl * (REFRESH_AT[self.refreshes] + self.jitter)
+
+    def take_refresh(self, now: float) -> bool:
+        """Whether it is time to ask for the record again; true once for each such time."""
+        due = self.refresh_at <= now
+        while self.refresh_at <= now:
+            self.refreshes += 1
+        return due
+
+    def leave(self, now: float) -> None:
+        self.leaving, self.expires = True, min(self.expires, now + LINGER_S)
+
+
+@dataclass(slots=True)
+class Service:
+    """An instance of `_ipp._tcp` or of `_ipps._tcp`."""
+
+    name: Name
+    records: dict[int, Held] = field(default_factory=dict)  # by type
+    author: Author = Author.PRINTER  # until a TXT says otherwise
+    host: Name | None = None  # the SRV target in lower case, while its addresses are wanted
+    senders: tuple[str, ...] = ()
+
+    @property
+    def port(self) -> int | None:
+        return wire.srv_of(self.records[SRV].rdata)[0] if SRV in self.records else None
+
+
+@dataclass(slots=True)
+class Instance:
+    """The services that share an instance name."""
+
+    services: dict[Name, Service] = field(default_factory=dict)  # by service type
+    told: tuple[Heard, ...] = ()
+    settles_at: float = math.inf  # when a change is to be looked at
+    inquires_at: float = math.inf  # when what is missing is to be asked for
+    inquiries: int = 0  # since it last changed
+
+
+@dataclass(slots=True)
+class Host:
+    addresses: dict[bytes, Held] = field(default_factory=dict)  # by rdata
+    services: set[tuple[bytes, Name]] = field(default_factory=set)  # the label and type of each that names it
+    changed: bool = False
+
+
+class Agenda:
+    """When each thing next needs a look. Its size is bounded by the number of things."""
+
+    def __init__(self) -> None:
+        self._times: dict[bytes, float] = {}
+        self._heap: list[tuple[float, bytes]] = []
+
+    @property
+    def next_due(self) -> float:
+        while self._heap and self._times.get(self._heap[0][1]) != self._heap[0][0]:
+            heapq.heappop(self._heap)
+        return self._heap[0][0] if self._heap else math.inf
+
+    def no_later_than(self, key: bytes, at: float) -> None:
+        if at < self._times.get(key, math.inf):
+            self._times[key] = at
+            heapq.heappush(self._heap, (at, key))
+            if len(self._heap) > 2 * len(self._times):  # mostly entries that were overtaken
+                self._heap = sorted((time, each) for each, time in self._times.items())
+
+    def cancel(self, key: bytes) -> None:
+        self._times.pop(key, None)
+
+    def take(self, now: float, most: int) -> list[bytes]:
+        keys: list[bytes] = []
+        while len(keys) < most and self.next_due <= now:
+            keys.append(heapq.heappop(self._heap)[1])
+            del self._times[keys[-1]]
+        return keys
+
+
+class Cache:
+    """Instances by lower-case label and hosts by lower-case name, each with its place on an agenda."""
+
+    def __init__(self, mark: bytes, counters: Counter[str]) -> None:
+        self.instances: dict[bytes, Instance] = {}
+        self.hosts: dict[Name, Host] = {}
+        self.instances_due, self.hosts_due = Agenda(), Agenda()
+        self._untold: OrderedDict[bytes, None] = OrderedDict()  # those that may make room for a newcomer
+        self._mark = mark
+        self._counters = counters
+
+    def take_in(self, records: list[Record], source: str, jitter: float, now: float) -> None:
+        """Takes the records of one response, and passes over those that are not about an IPP service."""
+        by_service: dict[Name, list[Record]] = {}
+        for record in records:
+            if record.type in (SRV, TXT, LOC):
+                by_service.setdefault(record.name.lower(), []).append(record)
+            elif record.type == PTR and record.name.lower() == wire.split(record.rdata.lower())[1]:
+                by_service.setdefault(record.rdata.lower(), []).append(record)
+        for name, group in by_service.items():
+            label, kind = wire.split(name)
+            if kind in IPP_TYPES:
+                self._take_service(label, kind, group, source, jitter, now)
+        for record in records:
+            if record.type in (A, AAAA) and record.name.lower() in self.hosts:
+                self._take_address(record, jitter, now)
+
+    def expire(self, label: bytes, now: float) -> None:
+        instance = self.instances[label]
+        for kind, service in list(instance.services.items()):
+            expired = {each: held for each, held in service.records.items() if held.expires <= now}
+            if not expired:
+                continue
+            if any(held.leaving for each, held in expired.items() if each in (PTR, SRV)):
+                expired = dict(service.records)
+            elif SRV in expired and service.author is not Author.US:  # ours is left to expire, and is still known
+                # The PTR stays, so that a printer which has dozed off is asked after.
+                expired = {each: held for each, held in service.records.items() if each != PTR} | expired
+            for each in expired:
+                del service.records[each]
+            if TXT not in service.records:
+                service.author = Author.PRINTER
+            self._follow_target(label, kind, service)
+            if not service.records:
+                del instance.services[kind]
+            instance.settles_at = min(instance.settles_at, now + SETTLE_S)
+
+    def expire_addresses(self, name: Name, now: float) -> None:
+        """Also has the host's instances looked at, if its addresses have changed since the last call."""
+        host = self.hosts[name]
+        living = {rdata: held for rdata, held in host.addresses.items() if held.expires > now}
+        if host.changed or len(living) < len(host.addresses):
+            for label, _ in host.services:
+                self._unsettle(label, now)
+        host.addresses, host.changed = living, False
+
+    def note_told(self, label: bytes, told: tuple[Heard, ...]) -> None:
+        instance = self.instances[label]
+        instance.told = told
+        if told:
+            self._untold.pop(label, None)
+        elif instance.services:
+            self._untold[label] = None
+        else:
+            self._forget(label)
+
+    def _take_service(
+        self, label: bytes, kind: Name, records: list[Record], source: str, jitter: float, now: float
+    ) -> None:
+        instance = self.instances.get(label) or (self._admit(label) if any(each.ttl for each in records) else None)
+        if instance is None:
+            return
+        service = instance.services.get(kind)
+        if service is None:
+            if not any(each.ttl for each in records):
+                return
+            service = instance.services[kind] = Service(records[0].rdata if records[0].type == PTR else records[0].name)
+        # Of a goodbye for the old data and the new data, the new counts.
+        latest = {each.type: each for each in sorted(records, key=lambda each: each.ttl > 0)}
+        author = self._author(latest[TXT]) if TXT in latest else None
+        if _is_intruding(service, author, latest.get(SRV)):
+            return
+        if author is not None and latest[TXT].ttl and author is not service.author:
+            if TXT in service.records:  # the name has changed hands
+                service.records = {each: held for each, held in service.records.items() if each == PTR}
+                service.senders = ()
+            service.author = author
+        for record in latest.values():
+            held = service.records.get(record.type)
+            rdata = record.rdata[:MAX_RDATA_OCTETS]
+            if record.ttl:
+                if held is None or held.rdata != rdata:
+                    self._unsettle(label, now)
+                held = service.records[record.type] = _hold(rdata, record.ttl, jitter, now)
+            elif held and (record.type == PTR or held.rdata == rdata):
+                held.leave(now)
+            if held:
+                self.instances_due.no_later_than(label, min(held.refresh_at, held.expires))
+        self._follow_target(label, kind, service)
+        if SRV in latest and latest[SRV].ttl and source not in service.senders and len(service.senders) < MAX_SENDERS:
+            service.senders += (source,)
+            self._unsettle(label, now)
+
+    def _take_address(self, record: Record, jitter: float, now: float) -> None:
+        name = record.name.lower()
+        host = self.hosts[name]
+        if not record.ttl:
+            if held := host.addresses.get(record.rdata):
+                held.leave(now)
+        else:
+            for rdata, held in host.addresses.items():
+                if record.unique and len(rdata) == len(record.rdata) and now - held.heard_at > LINGER_S:  # 10.2
+                    held.leave(now)
+            if record.rdata not in host.addresses:
+                if len(host.addresses) >= MAX_ADDRESSES:
+                    return
+                host.changed = True
+            host.addresses[record.rdata] = _hold(record.rdata, record.ttl, jitter, now)
+        self.hosts_due.no_later_than(name, now if host.changed else next_look(host.addresses.values()))
+
+    def _author(self, txt: Record) -> Author:
+        mark = Txt.of(txt.rdata).mark
+        return Author.US if mark == self._mark else Author.BRIDGE if mark else Author.PRINTER
+
+    def _follow_target(self, label: bytes, kind: Name, service: Service) -> None:
+        """Keeps `hosts` to those that a printer's own SRV names."""
+        wanted = service.port and service.author is Author.PRINTER
+        target = wire.srv_of(service.records[SRV].rdata)[1].lower() if wanted else None
+        if target == service.host:
+            return
+        if service.host:
+            self.hosts[service.host].services.remove((label, kind))
+            if not self.hosts[service.host].services:
+                del self.hosts[service.host]
+                self.hosts_due.cancel(service.host)
+            service.senders = ()
+        if target:
+            self.hosts.setdefault(target, Host()).services.add((label, kind))
+        service.host = target
+
+    def _unsettle(self, label: bytes, now: float) -> None:
+        instance = self.instances[label]
+        instance.settles_at, instance.inquiries = min(instance.settles_at, now + SETTLE_S), 0
+        self.instances_due.no_later_than(label, instance.settles_at)
+
+    def _admit(self, label: bytes) -> Instance | None:
+        if len(self.instances) >= MAX_INSTANCES:
+            self._counters["dropped"] += 1
+            if not self._untold:
+                return None
+            self._forget(next(iter(self._untold)))
+        self._untold[label] = None
+        return self.instances.setdefault(label, Instance())
+
+    def _forget(self, label: bytes) -> None:
+        for kind, service in self.instances.pop(label).services.items():
+            service.records.clear()
+            self._follow_target(label, kind, service)
+        self._untold.pop(label, None)
+        self.instances_due.cancel(label)
+
+
+def next_look(records: Iterable[Held]) -> float:
+    return min((min(each.refresh_at, each.expires) for each in records), default=math.inf)
+
+
+def _hold(rdata: bytes, ttl: int, jitter: float, now: float) -> Held:
+    ttl = min(ttl, MAX_TTL_S)
+    return Held(rdata, ttl, now, jitter, now + ttl)
+
+
+def _is_intruding(service: Service, author: Author | None, srv: Record | None) -> bool:
+    """Whether records are a bridge's, under a name that somebody else has here. Reflectors bring such records."""
+    if TXT not in service.records:
+        return False
+    if author is not None:
+        return author < service.author
+    # With no TXT beside it, only the target tells whose an SRV is.
+    if srv is None or SRV not in service.records or srv.rdata == service.records[SRV].rdata:
+        return False
+    return fnmatchcase(wire.shown(wire.srv_of(srv.rdata)[1]), mdns_host("*"))

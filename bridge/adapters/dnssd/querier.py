@@ -1,0 +1,223 @@
+"""A continuous multicast DNS querier for one link, without sockets or a clock: packets and times in, packets out."""
+
+import math
+import random
+from collections import OrderedDict
+from collections.abc import Iterable
+
+from bridge.adapters.dnssd import wire
+from bridge.adapters.dnssd.answers import PORT
+from bridge.adapters.dnssd.cache import MAX_INSTANCES, Author, Cache, Instance, next_look
+from bridge.adapters.dnssd.probes import is_token
+from bridge.adapters.dnssd.reading import Reader
+from bridge.adapters.dnssd.rules import HEADER_OCTETS, MAX_MTU_OCTETS
+from bridge.adapters.dnssd.soundings import is_sounding, origin_of
+from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Name, Question, Record
+from bridge.adapters.dnssd.zone import IPP_TYPES
+from bridge.net.limits import Bucket, Rate
+from bridge.net.links import Link
+from bridge.net.sockets import Datagram, Peer
+from bridge.record.uri import is_mdns_name
+from bridge.sync.contracts import Echo, ListenContext, Lost, Newcomer
+
+FIRST_BROWSE_S = (0.02, 0.12)  # RFC 6762 5.2
+FIRST_GAP_S, MAX_BROWSE_GAP_S = 1.0, 3600.0  # 5.2
+MAX_JITTER = 0.02  # 5.2: a share of the TTL
+EXTRA_BROWSE_GAP_S = 10.0  # at least, before a browse that only refreshes a PTR; each carries every known answer
+MAX_INQUIRY_GAP_S = 60.0  # between questions for a missing record; a printer that has woken is found this soon
+GATHER_S = 0.1  # a question waits for others to share its packet
+NEWCOMER_GAP_S = 1.0
+LOOKS_PER_TURN = 128  # instances, and as many hosts; then the loop has other work to do
+QUESTIONS_PER_TURN = 512
+MAX_WAITING_QUESTIONS = 4 * MAX_INSTANCES  # of each kind: two records of two services
+INQUIRY_RATE = Rate(per_second=1000, burst=4000)  # questions for missing records
+REFRESH_RATE = Rate(per_second=2000, burst=4000)  # 10,000 printers' SRVs and addresses, in a fifth of their TTL
+
+
+class _Questions:
+    """Questions that wait their turn. Each kind has its own, so that a flood of one does not hold up the other."""
+
+    def __init__(self, rate: Rate) -> None:
+        self._waiting: OrderedDict[tuple[Name, int], Name] = OrderedDict()
+        self._bucket = Bucket(rate)
+        self.next_due = math.inf
+
+    def put(self, name: Name, kind: int, now: float) -> None:
+        self._waiting[name.lower(), kind] = name
+        if len(self._waiting) > MAX_WAITING_QUESTIONS:
+            self._waiting.popitem(last=False)
+        self.next_due = min(self.next_due, now + GATHER_S)
+
+    def note_answer(self, record: Record) -> None:
+        self._waiting.pop((record.name.lower(), record.type), None)
+
+    def take(self, now: float) -> list[Question]:
+        asked: list[Question] = []
+        if now >= self.next_due:
+            while self._waiting and len(asked) < QUESTIONS_PER_TURN and self._bucket.take(1, now):
+                (_, kind), name = self._waiting.popitem(last=False)
+                asked.append(Question(name, kind))
+            self.next_due = now + GATHER_S if self._waiting else math.inf
+        return asked
+
+
+class Querier:
+    """Times are seconds on a clock that never goes back. Call `due` whenever `next_due` has come.
+
+    News goes to `context.tell`. Every question asks for a multicast answer.
+    """
+
+    def __init__(
+        self, link: Link, versions: tuple[int, ...], context: ListenContext, chance: random.Random, now: float
+    ) -> None:
+        self._link = link
+        self._versions = versions
+        self._context = context
+        self._chance = chance
+        self._mark = context.owner.mark.encode()
+        self._limit = min(link.mtu, MAX_MTU_OCTETS) - HEADER_OCTETS  # RFC 6762 17
+        self._cache = Cache(self._mark, context.counters)
+        self._reader = Reader(context.table)
+        self._inquiries, self._refreshes = _Questions(INQUIRY_RATE), _Questions(REFRESH_RATE)
+        self._browse_at, self._browse_gap = now + chance.uniform(*FIRST_BROWSE_S), FIRST_GAP_S
+        self._extra_browse_at = math.inf
+        self._browsed_at = self._newcomer_at = -math.inf
+        self._last_echo = b""
+
+    def receive(self, payload: bytes, peer: Peer, now: float) -> None:
+        """Takes a packet that was multicast, and so is from this link whatever its source (RFC 6762 11)."""
+        try:
+            message = wire.decode(payload)
+        except wire.WireError:
+            self._context.counters["malformed"] += 1
+            return
+        if not message.is_standard or peer.port != PORT:  # 18.3, 18.11, 6
+            return
+        if not message.is_response:  # 7.1: its known answers are not to be cached
+            self._hear_probe(message.authorities, now)
+            return
+        records = []
+        for record in message.answers + message.additionals:
+            if is_sounding(record):
+                self._hear_sounding(record)
+                continue
+            records.append(record)
+            if record.ttl:
+                self._inquiries.note_answer(record)
+                self._refreshes.note_answer(record)
+        self._cache.take_in(records, peer.address, self._chance.uniform(0, MAX_JITTER), now)
+
+    @property
+    def next_due(self) -> float:
+        queues = (self._cache.hosts_due, self._cache.instances_due, self._inquiries, self._refreshes)
+        return min(self._browse_at, self._extra_browse_at, *(each.next_due for each in queues))
+
+    def due(self, now: float) -> list[Datagram]:
+        """Does a bounded share of the work that is due, and returns its packets, which are to be paced."""
+        for name in self._cache.hosts_due.take(now, LOOKS_PER_TURN):
+            self._look_at_host(name, now)
+        for label in self._cache.instances_due.take(now, LOOKS_PER_TURN):
+            self._look_at_instance(label, now)
+        asked = self._refreshes.take(now) + self._inquiries.take(now)
+        payloads = wire.queries((([question], ()) for question in asked), self._limit)
+        if now >= min(self._browse_at, self._extra_browse_at):
+            payloads += self._browse(now)
+        return [Datagram(payload, version) for payload in payloads for version in self._versions]
+
+    def _hear_probe(self, proposed: list[Record], now: float) -> None:
+        # The source says nothing: a reflector often runs on the bridge's own machine.
+        starting = any(each.type in (A, AAAA) for each in proposed) and not any(map(is_token, proposed))
+        if starting and now - self._newcomer_at >= NEWCOMER_GAP_S:
+            self._newcomer_at = now
+            self._context.tell(Newcomer())
+
+    def _hear_sounding(self, record: Record) -> None:
+        origin = origin_of(record, self._mark)
+        if origin and origin != self._link.name and record.name != self._last_echo:  # it comes in each family
+            self._last_echo = record.name
+            self._context.tell(Echo(origin))
+
+    def _look_at_host(self, name: Name, now: float) -> None:
+        self._cache.expire_addresses(name, now)
+        addresses = self._cache.hosts[name].addresses.values()
+        for held in addresses:
+            if held.take_refresh(now):
+                self._refreshes.put(name, A if len(held.rdata) == 4 else AAAA, now)
+        self._cache.hosts_due.no_later_than(name, next_look(addresses))
+
+    def _look_at_instance(self, label: bytes, now: float) -> None:
+        instance = self._cache.instances[label]
+        self._cache.expire(label, now)
+        settled = now >= instance.settles_at
+        if settled:
+            instance.settles_at = math.inf
+            self._tell(label, instance)
+        if settled or now >= instance.inquires_at:
+            self._inquire(instance, now)
+        self._refresh(instance, now)
+        looks = (next_look(each.records.values()) for each in instance.services.values())
+        self._cache.instances_due.no_later_than(label, min(instance.settles_at, instance.inquires_at, *looks))
+
+    def _tell(self, label: bytes, instance: Instance) -> None:
+        before, adverts = instance.told, self._reader.read(label, instance, self._cache.hosts)
+        self._cache.note_told(label, adverts)
+        for gone in before[len(adverts) :]:
+            self._context.tell(Lost(gone.key))
+        for advert in adverts:
+            if advert not in before:
+                self._context.tell(advert)
+
+    def _inquire(self, instance: Instance, now: float) -> None:
+        instance.inquires_at = math.inf
+        for name, kind in self._missing(instance):
+            self._inquiries.put(name, kind, now)
+            instance.inquires_at = now + min(FIRST_GAP_S * 2**instance.inquiries, MAX_INQUIRY_GAP_S)
+        if FIRST_GAP_S * 2**instance.inquiries < MAX_INQUIRY_GAP_S:
+            instance.inquiries += 1
+
+    def _missing(self, instance: Instance) -> Iterable[tuple[Name, int]]:
+        for service in instance.services.values():
+            if service.author is not Author.PRINTER or service.port == 0:
+                continue
+            yield from ((service.name, kind) for kind in (SRV, TXT) if kind not in service.records)
+            host = service.host
+            # Until the TXT has come, it may be a bridge's advert, whose addresses are of no use.
+            if host and TXT in service.records and not self._cache.hosts[host].addresses and _is_local(host):
+                yield from ((host, A), (host, AAAA))
+
+    def _refresh(self, instance: Instance, now: float) -> None:
+        for service in instance.services.values():
+            wanted = instance.told and service.author is not Author.US and service.port != 0
+            for kind, held in service.records.items():
+                if not held.take_refresh(now) or not wanted:
+                    continue
+                if kind == PTR:
+                    self._extra_browse_at = max(now, self._browsed_at + EXTRA_BROWSE_GAP_S)
+                else:
+                    self._refreshes.put(service.name, kind, now)
+
+    def _browse(self, now: float) -> list[bytes]:
+        self._browsed_at, self._extra_browse_at = now, math.inf
+        if now >= self._browse_at:
+            self._browse_at, self._browse_gap = now + self._browse_gap, min(2 * self._browse_gap, MAX_BROWSE_GAP_S)
+        payloads = []
+        writer = wire.Writer(self._limit)
+        for kind in IPP_TYPES:
+            writer.ask(Question(kind, PTR))
+        for record in self._known_answers(now):
+            if not writer.add(wire.ANSWERS, record):  # RFC 6762 7.2
+                payloads.append(writer.finish(wire.QUERY | wire.TRUNCATED))
+                writer = wire.Writer(self._limit)
+                writer.add(wire.ANSWERS, record)
+        return [*payloads, writer.finish(wire.QUERY)]
+
+    def _known_answers(self, now: float) -> Iterable[Record]:
+        for instance in self._cache.instances.values():
+            for kind, service in instance.services.items():
+                held = service.records.get(PTR)
+                if held and not held.leaving and held.expires - now > held.ttl / 2:  # 7.1
+                    yield Record(kind, PTR, math.ceil(held.expires - now), held.rdata)
+
+
+def _is_local(host: Name) -> bool:
+    return is_mdns_name(wire.shown(host))

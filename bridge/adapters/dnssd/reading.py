@@ -1,0 +1,103 @@
+"""What the records under one instance name say of a printer."""
+
+import ipaddress
+import struct
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote
+
+from bridge.adapters.dnssd import wire
+from bridge.adapters.dnssd.cache import Author, Host, Instance, Service
+from bridge.adapters.dnssd.wire import LOC, TXT, Name
+from bridge.adapters.dnssd.zone import IPP_TYPES
+from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES
+from bridge.mapping.table import Table
+from bridge.record.geo import Point
+from bridge.record.text import clean_name, decode
+from bridge.record.uri import UriError, parse_uri
+from bridge.sync.contracts import Heard
+
+_SCHEMES = dict(sorted(zip(IPP_TYPES, SERVICE_TYPES, strict=True), key=lambda pair: pair[1]))  # ipp first
+
+# RFC 1876 2
+_LOC = struct.Struct("!4B3I")
+_EQUATOR = 2**31
+_PER_DEGREE = 3_600_000
+_SEA_LEVEL_CM = 10_000_000
+_DEFAULT_PRECISION = 0x16  # 10 km, which is sent when none is known
+
+
+class Reader:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._path_key = table.name_in("txt", "uri").lower()
+        self._known = {MARK_KEY, *(target.name.lower() for target in table.targets("txt"))}
+
+    def read(self, label: bytes, instance: Instance, hosts: Mapping[Name, Host]) -> tuple[Heard, ...]:
+        """Nothing until a service is complete; two adverts only if the services of one name are on different hosts."""
+        key = quote(label, safe=" ")
+        services = {scheme: instance.services[kind] for kind, scheme in _SCHEMES.items() if kind in instance.services}
+        services = {scheme: each for scheme, each in services.items() if TXT in each.records and each.port != 0}
+        by_host: dict[Name, dict[str, Service]] = {}
+        for scheme, service in services.items():
+            if service.host and hosts[service.host].addresses and (uri := self._uri(scheme, service.host, service)):
+                by_host.setdefault(service.host, {})[uri] = service
+        adverts = [
+            Heard(
+                key=f"{key}/ipps" if place else key,
+                uris=tuple(by_uri),
+                addresses=tuple(
+                    str(ipaddress.ip_address(each))
+                    for each in sorted(hosts[host].addresses, key=lambda packed: (len(packed), packed))
+                ),
+                senders=tuple(sorted({sender for each in by_uri.values() for sender in each.senders})),
+                facts=self._facts(list(by_uri.values())),
+            )
+            for place, (host, by_uri) in enumerate(by_host.items())
+        ]
+        bridged = [each for each in services.values() if each.author is Author.BRIDGE]
+        if bridged and not adverts:
+            mark = clean_name(decode(wire.pairs_of(bridged[0].records[TXT].rdata).get(MARK_KEY.encode(), b""))[0])
+            uuid = self._facts(bridged).get("uuid")
+            return (Heard(key=key, facts={"uuid": uuid} if uuid else {}, mark=mark or "?"),)
+        return tuple(adverts)
+
+    def _uri(self, scheme: str, target: Name, service: Service) -> str | None:
+        """None if no URI can say it."""
+        host = decode(b".".join(wire.strings_of(target)))[0]
+        if any(each in host for each in "/?#@:[]"):
+            return None
+        resource = wire.pairs_of(service.records[TXT].rdata).get(self._path_key.encode())
+        path = "" if resource is None else "/" + quote(resource.removeprefix(b"/"), safe="/%:@!$&'()*+,;=?")
+        try:
+            return str(parse_uri(f"{scheme}://{host}:{service.port}{path}"))
+        except UriError:
+            return None
+
+    def _facts(self, services: list[Service]) -> dict[str, Any]:
+        pairs: dict[str, tuple[str, str]] = {}
+        for string in (each for service in services for each in wire.strings_of(service.records[TXT].rdata)):
+            key, _, value = decode(string)[0].partition("=")
+            if key and key.isascii() and key.isprintable():  # RFC 6763 6.4
+                pairs.setdefault(key.lower(), (key, value))
+        facts = dict(self._table.read("txt", {lower: [value] for lower, (_, value) in pairs.items()}))
+        if name := clean_name(decode(wire.split(services[0].name)[0])[0]):
+            facts["dns_sd_name"] = name
+        if places := [place for each in services if LOC in each.records if (place := _place(each.records[LOC].rdata))]:
+            facts["geo"] = str(places[0])
+        unknown = [f"{key}={clean_name(value)}" for lower, (key, value) in pairs.items() if lower not in self._known]
+        if unknown:
+            facts["carried"] = tuple(sorted(unknown))
+        return facts
+
+
+def _place(rdata: bytes) -> Point | None:
+    if len(rdata) != _LOC.size:
+        return None
+    version, _, precision, _, north, east, height = _LOC.unpack(rdata)
+    latitude, longitude = (north - _EQUATOR) / _PER_DEGREE, (east - _EQUATOR) / _PER_DEGREE
+    digit, power = divmod(precision, 16)
+    if version or abs(latitude) > 90 or abs(longitude) > 180 or max(digit, power) > 9:
+        return None
+    radius = None if precision == _DEFAULT_PRECISION else digit * 10**power / 200  # from a diameter in centimetres
+    return Point(latitude, longitude, (height - _SEA_LEVEL_CM) / 100 or None, radius)

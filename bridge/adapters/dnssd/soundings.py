@@ -1,0 +1,32 @@
+"""A sounding is a record that no client lists. If it turns up on another link, a reflector took it there."""
+
+import secrets
+
+from bridge.adapters.dnssd import wire
+from bridge.adapters.dnssd.wire import TXT, Record
+from bridge.adapters.dnssd.zone import IPP_TYPES
+from bridge.mapping.dnssd import MARK_KEY
+
+TTL_S = 1  # the least that is not a goodbye
+
+_PREFIX = b"sounded-on="
+
+
+def sounding(mark: bytes, interface: str) -> Record:
+    """Its name is new, so that no reflector holds it back as a repeat, and a printer's, so that it is let through."""
+    name = wire.child(secrets.token_hex(12).encode(), IPP_TYPES[0])
+    return Record(
+        name, TXT, TTL_S, wire.txt_rdata([_PREFIX + interface.encode(), f"{MARK_KEY}=".encode() + mark]), True
+    )
+
+
+def is_sounding(record: Record) -> bool:
+    """Whether it is any bridge's."""
+    return record.type == TXT and record.rdata.startswith(_PREFIX, 1)
+
+
+def origin_of(record: Record, mark: bytes) -> str | None:
+    """The interface on which a sounding was sent, if it has this mark."""
+    pairs = wire.pairs_of(record.rdata)
+    origin = pairs.get(_PREFIX[:-1])
+    return wire.shown(wire.txt_rdata([origin])) if origin and pairs.get(MARK_KEY.encode()) == mark else None
