@@ -1,4 +1,4 @@
-"""One TCP connection to a name server, on which every question and answer is signed. Knows nothing of printers."""
+"""One TCP connection to a name server, on which a key signs every question and answer. Knows nothing of printers."""
 
 import socket
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from dns.update import UpdateMessage
 
 from bridge.adapters.dns.keys import read_key
 from bridge.adapters.dns.records import Place, Values
-from bridge.adapters.dns.settings import DnsSection
+from bridge.adapters.dns.settings import ZoneSection
 from bridge.record.errors import BridgeError
 
 TSIG_FUDGE_S = 300  # how far two clocks may differ (RFC 8945 10)
@@ -38,7 +38,7 @@ class NotAuthoritative(BridgeError):
 class Connection:
     """Every method raises `BridgeError` if the connection fails, or an answer is overdue or not the server's."""
 
-    def __init__(self, section: DnsSection, key: dns.tsig.Key) -> None:
+    def __init__(self, section: ZoneSection, key: dns.tsig.Key | None) -> None:
         self._section = section
         self._key = key
         self._socket: socket.socket | None = None
@@ -84,8 +84,10 @@ class Connection:
         return self._exchange(message).rcode()
 
     def _exchange(self, request: Message) -> Message:
-        section, key_name = self._section, self._key.name.to_text(omit_final_dot=True)
-        request.use_tsig(self._key, fudge=TSIG_FUDGE_S)
+        section, key = self._section, self._key
+        key_name = key.name.to_text(omit_final_dot=True) if key else None
+        if key:
+            request.use_tsig(key, fudge=TSIG_FUDGE_S)
         try:
             answer = self._send(request)
         except dns.exception.TooBig:
@@ -104,9 +106,9 @@ class Connection:
         except (dns.tsig.PeerBadTime, dns.tsig.BadTime):
             cause = f"the server's clock and ours differ by more than {TSIG_FUDGE_S} s; set both by NTP"
         except dns.exception.DNSException:
-            cause = _NOT_VERIFIED
+            cause = _NOT_VERIFIED if key else "the answer is malformed; check server and its port"
         else:
-            if answer.had_tsig:  # RFC 8945 5.4; not every version of dnspython insists
+            if answer.had_tsig or not key:  # RFC 8945 5.4; not every version of dnspython insists
                 return answer
             cause = _NOT_VERIFIED
         raise self._failure(cause)
@@ -137,8 +139,8 @@ class Connection:
 
 
 @contextmanager
-def connect(section: DnsSection) -> Iterator[Connection]:
-    """Reads the key each time, so that a new one needs no restart."""
-    assert section.key_file, "a section with a server has a key"
-    with closing(Connection(section, read_key(section.key_file))) as connection:
+def connect(section: ZoneSection) -> Iterator[Connection]:
+    """Reads the key each time, so that a new one needs no restart. Without a key file nothing is signed."""
+    key = read_key(section.key_file) if section.key_file else None
+    with closing(Connection(section, key)) as connection:
         yield connection

@@ -1,4 +1,4 @@
-"""One authenticated connection to an LDAP server: whole reads and single writes. Knows nothing of printers."""
+"""One connection to an LDAP server: whole reads and single writes. Knows nothing of printers."""
 
 import socket
 import ssl
@@ -25,6 +25,12 @@ MAX_DIAGNOSTIC_OCTETS = 200  # of the server's own words in a message
 
 _START_TLS = "1.3.6.1.4.1.1466.20037"  # RFC 4511 4.14
 _PAGED_RESULTS = "1.2.840.113556.1.4.319"  # RFC 2696
+_WANTS_LOGIN = (  # what servers say to an anonymous reader; the first is Active Directory's
+    results.RESULT_OPERATIONS_ERROR,
+    results.RESULT_INAPPROPRIATE_AUTHENTICATION,
+    results.RESULT_INSUFFICIENT_ACCESS_RIGHTS,
+    results.RESULT_UNWILLING_TO_PERFORM,
+)
 
 Values = Mapping[str, Sequence[str]]
 
@@ -49,6 +55,7 @@ class Connection:
 
     def __init__(self, section: ServerSection) -> None:
         self._section = section
+        self._account = section.bind_dn or "anonymous"
         self._wire: _Wire | None = None
         self._ldap: Any = ldap3.Connection(
             ldap3.Server(section.host, section.port, get_info=ldap3.NONE, connect_timeout=section.timeout),
@@ -75,7 +82,7 @@ class Connection:
             self._secure(self._wire, context)
         result = self._ask(self._ldap.bind, read_server_info=False)
         if result["result"] != results.RESULT_SUCCESS:
-            raise self._failure(f"cannot log in as {section.bind_dn}: {self._explained(result)}")
+            raise self._failure(f"cannot log in as {self._account}: {self._explained(result)}")
 
     def close(self) -> None:
         if not self._ldap.closed:
@@ -92,17 +99,24 @@ class Connection:
             if found.get("attributeTypes") and found.get("objectClasses"):
                 return parse_subschema(found.get("attributeTypes"), found.get("objectClasses"))
         raise self._failure(
-            f"the schema cannot be read; give {self._section.bind_dn} read access to the base, "
+            f"the schema cannot be read; give {self._account} read access to the base, "
             "its subschemaSubentry attribute and the entry that this names (cn=Subschema in OpenLDAP)"
         )
 
     def children(self, search_filter: str, attributes: Sequence[str]) -> list[Found]:
         """Every matching entry directly under the base. Raises `BridgeError` rather than return a part of them."""
+        return self._all(search_filter, ldap3.LEVEL, attributes)
+
+    def subtree(self, search_filter: str, attributes: Sequence[str]) -> list[Found]:
+        """Like `children`, for the base itself and everything below it on this server."""
+        return self._all(search_filter, ldap3.SUBTREE, attributes)
+
+    def _all(self, search_filter: str, scope: str, attributes: Sequence[str]) -> list[Found]:
         found: list[Found] = []
         cookie = None
         for _ in range(MAX_PAGES):
             page, result = self._search(
-                self._section.base, search_filter, ldap3.LEVEL, attributes, paged_size=PAGE_ENTRIES, paged_cookie=cookie
+                self._section.base, search_filter, scope, attributes, paged_size=PAGE_ENTRIES, paged_cookie=cookie
             )
             found += page
             if result["result"] != results.RESULT_SUCCESS:
@@ -197,8 +211,9 @@ class Connection:
         return self._ldap.result or {}
 
     def _explained(self, result: Mapping[str, Any]) -> str:
-        account = self._section.bind_dn
-        raise_limit = f'let {account} page through all (OpenLDAP: limits dn.exact="{account}" size=unlimited)'
+        account = self._account
+        selector = f'dn.exact="{account}"' if self._section.bind_dn else account
+        raise_limit = f"let {account} page through all (OpenLDAP: limits {selector} size=unlimited)"
         use_tls = 'remove tls = "none", or see what the server asks of this account'
         check_rows = "if the attribute is from a mapping row of your own, fit that row to the server's schema"
         ways_out = {
@@ -221,6 +236,8 @@ class Connection:
             results.RESULT_ENTRY_ALREADY_EXISTS: "an entry that this bridge does not own has the DN, and is left "
             "alone; delete that entry, or leave the printer out with a filter",
         }
+        if self._section.bind_dn is None:
+            ways_out |= dict.fromkeys(_WANTS_LOGIN, "the server wants a login, so add bind-dn and password-file")
         return f"{_said(result)}; {ways_out.get(result['result'], 'see the log of the server')}"
 
     def _overdue(self) -> BridgeError:

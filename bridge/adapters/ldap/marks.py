@@ -35,3 +35,4 @@ class MarkPlace:
 # Best first. The second is in RFC 3712: free text for people about who looks after the printer, on which no client
 # acts, and to which IPP has nothing to say. The longest mark has 97 of the 127 octets that it allows.
 MARK_PLACES = (MarkPlace("printer-bridge-owner"), MarkPlace("printer-service-person", "printer-bridge "))
+KEYWORDS = MarkPlace("keywords", "printer-bridge ", shared=True)  # the place in a printQueue

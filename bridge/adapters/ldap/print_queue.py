@@ -4,7 +4,7 @@ from hashlib import sha256
 
 from bridge.adapters.ldap.advert import LdapAdvert, advert_of
 from bridge.adapters.ldap.drafts import OBJECT_CLASS, Draft, distinct, has_source
-from bridge.adapters.ldap.marks import Mark, MarkPlace
+from bridge.adapters.ldap.marks import KEYWORDS, Mark, MarkPlace
 from bridge.adapters.ldap.settings import QUEUE_VERSION, ActiveDirectorySection
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
@@ -15,10 +15,9 @@ from bridge.sync.contracts import Publisher
 MAX_CN_OCTETS = 64  # Windows allows 64 UTF-16 units, and no text has more of those than octets
 STAMP_DIGITS = 8  # enough, since two CNs are the same only if the names in them are too
 
-_KEYWORDS = MarkPlace("keywords", "printer-bridge ", shared=True)
 _CN = "cn"
 _COMPUTED = (_CN, "uNCName", "serverName", "shortServerName", "versionNumber")
-_RESERVED = frozenset(name.lower() for name in (OBJECT_CLASS, _KEYWORDS.attribute, *_COMPUTED))
+_RESERVED = frozenset(name.lower() for name in (OBJECT_CLASS, KEYWORDS.attribute, *_COMPUTED))
 
 
 class QueueShape:
@@ -34,7 +33,7 @@ class QueueShape:
 
         self.classes: tuple[str, ...] = ("printQueue",)
         self.attributes = (*_COMPUTED, *self._mapped)
-        self.mark_places: tuple[MarkPlace, ...] = (_KEYWORDS,)
+        self.mark_places: tuple[MarkPlace, ...] = (KEYWORDS,)
         self.uri_attribute, self.name_attribute = self._table.name_in("ad", "uri"), self._table.name_in("ad", "name")
 
     def draft(self, printer: Printer) -> Draft:
@@ -62,7 +61,7 @@ class QueueShape:
             if needed not in values:
                 raise Withheld(f"the mapping table leaves it no {needed}; raise the limit of that attribute")
         if self._owner:
-            values[_KEYWORDS.attribute] = (_KEYWORDS.write(Mark(self._owner, printer.uuid)),)
+            values[KEYWORDS.attribute] = (KEYWORDS.write(Mark(self._owner, printer.uuid)),)
         return Draft(printer.uuid, _CN, values, tuple(notes))
 
     def stamp(self, uuid: str) -> str:

@@ -28,7 +28,7 @@ class ScanSection(Section):
         for each in given:
             if each.is_multicast or each.is_link_local or each.network_address.is_unspecified:
                 raise ValueError(f"no printer can be published from {each}; name the printers' own subnet")
-        networks = (
+        networks: tuple[Network, ...] = (
             *ipaddress.collapse_addresses(each for each in given if isinstance(each, ipaddress.IPv4Network)),
             *ipaddress.collapse_addresses(each for each in given if isinstance(each, ipaddress.IPv6Network)),
         )

@@ -2,10 +2,10 @@
 
 import json
 import re
-from base64 import b64decode
 
 from bridge.record.uri import bracketed
 from tests.lab.rig.certificates import make_certificates
+from tests.lab.rig.ldif import UNWRAPPED, read_ldif
 from tests.waiting import wait_for
 
 DOMAIN = "DC=example,DC=org"
@@ -61,12 +61,7 @@ class Samba:
 
     def search(self, search_filter="(objectClass=printQueue)", *attributes, base=BASE):
         """What ldapsearch finds, as {dn: {attribute: [value, ...]}}. A binary value is in hex."""
-        text = self._tool("ldapsearch", "-LLL", "-o", "ldif-wrap=no", "-b", base, search_filter, *attributes).stdout
-        objects = {}
-        for record in re.findall(r"^dn:.*(?:\n\w.*)*", text, re.MULTILINE):
-            (_, dn), *pairs = map(_pair, record.split("\n"))
-            objects[dn] = {name: [value for each, value in pairs if each == name] for name, _ in pairs}
-        return objects
+        return read_ldif(self._tool("ldapsearch", *UNWRAPPED, "-b", base, search_filter, *attributes).stdout)
 
     def settings(self, scheme="ldap", **changed):
         """The keys of a [[directory]] for this server. `changed` has _ for -, and None to leave a key out."""
@@ -96,10 +91,3 @@ class Samba:
 
 def start_samba(host, address="127.0.0.1"):
     return Samba(host, address).start()
-
-
-def _pair(line):
-    name, colons, value = re.fullmatch(r"([^:]+)(::?) ?(.*)", line).groups()
-    if colons == ":":
-        return name, value
-    return name, b64decode(value).hex() if name in ("objectGUID", "objectSid") else b64decode(value).decode()

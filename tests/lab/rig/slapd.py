@@ -2,11 +2,11 @@
 
 import json
 import re
-from base64 import b64decode
 
 from bridge.adapters.ldap.schema import schema_text
 from bridge.record.uri import bracketed
 from tests.lab.rig.certificates import make_certificates
+from tests.lab.rig.ldif import UNWRAPPED, read_ldif
 from tests.waiting import wait_for
 
 SUFFIX = "dc=example,dc=org"
@@ -80,15 +80,7 @@ class Slapd:
 
     def search(self, search_filter="(objectClass=printerService)", *attributes, base=BASE):
         """What ldapsearch finds, as {dn: {attribute: [value, ...]}}."""
-        text = self._tool("ldapsearch", "-LLL", "-o", "ldif-wrap=no", "-b", base, search_filter, *attributes).stdout
-        entries = {}
-        for name, colons, value in re.findall(r"^([^:\n]+)(::?) ?(.*)", text, re.MULTILINE):
-            value = b64decode(value).decode() if colons == "::" else value
-            if name == "dn":
-                entry = entries[value] = {}
-            else:
-                entry.setdefault(name, []).append(value)
-        return entries
+        return read_ldif(self._tool("ldapsearch", *UNWRAPPED, "-b", base, search_filter, *attributes).stdout)
 
     def log(self):
         """Of every run. slapd logs a request before it answers it."""

@@ -1,0 +1,128 @@
+"""The printers that other people list in a domain, as sightings."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+from dns.name import Name
+from dns.rdatatype import SRV, TXT
+from dns.rdtypes.IN.SRV import SRV as SrvRdata
+
+from bridge.adapters.dns.browse import listed_labels, read_addresses, txt_pairs
+from bridge.adapters.dns.claims import read_claim
+from bridge.adapters.dns.connection import NotAuthoritative, connect
+from bridge.adapters.dns.records import Domain, Lookup, Place
+from bridge.adapters.dns.resolver import system_lookup
+from bridge.adapters.dns.settings import DnsSourceSection
+from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES
+from bridge.record.errors import BridgeError
+from bridge.record.sighting import Sighting
+from bridge.record.text import clean_name, decode
+from bridge.record.uri import PrinterUri, UriError, is_loopback, parse_uri
+from bridge.sync.contracts import Reading, Source, SourceContext
+from bridge.sync.threads import in_thread
+
+MAX_FAILED_INSTANCES = 3  # after which a read gives up, since each may have cost a time-out
+
+
+@dataclass(frozen=True, slots=True)
+class _Service:
+    target: Name
+    uri: PrinterUri
+    txt: dict[str, list[str]]
+
+
+@dataclass(frozen=True, slots=True)
+class DnsSource(Source):
+    section: DnsSourceSection
+    context: SourceContext
+
+    @property
+    def name(self) -> str:
+        return self.section.name
+
+    async def read(self) -> Reading:
+        return await in_thread(self._read)
+
+    def read_through(self, lookup: Lookup) -> Reading:
+        """Raises `BridgeError` unless the lists of instances can be read."""
+        domain = Domain.named(self.section.zone)
+        labels = {
+            label.lower(): label
+            for service_type in reversed(SERVICE_TYPES.values())
+            for label in sorted(listed_labels(lookup, domain, service_type))
+        }
+        sightings: list[Sighting] = []
+        problems: list[str] = []
+        for _, label in sorted(labels.items()):
+            try:
+                sightings += self._sightings(lookup, label, _services(lookup, domain, label))
+            except BridgeError as error:
+                problems.append(str(error))
+                if len(problems) == MAX_FAILED_INSTANCES:
+                    break
+        return Reading(tuple(sightings), tuple(dict.fromkeys(problems)))
+
+    def _read(self) -> Reading:
+        if self.section.server is None:
+            return self.read_through(system_lookup(self.section))
+        with connect(self.section) as connection:
+            return self.read_through(connection.lookup)
+
+    def _sightings(self, lookup: Lookup, label: bytes, services: list[_Service]) -> list[Sighting]:
+        """One, unless the instance's two services name different hosts."""
+        sightings = []
+        for target in dict.fromkeys(each.target for each in services):
+            here = [each for each in services if each.target == target]
+            txt = {key: values for each in reversed(here) for key, values in each.txt.items()}
+            sighting = Sighting(
+                source=self.name,
+                key=f"{Name([label.lower()])} {here[0].uri.host}",
+                uris=tuple(str(each.uri) for each in here),
+                addresses=self._addresses(lookup, target),
+                advert={**self.context.table.read("txt", txt), "dns_sd_name": clean_name(decode(label)[0])},
+                nearby=is_loopback(self.section.host),
+            )
+            sightings.append(sighting)
+        return sightings
+
+    def _addresses(self, lookup: Lookup, host: Name) -> tuple[str, ...]:
+        """Those that a named server has. Without any, the system's resolver is asked whenever the printer is."""
+        if self.section.server:
+            with suppress(NotAuthoritative):
+                return tuple(sorted(each.rdata.to_text() for each in read_addresses(lookup, host)))
+        return ()
+
+
+def open_source(section: DnsSourceSection, context: SourceContext) -> Source:
+    return DnsSource(section, context)
+
+
+def _services(lookup: Lookup, domain: Domain, label: bytes) -> list[_Service]:
+    """Those of an instance that lead somewhere, ipp first; none if any sign says that a bridge keeps it."""
+    if any(read_claim(rdata, domain) for rdata in lookup(domain.owner(label)).rdatas):
+        return []
+    services = []
+    for scheme, service_type in SERVICE_TYPES.items():
+        instance = domain.instance(label, service_type)
+        texts = [txt_pairs(rdata) for rdata in sorted(lookup(Place(instance, TXT)).rdatas)]
+        if any(MARK_KEY.encode() in pairs for pairs in texts):
+            return []
+        txt = {decode(key)[0]: [decode(value)[0]] for key, value in (texts[0] if texts else {}).items()}
+        servers = (each for each in lookup(Place(instance, SRV)).rdatas if isinstance(each, SrvRdata))
+        # By priority (RFC 2782). Among equals the choice is fixed, not drawn by weight, so that the key lasts.
+        for server in sorted(servers, key=lambda each: (each.priority, -each.weight, each.target, each.port)):
+            if uri := _uri(scheme, server, txt.get("rp")):
+                services.append(_Service(server.target, uri, txt))
+                break
+    return services
+
+
+def _uri(scheme: str, server: SrvRdata, resource: list[str] | None) -> PrinterUri | None:
+    """None for port 0 and for the target ".", which both say that there is no such service."""
+    host = server.target.to_text(omit_final_dot=True)
+    path = "/" + resource[0].removeprefix("/").replace("#", "%23") if resource else ""
+    if re.fullmatch(r"[\w.-]+", host):  # a label may hold any octet, and some would mean something in a URI
+        with suppress(UriError):
+            return parse_uri(f"{scheme}://{host}:{server.port}{path}")
+    return None

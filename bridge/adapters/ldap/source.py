@@ -1,0 +1,110 @@
+"""Other people's RFC 7612 entries and printQueue objects, as sightings."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from bridge.adapters.ldap.connection import Found, connect
+from bridge.adapters.ldap.marks import KEYWORDS, MARK_PLACES
+from bridge.adapters.ldap.settings import LdapSourceSection
+from bridge.record.sighting import Sighting
+from bridge.record.uri import PrinterUri, UriError, address_of, is_loopback, parse_uri
+from bridge.sync.contracts import Reading, Source, SourceContext
+from bridge.sync.threads import in_thread
+
+MAX_URIS = 4  # of one entry; no more than this are ever tried
+
+_ROUTE_ROWS = ("uri", "uris", "endpoints", "addresses")  # these count only once the printer has answered there
+_PORT_NAME = re.compile(r"(?!WSD-)(?:IP_)?([a-z0-9-]+(?:\.[a-z0-9-]+)+)(?:_\d+|:.*)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class _Kind:
+    protocol: str  # in the mapping table
+    search_filter: str
+
+
+_KINDS = {
+    "ldap": _Kind(
+        "ldap", "(|(objectClass=printerService)(objectClass=printerServiceAuxClass)(objectClass=printerIPP))"
+    ),
+    "active-directory": _Kind("ad", "(objectCategory=printQueue)"),  # indexed in every domain, unlike objectClass
+}
+_MARK_PLACES = (*MARK_PLACES, KEYWORDS)
+
+
+@dataclass(frozen=True, slots=True)
+class LdapSource(Source):
+    section: LdapSourceSection
+    context: SourceContext
+
+    @property
+    def name(self) -> str:
+        return self.section.name
+
+    async def read(self) -> Reading:
+        return await in_thread(self._read)
+
+    def sighting(self, entry: Found) -> Sighting | None:
+        """None for an entry that a bridge keeps, or that names no address which could speak IPP."""
+        if any(place.read(value) for place in _MARK_PLACES for value in entry.get(place.attribute)):
+            return None
+        table, protocol = self.context.table, _KINDS[self.section.type].protocol
+        facts = table.read(protocol, entry.values)
+        named, addresses = (  # every value as it stands, which the table does not give back for these rows
+            [value for target in table.rows[row].targets[protocol] for value in entry.get(target.name)]
+            for row in ("uri", "addresses")
+        )
+        uris = _full_uris([*named, *facts.get("uris", ()), *(each.uri for each in facts.get("endpoints", ()))])
+        if not uris and protocol == "ad":
+            uris = _bare_host([*named, *addresses])
+        if not uris:
+            return None
+        return Sighting(
+            source=self.name,
+            key=f"{entry.dn.lower()} {uris[0].host}",
+            uris=tuple(map(str, uris)),
+            advert={row: value for row, value in facts.items() if row not in _ROUTE_ROWS},
+            nearby=is_loopback(self.section.host),
+        )
+
+    def _read(self) -> Reading:
+        kind = _KINDS[self.section.type]
+        attributes = {target.name for target in self.context.table.targets(kind.protocol)}
+        attributes |= {place.attribute for place in _MARK_PLACES}
+        with connect(self.section) as connection:
+            entries = connection.subtree(kind.search_filter, sorted(attributes))
+        return Reading(tuple(filter(None, map(self.sighting, entries))))
+
+
+def open_source(section: LdapSourceSection, context: SourceContext) -> Source:
+    return LdapSource(section, context)
+
+
+def _full_uris(texts: list[str]) -> list[PrinterUri]:
+    """Those on the first host. An http URL may be a mere web page, so it counts only where there is no ipp one."""
+    for scheme in ("ipp", "http"):
+        if uris := _parsed(text for text in texts if re.match(rf"\s*{scheme}s?://", text, re.IGNORECASE)):
+            on_host = [each for each in uris if each.host == uris[0].host]
+            return sorted(on_host, key=lambda each: each.secure)[:MAX_URIS]
+    return []
+
+
+def _bare_host(texts: list[str]) -> list[PrinterUri]:
+    """Windows names a TCP/IP port after its host. A name without a dot, such as USB001, is taken for no host."""
+    hosts = []
+    for text in texts:
+        if address := address_of(text.removeprefix("IP_")):
+            hosts.append(str(address))
+        elif match := _PORT_NAME.fullmatch(text.strip()):
+            hosts.append(match[1])
+    return _parsed(hosts)[:1]
+
+
+def _parsed(texts: Iterable[str]) -> list[PrinterUri]:
+    uris = []
+    for text in texts:
+        with suppress(UriError):
+            uris.append(parse_uri(text))
+    return list(dict.fromkeys(uris))
