@@ -139,9 +139,10 @@ class Querier:
 
     def _look_at_host(self, name: Name, now: float) -> None:
         self._cache.expire_addresses(name, now)
-        addresses = self._cache.hosts[name].addresses.values()
+        host = self._cache.hosts[name]
+        addresses = host.addresses.values()
         for held in addresses:
-            if held.take_refresh(now):
+            if held.take_refresh(now) and any(self._cache.instances[label].told for label, _ in host.services):
                 self._refreshes.put(name, A if len(held.rdata) == 4 else AAAA, now)
         self._cache.hosts_due.no_later_than(name, next_look(addresses))
 

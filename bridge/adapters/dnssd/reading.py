@@ -24,7 +24,7 @@ _LOC = struct.Struct("!4B3I")
 _EQUATOR = 2**31
 _PER_DEGREE = 3_600_000
 _SEA_LEVEL_CM = 10_000_000
-_DEFAULT_PRECISION = 0x16  # 10 km, which is sent when none is known
+_UNKNOWN_PRECISIONS = (0x16, 0x99)  # the default of 10 km, and the largest there is
 
 
 class Reader:
@@ -99,5 +99,5 @@ def _place(rdata: bytes) -> Point | None:
     digit, power = divmod(precision, 16)
     if version or abs(latitude) > 90 or abs(longitude) > 180 or max(digit, power) > 9:
         return None
-    radius = None if precision == _DEFAULT_PRECISION else digit * 10**power / 200  # from a diameter in centimetres
+    radius = None if precision in _UNKNOWN_PRECISIONS else digit * 10**power / 200  # from a diameter in centimetres
     return Point(latitude, longitude, (height - _SEA_LEVEL_CM) / 100 or None, radius)
