@@ -45,9 +45,9 @@ class Overrides(Section):
         return {name: value for name in (*Overrides.model_fields, "hostname") if (value := getattr(self, name, None))}
 
 
-class PrinterSection(Overrides):
-    uri: Annotated[str, AfterValidator(lambda text: str(parse_uri(text)))]
-    hostname: Annotated[str, AfterValidator(_unicast_name)] | None = None
+class LoginSection(Section):
+    """How a printer or a print server wants to be asked."""
+
     user: str | None = None
     password_file: ConfigPath | None = None
     password_env: str | None = None
@@ -62,10 +62,19 @@ class PrinterSection(Overrides):
             raise ValueError('ca-file has a use only with tls = "verify"; add that, or remove ca-file')
         return self
 
-    def sighting(self, source: str) -> Sighting:
+    @property
+    def login(self) -> Login:
         password_file, ca_file = (str(path.absolute()) if path else None for path in (self.password_file, self.ca_file))
-        login = Login(self.user, password_file, self.password_env, self.tls, ca_file)
-        return Sighting(source=source, key=self.uri, uris=(self.uri,), listed=True, settings=self.facts(), login=login)
+        return Login(self.user, password_file, self.password_env, self.tls, ca_file)
+
+
+class PrinterSection(Overrides, LoginSection):
+    uri: Annotated[str, AfterValidator(lambda text: str(parse_uri(text)))]
+    hostname: Annotated[str, AfterValidator(_unicast_name)] | None = None
+
+    def sighting(self, source: str) -> Sighting:
+        uris, settings = (self.uri,), self.facts()
+        return Sighting(source=source, key=self.uri, uris=uris, listed=True, settings=settings, login=self.login)
 
 
 @dataclass(frozen=True, slots=True)
