@@ -64,6 +64,11 @@ class IppClient:
             response, _ = await self._post(target.over_tls(), message)
         return response
 
+    async def get(self, target: Target, modified_since: str | None = None) -> Reply:
+        """A file at `target.uri`, such as a message catalog, whatever the HTTP status. No redirect is followed."""
+        headers = {"If-Modified-Since": modified_since} if modified_since else {}
+        return await self._transport.request(target, "GET", headers, b"")
+
     async def _search(self, target: Target) -> Description:
         """Tries each path in each dialect, for as long as the failures leave hope; moves to TLS at most once."""
         failures: list[IppError] = []

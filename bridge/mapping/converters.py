@@ -7,7 +7,7 @@ from typing import Any
 
 from bridge.record.geo import parse_geo
 from bridge.record.identity import bare_uuid
-from bridge.record.printer import Endpoint
+from bridge.record.parts import Endpoint
 from bridge.record.uri import parse_uri
 
 

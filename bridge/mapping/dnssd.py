@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from bridge.mapping.table import Field, Table
 from bridge.record.errors import Withheld
 from bridge.record.geo import GeoError, Point, parse_geo
-from bridge.record.printer import Endpoint, Printer
+from bridge.record.parts import Endpoint
+from bridge.record.printer import Printer
 from bridge.record.uri import address_of, parse_uri
 
 MAX_PAIR_OCTETS = 255  # RFC 6763 6.1

@@ -3,9 +3,13 @@
 import re
 from functools import lru_cache
 
-from bridge.record.attributes import Attributes, Plain, strings
+from bridge.record.attributes import Attributes, Plain, first_text, strings
+from bridge.record.parts import LoadedMedium, SizeRange
 
 _SELF_DESCRIBING = re.compile(r"[a-z0-9]+_[^_]+_(\d{1,6}(?:\.\d{1,6})?)x(\d{1,6}(?:\.\d{1,6})?)(mm|in)")
+_BOUND = re.compile(r"(custom|roll)_(min|max)(?:\.([^_]+))?_.+")  # IPP Everywhere 5.3.5
+_CURRENT = re.compile(r"(custom|roll)_current(?:\.([^_]+))?_.+")  # 5.3.3
+_LONGEST_SHEET = 200_000  # nothing but its source or its length tells a roll from a custom sheet; banners stop short
 _SLACK = 100  # printers round sizes differently
 
 # A printer is in the highest class of which it takes a member.
@@ -57,6 +61,49 @@ def takes_custom_sizes(attributes: Attributes) -> bool:
         return True
     sizes = filter(None, map(dimensions, attributes.get("media-size-supported", ())))
     return any(lower != upper for size in sizes for lower, upper in size)
+
+
+def named_ranges(names: list[str]) -> tuple[SizeRange, ...]:
+    """From pairs such as custom_min_3x5in and custom_max_8.5x14in."""
+    bounds = {match.groups(): size for name in names if (match := _BOUND.fullmatch(name)) and (size := size_of(name))}
+    return tuple(
+        SizeRange(kind, source, least[0] / 100, most[0] / 100, least[1] / 100, most[1] / 100)
+        for (kind, bound, source), most in bounds.items()
+        if bound == "max" and (least := bounds.get((kind, "min", source)))
+    )
+
+
+def size_ranges(media: list[Plain]) -> tuple[SizeRange, ...]:
+    """From media-col or media-size collections (5.3.1, 5.3.4)."""
+    ranges = []
+    for medium in media:
+        source, size = _source_and_size(medium)
+        if size and any(lower != upper for lower, upper in size):
+            kind = "roll" if "roll" in (source or "") or size[1][1] > _LONGEST_SHEET else "custom"
+            ranges.append(SizeRange(kind, source, *(number / 100 for bounds in size for number in bounds)))
+    return tuple(dict.fromkeys(ranges))
+
+
+def loaded(media: list[Plain]) -> tuple[LoadedMedium, ...]:
+    """From media-col-ready (5.3.2) or media-ready (5.3.3)."""
+    found = []
+    for medium in media:
+        source, size = _source_and_size(medium)
+        if isinstance(medium, dict) and size:
+            (width, _), (shortest, longest) = size
+            found.append(
+                LoadedMedium(source, first_text(medium, "media-type"), width / 100, longest / 100, shortest != longest)
+            )
+        elif isinstance(medium, str) and (named := size_of(medium)):
+            source = current[2] if (current := _CURRENT.fullmatch(medium)) else None
+            found.append(LoadedMedium(source, None, named[0] / 100, named[1] / 100 or None, medium.startswith("roll_")))
+    return tuple(dict.fromkeys(found))  # printers list a medium once for each set of margins
+
+
+def _source_and_size(medium: Plain) -> tuple[str | None, tuple[list[int], list[int]] | None]:
+    if not isinstance(medium, dict):
+        return None, None
+    return first_text(medium, "media-source"), dimensions(next(iter(medium.get("media-size", ())), medium))
 
 
 def _largest(medium: Plain) -> tuple[int, int] | None:

@@ -7,7 +7,7 @@ It returns the value, or None for unknown, or raises `ValueError` with a cause t
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from bridge.mapping import media, supplies
+from bridge.mapping import collections, media, supplies
 from bridge.mapping.enums import ENUMS, FINISHING_KINDS
 from bridge.record.attributes import Attributes, Plain
 from bridge.record.device_id import parse_device_id
@@ -57,6 +57,10 @@ def _language(values: list[Plain], _: str, __: Attributes) -> list[str]:
     return [_LEGACY_LANGUAGES.get(tag, tag) for tag in tags]
 
 
+def _member(values: list[Plain], name: str, _: Attributes) -> list[Plain]:
+    return [each for value in values if isinstance(value, dict) for each in value.get(name, ())]
+
+
 def _only(values: list[Plain], keywords: str, _: Attributes) -> list[str]:
     return [word for word in _words(values) if word in keywords.split(",")]
 
@@ -93,18 +97,29 @@ READERS: dict[str, Reader] = {
     "device-id-list": _device_id_list,
     "enum": _enum,
     "finishing": _finishing,
+    "format-details": lambda values, *_: collections.format_details(values),
     "geo": _geo,
     "has": _has,
     "language": _language,
+    "loaded": lambda values, *_: media.loaded(values),
     "local-media": lambda values, *_: [name for name in _words(values) if not media.size_of(name)],
     "markers": lambda values, _, attributes: supplies.from_markers(attributes),
+    "member": _member,
+    "named-ranges": lambda values, *_: media.named_ranges(_words(values)),
     "offset-stacking": lambda values, *_: ["offset-stacking"] if 14 in values else None,
     "only": _only,
+    "operation": lambda values, number, _: int(number, 0) in values,
     "paper-max": lambda values, *_: media.paper_max(values),
+    "positive": lambda values, *_: (highest(values) or 0) > 0,
+    "present": lambda *_: True,
     "printer-supply": lambda values, _, attributes: supplies.from_printer_supply(attributes),
+    "proof-profiles": lambda values, *_: collections.proof_profiles(values),
     "punch-holes": _punch_holes,
+    "quality-hints": lambda values, _, attributes: collections.quality_hints(_words(values), attributes),
     "several": _several,
+    "size-ranges": lambda values, *_: media.size_ranges(values),
     "stacking-order": _stacking_order,
+    "trays": lambda values, *_: supplies.trays(_words(values)),
     "uuid": lambda values, *_: bare_uuid(str(values[0])),
     "without": _without,
 }

@@ -1,10 +1,10 @@
-"""Supplies as IPP reports them: in CUPS's marker-* attributes, or in printer-supply (PWG 5100.13)."""
+"""Supplies and trays as IPP reports them: in CUPS's marker-* attributes, or in printer-supply (PWG 5100.13)."""
 
 import re
 
 from bridge.record.attributes import Attributes, Plain, strings
-from bridge.record.printer import Supply
-from bridge.record.supplies import gauge
+from bridge.record.parts import Supply, Tray
+from bridge.record.supplies import gauge, tray
 
 
 def from_markers(attributes: Attributes) -> tuple[Supply, ...]:
@@ -29,7 +29,7 @@ def from_printer_supply(attributes: Attributes) -> tuple[Supply, ...]:
     descriptions = strings(attributes, "printer-supply-description")
     supplies = []
     for index, text in enumerate(strings(attributes, "printer-supply")):
-        pairs = {key.lower(): value.strip() for key, value in re.findall(r"(\w+)=([^;]*)", text)}
+        pairs = _pairs(text)
         if "level" not in pairs:
             continue
         kind, color = _keyword(pairs.get("type", "")), _known(pairs.get("colorantname"))
@@ -45,6 +45,27 @@ def from_printer_supply(attributes: Attributes) -> tuple[Supply, ...]:
             )
         )
     return tuple(supplies)
+
+
+def trays(described: list[str]) -> tuple[Tray, ...]:
+    """From printer-input-tray."""
+    return tuple(
+        tray(
+            pairs.get("name") or f"tray {number}",
+            _number(pairs.get("level", "")),
+            _number(pairs.get("maxcapacity", "")),
+        )
+        for number, pairs in enumerate(map(_pairs, described), 1)
+        if pairs
+    )
+
+
+def _pairs(text: str) -> dict[str, str]:
+    return {
+        key.strip().lower(): value.strip()
+        for key, sign, value in (each.partition("=") for each in text.split(";"))
+        if sign
+    }
 
 
 def _keyword(text: str) -> str | None:

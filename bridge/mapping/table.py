@@ -13,7 +13,7 @@ from bridge.mapping.truncate import CUTS, cut_list
 from bridge.record.attributes import Attributes
 from bridge.record.errors import ConfigError
 from bridge.record.files import read_toml
-from bridge.record.printer import FIELD_NAMES, Facts, Printer, shared
+from bridge.record.printer import FIELD_NAMES, STRUCTURED, Facts, Printer, shared
 from bridge.record.text import clean_text, cut_text, octets
 
 MAX_VALUE_OCTETS = 4096  # of one value in the record; IPP itself allows 1,023
@@ -148,7 +148,7 @@ def _typed(row: Row, value: Any, notes: list[str]) -> Any:
         notes.append(f"{row.name} has {len(values)} values; the record keeps the first {MAX_LIST_MEMBERS}")
         del values[MAX_LIST_MEMBERS:]
     if row.type == "records":
-        return tuple(values) or None
+        return tuple(each for each in values if isinstance(each, STRUCTURED[row.name])) or None
     if row.type == "boolean":
         return next((each for each in values if isinstance(each, bool)), None)
     if row.type == "integer":

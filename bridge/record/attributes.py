@@ -13,3 +13,7 @@ Attributes: TypeAlias = dict[str, list[Plain]]
 def strings(attributes: Attributes, name: str) -> list[str]:
     """The attribute's values that are text; empty if there are none."""
     return [value for value in attributes.get(name, ()) if isinstance(value, str)]
+
+
+def first_text(attributes: Attributes, name: str) -> str | None:
+    return next(filter(None, strings(attributes, name)), None)

@@ -14,7 +14,7 @@ from bridge.record.uri import address_of
 Comparison: TypeAlias = Callable[[Plain], bool]
 
 _BLANKS = re.compile(r"\s+")
-_INTEGER = re.compile(r"-?[0-9]{1,20}")
+_NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,15})?")
 _RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,
     "~=": operator.eq,
@@ -37,7 +37,7 @@ def comparison(name: str, relation: str, assertion: str) -> Comparison:
 
 
 def _relation(related: Callable[[Any, Any], bool], wanted: str) -> Comparison:
-    number = int(wanted) if _INTEGER.fullmatch(wanted) else None
+    number = float(wanted) if _NUMBER.fullmatch(wanted) else None
 
     def holds_for(value: Plain) -> bool:
         if isinstance(value, str):
@@ -46,7 +46,7 @@ def _relation(related: Callable[[Any, Any], bool], wanted: str) -> Comparison:
             return related is operator.eq and wanted == str(value).lower()
         if number is None or isinstance(value, dict):
             return False
-        if isinstance(value, int):
+        if isinstance(value, int | float):
             return related(value, number)
         lower, upper = value  # a range passes if any number in it does
         return related(min(max(number, lower), upper), number)

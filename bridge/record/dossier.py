@@ -6,7 +6,8 @@ from functools import lru_cache
 from typing import Any
 
 from bridge.record.identity import Traits
-from bridge.record.printer import FIELD_NAMES, Endpoint, Facts, Origin, Printer, Status, shared
+from bridge.record.parts import Endpoint
+from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, shared
 from bridge.record.sighting import Sighting, SightingRef
 
 RESURVEY_S = 3600  # sooner if anything that was tried has changed

@@ -7,6 +7,18 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import Any, TypeAlias
 
+from bridge.record.parts import (
+    Endpoint,
+    FormatDetail,
+    Label,
+    LoadedMedium,
+    ProofProfile,
+    QualityHint,
+    SizeRange,
+    Supply,
+    Tray,
+)
+
 # What one origin says of a printer: a value for each row of the mapping table that it knows.
 Facts: TypeAlias = Mapping[str, Any]
 
@@ -25,23 +37,6 @@ class Origin(StrEnum):
     IPP = "ipp"
     SNMP = "snmp"
     ADVERT = "advert"
-
-
-@dataclass(frozen=True, slots=True)
-class Endpoint:
-    """A URI at which the printer answered."""
-
-    uri: str
-    auth: str = "none"  # a keyword of uri-authentication-supported
-
-
-@dataclass(frozen=True, slots=True)
-class Supply:
-    name: str
-    percent: int | None = None  # what is left; for a waste container, the room that is left
-    type: str | None = None  # "toner", "ink-cartridge", "waste-toner", ...
-    color: str | None = None  # "#00FFFF" or "cyan", as the printer has it
-    state: str | None = None  # "ok", "low", "empty", "full" or "some-left"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -82,6 +77,7 @@ class Printer:
     model: str | None = None
     device_id: str | None = None
     serial: str | None = None
+    mac: str | None = None
     firmware: str | None = None
     more_info: str | None = None
     icons: tuple[str, ...] | None = None
@@ -91,6 +87,7 @@ class Printer:
     geo: str | None = None
     organization: str | None = None
     unit: str | None = None
+    contact: str | None = None
 
     # What it can do.
     color: bool | None = None
@@ -104,6 +101,7 @@ class Printer:
     ipp_versions: tuple[str, ...] | None = None
     finishings: tuple[str, ...] | None = None
     media: tuple[str, ...] | None = None
+    size_ranges: tuple[SizeRange, ...] | None = None
     paper_max: str | None = None
     paper_custom: bool | None = None
     copies: int | None = None
@@ -111,8 +109,37 @@ class Printer:
     resolutions: tuple[str, ...] | None = None
     pages_per_minute: int | None = None
     pages_per_minute_color: int | None = None
+    languages: tuple[str, ...] | None = None
+
+    # How well.
+    qualities: tuple[str, ...] | None = None
+    color_modes: tuple[str, ...] | None = None
+    quality_hints: tuple[QualityHint, ...] | None = None
+    proof_profiles: tuple[ProofProfile, ...] | None = None
+    scaling: tuple[str, ...] | None = None
+    labels: tuple[Label, ...] | None = None
+
+    # Which documents.
+    format_details: tuple[FormatDetail, ...] | None = None
+    format_versions: tuple[str, ...] | None = None
+    pdf_versions: tuple[str, ...] | None = None
+    pdf_max_kib: int | None = None
+    jpeg_max_kib: int | None = None
+    jpeg_max_width: int | None = None  # pixels, like the next
+    jpeg_max_height: int | None = None
+    document_charsets: tuple[str, ...] | None = None
+    document_languages: tuple[str, ...] | None = None
+    signatures: tuple[str, ...] | None = None
+
+    # On what terms.
     charge_info: str | None = None
     charge_info_uri: str | None = None
+    paid_printing: bool | None = None
+    pin_printing: bool | None = None
+    account_printing: bool | None = None
+    mandatory_job_attributes: tuple[str, ...] | None = None
+    output_devices: tuple[str, ...] | None = None
+    close_job: bool | None = None
 
     # How it is doing.
     state: str | None = None
@@ -120,7 +147,11 @@ class Printer:
     state_message: str | None = None
     accepting_jobs: bool | None = None
     page_count: int | None = None
+    errors: tuple[str, ...] | None = None  # as SNMP has them
     supplies: tuple[Supply, ...] | None = None
+    trays: tuple[Tray, ...] | None = None
+    media_ready: tuple[str, ...] | None = None
+    loaded: tuple[LoadedMedium, ...] | None = None
 
     carried: tuple[str, ...] = ()  # the key=value pairs of its own TXT record that the table does not know
     extra: Facts = field(default_factory=dict)  # the rows of the table that have no field here
@@ -138,8 +169,34 @@ class Printer:
 
 FIELD_NAMES = frozenset(each.name for each in fields(Printer)) | {"uris"}
 
+# These change in the ordinary course of printing, which is no event in a printer's history.
+PASSING = frozenset(
+    (
+        "state",
+        "state_reasons",
+        "state_message",
+        "accepting_jobs",
+        "page_count",
+        "errors",
+        "supplies",
+        "trays",
+        "media_ready",
+        "loaded",
+    )
+)
+
 # The fields that hold a tuple of records, with the class of those.
-STRUCTURED: dict[str, type] = {"endpoints": Endpoint, "supplies": Supply}
+STRUCTURED: dict[str, type] = {
+    "endpoints": Endpoint,
+    "supplies": Supply,
+    "trays": Tray,
+    "size_ranges": SizeRange,
+    "loaded": LoadedMedium,
+    "format_details": FormatDetail,
+    "quality_hints": QualityHint,
+    "proof_profiles": ProofProfile,
+    "labels": Label,
+}
 
 
 @lru_cache(maxsize=4096)

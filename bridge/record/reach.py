@@ -45,6 +45,11 @@ def with_reachable_urls(
                 mended[name] = urls[0] if isinstance(value, str) else urls
             else:
                 del mended[name]
+    if "proof_profiles" in facts:
+        located = (
+            (each, reachable_url(each.uri, uri.host, route.addresses, ports)) for each in facts["proof_profiles"]
+        )
+        mended["proof_profiles"] = tuple(replace(each, uri=url) for each, url in located if url)
     return mended
 
 

@@ -1,6 +1,6 @@
 """Supply levels, with the special values of the Printer MIB (RFC 3805), which IPP has taken over."""
 
-from bridge.record.printer import Supply
+from bridge.record.parts import Supply, Tray
 
 SOME_LEFT = -3  # other negative levels mean unrestricted or unknown
 LOW_PERCENT = 10
@@ -16,3 +16,8 @@ def gauge(
         return Supply(name, None, type, color, "some-left" if level == SOME_LEFT else None)
     percent = max(1, round(100 * level / capacity))
     return Supply(name, percent, type, color, "low" if percent <= LOW_PERCENT else "ok")
+
+
+def tray(name: str, level: int, capacity: int) -> Tray:
+    sheets = gauge(name, level, capacity)
+    return Tray(name, capacity if capacity > 0 else None, sheets.percent, sheets.state)

@@ -172,11 +172,24 @@ class Reading:
     problems: tuple[str, ...] = ()  # the parts that could not be read; while there are any, nothing is dropped
 
 
+class Meter(Protocol):
+    """Reads what a device says of itself by another protocol than IPP. Calls may run concurrently, on one loop."""
+
+    async def read(self, address: str) -> Facts:
+        """By the rows of the mapping table. Raises `BridgeError`, whose message does not repeat the address."""
+
+    async def is_printer(self, address: str) -> bool:
+        """One quick question, for a scan. False if nothing answers."""
+
+    def close(self) -> None: ...
+
+
 @dataclass(frozen=True, slots=True)
 class SourceContext:
     table: Table
     timeout: float  # seconds, for one request to a printer
     progress: Callable[[str, int, int], None] = lambda name, done, total: None  # for a read that takes long
+    meter: Meter | None = None
 
 
 class Source(Protocol):

@@ -10,7 +10,8 @@ from bridge.ipp.client import Description, IppError, Target
 from bridge.record.attributes import strings
 from bridge.record.dossier import Dossier, Route
 from bridge.record.identity import is_replaced
-from bridge.record.printer import Endpoint, host_in, mdns_host
+from bridge.record.parts import Endpoint
+from bridge.record.printer import host_in, mdns_host
 from bridge.record.reach import public_host
 from bridge.record.uri import PrinterUri, UriError, address_of, is_link_local, is_mdns_name, parse_uri
 from bridge.sync.asking import MAX_ADDRESSES, Answer, Asker, best_first

@@ -7,7 +7,8 @@ from bridge.mapping.rows import NOTATIONS
 from bridge.mapping.table import MAX_LIST_MEMBERS, MAX_VALUE_OCTETS, load_table
 from bridge.record.dossier import Dossier, assemble
 from bridge.record.errors import ConfigError
-from bridge.record.printer import Origin, Supply
+from bridge.record.parts import Supply
+from bridge.record.printer import Origin
 
 TABLE = load_table()
 

@@ -1,7 +1,8 @@
 """Printers and owners for the unicast DNS-SD tests."""
 
 from bridge.mapping.table import load_table
-from bridge.record.printer import Endpoint, Printer, host_in, mdns_host
+from bridge.record.parts import Endpoint
+from bridge.record.printer import Printer, host_in, mdns_host
 from bridge.sync.contracts import Owner, Publisher
 
 OURS = Publisher(load_table(), Owner("main", "0123456789ab"))

@@ -4,7 +4,8 @@ from functools import cache
 
 from bridge.adapters.dnssd.advert import build_advert
 from bridge.mapping.table import load_table
-from bridge.record.printer import Endpoint, Printer, mdns_host
+from bridge.record.parts import Endpoint
+from bridge.record.printer import Printer, mdns_host
 from bridge.sync.contracts import Owner, Publisher
 
 OWNER = Owner("main", "5555aaaa5555")

@@ -5,7 +5,8 @@ from dataclasses import replace
 from bridge.ipp.codec import decode
 from bridge.ipp.plain import printer_attributes
 from bridge.mapping.table import load_table
-from bridge.record.printer import FIELD_NAMES, Endpoint, Printer
+from bridge.record.parts import Endpoint
+from bridge.record.printer import FIELD_NAMES, Printer
 from bridge.sync.contracts import Owner, Publisher
 
 OURS = Publisher(load_table(), Owner("main", "0123456789ab"))

@@ -5,7 +5,8 @@ from functools import cache
 from bridge.adapters.slp.advert import build_advert
 from bridge.adapters.slp.registry import Registry
 from bridge.mapping.table import load_table
-from bridge.record.printer import Endpoint, Printer
+from bridge.record.parts import Endpoint
+from bridge.record.printer import Printer
 from bridge.sync.contracts import Owner, Publisher
 
 OWNER = Owner("main", "5555aaaa5555")

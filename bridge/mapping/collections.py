@@ -1,0 +1,44 @@
+"""Capabilities that IPP spreads over collections, or over several attributes."""
+
+from collections.abc import Iterator
+
+from bridge.record.attributes import Attributes, Plain, first_text
+from bridge.record.parts import FormatDetail, ProofProfile, QualityHint
+
+
+def format_details(values: list[Plain]) -> tuple[FormatDetail, ...]:
+    """The 2003 draft and some firmware list whole collections here, where the standard lists only their members."""
+    return tuple(
+        FormatDetail(media_type, first_text(each, "document-format-version"))
+        for each in _collections(values)
+        if (media_type := first_text(each, "document-format"))
+    )
+
+
+def proof_profiles(values: list[Plain]) -> tuple[ProofProfile, ...]:
+    return tuple(
+        ProofProfile(name, uri, first_text(each, "print-color-mode"))
+        for each in _collections(values)
+        if (name := first_text(each, "profile-name")) and (uri := first_text(each, "profile-uri"))
+    )
+
+
+def quality_hints(names: list[str], attributes: Attributes) -> tuple[QualityHint, ...]:
+    def words(name: str) -> list[str]:
+        return [_word(value) for value in attributes.get(name, ()) if not isinstance(value, dict)]
+
+    def choices(name: str) -> tuple[str, ...]:
+        supported = words(f"{name}-supported")
+        return ("false", "true") if supported == ["true"] else tuple(supported)
+
+    return tuple(QualityHint(name, choices(name), next(iter(words(f"{name}-default")), None)) for name in names)
+
+
+def _collections(values: list[Plain]) -> Iterator[Attributes]:
+    return (value for value in values if isinstance(value, dict))
+
+
+def _word(value: Plain) -> str:
+    if isinstance(value, list):
+        return f"{value[0]}-{value[1]}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
