@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 from bridge.adapters.dnssd.advert import build_advert
-from bridge.inventory import mobileconfig
+from bridge.inventory import csv_export, geojson_export, mobileconfig
 from bridge.inventory.atomic import write_atomically
 from bridge.inventory.avahi import avahi_files
+from bridge.inventory.columns import DEFAULT_COLUMNS, json_values, known_columns
 from bridge.mapping.dnssd import MARK_KEY
 from bridge.record.errors import BridgeError, Withheld
 from bridge.record.printer import Printer
@@ -31,6 +32,11 @@ class Export:
     publisher: Publisher
     builder: Callable[[str], Callable[[Printer, Publisher], Advert]]  # by the name that `query --as` takes
     zone: Mapping[str, Any]  # the arguments of `zone_preamble`
+    columns: tuple[str, ...] = ()  # as the administrator typed them; none means the format's own choice
+
+    def chosen_columns(self, default: tuple[str, ...] = DEFAULT_COLUMNS) -> tuple[str, ...]:
+        """Raises `ConfigError`, so a writer calls it before it writes anything."""
+        return known_columns(self.columns, self.publisher.table) or default
 
     def published(self, build: Callable[[Printer, Publisher], T]) -> Iterator[T]:
         """What `build` makes of each printer that may be published. One that cannot be is left out with a warning."""
@@ -45,10 +51,26 @@ class Export:
 
 def write_json(export: Export, out: BinaryIO) -> None:
     """One record a line, so that grep and diff work on it."""
+    columns = export.chosen_columns(default=())
     out.write(b"[")
     for number, printer in enumerate(export.printers):
-        out.write(f"{',' if number else ''}\n{json.dumps(as_json(printer), ensure_ascii=False)}".encode())
+        record = json_values(printer, columns) if columns else as_json(printer)
+        out.write(f"{',' if number else ''}\n{json.dumps(record, ensure_ascii=False)}".encode())
     out.write(b"\n]\n")
+
+
+def write_csv(export: Export, out: BinaryIO) -> None:
+    csv_export.write(export.printers, export.chosen_columns(), out)
+
+
+def write_xlsx(export: Export, out: BinaryIO) -> None:
+    from bridge.inventory import xlsx_export
+
+    xlsx_export.write(export.printers, export.chosen_columns(), out)
+
+
+def write_geojson(export: Export, out: BinaryIO) -> None:
+    geojson_export.write(export.printers, export.chosen_columns(), out)
 
 
 def write_ldif(export: Export, out: BinaryIO) -> None:
@@ -74,6 +96,9 @@ def write_mobileconfig(export: Export, out: BinaryIO) -> None:
 
 WRITERS: dict[str, Callable[[Export, BinaryIO], None]] = {
     "json": write_json,
+    "csv": write_csv,
+    "xlsx": write_xlsx,
+    "geojson": write_geojson,
     "ldif": write_ldif,
     "zone": write_zone,
     "avahi": write_avahi,

@@ -1,0 +1,75 @@
+"""The columns of an export, and a printer's value in each."""
+
+import difflib
+import json
+from collections.abc import Sequence
+from dataclasses import is_dataclass
+from typing import Any, TypeAlias
+
+from bridge.mapping.table import Table
+from bridge.record.errors import ConfigError
+from bridge.record.geo import GeoError, Point, parse_geo
+from bridge.record.parts import Supply, Tray
+from bridge.record.printer import FIELD_NAMES, Printer
+from bridge.record.views import plain
+
+Cell: TypeAlias = str | int | float | bool | None
+
+DEFAULT_COLUMNS = (
+    *("name", "uri", "status", "location", "make_and_model", "serial", "mac", "addresses", "color", "duplex"),
+    *("state", "state_reasons", "page_count", "supplies", "tags", "organization", "unit", "geo", "uuid", "id"),
+)
+_COORDINATES = ("latitude", "longitude")
+
+
+def known_columns(wanted: Sequence[str], table: Table) -> tuple[str, ...]:
+    """As the record spells them, each once. Raises `ConfigError`."""
+    known = {name.lower().replace("-", "_"): name for name in (*FIELD_NAMES, *table.rows, *_COORDINATES)}
+    columns = []
+    for name in wanted:
+        key = name.strip().lower().replace("-", "_")
+        if key not in known:
+            close = difflib.get_close_matches(key, known, 1)
+            advice = f"did you mean {known[close[0]]}?" if close else "export --format json shows them all"
+            raise ConfigError(f'--columns: "{name}" is not a field; {advice}')
+        columns.append(known[key])
+    return tuple(dict.fromkeys(columns))
+
+
+def point_of(printer: Printer) -> Point | None:
+    try:
+        return parse_geo(printer.geo) if printer.geo else None
+    except GeoError:
+        return None
+
+
+def json_values(printer: Printer, columns: Sequence[str]) -> dict[str, Any]:
+    return {name: plain(_value(printer, name)) for name in columns}
+
+
+def cells(printer: Printer, columns: Sequence[str]) -> list[Cell]:
+    """Numbers and booleans as they are, a list as one text, and None for what is unknown or empty."""
+    return [_cell(_value(printer, name), name) for name in columns]
+
+
+def _value(printer: Printer, name: str) -> Any:
+    return getattr(point_of(printer), name, None) if name in _COORDINATES else printer.get(name)
+
+
+def _cell(value: Any, name: str) -> Cell:
+    if value is None or isinstance(value, int | float):
+        return value
+    if name == "tags" and any("," in tag or ";" in tag or tag.startswith('["') for tag in value):
+        return json.dumps(value, ensure_ascii=False)  # the file source would split such a tag
+    return _text(value) or None
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return "; ".join(map(_text, value))
+    if isinstance(value, Supply | Tray):
+        level = value.state if value.percent is None else f"{value.percent}%"
+        return f"{value.name}: {level}" if level else value.name
+    if is_dataclass(value) or hasattr(value, "items"):
+        return ", ".join(f"{name}={_text(each)}" for name, each in plain(value).items() if each is not None)
+    return str(value)

@@ -1,0 +1,23 @@
+"""Printers as CSV (RFC 4180)."""
+
+import codecs
+import csv
+from collections.abc import Iterable, Sequence
+from typing import BinaryIO
+
+from bridge.inventory.columns import Cell, cells
+from bridge.inventory.guards import guard
+from bridge.record.printer import Printer
+
+
+def write(printers: Iterable[Printer], columns: Sequence[str], out: BinaryIO) -> None:
+    """With a byte-order mark, without which Excel takes UTF-8 for the local code page."""
+    writer = csv.writer(codecs.getwriter("utf-8-sig")(out))
+    writer.writerow(map(guard, columns))
+    writer.writerows(map(_text, cells(printer, columns)) for printer in printers)
+
+
+def _text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return guard(cell)
+    return "" if cell is None else str(cell).lower()

@@ -1,0 +1,106 @@
+"""The source of the printers in an administrator's own list."""
+
+import asyncio
+import logging
+import stat
+import time
+from dataclasses import dataclass
+
+from bridge.inventory.decoding import WESTERN, decode_list
+from bridge.inventory.delimited import read_delimited
+from bridge.inventory.entries import read_entries
+from bridge.inventory.grid import Grid
+from bridge.inventory.settings import FileSection
+from bridge.record.errors import BridgeError
+from bridge.record.files import read_bytes
+from bridge.sync.contracts import Reading, Source, SourceContext
+from bridge.sync.threads import in_thread
+
+log = logging.getLogger(__name__)
+
+LOOK_EVERY_S = 1.0  # at the file's size and times; a write that has paused for as long is taken as finished
+MAX_LOOKS = 10  # at a file that keeps changing, before the read fails
+
+_ZIP = b"PK\x03\x04"
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # xls, and any workbook with a password
+
+
+@dataclass(frozen=True, slots=True)
+class _Version:
+    """Differs once a file has been written, replaced or given other permissions."""
+
+    inode: int
+    mode: int
+    size: int
+    modified: float
+    changed: float
+
+
+class FileSource(Source):
+    def __init__(self, section: FileSection) -> None:
+        self._section = section
+        self._shown = str(section.path)
+        # The file's own link is not followed: deployment tools point it at a new target for each version.
+        self._name = str(section.path.parent.resolve() / section.path.name)
+        self._version: _Version | None = None  # at the last read
+        self._warned: set[str] = set()
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    async def read(self) -> Reading:
+        for _ in range(MAX_LOOKS):
+            version = self._version = await in_thread(self._look)
+            if version and (age := time.time() - version.modified) < LOOK_EVERY_S:
+                await asyncio.sleep(LOOK_EVERY_S - max(age, 0))
+            if version and not stat.S_ISREG(version.mode):
+                raise BridgeError(f"{self._shown}: is not a file; set path to the list itself")
+            raw = await in_thread(lambda: read_bytes(self._section.path))
+            if await in_thread(self._look) == version:
+                break
+        else:
+            raise BridgeError(f"{self._shown}: keeps changing; write the list under another name, then rename it")
+        return await in_thread(lambda: self._reading(raw))
+
+    async def rest(self, poll_interval: float) -> None:
+        deadline = time.monotonic() + poll_interval
+        while (left := deadline - time.monotonic()) > 0:
+            await asyncio.sleep(min(LOOK_EVERY_S, left))
+            if await in_thread(self._look) != self._version:
+                return
+
+    def _look(self) -> _Version | None:
+        try:
+            status = self._section.path.stat()
+        except OSError:
+            return None
+        return _Version(status.st_ino, status.st_mode, status.st_size, status.st_mtime, status.st_ctime)
+
+    def _reading(self, raw: bytes) -> Reading:
+        grid, warnings = self._grid(raw)
+        entries = read_entries(grid, self._shown, self._section.path.parent)
+        if not (entries.printers or entries.problems):
+            raise BridgeError(f"{self._shown}: lists no printer; to drop all of its printers, remove its [[source]]")
+        warnings += entries.repeats
+        for warning in warnings:
+            if warning not in self._warned:
+                log.warning("%s", warning)
+        self._warned = set(warnings)
+        return Reading(tuple(printer.sighting(self.name) for printer in entries.printers), entries.problems)
+
+    def _grid(self, raw: bytes) -> tuple[Grid, tuple[str, ...]]:
+        """By the content, whatever the file is called. With any warning."""
+        if raw.startswith(_COMPOUND_FILE):
+            raise BridgeError(f"{self._shown}: is an xls workbook, or has a password; save it as xlsx without one")
+        if raw.startswith(_ZIP):
+            from bridge.inventory.workbook import read_workbook
+
+            return read_workbook(raw, self._section.sheet, self._shown), ()
+        text, assumed = decode_list(raw, self._section.encoding, self._shown)
+        warning = f'{self._shown}: is not UTF-8, and is read as {WESTERN}; set encoding = "{WESTERN}" if that is right'
+        return read_delimited(text, self._shown), (warning,) if assumed else ()
+
+
+def open_source(section: FileSection, context: SourceContext) -> Source:
+    return FileSource(section)
