@@ -24,7 +24,7 @@ def read_delimited(text: str, name: str) -> Grid:
     if sum(1 for line in lines if _FILLED.search(line)) > MAX_ROWS:
         raise too_many_rows(name)
     separators = _SEPARATORS
-    if (declared := _DECLARED.fullmatch(lines[0])) and declared[1] != '"':
+    if (declared := _DECLARED.fullmatch(lines[0])) and declared[1] not in '" ':
         separators, lines[0] = declared[1], ""
     headers = [(header, each) for each in separators if (header := find_header(_rows(lines, each)))]
     if not headers:
@@ -51,10 +51,15 @@ def _record(lines: Sequence[str], start: int, separator: str) -> tuple[list[str]
     line = lines[start]
     if '"' not in line or (line.startswith("#") and line.count('"') % 2):
         return line.split(separator, MAX_COLUMNS), 1, None
-    is_whole = line.count('"') % 2 == 0  # then spaces after a closing mark are forgiven
-    following = (f"{lines[index]}\n" for index in range(start, start + 1 if is_whole else len(lines)))
-    reader = csv.reader(following, delimiter=separator, skipinitialspace=True, strict=not is_whole)
+    following = (lines[index] for index in range(start, len(lines)))
+    # A strict reader finds a mark that is never closed, but would also refuse a space after one that is.
+    tidied = (re.sub(f'"[ \u00a0]+(?={re.escape(separator)}|$)', '"', each) + "\n" for each in following)
     try:
+        reader = csv.reader([line, ""], delimiter=separator, skipinitialspace=True)
+        cells = next(reader)
+        if reader.line_num == 1:
+            return cells, 1, None
+        reader = csv.reader(tidied, delimiter=separator, skipinitialspace=True, strict=True)
         return next(reader), reader.line_num, None
     except csv.Error:
         return [], 1, 'has a quotation mark that is never closed; close it, or write it twice ("") inside quotes'

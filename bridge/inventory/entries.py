@@ -22,7 +22,7 @@ MAX_ROWS_NAMED = 20  # bad or repeated ones; the rest are counted
 MAX_CELL_CHARACTERS = 1023  # of a column that we read: the longest text of IPP (RFC 8011 5.1.2)
 
 _OTHER_PORTS = (515, 9100, 9101, 9102)  # LPD and raw printing; the latter would print our request
-_DEGREES = re.compile(r"([-+]?\d{1,3}(?:\.\d{1,20})?)\s*°?\s*([NSEW]?)", re.ASCII)
+_DEGREES = re.compile(r"([-+]?\d{1,3}(?:\.\d{1,20})?(?:E[-+]?\d{1,2})?)\s*°?\s*([NSEW]?)", re.ASCII)
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,4 +126,4 @@ def _degrees(cells: Mapping[str, str], name: str, hemispheres: str) -> str:
     match = _DEGREES.fullmatch(cells[name].upper().replace(",", ".").replace("\u2212", "-"))
     if not match or match[2] not in hemispheres or (match[2] and match[1][0] in "+-"):
         raise ValueError(f'"{cells[name]}" is not a {name}; write it in degrees, such as 52.52 or -13,405')
-    return f"-{match[1]}" if match[2] == hemispheres[1] else match[1]
+    return f"{-float(match[1]) if match[2] == hemispheres[1] else float(match[1]):.8f}"

@@ -36,8 +36,8 @@ _SYNONYMS = {
 _TITLES = {name.replace("_", ""): (name, 0) for name in PrinterSection.model_fields} | {
     title: (name, rank) for name, titles in _SYNONYMS.items() for rank, title in enumerate((name, *titles.split()))
 }
-_ADDRESS = re.compile(r"ipps?://\S+|\d+(\.\d+){3}(:\d+)?", re.IGNORECASE)
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
+_ADDRESS = re.compile(r"(ipps?://\S+|\d+(\.\d+){3}(:\d+)?)(\s+#.*)?", re.IGNORECASE)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff")) | dict.fromkeys(map(ord, "\u00a0\u202f"), " ")
 
 
 @dataclass(frozen=True, slots=True)

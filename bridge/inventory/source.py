@@ -1,6 +1,7 @@
 """The source of the printers in an administrator's own list."""
 
 import asyncio
+import hashlib
 import logging
 import stat
 import time
@@ -43,7 +44,7 @@ class FileSource(Source):
         # The file's own link is not followed: deployment tools point it at a new target for each version.
         self._name = str(section.path.parent.resolve() / section.path.name)
         self._version: _Version | None = None  # at the last read
-        self._warned: set[str] = set()
+        self._last: tuple[bytes, Reading] | None = None  # with its digest; a large workbook takes seconds to parse
 
     @property
     def name(self) -> str:
@@ -61,7 +62,10 @@ class FileSource(Source):
                 break
         else:
             raise BridgeError(f"{self._shown}: keeps changing; write the list under another name, then rename it")
-        return await in_thread(lambda: self._reading(raw))
+        digest = await in_thread(lambda: hashlib.sha256(raw).digest())
+        if not self._last or self._last[0] != digest:
+            self._last = digest, await in_thread(lambda: self._reading(raw))
+        return self._last[1]
 
     async def rest(self, poll_interval: float) -> None:
         deadline = time.monotonic() + poll_interval
@@ -82,11 +86,8 @@ class FileSource(Source):
         entries = read_entries(grid, self._shown, self._section.path.parent)
         if not (entries.printers or entries.problems):
             raise BridgeError(f"{self._shown}: lists no printer; to drop all of its printers, remove its [[source]]")
-        warnings += entries.repeats
-        for warning in warnings:
-            if warning not in self._warned:
-                log.warning("%s", warning)
-        self._warned = set(warnings)
+        for warning in (*warnings, *entries.repeats):
+            log.warning("%s", warning)
         return Reading(tuple(printer.sighting(self.name) for printer in entries.printers), entries.problems)
 
     def _grid(self, raw: bytes) -> tuple[Grid, tuple[str, ...]]:

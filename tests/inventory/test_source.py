@@ -1,0 +1,94 @@
+import asyncio
+import os
+
+import pytest
+
+from bridge.inventory import source as file_source
+from bridge.record.errors import BridgeError
+from bridge.record.files import read_bytes
+from tests.fakes.site import table
+from tests.inventory.lists import save, settings, source_of
+from tests.waiting import PATIENCE_S
+
+SOURCE = table("[[source]]", type="file", path="printers.csv")
+
+
+async def test_the_name_and_the_paths_in_rows_do_not_depend_on_the_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "lists").mkdir()
+    save(tmp_path / "lists/a.csv", "uri,user,password-file\n192.0.2.1,bridge,lab.secret\n")
+    monkeypatch.chdir(tmp_path)
+    outside = await source_of("lists/a.csv").read()
+    monkeypatch.chdir(tmp_path / "lists")
+    assert await source_of("a.csv").read() == outside
+    assert outside.sightings[0].login.password_file == str(tmp_path / "lists/lab.secret")
+
+
+async def test_rest_ends_when_the_file_changes_goes_or_comes(tmp_path):
+    path = tmp_path / "a.csv"
+    source = source_of(path)
+    for change in (lambda: save(path, "192.0.2.1\n"), lambda: save(path, "192.0.2.22\n"), path.unlink):
+        await asyncio.gather(source.read(), return_exceptions=True)
+        change()
+        await asyncio.wait_for(source.rest(3600), PATIENCE_S)
+    with pytest.raises(BridgeError, match="cannot be read"):
+        await source.read()
+
+
+async def test_a_list_is_parsed_again_only_when_it_has_changed(tmp_path):
+    source = source_of(tmp_path / "a.csv")
+    save(tmp_path / "a.csv", "192.0.2.1\n")
+    assert await source.read() is await source.read()
+    save(tmp_path / "a.csv", "192.0.2.2\n")
+    assert list(settings(await source.read())) == ["ipp://192.0.2.2"]
+
+
+@pytest.mark.parametrize("writes", [file_source.MAX_LOOKS - 1, file_source.MAX_LOOKS])
+async def test_a_file_that_grows_during_the_read_is_read_again(tmp_path, monkeypatch, writes):
+    path, more = tmp_path / "a.csv", [f"192.0.2.{each + 2}\n" for each in range(writes)]
+
+    def read_while_written(path):
+        raw = read_bytes(path)
+        if more:
+            save(path, raw + more.pop().encode())
+        return raw
+
+    save(path, "192.0.2.1\n")
+    monkeypatch.setattr(file_source, "read_bytes", read_while_written)
+    if writes < file_source.MAX_LOOKS:
+        assert len(settings(await source_of(path).read())) == writes + 1
+    else:
+        with pytest.raises(BridgeError, match="keeps changing"):
+            await source_of(path).read()
+
+
+async def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(BridgeError, match="is not a file"):
+        await source_of(tmp_path / "pipe").read()
+
+
+async def test_only_a_whole_read_drops_a_printer(site):
+    one, two, path = await site.printer("One"), await site.printer("Two"), site.folder / "printers.csv"
+    site.configure(SOURCE)
+    save(path, f"{one.uri}\n{two.uri}\n")
+    await site.sync()
+    for spoil in (lambda: save(path, ""), lambda: save(path, f"{one.uri}\nipp:/two\n"), path.unlink):
+        spoil()
+        assert [each.status for each in (await site.sync()).values()] == ["ok", "ok"]
+    save(path, f"{one.uri}\n")
+    assert {name: each.status for name, each in (await site.sync()).items()} == {"One": "ok", "Two": "gone"}
+
+
+async def test_the_commands_take_a_list_in_and_give_it_back(site):
+    printer = await site.printer()
+    site.configure(SOURCE)
+    save(site.folder / "printers.csv", f"Name;URL;Lat;Lon\n=Süd;{printer.uri};52,5;13,4\nBad;ipp:/lab-3;;\n")
+    synced = await site.command("sync")
+    assert synced.status == 1 and 'printers.csv line 3: "ipp:/lab-3" is not a printer URI' in synced.err
+    assert (await site.command("export", "--format", "xlsx", "-o", "out.xlsx")).status == 0
+    site.configure(table("[[source]]", type="file", path="out.xlsx"), state="other.db")
+    assert (await site.command("sync")).status == 0
+    exported = await site.command("export", "--format", "csv", "--columns", "name,uri,latitude")
+    assert exported.out == f"\ufeffname,uri,latitude\r\n'=Süd,{printer.uri},52.5\r\n"
+    wrong = await site.command("export", "--format", "csv", "--columns", "name,seriel")
+    assert (wrong.status, wrong.out) == (2, "") and "did you mean serial?" in wrong.err

@@ -1,0 +1,70 @@
+import pytest
+
+from bridge.inventory.grid import MAX_ROWS
+from bridge.inventory.workbook import LAST_ROW, MAX_PARTS, MAX_UNPACKED_OCTETS
+from bridge.record.errors import BridgeError
+from tests.inventory.lists import repacked, settings, workbook
+
+SMALL = workbook(List=[["IP"], ["192.0.2.1"]])
+
+
+async def test_numbers_are_read_as_they_are_shown(read):
+    rows = [
+        ["Printers"],
+        [],
+        [None, "IP", "Port", "Room", "Lat", "Lon"],
+        [None, " 192.0.2.1", 8631.0, 100.0, 52.5, 1e-5],
+    ]
+    reading = await read(workbook(List=[*rows, [None, "ipp:/lab-3"]]))
+    assert settings(reading) == {"ipp://192.0.2.1:8631": {"location": "100", "geo": "geo:52.5,0.00001"}}
+    assert reading.problems[0].startswith('printers.csv sheet "List" row 5: "ipp:/lab-3" is not')
+
+
+async def test_a_hyperlink_counts_where_the_cell_shows_no_address(read):
+    def link(book):
+        book["List"]["A2"].hyperlink = "ipp://192.0.2.1/ipp/print"
+        book["List"]["A3"].hyperlink = "http://192.0.2.99/"
+
+    raw = workbook(link, List=[["URL"], ["Open"], ["192.0.2.2"], ['=HYPERLINK("ipp://192.0.2.3/q","Open")']])
+    calculated = repacked(raw, lambda xml: xml.replace(b'r="A4"', b'r="A4" t="str"').replace(b"<v />", b"<v>Open</v>"))
+    assert list(settings(await read(calculated))) == [
+        "ipp://192.0.2.1/ipp/print",
+        "ipp://192.0.2.2",
+        "ipp://192.0.2.3/q",
+    ]
+
+
+async def test_the_sheet_is_the_named_one_or_the_first_visible_list(read):
+    def hide(book):
+        book["Old"].sheet_state = "hidden"
+
+    raw = workbook(hide, Notes=[["Read me"]], Old=[["IP"], ["192.0.2.9"]], New=[["IP"], ["192.0.2.1"]])
+    assert list(settings(await read(raw))) == ["ipp://192.0.2.1"]
+    assert list(settings(await read(raw, sheet="old"))) == ["ipp://192.0.2.9"]
+    with pytest.raises(BridgeError, match='no sheet "Newer"; set sheet to one of "Notes", "Old", "New"'):
+        await read(raw, sheet="Newer")
+
+
+async def test_a_wrong_declared_size_loses_no_row(read):
+    wrong = repacked(SMALL, lambda xml: xml.replace(b'"A1:A2"', b'"A1:A1"'))
+    assert list(settings(await read(wrong))) == ["ipp://192.0.2.1"]
+
+
+def with_rows(rows):
+    return repacked(SMALL, lambda xml: xml.replace(b"</sheetData>", rows + b"</sheetData>"))
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: SMALL[:-30], "half-written"),
+        (lambda: with_rows(b"<row>"), "damaged"),
+        (lambda: with_rows(b'<row r="%d"><c><v>1</v></c></row>' % (LAST_ROW + 1)), "damaged"),
+        (lambda: with_rows(b"<row><c><v>1</v></c></row>" * (MAX_ROWS - 1)), "limit of 50,000 rows"),
+        (lambda: repacked(SMALL, more=[("big", bytes(MAX_UNPACKED_OCTETS))]), "limit of 128 MiB"),
+        (lambda: repacked(SMALL, more=[(str(each), "") for each in range(MAX_PARTS)]), "2,000 parts"),
+    ],
+)
+async def test_a_damaged_or_outsize_workbook_is_refused(read, make, cause):
+    with pytest.raises(BridgeError, match=cause):
+        await read(make())
