@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from bridge.config.wiring import zones_of
 from bridge.record.dossier import assemble
 from bridge.record.errors import ConfigError
 from bridge.record.filters import FilterError, parse_filter
+from bridge.record.geo import GeoError, parse_geo
 from bridge.record.printer import Printer
 from bridge.record.views import passes
 from bridge.store.store import Store, open_store
@@ -35,6 +37,16 @@ def printers_in(store: Store, condition: str | None = None) -> list[Printer]:
             raise ConfigError(f"--filter: {error}") from None
     printers = (each for each in map(assemble, store.dossiers()) if passes(each, condition, store.attributes))
     return sorted(printers, key=lambda printer: (printer.name.casefold(), printer.id))
+
+
+def by_distance(printers: list[Printer], near: str, within: float | None) -> list[tuple[Printer, dict[str, int]]]:
+    """Those that say where they are, the nearest first, each with its `distance` in metres."""
+    try:
+        centre = parse_geo(near)
+    except GeoError as error:
+        raise ConfigError(f"--near: {error}") from None
+    placed = sorted(((parse_geo(each.geo).metres_to(centre), each) for each in printers if each.geo), key=itemgetter(0))
+    return [(each, {"distance": round(metres)}) for metres, each in placed if within is None or metres <= within]
 
 
 def given_printer(uri: str, config: Config | None = None, **options: Any) -> PrinterSection:

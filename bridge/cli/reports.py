@@ -1,6 +1,7 @@
 """The commands that report on the stored inventory, also while the service runs."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,39 +9,49 @@ import typer
 
 from bridge.cli.options import ConfigFile, Filter, Json, PrinterWords, State, Zone
 from bridge.cli.terminal import cell, complain, show_json, show_table
+from bridge.record.errors import ConfigError
 
 commands = typer.Typer()
 
-Format = Literal["json", "ldif", "zone", "avahi", "mobileconfig"]
+Format = Literal["json", "csv", "xlsx", "ldif", "zone", "avahi", "geojson", "mobileconfig"]
 
 
 @commands.command("list")
 def list_printers(
-    config_file: ConfigFile = None, condition: Filter = None, state: State = None, as_json: Json = False
+    config_file: ConfigFile = None,
+    condition: Filter = None,
+    near: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="Only printers with a geo-location, the nearest first.")
+    ] = None,
+    within: Annotated[float | None, typer.Option(min=0, metavar="METRES", help="With --near: no further away.")] = None,
+    state: State = None,
+    as_json: Json = False,
 ) -> None:
     """List the inventory.
 
     \b
     printer-bridge list --filter '(&(color=true)(location=Library*))'
+    printer-bridge list --filter staple=true --near 52.52,13.405
     """
-    from bridge.cli.context import printers_in, stored
+    from bridge.cli.context import by_distance, printers_in, stored
     from bridge.record import views
     from bridge.sync.status import read_status
 
+    if within is not None and not near:
+        raise ConfigError("--within: needs a point; add --near LAT,LON")
     with stored(config_file, state) as (_, store):
         printers, status = printers_in(store, condition), read_status(store)
+    found = by_distance(printers, near, within) if near else [(each, {}) for each in printers]
     if as_json:
-        show_json([views.as_json(printer) for printer in printers])
-    elif printers:
+        show_json([views.as_json(printer) | distance for printer, distance in found])
+    elif found:
+        fields = ("name", "status", "state", "state_reasons", "make_and_model", "location", "uri")
+        rows = [(*map(printer.get, fields), *distance.values()) for printer, distance in found]
         show_table(
-            [
-                (each.name, each.status, each.state, each.state_reasons, each.make_and_model, each.location, each.uri)
-                for each in printers
-            ],
-            ("NAME", "STATUS", "STATE", "REASONS", "MODEL", "LOCATION", "URI"),
+            rows, ("NAME", "STATUS", "STATE", "REASONS", "MODEL", "LOCATION", "URI", *(["METRES"] if near else []))
         )
     else:
-        complain("No printer matches the filter." if condition else "The inventory is empty.")
+        complain("No printer matches." if condition or near else "The inventory is empty.")
     for problem in status.unanswered:
         complain(f"never answered: {problem}")
 
@@ -58,7 +69,6 @@ def explain(
     \b
     printer-bridge explain "Library colour" --link vlan20
     """
-    from datetime import datetime
     from fnmatch import fnmatchcase
 
     from bridge.cli.context import printers_in, stored
@@ -80,7 +90,7 @@ def explain(
         if not as_json:
             print("\n".join(cell(verdict.sentence(printer.name)) for verdict in places))
             return
-    last_seen = seen and datetime.fromtimestamp(seen).astimezone().isoformat(timespec="seconds")
+    last_seen = seen and views.local_time(seen)
     if as_json:
         show_json({"printer": views.as_json(printer), "last_seen": last_seen, "places": views.plain(tuple(places))})
         return
@@ -102,18 +112,58 @@ def explain(
 
 
 @commands.command()
+def history(
+    words: Annotated[str | None, typer.Argument(metavar="[PRINTER]", help="Only this printer's.")] = None,
+    config_file: ConfigFile = None,
+    since: Annotated[str | None, typer.Option(metavar="DURATION", help="Only so far back, such as 7d.")] = None,
+    limit: Annotated[int, typer.Option(min=1, max=10**9, metavar="N", help="Only the latest N.")] = 1000,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
+    """List what appeared, changed, moved and went.
+
+    \b
+    printer-bridge history --since 7d
+    """
+    import time
+
+    from bridge.cli.context import printers_in, stored
+    from bridge.record.views import local_time, plain
+    from bridge.sync.orders import find_printer
+    from bridge.sync.settings import seconds_in
+
+    try:
+        start = time.time() - seconds_in(since) if since else 0
+    except ValueError as error:
+        raise ConfigError(f"--since: {error}") from None
+    with stored(config_file, state) as (_, store):
+        events = store.history(find_printer(printers_in(store), words).id if words else None, start, limit)
+    if as_json:
+        show_json([plain(each) | {"time": local_time(each.time)} for each in events])
+    elif events:
+        rows = [(local_time(each.time), each.kind, each.name, each.detail) for each in events]
+        show_table(rows, ("TIME", "EVENT", "PRINTER", "DETAIL"))
+    else:
+        complain("Nothing has happened in that time.")
+
+
+@commands.command()
 def export(
     config_file: ConfigFile = None,
     form: Annotated[Format, typer.Option("--format", help="The format to write.")] = "json",
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="PATH", help="Write here.")] = None,
     condition: Filter = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The fields, for csv, xlsx, json and geojson.")
+    ] = None,
     zone: Zone = None,
     state: State = None,
 ) -> None:
     """Write the inventory for another program.
 
     \b
-    printer-bridge export --format json -o printers.json
+    printer-bridge export --format xlsx -o printers.xlsx
+    printer-bridge export --format csv --columns name,location,serial,page_count
     printer-bridge export --format avahi -o avahi-files/
     """
     from bridge.cli.context import printers_in, stored, with_zone
@@ -123,7 +173,11 @@ def export(
     with stored(config_file, state) as (config, store):
         config = with_zone(config, zone)
         job = export_of(printers_in(store, condition or directory_filter(form, config)), config, store)
+    if columns:
+        job = replace(job, columns=tuple(filter(None, map(str.strip, columns.split(",")))))
     if output is None or str(output) == "-":
+        if form == "xlsx" and sys.stdout.isatty():
+            raise ConfigError("xlsx is not text; name a file with -o printers.xlsx")
         WRITERS[form](job, sys.stdout.buffer)
     else:
         write_to(output, form, job)

@@ -10,8 +10,10 @@ from bridge.adapters.dns.settings import DnsSection, DnsSourceSection
 from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection, LdapSourceSection
 from bridge.adapters.scan.settings import ScanSection
 from bridge.adapters.slp.settings import SlpSection
+from bridge.adapters.snmp.settings import SnmpSection
 from bridge.adapters.ssdp.settings import SsdpSection
 from bridge.adapters.wsd.settings import WsdSection
+from bridge.inventory.settings import FileSection
 from bridge.sync.listing import Overrides, PrinterSection
 from bridge.sync.settings import ConfigPath, Duration, FilterText, Networks, Section, one_or_more
 
@@ -35,7 +37,9 @@ def _scope_base(name: str) -> str:
 
 
 Protocols = Annotated[tuple[Literal["dnssd", "ssdp", "wsd", "slp"], ...], BeforeValidator(one_or_more)]
-AnySource = Annotated[CupsSection | LdapSourceSection | DnsSourceSection | ScanSection, Field(discriminator="type")]
+AnySource = Annotated[
+    FileSection | CupsSection | LdapSourceSection | DnsSourceSection | ScanSection, Field(discriminator="type")
+]
 AnyDirectory = Annotated[LdapSection | ActiveDirectorySection | DnsSection, Field(discriminator="type")]
 
 
@@ -72,6 +76,7 @@ class Config(Section):
     timeout: Duration = 10.0
     concurrency: Annotated[int, Field(ge=1, le=1000)] = 256
     listen_time: Duration = 5.0
+    history_retention: Duration = 90 * 86400.0
     approval: Literal["auto", "manual"] = "auto"
     goodbye: bool = True
     allow_networks: Networks = ()
@@ -82,6 +87,7 @@ class Config(Section):
     rule: tuple[RuleSection, ...] = ()
     link: tuple[LinkSection, ...] = ()
     directory: tuple[AnyDirectory, ...] = ()
+    snmp: SnmpSection | None = None
     ssdp: SsdpSection = SsdpSection()
     wsd: WsdSection = WsdSection()
     slp: SlpSection = SlpSection()

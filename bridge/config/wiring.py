@@ -24,7 +24,10 @@ LINK_PROTOCOLS = {
     name: Adapter(f"bridge.adapters.{name}", settles_rivals=name == "dnssd") for name in ("dnssd", "ssdp", "wsd", "slp")
 }
 
+_METER = "bridge.adapters.snmp.meter:open_meter"
+
 _SOURCES = {
+    "file": "bridge.inventory.source:open_source",
     "cups": "bridge.adapters.cups.source:open_source",
     "ldap": "bridge.adapters.ldap.source:open_source",
     "active-directory": "bridge.adapters.ldap.source:open_source",
@@ -55,7 +58,8 @@ def wire(
 ) -> Setup:
     """`given` are the printers on the command line. Raises `ConfigError`."""
     table = load_table(config.mappings)
-    context = SourceContext(table, config.timeout)
+    meter = pkgutil.resolve_name(_METER)(config.snmp, table) if config.snmp else None
+    context = SourceContext(table, config.timeout, meter=meter)
     context = replace(context, progress=progress) if progress else context
     sources: list[Source] = [FixedList("the config", config.printer)]
     sources += [FixedList("the command line", given)] if given else []
@@ -81,6 +85,9 @@ def wire(
         rules=_rules(config, table),
         manual_approval=config.approval == "manual",
         listen_time=config.listen_time,
+        meter=meter,
+        meter_interval=config.snmp.interval if config.snmp else 0,
+        history_retention=config.history_retention,
         zones=zones_of(config),
         scope_base=config.scope_base,
     )

@@ -3,13 +3,16 @@
 import math
 import re
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from bridge.mapping.table import Field, Table
 from bridge.record.errors import Withheld
 from bridge.record.geo import GeoError, Point, parse_geo
 from bridge.record.parts import Endpoint
 from bridge.record.printer import Printer
+from bridge.record.text import clean_name, decode
 from bridge.record.uri import address_of, parse_uri
 
 MAX_PAIR_OCTETS = 255  # RFC 6763 6.1
@@ -71,6 +74,22 @@ def describe(printer: Printer, table: Table, mark: str | None) -> Description:
     except GeoError as error:
         notes.append(f"LOC is left out: {error}")
     return Description(tuple(services.values()), loc, tuple(dict.fromkeys(notes)))
+
+
+def read_advert(instance: bytes, strings: Iterable[bytes], table: Table) -> dict[str, Any]:
+    """The facts in somebody's instance name and TXT strings. Of a repeated key, the first counts (RFC 6763 6.4)."""
+    pairs: dict[str, tuple[str, str]] = {}
+    for string in strings:
+        key, _, value = decode(string)[0].partition("=")
+        if key and key.isascii() and key.isprintable():
+            pairs.setdefault(key.lower(), (key, value))
+    facts = dict(table.read("txt", {lower: [value] for lower, (_, value) in pairs.items()}))
+    if name := clean_name(decode(instance)[0]):
+        facts["dns_sd_name"] = name
+    known = {MARK_KEY, *(target.name.lower() for target in table.targets("txt"))}
+    if unknown := [f"{key}={clean_name(value)}" for lower, (key, value) in pairs.items() if lower not in known]:
+        facts["carried"] = tuple(sorted(unknown))
+    return facts
 
 
 def loc_rdata(point: Point) -> bytes:

@@ -34,6 +34,16 @@ class Route:
         return abs(now - self.surveyed) < RESURVEY_S
 
 
+@dataclass(frozen=True, slots=True)
+class CatalogStamp:
+    """How fresh the labels from a printer's message catalog are."""
+
+    basis: str  # a digest of its URL and of the keys that were looked up
+    checked: float
+    modified: str | None = None  # its Last-Modified
+    problem: str | None = None
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Dossier:
     id: str
@@ -45,7 +55,9 @@ class Dossier:
     layers: Mapping[Origin, Facts] = field(default_factory=dict)
     notes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by what they are about
     route: Route | None = None  # None once another device has its address
+    metered_at: str | None = None  # the address of a device that answers SNMP and no IPP
     pin: str | None = None  # the certificate that is trusted
+    catalog: CatalogStamp | None = None
     attributes_digest: str = ""
     first_seen: float = 0
     problem: str | None = None  # why the last poll failed, or why it is gone
@@ -65,10 +77,20 @@ class Dossier:
 
     @property
     def traits(self) -> Traits:
-        return traits_of(self.layers.get(Origin.IPP) or self.layers.get(Origin.ADVERT, {}), self.pin)
+        facts = next(filter(None, map(self.layers.get, (Origin.IPP, Origin.ADVERT, Origin.SNMP))), {})
+        return traits_of(facts, self.pin)
+
+    @property
+    def addresses(self) -> tuple[str, ...]:
+        if self.route:
+            return self.route.addresses
+        return () if self.metered_at is None else (self.metered_at,)
 
     def sighting(self, ref: SightingRef) -> Sighting | None:
         return next((each for each in self.sightings if each.ref == ref), None)
+
+    def answering(self) -> "Dossier":
+        return replace(self, problem=None, silent=0, failed_at=None, gone=False)
 
     def noting(self, topic: str, notes: Sequence[str]) -> "Dossier":
         """With these as all its notes on a topic."""
@@ -98,7 +120,6 @@ def assemble(dossier: Dossier) -> Printer:
             "uri": route.endpoints[0].uri,
             "auth": route.endpoints[0].auth,
             "endpoints": route.endpoints,
-            "addresses": route.addresses,
             "hosts": route.hosts,
             "tls": route.tls,
         }
@@ -107,6 +128,7 @@ def assemble(dossier: Dossier) -> Printer:
     values |= {
         "sources": shared(tuple(sorted({each.source for each in direct}))),
         "links": shared(tuple(sorted({each.link for each in direct if each.link}))),
+        "addresses": dossier.addresses,
         "id": dossier.id,
         "name": dossier.name,
         "site": dossier.site,

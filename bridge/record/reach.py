@@ -13,7 +13,7 @@ from bridge.record.uri import PrinterUri, address_of, bracketed, is_link_local, 
 def as_published(printer: Printer, *, loopback: bool) -> Printer:
     """The record as an audience is told it; `loopback` says that they are on this machine. Raises `Withheld`."""
     if printer.uri is None:
-        raise Withheld("it has no address that answers IPP")
+        raise Withheld("it does not answer IPP; switch that on at the printer")
     routable = [address for address in printer.addresses if not is_link_local(address)]
     if not routable:
         raise Withheld(f"its only address, {printer.addresses[0]}, is link-local; give it a routable one")

@@ -30,6 +30,7 @@ class Sighting:
     senders: tuple[str, ...] = ()  # those of `addresses` from which it was heard
     nearby: bool = False  # it lies on that link, or the source is on this machine: only then may it be on loopback
     fleeting: bool = False  # the source sees only printers that are awake, so leaving it proves nothing
+    snmp_only: bool = False  # a scan found SNMP there and no IPP
     listed: bool = False  # the administrator wrote it down
     settings: Facts = field(default_factory=dict)  # the administrator's values
     login: Login = Login()

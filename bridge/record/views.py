@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
+from datetime import datetime
 from typing import Any
 
 from bridge.record.attributes import Attributes, Plain
@@ -32,6 +33,11 @@ def known_values(printer: Printer) -> dict[str, Any]:
     return {
         name: value for name, value in values.items() if value not in (None, []) and name not in ("origins", "notes")
     }
+
+
+def local_time(seconds: float) -> str:
+    """ISO 8601, with this machine's offset."""
+    return datetime.fromtimestamp(seconds).astimezone().isoformat(timespec="seconds")
 
 
 def plain(value: Any) -> Any:

@@ -9,7 +9,7 @@ import zlib
 from typing import Any
 
 from bridge.record.attributes import Attributes
-from bridge.record.dossier import Dossier, Route
+from bridge.record.dossier import CatalogStamp, Dossier, Route
 from bridge.record.printer import STRUCTURED, Origin, shared
 from bridge.record.sighting import Login, Sighting
 from bridge.record.views import plain
@@ -29,6 +29,7 @@ def load_dossier(text: str) -> Dossier:
     document["layers"] = {Origin(origin): _values(facts) for origin, facts in document["layers"].items()}
     document["notes"] = _values(document["notes"])
     document["route"] = document["route"] and Route(**_values(document["route"]))
+    document["catalog"] = document["catalog"] and CatalogStamp(**document["catalog"])
     return Dossier(**document)
 
 

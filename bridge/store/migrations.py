@@ -10,6 +10,10 @@ STEPS: tuple[tuple[str, ...], ...] = (
         "CREATE TABLE attributes (id TEXT PRIMARY KEY, packed BYTEA NOT NULL)",
         "CREATE TABLE papers (site TEXT NOT NULL, topic TEXT NOT NULL, body TEXT NOT NULL, PRIMARY KEY (site, topic))",
         "CREATE TABLE requests (id TEXT PRIMARY KEY, site TEXT NOT NULL, action TEXT NOT NULL, subject TEXT NOT NULL)",
+        "CREATE TABLE history (time DOUBLE PRECISION NOT NULL, site TEXT NOT NULL, printer_id TEXT NOT NULL, "
+        "name TEXT NOT NULL, kind TEXT NOT NULL, detail TEXT NOT NULL)",
+        "CREATE INDEX history_by_time ON history (time)",
+        "CREATE INDEX history_by_printer ON history (printer_id, time)",
     ),
 )
 

@@ -2,18 +2,22 @@
 
 import json
 import secrets
+import time
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bridge.record.attributes import Attributes
 from bridge.record.dossier import Dossier
+from bridge.record.history import Event
 from bridge.store import documents
 from bridge.store.database import Database, StoreError
 from bridge.store.sqlite import SqliteDatabase
+
+MAX_EVENTS = 200_000  # of one site
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +28,7 @@ class Batch:
     attributes: Mapping[str, bytes] = field(default_factory=dict)  # packed, by printer id
     seen: Mapping[str, float] = field(default_factory=dict)
     forgotten: Sequence[str] = ()
+    events: Sequence[Event] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,8 +96,21 @@ class Store:
             self.database.each(
                 "INSERT INTO seen VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET time = excluded.time", batch.seen.items()
             )
+            self.database.each("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?)", map(astuple, batch.events))
             for table in ("printers", "attributes", "seen"):
                 self.database.each(f"DELETE FROM {table} WHERE id = ?", [(each,) for each in batch.forgotten])
+
+    def history(self, printer_id: str | None, since: float, limit: int) -> list[Event]:
+        """The latest events, of one printer or of all, oldest first."""
+        one, subject = ("AND printer_id = ?", [printer_id]) if printer_id else ("", [])
+        query = f"SELECT * FROM history WHERE time >= ? {one} ORDER BY time DESC LIMIT ?"
+        return [Event(*row) for row in reversed(self.database.rows(query, [since, *subject, limit]))]
+
+    def trim_history(self, retention: float) -> None:
+        """Drops this site's events that are older than `retention` seconds, or beyond the latest `MAX_EVENTS`."""
+        query = "SELECT time FROM history WHERE site = ? ORDER BY time DESC LIMIT 1 OFFSET ?"
+        oldest = max([time.time() - retention, *(row[0] for row in self.database.rows(query, (self.site, MAX_EVENTS)))])
+        self.database.rows("DELETE FROM history WHERE site = ? AND time <= ?", (self.site, oldest))
 
     def paper(self, topic: str) -> Any:
         """What was last filed under a topic; None if nothing was."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bridge.ipp.client import Access, Description, IppClient, IppError, Target
 from bridge.mapping.table import Table
-from bridge.record.dossier import Dossier, traits_of
+from bridge.record.dossier import CatalogStamp, Dossier, traits_of
 from bridge.record.errors import BridgeError
 from bridge.record.identity import Traits, is_replaced
 from bridge.record.printer import Facts, Origin
@@ -30,6 +30,7 @@ class Answer:
     facts: Facts
     notes: tuple[str, ...]
     refusal: str | None = None  # what it said instead of answering; then all that is known is in its advert
+    catalog: CatalogStamp | None = None
 
     @property
     def traits(self) -> Traits:

@@ -20,6 +20,7 @@ from bridge.sync.fleet import Fleet
 from bridge.sync.health import Health, cause_of
 from bridge.sync.inlets import Inlet, listen_awhile
 from bridge.sync.intake import keep_only_sources, read_source, take
+from bridge.sync.metering import Metering
 from bridge.sync.plan import Plan
 from bridge.sync.poller import Job, Poller
 from bridge.sync.setup import Setup
@@ -43,6 +44,7 @@ class Cycle:
         self.directories = [(plan.open(self.publisher), plan.filter) for plan in setup.directories]
         self.fleet = Fleet(store, setup.policy)
         self.poller = Poller(self.fleet, Asker(client, setup.table, setup.zones), clock, setup.grace)
+        self.metering = self.poller.metering = Metering(self.fleet, setup.meter) if setup.meter else None
         self.health = Health()
         self._absent: dict[str, dict[str, tuple[Standing, str]]] = {}
         keep_only_sources(self.poller, setup.has_source)
@@ -56,6 +58,11 @@ class Cycle:
                 await self.poller.poll(job)
 
         await asyncio.gather(*(work() for _ in range(self.setup.concurrency)))
+
+    async def meter_all(self) -> None:
+        if self.metering and self.setup.meter:
+            with closing(self.setup.meter):
+                await self.metering.sweep(self.fleet.dossiers)
 
     async def update(self, directory: Directory, condition: str | None, options: Options) -> Plan | None:
         """Returns the plan, or None if the directory failed, which `health` then tells."""
@@ -104,6 +111,8 @@ async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
         reading = asyncio.gather(*(read_source(source, cycle.poller, cycle.health) for source in setup.sources))
         inlets, _ = await asyncio.gather(listen_awhile(setup, cycle.owner, cycle.poller, cycle.health), reading)
         await cycle.sweep([*cycle.fleet.dossiers, *cycle.poller.strays])
+    await cycle.meter_all()
+    store.trim_history(setup.history_retention)
     await cycle.fleet.save()  # before any directory learns an id that a crash could lose
     plans = await asyncio.gather(
         *(cycle.update(directory, condition, options) for directory, condition in cycle.directories)
@@ -123,5 +132,6 @@ async def ask_one(setup: Setup, sighting: Sighting, site: str) -> tuple[Printer,
             take(cycle.poller, sighting)
             if not await cycle.poller.poll(sighting.ref):
                 raise BridgeError(cycle.poller.strays[sighting.ref].problem)
+        await cycle.meter_all()
         (printer,) = cycle.fleet.printers.values()
         return printer, cycle.fleet.attributes(printer.id)

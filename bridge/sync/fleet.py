@@ -1,13 +1,15 @@
 """The site's printers in memory: their dossiers, the records that follow from them, and what is not yet saved."""
 
+import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
 from bridge.record.attributes import Attributes
 from bridge.record.dossier import Dossier, assemble, merged
+from bridge.record.history import Event, events_between
 from bridge.record.identity import Traits, stand_in_uuid
 from bridge.record.names import MAX_NAME_OCTETS, wanted_name
 from bridge.record.printer import Printer
@@ -16,13 +18,18 @@ from bridge.record.text import octets
 from bridge.record.uri import PrinterUri, parse_uri
 from bridge.store.documents import pack_attributes, unpack_attributes
 from bridge.store.store import Batch, Store
-from bridge.sync import events
 from bridge.sync.naming import NameRegister
 from bridge.sync.policy import Policy
 from bridge.sync.threads import in_thread
 
+log = logging.getLogger(__name__)
+
+MAX_UNSAVED_EVENTS = 100_000  # while the store is away
+
 K = TypeVar("K")
 V = TypeVar("V")
+
+_SNMP_ONLY = (0, "")  # in place of a port and a path
 
 
 class Fleet:
@@ -37,13 +44,14 @@ class Fleet:
         self._names = NameRegister()
         self._uuid_holders: dict[str | None, str] = {}
         self._by_sighting: dict[SightingRef, str] = {}
-        self._by_port: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)  # and then by path
+        self._by_address: dict[str, dict[tuple[int, str], str]] = defaultdict(dict)  # and then by port and path
         self._by_claim: dict[str | None, set[str]] = defaultdict(set)
         self._rules: str | None = store.paper("rules")
         self._unsaved_rules: str | None = None
         self._unsaved: dict[str, Dossier | None] = {}  # None if it is to be deleted
         self._unsaved_attributes: dict[str, bytes] = {}
         self._unsaved_seen: dict[str, float] = {}
+        self._unsaved_events: list[Event] = []
         for dossier in store.dossiers():
             if dossier.site != store.site:  # the site was renamed
                 dossier = self._unsaved[dossier.id] = replace(dossier, site=store.site)
@@ -54,10 +62,17 @@ class Fleet:
 
     def at(self, address: str, uri: PrinterUri) -> Dossier | None:
         """The printer that last answered at this address, port and path."""
-        return self.dossiers.get(self._by_port.get((address, uri.port), {}).get(uri.path, ""))
+        return self.dossiers.get(self._by_address.get(address, {}).get((uri.port, uri.path), ""))
 
-    def on_port(self, address: str, port: int) -> list[Dossier]:
-        return [self.dossiers[each] for each in self._by_port.get((address, port), {}).values()]
+    def on_port(self, address: str, port: int) -> Iterator[Dossier]:
+        return (self.dossiers[each] for place, each in self._by_address.get(address, {}).items() if place[0] == port)
+
+    def metered_at(self, address: str) -> Dossier | None:
+        return self.dossiers.get(self._by_address.get(address, {}).get(_SNMP_ONLY, ""))
+
+    def has_route_to(self, address: str) -> bool:
+        here = self._by_address.get(address, {})
+        return any(place != _SNMP_ONLY and not self.dossiers[each].problem for place, each in here.items())
 
     def publishing(self, uuid: str | None) -> str | None:
         """The id of the printer that is published under a UUID."""
@@ -98,14 +113,12 @@ class Fleet:
         self._enter(dossier)
         self._unsaved[dossier.id] = dossier
         if attributes is not None or self.printers[dossier.id] != before:
-            events.announce(before, self.printers[dossier.id])
-            self._tell(dossier.id)
+            self._tell(dossier.id, before)
 
     def forget(self, printer_id: str) -> None:
         self._leave(self.dossiers.pop(printer_id))
-        events.announce_forgotten(self.printers.pop(printer_id))
         self._unsaved[printer_id] = None
-        self._tell(printer_id)
+        self._tell(printer_id, self.printers.pop(printer_id))
 
     def follow_policy(self) -> None:
         """Applies the rules to every printer again, if they are not the ones that the store was written under."""
@@ -134,8 +147,11 @@ class Fleet:
         rules = self._unsaved_rules
         if dossiers or seen:
             forgotten = [printer_id for printer_id, dossier in dossiers.items() if dossier is None]
-            batch = Batch(list(filter(None, dossiers.values())), attributes, seen, forgotten)
+            batch = Batch(
+                list(filter(None, dossiers.values())), attributes, seen, forgotten, list(self._unsaved_events)
+            )
             await in_thread(lambda: self.store.save(batch))
+            del self._unsaved_events[: len(batch.events)]
             _remove_saved(self._unsaved, dossiers)
             _remove_saved(self._unsaved_attributes, attributes)
             _remove_saved(self._unsaved_seen, seen)
@@ -143,7 +159,17 @@ class Fleet:
             await in_thread(lambda: self.store.file("rules", rules))
             self._unsaved_rules = None
 
-    def _tell(self, printer_id: str) -> None:
+    def _tell(self, printer_id: str, old: Printer | None) -> None:
+        new = self.printers.get(printer_id)
+        for event in events_between(old, new):
+            log.log(
+                logging.WARNING if event.kind in ("stale", "went") else logging.INFO, "%s: %s", event.name, event.detail
+            )
+            if len(self._unsaved_events) < MAX_UNSAVED_EVENTS:
+                self._unsaved_events.append(event)
+        for note in new.notes if new else ():
+            if old is None or note not in old.notes:
+                log.warning("%s: %s", self.printers[printer_id].name, note)
         for watcher in self.watchers:
             watcher(printer_id)
 
@@ -168,18 +194,18 @@ class Fleet:
             self._names.hold(dossier.name, dossier.id)
             self._uuid_holders[dossier.published_uuid] = dossier.id
         self._by_sighting.update((each.ref, dossier.id) for each in dossier.sightings)
-        for port, path in _places(dossier):
-            self._by_port[port][path] = dossier.id
+        for address, place in _places(dossier):
+            self._by_address[address][place] = dossier.id
         self._by_claim[_claim(dossier)].add(dossier.id)
 
     def _leave(self, dossier: Dossier) -> None:
         self._names.release(dossier.name, dossier.id)
         _unindex(self._uuid_holders, [dossier.published_uuid], dossier.id)
         _unindex(self._by_sighting, (each.ref for each in dossier.sightings), dossier.id)
-        for port, path in _places(dossier):
-            _unindex(self._by_port[port], [path], dossier.id)
-            if not self._by_port[port]:
-                del self._by_port[port]
+        for address, place in _places(dossier):
+            _unindex(self._by_address[address], [place], dossier.id)
+            if not self._by_address[address]:
+                del self._by_address[address]
         self._by_claim[_claim(dossier)].discard(dossier.id)
         if not self._by_claim[_claim(dossier)]:
             del self._by_claim[_claim(dossier)]
@@ -189,11 +215,11 @@ def _claim(dossier: Dossier) -> str | None:
     return dossier.traits.uuid or dossier.traits.serial
 
 
-def _places(dossier: Dossier) -> list[tuple[tuple[str, int], str]]:
+def _places(dossier: Dossier) -> list[tuple[str, tuple[int, str]]]:
     if dossier.route is None:
-        return []
+        return [(address, _SNMP_ONLY) for address in dossier.addresses]
     uris = [parse_uri(endpoint.uri) for endpoint in dossier.route.endpoints]
-    return [((address, uri.port), uri.path) for address in dossier.route.addresses for uri in uris]
+    return [(address, (uri.port, uri.path)) for address in dossier.route.addresses for uri in uris]
 
 
 def _unindex(index: dict[K, str], keys: Iterable[K], printer_id: str) -> None:

@@ -56,6 +56,10 @@ def _candidates(fleet: Fleet, answer: Answer, traits: Traits) -> list[Dossier]:
     holder = fleet.holder_of(answer.sighting.ref)
     if holder and answer.sighting.listed and holder not in candidates and not is_replaced(holder.traits, traits):
         candidates.append(holder)
+    # A device that had only SNMP has had IPP switched on. The two protocols word their models differently.
+    metered = fleet.metered_at(answer.target.address)
+    if metered and metered not in candidates and not is_replaced(Traits(serial=metered.traits.serial), traits):
+        candidates.append(metered)
     return candidates
 
 

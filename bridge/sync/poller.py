@@ -20,6 +20,8 @@ from bridge.sync.asking import Answer, Asker, addresses_of
 from bridge.sync.fleet import Fleet
 from bridge.sync.health import cause_of
 from bridge.sync.identify import identify, in_place
+from bridge.sync.labels import read_labels
+from bridge.sync.metering import Metering
 from bridge.sync.silence import SilenceClock
 from bridge.sync.survey import reported_uris, survey
 
@@ -48,6 +50,7 @@ class Poller:
         self.grace = grace
         self.strays: dict[SightingRef, Stray] = {}
         self.on_air: set[SightingRef] = set()  # the fleeting sightings that their source sees at present
+        self.metering: Metering | None = None
         self._clock = clock
 
     async def poll(self, job: Job) -> bool:
@@ -109,26 +112,47 @@ class Poller:
 
         `lead` says that no better sighting of the same printer has answered.
         """
-        answer = await self.asker.ask(sighting, self.fleet.holder_of(sighting.ref))
+        holder = self.fleet.holder_of(sighting.ref)
+        try:
+            answer = await self.asker.ask(sighting, holder)
+        except BridgeError:
+            if not (sighting.snmp_only and self.metering) or (holder and holder.route):
+                raise
+            printer_id = await self.metering.visit(sighting)
+            self.strays.pop(sighting.ref, None)
+            self._clock.reset(printer_id)
+            return printer_id
         there = self.fleet.at(answer.target.address, answer.target.uri)
         if answer.refusal and there and Origin.IPP in there.layers:  # what it once told us itself is worth more
             raise BridgeError(answer.refusal)
         fresh_id = secrets.token_hex(6)
         known, moved = in_place(self.fleet, answer), False
-        routes: dict[str, Route] = {}
+        surveyed: dict[str, tuple[Route, Answer]] = {}
         while True:  # a survey takes time and needs the id, while identifying needs the certificate that it finds
             printer_id = known.id if known else fresh_id
-            route = routes.get(printer_id)
-            if route is None and (known is None or moved or _takes_over(known, sighting, lead)):
-                route = routes[printer_id] = await survey(self.asker, answer, printer_id, known)
-            certificate = next((each.certificate for each in routes.values()), None)
+            if printer_id not in surveyed and (known is None or moved or _takes_over(known, sighting, lead)):
+                surveyed[printer_id] = await self._survey(answer, printer_id, known)
+            certificate = next((route.certificate for route, _ in surveyed.values()), None)
             known, moved = await identify(self.fleet, self.asker, answer, certificate)
-            if (known.id if known else fresh_id) == printer_id and (route or not moved):
+            if (known.id if known else fresh_id) == printer_id and (printer_id in surveyed or not moved):
                 break
+        route, answer = surveyed.get(printer_id, (None, answer))
         if known is None and not sighting.listed and len(self.fleet.dossiers) >= MAX_PRINTERS:
             raise BridgeError(f"the inventory has reached its limit of {MAX_PRINTERS} printers; forget some")
         newcomer = Dossier(id=fresh_id, site=self.fleet.store.site, first_seen=time.time(), pending=True)
         return self._file(answer, known or newcomer, route)
+
+    async def _survey(self, answer: Answer, printer_id: str, known: Dossier | None) -> tuple[Route, Answer]:
+        """The route, and the answer with URLs that clients can reach and with the labels of its catalog."""
+        route = await survey(self.asker, answer, printer_id, known)
+        facts = with_reachable_urls(
+            answer.facts, self.asker.table.url_rows, route, list(reported_uris(answer.description))
+        )
+        labels, stamp = await read_labels(self.asker.client, answer, facts, route, known)
+        notes = (*answer.notes, stamp.problem) if stamp and stamp.problem else answer.notes
+        return route, replace(
+            answer, facts={**facts, "labels": labels} if labels else facts, notes=notes, catalog=stamp
+        )
 
     def _file(self, answer: Answer, dossier: Dossier, route: Route | None) -> str | None:
         ref = answer.sighting.ref
@@ -154,17 +178,14 @@ class Poller:
     def _file_answer(self, answer: Answer, dossier: Dossier, route: Route) -> None:
         attributes = answer.description.attributes
         digest = _digest(attributes)
-        reported = list(reported_uris(answer.description))
-        facts = with_reachable_urls(answer.facts, self.asker.table.url_rows, route, reported)
         updated = replace(
-            dossier,
-            layers=dossier.layers if answer.refusal else {**dossier.layers, Origin.IPP: facts},
+            dossier.answering(),
+            layers=dossier.layers if answer.refusal else {**dossier.layers, Origin.IPP: answer.facts},
+            catalog=answer.catalog,
+            metered_at=None,
             attributes_digest=digest,
             pin=(answer.sighting.login.tls != "verify" and dossier.pin) or route.certificate,
-            problem=None,
-            silent=0,
-            failed_at=None,
-            gone=False,
+            pending=dossier.pending or dossier.metered_at is not None,  # it could not be published until now
         )
         updated = updated.noting("ipp", answer.notes).noting("certificate", _certificate_notes(updated, route))
         self._clock.reset(dossier.id)

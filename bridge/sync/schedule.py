@@ -7,13 +7,20 @@ import zlib
 from collections import Counter
 from contextlib import suppress
 from itertools import count
+from typing import Protocol
 
 from bridge.sync.health import back_off
-from bridge.sync.poller import Job, Poller
+from bridge.sync.poller import Job
+
+
+class Asking(Protocol):
+    async def poll(self, job: Job) -> bool: ...
+
+    def is_wanted(self, job: Job) -> bool: ...
 
 
 class Schedule:
-    def __init__(self, poller: Poller, interval: float, concurrency: int) -> None:
+    def __init__(self, poller: Asking, interval: float, concurrency: int) -> None:
         self.interval = interval
         self.concurrency = concurrency
         self.polls: Counter[str] = Counter()
@@ -33,10 +40,10 @@ class Schedule:
             heapq.heappush(self._queue, (due, next(self._order), job))
             self._stirred.set()
 
-    def include(self, printer_id: str) -> None:
-        """Makes sure that a printer has its turn."""
+    def include(self, printer_id: str, at_once: bool = False) -> None:
+        """Makes sure that a printer has its turn; its first may be `at_once`."""
         if printer_id not in self._due and printer_id not in self._running and self._poller.is_wanted(printer_id):
-            self.add(printer_id, turn_of(printer_id, self.interval, time.monotonic()))
+            self.add(printer_id, 0 if at_once else turn_of(printer_id, self.interval, time.monotonic()))
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as polls:

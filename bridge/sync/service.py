@@ -14,6 +14,7 @@ from bridge.sync.cycle import Cycle
 from bridge.sync.directories import Options, held_keys
 from bridge.sync.health import back_off
 from bridge.sync.intake import read_source
+from bridge.sync.metering import CONCURRENT_READS
 from bridge.sync.orders import ORDERS
 from bridge.sync.poller import Job
 from bridge.sync.schedule import Schedule
@@ -28,6 +29,8 @@ log = logging.getLogger(__name__)
 STORE_EVERY_S = 0.25
 GATHER_CHANGES_S = 0.5  # printers that change together go to a directory together
 POLLS_PER_S_AT_START = 50
+READS_PER_S_AT_START = 5  # by SNMP, which costs ten times as much
+TRIM_EVERY_S = 3600
 
 
 class Service:
@@ -36,6 +39,8 @@ class Service:
         self.schedule = Schedule(self.cycle.poller, setup.poll_interval, setup.concurrency)
         # Apart, so that a flood of made-up adverts cannot keep known printers from being asked.
         self._newcomers = Schedule(self.cycle.poller, setup.poll_interval, max(1, setup.concurrency // 2))
+        metering = self.cycle.metering
+        self._meters = [Schedule(metering, setup.meter_interval, CONCURRENT_READS)] if metering else []
         self.switchboard = Switchboard(self.cycle, self.follow_up)
         self._outdated = {directory.name: asyncio.Event() for directory, _ in self.cycle.directories}
         self._confirmed: dict[str, set[str]] = {}
@@ -48,9 +53,12 @@ class Service:
         cycle, setup = self.cycle, self.cycle.setup
         for number, printer_id in enumerate(cycle.fleet.dossiers):
             self.schedule.add(printer_id, number / POLLS_PER_S_AT_START % setup.poll_interval)
+            for meters in self._meters:
+                meters.add(printer_id, number / READS_PER_S_AT_START % setup.meter_interval)
         loops = [
             self.schedule.run(),
             self._newcomers.run(),
+            *(meters.run() for meters in self._meters),
             self._keep_store(),
             *([self.switchboard.run()] if setup.links else []),
             *map(self._keep_source, setup.sources),
@@ -78,6 +86,8 @@ class Service:
 
     def _note_change(self, printer_id: str) -> None:
         self.schedule.include(printer_id)
+        for meters in self._meters:
+            meters.include(printer_id, at_once=True)
         for outdated in self._outdated.values():
             outdated.set()
 
@@ -115,8 +125,11 @@ class Service:
 
     async def _keep_store(self) -> None:
         while True:
-            await self._save(self.snapshot())
-            await asyncio.sleep(STORE_EVERY_S)
+            with suppress(StoreError):  # saving reports it
+                await in_thread(lambda: self.cycle.store.trim_history(self.cycle.setup.history_retention))
+            for _ in range(int(TRIM_EVERY_S / STORE_EVERY_S)):
+                await self._save(self.snapshot())
+                await asyncio.sleep(STORE_EVERY_S)
 
     async def _save(self, status: Snapshot | None = None) -> None:
         """Carries out the commands' requests and saves. If the store fails, the service goes on from memory."""

@@ -16,7 +16,7 @@ from bridge.record.uri import Network
 _UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
-def _seconds(text: Any) -> float:
+def seconds_in(text: Any) -> float:
     match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([smhd])\s*", text) if isinstance(text, str) else None
     if not match:
         raise ValueError(f'{text!r} is not a duration; write a number and s, m, h or d in quotes, such as "5m"')
@@ -48,7 +48,7 @@ def one_or_more(value: Any) -> Any:
 
 
 Networks = Annotated[tuple[Annotated[Network, PlainValidator(_network)], ...], BeforeValidator(one_or_more)]
-Duration = Annotated[float, BeforeValidator(_seconds)]  # seconds
+Duration = Annotated[float, BeforeValidator(seconds_in)]  # seconds
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
 FilterText = Annotated[str, AfterValidator(_checked_filter)]
 

@@ -9,7 +9,7 @@ from functools import cache
 from bridge.mapping.table import Table
 from bridge.record.printer import Printer
 from bridge.record.uri import Network
-from bridge.sync.contracts import Advert, Directory, Owner, Publisher, Source
+from bridge.sync.contracts import Advert, Directory, Meter, Owner, Publisher, Source
 from bridge.sync.policy import Policy, Rule
 
 
@@ -69,6 +69,9 @@ class Setup:
     rules: tuple[Rule, ...]
     manual_approval: bool
     listen_time: float
+    meter: Meter | None
+    meter_interval: float
+    history_retention: float
 
     @property
     def policy(self) -> Policy:

@@ -46,6 +46,7 @@ class Site:
         self.directory = MemoryDirectory()
         self.directory_filter = None
         self.sources = []  # beside those of the config
+        self.changes = {}  # to the setup
         self._stack = AsyncExitStack()
 
     async def __aenter__(self):
@@ -71,7 +72,7 @@ class Site:
         setup = wire(config)
         memory = DirectoryPlan(lambda _: self.directory, self.directory_filter)
         setup = replace(setup, directories=(*setup.directories, memory), sources=(*setup.sources, *self.sources))
-        return setup, open_store(config.state, config.site)
+        return replace(setup, **self.changes), open_store(config.state, config.site)
 
     async def sync(self, **options):
         """Returns the records by name, and leaves the whole outcome in `report`."""

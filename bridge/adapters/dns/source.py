@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from dns.name import Name
 from dns.rdatatype import SRV, TXT
+from dns.rdtypes.ANY.TXT import TXT as TxtRdata
 from dns.rdtypes.IN.SRV import SRV as SrvRdata
 
 from bridge.adapters.dns.browse import listed_labels, read_addresses, txt_pairs
@@ -14,10 +15,10 @@ from bridge.adapters.dns.connection import NotAuthoritative, connect
 from bridge.adapters.dns.records import Domain, Lookup, Place
 from bridge.adapters.dns.resolver import system_lookup
 from bridge.adapters.dns.settings import DnsSourceSection
-from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES
+from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
-from bridge.record.text import clean_name, decode
+from bridge.record.text import decode
 from bridge.record.uri import PrinterUri, UriError, is_loopback, parse_uri
 from bridge.sync.contracts import Reading, Source, SourceContext
 from bridge.sync.threads import in_thread
@@ -29,7 +30,7 @@ MAX_FAILED_INSTANCES = 3  # after which a read gives up, since each may have cos
 class _Service:
     target: Name
     uri: PrinterUri
-    txt: dict[str, list[str]]
+    txt: tuple[bytes, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,13 +75,12 @@ class DnsSource(Source):
         sightings = []
         for target in dict.fromkeys(each.target for each in services):
             here = [each for each in services if each.target == target]
-            txt = {key: values for each in reversed(here) for key, values in each.txt.items()}
             sighting = Sighting(
                 source=self.name,
                 key=f"{Name([label.lower()])} {here[0].uri.host}",
                 uris=tuple(str(each.uri) for each in here),
                 addresses=self._addresses(lookup, target),
-                advert={**self.context.table.read("txt", txt), "dns_sd_name": clean_name(decode(label)[0])},
+                advert=read_advert(label, (string for each in here for string in each.txt), self.context.table),
                 nearby=is_loopback(self.section.host),
             )
             sightings.append(sighting)
@@ -105,23 +105,24 @@ def _services(lookup: Lookup, domain: Domain, label: bytes) -> list[_Service]:
     services = []
     for scheme, service_type in SERVICE_TYPES.items():
         instance = domain.instance(label, service_type)
-        texts = [txt_pairs(rdata) for rdata in sorted(lookup(Place(instance, TXT)).rdatas)]
+        records = [each for each in sorted(lookup(Place(instance, TXT)).rdatas) if isinstance(each, TxtRdata)]
+        texts = [txt_pairs(rdata) for rdata in records]
         if any(MARK_KEY.encode() in pairs for pairs in texts):
             return []
-        txt = {decode(key)[0]: [decode(value)[0]] for key, value in (texts[0] if texts else {}).items()}
+        resource = texts[0].get(b"rp") if texts else None
         servers = (each for each in lookup(Place(instance, SRV)).rdatas if isinstance(each, SrvRdata))
         # By priority (RFC 2782). Among equals the choice is fixed, not drawn by weight, so that the key lasts.
         for server in sorted(servers, key=lambda each: (each.priority, -each.weight, each.target, each.port)):
-            if uri := _uri(scheme, server, txt.get("rp")):
-                services.append(_Service(server.target, uri, txt))
+            if uri := _uri(scheme, server, resource):
+                services.append(_Service(server.target, uri, records[0].strings if records else ()))
                 break
     return services
 
 
-def _uri(scheme: str, server: SrvRdata, resource: list[str] | None) -> PrinterUri | None:
+def _uri(scheme: str, server: SrvRdata, resource: bytes | None) -> PrinterUri | None:
     """None for port 0 and for the target ".", which both say that there is no such service."""
     host = server.target.to_text(omit_final_dot=True)
-    path = "/" + resource[0].removeprefix("/").replace("#", "%23") if resource else ""
+    path = "/" + decode(resource)[0].removeprefix("/").replace("#", "%23") if resource is not None else ""
     if re.fullmatch(r"[\w.-]+", host):  # a label may hold any octet, and some would mean something in a URI
         with suppress(UriError):
             return parse_uri(f"{scheme}://{host}:{server.port}{path}")

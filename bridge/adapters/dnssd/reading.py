@@ -10,7 +10,7 @@ from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.cache import Author, Host, Instance, Service
 from bridge.adapters.dnssd.wire import LOC, TXT, Name
 from bridge.adapters.dnssd.zone import IPP_TYPES
-from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES
+from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
 from bridge.mapping.table import Table
 from bridge.record.geo import Point
 from bridge.record.text import clean_name, decode
@@ -31,7 +31,6 @@ class Reader:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._path_key = table.name_in("txt", "uri").lower()
-        self._known = {MARK_KEY, *(target.name.lower() for target in table.targets("txt"))}
 
     def read(self, label: bytes, instance: Instance, hosts: Mapping[Name, Host]) -> tuple[Heard, ...]:
         """Nothing until a service is complete; two adverts only if the services of one name are on different hosts."""
@@ -75,19 +74,10 @@ class Reader:
             return None
 
     def _facts(self, services: list[Service]) -> dict[str, Any]:
-        pairs: dict[str, tuple[str, str]] = {}
-        for string in (each for service in services for each in wire.strings_of(service.records[TXT].rdata)):
-            key, _, value = decode(string)[0].partition("=")
-            if key and key.isascii() and key.isprintable():  # RFC 6763 6.4
-                pairs.setdefault(key.lower(), (key, value))
-        facts = dict(self._table.read("txt", {lower: [value] for lower, (_, value) in pairs.items()}))
-        if name := clean_name(decode(wire.split(services[0].name)[0])[0]):
-            facts["dns_sd_name"] = name
+        strings = (each for service in services for each in wire.strings_of(service.records[TXT].rdata))
+        facts = read_advert(wire.split(services[0].name)[0], strings, self._table)
         if places := [place for each in services if LOC in each.records if (place := _place(each.records[LOC].rdata))]:
             facts["geo"] = str(places[0])
-        unknown = [f"{key}={clean_name(value)}" for lower, (key, value) in pairs.items() if lower not in self._known]
-        if unknown:
-            facts["carried"] = tuple(sorted(unknown))
         return facts
 
 

@@ -1,0 +1,66 @@
+"""What is worth telling about a change to a printer. A quiet poll is not, and nor is a page printed."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from bridge.record.printer import PASSING, Printer, Status
+from bridge.record.text import clean_name, cut_text
+
+MAX_CHANGES_NAMED = 8
+MAX_VALUE_OCTETS = 80
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    time: float
+    site: str
+    printer_id: str
+    name: str  # the printer's, at that time
+    kind: str  # appeared, changed, moved, renamed, stale, returned, went, approved, hidden or forgotten
+    detail: str
+
+
+def events_between(old: Printer | None, new: Printer | None) -> list[Event]:
+    printer = new or old
+    assert printer
+    return [Event(time.time(), printer.site, printer.id, printer.name, *each) for each in _happenings(old, new)]
+
+
+def _happenings(old: Printer | None, new: Printer | None) -> Iterator[tuple[str, str]]:
+    if new is None:
+        yield "forgotten", "forgotten"
+        return
+    where = new.uri or ", ".join(new.addresses)
+    if old is None:
+        yield "appeared", f"found at {where}" + (", and waits for approval" if new.status is Status.PENDING else "")
+        return
+    if old.hidden != new.hidden:
+        yield ("hidden", "hidden") if new.hidden else ("approved", "no longer hidden")
+    if old.status is Status.PENDING and new.status in (Status.OK, Status.STALE):
+        yield "approved", "approved"
+    elif old.status != new.status and new.problem:
+        yield "went" if new.status is Status.GONE else "stale", f"is {new.status}: {new.problem}"
+    elif old.problem and not new.problem:
+        yield "returned", f"answers again at {where}"
+    if where and (before := old.uri or ", ".join(old.addresses)) not in ("", where):
+        yield "moved", f"moved from {before} to {where}"
+    if old.name != new.name:
+        yield "renamed", f'was called "{old.name}"'
+    rows = sorted({*old.origins, *new.origins} - PASSING - {"name"})
+    if changes := [_change(row, old.get(row), new.get(row)) for row in rows if old.get(row) != new.get(row)]:
+        more = f", and {len(changes) - MAX_CHANGES_NAMED} more" if changes[MAX_CHANGES_NAMED:] else ""
+        yield "changed", f"changed: {'; '.join(changes[:MAX_CHANGES_NAMED])}{more}"
+
+
+def _change(row: str, old: Any, new: Any) -> str:
+    if isinstance(old, tuple) or isinstance(new, tuple):
+        return row
+    return f"{row} from {_shown(old)} to {_shown(new)}"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, str):
+        return f'"{cut_text(clean_name(value), MAX_VALUE_OCTETS)}"'
+    return "unknown" if value is None else str(value).lower()
