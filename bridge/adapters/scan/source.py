@@ -1,17 +1,22 @@
-"""Knocks at each port of each address, at a steady pace. Nothing is sent on a connection."""
+"""Knocks at each port of each address, at a steady pace. Nothing is sent on a connection.
+
+With a meter, it then asks the addresses that had no open port whether they are printers.
+"""
 
 import asyncio
 import errno
 import socket
 from collections import Counter
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 
 from bridge.adapters.scan.settings import ScanSection
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
-from bridge.record.uri import Address, Network, bracketed, parse_uri
-from bridge.sync.contracts import Reading, Source, SourceContext
+from bridge.record.uri import IPP_PORT, Address, Network, bracketed, parse_uri
+from bridge.sync.contracts import Meter, Reading, Source, SourceContext
 
 CONNECT_TIMEOUT_S = 1.5  # time for one lost SYN, which is sent again after a second (RFC 6298 2.1)
 MAX_CONNECTIONS = 200  # at one time: enough for the default rate among silent addresses, well under 1,024 open files
@@ -38,56 +43,97 @@ class ScanSource(Source):
         return f"scan of {networks} (port {ports})"
 
     async def read(self) -> Reading:
+        sweep = _Sweep(self)
         try:
-            found, unrouted = await self._sweep()
+            await sweep.run()
         except* OSError as failures:
             raise BridgeError(
                 f"{self.name}: this machine cannot make connections: {failures.exceptions[0]}; "
                 "lower rate, or raise the limit on open files"
             ) from None
-        problems = tuple(
+        problems = [
             f"{self.name}: this machine has no route to {network}; add one, or correct networks"
-            for network, count in unrouted.items()
+            for network, count in sweep.unrouted.items()
             if count == network.num_addresses * len(self.section.ports)
-        )
-        return Reading(tuple(sorted(found, key=lambda each: each.key)), problems)
+        ]
+        if sweep.meter_failure:
+            problems.append(f"{self.name}: SNMP cannot be asked: {sweep.meter_failure}")
+        return Reading(tuple(sorted(sweep.found, key=lambda each: each.key)), tuple(problems))
 
     async def rest(self, poll_interval: float) -> None:
         await asyncio.sleep(self.section.interval)
 
-    async def _sweep(self) -> tuple[list[Sighting], Counter[Network]]:
-        """What is open, and how many tries in each network had no route."""
-        section, loop = self.section, asyncio.get_running_loop()
-        found: list[Sighting] = []
-        unrouted: Counter[Network] = Counter()
-        room = asyncio.Semaphore(MAX_CONNECTIONS)
-        done, total = 0, sum(each.num_addresses for each in section.networks) * len(section.ports)
 
-        async def visit(network: Network, address: Address, port: int) -> None:
-            nonlocal done
-            state = await knock(address, port)
-            if state is Port.OPEN:
-                uri = str(parse_uri(f"{bracketed(str(address))}:{port}"))
-                found.append(
-                    Sighting(source=self.name, key=uri, uris=(uri,), nearby=network.is_loopback, fleeting=True)
-                )
-            elif state is Port.UNROUTED:
-                unrouted[network] += 1
-            done += 1
-            self.context.progress(self.name, done, total)
+class _Sweep:
+    """One pass over the networks for each port, and one more for SNMP if there is a meter."""
+
+    def __init__(self, source: ScanSource) -> None:
+        self.found: list[Sighting] = []
+        self.unrouted: Counter[Network] = Counter()  # tries that had no route
+        self.meter_failure: BridgeError | None = None
+        self._source = source
+        self._settled: set[Address] = set()  # open, or without a route
+        passes = len(source.section.ports) + (source.context.meter is not None)
+        self._done, self._total = 0, passes * sum(each.num_addresses for each in source.section.networks)
+
+    async def run(self) -> None:
+        self._advance(0)
+        ports, meter = self._source.section.ports, self._source.context.meter
+        await self._pace(partial(self._knock, *each, port) for port in ports for each in self._addresses())
+        if meter is not None:
+            self._advance(len(self._settled))
+            await self._pace(
+                partial(self._ask, meter, address)
+                for _, address in self._addresses()
+                if address not in self._settled and not self.meter_failure
+            )
+
+    def _addresses(self) -> Iterator[tuple[Network, Address]]:
+        """A network's first and last addresses are tried too, since it may be a part of a larger subnet."""
+        return ((network, address) for network in self._source.section.networks for address in network)
+
+    async def _pace(self, tries: Iterable[Callable[[], Awaitable[None]]]) -> None:
+        loop, room = asyncio.get_running_loop(), asyncio.Semaphore(MAX_CONNECTIONS)
+
+        async def visit(attempt: Callable[[], Awaitable[None]]) -> None:
+            await attempt()
+            self._advance(1)
             room.release()
 
-        self.context.progress(self.name, 0, total)
-        # A network's first and last addresses are tried too, since it may be a part of a larger subnet.
-        tries = ((each, address, port) for port in section.ports for each in section.networks for address in each)
         due = loop.time()
         async with asyncio.TaskGroup() as visits:
             for each in tries:
                 await room.acquire()
                 await asyncio.sleep(due - loop.time())
-                visits.create_task(visit(*each))
-                due = max(due + 1 / section.rate, loop.time())  # time that was lost is not made up for in a burst
-        return found, unrouted
+                visits.create_task(visit(each))
+                # Time that was lost is not made up for in a burst.
+                due = max(due + 1 / self._source.section.rate, loop.time())
+
+    async def _knock(self, network: Network, address: Address, port: int) -> None:
+        state = await knock(address, port)
+        if state is Port.OPEN:
+            self._sight(address, port)
+        elif state is Port.UNROUTED:
+            self.unrouted[network] += 1
+        if state is not Port.SHUT:
+            self._settled.add(address)
+
+    async def _ask(self, meter: Meter, address: Address) -> None:
+        try:
+            if await meter.is_printer(str(address)):
+                self._sight(address, IPP_PORT, snmp_only=True)  # the same key if IPP is turned on later
+        except BridgeError as error:
+            self.meter_failure = error
+
+    def _sight(self, address: Address, port: int, snmp_only: bool = False) -> None:
+        uri, name = str(parse_uri(f"{bracketed(str(address))}:{port}")), self._source.name
+        self.found.append(
+            Sighting(source=name, key=uri, uris=(uri,), nearby=address.is_loopback, fleeting=True, snmp_only=snmp_only)
+        )
+
+    def _advance(self, steps: int) -> None:
+        self._done += steps
+        self._source.context.progress(self._source.name, self._done, self._total)
 
 
 def open_source(section: ScanSection, context: SourceContext) -> Source:

@@ -1,6 +1,7 @@
 import asyncio
 import errno
 import socket
+from types import SimpleNamespace
 
 import pytest
 from pydantic import ValidationError
@@ -8,13 +9,13 @@ from pydantic import ValidationError
 from bridge.adapters.scan import source
 from bridge.adapters.scan.settings import MAX_PORTS, MAX_RATE, ScanSection
 from bridge.mapping.table import load_table
-from bridge.record.errors import BridgeError
+from bridge.record.errors import BridgeError, ConfigError
 from bridge.sync.contracts import SourceContext
 
 
-def scan(networks="127.0.0.0/28", progress=lambda *_: None, **keys):
+def scan(networks="127.0.0.0/28", progress=lambda *_: None, meter=None, **keys):
     section = ScanSection.model_validate({"type": "scan", "networks": networks, "rate": MAX_RATE} | keys)
-    return source.open_source(section, SourceContext(load_table(), 10, progress))
+    return source.open_source(section, SourceContext(load_table(), 10, progress, meter))
 
 
 @pytest.fixture
@@ -59,6 +60,48 @@ async def test_each_address_is_tried_once_at_the_rate_and_few_at_a_time(monkeypa
     assert tried == [f"127.0.0.{number}" for number in range(8)]
     assert sleeps == [number / 4 for number in range(8)]
     assert max(crowd) == 3
+
+
+@pytest.fixture
+def ports(monkeypatch):
+    """The state of each (address, port) that is not shut. No connection is made."""
+    states = {}
+
+    async def knock(address, port):
+        return states.get((str(address), port), source.Port.SHUT)
+
+    monkeypatch.setattr(source, "knock", knock)
+    return states
+
+
+async def test_only_addresses_with_no_open_port_are_asked_by_snmp_and_at_the_rate(monkeypatch, ports, sleeps):
+    asked, steps = [], []
+
+    async def is_printer(address):
+        asked.append(address)
+        return address == "127.0.0.2"
+
+    ports |= {("127.0.0.0", 631): source.Port.UNROUTED, ("127.0.0.1", 8631): source.Port.OPEN}
+    monkeypatch.setattr(asyncio.get_running_loop(), "time", lambda: 0.0)
+    meter = SimpleNamespace(is_printer=is_printer)
+    scanner = scan("127.0.0.0/30", lambda *step: steps.append(step[1:]), meter, ports=[631, 8631], rate=4)
+    with_ipp, without = (await scanner.read()).sightings
+    assert (asked, sleeps[8:], steps[-1]) == (["127.0.0.2", "127.0.0.3"], [0, 0.25], (12, 12))
+    assert (with_ipp.snmp_only, without.snmp_only, without.fleeting) == (False, True, True)
+    ports["127.0.0.2", 631] = source.Port.OPEN
+    later = (await scanner.read()).sightings[1]
+    assert (later.ref, later.snmp_only) == (without.ref, False)
+
+
+async def test_a_meter_that_cannot_ask_is_one_problem_and_ipp_printers_are_still_found(ports):
+    async def is_printer(_):
+        raise ConfigError("snmp.secret is empty")
+
+    ports["127.0.0.1", 631] = source.Port.OPEN
+    scanner = scan(meter=SimpleNamespace(is_printer=is_printer))
+    reading = await scanner.read()
+    assert len(reading.sightings) == 1
+    assert reading.problems == (f"{scanner.name}: SNMP cannot be asked: snmp.secret is empty",)
 
 
 async def test_it_rests_for_its_own_interval(sleeps):

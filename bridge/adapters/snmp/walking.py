@@ -1,0 +1,58 @@
+"""Walks several columns side by side, and comes to an end whatever the agent answers."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from typing import TypeAlias
+
+from bridge.adapters.snmp.mib import Oid, Value, Walk
+from bridge.record.errors import BridgeError
+
+MAX_ROWS = 128  # of one column; a production press has about 60 supplies
+WIDTH = 8  # columns in a request
+DEPTH = 4  # rows in a request; with WIDTH, about what fits one Ethernet frame
+
+TOO_BIG, NO_SUCH_NAME, GENERAL_ERROR = 1, 2, 5  # error-status, RFC 3416 3
+
+
+class AgentError(BridgeError):
+    """The agent is silent, or refuses us."""
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    bindings: Sequence[tuple[Oid, Value | None]] = ()  # None at the end of the MIB, and for a type that we never read
+    status: int = 0
+    index: int = 0  # of the name that `status` is about, from 1
+
+
+# Asks for the successors of the names, up to so many of each; the answer has them row by row (RFC 3416 4.2.3).
+Ask: TypeAlias = Callable[[Sequence[Oid], int], Awaitable[Answer]]
+
+
+async def walk(ask: Ask, columns: Sequence[Oid], rows: int = MAX_ROWS) -> Walk:
+    """The first `rows` of each column that has any. Raises `AgentError`."""
+    found: dict[Oid, dict[Oid, Value]] = {column: {} for column in columns}
+    reached = {column: column for column in columns}  # of those that have not ended
+    width, depth = WIDTH, min(DEPTH, rows)
+    while batch := list(reached)[:width]:
+        answer = await ask([reached[column] for column in batch], depth)
+        if answer.status in (NO_SUCH_NAME, GENERAL_ERROR) and 1 <= answer.index <= len(batch):
+            del reached[batch[answer.index - 1]]  # how version 1 says that the MIB ends, or one broken object
+        elif answer.status not in (0, TOO_BIG, NO_SUCH_NAME, GENERAL_ERROR):
+            raise AgentError(f"the agent refuses to be read (error {answer.status}); give us read access on the device")
+        elif answer.status or not answer.bindings:
+            if (width, depth) == (1, 1):
+                del reached[batch[0]]
+            width, depth = max(1, width // 2), max(1, depth // 2)
+        else:
+            for column, (name, value) in zip(cycle(batch), answer.bindings):
+                if column not in reached:
+                    continue
+                if value is not None and name[: len(column)] == column and name > reached[column]:
+                    found[column][name[len(column) :]] = value
+                    reached[column] = name
+                    if len(found[column]) < rows:
+                        continue
+                del reached[column]
+    return {column: values for column, values in found.items() if values}

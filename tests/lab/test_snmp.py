@@ -1,0 +1,121 @@
+"""The meter against snmpsim."""
+
+import asyncio
+import json
+import re
+from types import SimpleNamespace
+
+import pytest
+
+from bridge.adapters.snmp.meter import open_meter
+from bridge.adapters.snmp.mib import SYS_DESCR, oid
+from bridge.adapters.snmp.settings import SnmpSection
+from bridge.mapping.table import load_table
+from bridge.record.errors import BridgeError
+from tests.adapters.snmp.samples import FACTS, OBJECTS, snmprec
+from tests.conftest import CORPUS
+from tests.fakes.site import listed, table
+from tests.lab.rig.product import Bridge, SamplePrinters
+from tests.lab.rig.snmpsim import AUTH_PASSPHRASE, PRIVACY_PASSPHRASE, start_snmpsim
+
+IPV4, IPV6 = "10.99.1.20", "fd99:1::20"
+WALKS = sorted(CORPUS.glob("snmp/*.snmprec"))
+USERS = (("lab", "SHA", "AES"), ("old", "MD5", "DES"), ("new", "SHA256", "AES256BLMT"))
+COMPUTER = {(*SYS_DESCR, 0): b"A computer with a queue", oid("1.3.6.1.2.1.25.3.5.1.1.1"): 3}
+
+
+@pytest.fixture(scope="module")
+def office(module_lab):
+    agent, client = module_lab.station("agent", 1, 20), module_lab.station("client", 1)
+    walks = {"public": snmprec(OBJECTS), "computer": snmprec(COMPUTER)} | {w.stem: w.read_text() for w in WALKS}
+    start_snmpsim(agent, walks, IPV4, IPV6, USERS)
+    return SimpleNamespace(agent=agent, client=client)
+
+
+def ask(office, question="read", address=IPV4, secrets=None, **keys):
+    for name, secret in (secrets or {}).items():
+        keys[f"{name}-file"] = office.client.folder / name
+        keys[f"{name}-file"].write_text(f"{secret}\n")
+    meter = open_meter(SnmpSection.model_validate({"timeout": "20s"} | keys), load_table())
+    with office.client.inside():
+        return asyncio.run(getattr(meter, question)(address))
+
+
+def version_3(user="lab", passphrase=AUTH_PASSPHRASE, **keys):
+    return {"user": user, "context": "public", "secrets": {"auth": passphrase, "privacy": PRIVACY_PASSPHRASE}} | keys
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"version": "1"},
+        {"version": "2c"},
+        {"address": IPV6},
+        version_3(),
+        version_3("old", auth="md5", privacy="des"),
+        version_3("new", auth="sha256", privacy="aes256", address=IPV6),
+    ],
+)
+def test_each_version_and_family_gives_the_same_facts(office, keys):
+    assert ask(office, **keys) == FACTS
+    assert ask(office, "is_printer", **keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"secrets": {"community": "wrong-secret"}, "timeout": "1s"}, "no answer on UDP port 161; check the community"),
+        (version_3(passphrase="wrong-secret"), "refuses the passphrase; correct auth"),
+        (version_3("stranger"), "does not know the user"),
+        ({"port": 162}, "UDP port 162 is shut"),
+    ],
+)
+def test_a_refusal_names_the_cause_and_no_secret(office, keys, words):
+    with pytest.raises(BridgeError, match=words) as raised:
+        ask(office, **keys)
+    assert "secret" not in str(raised.value)
+    assert not ask(office, "is_printer", **keys)
+
+
+@pytest.mark.parametrize("version", ["1", "2c"])
+def test_a_computer_with_a_print_queue_is_not_a_printer(office, version):
+    assert not ask(office, "is_printer", secrets={"community": "computer"}, version=version)
+
+
+@pytest.mark.parametrize("walk", WALKS, ids=lambda walk: walk.stem)
+def test_real_printers_have_the_serials_and_levels_that_librenms_reads(office, walk):
+    secrets = {"community": walk.stem}
+    facts = ask(office, secrets=secrets)
+    assert ask(office, secrets=secrets, version="1") == facts
+    assert ask(office, "is_printer", secrets=secrets)
+    if walk.stem == "kyocera":  # it has no expected file
+        assert (facts["serial"], facts["make_and_model"]) == ("QUV9600664", "FS-1028MFP")
+        return
+    expected = json.loads(walk.with_suffix(".expected.json").read_text())
+    assert facts.get("serial") == expected["os"]["devices"][0]["serial"]
+
+    levels = re.findall(r"^(1\.3\.6\.1\.2\.1\.43\.(?:8\.2\.1\.10|11\.1\.1\.9)\.\S+?)\|2\|(.*)", walk.read_text(), re.M)
+    parts = (*facts.get("trays", ()), *facts.get("supplies", ()))
+    ours = {f".{name}": (int(level), part) for (name, level), part in zip(levels, parts, strict=True)}
+    for theirs in expected.get("printer-supplies", {}).get("printer_supplies", ()):
+        level, part = ours[theirs["supply_oid"]]
+        if level == -3:  # LibreNMS makes up a percentage
+            assert (part.percent, part.state) == (None, "some-left")
+        else:
+            assert part.percent == theirs["supply_current"], (part, level, theirs)
+
+
+def test_sync_fills_what_ipp_leaves_unknown_and_a_scan_lists_a_device_without_ipp(module_lab, office):
+    labeller = module_lab.station("labeller", 1, 21)
+    own = {oid("1.3.6.1.2.1.43.5.1.1.17.2"): b"L-77", oid("1.3.6.1.2.1.43.5.1.1.16.2"): b"Labels"}
+    start_snmpsim(labeller, {"public": snmprec(OBJECTS | own)}, "10.99.1.21")
+    printer = SamplePrinters(module_lab, office.agent).add("Atrium", IPV4, 631)
+    scan = table("[[source]]", type="scan", networks=["10.99.1.20/31"])
+    bridge = Bridge(office.client, listed(printer), scan, table("[snmp]", timeout="20s"))
+    bridge.command("sync")
+    printers = bridge.printers()
+    assert sorted(printers) == ["Atrium", "Labels"]
+    atrium, labels = printers["Atrium"], printers["Labels"]
+    assert (atrium["mac"], atrium["errors"]) == (FACTS["mac"], list(FACTS["errors"]))
+    assert atrium["state"] == "idle"  # SNMP says that it has stopped
+    assert (labels["serial"], labels["addresses"], labels.get("uri")) == ("L-77", ["10.99.1.21"], None)
