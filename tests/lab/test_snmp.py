@@ -107,7 +107,7 @@ def test_real_printers_have_the_serials_and_levels_that_librenms_reads(office, w
 
 def test_sync_fills_what_ipp_leaves_unknown_and_a_scan_lists_a_device_without_ipp(module_lab, office):
     labeller = module_lab.station("labeller", 1, 21)
-    own = {oid("1.3.6.1.2.1.43.5.1.1.17.2"): b"L-77", oid("1.3.6.1.2.1.43.5.1.1.16.2"): b"Labels"}
+    own = {oid("1.3.6.1.2.1.43.5.1.1.17.2"): b"L-77", oid("1.3.6.1.2.1.25.3.2.1.3.2"): b"Labels"}
     start_snmpsim(labeller, {"public": snmprec(OBJECTS | own)}, "10.99.1.21")
     printer = SamplePrinters(module_lab, office.agent).add("Atrium", IPV4, 631)
     scan = table("[[source]]", type="scan", networks=["10.99.1.20/31"])

@@ -16,7 +16,8 @@ def start_snmpsim(host, walks, ipv4, ipv6=None, users=()):
     data.mkdir()
     cache.mkdir()
     for community, text in walks.items():
-        (data / f"{community}.snmprec").write_text(text)
+        # Some recordings have the null OID as "0". snmpsim cannot encode that, and then sends no answer at all.
+        (data / f"{community}.snmprec").write_text(text.replace("|6|0\n", "|6|0.0\n"))
     words = [f"--data-dir={data}", f"--cache-dir={cache}", f"--agent-udpv4-endpoint={ipv4}:161"]
     if ipv6:
         words.append(f"--agent-udpv6-endpoint=[{ipv6}]:161")
