@@ -1,0 +1,1 @@
+"""Whether a printer meets IPP Everywhere and the extensions that it uses."""

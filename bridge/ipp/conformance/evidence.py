@@ -1,0 +1,29 @@
+"""What was seen of a printer, and what is found wanting in it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from bridge.ipp.codec import Tagged
+from bridge.record.attributes import Attributes
+
+Level = Literal["MUST", "SHOULD"]
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    attributes: Attributes
+    tagged: Tagged = field(default_factory=dict)  # the same as they came: with their syntax, and not cleaned
+    host: str | None = None  # the name by which it was called
+    complete: bool = True  # false if it tells only a few attributes, so that an absence proves nothing
+    probed: dict[str, str] = field(default_factory=dict)  # the problem that each failed probe met, by its name
+    notes: tuple[str, ...] = ()  # such as what could not be judged
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    level: Level
+    document: str
+    section: str
+    problem: str
+    subjects: tuple[str, ...]  # the attributes, values or operations that have the problem, if it names any
+    remedy: str
