@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from bridge.cli.checking import MAX_SUBJECTS, commands
 from bridge.demo.printer import sample_attributes
-from bridge.ipp.codec import decode, encode
+from bridge.ipp.codec import GroupTag, decode, encode
 from bridge.ipp.conformance.judge import requirements
 from tests.ipp.test_conformance import WebPrinter
 
@@ -63,7 +63,7 @@ async def test_an_unmet_should_alone_is_status_0(site):
 
 
 async def test_every_real_printer_gets_a_report(corpus, site):
-    printer, airprint = await site.printer(), set()
+    printer = await site.printer()
     for file in sorted((corpus / "ipp").glob("*.bin")):
         # An icon would be fetched from this address, but at the port in the capture, which is not ours.
         response = decode(file.read_bytes())
@@ -72,5 +72,5 @@ async def test_every_real_printer_gets_a_report(corpus, site):
         printer.replay = encode(response)
         ran = await asyncio.to_thread(CliRunner().invoke, commands, [printer.uri], catch_exceptions=False)
         assert ran.exit_code == 1 and "MUST (IPP Everywhere)" in ran.stdout, file.name
-        airprint.add(ran.stdout.splitlines()[2].split()[1])
-    assert airprint == {"yes", "no"}
+        formats = [name for _, name in response.attributes(GroupTag.PRINTER)["document-format-supported"]]
+        assert ran.stdout.splitlines()[2].split()[1] == ("yes" if "image/urf" in formats else "no"), file.name

@@ -30,12 +30,12 @@ class Requirement:
 
 
 def requirements() -> list[Requirement]:
-    return [Requirement(**each) for each in _data()["requirement"]]
+    return [Requirement(**each) for each in _data("requirements")["requirement"]]
 
 
 def documents_for(attributes: Attributes) -> dict[str, str]:
     """The titles, by their keys, of the documents that bind this printer."""
-    documents = _data()["documents"].items()
+    documents = _data("requirements")["documents"].items()
     return {key: each["title"] for key, each in documents if "when" not in each or _holds(each["when"], attributes)}
 
 
@@ -52,8 +52,8 @@ def judge(evidence: Evidence) -> list[Finding]:
 
 
 @cache
-def _data() -> dict[str, Any]:
-    return tomllib.loads(files(__package__).joinpath("requirements.toml").read_text("utf-8"))
+def _data(name: str) -> dict[str, Any]:
+    return tomllib.loads(files(__package__).joinpath(f"{name}.toml").read_text("utf-8"))
 
 
 def _words(attributes: Attributes, name: str) -> list[str]:
@@ -63,7 +63,7 @@ def _words(attributes: Attributes, name: str) -> list[str]:
 def _holds(condition: str, attributes: Attributes) -> bool:
     if condition.startswith("not "):
         return not _holds(condition.removeprefix("not "), attributes)
-    signs = _data()["conditions"][condition].items()
+    signs = _data("conditions")[condition].items()
     return any(re.fullmatch(pattern, word, re.DOTALL) for name, pattern in signs for word in _words(attributes, name))
 
 
