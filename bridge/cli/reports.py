@@ -173,6 +173,8 @@ def export(
     with stored(config_file, state) as (config, store):
         config = with_zone(config, zone)
         job = export_of(printers_in(store, condition or directory_filter(form, config)), config, store)
+    if columns and form not in ("json", "csv", "xlsx", "geojson"):
+        raise ConfigError(f"--columns: {form} has no columns; leave it out")
     if columns:
         job = replace(job, columns=tuple(filter(None, map(str.strip, columns.split(",")))))
     if output is None or str(output) == "-":

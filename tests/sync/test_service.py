@@ -102,3 +102,13 @@ def test_polls_are_spread_over_the_interval():
     turns = [turn_of(f"{number:012x}", 300, 12345.6) for number in range(10_000)]
     assert 0 < min(turns) <= max(turns) <= 300
     assert max(Counter(turn // 30 for turn in turns).values()) < 1200
+
+
+async def test_a_change_to_a_list_is_noticed_long_before_the_next_poll(site):
+    first, second = await site.printer("A"), await site.printer("B")
+    (site.folder / "list.csv").write_text(f"uri\n{first.uri}\n")
+    site.configure('[[source]]\ntype = "file"\npath = "list.csv"', poll_interval="1d")
+    async with site.service():
+        await until(lambda: site.directory.column("name") == ["A"])
+        (site.folder / "list.csv").write_text(f"uri;name\n{second.uri};Renamed\n")
+        await until(lambda: site.directory.column("name") == ["Renamed"])
