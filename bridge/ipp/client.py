@@ -9,7 +9,7 @@ from bridge.ipp.plain import printer_attributes
 from bridge.ipp.statuses import FIRST_IPP_ERROR, http_failure, ipp_failure
 from bridge.ipp.target import Access, Description, Fault, IppError, Target
 from bridge.ipp.tls import speaks_tls
-from bridge.ipp.transport import Reply, Transport
+from bridge.ipp.transport import Reply, Transport, Upload
 
 __all__ = ["Access", "Description", "IppClient", "IppError", "Target"]
 
@@ -50,18 +50,18 @@ class IppClient:
         """A few identifying attributes, from one request (and its login) to exactly this URI, address and name."""
         return await self._ask(target.at(target.uri.path or "/"), ladder(target.dialect)[0], IDENTIFYING)
 
-    async def send(self, target: Target, message: Message) -> Message:
+    async def send(self, target: Target, message: Message, upload: Upload | None = None) -> Message:
         """The response to any operation, whatever its IPP status.
 
         The request is repeated only when the printer has turned it away unread, for a login or for TLS.
         """
         target = target.at(target.uri.path or "/")
         try:
-            response, _ = await self._post(target, message)
+            response, _ = await self._post(target, message, upload)
         except IppError as failure:
             if failure.fault is not Fault.NEEDS_TLS or target.uri.secure:
                 raise
-            response, _ = await self._post(target.over_tls(), message)
+            response, _ = await self._post(target.over_tls(), message, upload)
         return response
 
     async def get(self, target: Target, modified_since: str | None = None) -> Reply:
@@ -119,8 +119,9 @@ class IppClient:
         certificate, tls_version = (reply.peer.certificate, reply.peer.version) if reply.peer else (None, None)
         return Description(target.uri, attributes, notes, dialect.name, certificate, tls_version)
 
-    async def _post(self, target: Target, message: Message) -> tuple[Message, Reply]:
-        reply = await self._transport.request(target, "POST", {"Content-Type": "application/ipp"}, encode(message))
+    async def _post(self, target: Target, message: Message, upload: Upload | None = None) -> tuple[Message, Reply]:
+        headers = {"Content-Type": "application/ipp"}
+        reply = await self._transport.request(target, "POST", headers, encode(message), upload)
         if reply.status != 200:
             raise http_failure(target, reply)
         try:

@@ -81,6 +81,14 @@ class IppError(BridgeError):
         self.fault = fault
 
 
+class LoginWanted(IppError):
+    """The printer asks for a login, and there is none to give. It may suggest a user (PWG 5100.16 section 5)."""
+
+    def __init__(self, default_user: str) -> None:
+        super().__init__("it asks for a login (HTTP 401); set user and password-file for this printer", refused=True)
+        self.default_user = clean_name(default_user[:MAX_QUOTED]) or None
+
+
 def quoted(words: str) -> str:
     """A printer's own words, fit for a one-line message."""
     return f'"{clean_name(words[:MAX_QUOTED])}"'

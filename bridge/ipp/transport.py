@@ -4,6 +4,7 @@ import asyncio
 import os
 import secrets
 import ssl
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,11 +16,13 @@ from yarl import URL
 
 from bridge.ipp.codec import MAX_MESSAGE_OCTETS
 from bridge.ipp.login import Challenge, authorization, parse_challenges, strongest
-from bridge.ipp.target import Fault, IppError, Target, quoted
+from bridge.ipp.target import Fault, IppError, LoginWanted, Target, quoted
 from bridge.ipp.tls import Peer, context_for, speaks_tls
+from bridge.record.errors import BridgeError
 from bridge.record.uri import bracketed
 
 MAX_HEADER_OCTETS = 8190  # of the status line and of each header; aiohttp's own default
+CHALLENGE_WAIT_S = 0.5  # before a document, for a printer that asks for the login and hangs up without reading on
 
 _HEADERS = {"User-Agent": "printer-bridge", "Accept-Encoding": "identity"}
 _CHANGED_CERTIFICATE = (
@@ -37,6 +40,15 @@ class Reply:
     password_exposed: bool = False  # Basic was sent without TLS
 
 
+@dataclass(frozen=True, slots=True)
+class Upload:
+    """A document that follows the body. It may take any time, as long as it never stands still for `stall_s`."""
+
+    size: int
+    pieces: Callable[[], Iterator[bytes]]  # from the start at each call; may raise `BridgeError`
+    stall_s: float
+
+
 @dataclass(slots=True)
 class _Line:
     """The connection of the request in hand."""
@@ -44,6 +56,7 @@ class _Line:
     required_certificate: str | None
     transport: asyncio.Transport | None = None
     peer: Peer | None = None
+    unreadable: BridgeError | None = None  # why the upload broke off, if the fault is on our side
 
 
 _line: ContextVar[_Line] = ContextVar("line")
@@ -83,16 +96,20 @@ class Transport:
     async def close(self) -> None:
         await self._session.close()
 
-    async def request(self, target: Target, method: str, headers: dict[str, str], body: bytes) -> Reply:
+    async def request(
+        self, target: Target, method: str, headers: dict[str, str], body: bytes, upload: Upload | None = None
+    ) -> Reply:
         """The reply, with any status but 401: a challenge is answered once. Raises `IppError`."""
-        reply = await self._exchange(target, method, headers, body)
+        reply = await self._exchange(target, method, headers, body, upload)
         if reply.status != 401:
             return reply
         challenge = await self._challenge_to_answer(target, reply)
         user, password = target.access.user or "", target.access.password or ""
         answer = authorization(challenge, user, password, method, target.uri.path, secrets.token_hex(16))
         certificate = reply.peer and (target.access.certificate or reply.peer.certificate).lower()
-        reply = await self._exchange(target, method, headers | {"Authorization": answer}, body, certificate or None)
+        reply = await self._exchange(
+            target, method, headers | {"Authorization": answer}, body, upload, certificate or None
+        )
         if reply.status == 401:
             raise IppError(f"it rejects the login of {quoted(user)}; check user and password-file", refused=True)
         return replace(reply, password_exposed=challenge.scheme == "basic" and not target.uri.secure)
@@ -108,7 +125,7 @@ class Transport:
                 refused=True,
             )
         if access.user is None or access.password is None:
-            raise IppError("it asks for a login (HTTP 401); set user and password-file for this printer", refused=True)
+            raise LoginWanted(next(filter(None, (each.parameters.get("username") for each in offered)), ""))
         if not access.user.isprintable():
             raise IppError("the user name holds a control character; correct user for this printer", refused=True)
         if target.uri.secure:
@@ -125,19 +142,31 @@ class Transport:
         return challenge
 
     async def _exchange(
-        self, target: Target, method: str, headers: dict[str, str], body: bytes, certificate: str | None = None
+        self,
+        target: Target,
+        method: str,
+        headers: dict[str, str],
+        body: bytes,
+        upload: Upload | None,
+        certificate: str | None = None,
     ) -> Reply:
         uri, line = target.uri, _Line(certificate)
         origin = f"{'https' if uri.secure else 'http'}://{bracketed(target.address)}:{uri.port}"
+        deadline = asyncio.timeout(self._timeout)
+        data: bytes | AsyncIterator[bytes] = body
+        if upload:  # with its length, as much firmware mishandles chunks
+            may_be_challenged = target.access.password is not None and "Authorization" not in headers
+            headers = headers | {"Content-Length": str(len(body) + upload.size)}
+            data = _streamed(body, upload, deadline, line, CHALLENGE_WAIT_S if may_be_challenged else 0)
         token = _line.set(line)
         try:
             async with (
-                asyncio.timeout(self._timeout),
+                deadline,
                 self._session.request(
                     method,
                     URL(origin + uri.path, encoded=True),
                     headers={"Host": target.authority} | _HEADERS | headers,
-                    data=body,
+                    data=data,
                     allow_redirects=False,
                     ssl=context_for(target.access) if uri.secure else True,
                     server_hostname=target.name if uri.secure else None,
@@ -146,13 +175,15 @@ class Transport:
                 content = await _read_body(response) if response.status == 200 else b""
                 return Reply(response.status, response.headers, content, line.peer)
         except TimeoutError:
+            if upload and line.transport:
+                raise IppError(f"it stalled for {upload.stall_s:g} s over the document; check the printer") from None
             raise _timed_out(self._timeout, connected=line.transport is not None) from None
         except aiohttp.ClientConnectorError as error:
             raise await self._connection_failure(target, error.os_error) from None
         except (aiohttp.ClientResponseError, aiohttp.http.HttpProcessingError):
             raise IppError("its answer is not valid HTTP; check the port", fault=Fault.DROPPED) from None
         except (aiohttp.ClientError, OSError):
-            raise IppError(
+            raise line.unreadable or IppError(
                 "it closed the connection without a whole answer; check the port, and that IPP is enabled",
                 fault=Fault.DROPPED,
             ) from None
@@ -181,6 +212,25 @@ class Transport:
         number = getattr(error, "errno", None) or 0
         cause = os.strerror(number) if number > 0 else str(error)
         return IppError(f"cannot connect: {cause.lower()}; check the address, and the route to it")
+
+
+async def _streamed(
+    body: bytes, upload: Upload, deadline: asyncio.Timeout, line: _Line, pause_s: float
+) -> AsyncIterator[bytes]:
+    def extend() -> None:
+        if not deadline.expired():
+            deadline.reschedule(asyncio.get_running_loop().time() + pause_s + upload.stall_s)
+
+    extend()
+    yield body
+    await asyncio.sleep(pause_s)
+    try:
+        for piece in upload.pieces():
+            yield piece
+            extend()
+    except BridgeError as error:
+        line.unreadable = error
+        raise
 
 
 def _timed_out(timeout: float, connected: bool) -> IppError:

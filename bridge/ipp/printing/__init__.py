@@ -1,0 +1,1 @@
+"""Sends one job to a printer and follows it, to prove that it prints."""
