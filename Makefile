@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lab-packages
+.PHONY: demo test lint docs lab-packages
 
 demo: .venv/.product
 	$(BIN)/printer-bridge demo $(ARGS)
@@ -14,6 +14,9 @@ lint: .venv/.tools
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.product
+	$(BIN)/python -m bridge.mapping.document > docs/attributes.md
 
 lab-packages:
 	@sh tests/lab/install.sh

@@ -1,13 +1,12 @@
 """The commands that publish, and those that give orders to the service."""
 
-import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from bridge.cli.options import ConfigFile, Json, PrinterWords, State
-from bridge.cli.terminal import Progress, show_json, start_logging
+from bridge.cli.terminal import Progress, show_json
 from bridge.record.errors import BridgeError, ConfigError
 
 commands = typer.Typer()
@@ -21,43 +20,41 @@ def run(
     discover: Annotated[
         list[str] | None, typer.Option(metavar="IFACE", help="Find printers by DNS-SD on this link.")
     ] = None,
+    log_format: Annotated[Literal["text", "json"] | None, typer.Option(help="Instead of the config's.")] = None,
     state: State = None,
 ) -> None:
-    """Run the service.
+    """Run the service. SIGHUP reloads the config.
 
     \b
     printer-bridge run ipp://192.0.2.20/ipp/print --publish vlan20
     printer-bridge run --discover vlan10 --publish vlan20
     printer-bridge run -c config.toml
     """
-    from contextlib import closing
-
     from bridge.cli.context import given_printer
+    from bridge.cli.daemon import run_daemon
     from bridge.cli.process import run_until_signalled
-    from bridge.config.load import checked, load_config
-    from bridge.config.model import LinkSection
+    from bridge.config.load import checked, default_config, load_config
+    from bridge.config.model import Config, LinkSection
     from bridge.config.wiring import wire
-    from bridge.store.store import open_store
-    from bridge.sync.service import serve
+    from bridge.sync.setup import Setup
 
-    config = load_config(config_file, state)
+    given = [given_printer(uri) for uri in uris or ()]
     links = [
         checked(LinkSection, {"interface": name, role: "dnssd"}, f"--{role}")
         for role, names in (("discover", discover), ("publish", publish))
         for name in names or ()
     ]
-    config = config.model_copy(update={"link": (*config.link, *links)})
-    if not (config_file or uris or config.printer or config.source or any(each.discover for each in config.link)):
-        raise ConfigError("there is no printer to publish; give a URI, --discover IFACE or -c FILE")
-    setup = wire(config, [given_printer(uri) for uri in uris or ()])
-    start_logging(logging.INFO, timed=True)
-    if not (any(each.publish for each in setup.links) or setup.directories):
-        logging.getLogger("bridge").warning(
-            "no link or directory is named, so nothing is published; add --publish IFACE"
+
+    def load() -> tuple[Config, Setup]:
+        config = load_config(config_file, state)
+        config = config.model_copy(
+            update={"link": (*config.link, *links), "log_format": log_format or config.log_format}
         )
-    with closing(open_store(config.state, config.site)) as store:
-        store.hold()
-        run_until_signalled(lambda stop: serve(setup, store, stop))
+        if not (config_file or given or discover or default_config()):
+            raise ConfigError("there is no printer to publish; give a URI, --discover IFACE or -c FILE")
+        return config, wire(config, given)
+
+    run_until_signalled(lambda stop: run_daemon(load, stop))
 
 
 @commands.command()
@@ -111,7 +108,11 @@ def sync(
 
 @commands.command()
 def confirm(config_file: ConfigFile = None, state: State = None) -> None:
-    """Let the running service make the deletions that it is holding."""
+    """Let the running service make the deletions that it is holding.
+
+    \b
+    printer-bridge confirm -c config.toml
+    """
     from bridge.cli.context import stored
     from bridge.sync.directories import held_keys
     from bridge.sync.orders import send_to_service
@@ -131,19 +132,31 @@ def confirm(config_file: ConfigFile = None, state: State = None) -> None:
 
 @commands.command()
 def approve(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
-    """Publish a pending or hidden printer, and trust its present certificate."""
+    """Publish a pending or hidden printer, and trust its present certificate.
+
+    \b
+    printer-bridge approve "Library colour"
+    """
     _order("approve", "approved", printer, config_file, state)
 
 
 @commands.command()
 def hide(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
-    """Withdraw a printer everywhere, until it is approved."""
+    """Withdraw a printer everywhere, until it is approved.
+
+    \b
+    printer-bridge hide 192.0.2.20
+    """
     _order("hide", "hidden", printer, config_file, state)
 
 
 @commands.command()
 def forget(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
-    """Remove a printer from the inventory."""
+    """Remove a printer from the inventory.
+
+    \b
+    printer-bridge forget "Old laser"
+    """
     _order("forget", "forgotten; if it is sighted again it is a new printer", printer, config_file, state)
 
 

@@ -1,6 +1,8 @@
 """The commands for the first day."""
 
 import logging
+import os
+import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -16,9 +18,15 @@ commands = typer.Typer()
 
 @commands.command()
 def demo(
-    once: Annotated[bool, typer.Option("--once", help="Print the result and exit.")] = False, as_json: Json = False
+    once: Annotated[bool, typer.Option("--once", help="Print the result and exit.")] = False,
+    browser: Annotated[bool, typer.Option(help="Open the status page, on a desktop.")] = True,
+    as_json: Json = False,
 ) -> None:
-    """Run sample printers and a bridge on loopback, and read them back with real clients."""
+    """Run sample printers and a bridge on loopback, and read them back with real clients.
+
+    \b
+    printer-bridge demo --once
+    """
     import asyncio
 
     from bridge.cli.process import run_until_signalled
@@ -26,12 +34,15 @@ def demo(
 
     async def show(stop: asyncio.Event) -> None:
         complain("Starting sample printers and a bridge, on loopback only ...")
-        async with running_demo() as shown:
+        async with running_demo(web=not once) as shown:
             show_seen(shown.seen, shown.protocols, as_json)
             complain("That is what clients see: zeroconf, async-upnp-client, wsdiscovery and our own for SLP.")
             for problem in shown.problems:
                 complain(f"left out: {problem}")
             if not once:
+                complain(f"The status page is at {shown.page}")
+                if browser and sys.stderr.isatty() and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+                    typer.launch(shown.page)
                 complain(f"Try, in another terminal: printer-bridge explain Library -c {shown.config}\nCtrl-C stops.")
                 await stop.wait()
 
@@ -45,7 +56,11 @@ def init(
         Path | None, typer.Option("--config", "-c", metavar="FILE", help="Where, if not in the default place.")
     ] = None,
 ) -> None:
-    """Write a starting config file."""
+    """Write a starting config file.
+
+    \b
+    printer-bridge init -c config.toml
+    """
     from importlib.resources import files
 
     from bridge.config.load import user_config

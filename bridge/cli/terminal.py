@@ -3,8 +3,10 @@
 import io
 import json
 import logging
+import os
 import sys
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from typing import Any
 
 from bridge.record.text import clean_name
@@ -17,11 +19,25 @@ class _OneLine(logging.Formatter):
         return super().formatMessage(record)
 
 
-def start_logging(level: int = logging.WARNING, timed: bool = False) -> None:
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": datetime.fromtimestamp(record.created).astimezone().isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "message": record.getMessage(),
+            **{key: getattr(record, key) for key in ("event", "printer") if hasattr(record, key)},
+        }
+        return json.dumps(line | ({"traceback": self.formatException(record.exc_info)} if record.exc_info else {}))
+
+
+def start_logging(level: int = logging.WARNING, style: str = "plain") -> None:
+    """`style` is "plain" for a command, or a service's "text" or "json"."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page cannot show every printer's name
         sys.stdout.reconfigure(errors="replace")
+    timed = style == "text" and "JOURNAL_STREAM" not in os.environ  # the journal has its own times
+    text = _OneLine(f"{'%(asctime)s ' if timed else ''}%(levelname)s: %(message)s", "%Y-%m-%d %H:%M:%S")
     handler = logging.StreamHandler()
-    handler.setFormatter(_OneLine(f"{'%(asctime)s ' if timed else ''}%(levelname)s: %(message)s", "%Y-%m-%d %H:%M:%S"))
+    handler.setFormatter(_Json() if style == "json" else text)
     logging.basicConfig(handlers=[handler], force=True)
     logging.getLogger("bridge").setLevel(level)
 

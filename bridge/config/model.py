@@ -13,6 +13,7 @@ from bridge.adapters.slp.settings import SlpSection
 from bridge.adapters.snmp.settings import SnmpSection
 from bridge.adapters.ssdp.settings import SsdpSection
 from bridge.adapters.wsd.settings import WsdSection
+from bridge.config.web import WebSection
 from bridge.inventory.settings import FileSection
 from bridge.sync.listing import Overrides, PrinterSection
 from bridge.sync.settings import ConfigPath, Duration, FilterText, Networks, Section, one_or_more
@@ -78,6 +79,8 @@ class Config(Section):
     listen_time: Duration = 5.0
     history_retention: Duration = 90 * 86400.0
     approval: Literal["auto", "manual"] = "auto"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["text", "json"] = "text"
     goodbye: bool = True
     allow_networks: Networks = ()
     scope_base: Annotated[str, AfterValidator(_scope_base)] | None = None
@@ -88,6 +91,7 @@ class Config(Section):
     link: tuple[LinkSection, ...] = ()
     directory: tuple[AnyDirectory, ...] = ()
     snmp: SnmpSection | None = None
+    web: WebSection | None = None
     ssdp: SsdpSection = SsdpSection()
     wsd: WsdSection = WsdSection()
     slp: SlpSection = SlpSection()

@@ -5,10 +5,11 @@ import json
 import tempfile
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.config.load import load_config
+from bridge.config.web import WebSection
 from bridge.config.wiring import LINK_PROTOCOLS, wire
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.client import IppClient
@@ -18,6 +19,8 @@ from bridge.record.errors import BridgeError
 from bridge.store.store import open_store
 from bridge.sync.browsing import Seen, browse_link
 from bridge.sync.service import Service
+from bridge.web.server import serving
+from bridge.web.window import Window
 
 BROWSE_S = 2.0
 MAX_BROWSES = 15
@@ -29,6 +32,7 @@ class Demo:
     seen: list[Seen]
     protocols: list[str]
     problems: list[str]  # why the other protocols cannot work here
+    page: str = ""
 
 
 def _samples() -> list[SamplePrinter]:
@@ -43,7 +47,7 @@ def _samples() -> list[SamplePrinter]:
 
 
 @asynccontextmanager
-async def running_demo() -> AsyncIterator[Demo]:
+async def running_demo(web: bool) -> AsyncIterator[Demo]:
     loopback = next((link for link in (await current_links()).values() if link.loopback), None)
     if loopback is None:
         raise BridgeError("the loopback interface is down; bring it up with: ip link set lo up")
@@ -65,10 +69,19 @@ async def running_demo() -> AsyncIterator[Demo]:
         stop = asyncio.Event()
         running = asyncio.create_task(service.run(stop))
         try:
-            yield await _read_back(path, service, loopback, len(printers))
+            demo = await _read_back(path, service, loopback, len(printers))
+            yield replace(demo, page=await _open_page(stack, Window(config, service))) if web else demo
         finally:
             stop.set()
             await running
+
+
+async def _open_page(stack: AsyncExitStack, window: Window) -> str:
+    """At the usual port, or at any if that is taken."""
+    try:
+        return await stack.enter_async_context(serving(WebSection(), window))
+    except BridgeError:
+        return await stack.enter_async_context(serving(WebSection.model_validate({"listen": "127.0.0.1:0"}), window))
 
 
 async def _read_back(config: Path, service: Service, link: Link, expected: int) -> Demo:

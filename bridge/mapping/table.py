@@ -52,6 +52,9 @@ class Table:
             for protocol in NOTATIONS
         }
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self.rows == other.rows
+
     def targets(self, protocol: str) -> tuple[Target, ...]:
         """By rank. Where several have one name, the first that has a value is published."""
         return self._targets[protocol]

@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -15,7 +17,7 @@ from bridge.record.sighting import Sighting
 from bridge.store.store import Store, scratch_store
 from bridge.sync.asking import Asker
 from bridge.sync.contracts import Directory, Owner, Standing
-from bridge.sync.directories import Options, sync_directory
+from bridge.sync.directories import Options, Result, sync_directory
 from bridge.sync.fleet import Fleet
 from bridge.sync.health import Health, cause_of
 from bridge.sync.inlets import Inlet, listen_awhile
@@ -37,16 +39,29 @@ class Cycle:
     """The steps, which `sync_once` takes in order and the service takes whenever each is due."""
 
     def __init__(self, setup: Setup, store: Store, client: IppClient, clock: SilenceClock) -> None:
-        self.setup = setup
         self.store = store
         self.owner = Owner(store.site, store.owner_token())
-        self.publisher = setup.publisher(self.owner)
-        self.directories = [(plan.open(self.publisher), plan.filter) for plan in setup.directories]
         self.fleet = Fleet(store, setup.policy)
         self.poller = Poller(self.fleet, Asker(client, setup.table, setup.zones), clock, setup.grace)
-        self.metering = self.poller.metering = Metering(self.fleet, setup.meter) if setup.meter else None
         self.health = Health()
+        self.syncs: Counter[tuple[str, str]] = Counter()  # by directory, and "ok" or "failed"
+        self.writes: Counter[tuple[str, str]] = Counter()  # by directory, and "added", "changed" or "deleted"
         self._absent: dict[str, dict[str, tuple[Standing, str]]] = {}
+        self._updating: dict[str, threading.Lock] = defaultdict(threading.Lock)  # a thread outlasts a cancelled task
+        self.configure(setup)
+
+    def configure(self, setup: Setup) -> None:
+        """Takes a setup, at the start or in place of another."""
+        self.setup = setup
+        self.publisher = setup.publisher(self.owner)
+        self.directories = [(plan.open(self.publisher), plan.filter) for plan in setup.directories]
+        self.metering = self.poller.metering = Metering(self.fleet, setup.meter) if setup.meter else None
+        self.poller.asker = Asker(self.poller.asker.client, setup.table, setup.zones)
+        self.poller.grace, self.fleet.policy = setup.grace, setup.policy
+        names = {directory.name for directory, _ in self.directories}
+        self._absent = {name: absent for name, absent in self._absent.items() if name in names}
+        self.health.keep_only("directory", names)
+        self.health.keep_only("source", {source.name for source in setup.sources})
         keep_only_sources(self.poller, setup.has_source)
         self.fleet.follow_policy()
 
@@ -64,18 +79,27 @@ class Cycle:
             with closing(self.setup.meter):
                 await self.metering.sweep(self.fleet.dossiers)
 
-    async def update(self, directory: Directory, condition: str | None, options: Options) -> Plan | None:
+    async def update(
+        self, directory: Directory, condition: str | None, printers: Mapping[str, Printer], options: Options
+    ) -> Plan | None:
         """Returns the plan, or None if the directory failed, which `health` then tells."""
-        printers = dict(self.fleet.printers)
-        try:
-            result = await in_thread(
-                lambda: sync_directory(
-                    directory, condition, list(printers.values()), self.fleet.attributes, self.store, options
+
+        def work() -> Result:
+            with self._updating[directory.name]:
+                return sync_directory(
+                    directory, condition, printers.values(), self.fleet.attributes, self.store, options
                 )
-            )
+
+        try:
+            result = await in_thread(work)
         except Exception as error:
+            self.syncs[directory.name, "failed"] += 1
             self.health.report("directory", directory.name, cause_of(error, directory.name))
             return None
+        self.syncs[directory.name, "failed" if result.problems else "ok"] += 1
+        self.writes.update(
+            {(directory.name, kind): result.plan.counts()[kind] for kind in ("added", "changed", "deleted")}
+        )
         self.health.report("directory", directory.name, *result.problems)
         if result.warning:
             log.warning("%s", result.warning)
@@ -115,7 +139,10 @@ async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
     store.trim_history(setup.history_retention)
     await cycle.fleet.save()  # before any directory learns an id that a crash could lose
     plans = await asyncio.gather(
-        *(cycle.update(directory, condition, options) for directory, condition in cycle.directories)
+        *(
+            cycle.update(directory, condition, cycle.fleet.printers, options)
+            for directory, condition in cycle.directories
+        )
     )
     status = cycle.snapshot(inlets)
     write_status(store, status)

@@ -1,6 +1,6 @@
 """Brings one directory into line with the printers: read, plan, apply."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from bridge.record.attributes import Attributes
@@ -34,7 +34,7 @@ class Result:
 def sync_directory(
     directory: Directory,
     condition: str | None,
-    printers: Sequence[Printer],
+    printers: Iterable[Printer],
     attributes: Callable[[str], Attributes],
     store: Store,
     options: Options,

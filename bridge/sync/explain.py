@@ -27,14 +27,14 @@ class Verdict:
 
 
 def verdicts(
-    printer: Printer, setup: Setup, status: Snapshot, attributes: Callable[[str], Attributes]
+    printer: Printer, setup: Setup, status: Snapshot, attributes: Callable[[str], Attributes], brief: bool = False
 ) -> Iterator[Verdict]:
-    """One for each protocol on each link, then one for each directory."""
+    """One for each protocol on each link, then one for each directory. `brief` leaves out the notes on adverts."""
     publisher = setup.publisher(None)
     for outlet in status.outlets if status.serving else outlets_of(setup.links, {}):
         try:
             published = place(printer, outlet.filters, attributes, loopback=outlet.loopback, where=outlet.place)
-            notes = setup.protocols[outlet.protocol].advert(published, publisher).notes
+            notes = () if brief else setup.protocols[outlet.protocol].advert(published, publisher).notes
         except Withheld as reason:
             yield Verdict(outlet.place, Standing.WITHHELD, str(reason))
             continue

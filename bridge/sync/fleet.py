@@ -163,7 +163,11 @@ class Fleet:
         new = self.printers.get(printer_id)
         for event in events_between(old, new):
             log.log(
-                logging.WARNING if event.kind in ("stale", "went") else logging.INFO, "%s: %s", event.name, event.detail
+                logging.WARNING if event.kind in ("stale", "went") else logging.INFO,
+                "%s: %s",
+                event.name,
+                event.detail,
+                extra={"event": event.kind, "printer": printer_id},
             )
             if len(self._unsaved_events) < MAX_UNSAVED_EVENTS:
                 self._unsaved_events.append(event)

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from bridge.record.errors import BridgeError
@@ -41,6 +42,9 @@ class Health:
 
     def forget(self, kind: str, name: str) -> None:
         self.parts.pop((kind, name), None)
+
+    def keep_only(self, kind: str, names: Collection[str]) -> None:
+        self.parts = {key: part for key, part in self.parts.items() if part.kind != kind or part.name in names}
 
 
 def cause_of(error: Exception, subject: str) -> str:

@@ -35,6 +35,7 @@ class Speaker:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._responders: dict[str, Responder[Advert]] = {}
+        self._closing: dict[str, asyncio.Task[None]] = {}
         self._listeners: dict[str, Listener] = {}
         self._counters: dict[str, Counter[str]] = defaultdict(Counter)
         self._reports: list[tuple[str, Outcome | News]] = []
@@ -47,14 +48,16 @@ class Speaker:
                     await self._open(message)
                 case Update():
                     self._update(message)
-                case Close(place, goodbye) if place in self._responders:
-                    await self._responders.pop(place).close(goodbye)
+                case Close(place, goodbye) if place in self._responders:  # many goodbyes take long
+                    self._closing[place] = asyncio.create_task(self._responders.pop(place).close(goodbye))
                 case Close(place) if place in self._listeners:
                     await self._listeners.pop(place).close()
                 case Sound(place) if sound := getattr(self._responders.get(place), "sound", None):
                     sound()
                 case Stop(goodbye):
-                    await asyncio.gather(*(each.close(goodbye) for each in self._responders.values()))
+                    await asyncio.gather(
+                        *(each.close(goodbye) for each in self._responders.values()), *self._closing.values()
+                    )
                     break
             await asyncio.sleep(0)  # queries are answered between two messages, however many are waiting
         counting.cancel()
@@ -63,6 +66,8 @@ class Speaker:
         place = order.place
         report, counters = partial(self._report, place), self._counters[place]
         try:
+            if place in self._closing:
+                await self._closing.pop(place)
             factory = pkgutil.resolve_name(order.factory)
             if order.table:
                 self._listeners[place] = await factory(

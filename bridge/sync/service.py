@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
@@ -39,39 +40,66 @@ class Service:
         self.schedule = Schedule(self.cycle.poller, setup.poll_interval, setup.concurrency)
         # Apart, so that a flood of made-up adverts cannot keep known printers from being asked.
         self._newcomers = Schedule(self.cycle.poller, setup.poll_interval, max(1, setup.concurrency // 2))
-        metering = self.cycle.metering
-        self._meters = [Schedule(metering, setup.meter_interval, CONCURRENT_READS)] if metering else []
+        self._meters: list[Schedule] = []
         self.switchboard = Switchboard(self.cycle, self.follow_up)
-        self._outdated = {directory.name: asyncio.Event() for directory, _ in self.cycle.directories}
+        self._outdated: dict[str, asyncio.Event] = {}
         self._confirmed: dict[str, set[str]] = {}
+        self._group = asyncio.TaskGroup()
+        self._configured: list[asyncio.Task[None]] = []  # the loops that a reload replaces
         self._saving = asyncio.Lock()
         self._written: Snapshot | None = None
         self.cycle.fleet.watchers.append(self._note_change)
 
+    @property
+    def polls(self) -> Counter[str]:
+        """How many were "answered", and how many "failed"."""
+        return self.schedule.polls + self._newcomers.polls
+
     async def run(self, stop: asyncio.Event) -> None:
         """Serves until `stop` is set. What the store holds is published at once, before any printer is asked."""
+        self._ask_all(self.schedule, POLLS_PER_S_AT_START)
+        async with self._group:
+            loops = (self.schedule.run(), self._newcomers.run(), self._keep_store(), self.switchboard.run())
+            lasting = [self._group.create_task(loop) for loop in loops]
+            self._start_configured()
+            await stop.wait()
+            await self.switchboard.stop(self.cycle.setup.goodbye)
+            async with self._saving:
+                for task in (*lasting, *self._configured):
+                    task.cancel()
+        await self._save(self.cycle.snapshot(self.switchboard.inlets.values()))
+
+    def reload(self, setup: Setup) -> None:
+        """While it runs. Responders stay open, and announce only the adverts that come out differently."""
+        old = self.cycle.setup
+        for task in self._configured:
+            task.cancel()
+        if old.meter:
+            old.meter.close()
+        self.cycle.configure(setup)
+        for schedule, share in ((self.schedule, 1), (self._newcomers, 2)):
+            schedule.interval, schedule.concurrency = setup.poll_interval, max(1, setup.concurrency // share)
+        if (old.table, old.zones, old.poll_interval) != (setup.table, setup.zones, setup.poll_interval):
+            self._ask_all(self.schedule, POLLS_PER_S_AT_START)
+        self._start_configured()
+        self.switchboard.replan()
+
+    def _start_configured(self) -> None:
         cycle, setup = self.cycle, self.cycle.setup
-        for number, printer_id in enumerate(cycle.fleet.dossiers):
-            self.schedule.add(printer_id, number / POLLS_PER_S_AT_START % setup.poll_interval)
-            for meters in self._meters:
-                meters.add(printer_id, number / READS_PER_S_AT_START % setup.meter_interval)
+        self._outdated = {directory.name: asyncio.Event() for directory, _ in cycle.directories}
+        self._meters = [Schedule(cycle.metering, setup.meter_interval, CONCURRENT_READS)] if cycle.metering else []
+        for meters in self._meters:
+            self._ask_all(meters, READS_PER_S_AT_START)
         loops = [
-            self.schedule.run(),
-            self._newcomers.run(),
             *(meters.run() for meters in self._meters),
-            self._keep_store(),
-            *([self.switchboard.run()] if setup.links else []),
             *map(self._keep_source, setup.sources),
             *(self._keep_directory(directory, condition) for directory, condition in cycle.directories),
         ]
-        async with asyncio.TaskGroup() as group:
-            tasks = [group.create_task(loop) for loop in loops]
-            await stop.wait()
-            await self.switchboard.stop(setup.goodbye)
-            async with self._saving:
-                for task in tasks:
-                    task.cancel()
-        await self._save(cycle.snapshot(self.switchboard.inlets.values()))
+        self._configured = [self._group.create_task(loop) for loop in loops]
+
+    def _ask_all(self, schedule: Schedule, per_second: float) -> None:
+        for number, printer_id in enumerate(self.cycle.fleet.dossiers):
+            schedule.add(printer_id, number / per_second % schedule.interval)
 
     def snapshot(self) -> Snapshot:
         known = self.cycle.snapshot(self.switchboard.inlets.values())
@@ -106,10 +134,11 @@ class Service:
         while True:
             await asyncio.sleep(GATHER_CHANGES_S)
             outdated.clear()
-            await self._save()
+            printers = dict(self.cycle.fleet.printers)
+            await asyncio.shield(self._save())  # before the directory learns a name that a crash could lose
             started = time.monotonic()
             options = Options(confirmed=self._confirmed.get(directory.name, set()))
-            plan = await self.cycle.update(directory, condition, options)
+            plan = await self.cycle.update(directory, condition, printers, options)
             if plan is None:
                 failures += 1
                 await asyncio.sleep(back_off(failures, interval))
@@ -156,8 +185,3 @@ class Service:
             self._outdated[request.subject].set()
         elif request.action in ORDERS and request.subject in self.cycle.fleet.dossiers:
             ORDERS[request.action](self.cycle.fleet, request.subject)
-
-
-async def serve(setup: Setup, store: Store, stop: asyncio.Event) -> None:
-    async with IppClient(setup.timeout) as client:
-        await Service(setup, store, client).run(stop)

@@ -39,6 +39,7 @@ class Switchboard:
         self.counters: dict[str, Counter[str]] = {}
         self._cycle = cycle
         self._follow_up = follow_up
+        self._fed_under = cycle.setup
         self._links: dict[str, Link] = {}
         self._open: dict[str, Open] = {}
         self._retries: dict[str, tuple[int, float]] = {}  # by place: failures in a row, and when to try again
@@ -46,9 +47,13 @@ class Switchboard:
         self._stopping = False
         self._ended = asyncio.Event()
         self._suspicion = asyncio.Event()
+        self._replanned = asyncio.Event()
 
     async def run(self) -> None:
         failures = 0
+        while not self._cycle.setup.links:
+            await self._replanned.wait()
+            self._replanned.clear()
         while True:
             async with link_process() as self._channel, asyncio.TaskGroup() as group:
                 loops = (self._follow_links(), self.outlets.feed(self._channel), self._sound(self._channel))
@@ -76,16 +81,29 @@ class Switchboard:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._ended.wait(), GOODBYE_LIMIT_S)
 
+    def replan(self) -> None:
+        """Follows a change of the links or of the setup."""
+        self._replanned.set()
+        if self._channel is None:
+            return
+        plans, health = self._cycle.setup.links, self._cycle.health
+        self.planned = outlets_of(plans, self._links)
+        for plan in plans:
+            missing = f"{plan.pattern}: no such interface is up with an address; it is used as soon as one is"
+            health.report("link", plan.pattern, *([] if any(map(plan.covers, self._links)) else [missing]))
+        self._retries.clear()
+        self._reconcile()
+        health.keep_only("link", {*self._open, *(plan.pattern for plan in plans)})
+        for plan_of_outlet in self.planned:
+            if outlet := self.outlets.open.get(plan_of_outlet.place):
+                outlet.plan = plan_of_outlet
+        if self._fed_under is not self._cycle.setup:
+            self._fed_under = self._cycle.setup
+            self.outlets.review()
+
     async def _follow_links(self) -> None:
-        plans = self._cycle.setup.links
         async for self._links in watch_links():
-            self.planned = outlets_of(plans, self._links)
-            for plan in plans:
-                missing = f"{plan.pattern}: no such interface is up with an address; it is used as soon as one is"
-                found = any(map(plan.covers, self._links))
-                self._cycle.health.report("link", plan.pattern, *([] if found else [missing]))
-            self._retries.clear()
-            self._reconcile()
+            self.replan()
 
     def _wanted(self) -> dict[str, Open]:
         """Listeners come first, so that they hear the responders' first soundings."""
@@ -113,10 +131,17 @@ class Switchboard:
         wanted = self._wanted()
         for name, order in list(self._open.items()):
             if wanted.get(name) != order:
-                self._channel.send(Close(name, goodbye=False))
+                is_up = order.link.name in self._links
+                self._channel.send(Close(name, goodbye=is_up and name not in wanted))
                 self._forget(name)
-                self._cycle.health.forget("link", name)
-                log.info("%s: the interface has %s", name, "changed" if name in wanted else "gone")
+                cause = (
+                    "is opened again"
+                    if name in wanted
+                    else "is no longer configured"
+                    if is_up
+                    else "the interface has gone"
+                )
+                log.info("%s: %s", name, cause)
         plans = {each.place: each for each in self.planned}
         for name, order in wanted.items():
             if name in self._open or self._retries.get(name, (0, 0))[1] > time.monotonic():

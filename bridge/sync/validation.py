@@ -65,11 +65,16 @@ def _advice(error: Mapping[str, Any], table: Mapping[str, Any]) -> str:
 def _unknown_key(key: str) -> str:
     if key in ("password", "community", "token"):
         return f'secrets are not kept in this file; put it in a file of its own and write {key}-file = "FILE"'
-    known = {field.replace("_", "-") for section in _sections(Section) for field in section.model_fields}
+    known = known_keys()
     if key in known:
         return "does not belong in this table; a top-level key must come before the first heading"
     close = difflib.get_close_matches(key.lower(), known, 1)
     return f"is not a known key; did you mean {close[0]}?" if close else "is not a known key; remove it"
+
+
+def known_keys() -> set[str]:
+    """Of every table."""
+    return {field.replace("_", "-") for section in _sections(Section) for field in section.model_fields}
 
 
 def _sections(base: type[Section]) -> Iterator[type[Section]]:

@@ -1,10 +1,16 @@
 """The commands, run as a user runs them, with printers on loopback."""
 
 import json
+import os
 import plistlib
+import re
+import subprocess
+import sys
 
 import pytest
+import typer
 
+from bridge.cli.main import app
 from tests.fakes.site import listed, table
 
 RECORD_FIELDS = (
@@ -122,3 +128,19 @@ async def test_an_avahi_export_removes_its_own_old_files_and_no_others(site):
     await site.command("export", "--format", "avahi", "-o", "out")
     names = {each.name for each in (site.folder / "out").iterdir()}
     assert names == {"printer-by-hand.service", f"printer-{kept_id}.service", "printers.hosts"}
+
+
+def test_every_command_has_an_example_and_help_imports_nothing_heavy():
+    for name, command in typer.main.get_command(app).commands.items():
+        assert f"printer-bridge {name}" in command.help
+    trace = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "bridge", "--help"], capture_output=True, text=True
+    )
+    assert "Commands:" in trace.stdout
+    assert not re.search(r"\b(pydantic|aiohttp|ldap3|zeroconf|pysnmp|asyncio)$", trace.stderr, re.MULTILINE)
+
+
+def test_the_shell_completes_commands():
+    asked = {"_PRINTER_BRIDGE_COMPLETE": "complete_bash", "COMP_WORDS": "printer-bridge ex", "COMP_CWORD": "1"}
+    offered = subprocess.run([sys.executable, "-m", "bridge"], env=os.environ | asked, capture_output=True, text=True)
+    assert sorted(offered.stdout.split()) == ["explain", "export"]

@@ -17,9 +17,9 @@ class Capture:
         self._interface = interface
         self._file = host.folder / f"{interface}-{len(host.processes)}.pcapng"
         self._recorder = host.start("sh", "-c", f"exec dumpcap -q -B 32 -i {interface} -w - > {self._file}")
-        self._catch_up()
+        self.catch_up()
 
-    def _catch_up(self):
+    def catch_up(self):
         """Sends a marker until it is in the file, along with everything that came before it."""
         marker = uuid.uuid4().hex.encode()
         with self._host.inside(), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
@@ -34,12 +34,13 @@ class Capture:
             wait_for(recorded, "the capture to catch up")
 
     def stop(self):
-        self._catch_up()
+        self.catch_up()
         self._recorder.stop(signal.SIGINT)
 
     def packets(self, display_filter, *fields):
         """One row for each packet that matches, with one string for each field."""
         columns = [part for field in fields or ("frame.number",) for part in ("-e", field)]
         wanted = f"({display_filter}) && !(udp.dstport == {DISCARD_PORT})"
-        listing = self._host.run("tshark", "-n", "-r", self._file, "-Y", wanted, "-T", "fields", *columns).stdout
-        return [line.split("\t") for line in listing.splitlines()]
+        listing = self._host.run("tshark", "-n", "-r", self._file, "-Y", wanted, "-T", "fields", *columns, check=False)
+        assert listing.returncode == 0 or "cut short" in listing.stderr, listing.stderr  # it may be still recording
+        return [line.split("\t") for line in listing.stdout.splitlines()]

@@ -1,0 +1,1 @@
+"""Tries everything that the configuration promises, and changes nothing."""

@@ -1,0 +1,33 @@
+"""The mapping table as a page of the manual. `make docs` writes it to docs/attributes.md."""
+
+from bridge.mapping.rows import NOTATIONS, Row, Target
+from bridge.mapping.table import load_table
+
+_HEADINGS = {"txt": "DNS-SD TXT", "ldap": "LDAP", "slp": "SLP", "ssdp": "SSDP", "wsd": "WS-Discovery", "ad": "AD"}
+_INTRODUCTION = """# Attributes
+
+Made from [the mapping table](mapping.md) by `make docs`. A number in brackets is a limit in octets, where that is not
+the protocol's usual one ({limits}). A row with no IPP source is filled by the bridge, by SNMP or from an advert.
+"""
+
+
+def page() -> str:
+    limits = ", ".join(f"{_HEADINGS[protocol]} {notation.limit:,}" for protocol, notation in NOTATIONS.items())
+    lines = [("Row", "Type", "IPP", *_HEADINGS.values()), ("---",) * (3 + len(_HEADINGS))]
+    lines += map(_cells, load_table().rows.values())
+    return "\n".join([_INTRODUCTION.format(limits=limits), *(f"| {' | '.join(line)} |" for line in lines), ""])
+
+
+def _cells(row: Row) -> tuple[str, ...]:
+    sources = ", ".join(dict.fromkeys(source.name for source in row.ipp))
+    places = (", ".join(_place(protocol, each) for each in row.targets[protocol]) for protocol in _HEADINGS)
+    return (f"`{row.name}`", row.type, sources, *places)
+
+
+def _place(protocol: str, target: Target) -> str:
+    usual = NOTATIONS[protocol].limit - (len(target.name) + 1 if protocol == "txt" else 0)
+    return target.name if target.limit == usual else f"{target.name} ({target.limit:,})"
+
+
+if __name__ == "__main__":
+    print(page(), end="")

@@ -1,0 +1,62 @@
+"""The manual matches the product."""
+
+import re
+from pathlib import Path
+
+import pytest
+import typer
+
+from bridge.cli.main import app
+from bridge.config.load import load_config
+from bridge.config.wiring import wire
+from bridge.mapping.document import page
+from bridge.mapping.table import load_table
+from bridge.sync.validation import known_keys
+
+ROOT = Path(__file__).parent.parent
+PAGES = {each: each.read_text() for each in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+
+
+def blocks(language):
+    return [
+        pytest.param(block, id=f"{path.name}-{number}")
+        for path, text in PAGES.items()
+        for number, block in enumerate(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
+    ]
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_every_config_in_the_docs_loads(tmp_path, text):
+    (tmp_path / "config.toml").write_text(text)
+    config = load_config(tmp_path / "config.toml")
+    assert config.model_fields_set > {"state"}
+    wire(config.model_copy(update={"mappings": None}))
+
+
+def test_the_example_of_a_sites_rows_loads(tmp_path):
+    (tmp_path / "rows.toml").write_text(re.search(r"```ini\n(.*?)```", PAGES[ROOT / "docs/mapping.md"], re.DOTALL)[1])
+    assert "cost_centre" in load_table(tmp_path / "rows.toml").rows
+
+
+def test_the_generated_table_is_current():
+    assert PAGES[ROOT / "docs/attributes.md"] == page(), "run make docs"
+
+
+def test_every_command_and_config_key_is_documented():
+    commands = PAGES[ROOT / "docs/commands.md"]
+    assert [name for name in typer.main.get_command(app).commands if f"`{name}" not in commands] == []
+    assert {"poll-interval", "bind-dn"} < known_keys()
+    manual = "".join(PAGES.values())
+    assert [key for key in sorted(known_keys()) if not re.search(rf"`\[*{key}\b", manual)] == []
+
+
+def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+    def anchors(text):
+        return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in re.findall(r"^#+ (.*)", text, re.M)}
+
+    for path, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+            file = (path.parent / target).resolve() if target else path
+            assert file.exists(), f"{path.name}: {target}"
+            assert not anchor or anchor in anchors(file.read_text()), f"{path.name}: {target}#{anchor}"
+    assert [each.name for each in list(PAGES)[1:] if f"docs/{each.name}" not in PAGES[ROOT / "README.md"]] == []
