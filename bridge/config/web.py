@@ -1,7 +1,64 @@
 """The [web] table."""
 
-from bridge.sync.settings import Section
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, StrictBool, model_validator
+
+from bridge.record.uri import UriError, address_of, is_loopback, parse_uri
+from bridge.sync.settings import ConfigPath, Section, one_or_more
+
+MAX_PORT = 65535
+
+
+def _endpoint(listen: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[(.+)\]|([^:]+)):([0-9]{1,5})", listen)
+    address = match and address_of("127.0.0.1" if match[2] == "localhost" else match[1] or match[2])
+    if not match or not address or int(match[3]) > MAX_PORT:
+        raise ValueError(f'"{listen}" is not an address and a port; write it like "127.0.0.1:8640" or "[::]:8640"')
+    return str(address), int(match[3])
+
+
+def _checked_listen(listen: str) -> str:
+    _endpoint(listen)
+    return listen
+
+
+def _host_name(text: str) -> str:
+    try:
+        if not re.search("[:/]", text):
+            return parse_uri(text).host
+    except UriError:
+        pass
+    raise ValueError(f'"{text}" is not a host name; write it like "printers.example.org", with no scheme or port')
 
 
 class WebSection(Section):
-    listen: str = "127.0.0.1:8640"
+    listen: Annotated[str, AfterValidator(_checked_listen)] = "127.0.0.1:8640"
+    token_file: ConfigPath | None = None
+    token_env: str | None = None
+    public: StrictBool = False
+    hosts: Annotated[tuple[Annotated[str, AfterValidator(_host_name)], ...], BeforeValidator(one_or_more)] = ()
+    cert_file: ConfigPath | None = None
+    key_file: ConfigPath | None = None
+
+    @property
+    def endpoint(self) -> tuple[str, int]:
+        """The address and the port of `listen`."""
+        return _endpoint(self.listen)
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        has_token = self.token_file is not None or self.token_env is not None
+        if self.token_file is not None and self.token_env is not None:
+            raise ValueError("has both token-file and token-env; keep one")
+        if has_token and self.public:
+            raise ValueError("has both a token and public = true; keep one")
+        if not (has_token or self.public or is_loopback(self.endpoint[0])):
+            raise ValueError(
+                f'listen = "{self.listen}" would show the inventory to the whole network; '
+                'add token-file = "FILE", or public = true if that is meant'
+            )
+        if (self.cert_file is None) != (self.key_file is None):
+            raise ValueError("TLS needs both cert-file and key-file; add the other")
+        return self

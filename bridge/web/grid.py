@@ -1,0 +1,59 @@
+"""The grid of printer by link and directory. A link's protocols share a column, so that fifty links fit a screen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bridge.sync.contracts import Standing
+from bridge.sync.explain import Verdict
+from bridge.sync.status import LinkOutlet
+
+# By the class that draws each.
+MARKS = {
+    "published": "published",
+    "partly": "in some protocols",
+    "standby": "published by another",
+    "waiting": "waiting",
+    "conflict": "name conflict",
+    "withheld": "not published",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    mark: str
+    explanation: str
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    links: list[str]
+    directories: list[str]
+    rows: list[list[Cell]]  # each has the links, then the directories
+
+
+def grid_of(verdicts: Sequence[Sequence[Verdict]], outlets: Sequence[LinkOutlet]) -> Grid:
+    interfaces = {outlet.place: outlet.interface for outlet in outlets}
+    links: dict[str, list[int]] = {}
+    directories: dict[str, list[int]] = {}
+    for index, verdict in enumerate(verdicts[0] if verdicts else ()):
+        columns = links if verdict.place in interfaces else directories
+        columns.setdefault(interfaces.get(verdict.place, verdict.place), []).append(index)
+    groups = [*links.values(), *directories.values()]
+    rows = [[_cell([row[index] for index in group]) for group in groups] for row in verdicts]
+    return Grid(list(links), list(directories), rows)
+
+
+def _cell(verdicts: Sequence[Verdict]) -> Cell:
+    places: dict[str, list[str]] = {}
+    for verdict in verdicts:
+        places.setdefault(verdict.reason or MARKS[verdict.standing], []).append(verdict.place)
+    explanation = "\n".join(f"{', '.join(names)}: {reason}" for reason, names in places.items())
+    return Cell(_mark({verdict.standing for verdict in verdicts}), explanation)
+
+
+def _mark(standings: set[Standing]) -> str:
+    if Standing.CONFLICT in standings:
+        return Standing.CONFLICT
+    if Standing.PUBLISHED in standings:  # clients see it wherever we stand by
+        return Standing.PUBLISHED if standings <= {Standing.PUBLISHED, Standing.STANDBY} else "partly"
+    return next(each for each in (Standing.WAITING, Standing.STANDBY, Standing.WITHHELD) if each in standings)

@@ -1,0 +1,116 @@
+"""The OpenAPI description of the API. Its schemas are made from the records' own classes, so they cannot drift."""
+
+from functools import cache
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from bridge.record.filters import MAX_FILTER_CHARACTERS
+from bridge.record.printer import Printer, Status
+from bridge.sync.explain import Verdict
+from bridge.sync.health import Part
+from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS
+
+DEFAULT_LIMIT = 100  # printers in one answer
+MAX_LIMIT = 1000  # printers; some megabytes of JSON
+
+_SCHEMAS = "#/components/schemas/"
+_TEXT, _COUNT = {"type": "string"}, {"type": "integer", "minimum": 0}
+
+Json = dict[str, Any]
+
+
+@cache
+def document() -> Json:
+    failures = {
+        "401": _answer("The token is missing or wrong.", "Error"),
+        "503": _answer("The inventory cannot be read now.", "Error"),
+    }
+    unchanged = {"304": {"description": "It still has the ETag that If-None-Match gave."}}
+    known = _parameter("If-None-Match", "The ETag of an earlier answer.", _TEXT, "header")
+    listing = {
+        "operationId": "listPrinters",
+        "summary": "The printers, by name",
+        "parameters": [
+            _parameter("filter", "An RFC 4515 filter.", _TEXT | {"maxLength": MAX_FILTER_CHARACTERS}),
+            _parameter("q", "Words that must all occur.", _TEXT | {"maxLength": MAX_SEARCH_CHARACTERS}),
+            _parameter("status", "Only printers with this status.", _TEXT | {"enum": list(Status)}),
+            _parameter("offset", "How many to skip.", _COUNT | {"maximum": MAX_OFFSET, "default": 0}),
+            _parameter(
+                "limit", "At most so many.", _COUNT | {"minimum": 1, "maximum": MAX_LIMIT, "default": DEFAULT_LIMIT}
+            ),
+            known,
+        ],
+        "responses": {
+            "200": _answer("One page. `next` is the path of the following one.", "Page") | _etag(),
+            "400": _answer("A parameter is wrong.", "Error"),
+        }
+        | unchanged
+        | failures,
+    }
+    single = {
+        "operationId": "getPrinter",
+        "summary": "One printer, and how it stands in each link and directory",
+        "parameters": [_parameter("id", "The printer's id.", _TEXT, "path") | {"required": True}, known],
+        "responses": {
+            "200": _answer("The printer.", "Detail") | _etag(),
+            "404": _answer("No printer has that id.", "Error"),
+        }
+        | unchanged
+        | failures,
+    }
+    health = {
+        "operationId": "getHealth",
+        "summary": "Whether every part works; `parts` is left out for a caller who lacks the token",
+        "responses": {"200": _answer("No part has problems.", "Health"), "503": _answer("Some part has.", "Health")},
+    }
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "printer-bridge", "version": "1", "description": "The inventory, read-only."},
+        "security": [{}, {"bearer": []}, {"basic": []}],
+        "paths": {
+            "/api/v1/printers": {"get": listing},
+            "/api/v1/printers/{id}": {"get": single},
+            "/healthz": {"get": health},
+        },
+        "components": {
+            "schemas": _schemas(),
+            "securitySchemes": {scheme: {"type": "http", "scheme": scheme} for scheme in ("bearer", "basic")},
+        },
+    }
+
+
+def _schemas() -> Json:
+    records: Json = TypeAdapter(tuple[Printer, Verdict, Part]).json_schema(ref_template=_SCHEMAS + "{model}")["$defs"]
+    records["Printer"]["properties"]["uris"] = {"type": "array", "items": _TEXT}
+    records["Part"]["properties"]["since"] = _TEXT | {"format": "date-time"}
+    for schema in records.values():
+        if "properties" in schema:  # an unknown value is null, and is never left out
+            schema["required"] = list(schema["properties"])
+    following = {"type": ["string", "null"]}
+    return records | {
+        "Page": _object(total=_COUNT, offset=_COUNT, limit=_COUNT, next=following, printers=_list("Printer")),
+        "Detail": _object(printer={"$ref": _SCHEMAS + "Printer"}, places=_list("Verdict")),
+        "Health": _object(ok={"type": "boolean"}, parts=_list("Part")) | {"required": ["ok"]},
+        "Error": _object(error=_TEXT),
+    }
+
+
+def _object(**properties: Json) -> Json:
+    return {"type": "object", "properties": properties, "required": list(properties)}
+
+
+def _list(schema: str) -> Json:
+    return {"type": "array", "items": {"$ref": _SCHEMAS + schema}}
+
+
+def _parameter(name: str, meaning: str, schema: Json, where: str = "query") -> Json:
+    return {"name": name, "in": where, "description": meaning, "schema": schema}
+
+
+def _answer(meaning: str, schema: str) -> Json:
+    return {"description": meaning, "content": {"application/json": {"schema": {"$ref": _SCHEMAS + schema}}}}
+
+
+def _etag() -> Json:
+    return {"headers": {"ETag": {"schema": _TEXT}}}

@@ -1,0 +1,149 @@
+"""The pages for people, and the downloads."""
+
+from functools import cache
+from http import HTTPStatus
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import segno
+from aiohttp import web
+from markupsafe import Markup
+
+from bridge.record.errors import Withheld
+from bridge.record.filters import FilterError, parse_filter
+from bridge.record.printer import Status
+from bridge.sync.threads import in_thread
+from bridge.web import wording
+from bridge.web.api import NO_SUCH_PRINTER
+from bridge.web.grid import MARKS, grid_of
+from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS, number_in, selection_in
+from bridge.web.window import Page, Window
+
+PAGE_SIZE = 50  # printers; with fifty links, as many cells as a browser lays out at once
+MAX_UNANSWERED_SHOWN = 200  # lines; a scan of a large network can leave thousands
+
+# By the keys of `WRITERS`: the title, the file's name and its media type.
+DOWNLOADS = {
+    "csv": ("CSV", "printers.csv", "text/csv; charset=utf-8"),
+    "xlsx": ("Excel", "printers.xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+    "json": ("JSON", "printers.json", "application/json"),
+    "geojson": ("GeoJSON", "printers.geojson", "application/geo+json"),
+    "ldif": ("LDIF", "printers.ldif", "text/plain; charset=utf-8"),
+    "zone": ("DNS zone", "printers.zone", "text/plain; charset=utf-8"),
+    "avahi": ("Avahi", "printers-avahi.txt", "text/plain; charset=utf-8"),
+    "mobileconfig": ("Apple profile", "printers.mobileconfig", "application/x-apple-aspen-config"),
+}
+_FORM_TITLES = {
+    "txt": "DNS-SD",
+    "ldif": "LDAP",
+    "ad": "Active Directory",
+    "zone": "Unicast DNS",
+    "ssdp": "SSDP",
+    "wsd": "WS-Discovery",
+    "slp": "SLP",
+}
+_STATIC = {"style.css": "text/css", "icon.svg": "image/svg+xml"}
+
+
+async def fleet(window: Window, request: web.Request) -> web.Response:
+    selection = selection_in(request.query)
+    number = number_in(request.query, "page", 1, 1, MAX_OFFSET // PAGE_SIZE)
+    offset, mistake = (number - 1) * PAGE_SIZE, None
+    try:
+        if selection.filter:
+            parse_filter(selection.filter)  # alone, so that the message quotes what was typed
+        page = await window.select(selection.condition, selection.search, offset, PAGE_SIZE)
+    except FilterError as error:
+        page, mistake = Page(0, []), str(error)
+    verdicts, counts = await window.grid(page.printers), await window.counts()
+    return await _page(
+        window,
+        "fleet",
+        400 if mistake else 200,
+        selection=selection,
+        mistake=mistake,
+        page=page,
+        number=number,
+        pages=-(-page.total // PAGE_SIZE),
+        offset=offset,
+        counts={status: counts[status] for status in Status},
+        grid=grid_of(verdicts, window.status().outlets),
+        several_sites=any(each.site != window.config.site for each in page.printers),
+    )
+
+
+async def printer(window: Window, request: web.Request) -> web.Response:
+    detail = await window.detail(request.match_info["id"])
+    if detail is None:
+        raise web.HTTPNotFound(reason=NO_SUCH_PRINTER)
+    return await _page(window, "printer", detail=detail, printer=detail.printer)
+
+
+async def health(window: Window, _: web.Request) -> web.Response:
+    status = window.status()
+    parts = sorted(status.parts, key=lambda part: (not part.problems, part.kind, part.name))
+    return await _page(window, "health", parts=parts, unanswered=status.unanswered, most=MAX_UNANSWERED_SHOWN)
+
+
+async def export(window: Window, request: web.Request) -> web.Response:
+    form, selection = request.match_info["form"], selection_in(request.query)
+    if form not in DOWNLOADS:
+        raise web.HTTPNotFound(reason=f"There is no such export; there are {', '.join(DOWNLOADS)}.")
+    _, name, media_type = DOWNLOADS[form]
+    body = await window.export(form, selection.condition, selection.search)
+    headers = {"Content-Type": media_type, "Content-Disposition": f'attachment; filename="{name}"'}
+    return web.Response(body=body, headers=headers)
+
+
+async def static(request: web.Request) -> web.Response:
+    name = request.match_info["name"]
+    if name not in _STATIC:
+        raise web.HTTPNotFound(reason="There is no such file.")
+    return web.Response(body=_static_file(name), content_type=_STATIC[name])
+
+
+def failure(status: int, why: str) -> web.Response:
+    text = _templates().get_template("failure.html").render(title=HTTPStatus(status).phrase, why=why, site="", ill=0)
+    return web.Response(status=status, text=text, content_type="text/html")
+
+
+async def _page(window: Window, name: str, status: int = 200, **values: Any) -> web.Response:
+    values |= {"here": name, "site": window.config.site, "ill": sum(bool(p.problems) for p in window.status().parts)}
+    text = await in_thread(lambda: _templates().get_template(f"{name}.html").render(values))
+    response = web.Response(status=status, text=text, content_type="text/html")
+    response.enable_compression()
+    return response
+
+
+@cache
+def _static_file(name: str) -> bytes:
+    return (files("bridge.web") / "static" / name).read_bytes()
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("bridge.web"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.globals |= {
+        "wording": wording,
+        "qr_code": _qr_code,
+        "marks": MARKS,
+        "downloads": DOWNLOADS,
+        "form_titles": _FORM_TITLES,
+        "longest_search": MAX_SEARCH_CHARACTERS,
+    }
+    templates.filters |= {"clock_time": wording.clock_time, "grouped": "{:,}".format}
+    templates.tests |= {"web_url": wording.is_web_url, "withheld": lambda advert: isinstance(advert, Withheld)}
+    return templates
+
+
+def _qr_code(uri: str) -> Markup:
+    """Dark on light in either theme, as scanners expect."""
+    return Markup(segno.make_qr(uri).svg_inline(omitsize=True, light="#fff", title="QR code of the printer's URI"))

@@ -1,0 +1,54 @@
+"""Which printers a request asks for."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from urllib.parse import urlencode
+
+from bridge.record.errors import BridgeError
+from bridge.record.printer import Status
+
+MAX_SEARCH_CHARACTERS = 200  # each word is looked for in every printer
+MAX_OFFSET = 10**9  # far beyond any inventory
+
+
+class QueryError(BridgeError):
+    """A parameter of the request is wrong."""
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    search: str = ""
+    filter: str = ""
+    status: str = ""
+
+    @property
+    def condition(self) -> str | None:
+        """The filter and the status as one filter."""
+        if self.filter and self.status:
+            own = self.filter if self.filter.startswith("(") else f"({self.filter})"
+            return f"(&{own}(status={self.status}))"
+        return self.filter or (f"status={self.status}" if self.status else None)
+
+    def url(self, path: str = "/", **changes: str | int) -> str:
+        wanted = {"q": self.search, "filter": self.filter, "status": self.status} | changes
+        query = urlencode({name: value for name, value in wanted.items() if value})
+        return f"{path}?{query}" if query else path
+
+
+def selection_in(query: Mapping[str, str]) -> Selection:
+    """Raises `QueryError`. The filter is left for the window to judge."""
+    selection = Selection(*(query.get(name, "").strip() for name in ("q", "filter", "status")))
+    if len(selection.search) > MAX_SEARCH_CHARACTERS:
+        raise QueryError(f"q: is longer than {MAX_SEARCH_CHARACTERS} characters; search for fewer words")
+    if selection.status not in ("", *Status):
+        raise QueryError(f"status: must be one of {', '.join(Status)}")
+    return selection
+
+
+def number_in(query: Mapping[str, str], name: str, default: int, least: int, most: int) -> int:
+    """Raises `QueryError`."""
+    text = query.get(name, str(default))
+    if not (re.fullmatch("[0-9]{1,18}", text) and least <= int(text) <= most):
+        raise QueryError(f"{name}: must be a whole number from {least} to {most}")
+    return int(text)

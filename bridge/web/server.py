@@ -1,0 +1,130 @@
+"""The HTTP server: its routes, the checks that every request passes, and what a failure looks like."""
+
+import logging
+import os
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from bridge.config.web import WebSection
+from bridge.record.errors import BridgeError, ConfigError
+from bridge.record.filters import MAX_FILTER_CHARACTERS, FilterError
+from bridge.record.uri import bracketed
+from bridge.sync.health import cause_of
+from bridge.sync.settings import read_secret
+from bridge.web import api, metrics, pages
+from bridge.web.access import CHALLENGE, SECURITY_HEADERS, bears_token, is_our_host
+from bridge.web.selection import QueryError
+from bridge.web.window import Window
+
+SHUTDOWN_S = 1.0  # how long a request in hand may delay our exit
+MAX_REQUEST_LINE_OCTETS = 4 * MAX_FILTER_CHARACTERS  # room for the longest filter, percent-encoded
+
+_QUIET = logging.Logger("browsers", logging.CRITICAL)  # a client's malformed request is nothing for our log
+_ROUTES = {
+    "/": pages.fleet,
+    "/printers/{id}": pages.printer,
+    "/health": pages.health,
+    "/export/{form}": pages.export,
+    "/api/v1/printers": api.printers,
+    "/api/v1/printers/{id}": api.printer,
+    "/healthz": api.healthz,
+    "/metrics": metrics.scrape,
+}
+
+
+@asynccontextmanager
+async def serving(section: WebSection, window: Window) -> AsyncIterator[str]:
+    """Yields the URL of the status page. Raises `BridgeError` if the port, the token or the certificate is unusable."""
+    token, tls = read_secret(section.token_file, section.token_env), _tls(section)
+    app = web.Application(middlewares=[_gate(section, token and token.strip(), window)])
+    app.add_routes(web.get(path, partial(handler, window)) for path, handler in _ROUTES.items())
+    app.add_routes([web.get("/api/v1/openapi.json", api.description), web.get("/static/{name}", pages.static)])
+    app.on_response_prepare.append(_secure)
+    runner = web.AppRunner(
+        app,
+        access_log=None,
+        logger=_QUIET,
+        shutdown_timeout=SHUTDOWN_S,
+        max_line_size=MAX_REQUEST_LINE_OCTETS,
+        auto_decompress=False,
+    )
+    await runner.setup()
+    try:
+        address, port = section.endpoint
+        try:
+            await web.TCPSite(runner, address, port, ssl_context=tls).start()
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+            raise BridgeError(f"web: cannot listen on {section.listen}: {cause}; change listen in [web]") from None
+        shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
+        yield f"{'https' if tls else 'http'}://{bracketed(shown)}:{runner.addresses[0][1]}/"
+    finally:
+        await runner.cleanup()
+
+
+def _tls(section: WebSection) -> ssl.SSLContext | None:
+    if section.cert_file is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(section.cert_file, section.key_file, password="")  # else OpenSSL asks the terminal
+    except OSError as error:
+        raise ConfigError(
+            f"web: {section.cert_file} and {section.key_file} cannot be used: {error.strerror}; "
+            "name a PEM certificate and its unencrypted key"
+        ) from None
+    return context
+
+
+def _gate(section: WebSection, token: str | None, window: Window) -> Middleware:
+    async def admitted(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if not is_our_host(request.headers.get("Host", ""), section.hosts):
+            return _refusal(request, 400, "This server is not known by that name; add the name to hosts in [web].")
+        if request.method not in ("GET", "HEAD"):
+            return _refusal(request, 405, "Everything here is read-only; use GET.", {"Allow": "GET, HEAD"})
+        if token is not None and not (token and bears_token(request.headers.get("Authorization", ""), token)):
+            if request.path == "/healthz":
+                return await api.bare_healthz(window)
+            return _refusal(request, 401, "Give the token, as a Bearer or as the password of any user.", CHALLENGE)
+        return await handler(request)
+
+    @web.middleware
+    async def gate(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            return await admitted(request, handler)
+        except web.HTTPNotFound as error:
+            return _failure(
+                request, 404, "There is no such page." if request.match_info.http_exception else error.reason
+            )
+        except (FilterError, QueryError) as error:
+            return _failure(request, 400, str(error))
+        except BridgeError as error:
+            return _failure(request, 503, str(error))
+        except Exception as error:
+            cause_of(error, "web")
+            return _failure(request, 500, "Something failed unexpectedly; the service's log has the cause.")
+
+    return gate
+
+
+def _refusal(request: web.Request, status: int, why: str, headers: dict[str, str] | None = None) -> web.Response:
+    """Never a page, since its stylesheet would be refused too."""
+    if request.path.startswith("/api/"):
+        return web.json_response({"error": why}, status=status, headers=headers)
+    return web.Response(status=status, text=f"{why}\n", headers=headers)
+
+
+def _failure(request: web.Request, status: int, why: str) -> web.Response:
+    if request.path.startswith(("/api/", "/metrics", "/healthz")):
+        return _refusal(request, status, why)
+    return pages.failure(status, why)
+
+
+async def _secure(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(SECURITY_HEADERS)
+    response.headers["Server"] = "printer-bridge"
