@@ -55,6 +55,7 @@ class Speaker:
                 case Sound(place) if sound := getattr(self._responders.get(place), "sound", None):
                     sound()
                 case Stop(goodbye):
+                    await asyncio.gather(*(each.close() for each in self._listeners.values()))
                     await asyncio.gather(
                         *(each.close(goodbye) for each in self._responders.values()), *self._closing.values()
                     )

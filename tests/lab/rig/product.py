@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import sys
 import threading
 from pathlib import Path
@@ -30,7 +31,7 @@ class Bridge:
 
     def stop(self):
         assert self.service.stop() == 0, self.service.output
-        assert "Traceback" not in self.service.output, self.service.output
+        assert not re.search("Traceback|Unclosed", self.service.output), self.service.output
 
     def command(self, *words, check=True):
         return self.host.run(COMMAND, *words, "-c", self.config, check=check)
