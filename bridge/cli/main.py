@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bridge.cli import asking, checking, looking, printing, reports, running, starting
+from bridge.cli import asking, checking, doctoring, looking, printing, reports, running, starting
 from bridge.cli.terminal import complain, start_logging
 from bridge.record.errors import BridgeError, ConfigError
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (starting, running, asking, checking, printing, looking, reports):
+for module in (starting, doctoring, running, asking, checking, printing, looking, reports):
     app.add_typer(module.commands)
 
 

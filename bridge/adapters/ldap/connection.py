@@ -25,6 +25,9 @@ MAX_DIAGNOSTIC_OCTETS = 200  # of the server's own words in a message
 
 _START_TLS = "1.3.6.1.4.1.1466.20037"  # RFC 4511 4.14
 _PAGED_RESULTS = "1.2.840.113556.1.4.319"  # RFC 2696
+_NO_OP = "1.3.6.1.4.1.4203.666.5.2"  # draft-zeilenga-ldap-noop, with OpenLDAP's number
+_NO_OPERATION = 0x410E  # its result for a write that would have been made
+results.RESULT_CODES.setdefault(_NO_OPERATION, "noOperation")  # ldap3 cannot decode a result that it has no name for
 _WANTS_LOGIN = (  # what servers say to an anonymous reader; the first is Active Directory's
     results.RESULT_OPERATIONS_ERROR,
     results.RESULT_INAPPROPRIATE_AUTHENTICATION,
@@ -103,6 +106,9 @@ class Connection:
             "its subschemaSubentry attribute and the entry that this names (cn=Subschema in OpenLDAP)"
         )
 
+    def base_entry(self, *attributes: str) -> Found:
+        return self._entry(self._section.base, "(objectClass=*)", *attributes)
+
     def children(self, search_filter: str, attributes: Sequence[str]) -> list[Found]:
         """Every matching entry directly under the base. Raises `BridgeError` rather than return a part of them."""
         return self._all(search_filter, ldap3.LEVEL, attributes)
@@ -130,6 +136,18 @@ class Connection:
 
     def add(self, dn: str, values: Values) -> None:
         self._write(self._ldap.add, dn, attributes={name: list(each) for name, each in values.items()})
+
+    def rehearse_add(self, dn: str, values: Values) -> bool:
+        """Adds nothing. True if the server would, False if it cannot rehearse; raises `Refused` if it would not."""
+        # The control is critical, so a server that lacks it must not act (RFC 4511 4.1.11).
+        result = self._ask(self._ldap.add, dn, attributes=dict(values), controls=[(_NO_OP, True, None)])
+        if result["result"] == results.RESULT_UNAVAILABLE_CRITICAL_EXTENSION:
+            return False
+        if result["result"] == results.RESULT_SUCCESS:  # it has acted all the same
+            self.delete(dn)
+        elif result["result"] != _NO_OPERATION:
+            raise Refused(self._explained(result))
+        return True
 
     def modify(self, dn: str, replace: Values, remove: Values, extend: Values) -> None:
         """In one step: sets or clears the attributes in `replace`, takes out `remove`'s values and adds `extend`'s."""
