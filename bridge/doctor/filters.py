@@ -9,7 +9,7 @@ from bridge.config.model import Config
 from bridge.doctor.findings import Finding
 from bridge.record.filters import names_in, parse_filter
 from bridge.record.printer import FIELD_NAMES, Origin, Status
-from bridge.record.views import _SINGULARS, passes
+from bridge.record.views import SINGULARS, passes
 from bridge.sync.fleet import Fleet
 from bridge.sync.policy import Rule
 
@@ -18,7 +18,7 @@ _MATCHED = "\0"  # a tag that nobody can have set
 
 def check_filters(config: Config, fleet: Fleet) -> Iterator[Finding]:
     rows = fleet.policy.table.rows
-    fields = {*FIELD_NAMES, *rows, *_SINGULARS}
+    fields = {*FIELD_NAMES, *rows, *SINGULARS}
     present = [each for each in fleet.printers.values() if each.status is not Status.GONE]
 
     @cache

@@ -12,7 +12,7 @@ from bridge.record.printer import FIELD_NAMES, Printer
 _JSON_FIELDS = tuple(
     name for each in fields(Printer) for name in (("uri", "uris") if each.name == "uri" else (each.name,))
 )
-_SINGULARS = {
+SINGULARS = {
     "tag": "tags",
     "address": "addresses",
     "format": "formats",
@@ -60,7 +60,7 @@ def passes(printer: Printer, condition: str | None, attributes: Callable[[str], 
 
     def lookup(path: str) -> Sequence[Plain]:
         name, *members = path.split(".")
-        row = _SINGULARS.get(name, name.replace("-", "_"))
+        row = SINGULARS.get(name, name.replace("-", "_"))
         if row in FIELD_NAMES or row in printer.extra:
             values = _listed(plain(printer.get(row)))
         else:
