@@ -35,15 +35,33 @@ class Demo:
     page: str = ""
 
 
-def _samples() -> list[SamplePrinter]:
-    mono = {"color_supported": False, "print_color_mode_supported": ["monochrome"], "pages_per_minute_color": None}
-    return [
-        SamplePrinter(sample_attributes("Library colour", printer_location="Library, ground floor")),
-        SamplePrinter(sample_attributes("Büro 2.14", printer_location="Second floor, east wing", **mono)),
-        SamplePrinter(
-            sample_attributes("Reception", printer_location="Front desk", printer_state_reasons="media-low-warning")
-        ),
-    ]
+def _samples() -> dict[SamplePrinter, list[str]]:
+    """Each with its tags."""
+    library = sample_attributes(
+        "Library colour",
+        printer_location="Library, ground floor",
+        print_quality_supported=[3, 4, 5, 6],
+        finishings_supported=[3, 4, 5],
+        printer_impressions_completed=48213,
+    )
+    office = sample_attributes(
+        "Büro 2.14",
+        printer_location="Second floor, east wing",
+        color_supported=False,
+        print_color_mode_supported="monochrome",
+        pages_per_minute_color=None,
+        printer_state_reasons="toner-low-warning",
+        marker_names="Black toner",
+        marker_colors="#000000",
+        marker_types="toner",
+        marker_levels=6,
+        marker_low_levels=10,
+        marker_high_levels=100,
+    )
+    reception = sample_attributes(
+        "Reception", printer_location="Front desk", printer_state=5, printer_state_reasons="media-jam-error"
+    )
+    return {SamplePrinter(library): ["public"], SamplePrinter(office): ["staff"], SamplePrinter(reception): []}
 
 
 @asynccontextmanager
@@ -57,7 +75,9 @@ async def running_demo(web: bool) -> AsyncIterator[Demo]:
             await printer.start()
             stack.push_async_callback(printer.stop)
         path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="printer-bridge-"))) / "config.toml"
-        listed = "".join(f'[[printer]]\nuri = "{printer.uri}"\n\n' for printer in printers)
+        listed = "".join(
+            f'[[printer]]\nuri = "{each.uri}"\ntags = {json.dumps(tags)}\n\n' for each, tags in printers.items()
+        )
         link = f'[[link]]\ninterface = "{loopback.name}"\npublish = {json.dumps(list(LINK_PROTOCOLS))}\n'
         path.write_text(f'site = "demo"\n\n{listed}{link}')
 

@@ -40,8 +40,8 @@ _ROUTES = {
 @asynccontextmanager
 async def serving(section: WebSection, window: Window) -> AsyncIterator[str]:
     """Yields the URL of the status page. Raises `BridgeError` if the port, the token or the certificate is unusable."""
-    token, tls = read_secret(section.token_file, section.token_env), _tls(section)
-    app = web.Application(middlewares=[_gate(section, token and token.strip(), window)])
+    token, tls = _token(section), _tls(section)
+    app = web.Application(middlewares=[_gate(section, token, window)])
     app.add_routes(web.get(path, partial(handler, window)) for path, handler in _ROUTES.items())
     app.add_routes([web.get("/api/v1/openapi.json", api.description), web.get("/static/{name}", pages.static)])
     app.on_response_prepare.append(_secure)
@@ -67,6 +67,13 @@ async def serving(section: WebSection, window: Window) -> AsyncIterator[str]:
         await runner.cleanup()
 
 
+def _token(section: WebSection) -> str | None:
+    token = read_secret(section.token_file, section.token_env)
+    if token and token.isspace():
+        raise ConfigError(f"{section.token_file or section.token_env} holds only blanks; put the token there")
+    return token and token.strip()  # a header cannot carry blanks at its ends
+
+
 def _tls(section: WebSection) -> ssl.SSLContext | None:
     if section.cert_file is None:
         return None
@@ -87,7 +94,7 @@ def _gate(section: WebSection, token: str | None, window: Window) -> Middleware:
             return _refusal(request, 400, "This server is not known by that name; add the name to hosts in [web].")
         if request.method not in ("GET", "HEAD"):
             return _refusal(request, 405, "Everything here is read-only; use GET.", {"Allow": "GET, HEAD"})
-        if token is not None and not (token and bears_token(request.headers.get("Authorization", ""), token)):
+        if token and not bears_token(request.headers.get("Authorization", ""), token):
             if request.path == "/healthz":
                 return await api.bare_healthz(window)
             return _refusal(request, 401, "Give the token, as a Bearer or as the password of any user.", CHALLENGE)

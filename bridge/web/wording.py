@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from bridge.mapping.enums import ENUMS
 from bridge.record.parts import Label, Supply
 from bridge.record.printer import Printer, Status
 from bridge.record.views import known_values
@@ -39,17 +40,18 @@ class Capability:
     choices: list[Label]  # `key` is the value as the record has it
 
 
+_BY_STATUS = {
+    Status.STALE: Condition("warning", "Stale", "does not answer"),
+    Status.GONE: Condition("quiet", "Gone", "withdrawn"),
+    Status.PENDING: Condition("quiet", "Pending", "waits for approval"),
+}
+
+
 def condition(printer: Printer) -> Condition:
     """What a printer last said of its state counts only while it answers."""
-    if printer.status is Status.PENDING:
-        return Condition("quiet", "Pending", "waits for approval")
     if printer.status is not Status.OK:
-        return Condition(
-            "warning" if printer.status is Status.STALE else "quiet",
-            printer.status.title(),
-            "does not answer" if printer.status is Status.STALE else "withdrawn",
-        )
-    reasons = [each for each in (*(printer.state_reasons or ()), *(printer.errors or ())) if each != "none"]
+        return _BY_STATUS[printer.status]
+    reasons = (*(printer.state_reasons or ()), *(printer.errors or ()))
     words = [re.sub("-(report|warning|error)$", "", each).replace("-", " ") for each in reasons]
     if printer.accepting_jobs is False:
         words.append("takes no jobs")
@@ -65,7 +67,7 @@ def capabilities(printer: Printer) -> list[Capability]:
 
     def labelled(title: str, attribute: str, values: tuple[str, ...]) -> Capability:
         own = labels.get(attribute, Label(attribute))
-        found = ((value, labels.get(catalog_key(attribute, value), Label(value))) for value in values)
+        found = ((value, labels.get(_catalog_key(attribute, value), Label(value))) for value in values)
         choices = [Label(value, label.text, label.tooltip, label.help_url) for value, label in found]
         return Capability(Label(attribute, own.text or title, own.tooltip, own.help_url), choices)
 
@@ -75,8 +77,10 @@ def capabilities(printer: Printer) -> list[Capability]:
     return [each for each in found if each.choices]
 
 
-def catalog_key(attribute: str, value: str) -> str:
-    return f"{attribute}.{value}"
+def _catalog_key(attribute: str, value: str) -> str:
+    """A catalog knows an enum's values by number, and the record by keyword."""
+    numbers = {keyword: number for number, keyword in ENUMS.get(attribute, {}).items()}
+    return f"{attribute}.{numbers.get(value, value)}"
 
 
 def record_rows(printer: Printer) -> list[tuple[str, list[str], str]]:

@@ -1,0 +1,168 @@
+"""The pages in Chromium, from a service on real links. With WEB_SCREENSHOTS=FOLDER, pictures are left there."""
+
+import os
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.fakes.site import listed, table
+from tests.lab.rig.product import Bridge, SamplePrinters, link
+from tests.lab.rig.slapd import start_slapd
+from tests.waiting import wait_for
+
+PAGE = "http://127.0.0.1:8640/"
+AWKWARD = 'A&B <script>"x"'
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+DESK, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
+
+
+def mono(level):
+    markers = {"names": "Black toner", "colors": "#000000", "types": "toner", "levels": level}
+    model = {"printer_make_and_model": "Example Laser 210", "color_supported": False}
+    return model | {f"marker_{key}": value for key, value in markers.items()}
+
+
+SAMPLES = {
+    "Accounts": ("First floor, room 1.08", "staff", mono(72)),
+    "Art studio": ("West wing", "students", {"marker_levels": [64, 41, 7, 58], "printer_state_reasons": "toner-low"}),
+    "Büro 2.14": ("Second floor, east wing", "staff", mono(45)),
+    "Library colour": ("Library, ground floor", "public", {"printer_state": 4, "printer_impressions_completed": 48213}),
+    "Physics lab": ("Science block", "students", mono(88)),
+    "Reception": ("Front desk", "public", {"printer_state": 5, "printer_state_reasons": "media-jam-error"}),
+    "Staff room": ("First floor", "staff", {"marker_levels": [35, 90, 82, 76]}),
+    "Workshop": ("Annex", "students", mono(23)),
+}
+
+
+@pytest.fixture(scope="module")
+def school(module_lab):
+    """The host on which the service runs."""
+    gateway = module_lab.router("gw", 1)
+    for subnet, name in enumerate(("staff", "students", "guests"), 2):
+        module_lab.plug(gateway, subnet, 1, name)
+    slapd = start_slapd(module_lab.station("ldap", 1, 20), "10.99.1.20")
+    tables = []
+    for number, (name, (location, tag, more)) in enumerate(SAMPLES.items(), 31):
+        printers = SamplePrinters(module_lab, module_lab.station(f"p{number}", 1, number))
+        tables.append(
+            listed(printers.add(name, f"10.99.1.{number}", 631, printer_location=location, **more), tags=[tag])
+        )
+    links = [
+        link("staff", publish=["dnssd", "wsd"]),
+        link("students", publish=["dnssd"], filter="(!(tags=staff))"),
+        link("guests", publish=["dnssd"], filter="tags=public"),
+    ]
+    bridge = Bridge(gateway, *tables, *links, slapd.toml(), "[web]", site="school").start()
+    for name in SAMPLES:
+        bridge.wait_until_published(name, "dnssd on staff")
+    yield gateway
+    bridge.stop()
+
+
+@contextmanager
+def browsing(host, **options):
+    """A tab on the host. It fails the test if the console has anything, or if a request goes elsewhere."""
+    with host.inside(), sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        tab, complaints, requests = browser.new_page(**{"viewport": DESK} | options), [], []
+        tab.on("console", lambda message: complaints.append(message.text))
+        tab.on("pageerror", complaints.append)
+        tab.on("request", lambda request: requests.append(request.url))
+        yield tab
+        browser.close()
+    assert complaints == []
+    assert requests and [url for url in requests if not url.startswith(PAGE)] == []
+
+
+def picture(tab, name):
+    if folder := os.environ.get("WEB_SCREENSHOTS"):
+        tab.screenshot(path=Path(folder) / f"{name}.png", full_page=True, caret="initial")
+
+
+def marks(tab, name):
+    cells = tab.get_by_role("row").filter(has_text=name).locator(".mark")
+    return [cell.get_attribute("aria-label") for cell in cells.all()]
+
+
+def settle(tab):
+    wait_for(lambda: tab.goto(PAGE) and not tab.locator("td .mark.waiting, td .mark.partly").count(), "the grid")
+
+
+def fits(tab):
+    return tab.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
+
+
+def test_the_grid_shows_where_each_printer_is_published_in_light_and_dark(school):
+    with browsing(school) as tab:
+        settle(tab)
+        assert tab.locator("th.place").all_inner_texts()[:3] == ["staff", "students", "guests"]
+        assert marks(tab, "Accounts") == ["published", "not published", "not published", "published"]
+        assert marks(tab, "Reception") == ["published"] * 4
+        bar = tab.get_by_role("img", name="Black toner: 72%")
+        assert bar.locator("rect").bounding_box()["width"] / bar.bounding_box()["width"] == pytest.approx(0.72, 0.05)
+        backgrounds = set()
+        for scheme in ("light", "dark"):
+            tab.emulate_media(color_scheme=scheme)
+            backgrounds.add(tab.evaluate("getComputedStyle(document.body).backgroundColor"))
+            picture(tab, f"fleet-{scheme}")
+        assert len(backgrounds) == 2
+        sent = 'kind="sent",link="staff",protocol="dnssd",role="responder"'
+        wait_for(lambda: sent in tab.goto(PAGE + "metrics").text(), "the packets to be counted")
+
+
+def test_the_keyboard_alone_leads_to_why_a_printer_is_missing_without_javascript(school):
+    def tab_to(target):
+        for _ in range(40):
+            tab.keyboard.press("Tab")
+            if tab.locator(f"{target}:focus-visible").count():
+                return
+        pytest.fail(f"the Tab key does not reach {target}")
+
+    with browsing(school, java_script_enabled=False) as tab:
+        tab.goto(PAGE)
+        tab_to("[name=q]")
+        with tab.expect_navigation():
+            tab.keyboard.type("büro\n")
+        assert tab.locator("tbody th a").all_inner_texts() == ["Büro 2.14"]
+        tab_to("tbody th a")
+        with tab.expect_navigation():
+            tab.keyboard.press("Enter")
+        assert "tags=public" in tab.locator("#places .line", has_text="dnssd on guests").inner_text()
+        tab_to("summary")
+        tab.keyboard.press("Enter")
+        assert "rp=ipp/print" in tab.locator("details[open] pre").inner_text()
+        picture(tab, "printer")
+
+
+def test_no_page_scrolls_sideways_on_a_phone(school):
+    with browsing(school, viewport=PHONE) as tab:
+        tab.goto(PAGE)
+        own = tab.get_by_role("link", name="Art studio").get_attribute("href")
+        for name, path in {"fleet": "", "printer": own[1:], "health": "health"}.items():
+            tab.goto(PAGE + path)
+            picture(tab, f"phone-{name}")
+            for summary in tab.locator("summary").all():
+                summary.click()
+            assert fits(tab), name
+
+
+def test_fifty_links_and_an_awkward_name_fit_behind_a_token(lab):
+    host = lab.station("gw", 1)
+    printer = SamplePrinters(lab, host).add(AWKWARD, "10.99.1.10")
+    (host.folder / "token").write_text("sesame\n")
+    links = [link(f"vlan{number}", publish=["dnssd"]) for number in range(100, 150)]
+    bridge = Bridge(host, listed(printer), *links, table("[web]", token_file="token")).start()
+    bridge.service.wait_for_output(PAGE)
+    wide = {"width": 1600, "height": 800}
+    with browsing(host, viewport=wide, http_credentials={"username": "me", "password": "sesame"}) as tab:
+        wait_for(lambda: tab.goto(PAGE) and tab.locator("td .mark").count() == 50, "fifty columns")
+        picture(tab, "fifty")
+        assert tab.locator("tbody th a").inner_text() == AWKWARD
+        last = tab.locator("td .mark").last.bounding_box()
+        assert last["x"] + last["width"] < wide["width"]
+        tab.set_viewport_size(PHONE)
+        assert fits(tab)
+    bridge.stop()

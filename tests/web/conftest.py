@@ -1,0 +1,45 @@
+from contextlib import AsyncExitStack
+
+import aiohttp
+import pytest
+
+from bridge.config.load import load_config
+from bridge.web.server import serving
+from bridge.web.window import Window
+from tests.fakes.site import table
+from tests.waiting import until
+
+
+class Visitor:
+    """Starts a service with these printers and [web] keys, and then asks its server."""
+
+    def __init__(self, site, stack):
+        self._site, self._stack = site, stack
+
+    async def start(self, *printers, **keys):
+        self._site.configure(*printers, table("[web]", listen="127.0.0.1:0", **keys))
+        config, enter = load_config(self._site.config), self._stack.enter_async_context
+        self.service = await enter(self._site.service(poll_interval=0.1))
+        self.window = Window(config, self.service)
+        self.url = await enter(serving(config.web, self.window))
+        self._session = await enter(aiohttp.ClientSession(self.url))
+        await until(lambda: len(self.window.own_printers()) == len(printers) and self.window.tallies().syncs)
+
+    async def get(self, path, method="GET", headers=None, ssl=True, **query):
+        response = await self._session.request(method, path, headers=headers, params=query or None, ssl=ssl)
+        response.body = await response.read()
+        return response
+
+    async def text(self, path, status=200, **options):
+        response = await self.get(path, **options)
+        assert response.status == status, response.body
+        return response.body.decode()
+
+    def record(self, name):
+        return next(each for each in self.window.own_printers() if each.name == name)
+
+
+@pytest.fixture
+async def visitor(site):
+    async with AsyncExitStack() as stack:
+        yield Visitor(site, stack)
