@@ -110,7 +110,7 @@ def test_the_grid_shows_where_each_printer_is_published_in_light_and_dark(school
             picture(tab, f"fleet-{scheme}")
         assert len(backgrounds) == 2
         sent = 'kind="sent",link="staff",protocol="dnssd",role="responder"'
-        wait_for(lambda: sent in tab.goto(PAGE + "metrics").text(), "the packets to be counted")
+        wait_for(lambda: sent in tab.request.get(PAGE + "metrics").text(), "the packets to be counted")
 
 
 def test_the_keyboard_alone_leads_to_why_a_printer_is_missing_without_javascript(school):

@@ -58,10 +58,11 @@ async def test_paging_and_downloads_keep_the_selection(site, visitor, monkeypatc
 async def test_every_export_can_be_downloaded(site, visitor):
     printer = await site.printer("Lab", printer_geo_location="geo:52.5,13.4")
     await visitor.start(printer)
+    signs = {"xlsx": b"xl/workbook.xml", "zone": b"IN PTR _ipp._tcp", "mobileconfig": b"127.0.0.1"}
     for form in WRITERS:
         response = await visitor.get(f"/export/{form}")
         assert (response.status, response.content_disposition.type) == (200, "attachment")
-        assert {"xlsx": b"xl/workbook.xml", "zone": b"IN PTR _ipp._tcp"}.get(form, b"Lab") in response.body, form
+        assert signs.get(form, b"Lab") in response.body, form
     assert "csv, xlsx" in await visitor.text("/export/pdf", 404)
 
 
@@ -76,7 +77,9 @@ async def test_a_printers_page_has_its_labels_adverts_history_and_why_it_is_with
     assert re.search("Not published.*because.*tags=public", page)
     assert "found at ipp://" in page and "QR code" in page
     assert f"There is none, because {detail.adverts.pop('zone')}" in html.unescape(page)
-    assert all(advert.as_text() in html.unescape(page) for advert in detail.adverts.values())
+    shown = [html.unescape(each) for each in re.findall("<pre>(.*?)</pre>", page, re.DOTALL)]
+    assert shown[:-1] == [advert.as_text() for form, advert in detail.adverts.items() if form != "wsd"]
+    assert "ProbeMatches" in shown[-1]  # its MessageID is new each time
     assert "No printer has that id" in await visitor.text("/printers/none", 404)
 
 
