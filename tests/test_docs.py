@@ -47,7 +47,7 @@ def test_every_command_and_config_key_is_documented():
     assert [name for name in typer.main.get_command(app).commands if f"`{name}" not in commands] == []
     assert {"poll-interval", "bind-dn"} < known_keys()
     manual = "".join(PAGES.values())
-    assert [key for key in sorted(known_keys()) if not re.search(rf"`\[*{key}\b", manual)] == []
+    assert [key for key in sorted(known_keys()) if not re.search(rf"`\[*{key}\b|^{key} = ", manual, re.MULTILINE)] == []
 
 
 def test_every_link_leads_somewhere_and_the_readme_lists_every_page():

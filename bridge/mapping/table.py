@@ -55,6 +55,9 @@ class Table:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and self.rows == other.rows
 
+    def __hash__(self) -> int:
+        return hash(tuple(self.rows))
+
     def targets(self, protocol: str) -> tuple[Target, ...]:
         """By rank. Where several have one name, the first that has a value is published."""
         return self._targets[protocol]
