@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs lab-packages
+.PHONY: demo test lint docs bench fuzz lab-packages
 
 demo: .venv/.product
 	$(BIN)/printer-bridge demo $(ARGS)
@@ -17,6 +17,13 @@ lint: .venv/.tools
 
 docs: .venv/.product
 	$(BIN)/python -m bridge.mapping.document > docs/attributes.md
+
+bench: .venv/.tools lab-packages
+	$(BIN)/python -m tests.benchmarks.run $(ARGS)
+
+fuzz: .venv/.product
+	$(BIN)/pip install --quiet --editable '.[dev,fuzz]'
+	$(BIN)/python -m tests.fuzz.run $(ARGS)
 
 lab-packages:
 	@sh tests/lab/install.sh

@@ -25,7 +25,7 @@ SHUTDOWN_S = 1.0  # how long a request in hand may delay our exit
 MAX_REQUEST_LINE_OCTETS = 4 * MAX_FILTER_CHARACTERS  # room for the longest filter, percent-encoded
 
 _QUIET = logging.Logger("browsers", logging.CRITICAL)  # a client's malformed request is nothing for our log
-_ROUTES = {
+ROUTES = {
     "/": pages.fleet,
     "/printers/{id}": pages.printer,
     "/health": pages.health,
@@ -42,7 +42,7 @@ async def serving(section: WebSection, window: Window) -> AsyncIterator[str]:
     """Yields the URL of the status page. Raises `BridgeError` if the port, the token or the certificate is unusable."""
     token, tls = _token(section), _tls(section)
     app = web.Application(middlewares=[_gate(section, token, window)])
-    app.add_routes(web.get(path, partial(handler, window)) for path, handler in _ROUTES.items())
+    app.add_routes(web.get(path, partial(handler, window)) for path, handler in ROUTES.items())
     app.add_routes([web.get("/api/v1/openapi.json", api.description), web.get("/static/{name}", pages.static)])
     app.on_response_prepare.append(_secure)
     runner = web.AppRunner(
