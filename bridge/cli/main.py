@@ -9,6 +9,7 @@ import typer
 from bridge.cli import asking, checking, doctoring, looking, printing, reports, running, starting
 from bridge.cli.terminal import complain, start_logging
 from bridge.record.errors import BridgeError, ConfigError
+from bridge.sync.collector import collect_seldom
 
 app = typer.Typer(
     help="Asks printers over IPP what they are, and keeps them published in every directory.",
@@ -34,6 +35,7 @@ def _before_any_command(
     version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
 ) -> None:
     start_logging()
+    collect_seldom()
 
 
 def main() -> None:

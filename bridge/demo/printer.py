@@ -89,7 +89,7 @@ class SamplePrinter:
             status = _OPERATION_NOT_SUPPORTED
         else:
             status = _OK
-            groups.append(Group(GroupTag.PRINTER, _tagged(self._requested(asked, request))))
+            groups.append(Group(GroupTag.PRINTER, tagged(self._requested(asked, request))))
         response = Message(status, tuple(groups), asked.version, asked.request_id)
         return web.Response(body=encode(response), content_type="application/ipp")
 
@@ -104,7 +104,7 @@ class SamplePrinter:
         return {name: values for name, values in (own_uri | self.attributes).items() if everything or name in names}
 
 
-def _tagged(attributes: Attributes) -> Tagged:
+def tagged(attributes: Attributes) -> Tagged:
     return {name: [_tagged_value(name, value) for value in values] for name, values in attributes.items()}
 
 
@@ -117,7 +117,7 @@ def _tagged_value(name: str, value: Plain) -> Value:
         case list():
             return Tag.RANGE, Range(*value)
         case dict():
-            return Tag.COLLECTION, _tagged(value)
+            return Tag.COLLECTION, tagged(value)
     if "resolution" in name and (dots := _RESOLUTION.fullmatch(value)):
         return Tag.RESOLUTION, Resolution(int(dots[1]), int(dots[2]), 3 if dots[3] == "dpi" else 4)
     return next((tag for pattern, tag in _STRING_TAGS if pattern.search(name)), Tag.KEYWORD), value

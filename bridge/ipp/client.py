@@ -6,6 +6,7 @@ from typing import Self
 from bridge.ipp.codec import IppDecodeError, Message, decode, encode
 from bridge.ipp.dialects import ESSENTIAL, IDENTIFYING, Dialect, ladder
 from bridge.ipp.plain import printer_attributes
+from bridge.ipp.recall import Recall
 from bridge.ipp.statuses import FIRST_IPP_ERROR, http_failure, ipp_failure
 from bridge.ipp.target import Access, Description, Fault, IppError, Target
 from bridge.ipp.tls import speaks_tls
@@ -27,6 +28,7 @@ class IppClient:
 
     def __init__(self, timeout: float = 10) -> None:
         self._timeout = timeout
+        self._recall = Recall()
 
     async def __aenter__(self) -> Self:
         self._transport = Transport(self._timeout)
@@ -57,12 +59,11 @@ class IppClient:
         """
         target = target.at(target.uri.path or "/")
         try:
-            response, _ = await self._post(target, message, upload)
+            return _decoded(await self._post(target, message, upload))
         except IppError as failure:
             if failure.fault is not Fault.NEEDS_TLS or target.uri.secure:
                 raise
-            response, _ = await self._post(target.over_tls(), message, upload)
-        return response
+            return _decoded(await self._post(target.over_tls(), message, upload))
 
     async def get(self, target: Target, modified_since: str | None = None) -> Reply:
         """A file at `target.uri`, such as a message catalog, whatever the HTTP status. No redirect is followed."""
@@ -106,10 +107,14 @@ class IppClient:
             raise _most_telling([failure, *failures]) from None
 
     async def _ask(self, target: Target, dialect: Dialect, only: tuple[str, ...] = ()) -> Description:
-        response, reply = await self._post(target, dialect.request(target, only))
-        if response.code >= FIRST_IPP_ERROR:
-            raise ipp_failure(response)
-        attributes, notes = printer_attributes(response)
+        reply = await self._post(target, dialect.request(target, only))
+        notes: tuple[str, ...] = ()
+        succeeded = int.from_bytes(reply.body[2:4]) < FIRST_IPP_ERROR
+        if not succeeded or (attributes := self._recall.attributes(reply.body)) is None:
+            response = _decoded(reply)
+            if not succeeded:
+                raise ipp_failure(response)
+            attributes, notes = printer_attributes(response)
         if not any(values for name, values in attributes.items() if name not in _ENVELOPE):
             raise IppError("it answers with no attributes; check the path, or update its firmware", True, Fault.DIALECT)
         if dialect.requested == ESSENTIAL and not only:
@@ -119,17 +124,21 @@ class IppClient:
         certificate, tls_version = (reply.peer.certificate, reply.peer.version) if reply.peer else (None, None)
         return Description(target.uri, attributes, notes, dialect.name, certificate, tls_version)
 
-    async def _post(self, target: Target, message: Message, upload: Upload | None = None) -> tuple[Message, Reply]:
+    async def _post(self, target: Target, message: Message, upload: Upload | None = None) -> Reply:
         headers = {"Content-Type": "application/ipp"}
         reply = await self._transport.request(target, "POST", headers, encode(message), upload)
         if reply.status != 200:
             raise http_failure(target, reply)
-        try:
-            return decode(reply.body), reply
-        except IppDecodeError as error:
-            if "application/ipp" not in reply.headers.get("Content-Type", "").lower():
-                raise IppError("its answer is not IPP; check the port and the path", fault=Fault.PATH) from None
-            raise IppError(f"its answer is unreadable: {error}; update its firmware", True, Fault.DIALECT) from None
+        return reply
+
+
+def _decoded(reply: Reply) -> Message:
+    try:
+        return decode(reply.body)
+    except IppDecodeError as error:
+        if "application/ipp" not in reply.headers.get("Content-Type", "").lower():
+            raise IppError("its answer is not IPP; check the port and the path", fault=Fault.PATH) from None
+        raise IppError(f"its answer is unreadable: {error}; update its firmware", True, Fault.DIALECT) from None
 
 
 def _most_telling(failures: list[IppError]) -> IppError:

@@ -11,7 +11,7 @@ from bridge.mapping.table import Field, Table
 from bridge.record.errors import Withheld
 from bridge.record.geo import GeoError, Point, parse_geo
 from bridge.record.parts import Endpoint
-from bridge.record.printer import Printer
+from bridge.record.printer import Printer, shared
 from bridge.record.text import clean_name, decode
 from bridge.record.uri import address_of, parse_uri
 
@@ -38,10 +38,18 @@ class Service:
     subtypes: tuple[str, ...]  # such as "_print"
     txt: tuple[tuple[str, str], ...]  # in wire order
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self.type, self.port, self.subtypes, self.txt)
+
     @property
     def types(self) -> tuple[str, ...]:
         """Every name under which it can be browsed, less the domain."""
         return (self.type, *(f"{subtype}._sub.{self.type}" for subtype in self.subtypes))
+
+
+def _unpickled(kind: str, port: int, subtypes: tuple[str, ...], txt: tuple[tuple[str, str], ...]) -> Service:
+    """In the link process too, printers share the pairs that they have in common."""
+    return Service(shared(kind), port, shared(subtypes), tuple(map(shared, txt)))
 
 
 @dataclass(frozen=True, slots=True)

@@ -35,11 +35,9 @@ def dimensions(size: Plain) -> tuple[list[int], list[int]] | None:
     """The range of widths and the range of lengths in a media-size collection."""
     if not isinstance(size, dict):
         return None
-    values = [value for name in ("x-dimension", "y-dimension") for value in size.get(name, [])[:1]]
-    ranges = [[value, value] if isinstance(value, int) else value for value in values]
-    match ranges:
-        case [list(widths), list(lengths)]:
-            return widths, lengths
+    match size.get("x-dimension"), size.get("y-dimension"):
+        case [int() | list() as x, *_], [int() | list() as y, *_]:
+            return [x, x] if isinstance(x, int) else x, [y, y] if isinstance(y, int) else y
     return None
 
 

@@ -21,6 +21,7 @@ MAX_LIST_MEMBERS = 512
 
 SHIPPED = Path(__file__).parent.parent / "mappings" / "attributes.toml"
 
+_SCALARS = {str: "text", int: "integer", bool: "boolean"}
 _BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 
 
@@ -149,18 +150,24 @@ def _typed(row: Row, value: Any, notes: list[str]) -> Any:
     """The value as the row's type has it, or None. An empty tuple says "none", where an empty list says "unknown"."""
     if value is None:
         return None
-    values = list(value) if isinstance(value, list | tuple) else [value]
+    values = list(value) if isinstance(value, (list, tuple)) else [value]
+    if len(values) == 1 and row.type == _SCALARS.get(type(values[0])):  # as most are
+        only = values[0]
+        if type(only) is not str:
+            return only
+        if len(only) * 4 <= MAX_VALUE_OCTETS:
+            return only.strip() or None
     if len(values) > MAX_LIST_MEMBERS:
         notes.append(f"{row.name} has {len(values)} values; the record keeps the first {MAX_LIST_MEMBERS}")
         del values[MAX_LIST_MEMBERS:]
     if row.type == "records":
-        return tuple(each for each in values if isinstance(each, STRUCTURED[row.name])) or None
+        return shared(tuple(each for each in values if isinstance(each, STRUCTURED[row.name]))) or None
     if row.type == "boolean":
         return next((each for each in values if isinstance(each, bool)), None)
     if row.type == "integer":
         return highest(values)
     texts = [text for each in values if type(each) in (str, int) and (text := str(each).strip())]
-    if any(octets(text) > MAX_VALUE_OCTETS for text in texts):
+    if sum(map(len, texts)) * 4 > MAX_VALUE_OCTETS and any(octets(text) > MAX_VALUE_OCTETS for text in texts):
         notes.append(f"{row.name} is cut to the {MAX_VALUE_OCTETS} octets that the record keeps")
         texts = [cut_text(text, MAX_VALUE_OCTETS) for text in texts]
     if row.type in ("text", "url"):

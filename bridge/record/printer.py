@@ -1,11 +1,10 @@
 """The canonical record of one printer."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from bridge.record.parts import (
     Endpoint,
@@ -18,6 +17,8 @@ from bridge.record.parts import (
     Supply,
     Tray,
 )
+
+T = TypeVar("T")
 
 # What one origin says of a printer: a value for each row of the mapping table that it knows.
 Facts: TypeAlias = Mapping[str, Any]
@@ -199,10 +200,13 @@ STRUCTURED: dict[str, type] = {
 }
 
 
-@lru_cache(maxsize=4096)
-def shared(keywords: tuple[str, ...]) -> tuple[str, ...]:
-    """An equal tuple that other records hold too. A large fleet has few distinct lists of media or formats."""
-    return tuple(map(sys.intern, keywords))
+def shared(value: T) -> T:
+    """An equal value that other records hold too. A large fleet has few distinct models, media lists or labels."""
+    held: T = _first_seen(value)
+    return held
+
+
+_first_seen = lru_cache(maxsize=16_384)(lambda value: value)
 
 
 def host_in(zone: str, printer_id: str) -> str:

@@ -12,15 +12,16 @@ from bridge.record.attributes import Attributes
 from bridge.record.dossier import CatalogStamp, Dossier, Route
 from bridge.record.printer import STRUCTURED, Origin, shared
 from bridge.record.sighting import Login, Sighting
-from bridge.record.views import plain
+
+_ENCODER = json.JSONEncoder(
+    separators=(",", ":"),
+    check_circular=False,
+    default=lambda value: {name: getattr(value, name) for name in value.__dataclass_fields__},
+)
 
 
 def dump(document: Any) -> str:
-    return json.dumps(document, separators=(",", ":"))
-
-
-def dump_dossier(dossier: Dossier) -> str:
-    return dump(plain(dossier))
+    return _ENCODER.encode(document)
 
 
 def load_dossier(text: str) -> Dossier:
@@ -49,10 +50,14 @@ def _sighting(document: dict[str, Any]) -> Sighting:
 
 
 def _values(document: dict[str, Any]) -> dict[str, Any]:
-    return {sys.intern(name): _tuple(name, value) if type(value) is list else value for name, value in document.items()}
+    return {sys.intern(name): _value(name, value) for name, value in document.items()}
 
 
-def _tuple(name: str, members: list[Any]) -> tuple[Any, ...]:
+def _value(name: str, value: Any) -> Any:
+    if type(value) is str:
+        return shared(value)
+    if type(value) is not list:
+        return value
     if name in STRUCTURED:
-        return tuple(STRUCTURED[name](**_values(member)) for member in members)
-    return shared(tuple(members))
+        return shared(tuple(STRUCTURED[name](**_values(member)) for member in value))
+    return shared(tuple(value))

@@ -82,7 +82,7 @@ class Store:
         return float(found[0][0]) if found else None
 
     def save(self, batch: Batch) -> None:
-        printers = [(each.id, each.site, documents.dump_dossier(each)) for each in batch.dossiers]
+        printers = [(each.id, each.site, documents.dump(each)) for each in batch.dossiers]
         with self.database.transaction():
             self.database.each(
                 "INSERT INTO printers VALUES (?, ?, ?) "

@@ -2,7 +2,6 @@
 
 import zlib
 from dataclasses import replace
-from functools import lru_cache
 from urllib.parse import urlsplit
 
 from bridge.ipp.catalog import parse_catalog
@@ -10,7 +9,7 @@ from bridge.ipp.client import IppClient, IppError, Target
 from bridge.record.attributes import Attributes, strings
 from bridge.record.dossier import CatalogStamp, Dossier, Route
 from bridge.record.parts import Label
-from bridge.record.printer import Facts, Origin
+from bridge.record.printer import Facts, Origin, shared
 from bridge.record.reach import reachable_url
 from bridge.record.uri import PrinterUri, UriError, parse_uri
 from bridge.sync.asking import Answer
@@ -67,12 +66,7 @@ def _labels(texts: dict[str, str], keys: list[str], route: Route) -> tuple[Label
     labels = []
     for key in dict.fromkeys(keys):
         help_url = reachable_url(texts.get(f"{key}._helpurl", ""), host, route.addresses, {})
-        label = _shared(Label(key, texts.get(key) or None, texts.get(f"{key}._tooltip") or None, help_url))
+        label = Label(key, texts.get(key) or None, texts.get(f"{key}._tooltip") or None, help_url)
         if label != Label(key):
             labels.append(label)
-    return tuple(labels[:MAX_LABELS])
-
-
-@lru_cache(maxsize=4096)
-def _shared(label: Label) -> Label:
-    return label
+    return shared(tuple(labels[:MAX_LABELS]))

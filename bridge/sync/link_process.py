@@ -25,6 +25,7 @@ from bridge.sync.channel import (
     Update,
     Withdrawal,
 )
+from bridge.sync.collector import collect_seldom
 from bridge.sync.contracts import Advert, LinkContext, ListenContext, Listener, News, Outcome, Responder, Standing
 from bridge.sync.health import cause_of
 
@@ -135,4 +136,5 @@ if __name__ == "__main__":
     # A terminal and systemd signal both processes; the service decides whether there are goodbyes.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
+    collect_seldom()
     asyncio.run(_main(int(sys.argv[1])))

@@ -1,6 +1,7 @@
 """Asks printers, and brings the fleet into line with their answers and their silence."""
 
 import logging
+import marshal
 import secrets
 import time
 import zlib
@@ -260,4 +261,4 @@ def _certificate_notes(dossier: Dossier, route: Route) -> list[str]:
 
 def _digest(attributes: Attributes) -> str:
     lasting = [item for item in attributes.items() if not item[0].startswith(_COUNTERS)]
-    return f"{zlib.crc32(repr(lasting).encode()):08x}"
+    return f"{zlib.crc32(marshal.dumps(lasting, 2)):08x}"  # quicker than repr; version 2 ignores object identity
