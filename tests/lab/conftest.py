@@ -26,7 +26,7 @@ def what_the_lab_lacks():
 
 
 @contextmanager
-def new_lab():
+def new_lab(show_logs=True):
     if lack := what_the_lab_lacks():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(lack)
     # Short, for the sockets that daemons make in it, and open to those that drop their privileges.
@@ -37,7 +37,7 @@ def new_lab():
         yield lab
     finally:
         lab.destroy()
-        for log in sorted(folder.glob("*/*.log")):  # pytest shows these if the test failed
+        for log in sorted(folder.glob("*/*.log")) if show_logs else ():  # pytest shows these if the test failed
             print(f"--- {log.relative_to(folder)}\n{log.read_text(errors='replace')[-3000:]}")
         shutil.rmtree(folder)
 

@@ -33,8 +33,8 @@ class Bridge:
         assert self.service.stop() == 0, self.service.output
         assert not re.search("Traceback|Unclosed", self.service.output), self.service.output
 
-    def command(self, *words, check=True):
-        return self.host.run(COMMAND, *words, "-c", self.config, check=check)
+    def command(self, *words, **options):
+        return self.host.run(COMMAND, *words, "-c", self.config, **options)
 
     def printers(self):
         """The inventory by name; empty until there is a state."""
