@@ -1,6 +1,5 @@
 """Asking printers, writing a directory and exporting; and what those do to memory and to the responder."""
 
-import os
 import signal
 import time
 from statistics import median, quantiles
@@ -105,9 +104,9 @@ def latency(stage, runs, count=10_000):
     wait_for(lambda: bridge.service.output.count("published in") == count, timeout=LONG_S)
     time.sleep(10)  # the second announcements
     account = Account(bridge.service)
-    os.kill(account.pids[0], signal.SIGSTOP)  # it has begun its first sweep already
+    bridge.service.send_signal(signal.SIGSTOP)  # it has begun its first sweep already
     figures = {"idle_p99_ms": _p99(stage, count, runs)}
-    os.kill(account.pids[0], signal.SIGCONT)
+    bridge.service.send_signal(signal.SIGCONT)
 
     slapd = start_slapd(stage.lab.station("busy", 2, 22), "10.99.2.22")
     agent = start_snmpsim(stage.printers, {"public": WALK}, "0.0.0.0")
