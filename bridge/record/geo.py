@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from bridge.record.errors import BridgeError
 
+MAX_METRES = 999_999_999  # of an altitude or an uncertainty; more could round up to ten digits, which are not read
+
 _EARTH_RADIUS_M = 6_371_008.8
 _NUMBER = r"\s*([-+]?\d{1,9}(?:\.\d{1,20})?)\s*"
 _GEO = re.compile(rf"(?:geo:)?{_NUMBER},{_NUMBER}(?:,{_NUMBER})?((?:;[^;]*)*)", re.IGNORECASE | re.ASCII)
@@ -50,8 +52,11 @@ def parse_geo(text: str) -> Point:
     radius = parameters.get("u")
     if radius is not None and not re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,20})?", radius):
         raise GeoError(f'"{text}" has an uncertainty that is not a number of metres')
-    return Point(latitude, longitude, float(match[3]) if match[3] else None, float(radius) if radius else None)
+    altitude, uncertainty = (float(each) if each else None for each in (match[3], radius))
+    if max(abs(altitude or 0), uncertainty or 0) > MAX_METRES:
+        raise GeoError(f'"{text}" is not on Earth; altitude and uncertainty run to {MAX_METRES} metres')
+    return Point(latitude, longitude, altitude, uncertainty)
 
 
 def _decimal(number: float) -> str:
-    return f"{number:.8f}".rstrip("0").rstrip(".")
+    return f"{number:z.8f}".rstrip("0").rstrip(".")

@@ -16,6 +16,7 @@ Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 _SCHEMES = {"ipp": ("ipp", IPP_PORT), "ipps": ("ipps", IPP_PORT), "http": ("ipp", 80), "https": ("ipps", 443)}
 _HOST_NAME = re.compile(r"(?!.*\.\.)[a-z0-9_][a-z0-9_.-]{0,252}")
+_ZONE = re.compile(r"[A-Za-z0-9._~-]*")  # RFC 6874 2; `ipaddress` takes any text as one
 _PATH_SAFE = "/%:@!$&'()*+,;=?~"
 
 
@@ -38,15 +39,15 @@ class PrinterUri:
 
     def __str__(self) -> str:
         port = "" if self.port == IPP_PORT else f":{self.port}"
-        return f"{self.scheme}://{bracketed(self.host)}{port}{self.path}"
+        host = self.host.replace("%25", "%2525")  # a zone that begins with 25 would be read as an escaped "%"
+        return f"{self.scheme}://{bracketed(host)}{port}{self.path}"
 
 
 @lru_cache(maxsize=1024)
 def parse_uri(text: str) -> PrinterUri:
     """Reads an ipp, ipps, http or https URI, or a bare HOST or HOST:PORT. Raises `UriError`."""
     text = text.strip()
-    if len(text.encode(errors="replace")) > MAX_URI_OCTETS:
-        raise UriError(f'"{text[:40]}..." is longer than the {MAX_URI_OCTETS} octets that a printer URI may have')
+    _check_length(text)
     try:
         parts = urlsplit(text if "://" in text else f"ipp://{bracketed(text) if address_of(text) else text}")
         scheme, default_port = _SCHEMES[parts.scheme]
@@ -59,13 +60,22 @@ def parse_uri(text: str) -> PrinterUri:
         raise UriError(f'"{shown}" is not a printer URI; write it as ipp://HOST/ipp/print') from None
     if parts.username is not None:
         raise UriError(f"the URI of {host} holds a login; give that as user and password-file instead")
-    return PrinterUri(scheme, host, port or default_port, path)
+    uri = PrinterUri(scheme, host, port or default_port, path)
+    _check_length(str(uri))  # percent-encoding makes it longer, and this is the spelling that is kept and read again
+    return uri
+
+
+def _check_length(text: str) -> None:
+    if len(text.encode(errors="replace")) > MAX_URI_OCTETS:
+        raise UriError(f'"{text[:40]}..." is longer than the {MAX_URI_OCTETS} octets that a printer URI may have')
 
 
 def _canonical_host(host: str) -> str:
     if address := address_of(host.replace("%25", "%")):
+        if not _ZONE.fullmatch(str(address).partition("%")[2]):
+            raise ValueError(host)
         return str(address)
-    name = host.rstrip(".").encode("idna").decode()
+    name = host.rstrip(".").encode("idna").decode().rstrip(".")  # IDNA makes dots of other scripts' full stops
     if not _HOST_NAME.fullmatch(name) or name.replace(".", "").isdigit():
         raise ValueError(host)
     return name
