@@ -60,7 +60,10 @@ def _record(lines: Sequence[str], start: int, separator: str) -> tuple[list[str]
         if reader.line_num == 1:
             return cells, 1, None
         reader = csv.reader(tidied, delimiter=separator, skipinitialspace=True, strict=True)
-        return next(reader), reader.line_num, None
+        next(reader)
+        # The tidying also takes spaces from within a cell, so it only tells where the record ends.
+        whole = (each + "\n" for each in lines[start : start + reader.line_num])
+        return next(csv.reader(whole, delimiter=separator, skipinitialspace=True)), reader.line_num, None
     except csv.Error:
         return [], 1, 'has a quotation mark that is never closed; close it, or write it twice ("") inside quotes'
 
