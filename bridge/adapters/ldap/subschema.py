@@ -35,7 +35,8 @@ def parse_subschema(attribute_types: Iterable[str], object_classes: Iterable[str
         name: AttributeType(
             info.name[0],
             bool(info.single_value),
-            next((each.min_length for each in _lineage(info, types) if each.min_length), None),  # ldap3's word for {n}
+            # `min_length` is ldap3's word for {n}.
+            next((each.min_length for each in _lineage(info, types) if (each.min_length or 0) > 0), None),
         )
         for name, info in types.items()
     }

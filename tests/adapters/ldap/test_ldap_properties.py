@@ -40,3 +40,7 @@ def test_a_damaged_definition_spoils_no_other():
         schema = parse_subschema([*TYPES, damaged, sound], [*CLASSES, damaged])
         assert schema.attributes["sound"] == AttributeType("sound", False, 8)
         assert all(each.bound is None or each.bound > 0 for each in schema.attributes.values())
+
+
+def test_a_negative_bound_is_no_bound():
+    assert parse_subschema(["( 1.1 NAME 'n' SYNTAX 1.2{-4} )"], []).attributes["n"].bound is None
