@@ -1,4 +1,7 @@
+import shutil
+from contextlib import closing
 from dataclasses import fields
+from pathlib import Path
 from typing import get_type_hints
 
 from hypothesis import given, settings
@@ -7,7 +10,10 @@ from hypothesis import strategies as st
 from bridge.record.dossier import CatalogStamp, Dossier, Route
 from bridge.record.printer import STRUCTURED, Origin
 from bridge.record.sighting import Sighting
+from bridge.store.database import StoreError
 from bridge.store.documents import dump, load_dossier, pack_attributes, unpack_attributes
+from bridge.store.store import open_store
+from tests.fuzz.mutations import survivors
 
 texts = st.text(max_size=5)
 numbers = st.floats(allow_nan=False, allow_infinity=False)
@@ -51,3 +57,16 @@ def test_any_dossier_is_loaded_as_it_was_stored(dossier):
 @given(st.dictionaries(texts, st.lists(values, max_size=3), max_size=3))
 def test_any_attributes_are_unpacked_as_they_were_packed(attributes):
     assert unpack_attributes(pack_attributes(attributes)) == attributes
+
+
+def test_a_damaged_dossier_is_loaded_or_reported_by_the_store(tmp_path, monkeypatch):
+    state = shutil.copy(Path(__file__).parent.parent / "compatibility" / "format-1.db", tmp_path)
+    with closing(open_store(Path(state), "main")) as store:
+        seeds = [dump(each).encode() for each in store.dossiers()]
+
+        def load(raw):
+            monkeypatch.setattr(store.database, "stream", lambda query: [("p1", raw.decode(errors="replace"))])
+            return list(store.dossiers())
+
+        for (dossier,) in survivors(load, StoreError, seeds):
+            assert load_dossier(dump(dossier)) == dossier
