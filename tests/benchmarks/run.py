@@ -1,11 +1,11 @@
-"""`make bench`. Runs the parts that are named, or all, and merges their figures into the report."""
+"""`make bench`. Runs the parts that are named, or all, and merges their figures into bench-results.json."""
 
 import argparse
 import json
 import time
 from pathlib import Path
 
-from tests.benchmarks import publishing, sweeping
+from tests.benchmarks import publishing, report, sweeping
 from tests.benchmarks.stage import Stage
 from tests.lab.conftest import new_lab
 
@@ -21,6 +21,7 @@ PARTS = {
         sweeping.memory,
     )
 }
+PLOT = Path("docs/start-up.svg")
 RESULTS = Path("bench-results.json")
 
 
@@ -37,6 +38,9 @@ def main():
             print(f"{name} ({time.monotonic() - started:.0f} s): {json.dumps(figures)}", flush=True)
             earlier = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
             RESULTS.write_text(json.dumps(earlier | {name: figures}, indent=2))
+    if (results := json.loads(RESULTS.read_text())).keys() >= PARTS.keys():
+        print(report.targets_table(results), report.publishers_table(results), sep="\n\n")
+        PLOT.write_text(report.plot(results))
 
 
 if __name__ == "__main__":
