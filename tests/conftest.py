@@ -37,3 +37,18 @@ async def site(tmp_path, caplog):
     assert [
         each.exc_info for each in caplog.get_records("call") if each.exc_info and each.name.startswith("bridge")
     ] == []
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    from tests.lab.conftest import new_lab
+    from tests.lab.rig.postgres import Postgres
+
+    with new_lab() as lab:
+        yield Postgres(lab.host("db"))
+
+
+@pytest.fixture
+def shared_state(postgres):
+    """The URL of an empty database."""
+    return postgres.local_url(postgres.new_database())

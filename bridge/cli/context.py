@@ -1,7 +1,7 @@
 """From a command's options to the configuration and the store."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -9,34 +9,40 @@ from typing import Any
 from bridge.adapters.dns.settings import DnsSection
 from bridge.config.load import checked, load_config
 from bridge.config.model import Config
-from bridge.config.wiring import zones_of
-from bridge.record.dossier import assemble
-from bridge.record.errors import ConfigError
-from bridge.record.filters import FilterError, parse_filter
+from bridge.config.wiring import store_of, zones_of
+from bridge.record.errors import BridgeError, ConfigError
+from bridge.record.filters import FilterError
 from bridge.record.geo import GeoError, parse_geo
 from bridge.record.printer import Printer
-from bridge.record.views import passes
-from bridge.store.store import Store, open_store
+from bridge.store.search import Search
+from bridge.store.store import Store
 from bridge.sync.listing import PrinterSection
+from bridge.sync.orders import find_printer
 
 
 @contextmanager
 def stored(config_file: Path | None, state: str | None) -> Iterator[tuple[Config, Store]]:
     """The configuration and its existing state, which a service may be using."""
     config = load_config(config_file, state)
-    with closing(open_store(config.state, config.site, create=False)) as store:
+    with closing(store_of(config, create=False)) as store:
         yield config, store
 
 
-def printers_in(store: Store, condition: str | None = None) -> list[Printer]:
-    """By name."""
-    if condition is not None:
-        try:
-            parse_filter(condition)
-        except FilterError as error:
-            raise ConfigError(f"--filter: {error}") from None
-    printers = (each for each in map(assemble, store.dossiers()) if passes(each, condition, store.attributes))
-    return sorted(printers, key=lambda printer: (printer.name.casefold(), printer.id))
+def printers_in(store: Store, condition: str | None = None) -> Iterable[Printer]:
+    """Of every site, by name. They are read as they are used."""
+    try:
+        return Search(condition).within(store)
+    except FilterError as error:
+        raise ConfigError(f"--filter: {error}") from None
+
+
+def printer_called(store: Store, words: str, unanswered: Collection[str] = ()) -> Printer:
+    """This site's, if it has one that fits; else any site's."""
+    if store.sites:
+        for search in (Search(f"site={store.site}"), Search(text=words)):
+            with suppress(BridgeError):
+                return find_printer(list(search.within(store)), words)
+    return find_printer(list(printers_in(store)), words, unanswered)
 
 
 def by_distance(printers: list[Printer], near: str, within: float | None) -> list[tuple[Printer, dict[str, int]]]:

@@ -10,16 +10,16 @@ from contextlib import AsyncExitStack, closing
 from bridge.cli.systemd import feed_watchdog, notify
 from bridge.cli.terminal import start_logging
 from bridge.config.model import Config
+from bridge.config.wiring import store_of
 from bridge.ipp.client import IppClient
 from bridge.record.errors import BridgeError
-from bridge.store.store import open_store
-from bridge.sync.service import Service
+from bridge.sync.duty import Duty
 from bridge.sync.setup import Setup
 from bridge.web.window import Window
 
 log = logging.getLogger(__name__)
 
-RESTART_KEYS = ("state", "site", "timeout", "web")
+RESTART_KEYS = ("state", "state_password_file", "state_password_env", "site", "timeout", "web")
 
 
 async def run_daemon(load: Callable[[], tuple[Config, Setup]], stop: asyncio.Event) -> None:
@@ -29,9 +29,8 @@ async def run_daemon(load: Callable[[], tuple[Config, Setup]], stop: asyncio.Eve
     if not (any(each.publish for each in setup.links) or setup.directories):
         log.warning("no link or directory is named, so nothing is published; add --publish IFACE")
     async with AsyncExitStack() as stack:
-        store = stack.enter_context(closing(open_store(config.state, config.site)))
-        store.hold()
-        window = Window(config, Service(setup, store, await stack.enter_async_context(IppClient(config.timeout))))
+        store = stack.enter_context(closing(store_of(config)))
+        window = Window(config, Duty(setup, store, await stack.enter_async_context(IppClient(config.timeout))))
         if config.web:
             from bridge.web.server import serving
 
@@ -43,14 +42,15 @@ async def run_daemon(load: Callable[[], tuple[Config, Setup]], stop: asyncio.Eve
         for chore in (feed_watchdog(), _announce_stop(stop)):
             stack.callback(asyncio.create_task(chore).cancel)
         notify("READY=1")
-        await window.service.run(stop)
+        await window.duty.run(stop)
 
 
 def _reload(load: Callable[[], tuple[Config, Setup]], window: Window) -> None:
     notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
-    health = window.service.cycle.health
+    health = window.duty.health
     try:
         config, setup = load()
+        window.duty.reload(setup)
     except BridgeError as error:
         health.report(
             "config", "the config", *(f"{line} (the running config stays)" for line in str(error).split("\n"))
@@ -59,10 +59,9 @@ def _reload(load: Callable[[], tuple[Config, Setup]], window: Window) -> None:
         health.forget("config", "the config")
         running = {key: getattr(window.config, key) for key in RESTART_KEYS}
         for key in (key for key in RESTART_KEYS if running[key] != getattr(config, key)):
-            log.warning("%s: has changed, and takes effect at the next restart", key)
+            log.warning("%s: has changed, and takes effect at the next restart", key.replace("_", "-"))
         window.config = config.model_copy(update=running)
         _start_logging(config)
-        window.service.reload(setup)
         log.info("the config is reloaded")
     notify("READY=1")
 

@@ -8,7 +8,9 @@ import typer
 ConfigFile = Annotated[
     Path | None, typer.Option("--config", "-c", metavar="FILE", help="The config file, if not the default one.")
 ]
-State = Annotated[str | None, typer.Option("--state", metavar="PATH", help="The state, if not the config's.")]
+State = Annotated[
+    str | None, typer.Option("--state", metavar="PATH", help="The state, as a file or a URL, if not the config's.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Filter = Annotated[
     str | None, typer.Option("--filter", metavar="F", help="Only printers that match, such as '(color=true)'.")

@@ -15,6 +15,16 @@ commands = typer.Typer()
 
 Format = Literal["json", "csv", "xlsx", "ldif", "zone", "avahi", "geojson", "mobileconfig"]
 
+_LISTED = {
+    "name": "NAME",
+    "status": "STATUS",
+    "state": "STATE",
+    "state_reasons": "REASONS",
+    "make_and_model": "MODEL",
+    "location": "LOCATION",
+    "uri": "URI",
+}
+
 
 @commands.command("list")
 def list_printers(
@@ -40,16 +50,16 @@ def list_printers(
     if within is not None and not near:
         raise ConfigError("--within: needs a point; add --near LAT,LON")
     with stored(config_file, state) as (_, store):
-        printers, status = printers_in(store, condition), read_status(store)
+        printers, status = list(printers_in(store, condition)), read_status(store)
     found = by_distance(printers, near, within) if near else [(each, {}) for each in printers]
     if as_json:
         show_json([views.as_json(printer) | distance for printer, distance in found])
     elif found:
-        fields = ("name", "status", "state", "state_reasons", "make_and_model", "location", "uri")
-        rows = [(*map(printer.get, fields), *distance.values()) for printer, distance in found]
-        show_table(
-            rows, ("NAME", "STATUS", "STATE", "REASONS", "MODEL", "LOCATION", "URI", *(["METRES"] if near else []))
-        )
+        columns = dict(_LISTED)
+        if store.sites:
+            columns["site"] = "SITE"
+        rows = [(*map(printer.get, columns), *distance.values()) for printer, distance in found]
+        show_table(rows, (*columns.values(), *(["METRES"] if near else [])))
     else:
         complain("No printer matches." if condition or near else "The inventory is empty.")
     for problem in status.unanswered:
@@ -71,18 +81,17 @@ def explain(
     """
     from fnmatch import fnmatchcase
 
-    from bridge.cli.context import printers_in, stored
+    from bridge.cli.context import printer_called, stored
     from bridge.config.wiring import wire
     from bridge.record import views
     from bridge.sync.contracts import Standing
     from bridge.sync.explain import Verdict, verdicts
-    from bridge.sync.orders import find_printer
     from bridge.sync.status import read_status
 
     with stored(config_file, state) as (config, store):
         status = read_status(store)
-        printer = find_printer(printers_in(store), words, status.unanswered)
-        places = list(verdicts(printer, wire(config), status, store.attributes))
+        printer = printer_called(store, words, status.unanswered)
+        places = list(verdicts(printer, config.site, wire(config), status, store.attributes))
         seen = store.last_seen(printer.id)
     if link:
         nowhere = Verdict(link, Standing.WITHHELD, "no [[link]] publishes on that interface")
@@ -127,9 +136,8 @@ def history(
     """
     import time
 
-    from bridge.cli.context import printers_in, stored
+    from bridge.cli.context import printer_called, stored
     from bridge.record.views import local_time, plain
-    from bridge.sync.orders import find_printer
     from bridge.sync.settings import seconds_in
 
     try:
@@ -137,7 +145,7 @@ def history(
     except ValueError as error:
         raise ConfigError(f"--since: {error}") from None
     with stored(config_file, state) as (_, store):
-        events = store.history(find_printer(printers_in(store), words).id if words else None, start, limit)
+        events = store.history(printer_called(store, words).id if words else None, start, limit)
     if as_json:
         show_json([plain(each) | {"time": local_time(each.time)} for each in events])
     elif events:
@@ -170,16 +178,16 @@ def export(
     from bridge.config.wiring import directory_filter, export_of
     from bridge.inventory.exports import WRITERS, write_to
 
+    if columns and form not in ("json", "csv", "xlsx", "geojson"):
+        raise ConfigError(f"--columns: {form} has no columns; leave it out")
     with stored(config_file, state) as (config, store):
         config = with_zone(config, zone)
         job = export_of(printers_in(store, condition or directory_filter(form, config)), config, store)
-    if columns and form not in ("json", "csv", "xlsx", "geojson"):
-        raise ConfigError(f"--columns: {form} has no columns; leave it out")
-    if columns:
-        job = replace(job, columns=tuple(filter(None, map(str.strip, columns.split(",")))))
-    if output is None or str(output) == "-":
-        if form == "xlsx" and sys.stdout.isatty():
-            raise ConfigError("xlsx is not text; name a file with -o printers.xlsx")
-        WRITERS[form](job, sys.stdout.buffer)
-    else:
-        write_to(output, form, job)
+        if columns:
+            job = replace(job, columns=tuple(filter(None, map(str.strip, columns.split(",")))))
+        if output is None or str(output) == "-":
+            if form == "xlsx" and sys.stdout.isatty():
+                raise ConfigError("xlsx is not text; name a file with -o printers.xlsx")
+            WRITERS[form](job, sys.stdout.buffer)
+        else:
+            write_to(output, form, job)

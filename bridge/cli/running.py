@@ -77,8 +77,7 @@ def sync(
 
     from bridge.cli.process import allow_many_sockets
     from bridge.config.load import default_config, load_config
-    from bridge.config.wiring import wire
-    from bridge.store.store import open_store, scratch_store
+    from bridge.config.wiring import rehearsal_store, store_of, wire
     from bridge.sync.cycle import sync_once
     from bridge.sync.directories import Options
 
@@ -88,7 +87,7 @@ def sync(
     progress = Progress()
     setup = wire(config, progress=progress.show)
     allow_many_sockets()
-    with closing((scratch_store if dry_run else open_store)(config.state, config.site)) as store, closing(progress):
+    with rehearsal_store(config) if dry_run else closing(store_of(config)) as store, closing(progress):
         store.hold()
         report = asyncio.run(sync_once(setup, store, Options(dry_run, force, adopt)))
     counts = Counter(str(printer.status) for printer in report.fleet.printers.values())
@@ -161,11 +160,11 @@ def forget(printer: PrinterWords, config_file: ConfigFile = None, state: State =
 
 
 def _order(action: str, done: str, words: str, config_file: Path | None, state: str | None) -> None:
-    from bridge.cli.context import printers_in, stored
+    from bridge.cli.context import printer_called, stored
     from bridge.config.wiring import wire
-    from bridge.sync.orders import find_printer, give_order
+    from bridge.sync.orders import give_order
 
     with stored(config_file, state) as (config, store):
-        printer = find_printer(printers_in(store), words)
-        give_order(store, wire(config).policy, action, printer.id)
+        printer = printer_called(store, words)
+        give_order(store, wire(config).policy, action, printer)
     print(f"{printer.name}: {done}")

@@ -9,6 +9,7 @@ import platformdirs
 from pydantic import ValidationError
 
 from bridge.config.model import Config
+from bridge.config.state import is_url
 from bridge.record.errors import ConfigError
 from bridge.record.files import read_toml
 from bridge.sync.settings import Section
@@ -43,8 +44,8 @@ def load_config(path: Path | None, state: str | None = None) -> Config:
     path = path or default_config()
     document = {"state": str(default_state(path))} | (read_toml(path) if path else {})
     if state:
-        document["state"] = str(Path(state).expanduser().absolute())
-    return checked(Config, document, str(path), path.parent if path else Path())
+        document["state"] = state if is_url(state) else str(Path(state).expanduser().absolute())
+    return checked(Config, document, str(path or "the command line"), path.parent if path else Path())
 
 
 def checked(section: type[SectionT], document: Mapping[str, Any], origin: str, folder: Path = Path()) -> SectionT:

@@ -13,6 +13,7 @@ from bridge.adapters.slp.settings import SlpSection
 from bridge.adapters.snmp.settings import SnmpSection
 from bridge.adapters.ssdp.settings import SsdpSection
 from bridge.adapters.wsd.settings import WsdSection
+from bridge.config.state import State
 from bridge.config.web import WebSection
 from bridge.inventory.settings import FileSection
 from bridge.sync.listing import Overrides, PrinterSection
@@ -70,7 +71,9 @@ class RuleSection(Overrides):
 
 
 class Config(Section):
-    state: ConfigPath
+    state: State
+    state_password_file: ConfigPath | None = None
+    state_password_env: str | None = None
     site: Annotated[str, AfterValidator(_site)] = "main"
     poll_interval: Duration = 300.0
     grace: Duration = 7 * 86400.0

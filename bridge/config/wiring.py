@@ -2,7 +2,8 @@
 
 import pkgutil
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,10 +15,13 @@ from bridge.inventory.exports import Export
 from bridge.mapping.table import Table, load_table
 from bridge.record.errors import ConfigError
 from bridge.record.printer import FIELD_NAMES, Printer
-from bridge.store.store import Store
+from bridge.store.copying import scratch_copy
+from bridge.store.database import NoState
+from bridge.store.store import Store, open_store
 from bridge.sync.contracts import Advert, Owner, Publisher, Source, SourceContext
 from bridge.sync.listing import FixedList, PrinterSection
 from bridge.sync.policy import PLACEHOLDER, Rule
+from bridge.sync.settings import read_secret
 from bridge.sync.setup import Adapter, DirectoryPlan, LinkPlan, Setup
 
 LINK_PROTOCOLS = {
@@ -93,6 +97,23 @@ def wire(
     )
 
 
+def store_of(config: Config, create: bool = True) -> Store:
+    """Raises `StoreError`; without `create`, `NoState` if no bridge has run on it."""
+    password = partial(read_secret, config.state_password_file, config.state_password_env)
+    return open_store(config.state, config.site, create=create, password=password)
+
+
+@contextmanager
+def rehearsal_store(config: Config) -> Iterator[Store]:
+    """A copy in memory, which is empty if there is no state yet."""
+    try:
+        original = store_of(config, create=False)
+    except NoState:
+        original = open_store(None, config.site)
+    with closing(original), closing(scratch_copy(original)) as copy:
+        yield copy
+
+
 def _rules(config: Config, table: Table) -> tuple[Rule, ...]:
     for number, rule in enumerate(config.rule, 1):
         for name in PLACEHOLDER.findall(rule.name or ""):
@@ -130,7 +151,7 @@ def directory_filter(form: str, config: Config) -> str | None:
     return next((each.filter for each in config.directory if each.type == kind), None)
 
 
-def export_of(printers: Sequence[Printer], config: Config, store: Store) -> Export:
+def export_of(printers: Iterable[Printer], config: Config, store: Store) -> Export:
     """Entries carry our mark, so that a later sync takes them as its own."""
     publisher = Publisher(load_table(config.mappings), Owner(store.site, store.owner_token()), config.scope_base)
     return Export(printers, publisher, partial(advert_builder, config=config), _zone_place(config))

@@ -10,14 +10,14 @@ from pathlib import Path
 
 from bridge.config.load import load_config
 from bridge.config.web import WebSection
-from bridge.config.wiring import LINK_PROTOCOLS, wire
+from bridge.config.wiring import LINK_PROTOCOLS, store_of, wire
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.client import IppClient
 from bridge.net.interfaces import current_links
 from bridge.net.links import Link
 from bridge.record.errors import BridgeError
-from bridge.store.store import open_store
 from bridge.sync.browsing import Seen, browse_link
+from bridge.sync.duty import Duty
 from bridge.sync.service import Service
 from bridge.web.server import serving
 from bridge.web.window import Window
@@ -82,15 +82,15 @@ async def running_demo(web: bool) -> AsyncIterator[Demo]:
         path.write_text(f'site = "demo"\n\n{listed}{link}')
 
         config = load_config(path)
-        setup, store = wire(config), open_store(config.state, config.site)
+        setup, store = wire(config), store_of(config)
         stack.callback(store.close)
-        store.hold()
-        service = Service(setup, store, await stack.enter_async_context(IppClient(setup.timeout)))
+        duty = Duty(setup, store, await stack.enter_async_context(IppClient(setup.timeout)))
         stop = asyncio.Event()
-        running = asyncio.create_task(service.run(stop))
+        running = asyncio.create_task(duty.run(stop))
         try:
-            demo = await _read_back(path, service, loopback, len(printers))
-            yield replace(demo, page=await _open_page(stack, Window(config, service))) if web else demo
+            assert duty.service
+            demo = await _read_back(path, duty.service, loopback, len(printers))
+            yield replace(demo, page=await _open_page(stack, Window(config, duty))) if web else demo
         finally:
             stop.set()
             await running

@@ -9,22 +9,24 @@ from bridge.config.model import Config
 from bridge.doctor.findings import Finding
 from bridge.record.filters import names_in, parse_filter
 from bridge.record.printer import FIELD_NAMES, Origin, Status
-from bridge.record.views import SINGULARS, passes
+from bridge.record.views import SINGULARS, names_site, passes
+from bridge.sync.cycle import Cycle
 from bridge.sync.fleet import Fleet
 from bridge.sync.policy import Rule
 
 _MATCHED = "\0"  # a tag that nobody can have set
 
 
-def check_filters(config: Config, fleet: Fleet) -> Iterator[Finding]:
+def check_filters(config: Config, cycle: Cycle) -> Iterator[Finding]:
+    fleet = cycle.fleet
     rows = fleet.policy.table.rows
     fields = {*FIELD_NAMES, *rows, *SINGULARS}
-    present = [each for each in fleet.printers.values() if each.status is not Status.GONE]
+    present = [each for each in cycle.printers.values() if each.status is not Status.GONE]
 
     @cache
     def attribute_names() -> set[str]:
         mapped = {source.name for row in rows.values() for source in row.ipp}
-        return mapped | {name.lower() for each in present for name in fleet.attributes(each.id)}
+        return mapped | {name.lower() for each in present for name in cycle.attributes(each.id)}
 
     def check(where: str, condition: str, matches: Callable[[str], bool]) -> Finding:
         matched = any(matches(each.id) for each in present)
@@ -41,18 +43,21 @@ def check_filters(config: Config, fleet: Fleet) -> Iterator[Finding]:
     places = [(f"link {each.interface}", each.filter) for each in config.link]
     for where, condition in places + [(each.name, each.filter) for each in config.directory]:
         if condition:
-            yield check(where, condition, partial(_passes, fleet, condition))
+            yield check(where, condition, partial(_passes, cycle, condition))
     for index, rule in enumerate(fleet.policy.rules):
         if rule.filter:
             yield check(f"[[rule]] number {index + 1}", rule.filter, partial(_rule_applies, fleet, index))
 
 
-def _passes(fleet: Fleet, condition: str, printer_id: str) -> bool:
-    return passes(fleet.printers[printer_id], condition, fleet.attributes)
+def _passes(cycle: Cycle, condition: str, printer_id: str) -> bool:
+    is_candidate = printer_id in cycle.fleet.printers or names_site(condition)
+    return is_candidate and passes(cycle.printers[printer_id], condition, cycle.attributes)
 
 
 def _rule_applies(fleet: Fleet, index: int, printer_id: str) -> bool:
     """A rule sees the printer as the rules before it leave it, and may itself change what its filter tests."""
+    if printer_id not in fleet.dossiers:
+        return False
     rules = fleet.policy.rules
     marking = replace(fleet.policy, rules=(*rules[:index], Rule(rules[index].filter, {"tags": (_MATCHED,)})))
     return _MATCHED in marking.apply(fleet.dossiers[printer_id], fleet.attributes).layers[Origin.SETTING].get(

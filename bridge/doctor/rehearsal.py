@@ -53,7 +53,7 @@ async def rehearse(config: Config, setup: Setup, copy: Store, links: Mapping[str
         *_check_sources(sources, report),
         *_check_listeners(setup, report, links),
         *_check_printers(sources, report),
-        *check_filters(config, report.fleet),
+        *check_filters(config, report.cycle),
         *_check_outlets(setup, report, links),
         *_check_directories(config, report),
     ]
@@ -103,14 +103,21 @@ def _check_printers(sources: list[_Watched], report: Report) -> Iterator[Finding
 
 
 def _check_outlets(setup: Setup, report: Report, links: Mapping[str, Link]) -> Iterator[Finding]:
-    fleet, publisher = report.fleet, setup.publisher(None)
+    cycle, publisher = report.cycle, setup.publisher(None)
     for outlet in outlets_of(setup.links, links):
         if outlet.interface not in links:
             continue
         count, withheld = 0, []
-        for printer in fleet.printers.values():
+        for printer in cycle.printers.values():
             try:
-                placed = place(printer, outlet.filters, fleet.attributes, loopback=outlet.loopback, where=outlet.place)
+                placed = place(
+                    printer,
+                    outlet.filters,
+                    cycle.attributes,
+                    loopback=outlet.loopback,
+                    where=outlet.place,
+                    site=cycle.store.site,
+                )
                 setup.protocols[outlet.protocol].advert(placed, publisher)
                 count += 1
             except NotMeant:
@@ -144,7 +151,7 @@ def _check_directories(config: Config, report: Report) -> Iterator[Finding]:
         except BridgeError as error:
             yield Finding("failure", "write", str(error))
         withheld = [
-            f"{report.fleet.printers[printer_id].name}: is withheld from {name}: {reason}"
+            f"{report.cycle.printers[printer_id].name}: is withheld from {name}: {reason}"
             for printer_id, (_, reason) in report.status.exceptions.get(name, {}).items()
         ]
         yield from alike("warning", "printer", withheld)

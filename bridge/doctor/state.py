@@ -5,28 +5,29 @@ from contextlib import closing
 from pathlib import Path
 
 from bridge.config.model import Config
+from bridge.config.wiring import store_of
 from bridge.doctor.findings import Finding
 from bridge.record.errors import BridgeError
-from bridge.store.store import Store, open_store, scratch_store
+from bridge.store.copying import scratch_copy
+from bridge.store.database import NoState
+from bridge.store.store import Store, open_store
 from bridge.sync.status import read_status
 
 
 def check_state(config: Config) -> tuple[Finding, Store, bool]:
     """Also gives a copy in memory, which is empty if the state is unusable, and whether a service is running on it."""
+    state, copy, serving = config.state, scratch_copy(open_store(None, config.site)), False
     try:
-        copy, serving = _copy_of(config)
+        if isinstance(state, str) or (_is_there(state) and state.stat().st_size):  # opening would fill an empty file
+            with closing(store_of(config, create=False)) as store:
+                copy, serving = scratch_copy(store), read_status(store).serving
+    except NoState:
+        return Finding("ok", "state", f"{state}: takes the login, and has no tables yet"), copy, False
     except BridgeError as error:
-        return Finding("failure", "state", str(error)), scratch_store(None, config.site), False
-    return _check_rights(config.state, serving), copy, serving
-
-
-def _copy_of(config: Config) -> tuple[Store, bool]:
-    if not _is_there(config.state) or not config.state.stat().st_size:  # opening an empty file would fill it
-        return scratch_store(None, config.site), False
-    with closing(open_store(config.state, config.site, create=False)) as store:
-        serving = read_status(store).serving
-        all(store.dossiers())  # raises if one is damaged
-    return scratch_store(config.state, config.site), serving
+        return Finding("failure", "state", str(error)), copy, False
+    if serving:
+        return Finding("ok", "state", f"{state}: opens, and a service is running on it"), copy, True
+    return _check_rights(state) if isinstance(state, Path) else Finding("ok", "state", f"{state}: opens"), copy, False
 
 
 def _is_there(path: Path) -> bool:
@@ -34,9 +35,7 @@ def _is_there(path: Path) -> bool:
     return os.access(path, os.F_OK)
 
 
-def _check_rights(state: Path, serving: bool) -> Finding:
-    if serving:
-        return Finding("ok", "state", f"{state}: opens, and a service is running on it")
+def _check_rights(state: Path) -> Finding:
     exists = _is_there(state)
     folder = next(each for each in state.absolute().parents if _is_there(each))
     if not folder.is_dir():

@@ -2,8 +2,8 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import methodcaller
 from pathlib import Path
@@ -16,6 +16,7 @@ from bridge.inventory.avahi import avahi_files
 from bridge.inventory.columns import DEFAULT_COLUMNS, json_values, known_columns
 from bridge.mapping.dnssd import MARK_KEY
 from bridge.record.errors import BridgeError, Withheld
+from bridge.record.names import with_site
 from bridge.record.printer import Printer
 from bridge.record.views import as_json
 from bridge.sync.contracts import Advert, Publisher
@@ -28,7 +29,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, slots=True)
 class Export:
-    printers: Sequence[Printer]
+    printers: Iterable[Printer]  # a writer goes through them once
     publisher: Publisher
     builder: Callable[[str], Callable[[Printer, Publisher], Advert]]  # by the name that `query --as` takes
     zone: Mapping[str, Any]  # the arguments of `zone_preamble`
@@ -40,9 +41,14 @@ class Export:
 
     def published(self, build: Callable[[Printer, Publisher], T]) -> Iterator[T]:
         """What `build` makes of each printer that may be published. One that cannot be is left out with a warning."""
+        last = ""
         for printer in self.printers:
             try:
-                yield build(place(printer, [None], lambda _: {}, loopback=True), self.publisher)
+                placed = place(printer, [None], lambda _: {}, loopback=True)
+                if last == printer.name.casefold():  # they come by name, and a name is unique only within its site
+                    placed = replace(placed, name=with_site(printer.name, printer.site))
+                last = printer.name.casefold()
+                yield build(placed, self.publisher)
             except NotMeant:
                 pass
             except Withheld as reason:

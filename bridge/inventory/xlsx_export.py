@@ -1,7 +1,7 @@
 """Printers as a workbook, with a second sheet for their supplies."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from io import BytesIO
 from typing import Any, BinaryIO
 
@@ -21,14 +21,16 @@ _SUPPLY_COLUMNS = ("printer", "location", "supply", "type", "color", "percent", 
 _ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def write(printers: Sequence[Printer], columns: Sequence[str], out: BinaryIO) -> None:
+def write(printers: Iterable[Printer], columns: Sequence[str], out: BinaryIO) -> None:
+    rows, supplies = [], []
+    for printer in printers:
+        rows.append(cells(printer, columns))
+        supplies += [
+            (printer.name, printer.location, each.name, each.type, each.color, each.percent, each.state, printer.id)
+            for each in printer.supplies or ()
+        ]
     book = Workbook(write_only=True)
-    _add_sheet(book, "Printers", columns, [cells(printer, columns) for printer in printers])
-    supplies = [
-        (printer.name, printer.location, each.name, each.type, each.color, each.percent, each.state, printer.id)
-        for printer in printers
-        for each in printer.supplies or ()
-    ]
+    _add_sheet(book, "Printers", columns, rows)
     _add_sheet(book, "Supplies", _SUPPLY_COLUMNS, supplies)
     archive = BytesIO()  # zipfile seeks, which spoils an output that is open for appending
     book.save(archive)

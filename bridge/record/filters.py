@@ -1,7 +1,7 @@
 """Filters: RFC 4515 strings, as the configuration and SLP predicates use them."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeAlias
@@ -53,6 +53,17 @@ def matches(condition: Filter, lookup: Lookup, *, negate_each_value: bool = Fals
     if condition.operator == "!":
         return not next(results)
     return all(results) if condition.operator == "&" else any(results)
+
+
+def outcome(condition: Filter, known: Mapping[str, Plain]) -> bool | None:
+    """Whether the filter holds, given only some values; None if that depends on the others."""
+    if isinstance(condition, Test):
+        return condition.holds_for(known[condition.name]) if condition.name in known else None
+    results = [outcome(part, known) for part in condition.parts]
+    if condition.operator == "!":
+        return None if results[0] is None else not results[0]
+    decisive = condition.operator == "|"
+    return decisive if decisive in results else None if None in results else not decisive
 
 
 def names_in(condition: Filter) -> Iterator[str]:

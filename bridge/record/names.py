@@ -27,3 +27,9 @@ def numbered(name: str, number: int) -> str:
 
 def number_in(name: str) -> int:
     return int(match[2]) if (match := _NUMBERED.fullmatch(name)) else 1
+
+
+def with_site(name: str, site: str, number: int = 1) -> str:
+    """For a printer whose name is taken at another site: "Lab (north)", then "Lab (north 2)", within one label."""
+    suffix = f" ({site})" if number == 1 else f" ({site} {number})"
+    return (cut_text(name, MAX_NAME_OCTETS - len(suffix)) or "Printer") + suffix

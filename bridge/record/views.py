@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from bridge.record.attributes import Attributes, Plain
-from bridge.record.filters import matches, parse_filter
+from bridge.record.filters import matches, names_in, outcome, parse_filter
 from bridge.record.printer import FIELD_NAMES, Printer
 
 _JSON_FIELDS = tuple(
@@ -20,6 +20,7 @@ SINGULARS = {
     "source": "sources",
     "near": "geo",
 }
+_SEARCHED = ("name", "location", "make_and_model", "uri", "serial", "site", "tags", "addresses", "id", "uuid")
 
 
 def as_json(printer: Printer) -> dict[str, Any]:
@@ -72,6 +73,33 @@ def passes(printer: Printer, condition: str | None, attributes: Callable[[str], 
         return values
 
     return matches(parse_filter(condition), lookup)
+
+
+def foregone(condition: str | None, **known: str) -> bool | None:
+    """Whether a printer with these values passes a filter; None if that depends on its other values."""
+    return True if condition is None else outcome(parse_filter(condition), known)
+
+
+def names_site(condition: str | None) -> bool:
+    """Only such a filter takes in other sites' printers."""
+    return condition is not None and "site" in names_in(parse_filter(condition))
+
+
+def names_attributes(condition: str | None) -> bool:
+    """Whether a filter may need more than the record."""
+    names = (path.partition(".")[0] for path in names_in(parse_filter(condition))) if condition else ()
+    return any(SINGULARS.get(name, name.replace("-", "_")) not in FIELD_NAMES for name in names)
+
+
+def searched_text(printer: Printer) -> str:
+    """What a search for words looks through."""
+    values = filter(None, map(printer.get, _SEARCHED))
+    return " ".join(value if isinstance(value, str) else " ".join(value) for value in values).casefold()
+
+
+def rank(printer: Printer) -> bytes:
+    """Puts printers in the order of their names, in Python and in SQL alike."""
+    return f"{printer.name.casefold()}\0{printer.id}".encode()
 
 
 def _listed(value: Any) -> list[Any]:

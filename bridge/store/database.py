@@ -1,6 +1,6 @@
 """What the store needs of a database."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
@@ -11,6 +11,15 @@ class StoreError(BridgeError):
     """The state cannot be read or written."""
 
 
+class NoState(StoreError):
+    """No bridge has run on it yet."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name}: there is no state yet; run printer-bridge sync or run first, or name it with --state"
+        )
+
+
 class Database(Protocol):
     """Runs SQL with ? for parameters, from any thread. Every method raises `StoreError`."""
 
@@ -19,18 +28,35 @@ class Database(Protocol):
 
     def rows(self, sql: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]: ...
 
-    def stream(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[tuple[Any, ...]]:
-        """Like `rows`, without holding them all in memory."""
-
     def each(self, sql: str, parameter_sets: Iterable[Sequence[Any]]) -> None: ...
 
     def transaction(self) -> AbstractContextManager[None]:
         """Makes the statements within it one atomic write."""
 
-    def acquire(self) -> bool:
-        """Becomes the one writer of the printers, until `close`; false if another process is."""
-
-    def is_held(self) -> bool:
-        """Whether another process is the writer."""
-
     def close(self) -> None: ...
+
+
+class Lease(Protocol):
+    """The right to write a site's printers and directories, which one process has at a time."""
+
+    def take(self) -> bool:
+        """Has it from now on, until it is released or lost; false if another process has it."""
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether we are sure to have it at this moment. Asks nobody."""
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether we have learnt that another process has taken it from us."""
+
+    def is_taken(self) -> bool:
+        """By any process."""
+
+    def has_standby(self) -> bool:
+        """Whether another process is waiting to take it."""
+
+    def writing(self) -> AbstractContextManager[None]:
+        """A transaction that raises `StoreError`, and changes nothing, unless the lease is ours when it ends."""
+
+    def release(self) -> None: ...

@@ -6,12 +6,15 @@ A field that is added to a dataclass needs a default, so that documents from ear
 import json
 import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from bridge.record.attributes import Attributes
 from bridge.record.dossier import CatalogStamp, Dossier, Route
 from bridge.record.printer import STRUCTURED, Origin, shared
 from bridge.record.sighting import Login, Sighting
+from bridge.store.database import StoreError
 
 _ENCODER = json.JSONEncoder(
     separators=(",", ":"),
@@ -41,6 +44,15 @@ def pack_attributes(attributes: Attributes) -> bytes:
 def unpack_attributes(packed: bytes) -> Attributes:
     attributes: Attributes = json.loads(zlib.decompress(packed))
     return attributes
+
+
+@contextmanager
+def readable(state: str, what: str) -> Iterator[None]:
+    """Turns a failure to load a document into a `StoreError`."""
+    try:
+        yield
+    except (ValueError, TypeError, KeyError, AttributeError, zlib.error):
+        raise StoreError(f"{state}: {what} is damaged; restore the state from a backup") from None
 
 
 def _sighting(document: dict[str, Any]) -> Sighting:

@@ -17,14 +17,29 @@ STEPS: tuple[tuple[str, ...], ...] = (
     ),
 )
 
+# What each step adds in a database that several bridges share.
+SHARED_STEPS: dict[int, tuple[str, ...]] = {
+    1: (
+        "CREATE TABLE leases (site TEXT PRIMARY KEY, epoch BIGINT NOT NULL, expires DOUBLE PRECISION NOT NULL)",
+        "CREATE TABLE sites (site TEXT PRIMARY KEY, counted DOUBLE PRECISION NOT NULL, "
+        "silent DOUBLE PRECISION NOT NULL, poll_interval DOUBLE PRECISION NOT NULL, grace DOUBLE PRECISION NOT NULL)",
+        # A forgotten printer keeps its row, with no status, so that other sites learn of it.
+        "CREATE TABLE listing (id TEXT PRIMARY KEY, site TEXT NOT NULL, revision BIGINT NOT NULL, "
+        "rank BYTEA NOT NULL, status TEXT, words TEXT NOT NULL)",
+        "CREATE INDEX listing_by_revision ON listing (site, revision)",
+        "CREATE INDEX listing_by_rank ON listing (rank)",
+        "CREATE INDEX printers_by_site ON printers (site, id)",
+    ),
+}
 
-def migrate(database: Database) -> None:
+
+def migrate(database: Database, shared: bool = False) -> None:
     """Brings an empty or older state to the current format, all at once or not at all."""
     with database.transaction():
         database.rows("CREATE TABLE IF NOT EXISTS bridge_format (version INTEGER NOT NULL)")
         version = _format_of(database)
-        for step in STEPS[version:]:
-            for statement in step:
+        for number, step in enumerate(STEPS[version:], version + 1):
+            for statement in (*step, *(SHARED_STEPS.get(number, ()) if shared else ())):
                 database.rows(statement)
         if version < len(STEPS):
             database.rows("INSERT INTO bridge_format VALUES (?)", (len(STEPS),))

@@ -3,18 +3,19 @@
 import json
 import secrets
 import time
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bridge.record.attributes import Attributes
 from bridge.record.dossier import Dossier
+from bridge.record.errors import ConfigError
 from bridge.record.history import Event
 from bridge.store import documents
-from bridge.store.database import Database, StoreError
+from bridge.store.database import Database, Lease, NoState, StoreError
+from bridge.store.file_lease import FileLease
+from bridge.store.sites import ROWS_AT_ONCE, Sites
 from bridge.store.sqlite import SqliteDatabase
 
 MAX_EVENTS = 200_000  # of one site
@@ -29,6 +30,7 @@ class Batch:
     seen: Mapping[str, float] = field(default_factory=dict)
     forgotten: Sequence[str] = ()
     events: Sequence[Event] = ()
+    papers: Mapping[str, Any] = field(default_factory=dict)  # by topic
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,19 +45,34 @@ class Request:
 class Store:
     """One site's view of the state. Safe to call from any thread. Every method raises `StoreError`."""
 
-    def __init__(self, database: Database, site: str) -> None:
+    def __init__(self, database: Database, site: str, lease: Lease, sites: Sites | None = None) -> None:
         self.database = database
         self.site = site
+        self.lease = lease
+        self.sites = sites  # None unless other sites may share the state
 
     def close(self) -> None:
+        self.lease.release()
         self.database.close()
+        if self.sites:
+            self.sites.database.close()
+
+    def of_site(self, site: str) -> "Store":
+        """The view of another site of a shared state. It uses this store's connection, and is not to be closed."""
+        return _shared_store(self.sites, site) if self.sites and site != self.site else self
+
+    def for_next_term(self) -> "Store":
+        """The same view with a new lease, in place of this one's, which is released."""
+        self.lease.release()
+        return _shared_store(self.sites, self.site) if self.sites else self
 
     def hold(self) -> None:
         """Makes this process the one that writes printers."""
-        if not self.database.acquire():
+        if not self.lease.take():
+            what, other = (f"the site {self.site} ", "site") if self.sites else ("", "state")
             raise StoreError(
-                f"{self.database.name}: is in use by a running printer-bridge service or sync; "
-                "stop that first, or name another state"
+                f"{self.database.name}: {what}is in use by a running printer-bridge service or sync; "
+                f"stop that first, or name another {other}"
             )
 
     def owner_token(self) -> str:
@@ -66,24 +83,32 @@ class Store:
         return str(self.paper("owner"))
 
     def dossiers(self) -> Iterator[Dossier]:
-        for printer_id, text in self.database.stream("SELECT id, dossier FROM printers ORDER BY id"):
-            with self._readable(f"the record of printer {printer_id}"):
+        """This site's. A state that is not shared has no others, though they may bear the site's former name."""
+        for printer_id, text in self._of_our_printers("dossier"):
+            with documents.readable(self.database.name, f"the record of printer {printer_id}"):
                 dossier = documents.load_dossier(text)
             yield dossier
 
     def attributes(self, printer_id: str) -> Attributes:
         """Every IPP attribute that the printer last reported."""
         found = self.database.rows("SELECT packed FROM attributes WHERE id = ?", (printer_id,))
-        with self._readable(f"the attributes of printer {printer_id}"):
+        with documents.readable(self.database.name, f"the attributes of printer {printer_id}"):
             return documents.unpack_attributes(found[0][0]) if found else {}
+
+    def all_attributes(self) -> dict[str, bytes]:
+        """Of this site's printers, packed."""
+        return dict(self._of_our_printers("packed", "JOIN attributes USING (id)"))
 
     def last_seen(self, printer_id: str) -> float | None:
         found = self.database.rows("SELECT time FROM seen WHERE id = ?", (printer_id,))
         return float(found[0][0]) if found else None
 
+    def all_seen(self) -> dict[str, float]:
+        return dict(self._of_our_printers("time", "JOIN seen USING (id)"))
+
     def save(self, batch: Batch) -> None:
         printers = [(each.id, each.site, documents.dump(each)) for each in batch.dossiers]
-        with self.database.transaction():
+        with self.lease.writing():
             self.database.each(
                 "INSERT INTO printers VALUES (?, ?, ?) "
                 "ON CONFLICT (id) DO UPDATE SET site = excluded.site, dossier = excluded.dossier",
@@ -99,6 +124,13 @@ class Store:
             self.database.each("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?)", map(astuple, batch.events))
             for table in ("printers", "attributes", "seen"):
                 self.database.each(f"DELETE FROM {table} WHERE id = ?", [(each,) for each in batch.forgotten])
+            for topic, body in batch.papers.items():
+                self.database.rows(
+                    "INSERT INTO papers VALUES (?, ?, ?) ON CONFLICT (site, topic) DO UPDATE SET body = excluded.body",
+                    (self.site, topic, documents.dump(body)),
+                )
+            if self._is_shared and self.sites and (batch.dossiers or batch.forgotten):
+                self.sites.note_changes(self.site, batch.dossiers, batch.forgotten)
 
     def history(self, printer_id: str | None, since: float, limit: int) -> list[Event]:
         """The latest events, of one printer or of all, oldest first."""
@@ -110,20 +142,26 @@ class Store:
         """Drops this site's events that are older than `retention` seconds, or beyond the latest `MAX_EVENTS`."""
         query = "SELECT time FROM history WHERE site = ? ORDER BY time DESC LIMIT 1 OFFSET ?"
         oldest = max([time.time() - retention, *(row[0] for row in self.database.rows(query, (self.site, MAX_EVENTS)))])
-        self.database.rows("DELETE FROM history WHERE site = ? AND time <= ?", (self.site, oldest))
+        with self.lease.writing():
+            self.database.rows("DELETE FROM history WHERE site = ? AND time <= ?", (self.site, oldest))
+
+    def all_events(self) -> list[Event]:
+        """This site's."""
+        where, site = ("WHERE site = ?", [self.site]) if self._is_shared else ("", [])
+        return [Event(*row) for row in self.database.rows(f"SELECT * FROM history {where} ORDER BY time", site)]
 
     def paper(self, topic: str) -> Any:
         """What was last filed under a topic; None if nothing was."""
         found = self.database.rows("SELECT body FROM papers WHERE site = ? AND topic = ?", (self.site, topic))
-        with self._readable(f'the entry "{topic}"'):
+        with documents.readable(self.database.name, f'the entry "{topic}"'):
             return json.loads(found[0][0]) if found else None
 
+    def all_papers(self) -> dict[str, Any]:
+        topics = self.database.rows("SELECT topic FROM papers WHERE site = ?", (self.site,))
+        return {topic: self.paper(topic) for (topic,) in topics}
+
     def file(self, topic: str, body: Any) -> None:
-        with self.database.transaction():
-            self.database.rows(
-                "INSERT INTO papers VALUES (?, ?, ?) ON CONFLICT (site, topic) DO UPDATE SET body = excluded.body",
-                (self.site, topic, documents.dump(body)),
-            )
+        self.save(Batch(papers={topic: body}))
 
     def submit(self, action: str, subject: str) -> Request:
         request = Request(secrets.token_hex(8), action, subject)
@@ -137,28 +175,49 @@ class Store:
     def dismiss(self, request: Request) -> None:
         self.database.rows("DELETE FROM requests WHERE id = ?", (request.id,))
 
-    @contextmanager
-    def _readable(self, what: str) -> Iterator[None]:
-        try:
-            yield
-        except (ValueError, TypeError, KeyError, AttributeError, zlib.error):
-            raise StoreError(f"{self.database.name}: {what} is damaged; restore the state from a backup") from None
+    @property
+    def _is_shared(self) -> bool:
+        """A scratch store is not, though it sees the other sites."""
+        return self.sites is not None and self.sites.database is self.database
+
+    def _of_our_printers(self, column: str, join: str = "") -> Iterator[tuple[Any, Any]]:
+        """A few at a time, so that other threads have their turn."""
+        where, site = ("AND site = ?", [self.site]) if self._is_shared else ("", [])
+        query, after = f"SELECT id, {column} FROM printers {join} WHERE id > ? {where} ORDER BY id LIMIT ?", ""
+        while found := self.database.rows(query, [after, *site, ROWS_AT_ONCE]):
+            yield from found
+            after = found[-1][0]
 
 
-def open_store(state: Path, site: str, *, create: bool = True) -> Store:
-    if not create and not state.exists():
-        raise StoreError(
-            f"{state}: there is no state yet; run printer-bridge sync or run first, or name it with --state"
-        )
-    return Store(SqliteDatabase(state), site)
+def open_store(
+    state: Path | str | None, site: str, *, create: bool = True, password: Callable[[], str | None] = lambda: None
+) -> Store:
+    """`state` is a file, a PostgreSQL URL, or None for a store in memory."""
+    if isinstance(state, str):
+        return _open_postgres(state, site, create, password)
+    if state and not create and not state.exists():
+        raise NoState(str(state))
+    database = SqliteDatabase(state)
+    return Store(database, site, FileLease(database))
 
 
-def scratch_store(state: Path | None, site: str) -> Store:
-    """A store in memory that starts as a copy of `state`, if there is one."""
-    if state is None or not state.exists():
-        return Store(SqliteDatabase(None), site)
-    original = SqliteDatabase(state)
+def _open_postgres(url: str, site: str, create: bool, password: Callable[[], str | None]) -> Store:
     try:
-        return Store(original.copy(), site)
-    finally:
-        original.close()
+        from bridge.store.postgres import PostgresDatabase
+    except ImportError:
+        raise ConfigError(
+            "state: PostgreSQL needs psycopg; in the project's folder, run pip install '.[postgres]'"
+        ) from None
+    database = PostgresDatabase(url, password)
+    try:
+        database.prepare(create)
+    except StoreError:
+        database.close()
+        raise
+    return _shared_store(Sites(database), site)
+
+
+def _shared_store(sites: Sites, site: str) -> Store:
+    from bridge.store.row_lease import RowLease
+
+    return Store(sites.database, site, RowLease(sites.database, site), sites)

@@ -140,10 +140,10 @@ class DirectorySession(Protocol):
         Raises `BridgeError` unless the read was whole.
         """
 
-    def apply(self, changes: Sequence[Change]) -> Mapping[str, str]:
+    def apply(self, changes: Sequence[Change], check: Callable[[], None] = ...) -> Mapping[str, str]:
         """Makes the changes in order, and returns the cause for each key that the server refused.
 
-        Raises `BridgeError` if the connection fails.
+        Calls `check` before each write, and lets it raise. Raises `BridgeError` if the connection fails.
         """
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import threading
-from collections import Counter, defaultdict
+from collections import ChainMap, Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -14,11 +14,13 @@ from bridge.record.attributes import Attributes
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
 from bridge.record.sighting import Sighting
-from bridge.store.store import Store, scratch_store
+from bridge.record.views import names_attributes
+from bridge.store.store import Store, open_store
 from bridge.sync.asking import Asker
 from bridge.sync.contracts import Directory, Owner, Standing
-from bridge.sync.directories import Options, Result, sync_directory
+from bridge.sync.directories import FILTERS_TOPIC, Options, Result, sync_directory
 from bridge.sync.fleet import Fleet
+from bridge.sync.guests import Guests
 from bridge.sync.health import Health, cause_of
 from bridge.sync.inlets import Inlet, listen_awhile
 from bridge.sync.intake import keep_only_sources, read_source, take
@@ -38,12 +40,16 @@ MAX_UNANSWERED = 1000  # that the status names
 class Cycle:
     """The steps, which `sync_once` takes in order and the service takes whenever each is due."""
 
-    def __init__(self, setup: Setup, store: Store, client: IppClient, clock: SilenceClock) -> None:
+    def __init__(
+        self, setup: Setup, store: Store, client: IppClient, clock: SilenceClock, health: Health | None = None
+    ) -> None:
         self.store = store
         self.owner = Owner(store.site, store.owner_token())
         self.fleet = Fleet(store, setup.policy)
+        self.guests = Guests(self.fleet)
+        self.printers = ChainMap(self.fleet.printers, self.guests.printers)  # all that may be published here
         self.poller = Poller(self.fleet, Asker(client, setup.table, setup.zones), clock, setup.grace)
-        self.health = Health()
+        self.health = health or Health()
         self.syncs: Counter[tuple[str, str]] = Counter()  # by directory, and "ok" or "failed"
         self.writes: Counter[tuple[str, str]] = Counter()  # by directory, and "added", "changed" or "deleted"
         self._absent: dict[str, dict[str, tuple[Standing, str]]] = {}
@@ -51,7 +57,11 @@ class Cycle:
         self.configure(setup)
 
     def configure(self, setup: Setup) -> None:
-        """Takes a setup, at the start or in place of another."""
+        """Takes a setup, at the start or in place of another. Raises `StoreError`, having changed nothing."""
+        filters = [*(plan.filter for plan in setup.links), *(plan.filter for plan in setup.directories)]
+        if any(map(names_attributes, (*filters, *(rule.filter for rule in setup.rules)))):
+            self.fleet.keep_attributes()
+        self.guests.configure(filters)
         self.setup = setup
         self.publisher = setup.publisher(self.owner)
         self.directories = [(plan.open(self.publisher), plan.filter) for plan in setup.directories]
@@ -64,6 +74,20 @@ class Cycle:
         self.health.keep_only("source", {source.name for source in setup.sources})
         keep_only_sources(self.poller, setup.has_source)
         self.fleet.follow_policy()
+        if self.store.sites:
+            self.fleet.file(FILTERS_TOPIC, {directory.name: condition for directory, condition in self.directories})
+
+    def attributes(self, printer_id: str) -> Attributes:
+        """Of any site's printer."""
+        if printer_id in self.fleet.printers:
+            return self.fleet.attributes(printer_id)
+        held = self.guests.attributes(printer_id)
+        return self.store.attributes(printer_id) if held is None else held
+
+    async def show_life(self) -> None:
+        """To the other sites. Raises `StoreError`."""
+        if (sites := self.store.sites) and self.store.lease.is_ours:
+            await in_thread(lambda: sites.show_life(self.store.site, self.setup.poll_interval, self.setup.grace))
 
     async def sweep(self, jobs: Iterable[Job]) -> None:
         waiting = iter(list(jobs))
@@ -86,9 +110,7 @@ class Cycle:
 
         def work() -> Result:
             with self._updating[directory.name]:
-                return sync_directory(
-                    directory, condition, printers.values(), self.fleet.attributes, self.store, options
-                )
+                return sync_directory(directory, condition, printers.values(), self.attributes, self.store, options)
 
         try:
             result = await in_thread(work)
@@ -123,10 +145,14 @@ class Cycle:
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    fleet: Fleet
+    cycle: Cycle
     plans: dict[str, Plan | None]  # by directory; None where it failed
     status: Snapshot
     well: bool  # a stale printer is no failure; one on a list that has never answered is
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.cycle.fleet
 
 
 async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
@@ -137,23 +163,23 @@ async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
         await cycle.sweep([*cycle.fleet.dossiers, *cycle.poller.strays])
     await cycle.meter_all()
     store.trim_history(setup.history_retention)
+    if not options.dry_run:
+        await cycle.show_life()
+    await cycle.guests.catch_up()
     await cycle.fleet.save()  # before any directory learns an id that a crash could lose
     plans = await asyncio.gather(
-        *(
-            cycle.update(directory, condition, cycle.fleet.printers, options)
-            for directory, condition in cycle.directories
-        )
+        *(cycle.update(directory, condition, cycle.printers, options) for directory, condition in cycle.directories)
     )
     status = cycle.snapshot(inlets)
     write_status(store, status)
     names = [directory.name for directory, _ in cycle.directories]
     missing = any(not stray.sighting.fleeting for stray in cycle.poller.strays.values())
-    return Report(cycle.fleet, dict(zip(names, plans, strict=True)), status, cycle.health.well and not missing)
+    return Report(cycle, dict(zip(names, plans, strict=True)), status, cycle.health.well and not missing)
 
 
 async def ask_one(setup: Setup, sighting: Sighting, site: str) -> tuple[Printer, Attributes]:
     """One printer's record and attributes, made as the cycle makes them but stored nowhere. Raises `BridgeError`."""
-    with closing(scratch_store(None, site)) as store:
+    with closing(open_store(None, site)) as store:
         async with IppClient(setup.timeout) as client:
             cycle = Cycle(replace(setup, manual_approval=False), store, client, SilenceClock())
             take(cycle.poller, sighting)

@@ -4,15 +4,17 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from bridge.record.attributes import Attributes
-from bridge.record.errors import Withheld
+from bridge.record.errors import BridgeError, Withheld
 from bridge.record.printer import Printer
 from bridge.record.uri import is_loopback
+from bridge.record.views import names_site, passes
 from bridge.store.store import Store
 from bridge.sync.contracts import Directory
 from bridge.sync.placement import NotMeant, place
 from bridge.sync.plan import MAX_DELETED_PERCENT, Plan, make_plan
 
 MAX_REFUSALS_SHOWN = 5
+FILTERS_TOPIC = "directories"  # the paper in which a site tells the others which directories it writes
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,13 +42,21 @@ def sync_directory(
     options: Options,
 ) -> Result:
     """Blocks. Raises `BridgeError`, having changed nothing, unless the directory could be read whole."""
+
+    def check_lease() -> None:
+        if not store.lease.is_ours:
+            raise BridgeError("is not written while this bridge lacks its site's lease")
+
+    writers = _writers(directory.name, store) if names_site(condition) else {}
     with directory.connect() as session:
         present = session.read(options.adopt)
         wanted, absent = {}, {}
         for printer in printers:
             try:
-                published = place(printer, [condition], attributes, loopback=is_loopback(directory.host))
-                wanted[printer.id] = session.entry(published)
+                loopback = is_loopback(directory.host)
+                published = place(printer, [condition], attributes, loopback=loopback, site=store.site)
+                if not _is_left_to_another(printer, store.site, writers, attributes):
+                    wanted[printer.id] = session.entry(published)
             except NotMeant:
                 pass
             except Withheld as reason:
@@ -56,7 +66,7 @@ def sync_directory(
         plan = make_plan(present, wanted.values(), held, confirmed)
         if {entry.key for entry in plan.held} != held:
             store.file(f"held {directory.name}", [entry.key for entry in plan.held])
-        refused = session.apply(plan.changes) if plan.changes and not options.dry_run else {}
+        refused = session.apply(plan.changes, check_lease) if plan.changes and not options.dry_run else {}
     absent |= {printer_id: refused[entry.key] for printer_id, entry in wanted.items() if entry.key in refused}
     warning = _note_losses(directory, store, plan, {entry.key for entry in present}, refused)
     return Result(plan, _problems(directory.name, plan, refused), absent, warning)
@@ -64,6 +74,23 @@ def sync_directory(
 
 def held_keys(store: Store, directory_name: str) -> set[str]:
     return set(store.paper(f"held {directory_name}") or ())
+
+
+def _writers(directory_name: str, store: Store) -> dict[str, str | None]:
+    """The other sites that name a directory, each with its filter."""
+    others = [site for site in store.sites.states() if site != store.site] if store.sites else []
+    papers = {site: store.of_site(site).paper(FILTERS_TOPIC) or {} for site in others}
+    return {site: filters[directory_name] for site, filters in papers.items() if directory_name in filters}
+
+
+def _is_left_to_another(
+    printer: Printer, site: str, writers: Mapping[str, str | None], attributes: Callable[[str], Attributes]
+) -> bool:
+    """Of the sites whose filters take a printer, its own writes its entry, else the first by name."""
+    return printer.site != site and any(
+        (other == printer.site or (other < site and names_site(condition))) and passes(printer, condition, attributes)
+        for other, condition in writers.items()
+    )
 
 
 def _note_losses(

@@ -27,13 +27,20 @@ class Verdict:
 
 
 def verdicts(
-    printer: Printer, setup: Setup, status: Snapshot, attributes: Callable[[str], Attributes], brief: bool = False
+    printer: Printer,
+    site: str,
+    setup: Setup,
+    status: Snapshot,
+    attributes: Callable[[str], Attributes],
+    brief: bool = False,
 ) -> Iterator[Verdict]:
-    """One for each protocol on each link, then one for each directory. `brief` leaves out the notes on adverts."""
+    """One for each protocol on each link of `site`, then one for each directory. `brief` leaves out adverts' notes."""
     publisher = setup.publisher(None)
     for outlet in status.outlets if status.serving else outlets_of(setup.links, {}):
         try:
-            published = place(printer, outlet.filters, attributes, loopback=outlet.loopback, where=outlet.place)
+            published = place(
+                printer, outlet.filters, attributes, loopback=outlet.loopback, where=outlet.place, site=site
+            )
             notes = () if brief else setup.protocols[outlet.protocol].advert(published, publisher).notes
         except Withheld as reason:
             yield Verdict(outlet.place, Standing.WITHHELD, str(reason))
@@ -45,7 +52,7 @@ def verdicts(
     for plan in setup.directories:
         directory = plan.open(publisher)
         try:
-            place(printer, [plan.filter], attributes, loopback=is_loopback(directory.host))
+            place(printer, [plan.filter], attributes, loopback=is_loopback(directory.host), site=site)
         except Withheld as reason:
             yield Verdict(directory.name, Standing.WITHHELD, str(reason))
         else:

@@ -47,7 +47,9 @@ class Fleet:
         self._by_address: dict[str, dict[tuple[int, str], str]] = defaultdict(dict)  # and then by port and path
         self._by_claim: dict[str | None, set[str]] = defaultdict(set)
         self._rules: str | None = store.paper("rules")
-        self._unsaved_rules: str | None = None
+        self._seen = store.all_seen()
+        self._attributes: dict[str, bytes] | None = None  # packed, if they are kept in memory
+        self._unsaved_papers: dict[str, object] = {}
         self._unsaved: dict[str, Dossier | None] = {}  # None if it is to be deleted
         self._unsaved_attributes: dict[str, bytes] = {}
         self._unsaved_seen: dict[str, float] = {}
@@ -78,6 +80,9 @@ class Fleet:
         """The id of the printer that is published under a UUID."""
         return self._uuid_holders.get(uuid) if uuid else None
 
+    def is_free(self, name: str) -> bool:
+        return self._names.is_free(name, "")
+
     def sighting_refs(self) -> Iterable[SightingRef]:
         return self._by_sighting.keys()
 
@@ -87,14 +92,27 @@ class Fleet:
         return self._by_claim.get(claim, set()) if claim else set()
 
     def attributes(self, printer_id: str) -> Attributes:
-        packed = self._unsaved_attributes.get(printer_id)
-        return unpack_attributes(packed) if packed else self.store.attributes(printer_id)
+        if packed := (self._attributes or self._unsaved_attributes).get(printer_id):
+            return unpack_attributes(packed)
+        return self.store.attributes(printer_id) if self._attributes is None else {}
+
+    def keep_attributes(self) -> None:
+        """In memory from now on, for filters that must go on working while the store is away."""
+        if self._attributes is None:
+            self._attributes = self.store.all_attributes() | self._unsaved_attributes
 
     def last_seen(self, printer_id: str) -> float:
-        return self._unsaved_seen.get(printer_id) or self.store.last_seen(printer_id) or 0
+        return self._seen.get(printer_id, 0)
 
     def mark_seen(self, printer_id: str) -> None:
-        self._unsaved_seen[printer_id] = time.time()
+        self._seen[printer_id] = self._unsaved_seen[printer_id] = time.time()
+
+    def is_saved(self, printer_id: str) -> bool:
+        return printer_id not in self._unsaved
+
+    def file(self, topic: str, body: object) -> None:
+        """A paper that is saved together with the printers."""
+        self._unsaved_papers[topic] = body
 
     def put(self, dossier: Dossier, attributes: Attributes | None = None) -> None:
         """Adds or replaces a dossier. A gone printer keeps the name and settings that it last had."""
@@ -107,6 +125,8 @@ class Fleet:
             return
         if attributes is not None:
             self._unsaved_attributes[dossier.id] = pack_attributes(attributes)
+            if self._attributes is not None:
+                self._attributes[dossier.id] = self._unsaved_attributes[dossier.id]
         before = self.printers.get(dossier.id)
         if old:
             self._leave(old)
@@ -118,13 +138,16 @@ class Fleet:
     def forget(self, printer_id: str) -> None:
         self._leave(self.dossiers.pop(printer_id))
         self._unsaved[printer_id] = None
+        for kept in (self._seen, self._attributes or {}):
+            kept.pop(printer_id, None)
         self._tell(printer_id, self.printers.pop(printer_id))
 
     def follow_policy(self) -> None:
         """Applies the rules to every printer again, if they are not the ones that the store was written under."""
         rules = repr((self.policy.rules, self.policy.manual_approval))
         if self._rules != rules:
-            self._rules = self._unsaved_rules = rules
+            self._rules = rules
+            self.file("rules", rules)
             for dossier in list(self.dossiers.values()):
                 self.put(dossier)
 
@@ -144,20 +167,17 @@ class Fleet:
     async def save(self) -> None:
         """Writes what has changed. If that raises `StoreError`, the next call writes it all the same."""
         dossiers, attributes, seen = dict(self._unsaved), dict(self._unsaved_attributes), dict(self._unsaved_seen)
-        rules = self._unsaved_rules
-        if dossiers or seen:
+        papers = dict(self._unsaved_papers)
+        if dossiers or seen or papers:
             forgotten = [printer_id for printer_id, dossier in dossiers.items() if dossier is None]
-            batch = Batch(
-                list(filter(None, dossiers.values())), attributes, seen, forgotten, list(self._unsaved_events)
-            )
+            events = list(self._unsaved_events)
+            batch = Batch(list(filter(None, dossiers.values())), attributes, seen, forgotten, events, papers)
             await in_thread(lambda: self.store.save(batch))
-            del self._unsaved_events[: len(batch.events)]
+            del self._unsaved_events[: len(events)]
             _remove_saved(self._unsaved, dossiers)
             _remove_saved(self._unsaved_attributes, attributes)
             _remove_saved(self._unsaved_seen, seen)
-        if rules and self._unsaved_rules == rules:
-            await in_thread(lambda: self.store.file("rules", rules))
-            self._unsaved_rules = None
+            _remove_saved(self._unsaved_papers, papers)
 
     def _tell(self, printer_id: str, old: Printer | None) -> None:
         new = self.printers.get(printer_id)

@@ -29,14 +29,18 @@ def hide(fleet: Fleet, printer_id: str) -> None:
 ORDERS: dict[str, Callable[[Fleet, str], None]] = {"approve": approve, "hide": hide, "forget": Fleet.forget}
 
 
-def give_order(store: Store, policy: Policy, action: str, printer_id: str) -> None:
-    """Returns when the order has been carried out and saved."""
-    if store.database.acquire():
-        fleet = Fleet(store, policy)
-        ORDERS[action](fleet, printer_id)
-        asyncio.run(fleet.save())
+def give_order(store: Store, policy: Policy, action: str, printer: Printer) -> None:
+    """Returns when the order has been carried out and saved. Only a printer's own site can carry it out."""
+    home = store.of_site(printer.site)
+    if home.lease.is_taken():
+        send_to_service(home, action, printer.id)
+    elif home is not store:
+        raise BridgeError(f"no bridge of the site {printer.site} is running; give the order with that site's config")
     else:
-        send_to_service(store, action, printer_id)
+        store.hold()
+        fleet = Fleet(store, policy)
+        ORDERS[action](fleet, printer.id)
+        asyncio.run(fleet.save())
 
 
 def send_to_service(store: Store, action: str, subject: str) -> None:
@@ -63,7 +67,8 @@ def find_printer(printers: Collection[Printer], words: str, unanswered: Collecti
     if not found:
         raise BridgeError(f'no printer goes by "{words}"; printer-bridge list shows their names and ids')
     if len(found) > 1:
-        some = ", ".join(f"{each.name} ({each.id})" for each in found[:5])
+        spread = len({each.site for each in found}) > 1
+        some = ", ".join(f"{each.name} ({each.id}{f', at {each.site}' if spread else ''})" for each in found[:5])
         raise BridgeError(f'"{words}" fits {len(found)} printers; give the id of one: {some}')
     return found[0]
 

@@ -41,13 +41,21 @@ class Outlets:
         self._cycle = cycle
         self._stirred = asyncio.Event()
         self._changed: dict[str, None] = {}  # printer ids, in order
-        cycle.fleet.watchers.append(lambda printer_id: self.review([printer_id]))
+        self._deferred: set[str] = set()  # until the lease is ours again
+        for watchers in (cycle.fleet.watchers, cycle.guests.watchers):
+            watchers.append(lambda printer_id: self.review([printer_id]))
 
     def review(self, printer_ids: Iterable[str] | None = None) -> None:
         """Has the adverts of these printers, or of all, made again. A responder ignores one that has not changed."""
         if self.open:
-            self._changed.update(dict.fromkeys(self._cycle.fleet.printers if printer_ids is None else printer_ids))
+            self._changed.update(dict.fromkeys(self._cycle.printers if printer_ids is None else printer_ids))
             self._stirred.set()
+
+    def resume(self) -> None:
+        """Tells the responders what was kept from them while the lease had lapsed."""
+        if self._deferred and self._cycle.store.lease.is_ours:
+            self.review(self._deferred)
+            self._deferred = set()
 
     async def feed(self, channel: Channel) -> None:
         while True:
@@ -69,21 +77,24 @@ class Outlets:
     def hear(self, name: str, outcome: Outcome) -> None:
         """Takes a responder's word, unless the printer has been withdrawn since."""
         outlet = self.open.get(name)
-        if outlet and outcome.printer_id in outlet.given and outcome.printer_id in self._cycle.fleet.printers:
+        if outlet and outcome.printer_id in outlet.given and outcome.printer_id in self._cycle.printers:
             self._note(outlet, outcome)
 
     def _order(
         self, outlet: Outlet, printer_id: str, built: dict[tuple[str, bool], Advert]
     ) -> Advert | Withdrawal | None:
         """What the responder is to be told of a printer. `built` has its adverts so far, for other links to share."""
-        printer = self._cycle.fleet.printers.get(printer_id)
+        printer = self._cycle.printers.get(printer_id)
+        if self._must_wait(outlet, printer_id, printer):
+            self._deferred.add(printer_id)
+            return None
         try:
             if printer is None:
                 raise NotMeant("it was forgotten")
             advert = self._advert(outlet, printer, built)
         except NotMeant:
             outlet.exceptions.pop(printer_id, None)
-            goodbye = not (printer and outlet.plan.place in printer.sources)
+            goodbye = not (printer and self._is_ours(printer) and outlet.plan.place in printer.sources)
         except Exception as error:
             goodbye = not isinstance(error, _StandBy)
             reason = str(error) if isinstance(error, Withheld) else cause_of(error, printer_id)
@@ -96,12 +107,30 @@ class Outlets:
         if printer_id not in outlet.given:
             return None
         outlet.given.remove(printer_id)
-        return Withdrawal(goodbye)
+        return Withdrawal(goodbye and self._cycle.store.lease.is_ours)
+
+    def _must_wait(self, outlet: Outlet, printer_id: str, printer: Printer | None) -> bool:
+        """Without the lease a standby may be answering too, from the store. So we may only fall silent."""
+        if self._cycle.store.lease.is_ours or (printer and self._rival(outlet, printer)):
+            return False
+        return printer_id in outlet.given or not self._cycle.fleet.is_saved(printer_id)
+
+    def _is_ours(self, printer: Printer) -> bool:
+        return printer.site == self._cycle.store.site
+
+    def _rival(self, outlet: Outlet, printer: Printer) -> str | None:
+        plan = outlet.plan
+        reflector = self.reflectors.against(printer, plan.protocol, plan.interface) if self._is_ours(printer) else None
+        return outlet.rivals.against(printer) or reflector
 
     def _advert(self, outlet: Outlet, printer: Printer, built: dict[tuple[str, bool], Advert]) -> Advert:
         plan, cycle = outlet.plan, self._cycle
-        printer = place(printer, plan.filters, cycle.fleet.attributes, loopback=plan.loopback, where=plan.place)
-        if reason := outlet.rivals.against(printer) or self.reflectors.against(printer, plan.protocol, plan.interface):
+        printer = place(
+            printer, plan.filters, cycle.attributes, loopback=plan.loopback, where=plan.place, site=cycle.store.site
+        )
+        if not self._is_ours(printer) and (reason := cycle.guests.against(printer)):
+            raise Withheld(reason)
+        if reason := self._rival(outlet, printer):
             raise _StandBy(reason)
         kind = (plan.protocol, plan.loopback)
         if kind not in built:
@@ -109,13 +138,14 @@ class Outlets:
         return built[kind]
 
     def _note(self, outlet: Outlet, outcome: Outcome) -> None:
-        fleet, name = self._cycle.fleet, outlet.plan.place
+        cycle, name = self._cycle, outlet.plan.place
         before = outlet.exceptions.pop(outcome.printer_id, None)
         if outcome.standing is not Standing.PUBLISHED:
             outlet.exceptions[outcome.printer_id] = (outcome.standing, outcome.detail)
         detail = outcome.detail and f": {outcome.detail}"
         if outcome.standing is Standing.CONFLICT:
-            fleet.give_up_name(outcome.printer_id, outcome.name, f"in {name}{detail}")
+            cycle.fleet.give_up_name(outcome.printer_id, outcome.name, f"in {name}{detail}")
+            cycle.guests.give_up_name(outcome.printer_id, outcome.name)
         elif outcome.standing is not Standing.WAITING and before != outlet.exceptions.get(outcome.printer_id):
             level = logging.INFO if outcome.standing is Standing.PUBLISHED else logging.WARNING
-            log.log(level, "%s: %s in %s%s", fleet.printers[outcome.printer_id].name, outcome.standing, name, detail)
+            log.log(level, "%s: %s in %s%s", cycle.printers[outcome.printer_id].name, outcome.standing, name, detail)

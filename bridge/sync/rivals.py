@@ -9,6 +9,7 @@ from bridge.record.printer import Printer
 from bridge.record.uri import UriError, parse_uri
 from bridge.sync.contracts import Heard, Lost
 from bridge.sync.fleet import Fleet
+from bridge.sync.guests import Guests
 from bridge.sync.setup import on_link
 
 log = logging.getLogger(__name__)
@@ -25,7 +26,7 @@ class Rivals:
         self._adverts: dict[str, Heard] = {}
         self._by_clue: dict[str, set[str]] = defaultdict(set)
 
-    def hear(self, news: Heard | Lost, fleet: Fleet) -> set[str]:
+    def hear(self, news: Heard | Lost, fleet: Fleet, guests: Guests) -> set[str]:
         """Returns the ids of the printers for which this may change something."""
         concerned = []
         if old := self._adverts.pop(news.key, None):
@@ -39,11 +40,11 @@ class Rivals:
             self._adverts[news.key] = news
             for clue in _clues(news):
                 self._by_clue[clue].add(news.key)
-        return {printer_id for heard in concerned for printer_id in _printers(heard, fleet) if printer_id}
+        return {printer_id for heard in concerned for printer_id in _printers(heard, fleet, guests) if printer_id}
 
     def against(self, printer: Printer) -> str | None:
         """Why we stand by for a printer, if we do."""
-        for clue in (str(printer.uuid), *printer.uris):
+        for clue in (str(printer.published_uuid), *printer.uris):
             for key in self._by_clue.get(clue, ()):
                 mark = self._adverts[key].mark
                 return f"{f'the bridge {mark}' if mark else 'the printer itself'} publishes it here"
@@ -95,8 +96,9 @@ def _clues(heard: Heard) -> set[str]:
     return {*heard.uris, *filter(None, [heard.facts.get("uuid")])}
 
 
-def _printers(heard: Heard, fleet: Fleet) -> Iterator[str | None]:
-    yield fleet.publishing(heard.facts.get("uuid"))
+def _printers(heard: Heard, fleet: Fleet, guests: Guests) -> Iterator[str | None]:
+    uuid = heard.facts.get("uuid")
+    yield fleet.publishing(uuid) or guests.publishing(uuid)
     for text in heard.uris:
         try:
             uri = parse_uri(text)

@@ -59,7 +59,7 @@ def read_status(store: Store) -> Snapshot:
     if paper is None:
         return Snapshot()
     return Snapshot(
-        serving=paper["serving"] and store.database.is_held(),
+        serving=paper["serving"] and store.lease.is_taken(),
         parts=tuple(Part(**part | {"problems": tuple(part["problems"])}) for part in paper["parts"]),
         exceptions={
             place: {printer_id: (Standing(standing), detail) for printer_id, (standing, detail) in found.items()}

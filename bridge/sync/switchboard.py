@@ -132,7 +132,9 @@ class Switchboard:
         for name, order in list(self._open.items()):
             if wanted.get(name) != order:
                 is_up = order.link.name in self._links
-                self._channel.send(Close(name, goodbye=is_up and name not in wanted))
+                self._channel.send(
+                    Close(name, goodbye=is_up and name not in wanted and self._cycle.store.lease.is_ours)
+                )
                 self._forget(name)
                 cause = (
                     "is opened again"
@@ -217,7 +219,7 @@ class Switchboard:
                     self.inlets[name].hear(news)
                 outlet = self.outlets.open.get(on_link(protocol, interface))
                 if outlet and not self._cycle.setup.protocols[protocol].settles_rivals:
-                    self.outlets.review(outlet.rivals.hear(news, self._cycle.fleet))
+                    self.outlets.review(outlet.rivals.hear(news, self._cycle.fleet, self._cycle.guests))
 
 
 def _protocol_of(listener_place: str) -> str:

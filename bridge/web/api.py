@@ -20,7 +20,7 @@ async def printers(window: Window, request: web.Request) -> web.Response:
     selection = selection_in(request.query)
     offset = number_in(request.query, "offset", 0, 0, MAX_OFFSET)
     limit = number_in(request.query, "limit", DEFAULT_LIMIT, 1, MAX_LIMIT)
-    page = await window.select(selection.condition, selection.search, offset, limit)
+    page = await window.select(selection.as_search(), offset, limit)
     following = selection.url(request.path, offset=offset + limit, limit=limit) if offset + limit < page.total else None
     paging = {"total": page.total, "offset": offset, "limit": limit, "next": following}
     return await _tagged(request, lambda: paging | {"printers": [as_json(each) for each in page.printers]})
@@ -40,7 +40,9 @@ async def description(request: web.Request) -> web.Response:
 async def healthz(window: Window, _: web.Request) -> web.Response:
     parts = window.status().parts
     shown = [plain(part) | {"since": local_time(part.since)} for part in parts]
-    return _verdict(not any(part.problems for part in parts), parts=shown)
+    return _verdict(
+        not any(part.problems for part in parts), role="active" if window.is_active else "standby", parts=shown
+    )
 
 
 async def bare_healthz(window: Window) -> web.Response:

@@ -23,11 +23,11 @@ Labels = TypeVar("Labels", bound=tuple[str, ...])  # their values
 
 
 async def scrape(window: Window, _: web.Request) -> web.Response:
-    counts, live = await window.counts(), window.tallies()
+    own, live = window.own_printers(), window.tallies()
     # Copied here, since the loop goes on counting while the thread reads.
     packets = {place: dict(kinds) for place, kinds in live.packets.items()}
     tallies = Tallies(dict(live.polls), packets, dict(live.syncs), dict(live.writes))
-    moment = Moment(counts, tallies, window.status().parts, window.own_printers())
+    moment = Moment(window.is_active, tallies, window.status().parts, own)
     return web.Response(body=await in_thread(lambda: generate_latest(moment)), headers={"Content-Type": CONTENT_TYPE})
 
 
@@ -35,14 +35,16 @@ async def scrape(window: Window, _: web.Request) -> web.Response:
 class Moment(Collector):
     """The service as one scrape sees it. What can be is there at zero, so that `increase()` sees the first failure."""
 
-    counts: Mapping[str, int]
+    active: bool
     tallies: Tallies
     parts: Sequence[Part]
     printers: Sequence[Printer]
 
     def collect(self) -> Iterator[Metric]:
+        counts = Counter(each.status for each in self.printers)
+        yield _gauge("active", "1 if this bridge serves its site, 0 if it stands by.", "", {(): self.active})
         yield _gauge(
-            "printers", "Printers in the inventory.", "status", {(each,): self.counts.get(each, 0) for each in Status}
+            "printers", "Printers that this bridge asks.", "status", {(each,): counts[each] for each in Status}
         )
         polls = {(result,): self.tallies.polls.get(result, 0) for result in ("answered", "failed")}
         yield _counter("polls", "Times that a printer was asked.", "result", polls)

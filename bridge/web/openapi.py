@@ -91,7 +91,8 @@ def _schemas() -> Json:
     return records | {
         "Page": _object(total=_COUNT, offset=_COUNT, limit=_COUNT, next=following, printers=_list("Printer")),
         "Detail": _object(printer={"$ref": _SCHEMAS + "Printer"}, places=_list("Verdict")),
-        "Health": _object(ok={"type": "boolean"}, parts=_list("Part")) | {"required": ["ok"]},
+        "Health": _object(ok={"type": "boolean"}, role={"enum": ["active", "standby"]}, parts=_list("Part"))
+        | {"required": ["ok"]},
         "Error": _object(error=_TEXT),
     }
 

@@ -1,9 +1,11 @@
 """The pages for people, and the downloads."""
 
+from contextlib import suppress
 from functools import cache
 from http import HTTPStatus
 from importlib.resources import files
-from typing import Any
+from tempfile import SpooledTemporaryFile
+from typing import Any, BinaryIO, cast
 
 import jinja2
 import segno
@@ -13,15 +15,17 @@ from markupsafe import Markup
 from bridge.record.errors import Withheld
 from bridge.record.filters import FilterError, parse_filter
 from bridge.record.printer import Status
+from bridge.store.search import Page
 from bridge.sync.threads import in_thread
 from bridge.web import wording
 from bridge.web.api import NO_SUCH_PRINTER
 from bridge.web.grid import MARKS, grid_of
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS, number_in, selection_in
-from bridge.web.window import Page, Window
+from bridge.web.window import Window
 
 PAGE_SIZE = 50  # printers; with fifty links, as many cells as a browser lays out at once
 MAX_UNANSWERED_SHOWN = 200  # lines; a scan of a large network can leave thousands
+EXPORT_IN_MEMORY_OCTETS = 2**24  # a larger one waits in a temporary file
 
 # By the keys of `WRITERS`: the title, the file's name and its media type.
 DOWNLOADS = {
@@ -53,7 +57,7 @@ async def fleet(window: Window, request: web.Request) -> web.Response:
     try:
         if selection.filter:
             parse_filter(selection.filter)  # alone, so that the message quotes what was typed
-        page = await window.select(selection.condition, selection.search, offset, PAGE_SIZE)
+        page = await window.select(selection.as_search(), offset, PAGE_SIZE)
     except FilterError as error:
         page, mistake = Page(0, []), str(error)
     verdicts, counts = await window.grid(page.printers), await window.counts()
@@ -83,17 +87,33 @@ async def printer(window: Window, request: web.Request) -> web.Response:
 async def health(window: Window, _: web.Request) -> web.Response:
     status = window.status()
     parts = sorted(status.parts, key=lambda part: (not part.problems, part.kind, part.name))
-    return await _page(window, "health", parts=parts, unanswered=status.unanswered, most=MAX_UNANSWERED_SHOWN)
+    return await _page(
+        window,
+        "health",
+        parts=parts,
+        unanswered=status.unanswered,
+        most=MAX_UNANSWERED_SHOWN,
+        sites=await window.sites(),
+        active=window.is_active,
+    )
 
 
-async def export(window: Window, request: web.Request) -> web.Response:
+async def export(window: Window, request: web.Request) -> web.StreamResponse:
     form, selection = request.match_info["form"], selection_in(request.query)
     if form not in DOWNLOADS:
         raise web.HTTPNotFound(reason=f"There is no such export; there are {', '.join(DOWNLOADS)}.")
     _, name, media_type = DOWNLOADS[form]
-    body = await window.export(form, selection.condition, selection.search)
     headers = {"Content-Type": media_type, "Content-Disposition": f'attachment; filename="{name}"'}
-    return web.Response(body=body, headers=headers)
+    with SpooledTemporaryFile(EXPORT_IN_MEMORY_OCTETS) as file:
+        await window.export(form, selection.as_search(), cast(BinaryIO, file))
+        response = web.StreamResponse(headers=headers)
+        response.content_length = file.tell()
+        file.seek(0)
+        with suppress(ConnectionError):
+            await response.prepare(request)
+            while request.method == "GET" and (piece := file.read(2**18)):
+                await response.write(piece)
+    return response
 
 
 async def static(request: web.Request) -> web.Response:

@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Status
+from bridge.store.search import Search
 
 MAX_SEARCH_CHARACTERS = 200  # each word is looked for in every printer
 MAX_OFFSET = 10**9  # far beyond any inventory
@@ -30,6 +31,10 @@ class Selection:
             return f"(&{own}(status={self.status}))"
         return self.filter or (f"status={self.status}" if self.status else None)
 
+    def as_search(self) -> Search:
+        """Raises `FilterError`."""
+        return Search(self.condition, self.search)
+
     def url(self, path: str = "/", **changes: str | int) -> str:
         wanted = {"q": self.search, "filter": self.filter, "status": self.status} | changes
         query = urlencode({name: value for name, value in wanted.items() if value})
@@ -37,7 +42,7 @@ class Selection:
 
 
 def selection_in(query: Mapping[str, str]) -> Selection:
-    """Raises `QueryError`. The filter is left for the window to judge."""
+    """Raises `QueryError`. The filter is judged when it is used."""
     selection = Selection(*(query.get(name, "").strip() for name in ("q", "filter", "status")))
     if len(selection.search) > MAX_SEARCH_CHARACTERS:
         raise QueryError(f"q: is longer than {MAX_SEARCH_CHARACTERS} characters; search for fewer words")

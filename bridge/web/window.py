@@ -1,33 +1,27 @@
-"""All that the web pages may see of a running service. Nothing here changes it."""
+"""All that the web pages may see of a running bridge. Nothing here changes it."""
 
-import io
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import BinaryIO
 
 from bridge.config.model import Config
 from bridge.config.wiring import FORMS, advert_builder, export_of
+from bridge.record.attributes import Attributes
 from bridge.record.errors import Withheld
-from bridge.record.filters import parse_filter
 from bridge.record.history import Event
 from bridge.record.printer import Printer
 from bridge.record.reach import as_published
-from bridge.record.views import passes
-from bridge.sync.contracts import Advert
+from bridge.store.search import Page, Search, page_of
+from bridge.store.sites import Sites, SiteState
+from bridge.sync.contracts import Advert, Owner, Publisher
+from bridge.sync.duty import Duty
 from bridge.sync.explain import Verdict, verdicts
-from bridge.sync.service import Service
 from bridge.sync.status import Snapshot
 from bridge.sync.threads import in_thread
 
 MAX_EVENTS_SHOWN = 100
-
-_SEARCHED = ("name", "location", "make_and_model", "uri", "serial", "site", "tags", "addresses", "id", "uuid")
-
-
-@dataclass(frozen=True, slots=True)
-class Page:
-    total: int
-    printers: list[Printer]
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,80 +44,113 @@ class Tallies:
 
 
 class Window:
-    """The coroutines may raise `BridgeError`; for a bad filter, `FilterError`."""
+    """The inventory comes from a shared database while that can be reached, else from memory.
 
-    def __init__(self, config: Config, service: Service) -> None:
+    The coroutines may raise `BridgeError`.
+    """
+
+    def __init__(self, config: Config, duty: Duty) -> None:
         self.config = config
-        self.service = service
+        self.duty = duty
+
+    @property
+    def is_active(self) -> bool:
+        return self.duty.service is not None
 
     def status(self) -> Snapshot:
-        return self.service.snapshot()
+        return self.duty.snapshot()
 
     def own_printers(self) -> list[Printer]:
         """Those that this bridge asks."""
-        return list(self.service.cycle.fleet.printers.values())
+        return list(self.duty.service.cycle.fleet.printers.values()) if self.duty.service else []
 
     def tallies(self) -> Tallies:
-        cycle = self.service.cycle
-        return Tallies(self.service.polls, self.service.switchboard.counters, cycle.syncs, cycle.writes)
+        if (service := self.duty.service) is None:
+            return Tallies({}, {}, {}, {})
+        return Tallies(service.polls, service.switchboard.counters, service.cycle.syncs, service.cycle.writes)
 
     async def counts(self) -> Counter[str]:
         """Of the whole inventory, by status."""
-        return Counter(printer.status for printer in self.own_printers())
+        if (sites := self._sites()) is None:
+            return Counter(printer.status for printer in self._in_memory())
+        counts = Counter[str]()
+        for (_, status), count in (await in_thread(sites.counts)).items():
+            counts[status] += count
+        return counts
 
-    async def select(self, condition: str | None, search: str = "", offset: int = 0, limit: int | None = None) -> Page:
-        """By name. A printer must pass the filter, and have every word of `search` in it somewhere."""
-        printers = self.own_printers()
-        found = await in_thread(lambda: self._matching(printers, condition, search.casefold().split()))
-        return Page(len(found), found[offset:][:limit])
+    async def sites(self) -> list[SiteState]:
+        """Empty unless the state is shared."""
+        sites = self._sites()
+        return list((await in_thread(sites.states)).values()) if sites and self._has_store() else []
+
+    async def select(self, search: Search, offset: int, limit: int) -> Page:
+        if self._sites():
+            return await in_thread(lambda: search.page(self.duty.store, offset, limit))
+        printers = self._in_memory()
+        return await in_thread(lambda: page_of(search.among(printers, self._attributes), offset, limit))
 
     async def grid(self, printers: Iterable[Printer]) -> list[list[Verdict]]:
         """For each printer, how it stands in each link and directory; the places are the same for all."""
-        cycle, status = self.service.cycle, self.status()
-        return await in_thread(
-            lambda: [list(verdicts(each, cycle.setup, status, cycle.fleet.attributes, True)) for each in printers]
-        )
+        status = self.status()
+        return await in_thread(lambda: [self._verdicts(each, status, brief=True) for each in printers])
 
     async def detail(self, printer_id: str) -> Detail | None:
-        cycle, status = self.service.cycle, self.status()
-        printer = cycle.fleet.printers.get(printer_id)
+        service, store, sites, status = self.duty.service, self.duty.store, self._sites(), self.status()
+        printer = service.cycle.printers.get(printer_id) if service else None
+        if printer is None and sites:
+            printer = await in_thread(lambda: sites.printer(printer_id))
         if printer is None:
             return None
-        return await in_thread(
-            lambda: Detail(
-                printer,
-                cycle.fleet.last_seen(printer_id) or None,
-                list(verdicts(printer, cycle.setup, status, cycle.fleet.attributes)),
-                {form: self._advert(form, printer) for form in FORMS},
-                cycle.store.history(printer_id, 0, MAX_EVENTS_SHOWN),
-            )
-        )
+        seen = service.cycle.fleet.last_seen(printer_id) if service else None
+        has_store = sites is not None or store.sites is None
 
-    async def export(self, form: str, condition: str | None, search: str = "") -> bytes:
-        """`form` is a key of `WRITERS`."""
+        def gather(printer: Printer) -> Detail:
+            publisher = self._publisher()
+            return Detail(
+                printer,
+                seen or (store.last_seen(printer_id) if has_store else None),
+                self._verdicts(printer, status),
+                {form: self._advert(form, printer, publisher) for form in FORMS},
+                store.history(printer_id, 0, MAX_EVENTS_SHOWN) if has_store else [],
+            )
+
+        return await in_thread(partial(gather, printer))
+
+    async def export(self, form: str, search: Search, out: BinaryIO) -> None:
+        """`form` is a key of `WRITERS`. A part of the inventory is never passed off as the whole."""
         from bridge.inventory.exports import WRITERS
 
-        printers, out = (await self.select(condition, search)).printers, io.BytesIO()
-        await in_thread(lambda: WRITERS[form](export_of(printers, self.config, self.service.cycle.store), out))
-        return out.getvalue()
+        store, own = self.duty.store, self.own_printers()
 
-    def _matching(self, printers: Iterable[Printer], condition: str | None, words: list[str]) -> list[Printer]:
-        if condition is not None:
-            parse_filter(condition)
-        attributes = self.service.cycle.fleet.attributes
-        found = (each for each in printers if _has_words(each, words) and passes(each, condition, attributes))
-        return sorted(found, key=lambda printer: (printer.name.casefold(), printer.id))
+        def write() -> None:
+            printers = search.within(store) if store.sites else search.among(own, self._attributes)
+            WRITERS[form](export_of(printers, self.config, store), out)
 
-    def _advert(self, form: str, printer: Printer) -> Advert | Withheld:
+        await in_thread(write)
+
+    def _sites(self) -> Sites | None:
+        return self.duty.store.sites if self._has_store() or not self.is_active else None
+
+    def _has_store(self) -> bool:
+        return not any(part.problems for part in self.duty.health.parts.values() if part.kind == "store")
+
+    def _in_memory(self) -> list[Printer]:
+        return list(self.duty.service.cycle.printers.values()) if self.duty.service else []
+
+    @property
+    def _attributes(self) -> Callable[[str], Attributes]:
+        return self.duty.service.cycle.attributes if self.duty.service else self.duty.store.attributes
+
+    def _publisher(self) -> Publisher:
+        """Blocks on a standby."""
+        service, store = self.duty.service, self.duty.store
+        return service.cycle.publisher if service else self.duty.setup.publisher(Owner(store.site, store.owner_token()))
+
+    def _verdicts(self, printer: Printer, status: Snapshot, brief: bool = False) -> list[Verdict]:
+        return list(verdicts(printer, self.duty.store.site, self.duty.setup, status, self._attributes, brief))
+
+    def _advert(self, form: str, printer: Printer, publisher: Publisher) -> Advert | Withheld:
         try:
-            return advert_builder(form, self.config)(as_published(printer, loopback=True), self.service.cycle.publisher)
+            return advert_builder(form, self.config)(as_published(printer, loopback=True), publisher)
         except Withheld as reason:
             return reason
-
-
-def _has_words(printer: Printer, words: list[str]) -> bool:
-    if not words:
-        return True
-    values = filter(None, map(printer.get, _SEARCHED))
-    text = " ".join(value if isinstance(value, str) else " ".join(value) for value in values).casefold()
-    return all(word in text for word in words)

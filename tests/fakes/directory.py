@@ -30,8 +30,9 @@ class MemoryDirectory:
         self.reads += 1
         return list(self.entries.values())
 
-    def apply(self, changes):
+    def apply(self, changes, check):
         for change in changes:
+            check()
             self.writes += 1
             if change.new:
                 self.entries[change.new.key] = change.new

@@ -7,16 +7,16 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass, replace
 
 from bridge.config.load import load_config
-from bridge.config.wiring import wire
+from bridge.config.wiring import store_of, wire
 from bridge.demo.printer import sample_attributes
 from bridge.ipp.client import IppClient
-from bridge.store.store import open_store
 from bridge.sync.cycle import sync_once
 from bridge.sync.directories import Options
-from bridge.sync.service import Service
+from bridge.sync.duty import Duty
 from bridge.sync.setup import DirectoryPlan
 from tests.fakes.directory import MemoryDirectory
 from tests.fakes.printer import FakePrinter
+from tests.waiting import until
 
 
 @dataclass
@@ -72,7 +72,7 @@ class Site:
         setup = wire(config)
         memory = DirectoryPlan(lambda _: self.directory, self.directory_filter)
         setup = replace(setup, directories=(*setup.directories, memory), sources=(*setup.sources, *self.sources))
-        return replace(setup, **self.changes), open_store(config.state, config.site)
+        return replace(setup, **self.changes), store_of(config)
 
     async def sync(self, **options):
         """Returns the records by name, and leaves the whole outcome in `report`."""
@@ -88,12 +88,11 @@ class Site:
         """`changes` go to the setup, which takes shorter times than the config does."""
         setup, store = self.open()
         with closing(store):
-            store.hold()
             async with IppClient(setup.timeout) as client:
-                service, stop = Service(replace(setup, **changes), store, client), asyncio.Event()
-                running = asyncio.create_task(service.run(stop))
+                self.duty, stop = Duty(replace(setup, **changes), store, client), asyncio.Event()
+                running = asyncio.create_task(self.duty.run(stop))
                 try:
-                    yield service
+                    yield await until(lambda: self.duty.service)
                 finally:
                     stop.set()
                     await running

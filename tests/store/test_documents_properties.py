@@ -65,7 +65,7 @@ def test_a_damaged_dossier_is_loaded_or_reported_by_the_store(tmp_path, monkeypa
         seeds = [dump(each).encode() for each in store.dossiers()]
 
         def load(raw):
-            monkeypatch.setattr(store.database, "stream", lambda query: [("p1", raw.decode(errors="replace"))])
+            monkeypatch.setattr(store, "_of_our_printers", lambda column: [("p1", raw.decode(errors="replace"))])
             return list(store.dossiers())
 
         for (dossier,) in survivors(load, StoreError, seeds):

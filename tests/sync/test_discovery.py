@@ -223,11 +223,11 @@ async def test_rules_set_tags_location_and_names_and_follow_the_config(site):
 async def test_of_two_bridges_exactly_one_stands_by(site):
     printer = await site.printer()
     site.configure(printer)
-    record, fleet = (await site.sync())["Lab"], site.report.fleet
+    record, fleet, guests = (await site.sync())["Lab"], site.report.fleet, site.report.cycle.guests
     first, second = Rivals("main.aa"), Rivals("main.bb")
-    assert second.hear(Heard(key="k", facts={"uuid": record.uuid}, mark="main.aa"), fleet) == {record.id}
-    first.hear(Heard(key="k", facts={"uuid": record.uuid}, mark="main.bb"), fleet)
+    assert second.hear(Heard(key="k", facts={"uuid": record.uuid}, mark="main.aa"), fleet, guests) == {record.id}
+    first.hear(Heard(key="k", facts={"uuid": record.uuid}, mark="main.bb"), fleet, guests)
     assert (first.against(record), second.against(record)) == (None, "the bridge main.aa publishes it here")
-    assert second.hear(Lost("k"), fleet) == {record.id} and second.against(record) is None
-    first.hear(Heard(key="own", uris=(printer.uri,)), fleet)
+    assert second.hear(Lost("k"), fleet, guests) == {record.id} and second.against(record) is None
+    first.hear(Heard(key="own", uris=(printer.uri,)), fleet, guests)
     assert first.against(record) == "the printer itself publishes it here"

@@ -122,8 +122,8 @@ def test_packets_are_split_by_role_and_no_series_comes_twice_or_for_a_gone_print
     packets = {"dnssd on e1": {"sent": 5, "conflicts": 2}, "listening for dnssd on e1": {"received": 7}}
     supplies = (Supply("Ink", 10), Supply("Ink"), Supply("Ink", 30))
     printers = [Printer(id="a", name="A", supplies=supplies), Printer(id="b", name="B", status=Status.GONE)]
-    found = samples(generate_latest(Moment({}, Tallies({}, packets, {}, {}), (), printers)).decode())
-    assert {key: value for key, value in found.items() if key[0] not in ("printers", "polls_total")} == {
+    found = samples(generate_latest(Moment(True, Tallies({}, packets, {}, {}), (), printers)).decode())
+    assert {key: value for key, value in found.items() if key[0] not in ("active", "printers", "polls_total")} == {
         ("packets_total", "kind=sent", "link=e1", "protocol=dnssd", "role=responder"): 5,
         ("packets_total", "kind=received", "link=e1", "protocol=dnssd", "role=listener"): 7,
         ("conflicts_total", "link=e1", "protocol=dnssd"): 2,

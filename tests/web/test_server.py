@@ -107,8 +107,8 @@ async def test_an_inventory_that_cannot_be_read_is_a_503_with_the_cause(visitor)
         raise BridgeError("the state is away")
 
     await visitor.start()
-    visitor.window.select = visitor.window.counts = visitor.window.detail = fail
-    for path in ("/", "/printers/x", "/export/csv", "/api/v1/printers", "/metrics"):
+    visitor.window.select = visitor.window.counts = visitor.window.detail = visitor.window.export = fail
+    for path in ("/", "/printers/x", "/export/csv", "/api/v1/printers"):
         assert "the state is away" in await visitor.text(path, 503)
 
 

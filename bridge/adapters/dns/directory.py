@@ -1,6 +1,6 @@
 """A domain on a name server as a directory of the sync."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -50,7 +50,7 @@ class DnsSession:
         self._wanted[key_of(printer)] = holding
         return holding.as_entry(key_of(printer), description.notes + notes)
 
-    def apply(self, changes: Sequence[Change]) -> Mapping[str, str]:
+    def apply(self, changes: Sequence[Change], check: Callable[[], None] = lambda: None) -> Mapping[str, str]:
         holdings = self._survey.holdings
         moves = [
             Move(
@@ -69,7 +69,7 @@ class DnsSession:
             for move in moves
         ]
         ledger = Ledger(self._lookup, self._domain, int(self._section.ttl), holdings.values())
-        return Writer(self._connection, self._apex, ledger, self._survey, self._owner).write(moves)
+        return Writer(self._connection, self._apex, ledger, self._survey, self._owner, check).write(moves)
 
     def _beside_others(self, target: Target) -> tuple[Target, tuple[str, ...]]:
         """The administrator's name with the addresses that are ours to publish: none if somebody else keeps it."""

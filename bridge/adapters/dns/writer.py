@@ -1,6 +1,6 @@
 """Sends the updates of one sync, and says why a printer's could not be made."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import dns.exception
 import dns.rcode
@@ -33,7 +33,16 @@ _OTHER_REMEDY = "set server to the zone's primary, or use `export --format zone`
 class Writer:
     """A printer's move is made whole or not at all, since it is never spread over updates."""
 
-    def __init__(self, connection: Connection, apex: Name, ledger: Ledger, survey: Survey, owner: Owner) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        apex: Name,
+        ledger: Ledger,
+        survey: Survey,
+        owner: Owner,
+        check: Callable[[], None],
+    ) -> None:
+        self._check = check
         self._connection = connection
         self._apex = apex
         self._ledger = ledger
@@ -65,6 +74,7 @@ class Writer:
             return self._refusals[-1]
         message = self._ledger.message(self._apex, moves, edits)
         if message.update:  # else all that was amiss was a pointer, which an earlier update has put back
+            self._check()
             try:
                 code = self._connection.update(message)
             except dns.exception.TooBig:

@@ -1,6 +1,6 @@
 """A sync's visit to an LDAP server: which entries are ours, and the writes that a change comes to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from bridge.adapters.ldap.connection import Connection, Found, Refused
@@ -60,12 +60,13 @@ class LdapSession:
                 self._not_adopted.append(stored)
         return [each.entry for each in self._stored.values()]
 
-    def apply(self, changes: Sequence[Change]) -> Mapping[str, str]:
+    def apply(self, changes: Sequence[Change], check: Callable[[], None] = lambda: None) -> Mapping[str, str]:
         predecessors = self._predecessors(changes)
         taken_over = {each.entry.key for each in predecessors.values()}
         rivals = {trait: each for each in self._not_adopted for trait in (each.entry.key, self._uri(each.entry))}
         causes = {}
         for change in changes:
+            check()
             old, new = change.old, change.new
             try:
                 if new is None:

@@ -1,0 +1,63 @@
+"""The lease on an SQLite state: an open transaction on a second, empty file, which dies with the process."""
+
+import sqlite3
+from contextlib import AbstractContextManager, closing
+from pathlib import Path
+
+from bridge.store.database import StoreError
+from bridge.store.sqlite import SqliteDatabase, connect
+
+LOCK_WAIT_S = 1  # outlasts another command's look at the lock
+
+
+class FileLease:
+    is_lost = False
+
+    def __init__(self, database: SqliteDatabase) -> None:
+        self._database = database
+        self._path = database.path and Path(f"{database.path.resolve()}-lock")
+        self._lock: sqlite3.Connection | None = None
+
+    @property
+    def is_ours(self) -> bool:
+        return self._lock is not None
+
+    def take(self) -> bool:
+        if self._lock is None and (lock := self._locked()):
+            self._lock = lock
+            self._database.check_integrity()
+        return self.is_ours
+
+    def is_taken(self) -> bool:
+        try:
+            with closing(connect(self._path, 0, create=False)) as lock:
+                lock.execute("SELECT 1 FROM sqlite_master")
+        except sqlite3.Error as error:
+            return error.sqlite_errorname == "SQLITE_BUSY"
+        return False
+
+    def has_standby(self) -> bool:
+        return False
+
+    def writing(self) -> AbstractContextManager[None]:
+        if not self.is_ours:
+            raise StoreError(f"{self._database.name}: this process does not have the lease, so it may not write")
+        return self._database.transaction()
+
+    def release(self) -> None:
+        if self._lock:
+            self._lock.close()
+            self._lock = None
+
+    def _locked(self) -> sqlite3.Connection | None:
+        with self._database.guarded():
+            lock = connect(self._path, LOCK_WAIT_S)
+            try:
+                lock.execute("PRAGMA journal_mode = OFF")
+                lock.execute("BEGIN EXCLUSIVE")
+            except sqlite3.OperationalError as error:
+                lock.close()
+                if error.sqlite_errorname == "SQLITE_BUSY":
+                    return None
+                raise
+            return lock

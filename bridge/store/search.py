@@ -1,0 +1,89 @@
+"""Finds printers in the whole inventory, by name. Of a shared database, only a few are in memory at a time."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from bridge.record.attributes import Attributes
+from bridge.record.dossier import assemble
+from bridge.record.filters import parse_filter
+from bridge.record.printer import Printer, Status
+from bridge.record.views import foregone, passes, rank, searched_text
+from bridge.store.sites import ROWS_AT_ONCE, Sites
+from bridge.store.store import Store
+
+
+@dataclass(frozen=True, slots=True)
+class Page:
+    total: int
+    printers: list[Printer]
+
+
+@dataclass(frozen=True, slots=True)
+class Search:
+    """A printer must pass the filter, and have every one of the words in it somewhere. Raises `FilterError`."""
+
+    condition: str | None = None
+    text: str = ""
+
+    def __post_init__(self) -> None:
+        if self.condition is not None:
+            parse_filter(self.condition)
+
+    @property
+    def words(self) -> list[str]:
+        return self.text.casefold().split()
+
+    def among(self, printers: Iterable[Printer], attributes: Callable[[str], Attributes]) -> list[Printer]:
+        words = self.words
+        worded = (each for each in printers if not words or all(map(searched_text(each).__contains__, words)))
+        return sorted((each for each in worded if passes(each, self.condition, attributes)), key=rank)
+
+    def within(self, store: Store) -> Iterable[Printer]:
+        if store.sites is None:
+            return self.among(map(assemble, store.dossiers()), store.attributes)
+        candidates = _Shortlist(store.sites, self.condition, self.words).printers()
+        return (each for each in candidates if passes(each, self.condition, store.attributes))
+
+    def page(self, store: Store, offset: int, limit: int) -> Page:
+        if store.sites and (shortlist := _Shortlist(store.sites, self.condition, self.words)).is_final:
+            return Page(shortlist.count(), list(islice(shortlist.printers(offset, limit), limit)))
+        return page_of(self.within(store), offset, limit)
+
+
+def page_of(printers: Iterable[Printer], offset: int, limit: int) -> Page:
+    total, shown = 0, []
+    for total, printer in enumerate(printers, 1):
+        if offset < total <= offset + limit:
+            shown.append(printer)
+    return Page(total, shown)
+
+
+class _Shortlist:
+    """What the database can narrow down by itself: the words, and what a filter says of site and status."""
+
+    def __init__(self, sites: Sites, condition: str | None, words: Sequence[str]) -> None:
+        self._sites = sites
+        self._states = sites.states()
+        verdicts = {
+            f"{site.name} {stored}": foregone(condition, site=site.name, status=site.status_of(stored))
+            for site in self._states.values()
+            for stored in Status
+        }
+        self.is_final = None not in verdicts.values()  # so every one of them passes the filter
+        self._where = "site || ' ' || status = ANY(?)" + " AND strpos(words, ?) > 0" * len(words)
+        self._parameters = ([group for group, verdict in verdicts.items() if verdict is not False], *words)
+
+    def count(self) -> int:
+        ((count,),) = self._sites.database.rows(f"SELECT COUNT(*) FROM listing WHERE {self._where}", self._parameters)
+        return int(count)
+
+    def printers(self, offset: int = 0, at_once: int = ROWS_AT_ONCE) -> Iterator[Printer]:
+        after = b""
+        while found := self._sites.database.rows(
+            f"SELECT rank, id, site, dossier FROM (SELECT rank, id FROM listing WHERE rank > ? AND {self._where} "
+            "ORDER BY rank LIMIT ? OFFSET ?) AS page JOIN printers USING (id) ORDER BY rank",
+            (after, *self._parameters, at_once, offset),
+        ):
+            yield from (self._sites.record(self._states[site], each, text) for _, each, site, text in found)
+            after, offset = found[-1][0], 0

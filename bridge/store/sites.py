@@ -1,0 +1,111 @@
+"""What a shared database knows of all its sites: which are silent, and what has changed at each."""
+
+from collections import Counter
+from collections.abc import AsyncGenerator, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from bridge.record.dossier import Dossier, assemble
+from bridge.record.printer import Printer, Status
+from bridge.record.views import rank, searched_text
+from bridge.store.documents import load_dossier, readable
+
+if TYPE_CHECKING:
+    from bridge.store.postgres import PostgresDatabase
+
+CHANNEL = "printer_bridge"
+CLOCK = "date_part('epoch', clock_timestamp())"
+ROWS_AT_ONCE = 500
+LONGEST_COUNTED_GAP_S = 5  # in a longer one no bridge was watching, or the database was away
+
+
+@dataclass(frozen=True, slots=True)
+class SiteState:
+    name: str
+    revision: int  # goes up with each change to its printers
+    active: bool  # whether a bridge has its lease
+    status: Status  # the best that its printers can have: stale or gone if it has been silent
+
+    def status_of(self, stored: str) -> Status:
+        return self.status if self.status is Status.GONE or stored == Status.OK else Status(stored)
+
+    def record_of(self, dossier: Dossier) -> Printer:
+        if self.status is not Status.OK and not dossier.gone:
+            problem = f"no bridge of its site, {self.name}, is running"
+            dossier = replace(dossier, problem=problem, gone=self.status is Status.GONE)
+        return assemble(dossier)
+
+
+class Sites:
+    """Safe to call from any thread. Every method raises `StoreError`."""
+
+    def __init__(self, database: "PostgresDatabase") -> None:
+        self.database = database
+
+    def states(self) -> dict[str, SiteState]:
+        found = self.database.rows(
+            "SELECT site, (SELECT COALESCE(MAX(revision), 0) FROM listing WHERE listing.site = leases.site), "
+            f"expires > {CLOCK}, CASE WHEN silent >= grace THEN 'gone' WHEN silent >= poll_interval THEN 'stale' "
+            "ELSE 'ok' END FROM leases LEFT JOIN sites USING (site) ORDER BY site"
+        )
+        return {name: SiteState(name, revision, active, Status(status)) for name, revision, active, status in found}
+
+    def show_life(self, site: str, poll_interval: float, grace: float) -> None:
+        """Ends a site's silence, and counts that of the others. However many bridges count, a second counts once."""
+        self.database.rows(
+            f"INSERT INTO sites VALUES (?, {CLOCK}, 0, ?, ?) ON CONFLICT (site) DO UPDATE SET silent = 0, "
+            "counted = excluded.counted, poll_interval = excluded.poll_interval, grace = excluded.grace",
+            (site, poll_interval, grace),
+        )
+        gap = f"{CLOCK} - counted"
+        self.database.rows(
+            f"UPDATE sites SET counted = {CLOCK}, "
+            f"silent = silent + CASE WHEN {gap} BETWEEN 0 AND ? THEN {gap} ELSE 0 END "
+            "WHERE site IN (SELECT site FROM sites JOIN leases USING (site) "
+            f"WHERE expires < {CLOCK} AND silent < grace FOR UPDATE OF sites SKIP LOCKED)",
+            (LONGEST_COUNTED_GAP_S,),
+        )
+
+    def note_changes(self, site: str, dossiers: Sequence[Dossier], forgotten: Sequence[str]) -> None:
+        """Within the transaction that makes them."""
+        ((last,),) = self.database.rows("SELECT COALESCE(MAX(revision), 0) FROM listing WHERE site = ?", (site,))
+        rows = [(each.id, rank(each), str(each.status), searched_text(each)) for each in map(assemble, dossiers)]
+        self.database.each(
+            "INSERT INTO listing (site, revision, id, rank, status, words) VALUES (?, ?, ?, ?, ?, ?) "
+            "ON CONFLICT (id) DO UPDATE SET revision = excluded.revision, rank = excluded.rank, "
+            "status = excluded.status, words = excluded.words",
+            [(site, last + step, *row) for step, row in enumerate(rows + [(i, b"", None, "") for i in forgotten], 1)],
+        )
+        self.database.rows(f"NOTIFY {CHANNEL}")
+
+    def notices(self, every: float) -> AsyncGenerator[None, None]:
+        """Yields when `states` may have changed, and at least `every` so many seconds."""
+        return self.database.listen(CHANNEL, every)
+
+    def changes(self, site: SiteState, since: int) -> Iterator[tuple[str, Printer | None]]:
+        """Each printer that has changed after a revision, by its id; None if it was forgotten."""
+        while since < site.revision and (
+            found := self.database.rows(
+                "SELECT revision, id, dossier FROM (SELECT revision, id FROM listing WHERE site = ? AND revision > ? "
+                "ORDER BY revision LIMIT ?) AS changed LEFT JOIN printers USING (id) ORDER BY revision",
+                (site.name, since, ROWS_AT_ONCE),
+            )
+        ):
+            yield from ((each, text and self.record(site, each, text)) for _, each, text in found)
+            since = found[-1][0]
+
+    def printer(self, printer_id: str) -> Printer | None:
+        found = self.database.rows("SELECT site, dossier FROM printers WHERE id = ?", (printer_id,))
+        return self.record(self.states()[found[0][0]], printer_id, found[0][1]) if found else None
+
+    def counts(self) -> Counter[tuple[str, Status]]:
+        """By site and status."""
+        found = self.database.rows("SELECT site, status, COUNT(*) FROM listing WHERE status NOTNULL GROUP BY 1, 2")
+        states, counts = self.states(), Counter[tuple[str, Status]]()
+        for site, stored, count in found:
+            counts[site, states[site].status_of(stored)] += count
+        return counts
+
+    def record(self, site: SiteState, printer_id: str, text: str) -> Printer:
+        with readable(self.database.name, f"the record of printer {printer_id}"):
+            return site.record_of(load_dossier(text))
