@@ -15,6 +15,7 @@ from bridge.record.uri import PrinterUri, UriError, parse_uri
 from bridge.sync.asking import Answer
 
 MAX_LABELS = 256
+MAX_MODIFIED_CHARACTERS = 63  # of a Last-Modified that is stored and sent back; an HTTP date has 29
 
 _LABELLED = ("print-quality", "print-color-mode", "print-scaling", "finishings", "media-source")
 
@@ -42,8 +43,9 @@ async def read_labels(
     if reply.status != 200:
         return labels, replace(stamp, problem=f"its message catalog is not read: {url} gives HTTP {reply.status}")
     modified = reply.headers.get("Last-Modified", "")
+    is_usable = modified.isascii() and 0 < len(modified) <= MAX_MODIFIED_CHARACTERS
     labels = _labels(parse_catalog(reply.body), keys, route)
-    return labels or None, replace(stamp, modified=modified if modified.isascii() and 0 < len(modified) < 64 else None)
+    return labels or None, replace(stamp, modified=modified if is_usable else None)
 
 
 def _on_own_host(url: str, target: Target, route: Route) -> PrinterUri:

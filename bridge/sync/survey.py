@@ -18,6 +18,7 @@ from bridge.sync.asking import MAX_ADDRESSES, Answer, Asker, best_first
 
 MAX_FURTHER_URIS = 3
 MAX_REPORTED_URIS = 16
+MAX_OWN_NAMES = 2  # in .local, each of which costs a request if the printer refuses ours
 
 
 async def survey(asker: Asker, answer: Answer, printer_id: str, known: Dossier | None) -> Route:
@@ -153,7 +154,7 @@ def _vouched(answer: Answer, known: Dossier | None) -> tuple[str, ...]:
 
 def _own_mdns_names(answer: Answer) -> list[str]:
     hosts = (uri.host for uri in (answer.target.uri, *reported_uris(answer.description)))
-    return list(dict.fromkeys(filter(is_mdns_name, hosts)))[:2]
+    return list(dict.fromkeys(filter(is_mdns_name, hosts)))[:MAX_OWN_NAMES]
 
 
 def _with_tls(route: Route, description: Description) -> Route:
