@@ -18,9 +18,10 @@ _FILLED = re.compile(r'[^\s,;|"]')
 
 def read_delimited(text: str, name: str) -> Grid:
     """`text` has LF line ends. Raises `BridgeError`."""
-    if text.count("\n") > MAX_LINES:
-        raise too_many_rows(name)
-    lines = text.removesuffix("\x1a").split("\n")
+    text = text.removesuffix("\x1a")
+    if text.count("\n") + (not text.endswith("\n")) > MAX_LINES:
+        raise BridgeError(f"{name}: has more than the limit of {MAX_LINES:,} lines; remove the blank ones, or split it")
+    lines = text.split("\n")
     if sum(1 for line in lines if _FILLED.search(line)) > MAX_ROWS:
         raise too_many_rows(name)
     separators = _SEPARATORS

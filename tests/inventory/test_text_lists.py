@@ -1,6 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
+from bridge.inventory import delimited
 from bridge.inventory.delimited import MAX_LINES
 from bridge.inventory.entries import MAX_CELL_CHARACTERS, MAX_ROWS_NAMED
 from bridge.inventory.grid import MAX_COLUMNS, MAX_ROWS, MAX_TITLE_ROWS
@@ -159,10 +160,18 @@ async def test_a_row_that_is_cut_off_is_not_taken_for_another_printer(read):
         pytest.param(b"\x89PNG\r\n\x1a\n\0\0", "is not text or a workbook", id="picture"),
         pytest.param(b"\xd0\xcf\x11\xe0\xa1\xb1", "is an xls workbook", id="xls"),
         pytest.param("192.0.2.1\n" * (MAX_ROWS + 1), "limit of 50,000 rows", id="rows"),
-        pytest.param("\n" * (MAX_LINES + 1), "limit of 50,000 rows", id="lines"),
+        pytest.param("\n" * (MAX_LINES + 1), "limit of 1,048,576 lines", id="lines"),
         pytest.param(b" " * (MAX_FILE_OCTETS + 1), "limit of 16 MiB", id="size"),
     ],
 )
 async def test_what_is_no_list_is_refused(read, content, cause):
     with pytest.raises(BridgeError, match=f"^printers.csv.*{cause}"):
         await read(content)
+
+
+@pytest.mark.parametrize("last_end", ["", "\n"])
+def test_the_last_line_counts_whether_or_not_it_is_ended(monkeypatch, last_end):
+    monkeypatch.setattr(delimited, "MAX_LINES", 3)
+    assert len(delimited.read_delimited(f"\n\n192.0.2.1{last_end}", "list").rows) == 1
+    with pytest.raises(BridgeError, match="limit of 3 lines"):
+        delimited.read_delimited(f"\n\n\n192.0.2.1{last_end}", "list")
