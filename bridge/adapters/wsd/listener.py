@@ -17,6 +17,7 @@ from bridge.net.limits import Rate, RateLimit
 from bridge.net.links import Link
 from bridge.net.roster import Roster, search_waits
 from bridge.net.sockets import Datagram, LinkSockets, Peer, Role
+from bridge.record.text import octets
 from bridge.record.uri import bracketed
 from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
 
@@ -91,8 +92,8 @@ class _WsdListener:
             self._context.counters["malformed"] += 1
 
     def _note(self, message: Message, target: Target, family: int, sender: str) -> None:
-        if not target.address or max(len(target.address), len(message.mark or "")) > MAX_ID_OCTETS:
-            raise Malformed(f"an endpoint address and a mark may have 1 to {MAX_ID_OCTETS} characters")
+        if not target.address or max(octets(target.address), octets(message.mark or "")) > MAX_ID_OCTETS:
+            raise Malformed(f"an endpoint address and a mark may have 1 to {MAX_ID_OCTETS} octets")
         name = uuid_of(target.address) or target.address
         name = f"{name} by {message.mark}" if message.mark else name
         if message.action == "Bye":

@@ -1,9 +1,10 @@
 import pickle
+import re
 from xml.etree import ElementTree
 
 import pytest
 
-from bridge.adapters.wsd.advert import MAX_SCOPE_OCTETS, build_advert
+from bridge.adapters.wsd.advert import MAX_METADATA_OCTETS, MAX_SCOPE_OCTETS, build_advert
 from bridge.mapping.table import load_table
 from bridge.record.errors import Withheld
 from bridge.sync.contracts import Publisher
@@ -85,3 +86,17 @@ def test_a_sites_own_element_goes_in_our_namespace(tmp_path):
     (tmp_path / "site.toml").write_text('[geo]\nwsd = "ThisDevice/Geo"\n')
     made = build_advert(printer(geo="geo:1,2"), Publisher(load_table(tmp_path / "site.toml"), None))
     assert ("{urn:printer-bridge:wsd:1}Geo", "geo:1,2") in children(shown(made)[1], "ThisDevice")
+
+
+def test_metadata_may_reach_the_limit_but_not_pass_it():
+    def with_location(length):
+        return advert(
+            location="&" * 4000 + "x" * length, uris=[f"ipp://198.51.100.20/{n}{'x' * 980}" for n in range(6)]
+        )
+
+    with pytest.raises(Withheld) as refusal:
+        with_location(5000)
+    room = 5000 - (int(re.search(r"has (\d+) octets", str(refusal.value))[1]) - MAX_METADATA_OCTETS)
+    with_location(room)
+    with pytest.raises(Withheld, match=f"has {MAX_METADATA_OCTETS + 1} octets"):
+        with_location(room + 1)

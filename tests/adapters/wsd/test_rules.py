@@ -8,6 +8,7 @@ import pytest
 from bridge.adapters.wsd.advert import MAX_SCOPE_OCTETS
 from bridge.adapters.wsd.announcements import MAX_BACKLOG_TO_REPEAT
 from bridge.adapters.wsd.answers import (
+    MATCHES_BY_LINK,
     MATCHES_BY_SOURCE,
     MAX_REMEMBERED,
     MAX_WAITING,
@@ -16,8 +17,9 @@ from bridge.adapters.wsd.answers import (
     REMEMBER_S,
 )
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, parse_message
-from bridge.adapters.wsd.rules import DATAGRAMS_PER_TURN, READS_BY_SOURCE, Rules
+from bridge.adapters.wsd.rules import DATAGRAMS_PER_TURN, READS_BY_LINK, READS_BY_SOURCE, Rules
 from bridge.adapters.wsd.settings import WsdSection
+from bridge.adapters.wsd.voice import MAX_XADDRS, Voice
 from bridge.net.links import Link
 from bridge.net.sockets import Peer
 from bridge.sync.contracts import LinkContext, Outcome, Standing
@@ -292,3 +294,24 @@ def test_a_flood_is_neither_queued_nor_parsed_past_the_limits():
     for _ in range(READS_BY_SOURCE.burst + 1):
         bench.hear(b"?", Peer("192.0.2.11", 1))
     assert bench.counters == {"malformed": READS_BY_SOURCE.burst, "rate_limited": 1}
+
+
+def test_a_flood_from_many_sources_is_not_parsed_past_the_links_limit():
+    bench = Bench()
+    for number in range(READS_BY_LINK.burst + 1):
+        bench.hear(b"?", Peer(f"192.0.2.{number % 10 + 10}", 1))
+    assert bench.counters == {"malformed": READS_BY_LINK.burst, "rate_limited": 1}
+
+
+def test_matches_for_many_sources_end_at_the_links_limit():
+    bench = Bench(fleet(1000))
+    for number in range(MATCHES_BY_LINK.burst // 1000):
+        bench.hear(probe(), Peer(f"192.0.2.{number + 20}", 1))
+    assert bench.counters["rate_limited"] == 0
+    bench.hear(resolve(1))
+    assert bench.counters["rate_limited"] == 1
+
+
+def test_a_hello_names_no_more_subnets_than_the_limit():
+    link = Link("e1", 2, tuple(ip_interface(f"198.18.{n}.1/24") for n in range(MAX_XADDRS + 1)))
+    assert Voice(link, 80, OWNER.mark, 1).origins(4) == [f"http://198.18.{n}.1:80" for n in range(MAX_XADDRS)]
