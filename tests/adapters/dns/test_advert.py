@@ -79,3 +79,8 @@ def test_addresses_past_the_limit_are_left_out():
 
 def test_every_subtype_that_is_published_is_read_back():
     assert describe(printer(), OURS.table, None).services[0].subtypes == SUBTYPES
+
+
+def test_a_name_past_the_limit_is_withheld():
+    with pytest.raises(Withheld, match="1 to 63 octets"):
+        build_advert(printer(name="n" * 64), OURS, DOMAIN)

@@ -43,7 +43,7 @@ def test_a_server_has_one_name_however_it_is_spelt(keys, host, port, name):
         ({"server": "ns:54", "port": 55}, "different ports"),
         ({"key_file": None}, "tsig-keygen"),
         ({"server": None}, "without a server"),
-        ({"ttl": "8d"}, "too long"),
+        ({"ttl": f"{7 * 86400 + 1}s"}, "too long"),
     ],
 )
 def test_a_wrong_setting_is_explained(keys, message):

@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from bridge.adapters.dnssd.advert import MAX_ADDRESSES
+from bridge.adapters.dnssd.advert import MAX_ADDRESSES, MAX_HOST_OCTETS
 from bridge.record.errors import Withheld
 from tests.adapters.dnssd.samples import ADDRESS, advert
 
@@ -49,3 +49,8 @@ def test_addresses_past_the_limit_are_left_out_with_a_note():
     made = advert(addresses=tuple(f"198.51.100.{n}" for n in range(MAX_ADDRESSES + 1)))
     assert len(made.addresses) == MAX_ADDRESSES
     assert made.notes == ("only the first 16 of its 17 addresses are published",)
+
+
+def test_a_host_name_past_the_limit_is_passed_over():
+    longest, over = (f"{('a' * 63 + '.') * 3}".ljust(MAX_HOST_OCTETS - 6 + n, "b") + ".local" for n in (0, 1))
+    assert advert(hosts=(over, longest)).hosts == (longest,)

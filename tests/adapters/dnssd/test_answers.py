@@ -267,3 +267,13 @@ def test_after_any_damaged_packet_from_a_host_that_then_leaves_the_printer_is_se
     bridge.take()
     segment.ask(instance(), TXT)
     assert types(bridge.answered()) == [TXT]
+
+
+def test_a_flood_from_many_sources_is_cut_off(segment):
+    bridge = segment.published()
+    query = packet(questions=[Question(instance(), TXT)] * 100)
+    for n in range(int(answers.LINK_RATE.burst) // 100):
+        bridge.rules.receive(query, 4, Peer(f"192.0.2.{10 + n % 10}", 5353), segment.now)
+    assert bridge.counters["rate_limited"] == 0
+    segment.ask(instance(), TXT, RESOLVER)
+    assert (bridge.take(), bridge.counters["rate_limited"]) == ([], 1)

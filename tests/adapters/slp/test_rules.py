@@ -244,3 +244,19 @@ def test_a_source_that_has_used_up_its_work_waits_and_is_dropped_in_the_end(monk
     assert agent.ask(COSTLY, by="tcp") is None
     assert (round(agent.now), agent.context.counters) == (rules.PATIENCE_S, {"rate_limited": 1})
     assert agent.ask(AttrRqst("", f"{URL}/1", "DEFAULT"), by="tcp").attributes
+
+
+def test_a_link_that_has_used_up_its_work_keeps_a_request_waiting(monkeypatch):
+    monkeypatch.setattr(rules, "LINK_WORK", rules.Rate(per_second=1000, burst=5000))
+    agent = Agent(fleet(40, media=MEDIA))
+    assert agent.ask(COSTLY, by="tcp") is None
+    assert (round(agent.now), agent.context.counters) == (rules.PATIENCE_S, {"rate_limited": 1})
+
+
+@pytest.mark.parametrize("limit", ["MAX_COUNT", "MAX_MESSAGE_OCTETS", "MAX_DATAGRAM_OCTETS"])
+@pytest.mark.parametrize("over", [0, 1])
+def test_a_list_of_urls_past_a_limit_is_cut_and_marked(monkeypatch, limit, over):
+    agent, by = Agent(fleet(3)), "unicast" if limit == "MAX_DATAGRAM_OCTETS" else "tcp"
+    monkeypatch.setattr(wire, limit, (3 if limit == "MAX_COUNT" else len(agent.payload(ALL, by=by))) - over)
+    reply = wire.decode(agent.payload(ALL, by=by))
+    assert (len(reply.body.entries), Flag.OVERFLOW in reply.flags) == (3 - over, bool(over))

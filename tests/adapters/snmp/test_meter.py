@@ -5,7 +5,9 @@ import weakref
 
 import pytest
 from pydantic import ValidationError
+from pysnmp.proto import errind
 
+from bridge.adapters.snmp import engine
 from bridge.adapters.snmp import meter as module
 from bridge.adapters.snmp.settings import MAX_NAME_OCTETS, SnmpSection
 from bridge.mapping.table import load_table
@@ -102,3 +104,18 @@ def test_the_version_follows_from_the_keys(keys, version):
 def test_keys_that_do_not_go_together_are_named(keys, words):
     with pytest.raises(ValidationError, match=words):
         SnmpSection.model_validate(keys)
+
+
+@pytest.mark.parametrize(("over", "complaint"), [(0, "is shut"), (1, "refuses us|engine")])
+async def test_reports_past_the_limit_end_the_read(agent, monkeypatch, over, complaint):
+    reports = [errind.unknownEngineID] * (engine.MAX_DISCOVERIES + over)
+
+    async def exchange(*_):
+        if not reports:
+            raise ConnectionRefusedError
+        return reports.pop()
+
+    monkeypatch.setattr(engine.Engine, "exchange", exchange)
+    with pytest.raises(BridgeError, match=complaint):
+        await meter_for(agent).read(HERE)
+    assert not reports

@@ -306,3 +306,12 @@ def test_one_turn_discards_a_bounded_number_of_plans():
         wire.rules.withdraw(printer_id, False, 0)
     assert wire.rules.due(1) == [] and wire.rules.next_due < 1
     assert wire.rules.due(1) == [] and wire.rules.next_due == math.inf
+
+
+def test_a_search_of_more_printers_than_are_charged_for_is_answered_whole():
+    count = searches.MAX_CHARGED_PRINTERS + 1
+    allowed = searches.BY_SOURCE.burst // searches.MAX_CHARGED_PRINTERS
+    wire = Wire(["192.0.2.1/24"]).settled(count)
+    for port in range(allowed + 1):
+        wire.ask(search(PRINTER_2), port=5000 + port)
+    assert len(wire.run()) == allowed * count and wire.counters == {"rate_limited": 1}
