@@ -7,8 +7,8 @@ import pytest
 from bridge.demo.printer import sample_attributes
 from bridge.ipp.client import IppClient, IppError, Target
 from bridge.ipp.codec import Message, Range, Resolution, Tag, operation_group
-from bridge.ipp.printing.document import from_file
-from bridge.ipp.printing.options import parse_options
+from bridge.ipp.printing.document import MAX_SEARCHED_OCTETS, from_file
+from bridge.ipp.printing.options import MAX_INTEGER, parse_options
 from bridge.ipp.printing.ticket import make_ticket
 from bridge.ipp.transport import Upload
 from bridge.mapping.enums import ENUMS
@@ -145,3 +145,19 @@ async def test_a_file_that_shrinks_is_not_blamed_on_the_printer(tmp_path):
 def test_a_raster_type_is_recognised_in_any_case():
     made = ticket(document_format_supported="image/pwg-raster", pwg_raster_document_type_supported="Srgb_8")
     assert int.from_bytes(made.document.content[404:408]) == 19  # ColorSpace: sRGB
+
+
+def test_an_integer_may_reach_the_limit_but_not_pass_it():
+    able = {"job_impressions_estimated_supported": True}
+    made = ticket(f"job-impressions-estimated={MAX_INTEGER}", **able)
+    assert made.operation["job-impressions-estimated"] == [(Tag.INTEGER, MAX_INTEGER)]
+    with pytest.raises(ConfigError, match=f"1 to {MAX_INTEGER}"):
+        ticket(f"job-impressions-estimated={MAX_INTEGER + 1}", **able)
+
+
+@pytest.mark.parametrize(("over", "pages"), [(0, 1), (1, None)])
+def test_the_pages_of_a_pdf_past_the_limit_are_not_counted(tmp_path, over, pages):
+    with (tmp_path / "large.pdf").open("wb") as file:
+        file.write(b"%PDF-1.4 /Type /Page ")
+        file.truncate(MAX_SEARCHED_OCTETS + over)
+    assert from_file(tmp_path / "large.pdf").pages == pages

@@ -48,3 +48,13 @@ def test_memory_is_bounded(monkeypatch):
     assert memory.attributes(response({"x": ["a"]}))["x"] is first
     memory.attributes(response({"y": ["b" * 100], "z": [1]}))
     assert memory.attributes(response({"x": ["a"]}))["x"] is not first
+
+
+def test_of_attributes_that_begin_alike_the_oldest_is_forgotten():
+    def read(number):
+        return memory.attributes(response({"x": ["a", str(number)]}))["x"]
+
+    memory = Recall()
+    first = [read(number) for number in range(recall.MAX_ALIKE + 1)]
+    assert read(1) is first[1]
+    assert read(0) is not first[0]
