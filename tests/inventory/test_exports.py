@@ -5,8 +5,9 @@ from io import BytesIO, StringIO
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from openpyxl import load_workbook
+from openpyxl import Workbook, load_workbook
 
+from bridge.inventory import xlsx_export
 from bridge.inventory.exports import WRITERS, Export, write_to
 from bridge.inventory.guards import guard, unguard
 from bridge.mapping.table import load_table
@@ -122,3 +123,11 @@ async def test_an_export_loads_again(read, form, columns):
         each.uri: {name: each.get(name) for name in ("name", "location", "geo", "tags") if each.get(name)}
         for each in printers
     }
+
+
+def test_a_column_grows_no_wider_than_the_limit_and_its_cells_stay_whole():
+    book, text = Workbook(write_only=True), "x" * (xlsx_export.MAX_WIDTH - xlsx_export.FILTER_BUTTON_WIDTH + 1)
+    xlsx_export._add_sheet(book, "Printers", ["name"], [[text]])
+    book.save(file := BytesIO())
+    sheet = load_workbook(file).active
+    assert (sheet.column_dimensions["A"].width, sheet["A2"].value) == (xlsx_export.MAX_WIDTH, text)
