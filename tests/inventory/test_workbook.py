@@ -1,7 +1,10 @@
+from io import BytesIO
+from zipfile import ZipFile
+
 import pytest
 
 from bridge.inventory.grid import MAX_ROWS
-from bridge.inventory.workbook import LAST_ROW, MAX_PARTS, MAX_UNPACKED_OCTETS
+from bridge.inventory.workbook import LAST_ROW, MAX_PARTS, MAX_UNPACKED_OCTETS, _check_size
 from bridge.record.errors import BridgeError
 from tests.inventory.lists import repacked, settings, workbook
 
@@ -68,3 +71,15 @@ def with_rows(rows):
 async def test_a_damaged_or_outsize_workbook_is_refused(read, make, cause):
     with pytest.raises(BridgeError, match=cause):
         await read(make())
+
+
+@pytest.mark.parametrize("limit", ["MAX_PARTS", "MAX_UNPACKED_OCTETS"])
+def test_an_archive_may_reach_a_limit_but_not_pass_it(monkeypatch, limit):
+    archive = ZipFile(BytesIO(SMALL))
+    parts = archive.infolist()
+    size = len(parts) if limit == "MAX_PARTS" else sum(each.file_size for each in parts)
+    monkeypatch.setattr(f"bridge.inventory.workbook.{limit}", size)
+    _check_size(archive, "list")
+    monkeypatch.setattr(f"bridge.inventory.workbook.{limit}", size - 1)
+    with pytest.raises(BridgeError, match="unpacks to more than the limit"):
+        _check_size(archive, "list")

@@ -84,14 +84,15 @@ def test_what_the_printer_makes_mandatory_is_asked_for():
 
 
 def test_the_page_fits_the_loaded_paper_of_a_sane_size():
-    made = ticket(media_ready=["custom_x_100x2001mm", "na_letter_8.5x11in"])
+    made = ticket(media_ready=["custom_x_100x2001mm", "custom_y_4.9x100mm", "na_letter_8.5x11in"])
     assert made.template["media"] == [(Tag.KEYWORD, "na_letter_8.5x11in")]
     assert b"/MediaBox [0 0 612.00 792.00]" in made.document.content
 
 
-def test_no_raster_is_made_at_an_absurd_resolution():
+@pytest.mark.parametrize("resolution", ["71x71dpi", "2401x2401dpi"])
+def test_no_raster_is_made_at_an_absurd_resolution(resolution):
     with pytest.raises(BridgeError, match="raster resolutions"):
-        ticket("document-format=image/pwg-raster", pwg_raster_document_resolution_supported="2401x2401dpi")
+        ticket("document-format=image/pwg-raster", pwg_raster_document_resolution_supported=resolution)
 
 
 def test_a_file_is_known_by_its_content_and_checked_against_the_printer(tmp_path):

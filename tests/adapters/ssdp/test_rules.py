@@ -177,7 +177,7 @@ def test_replies_are_spread_over_mx(mx, seconds):
     wire = Wire().settled(20)
     wire.ask(search(mx=mx))
     times = column(wire.run(), "after")
-    assert len(set(times)) == 80 and times[0] < 0.1 and seconds / 2 < times[-1] < seconds
+    assert len(set(times)) == 80 and times[0] < 0.1 and seconds / 2 < times[-1] <= seconds * searches.SPREAD < seconds
 
 
 def test_a_unicast_search_needs_no_mx_and_is_answered_at_once():
