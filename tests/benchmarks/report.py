@@ -59,6 +59,8 @@ def targets(results):
     for work in ("start", "sweep", "filling_sync", "quiet_sync", "export", "browse"):
         yield f"10,000 against 1,000: {work.replace('_', ' ')}", large[f"{work}_s"] / small[f"{work}_s"], 12
     yield "Memory on 50 links of 200, MB, at its highest", max(results["memory"]["soak"]), 300
+    yield "Failover of 1,000 printers after a kill, s", results["failover"]["killed_s"], 15
+    yield "A change crosses to another site, s, at its slowest", results["many_sites"]["slowest_crossing_s"], 2
 
 
 def targets_table(results):

@@ -5,7 +5,7 @@ import json
 import time
 from pathlib import Path
 
-from tests.benchmarks import publishing, report, sweeping
+from tests.benchmarks import publishing, report, sites, sweeping
 from tests.benchmarks.stage import Stage
 from tests.lab.conftest import new_lab
 
@@ -19,6 +19,8 @@ PARTS = {
         sweeping.scaling,
         sweeping.latency,
         sweeping.memory,
+        sites.failover,
+        sites.many_sites,
     )
 }
 PLOT = Path("docs/start-up.svg")

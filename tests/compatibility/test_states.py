@@ -4,11 +4,13 @@ import json
 import shutil
 from pathlib import Path
 
+import psycopg
 import pytest
 
 from bridge.store.migrations import STEPS
 
 KEPT = sorted(Path(__file__).parent.glob("format-*.db"))
+DUMPS = sorted(Path(__file__).parent.glob("format-*.sql"))  # of the same states in PostgreSQL
 
 
 def holds(now, then):
@@ -21,15 +23,21 @@ def holds(now, then):
 
 
 def test_there_is_one_for_every_format():
-    assert [each.stem for each in KEPT] == [f"format-{number}" for number in range(1, len(STEPS) + 1)]
+    formats = [f"format-{number}" for number in range(1, len(STEPS) + 1)]
+    assert [each.stem for each in KEPT] == [each.stem for each in DUMPS] == formats
 
 
-@pytest.mark.parametrize("kept", KEPT, ids=lambda path: path.stem)
-async def test_it_opens_whole_and_a_sync_keeps_its_ids_names_and_orders(site, kept, monkeypatch):
+@pytest.mark.parametrize("kept", KEPT + DUMPS, ids=lambda path: path.name)
+async def test_it_opens_whole_and_a_sync_keeps_its_ids_names_and_orders(site, kept, monkeypatch, request):
     monkeypatch.setenv("TZ", "UTC")
     then = json.loads(kept.with_suffix(".json").read_text())
-    shutil.copy(kept, site.folder / "state.db")
-    site.config.write_text(then["config"])
+    if kept in DUMPS:
+        state = request.getfixturevalue("shared_state")
+        with psycopg.connect(state) as connection:
+            connection.execute(kept.read_text())
+    else:
+        state = shutil.copy(kept, site.folder / "state.db")
+    site.config.write_text(f'state = "{state}"\n{then["config"]}')
     assert holds((await site.command("list", "--json")).json, then["printers"])
     assert holds((await site.command("history", "--json")).json, then["history"])
     assert then["mark"] in (await site.command("export", "--format", "ldif")).out

@@ -126,7 +126,7 @@ async def test_refused_adverts_are_remembered_and_shown_only_up_to_the_limits(si
 
 async def test_refused_changes_past_the_limit_are_counted(site, caplog):
     site.configure(*[await site.printer(f"P{n}") for n in range(directories.MAX_REFUSALS_SHOWN + 1)])
-    site.directory.apply = lambda changes: {each.entry.key: "no room" for each in changes}
+    site.directory.apply = lambda changes, check: {each.entry.key: "no room" for each in changes}
     await site.sync()
     problems = [each.getMessage() for each in caplog.records if each.levelname == "ERROR"]
     assert sum(each.endswith("no room") for each in problems) == directories.MAX_REFUSALS_SHOWN
@@ -139,6 +139,7 @@ async def test_events_that_wait_for_the_store_are_bounded(site, monkeypatch):
     await site.sync()
     (dossier,) = site.report.fleet.dossiers.values()
     with closing(open_store(site.folder / "other.db", "main")) as store:
+        store.hold()
         printers = fleet.Fleet(store, site.report.fleet.policy)
         for printer_id in "abc":
             printers.put(replace(dossier, id=printer_id))
