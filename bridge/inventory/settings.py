@@ -1,8 +1,9 @@
 """The [[source]] table of a list in a file."""
 
-from typing import Annotated, Literal
+import os
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from bridge.sync.settings import ConfigPath, Section
 
@@ -20,3 +21,17 @@ class FileSection(Section):
     path: ConfigPath
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None  # of a text file that is not Unicode
     sheet: str | None = None  # of a workbook
+    _as_written: str = PrivateAttr()
+
+    @property
+    def name(self) -> str:
+        """Stays the same when the config's folder moves, or is another on a standby."""
+        return self._as_written
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keep_spelling(cls, keys: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        section = validate(keys)
+        if isinstance(keys, dict):
+            section._as_written = os.path.normpath(keys["path"])
+        return section

@@ -41,14 +41,12 @@ class FileSource(Source):
     def __init__(self, section: FileSection) -> None:
         self._section = section
         self._shown = str(section.path)
-        # The file's own link is not followed: deployment tools point it at a new target for each version.
-        self._name = str(section.path.parent.resolve() / section.path.name)
         self._version: _Version | None = None  # at the last read
         self._last: tuple[bytes, Reading] | None = None  # with its digest; a large workbook takes seconds to parse
 
     @property
     def name(self) -> str:
-        return self._name
+        return self._section.name
 
     async def read(self) -> Reading:
         for _ in range(MAX_LOOKS):

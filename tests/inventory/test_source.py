@@ -1,9 +1,13 @@
 import asyncio
 import os
+from pathlib import Path
 
 import pytest
 
+from bridge.config.load import checked
 from bridge.inventory import source as file_source
+from bridge.inventory.settings import FileSection
+from bridge.inventory.source import open_source
 from bridge.record.errors import BridgeError
 from bridge.record.files import read_bytes
 from tests.fakes.site import table
@@ -17,7 +21,8 @@ async def test_the_name_and_the_paths_in_rows_do_not_depend_on_the_working_folde
     (tmp_path / "lists").mkdir()
     save(tmp_path / "lists/a.csv", "uri,user,password-file\n192.0.2.1,bridge,lab.secret\n")
     monkeypatch.chdir(tmp_path)
-    outside = await source_of("lists/a.csv").read()
+    section = checked(FileSection, {"type": "file", "path": "a.csv"}, "the config", Path("lists"))
+    outside = await open_source(section, None).read()
     monkeypatch.chdir(tmp_path / "lists")
     assert await source_of("a.csv").read() == outside
     assert outside.sightings[0].login.password_file == str(tmp_path / "lists/lab.secret")
@@ -92,3 +97,16 @@ async def test_the_commands_take_a_list_in_and_give_it_back(site):
     assert exported.out == f"\ufeffname,uri,latitude\r\n'=Süd,{printer.uri},52.5\r\n"
     wrong = await site.command("export", "--format", "csv", "--columns", "name,seriel")
     assert (wrong.status, wrong.out) == (2, "") and "did you mean serial?" in wrong.err
+
+
+async def test_a_sleeping_printer_stays_listed_when_the_configs_folder_moves(site):
+    printer = await site.printer()
+    (site.folder / "list.csv").write_text(printer.uri)
+    site.configure('[[source]]\ntype = "file"\npath = "./list.csv"', state=str(site.folder / "state.db"))
+    await site.sync()
+    await printer.stop()
+    (site.folder / "moved").mkdir()
+    (site.folder / "list.csv").rename(site.folder / "moved/list.csv")
+    site.config = site.config.rename(site.folder / "moved/config.toml")
+    record = (await site.sync())["Lab"]
+    assert (record.status, record.sources) == ("stale", ("list.csv",))
