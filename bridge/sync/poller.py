@@ -31,7 +31,6 @@ log = logging.getLogger(__name__)
 Job: TypeAlias = str | SightingRef  # the id of a printer, or the ref of a stray
 
 MAX_PRINTERS = 50_000  # beyond this, only those that the administrator lists are added
-MAX_ADVERTS = 32  # that are kept as sightings of one printer
 
 # These change by themselves, which is no change to the printer.
 _COUNTERS = ("printer-up-time", "printer-current-time", "printer-state-change-", "printer-config-change-")
@@ -170,18 +169,12 @@ class Poller:
             if not self._is_current(sighting) or sighting.advert.get("uuid", "") == holder.traits.uuid:
                 return None  # the advert was the old printer's, and says nothing of this one
         if not dossier.sighting(ref):
-            if sighting.fleeting and self._has_enough_adverts(dossier):
-                return dossier.id
             dossier = replace(dossier, sightings=(*dossier.sightings, sighting))
         if route is None:
             self.fleet.put(self._without_outdated_sightings(dossier))
         else:
             self._file_answer(answer, self._without_outdated_sightings(replace(dossier, route=route)), route)
         return dossier.id
-
-    def _has_enough_adverts(self, dossier: Dossier) -> bool:
-        """A silent printer may have moved, and then needs the new one."""
-        return not dossier.problem and sum(each.ref in self.on_air for each in dossier.sightings) >= MAX_ADVERTS
 
     def _file_answer(self, answer: Answer, dossier: Dossier, route: Route) -> None:
         attributes = answer.description.attributes

@@ -13,7 +13,6 @@ from bridge.net.links import Link
 from bridge.record.reach import as_published
 from bridge.sync.contracts import Heard, Lost
 from bridge.sync.inlets import Inlet
-from bridge.sync.poller import MAX_ADVERTS
 from bridge.sync.rivals import Rivals
 from tests.fakes.printer import make_certificate
 from tests.fakes.site import listed, table
@@ -232,12 +231,3 @@ async def test_of_two_bridges_exactly_one_stands_by(site):
     assert second.hear(Lost("k"), fleet, guests) == {record.id} and second.against(record) is None
     first.hear(Heard(key="own", uris=(printer.uri,)), fleet, guests)
     assert first.against(record) == "the printer itself publishes it here"
-
-
-async def test_one_advert_too_many_for_a_printer_is_not_kept(site, listening):
-    printer = await site.printer()
-    async with listening() as ears:
-        for number in range(MAX_ADVERTS + 1):
-            ears.hear(advert(printer, f"Lab {number}"))
-        (record,) = await ears.settled()
-        assert len(ears.fleet.dossiers[record.id].sightings) == MAX_ADVERTS
