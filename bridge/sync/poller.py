@@ -6,6 +6,7 @@ import secrets
 import time
 import zlib
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import TypeAlias
 
 from bridge.ipp.target import Fault, IppError
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 Job: TypeAlias = str | SightingRef  # the id of a printer, or the ref of a stray
 
 MAX_PRINTERS = 50_000  # beyond this, only those that the administrator lists are added
+MAX_ADVERTS = 8  # of one printer, in one protocol on one link; a real one has one or two
 
 # These change by themselves, which is no change to the printer.
 _COUNTERS = ("printer-up-time", "printer-current-time", "printer-state-change-", "printer-config-change-")
@@ -73,6 +75,8 @@ class Poller:
             return False
         sighting = self.strays[ref].sighting
         try:
+            for address, uri in product(sighting.addresses, sighting.uris):  # spares the printer a flood of requests
+                self._check_room(self.fleet.at(address, parse_uri(uri)), sighting)
             await self._visit(sighting)
         except Exception as error:
             problem = cause_of(error, sighting.label)
@@ -140,8 +144,17 @@ class Poller:
         route, answer = surveyed.get(printer_id, (None, answer))
         if known is None and not sighting.listed and len(self.fleet.dossiers) >= MAX_PRINTERS:
             raise BridgeError(f"the inventory has reached its limit of {MAX_PRINTERS} printers; forget some")
+        if not moved:
+            self._check_room(known, sighting)
         newcomer = Dossier(id=fresh_id, site=self.fleet.store.site, first_seen=time.time(), pending=True)
         return self._file(answer, known or newcomer, route)
+
+    def _check_room(self, known: Dossier | None, sighting: Sighting) -> None:
+        """Anybody on a link can make up adverts that lead to a real printer, and each would be kept with it."""
+        if known is None or known.problem or not sighting.fleeting or known.sighting(sighting.ref):
+            return
+        if sum(each.source == sighting.source and each.ref in self.on_air for each in known.sightings) >= MAX_ADVERTS:
+            raise BridgeError(f"{MAX_ADVERTS} other adverts already lead to {known.name}; find out what sends them")
 
     async def _survey(self, answer: Answer, printer_id: str, known: Dossier | None) -> tuple[Route, Answer]:
         """The route, and the answer with URLs that clients can reach and with the labels of its catalog."""

@@ -13,6 +13,7 @@ from bridge.net.links import Link
 from bridge.record.reach import as_published
 from bridge.sync.contracts import Heard, Lost
 from bridge.sync.inlets import Inlet
+from bridge.sync.poller import MAX_ADVERTS
 from bridge.sync.rivals import Rivals
 from tests.fakes.printer import make_certificate
 from tests.fakes.site import listed, table
@@ -231,3 +232,18 @@ async def test_of_two_bridges_exactly_one_stands_by(site):
     assert second.hear(Lost("k"), fleet, guests) == {record.id} and second.against(record) is None
     first.hear(Heard(key="own", uris=(printer.uri,)), fleet, guests)
     assert first.against(record) == "the printer itself publishes it here"
+
+
+async def test_a_printer_keeps_a_bounded_number_of_adverts_and_is_still_followed_when_it_moves(site, listening):
+    printer = await site.printer(address="127.0.0.2")
+    async with listening() as ears:
+        for number in range(3 * MAX_ADVERTS):
+            ears.hear(advert(printer, f"Copy {number}"))
+        await until(lambda: sum(bool(each.problem) for each in ears.poller.strays.values()) == 2 * MAX_ADVERTS)
+        (dossier,) = ears.fleet.dossiers.values()
+        assert len(dossier.sightings) == MAX_ADVERTS
+
+        await printer.stop()
+        await printer.start("127.0.0.3")
+        ears.hear(advert(printer))
+        await until(lambda: ears.fleet.printers[dossier.id].addresses == ("127.0.0.3",))
