@@ -196,16 +196,17 @@ def _md5(*parts):
 class RawServer:
     """Runs `await behave(reader, writer)` for each connection, and then waits for the client to close it."""
 
-    def __init__(self, behave):
+    def __init__(self, behave, address="127.0.0.1", port=0):
         self._behave = behave
+        self.address, self.port = address, port
         self._tasks = []
         self.connections = 0
         self.closed = 0
 
     async def __aenter__(self):
-        self._server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
+        self._server = await asyncio.start_server(self._serve, self.address, self.port)
         self.port = self._server.sockets[0].getsockname()[1]
-        self.uri = f"ipp://127.0.0.1:{self.port}/ipp/print"
+        self.uri = f"ipp://{self.address}:{self.port}/ipp/print"
         return self
 
     async def __aexit__(self, *_):
