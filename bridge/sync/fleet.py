@@ -51,6 +51,7 @@ class Fleet:
         self._attributes: dict[str, bytes] | None = None  # packed, if they are kept in memory
         self._unsaved_papers: dict[str, object] = {}
         self._unsaved: dict[str, Dossier | None] = {}  # None if it is to be deleted
+        self._unsaved_ids: set[str] = set()  # of printers that the store has never had
         self._unsaved_attributes: dict[str, bytes] = {}
         self._unsaved_seen: dict[str, float] = {}
         self._unsaved_events: list[Event] = []
@@ -107,8 +108,9 @@ class Fleet:
     def mark_seen(self, printer_id: str) -> None:
         self._seen[printer_id] = self._unsaved_seen[printer_id] = time.time()
 
-    def is_saved(self, printer_id: str) -> bool:
-        return printer_id not in self._unsaved
+    def is_stored(self, printer_id: str) -> bool:
+        """Whether its id would outlast a crash."""
+        return printer_id not in self._unsaved_ids
 
     def file(self, topic: str, body: object) -> None:
         """A paper that is saved together with the printers."""
@@ -130,6 +132,8 @@ class Fleet:
         before = self.printers.get(dossier.id)
         if old:
             self._leave(old)
+        else:
+            self._unsaved_ids.add(dossier.id)
         self._enter(dossier)
         self._unsaved[dossier.id] = dossier
         if attributes is not None or self.printers[dossier.id] != before:
@@ -174,6 +178,7 @@ class Fleet:
             batch = Batch(list(filter(None, dossiers.values())), attributes, seen, forgotten, events, papers)
             await in_thread(lambda: self.store.save(batch))
             del self._unsaved_events[: len(events)]
+            self._unsaved_ids -= dossiers.keys()
             _remove_saved(self._unsaved, dossiers)
             _remove_saved(self._unsaved_attributes, attributes)
             _remove_saved(self._unsaved_seen, seen)

@@ -113,7 +113,7 @@ class Outlets:
         """Without the lease a standby may be answering too, from the store. So we may only fall silent."""
         if self._cycle.store.lease.is_ours or (printer and self._rival(outlet, printer)):
             return False
-        return printer_id in outlet.given or not self._cycle.fleet.is_saved(printer_id)
+        return printer_id in outlet.given or not self._cycle.fleet.is_stored(printer_id)
 
     def _is_ours(self, printer: Printer) -> bool:
         return printer.site == self._cycle.store.site

@@ -165,6 +165,7 @@ class Service:
             outdated.clear()
             printers = dict(self.cycle.printers)
             await asyncio.shield(self._save())  # before the directory learns a name that a crash could lose
+            printers = {key: each for key, each in printers.items() if self.cycle.fleet.is_stored(key)}
             started = time.monotonic()
             options = Options(confirmed=self._confirmed.get(directory.name, set()))
             plan = await self.cycle.update(directory, condition, printers, options)
