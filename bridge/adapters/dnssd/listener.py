@@ -1,11 +1,11 @@
 """Runs the multicast DNS querier on a link's sockets and the event loop's clock."""
 
 import asyncio
-import math
 import random
 
 from bridge.adapters.dnssd.querier import Querier
 from bridge.adapters.dnssd.responder import MDNS
+from bridge.net.alarm import Alarm
 from bridge.net.links import Link
 from bridge.net.pacing import Pacer
 from bridge.net.sockets import LinkSockets, Peer, Role
@@ -27,29 +27,17 @@ class _MdnsListener:
         except BaseException:
             self._sockets.close()
             raise
-        self._timer: asyncio.TimerHandle | None = None
-        self._wakes_at = math.inf
-        self._arm()
+        self._alarm = Alarm(lambda: self._querier.next_due, self._work)
+        self._alarm.set()
 
     async def close(self) -> None:
-        if self._timer:
-            self._timer.cancel()
+        self._alarm.close()
         self._pacer.close()
         self._sockets.close()
 
     def _receive(self, payload: bytes, version: int, peer: Peer) -> None:
         self._querier.receive(payload, peer, self._loop.time())
-        self._arm()
+        self._alarm.set()
 
-    def _wake(self) -> None:
-        self._wakes_at = math.inf
-        try:
-            self._pacer.put(self._querier.due(self._loop.time()))
-        finally:
-            self._arm()
-
-    def _arm(self) -> None:
-        if (due := self._querier.next_due) < self._wakes_at:
-            if self._timer:
-                self._timer.cancel()
-            self._wakes_at, self._timer = due, self._loop.call_at(due, self._wake)
+    def _work(self) -> None:
+        self._pacer.put(self._querier.due(self._loop.time()))

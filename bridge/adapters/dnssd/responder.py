@@ -1,12 +1,12 @@
 """Runs the multicast DNS rules on a link's sockets and the event loop's clock."""
 
 import asyncio
-import math
 import random
 
 from bridge.adapters.dnssd.advert import DnssdAdvert
 from bridge.adapters.dnssd.answers import PORT
 from bridge.adapters.dnssd.rules import Rules
+from bridge.net.alarm import Alarm
 from bridge.net.links import Link
 from bridge.net.pacing import Pacer
 from bridge.net.sockets import Group, LinkSockets, Peer
@@ -26,17 +26,15 @@ class _MdnsResponder:
         self._sockets = LinkSockets(link, MDNS, self._receive, context.counters)
         self._pacer = Pacer(self._sockets.send, context.counters)
         self._rules = Rules(link, self._sockets.versions, context, random.Random())
-        self._timer: asyncio.TimerHandle | None = None
-        self._wakes_at = math.inf
-        self._closing = False
+        self._alarm = Alarm(self._next_due, self._work)
 
     def publish(self, printer_id: str, advert: DnssdAdvert) -> None:
         self._rules.publish(printer_id, advert, self._loop.time())
-        self._arm()
+        self._alarm.set()
 
     def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
         self._rules.withdraw(printer_id, goodbye)
-        self._arm()
+        self._alarm.set()
 
     def sound(self) -> None:
         """Multicasts a sounding. If a reflector takes it to another link, our listener there tells an `Echo`."""
@@ -44,9 +42,7 @@ class _MdnsResponder:
             self._sockets.send(datagram)
 
     async def close(self, goodbye: bool) -> None:
-        self._closing = True
-        if self._timer:
-            self._timer.cancel()
+        self._alarm.close()
         try:
             while goodbye and (datagrams := self._rules.leave(self._loop.time())):
                 self._pacer.put(datagrams)
@@ -58,22 +54,14 @@ class _MdnsResponder:
             self._sockets.close()
 
     def _receive(self, payload: bytes, version: int, peer: Peer) -> None:
-        if not self._closing:
+        if not self._alarm.is_closed:
             for datagram in self._rules.receive(payload, version, peer, self._loop.time()):
                 self._sockets.send(datagram)
-            self._arm()
+            self._alarm.set()
 
-    def _wake(self) -> None:
-        self._wakes_at = math.inf
-        try:
-            self._pacer.put(self._rules.due(self._loop.time()))
-        finally:
-            self._arm()
+    def _work(self) -> None:
+        self._pacer.put(self._rules.due(self._loop.time()))
 
-    def _arm(self) -> None:
-        """More is encoded only when the pacer has run dry, so that what it sends is never out of date."""
-        due = max(self._rules.next_due, self._pacer.idle_at)
-        if due < self._wakes_at and not self._closing:
-            if self._timer:
-                self._timer.cancel()
-            self._wakes_at, self._timer = due, self._loop.call_at(due, self._wake)
+    def _next_due(self) -> float:
+        """More is made only when the pacer has run dry, so that what it sends is never out of date."""
+        return max(self._rules.next_due, self._pacer.idle_at)

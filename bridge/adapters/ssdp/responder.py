@@ -1,7 +1,6 @@
 """Runs the SSDP rules and the description server on a link's sockets and the event loop's clock."""
 
 import asyncio
-import math
 import random
 import time
 from typing import Self
@@ -13,6 +12,7 @@ from bridge.adapters.ssdp.messages import SSDP
 from bridge.adapters.ssdp.rules import Rules
 from bridge.adapters.ssdp.server import answer
 from bridge.adapters.ssdp.settings import SsdpSection
+from bridge.net.alarm import Alarm
 from bridge.net.http import serve_http
 from bridge.net.links import Link
 from bridge.net.pacing import Pacer
@@ -32,9 +32,7 @@ class _SsdpResponder:
         self._sockets = LinkSockets(link, SSDP, self._receive, context.counters)
         self._pacer = Pacer(self._sockets.send, context.counters)
         self._rules = Rules(link, self._sockets.versions, port, context, random.Random(), time.time)
-        self._timer: asyncio.TimerHandle | None = None
-        self._wakes_at = math.inf
-        self._closing = False
+        self._alarm = Alarm(self._next_due, self._work)
 
     async def serve(self, link: Link, port: int, context: LinkContext) -> Self:
         try:
@@ -48,16 +46,14 @@ class _SsdpResponder:
 
     def publish(self, printer_id: str, advert: SsdpAdvert) -> None:
         self._rules.publish(printer_id, advert, self._loop.time())
-        self._arm()
+        self._alarm.set()
 
     def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
         self._rules.withdraw(printer_id, goodbye, self._loop.time())
-        self._arm()
+        self._alarm.set()
 
     async def close(self, goodbye: bool) -> None:
-        self._closing = True
-        if self._timer:
-            self._timer.cancel()
+        self._alarm.close()
         self._server.close()
         try:
             while goodbye and (datagrams := self._rules.leave()):
@@ -73,20 +69,13 @@ class _SsdpResponder:
         return answer(request, self._rules.devices, time.time())
 
     def _receive(self, payload: bytes, version: int, peer: Peer) -> None:
-        if not self._closing:
+        if not self._alarm.is_closed:
             self._rules.receive(payload, version, peer, self._loop.time())
-            self._arm()
+            self._alarm.set()
 
-    def _wake(self) -> None:
-        self._wakes_at = math.inf
-        try:
-            self._pacer.put(self._rules.due(self._loop.time()))
-        finally:
-            self._arm()
+    def _work(self) -> None:
+        self._pacer.put(self._rules.due(self._loop.time()))
 
-    def _arm(self) -> None:
-        due = max(self._rules.next_due, self._pacer.idle_at)
-        if due < self._wakes_at and not self._closing:
-            if self._timer:
-                self._timer.cancel()
-            self._wakes_at, self._timer = due, self._loop.call_at(due, self._wake)
+    def _next_due(self) -> float:
+        """More is made only when the pacer has run dry, so that what it sends is never out of date."""
+        return max(self._rules.next_due, self._pacer.idle_at)

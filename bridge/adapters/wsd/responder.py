@@ -8,6 +8,7 @@ import time
 from bridge.adapters.wsd.advert import WsdAdvert
 from bridge.adapters.wsd.rules import Rules
 from bridge.adapters.wsd.server import MetadataServer
+from bridge.net.alarm import Alarm
 from bridge.net.http import serve_http
 from bridge.net.links import Link
 from bridge.net.pacing import Pacer
@@ -38,9 +39,7 @@ class _WsdResponder:
         self._pacer = Pacer(self._sockets.send, context.counters)
         self._rules = Rules(link, self._sockets.versions, context, random.Random(), self._now())
         self._server: LinkServer | None = None
-        self._timer: asyncio.TimerHandle | None = None
-        self._wakes_at = math.inf
-        self._closing = False
+        self._alarm = Alarm(self._next_due, self._work)
 
     async def serve_metadata(self, link: Link, context: LinkContext) -> None:
         handle = MetadataServer(self._rules, context, self._now).handle
@@ -50,16 +49,14 @@ class _WsdResponder:
 
     def publish(self, printer_id: str, advert: WsdAdvert) -> None:
         self._rules.publish(printer_id, advert, self._now())
-        self._arm()
+        self._alarm.set()
 
     def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
         self._rules.withdraw(printer_id, goodbye)
-        self._arm()
+        self._alarm.set()
 
     async def close(self, goodbye: bool) -> None:
-        self._closing = True
-        if self._timer:
-            self._timer.cancel()
+        self._alarm.close()
         if self._server:
             self._server.close()
         try:
@@ -84,21 +81,13 @@ class _WsdResponder:
         return self._epoch + self._loop.time()
 
     def _receive(self, payload: bytes, family: int, peer: Peer) -> None:
-        if not self._closing:
+        if not self._alarm.is_closed:
             self._rules.receive(payload, family, peer, self._now())
-            self._arm()
+            self._alarm.set()
 
-    def _wake(self) -> None:
-        self._wakes_at = math.inf
-        try:
-            self._pacer.put(self._rules.due(self._now()))
-        finally:
-            self._arm()
+    def _work(self) -> None:
+        self._pacer.put(self._rules.due(self._now()))
 
-    def _arm(self) -> None:
-        """More is written only when the pacer has run dry, so that what it sends is never out of date."""
-        due = max(self._rules.next_due - self._epoch, self._pacer.idle_at, self._loop.time())
-        if due < self._wakes_at and not self._closing:
-            if self._timer:
-                self._timer.cancel()
-            self._wakes_at, self._timer = due, self._loop.call_at(due, self._wake)
+    def _next_due(self) -> float:
+        """More is made only when the pacer has run dry, so that what it sends is never out of date."""
+        return max(self._rules.next_due - self._epoch, self._pacer.idle_at, self._loop.time())
