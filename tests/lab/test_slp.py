@@ -313,10 +313,10 @@ OPEN_ON_LOOPBACK = """
 import asyncio
 from bridge.adapters.slp.responder import open_responder
 from bridge.net.interfaces import current_links
-from bridge.sync.contracts import LinkContext
+from bridge.sync.contracts import LinkContext, Owner
 
 async def main():
-    await open_responder((await current_links())["lo"], LinkContext(None, print))
+    await open_responder((await current_links())["lo"], LinkContext(Owner("main", "0123456789ab"), print))
 
 asyncio.run(main())
 """

@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from tests.waiting import wait_for
+
 COMMAND = Path(sys.executable).parent / "snmpsim-command-responder"
 AUTH_PASSPHRASE, PRIVACY_PASSPHRASE = "auth-secret", "privacy-secret"
 
@@ -26,4 +28,6 @@ def start_snmpsim(host, walks, ipv4, ipv6=None, users=()):
         words += [f"--v3-priv-key={PRIVACY_PASSPHRASE}", f"--v3-priv-proto={privacy}"]
     process = host.start(COMMAND, *words, env={"SNMPSIM_ALLOW_ROOT": "true", "PYTHONUNBUFFERED": "1"})
     process.wait_for_output("Listening at UDP/IPv6" if ipv6 else "Listening at UDP/IPv4")
+    sockets = 2 if ipv6 else 1  # it says so before it has bound them
+    wait_for(lambda: len(host.run("ss", "-Hlun", "sport = :161").stdout.splitlines()) >= sockets, "snmpsim to listen")
     return process
