@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench fuzz lab-packages
+.PHONY: demo test lint docs bench fuzz compiled lab-packages
 
 demo: .venv/.product
 	$(BIN)/printer-bridge demo $(ARGS)
 
-test: .venv/.tools lab-packages
+test: compiled lab-packages
 	$(BIN)/pytest -n 4 --dist loadfile -rs $(ARGS)
 
 lint: .venv/.tools
@@ -18,12 +18,16 @@ lint: .venv/.tools
 docs: .venv/.product
 	$(BIN)/python -m bridge.mapping.document > docs/attributes.md
 
-bench: .venv/.tools lab-packages
+bench: compiled lab-packages
 	$(BIN)/python -m tests.benchmarks.run $(ARGS)
 
 fuzz: .venv/.product
 	$(BIN)/pip install --quiet --editable '.[dev,fuzz]'
 	$(BIN)/python -m tests.fuzz.run $(ARGS)
+
+# As an installation is, also where Python is told to write no bytecode: the lab starts the command hundreds of times.
+compiled: .venv/.tools
+	$(BIN)/python -m compileall -q bridge
 
 lab-packages:
 	@sh tests/lab/install.sh

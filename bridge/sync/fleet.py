@@ -108,6 +108,10 @@ class Fleet:
     def mark_seen(self, printer_id: str) -> None:
         self._seen[printer_id] = self._unsaved_seen[printer_id] = time.time()
 
+    @property
+    def has_unsaved_printers(self) -> bool:
+        return bool(self._unsaved)
+
     def is_stored(self, printer_id: str) -> bool:
         """Whether its id would outlast a crash."""
         return printer_id not in self._unsaved_ids

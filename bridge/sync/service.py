@@ -30,6 +30,7 @@ from bridge.sync.threads import in_thread
 log = logging.getLogger(__name__)
 
 STORE_EVERY_S = 0.25
+IDLE_TURNS = 4  # while nothing changes, only one in so many looks for requests
 GATHER_CHANGES_S = 0.5  # printers that change together go to a directory together
 POLLS_PER_S_AT_START = 50
 READS_PER_S_AT_START = 5  # by SNMP, which costs ten times as much
@@ -206,8 +207,10 @@ class Service:
         while True:
             with suppress(StoreError):  # saving reports it
                 await in_thread(lambda: self.cycle.store.trim_history(self.cycle.setup.history_retention))
-            for _ in range(int(TRIM_EVERY_S / STORE_EVERY_S)):
-                await asyncio.shield(self._save(self.snapshot()))
+            for turn in range(int(TRIM_EVERY_S / STORE_EVERY_S)):
+                status = self.snapshot()
+                if turn % IDLE_TURNS == 0 or status != self._written or self.cycle.fleet.has_unsaved_printers:
+                    await asyncio.shield(self._save(status))
                 await asyncio.sleep(STORE_EVERY_S)
 
     async def _save(self, status: Snapshot | None = None) -> None:

@@ -77,6 +77,15 @@ class Client:
         self.socket.sendto(question(TYPE, PTR), GROUP)
         return self.listen(count, seconds)
 
+    def rest_of_answer(self):
+        """The octets that still come, until there is a pause: additional records may follow the last name."""
+        octets = 0
+        self.socket.settimeout(0.2)
+        with suppress(TimeoutError):
+            while True:
+                octets += len(self.socket.recv(9000)) + HEADERS_OCTETS
+        return octets
+
     def resolve(self, count, number):
         """The seconds until a random printer's SRV or TXT has come, by a one-shot query; None if it was lost."""
         name, started = b"\x0d" + name_of(random.randrange(count)).encode() + TYPE, time.monotonic()

@@ -4,6 +4,7 @@ import asyncio
 import random
 import socket
 import sys
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,6 +13,7 @@ from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZerocon
 
 GROUP = "224.0.0.251"
 TYPE = "_ipp._tcp.local."
+CLIENT_PATIENCE_S = 10
 
 
 def services(folder):
@@ -73,7 +75,7 @@ async def resolve_all(address, count):
     resolved, done, tasks = set(), asyncio.Event(), []
 
     async def resolve(name):
-        if await AsyncServiceInfo(TYPE, name).async_request(client.zeroconf, 60_000):
+        if await AsyncServiceInfo(TYPE, name).async_request(client.zeroconf, 1000 * CLIENT_PATIENCE_S):
             resolved.add(name)
             if len(resolved) == int(count):
                 done.set()
@@ -84,8 +86,11 @@ async def resolve_all(address, count):
 
     async with AsyncZeroconf([address], ip_version=IPVersion.V4Only) as client:
         async with AsyncServiceBrowser(client.zeroconf, TYPE, [found], question_type=DNSQuestionType.QM):
-            await asyncio.wait_for(done.wait(), 90)
-        await asyncio.gather(*tasks)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(done.wait(), CLIENT_PATIENCE_S)
+        print(len(resolved))
+        for task in tasks:
+            task.cancel()
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from tests.benchmarks.instruments import PATIENCE_S, Account, Client
 from tests.benchmarks.stage import PYTHON
 from tests.lab.rig.product import Bridge, link
 
-RESOLVES = 500
+RESOLVES = 2000
 LARGEST_FOR_A_REAL_CLIENT = 1000  # zeroconf's cache holds the records of 2,500 printers at most
 
 
@@ -63,6 +63,7 @@ def _requests(stage, account, count, samples):
     with Client(stage.client) as client:  # with the default socket buffer
         before = account.cpu()
         heard = client.browse(count, seconds=15)
+        heard.octets += client.rest_of_answer()
         samples["browse_cpu_ms"].append(1000 * (account.cpu() - before))
     samples["browse_s"].append(heard.seconds)
     samples["browse_kb"].append(heard.octets / 1000)
@@ -71,11 +72,9 @@ def _requests(stage, account, count, samples):
     if count <= LARGEST_FOR_A_REAL_CLIENT:
         time.sleep(1.1)
         before = account.cpu()
-        if (
-            stage.client.run(*PYTHON, "tests.benchmarks.peers", "resolve", "10.99.2.10", count, check=False).returncode
-            == 0
-        ):
-            samples["fresh_client_cpu_ms"].append(1000 * (account.cpu() - before))
+        resolved = int(stage.client.run(*PYTHON, "tests.benchmarks.peers", "resolve", "10.99.2.10", count).stdout)
+        samples["fresh_client_cpu_ms"].append(1000 * (account.cpu() - before))
+        samples["resolved_share"].append(resolved / count)
         account.settle()
 
     with Client(stage.client, port=0) as client:

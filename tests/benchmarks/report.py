@@ -11,6 +11,7 @@ COLUMNS = {
     "browse_kb": "Browse, kB",
     "browse_share": "Share received",
     "fresh_client_cpu_ms": "Fresh client CPU, ms",
+    "resolved_share": "Share resolved",
     "resolve_cpu_us": "Resolve CPU, µs",
     "megabytes": "Memory, MB",
 }

@@ -15,6 +15,7 @@ from bridge.net.sockets import Datagram, Peer
 
 PORT = 5353
 SHARED_DELAY_S = (0.020, 0.120)  # 6, 6.3
+SLOT_S = 0.020  # 6.4: such delays end together, so that their answers share packets
 TRUNCATED_DELAY_S = (0.400, 0.500)  # 7.2
 # Avahi's reflector passes a probe on as a bare question for ANY, and its records only afterwards.
 ANY_DELAY_S = (0.200, 0.300)
@@ -86,7 +87,7 @@ class Answerer:
         if message.flags & wire.TRUNCATED:
             self._hold(query, now)
         elif held is None:
-            delay = self._delay(message, questions)
+            delay = self._delay(message, questions, now)
             if not delay:
                 return [each for reply in self._replies(query, now, now) for each in self._encode([reply], now)]
             self._put_off(self._replies(query, now, now + delay))
@@ -139,12 +140,14 @@ class Answerer:
             return False
         return size > 0
 
-    def _delay(self, message: Message, questions: list[Question]) -> float:
+    def _delay(self, message: Message, questions: list[Question], now: float) -> float:
         if any(each.type == ANY for each in questions):
             return self._chance.uniform(*ANY_DELAY_S)
         if len(message.questions) == 1 and all(each.record.unique for each in self._zone.at(questions[0].name)):
             return 0
-        return self._chance.uniform(*SHARED_DELAY_S)
+        shortest, longest = SHARED_DELAY_S
+        delay = self._chance.uniform(shortest, longest - SLOT_S)
+        return delay + -(now + delay) % SLOT_S
 
     def _hold(self, query: _Query, now: float) -> None:
         """7.2: more known answers will follow."""

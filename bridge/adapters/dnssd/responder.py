@@ -57,7 +57,8 @@ class _MdnsResponder:
         if not self._alarm.is_closed:
             for datagram in self._rules.receive(payload, version, peer, self._loop.time()):
                 self._sockets.send(datagram)
-            self._alarm.set()
+            if peer.port == PORT:  # a one-shot query leaves nothing to do later
+                self._alarm.set()
 
     def _work(self) -> None:
         self._pacer.put(self._rules.due(self._loop.time()))
