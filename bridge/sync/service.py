@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 STORE_EVERY_S = 0.25
 IDLE_TURNS = 4  # while nothing changes, only one in so many looks for requests
 GATHER_CHANGES_S = 0.5  # printers that change together go to a directory together
+PUBLISH_FIRST_S = 1  # making the stored printers' adverts has the loop to itself for so long
 POLLS_PER_S_AT_START = 50
 READS_PER_S_AT_START = 5  # by SNMP, which costs ten times as much
 TRIM_EVERY_S = 3600
@@ -123,7 +124,7 @@ class Service:
 
     def _ask_all(self, schedule: Schedule, per_second: float) -> None:
         for number, printer_id in enumerate(self.cycle.fleet.dossiers):
-            schedule.add(printer_id, number / per_second % schedule.interval)
+            schedule.add(printer_id, (PUBLISH_FIRST_S + number / per_second) % schedule.interval)
 
     def snapshot(self) -> Snapshot:
         known = self.cycle.snapshot(self.switchboard.inlets.values())

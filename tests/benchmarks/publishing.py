@@ -44,6 +44,7 @@ def _publisher(stage, start, count, runs):
         samples["start_s"].append(heard.seconds)
         if run < runs - 1:
             process.stop(signal.SIGKILL)
+    time.sleep(2)  # the service begins to poll a second after its start
     account = Account(process)
     whole = Account(process)
     if count > LARGEST_FOR_A_REAL_CLIENT:  # the service polls for minutes after a start; its last process answers

@@ -1,11 +1,13 @@
 """A real bridge beside 20 simulated sites on one PostgreSQL, and a real pair's failover."""
 
+import os
 import signal
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from statistics import median
 
 from bridge.record.printer import Origin
@@ -62,9 +64,9 @@ class SimulatedSite:
         while not self._ending.wait(0.25):
             polled = [(turn * at_once + step) % len(self.dossiers) for step in range(at_once)]
             changed = [with_fact(self.dossiers[each], page_count=turn) for each in polled if each % 10 == 5]
-            self.store.requests()
             self.store.save(Batch(changed, seen={self.dossiers[each].id: time.time() for each in polled}))
             if (turn := turn + 1) % 4 == 0:
+                self.store.requests()
                 self.store.sites.show_life(self.store.site, POLL_INTERVAL_S, 86400)
 
 
@@ -119,11 +121,18 @@ def _load(postgres, database, seconds=20):
     def commits():
         return postgres.sql(f"SELECT xact_commit FROM pg_stat_database WHERE datname = '{database}'")[0][0]
 
-    account = Account(postgres.process)
-    before = commits(), account.cpu()
+    def cpu():
+        """With that of the server's processes that have ended, which count for their parent."""
+        ticks = 0
+        for pid in postgres.processes():
+            with suppress(OSError):
+                ticks += sum(map(int, Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:15]))
+        return ticks / os.sysconf("SC_CLK_TCK")
+
+    before = commits(), cpu()
     time.sleep(seconds)
     return {
-        "database_cores": (account.cpu() - before[1]) / seconds,
+        "database_cores": (cpu() - before[1]) / seconds,
         "transactions_per_s": (commits() - before[0]) / seconds,
         "database_megabytes": postgres.sql(f"SELECT pg_database_size('{database}')")[0][0] / 1e6,
     }
