@@ -1,7 +1,7 @@
 """From a command's options to the configuration and the store."""
 
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from bridge.adapters.dns.settings import DnsSection
 from bridge.config.load import checked, load_config
 from bridge.config.model import Config
 from bridge.config.wiring import store_of, zones_of
-from bridge.record.errors import BridgeError, ConfigError
+from bridge.record.errors import ConfigError
 from bridge.record.filters import FilterError
 from bridge.record.geo import GeoError, parse_geo
 from bridge.record.printer import Printer
@@ -37,12 +37,9 @@ def printers_in(store: Store, condition: str | None = None) -> Iterable[Printer]
 
 
 def printer_called(store: Store, words: str, unanswered: Collection[str] = ()) -> Printer:
-    """This site's, if it has one that fits; else any site's."""
-    if store.sites:
-        for search in (Search(f"site={store.site}"), Search(text=words)):
-            with suppress(BridgeError):
-                return find_printer(list(search.within(store)), words)
-    return find_printer(list(printers_in(store)), words, unanswered)
+    """Of any site. A shared database narrows the search first, if the words are among those that it lists."""
+    likely = list(Search(text=words).within(store)) if store.sites else []
+    return find_printer(likely or list(printers_in(store)), words, store.site, unanswered)
 
 
 def by_distance(printers: list[Printer], near: str, within: float | None) -> list[tuple[Printer, dict[str, int]]]:

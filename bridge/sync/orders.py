@@ -53,15 +53,17 @@ def send_to_service(store: Store, action: str, subject: str) -> None:
         time.sleep(0.05)
 
 
-def find_printer(printers: Collection[Printer], words: str, unanswered: Collection[str] = ()) -> Printer:
+def find_printer(printers: Collection[Printer], words: str, site: str, unanswered: Collection[str] = ()) -> Printer:
     """The printer with this id, name, UUID, URI or address, else the only one with these words in its name.
 
+    Of several that fit equally, those of `site` count.
     If there is none, the error quotes whichever of the `unanswered` problems mentions the words.
     """
     wanted = words.casefold()
     exact = [each for each in printers if wanted in _handles(each) or _canonical(words) in each.uris]
     found = exact or [each for each in printers if wanted in each.name.casefold()]
     found = [each for each in found if each.status is not Status.GONE] or found
+    found = [each for each in found if each.site == site] or found
     if not found and (problem := next((each for each in unanswered if wanted in each.casefold()), None)):
         raise BridgeError(f"it is published nowhere, because it has never answered: {problem}")
     if not found:

@@ -200,3 +200,11 @@ async def test_the_pages_the_api_and_the_exports_of_a_standby_cover_all_sites(ne
     files = (await south.command("export", "--format", "avahi")).out
     assert files.count(">Lab<") == 1 and files.count(">Lab (") == 1
     assert "SITE" in (await south.command("list")).out
+
+
+async def test_a_whole_name_at_another_site_beats_a_part_of_one_here_and_a_tie_goes_to_this_site(new_site):
+    north, south = await new_site("north", "Lab", "Hall"), await new_site("south", "Lab annex", "Hall")
+    await north.sync()
+    await south.sync()
+    found = [(await south.command("explain", words, "--json")).json["printer"] for words in ("Lab", "Hall")]
+    assert [(each["name"], each["site"]) for each in found] == [("Lab", "north"), ("Hall", "south")]
