@@ -8,6 +8,7 @@ from typing import Any
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
+from bridge.record.errors import ConfigError
 from bridge.store.database import NoState, StoreError
 from bridge.store.migrations import is_current, migrate
 
@@ -95,7 +96,10 @@ class PostgresDatabase:
 
     def _options(self) -> dict[str, Any]:
         options = _DEFAULTS | conninfo_to_dict(self._url) | {"client_encoding": "utf8", "autocommit": True}
-        return options | {"password": self._password()}
+        try:
+            return options | {"password": self._password()}
+        except ConfigError as error:  # as while the file is being replaced
+            raise StoreError(f"{self.name}: {error}") from None
 
     @contextmanager
     def _translated(self) -> Iterator[None]:

@@ -208,6 +208,7 @@ def _open_postgres(url: str, site: str, create: bool, password: Callable[[], str
         raise ConfigError(
             "state: PostgreSQL needs psycopg; in the project's folder, run pip install '.[postgres]'"
         ) from None
+    password()  # one that is missing from the start is a mistake in the config
     database = PostgresDatabase(url, password)
     try:
         database.prepare(create)

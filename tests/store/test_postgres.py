@@ -7,8 +7,10 @@ from contextlib import ExitStack, closing
 import pytest
 
 from bridge.record.dossier import Dossier
+from bridge.record.errors import ConfigError
 from bridge.store.database import StoreError
 from bridge.store.store import Batch, open_store
+from bridge.sync.settings import read_secret
 from tests.waiting import wait_for
 
 
@@ -87,3 +89,17 @@ def test_a_database_that_cannot_be_used_is_refused_with_the_cause(postgres):
             open_store(postgres.local_url(database), "main")
     with pytest.raises(StoreError, match=r"permission denied.*a database that its user owns"):
         open_store(postgres.local_url("postgres"), "main")
+
+
+def test_a_password_file_that_is_missing_at_a_reconnection_is_a_fault_that_passes(shared_state, tmp_path):
+    secret = tmp_path / "secret"
+    with pytest.raises(ConfigError, match="secret"):
+        open_store(shared_state, "main", password=lambda: read_secret(secret))
+    secret.write_text("word")
+    with closing(open_store(shared_state, "main", password=lambda: read_secret(secret))) as store:
+        store.database.close()
+        secret.unlink()
+        with pytest.raises(StoreError, match="secret"):  # which the service's loops and the lease's renewal outlast
+            store.requests()
+        secret.write_text("word")
+        assert store.requests() == []
