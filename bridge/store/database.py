@@ -20,6 +20,11 @@ class NoState(StoreError):
         )
 
 
+class NoLease(StoreError):
+    def __init__(self, name: str) -> None:
+        super().__init__(f"{name}: this process does not have the lease, so it may not write")
+
+
 class Database(Protocol):
     """Runs SQL with ? for parameters, from any thread. Every method raises `StoreError`."""
 
@@ -57,6 +62,6 @@ class Lease(Protocol):
         """Whether another process is waiting to take it."""
 
     def writing(self) -> AbstractContextManager[None]:
-        """A transaction that raises `StoreError`, and changes nothing, unless the lease is ours when it ends."""
+        """A transaction that raises `NoLease`, and changes nothing, unless the lease is ours when it ends."""
 
     def release(self) -> None: ...

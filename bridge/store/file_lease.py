@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
-from bridge.store.database import StoreError
+from bridge.store.database import NoLease
 from bridge.store.sqlite import SqliteDatabase, connect
 
 LOCK_WAIT_S = 1  # outlasts another command's look at the lock
@@ -41,7 +41,7 @@ class FileLease:
 
     def writing(self) -> AbstractContextManager[None]:
         if not self.is_ours:
-            raise StoreError(f"{self._database.name}: this process does not have the lease, so it may not write")
+            raise NoLease(self._database.name)
         return self._database.transaction()
 
     def release(self) -> None:

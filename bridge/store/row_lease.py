@@ -6,13 +6,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from bridge.store.database import StoreError
+from bridge.store.database import NoLease, StoreError
 from bridge.store.postgres import PostgresDatabase
 from bridge.store.sites import CLOCK
 
 LEASE_S = 6.0
 RENEW_EVERY_S = 1.0
 MARGIN_S = 1.0  # we take it for lapsed this much sooner than the database does
+
+_SESSIONS = "FROM pg_stat_activity WHERE datname = current_database() AND application_name = ?"
 
 
 class RowLease:
@@ -64,13 +66,13 @@ class RowLease:
     def writing(self) -> Iterator[None]:
         with self._database.transaction():
             if not self.is_ours:
-                raise self._not_ours()
+                raise NoLease(self._database.name)
             self._database.rows("SELECT set_config('application_name', ?, true)", (self._label("writing"),))
             yield
             # Last, since it locks the row: against a takeover until we have committed, but against renewal too.
             still = f"SELECT 1 FROM leases WHERE site = ? AND epoch = ? AND expires > {CLOCK} FOR SHARE"
             if not self._database.rows(still, (self._site, self._epoch)):
-                raise self._not_ours()
+                raise NoLease(self._database.name)
 
     def release(self) -> None:
         """Waits only briefly for a database that is away; the lease then expires by itself."""
@@ -93,10 +95,8 @@ class RowLease:
 
     def _keep(self) -> None:
         """One that has expired is renewed too: while the epoch is ours, nobody else has written."""
-        update, ours = (
-            "UPDATE leases SET expires = {} WHERE site = ? AND epoch = ? RETURNING 1",
-            (self._site, self._epoch),
-        )
+        update = "UPDATE leases SET expires = {} WHERE site = ? AND epoch = ? RETURNING 1"
+        ours = (self._site, self._epoch)
         with suppress(StoreError):
             self._own.rows("RESET application_name")
         while not self._ending.wait(RENEW_EVERY_S):
@@ -111,9 +111,3 @@ class RowLease:
 
     def _label(self, doing: str) -> str:
         return f"printer-bridge {self._site} {doing}"
-
-    def _not_ours(self) -> StoreError:
-        return StoreError(f"{self._database.name}: this process does not have the lease, so it may not write")
-
-
-_SESSIONS = "FROM pg_stat_activity WHERE datname = current_database() AND application_name = ?"

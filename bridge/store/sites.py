@@ -98,12 +98,12 @@ class Sites:
         found = self.database.rows("SELECT site, dossier FROM printers WHERE id = ?", (printer_id,))
         return self.record(self.states()[found[0][0]], printer_id, found[0][1]) if found else None
 
-    def counts(self) -> Counter[tuple[str, Status]]:
-        """By site and status."""
+    def counts(self) -> Counter[str]:
+        """Of all sites' printers, by status."""
         found = self.database.rows("SELECT site, status, COUNT(*) FROM listing WHERE status NOTNULL GROUP BY 1, 2")
-        states, counts = self.states(), Counter[tuple[str, Status]]()
+        states, counts = self.states(), Counter[str]()
         for site, stored, count in found:
-            counts[site, states[site].status_of(stored)] += count
+            counts[states[site].status_of(stored)] += count
         return counts
 
     def record(self, site: SiteState, printer_id: str, text: str) -> Printer:

@@ -73,10 +73,7 @@ class Window:
         """Of the whole inventory, by status."""
         if (sites := self._sites()) is None:
             return Counter(printer.status for printer in self._in_memory())
-        counts = Counter[str]()
-        for (_, status), count in (await in_thread(sites.counts)).items():
-            counts[status] += count
-        return counts
+        return await in_thread(sites.counts)
 
     async def sites(self) -> list[SiteState]:
         """Empty unless the state is shared."""
