@@ -84,4 +84,4 @@ class SqliteDatabase:
 
 def connect(path: Path | None, wait: float, create: bool = True) -> sqlite3.Connection:
     uri = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'ro'}" if path else "file::memory:"
-    return sqlite3.connect(uri, wait, isolation_level=None, check_same_thread=False, uri=True)
+    return sqlite3.connect(uri, timeout=wait, isolation_level=None, check_same_thread=False, uri=True)
