@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from bridge.cli.options import ConfigFile, Json, PrinterWords, State
-from bridge.cli.terminal import Progress, show_json
+from bridge.cli.options import ConfigFile, PrinterWords, State
+from bridge.cli.syncing import sync
 from bridge.record.errors import BridgeError, ConfigError
 
 commands = typer.Typer()
@@ -57,52 +57,7 @@ def run(
     run_until_signalled(lambda stop: run_daemon(load, stop))
 
 
-@commands.command()
-def sync(
-    config_file: ConfigFile = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the plan, and change nothing.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Make deletions that would be held.")] = False,
-    adopt: Annotated[bool, typer.Option("--adopt", help="Take over this site's entries after a lost state.")] = False,
-    state: State = None,
-    as_json: Json = False,
-) -> None:
-    """Ask every printer once, and update the store and the directories.
-
-    \b
-    printer-bridge sync -c config.toml --dry-run
-    """
-    import asyncio
-    from collections import Counter
-    from contextlib import closing
-
-    from bridge.cli.process import allow_many_sockets
-    from bridge.config.load import default_config, load_config
-    from bridge.config.wiring import rehearsal_store, store_of, wire
-    from bridge.sync.cycle import sync_once
-    from bridge.sync.directories import Options
-
-    if not (config_file or default_config()):
-        raise ConfigError("there is no config file; name one with -c FILE, or write one with printer-bridge init")
-    config = load_config(config_file, state)
-    progress = Progress()
-    setup = wire(config, progress=progress.show)
-    allow_many_sockets()
-    with rehearsal_store(config) if dry_run else closing(store_of(config)) as store, closing(progress):
-        store.hold()
-        report = asyncio.run(sync_once(setup, store, Options(dry_run, force, adopt)))
-    counts = Counter(str(printer.status) for printer in report.fleet.printers.values())
-    if as_json:
-        plans = {name: plan and {**plan.counts(), "plan": list(plan.lines())} for name, plan in report.plans.items()}
-        problems = [*report.status.unanswered, *(each for part in report.status.parts for each in part.problems)]
-        show_json({"printers": counts, "directories": plans, "problems": problems, "dry_run": dry_run})
-    else:
-        counts["never answered"] = len(report.status.unanswered)
-        print("printers:", ", ".join(f"{count} {status}" for status, count in (+counts).items()) or "none")
-        for name, plan in report.plans.items():
-            print(f"{name}: {plan.summary() if plan else 'failed'}{' (dry run)' if dry_run else ''}")
-            for line in plan.lines() if plan and dry_run else ():
-                print(f"  {line}")
-    raise typer.Exit(0 if report.well else 1)
+commands.command()(sync)
 
 
 @commands.command()
