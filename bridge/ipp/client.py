@@ -79,6 +79,8 @@ class IppClient:
                 try:
                     return await self._ask(target.at(path), dialect)
                 except IppError as failure:
+                    if failure.not_found and target.uri.path:
+                        raise  # the server's last word on this path, whatever it made of other dialects
                     failures.append(failure)
                 fault = failures[-1].fault
                 if may_have_tls and fault in (Fault.NEEDS_TLS, Fault.DROPPED):
@@ -103,7 +105,7 @@ class IppClient:
             if failure.refused or failure.fault is Fault.PATH:
                 raise
             if failures[-1].fault is Fault.NEEDS_TLS:
-                raise IppError(f"it requires TLS, but over TLS: {failure}", refused=True) from None
+                raise IppError(f"it requires TLS, but over TLS: {failure}", True, login=failures[-1].login) from None
             raise _most_telling([failure, *failures]) from None
 
     async def _ask(self, target: Target, dialect: Dialect, only: tuple[str, ...] = ()) -> Description:
@@ -121,8 +123,9 @@ class IppClient:
             notes += ("the printer fails when asked for all its attributes, so only the essential ones are known",)
         if reply.password_exposed:
             notes += ("the password was sent unencrypted; turn on TLS or Digest on the printer",)
-        certificate, tls_version = (reply.peer.certificate, reply.peer.version) if reply.peer else (None, None)
-        return Description(target.uri, attributes, notes, dialect.name, certificate, tls_version)
+        peer = reply.peer
+        certificate, tls_version, names = (peer.certificate, peer.version, peer.names) if peer else (None, None, ())
+        return Description(target.uri, attributes, notes, dialect.name, certificate, tls_version, names, reply.login)
 
     async def _post(self, target: Target, message: Message, upload: Upload | None = None) -> Reply:
         headers = {"Content-Type": "application/ipp"}
@@ -142,5 +145,5 @@ def _decoded(reply: Reply) -> Message:
 
 
 def _most_telling(failures: list[IppError]) -> IppError:
-    """The first refusal, which at least shows that something is there; else the first failure."""
-    return max(failures, key=lambda failure: failure.refused)
+    """Pick the first refusal, which shows that something is there; else an IPP server's not-found; else the first."""
+    return max(failures, key=lambda failure: (failure.refused, failure.not_found))

@@ -12,6 +12,9 @@ from dataclasses import dataclass
 # Strongest first, each with its name in hashlib.
 _DIGESTS = {"SHA-512-256": "sha512_256", "SHA-256": "sha256", "MD5": "md5"}
 
+# The uri-authentication-supported keyword of each HTTP scheme (RFC 8011 5.4.2, and the IANA registry).
+_KEYWORDS = {"digest": "digest", "basic": "basic", "negotiate": "negotiate", "bearer": "oauth"}
+
 # A scheme, or a parameter with its quoted or bare value (RFC 9110 11.2).
 _ELEMENT = re.compile(r'([\w-]++)(?:\s*+=\s*+(?:"((?:[^"\\]|\\.)*+)"?|([^\s,]*+)))?')
 
@@ -44,6 +47,13 @@ def strongest(challenges: list[Challenge]) -> Challenge | None:
     digests = [each for each in challenges if each.scheme == "digest" and _is_answerable(each)]
     ranked = [each for name in _DIGESTS for each in digests if each.algorithm.removesuffix("-SESS") == name]
     return next(iter(ranked + [each for each in challenges if each.scheme == "basic"]), None)
+
+
+def login_keyword(challenges: list[Challenge]) -> str | None:
+    """Name the login that a client would use, as uri-authentication-supported does. None if IPP has no word for it."""
+    chosen = strongest(challenges)
+    schemes = {chosen.scheme} if chosen else {challenge.scheme for challenge in challenges}
+    return next((keyword for scheme, keyword in _KEYWORDS.items() if scheme in schemes), None)
 
 
 def _is_answerable(digest: Challenge) -> bool:

@@ -34,6 +34,7 @@ _IPP = {  # RFC 8011 B.1.4, B.1.5
     0x0505: (_BUSY, True, Fault.FINAL),
     0x0507: (_BUSY, True, Fault.FINAL),
 }
+_NOT_FOUND = (0x0406, 0x0407)  # client-error-not-found and client-error-gone
 _OTHERWISE = (_REJECTED, True, Fault.DIALECT)
 
 
@@ -61,4 +62,4 @@ def ipp_failure(response: Message) -> IppError:
         case [(_, str(words) | (_, str(words))), *_]:  # with or without a language
             status += f", {quoted(words)}"
     message, refused, fault = _IPP.get(response.code, _OTHERWISE)
-    return IppError(message.format(status), refused, fault)
+    return IppError(message.format(status), refused, fault, not_found=response.code in _NOT_FOUND)

@@ -57,6 +57,8 @@ class Description:
     dialect: str  # opaque; pass it in the next Target to spare the requests that failed
     certificate: str | None  # SHA-256 in hex; None without TLS
     tls_version: str | None  # such as "1.3"
+    certificate_names: tuple[str, ...] = ()  # the DNS names that the certificate bears, in lower case; maybe wildcards
+    login: str | None = None  # "basic" or "digest", if the printer answered only after HTTP 401
 
 
 class Fault(Enum):
@@ -73,12 +75,24 @@ class IppError(BridgeError):
     """A printer could not be asked. The message is one line, with cause and remedy, and without the URI.
 
     `refused` is true if something at that address and path answered but would not tell, false if nothing is there.
+    `login` is the kind of login that the printer asked for with HTTP 401, as a uri-authentication-supported keyword.
+    `not_found` is true if an IPP server said that it has no such printer, as CUPS does of a deleted queue.
     """
 
-    def __init__(self, message: str, refused: bool = False, fault: Fault = Fault.FINAL) -> None:
+    def __init__(
+        self,
+        message: str,
+        refused: bool = False,
+        fault: Fault = Fault.FINAL,
+        *,
+        login: str | None = None,
+        not_found: bool = False,
+    ) -> None:
         super().__init__(message)
         self.refused = refused
         self.fault = fault
+        self.login = login
+        self.not_found = not_found
 
 
 class LoginWanted(IppError):

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
 
+from bridge.ipp.certificate import names_in
 from bridge.ipp.target import Access, IppError, Target
 
 _OP_LEGACY_SERVER_CONNECT = 0x4  # allows servers older than RFC 5746; `ssl` names it from Python 3.12
+# Debian's Python and python.org's differ in their defaults. The latter's refuse printers that CUPS prints to.
+_CIPHERS = "DEFAULT:@SECLEVEL=2"
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,12 +21,13 @@ class Peer:
 
     certificate: str  # SHA-256 in hex
     version: str  # such as "1.3"
+    names: tuple[str, ...] = ()  # the DNS names in the certificate
 
     @classmethod
     def of(cls, connection: ssl.SSLObject) -> "Peer":
         version = (connection.version() or "").removeprefix("TLSv")
         certificate = connection.getpeercert(binary_form=True) or b""
-        return cls(hashlib.sha256(certificate).hexdigest(), "1.0" if version == "1" else version)
+        return cls(hashlib.sha256(certificate).hexdigest(), "1.0" if version == "1" else version, names_in(certificate))
 
 
 def context_for(access: Access) -> ssl.SSLContext:
@@ -58,6 +62,8 @@ def _trusting(legacy: bool) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname = False
     context.verify_mode = ssl.CERT_NONE
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    context.set_ciphers(_CIPHERS)
     if legacy:
         context.minimum_version = ssl.TLSVersion.MINIMUM_SUPPORTED
         context.set_ciphers("ALL:!aNULL:!eNULL:@SECLEVEL=0")
@@ -68,4 +74,6 @@ def _trusting(legacy: bool) -> ssl.SSLContext:
 @lru_cache(maxsize=64)
 def _verifying(ca_file: Path | None, _modified: int) -> ssl.SSLContext:
     """Cached, since loading authorities takes longer than many polls; a file that has changed is loaded anew."""
-    return ssl.create_default_context(cafile=ca_file)
+    context = ssl.create_default_context(cafile=ca_file)
+    context.set_ciphers(_CIPHERS)
+    return context

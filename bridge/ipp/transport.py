@@ -15,7 +15,7 @@ from multidict import CIMultiDictProxy
 from yarl import URL
 
 from bridge.ipp.codec import MAX_MESSAGE_OCTETS
-from bridge.ipp.login import Challenge, authorization, parse_challenges, strongest
+from bridge.ipp.login import Challenge, authorization, login_keyword, parse_challenges, strongest
 from bridge.ipp.target import Fault, IppError, LoginWanted, Target, quoted
 from bridge.ipp.tls import Peer, context_for, speaks_tls
 from bridge.record.errors import BridgeError
@@ -38,6 +38,7 @@ class Reply:
     body: bytes  # read only if the status is 200
     peer: Peer | None  # None without TLS
     password_exposed: bool = False  # Basic was sent without TLS
+    login: str | None = None  # "basic" or "digest", if the request had to be repeated with a login
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +72,8 @@ class _Connector(aiohttp.TCPConnector):
         line.transport = connection.transport
         if line.transport and (secured := line.transport.get_extra_info("ssl_object")):
             line.peer = Peer.of(secured)
+            # Python 3.11.2 cannot abort a TLS transport that was closed twice, but the one beneath it always can be.
+            line.transport = line.transport._ssl_protocol._transport  # type: ignore[attr-defined]
         if line.required_certificate and not (line.peer and line.peer.certificate == line.required_certificate):
             connection.close()
             raise IppError(_CHANGED_CERTIFICATE, refused=True)
@@ -103,6 +106,15 @@ class Transport:
         reply = await self._exchange(target, method, headers, body, upload)
         if reply.status != 401:
             return reply
+        try:
+            return await self._log_in(target, method, headers, body, upload, reply)
+        except IppError as failure:
+            failure.login = login_keyword(parse_challenges(reply.headers.getall("WWW-Authenticate", ())))
+            raise
+
+    async def _log_in(
+        self, target: Target, method: str, headers: dict[str, str], body: bytes, upload: Upload | None, reply: Reply
+    ) -> Reply:
         challenge = await self._challenge_to_answer(target, reply)
         user, password = target.access.user or "", target.access.password or ""
         answer = authorization(challenge, user, password, method, target.uri.path, secrets.token_hex(16))
@@ -112,7 +124,8 @@ class Transport:
         )
         if reply.status == 401:
             raise IppError(f"it rejects the login of {quoted(user)}; check user and password-file", refused=True)
-        return replace(reply, password_exposed=challenge.scheme == "basic" and not target.uri.secure)
+        exposed = challenge.scheme == "basic" and not target.uri.secure
+        return replace(reply, password_exposed=exposed, login=challenge.scheme)
 
     async def _challenge_to_answer(self, target: Target, reply: Reply) -> Challenge:
         access = target.access

@@ -31,6 +31,7 @@ class Answer:
     notes: tuple[str, ...]
     refusal: str | None = None  # what it said instead of answering; then all that is known is in its advert
     catalog: CatalogStamp | None = None
+    login: str | None = None  # the uri-authentication-supported keyword of the HTTP 401 that the printer gave us
 
     @property
     def traits(self) -> Traits:
@@ -71,13 +72,15 @@ class Asker:
             else:
                 facts, notes = self.table.from_ipp(description.attributes)
                 target = replace(target, uri=description.uri, dialect=description.dialect)
-                return Answer(sighting, target, addresses, description, facts, description.notes + notes)
-        cause, target = max(failures, key=lambda failure: failure[0].refused)
+                notes = description.notes + notes
+                return Answer(sighting, target, addresses, description, facts, notes, login=description.login)
+        cause, target = _most_telling(failures)
         if not (cause.refused and sighting.advert and target.uri.path):
             raise cause
         note = f"it is published from its advert, because it does not answer us: {cause}"
+        login = next((failure.login for failure, _ in failures if failure.login), None)
         nothing = Description(target.uri, {}, (), "", None, None)
-        return Answer(sighting, target, addresses, nothing, {}, (note,), str(cause))
+        return Answer(sighting, target, addresses, nothing, {}, (note,), str(cause), login=login)
 
     async def still_answers(self, dossier: Dossier) -> bool:
         """Whether a known printer is still at the address where we last found it."""
@@ -95,6 +98,20 @@ class Asker:
 
     def traits_in(self, description: Description) -> Traits:
         return traits_of(self.table.from_ipp(description.attributes)[0], description.certificate)
+
+
+def _most_telling(failures: list[tuple[IppError, Target]]) -> tuple[IppError, Target]:
+    """Pick the failure to report: a refusal, else an IPP server's not-found, else the first.
+
+    A refusal counts for nothing if the same server, asked in another way, said that it has no printer at that path.
+    """
+    missing = {(target.address, target.uri.path) for failure, target in failures if failure.not_found}
+
+    def rank(attempt: tuple[IppError, Target]) -> tuple[bool, bool]:
+        failure, target = attempt
+        return failure.refused and (target.address, target.uri.path) not in missing, failure.not_found
+
+    return max(failures, key=rank)
 
 
 async def addresses_of(sighting: Sighting) -> tuple[str, ...]:

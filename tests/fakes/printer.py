@@ -8,6 +8,7 @@ import hashlib
 import ipaddress
 import socket
 import ssl
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.request import parse_http_list, parse_keqv_list
@@ -31,7 +32,7 @@ class Certificate:
 
 
 def make_certificate(folder, name="printer.example.org", legacy=False):
-    """For `name` and 127.0.0.1. A `legacy` server has only TLS 1.2 with AES128-SHA."""
+    """For `name` and 127.0.0.1. A `legacy` server has only TLS 1.0 with AES128-SHA."""
     key = rsa.generate_private_key(65537, 2048) if legacy else ec.generate_private_key(ec.SECP256R1())
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
     names = [x509.DNSName(name), x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]
@@ -44,8 +45,9 @@ def make_certificate(folder, name="printer.example.org", legacy=False):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(file, key_file)
     if legacy:
-        context.maximum_version = ssl.TLSVersion.TLSv1_2
-        context.set_ciphers("AES128-SHA")
+        context.set_ciphers("AES128-SHA:@SECLEVEL=0")
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            context.minimum_version = context.maximum_version = ssl.TLSVersion.TLSv1
     return Certificate(file, made.fingerprint(hashes.SHA256()).hex(), context)
 
 

@@ -175,16 +175,14 @@ async def test_outdated_tls_is_used_only_when_asked_for(client, tmp_path, scheme
         error = await failure(client.describe(target(printer, scheme)))
         assert error.refused and 'tls = "legacy"' in str(error)
         assert not any(seen.secure for seen in printer.seen)
-        assert (await client.describe(target(printer, scheme, tls="legacy"))).tls_version == "1.2"
+        assert (await client.describe(target(printer, scheme, tls="legacy"))).tls_version == "1.0"
 
 
-@pytest.mark.filterwarnings("ignore:ssl.TLSVersion")
-async def test_legacy_reaches_down_to_tls_1_0(client, tmp_path):
+async def test_tls_1_2_with_an_old_cipher_works_on_every_python(client, tmp_path):
     certificate = make_certificate(tmp_path, legacy=True)
-    certificate.context.set_ciphers("AES128-SHA:@SECLEVEL=0")
-    certificate.context.minimum_version = certificate.context.maximum_version = ssl.TLSVersion.TLSv1
+    certificate.context.maximum_version = ssl.TLSVersion.TLSv1_2
     async with FakePrinter(certificate=certificate) as printer:
-        assert (await client.describe(target(printer, "ipps", tls="legacy"))).tls_version == "1.0"
+        assert (await client.describe(target(printer, "ipps"))).tls_version == "1.2"
 
 
 async def test_ipps_never_falls_back_to_plain(client):
