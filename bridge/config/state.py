@@ -1,5 +1,6 @@
 """Where the state is: a file, or a PostgreSQL URL."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import parse_qs
@@ -7,6 +8,8 @@ from urllib.parse import parse_qs
 from pydantic import PlainValidator, ValidationInfo
 
 _SCHEMES = ("postgresql://", "postgres://")
+_HOST = r"(?:\[[^\]]*\]|[^:@/?,]*)(?::\d+)?"
+_WITH_PARAMETERS = re.compile(rf"((?:[^:/?]*@)?{_HOST}(?:,{_HOST})*/[^@?]*)\?[a-z_]+=.*")
 
 
 def is_url(state: str) -> bool:
@@ -21,10 +24,18 @@ def checked_state(text: Any, folder: Path = Path()) -> Path | str:
         return folder / Path(text).expanduser()
     if not text.startswith(_SCHEMES):
         raise ValueError("the only kind of URL is postgresql://USER@HOST/DATABASE; write a file as its path")
-    user_info = text.partition("://")[2].rpartition("@")[0]  # not by urlsplit: a password may hold / or ?
-    if ":" in user_info or {"password", "sslpassword"} & parse_qs(text.partition("?")[2]).keys():
+    if _holds_password(text):
         raise ValueError("the URL holds a password; put that in state-password-file or state-password-env")
     return text
+
+
+def _holds_password(url: str) -> bool:
+    """Look for a password without `urlsplit`, which misses one that has a / or ? in it."""
+    rest = url.partition("://")[2]
+    if well_formed := _WITH_PARAMETERS.fullmatch(rest):
+        rest = well_formed[1]  # an @ among the parameters, as in user=bridge@srv, does not end a login
+    user_info = rest.rpartition("@")[0]
+    return ":" in user_info or not parse_qs(url.partition("?")[2]).keys().isdisjoint({"password", "sslpassword"})
 
 
 def _state(text: Any, info: ValidationInfo) -> Path | str:

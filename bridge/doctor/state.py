@@ -2,6 +2,7 @@
 
 import os
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from bridge.config.model import Config
@@ -11,23 +12,41 @@ from bridge.record.errors import BridgeError
 from bridge.store.copying import scratch_copy
 from bridge.store.database import NoState
 from bridge.store.store import Store, open_store
+from bridge.sync.settings import read_secret
 from bridge.sync.status import read_status
 
 
 def check_state(config: Config) -> tuple[Finding, Store, bool]:
     """Also gives a copy in memory, which is empty if the state is unusable, and whether a service is running on it."""
     state, copy, serving = config.state, scratch_copy(open_store(None, config.site)), False
+    has_tables = True
     try:
         if isinstance(state, str) or (_is_there(state) and state.stat().st_size):  # opening would fill an empty file
-            with closing(store_of(config, create=False)) as store:
-                copy, serving = scratch_copy(store), read_status(store).serving
-    except NoState:
-        return Finding("ok", "state", f"{state}: takes the login, and has no tables yet"), copy, False
+            try:
+                with closing(store_of(config, create=False)) as store:
+                    copy, serving = scratch_copy(store), read_status(store).serving
+            except NoState:
+                has_tables = False
+        if isinstance(state, str):
+            _check_server(config, state)
     except BridgeError as error:
-        return Finding("failure", "state", str(error)), copy, False
+        return Finding("failure", "state", str(error)), copy, serving
+    if not has_tables:
+        return Finding("ok", "state", f"{state}: takes the login, and has no tables yet"), copy, False
     if serving:
         return Finding("ok", "state", f"{state}: opens, and a service is running on it"), copy, True
     return _check_rights(state) if isinstance(state, Path) else Finding("ok", "state", f"{state}: opens"), copy, False
+
+
+def _check_server(config: Config, url: str) -> None:
+    """Raise `BridgeError` if a service could not work as it should on this PostgreSQL URL."""
+    from bridge.store.postgres import PostgresDatabase  # psycopg is an optional extra
+
+    password = partial(read_secret, config.state_password_file, config.state_password_env)
+    with closing(PostgresDatabase(url, password)) as database:
+        database.check_writable()
+        if problem := database.pooling_problem():
+            raise BridgeError(problem)
 
 
 def _is_there(path: Path) -> bool:
