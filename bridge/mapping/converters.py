@@ -5,9 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bridge.record.geo import parse_geo
+from bridge.mapping.readers import known_place
 from bridge.record.identity import bare_uuid
+from bridge.record.language import shortest_tag
 from bridge.record.parts import Endpoint
+from bridge.record.text import clean_name
 from bridge.record.uri import parse_uri
 
 
@@ -89,6 +91,10 @@ def _renamed(names: Mapping[str, str]) -> Callable[[Sequence[str]], list[str]]:
     return lambda members: [folded[each.lower()] for each in members if each.lower() in folded]
 
 
+def _shortest_tags(tags: Sequence[str]) -> list[str]:
+    return list(filter(None, map(shortest_tag, tags)))
+
+
 def _spell_out(paper: str) -> str:
     return paper.replace("<", "less-than-").replace(">", "greater-than-")
 
@@ -102,13 +108,16 @@ CONVERTERS = {
     "first": Converter("list", lambda members: list(members[:1])),
     "first-word": Converter("text", lambda text: text.partition(" ")[0]),
     "highest-dpi": Converter("list", _highest_dpi),
+    "language": Converter("text", shortest_tag, shortest_tag),
+    "languages": Converter("list", _shortest_tags, _shortest_tags),
+    "one-line": Converter("text", clean_name, clean_name),
     "one-way": Converter("text", str),
     "rate-unit": Converter("integer", lambda _: "PagesPerMinute"),
     "spelled-out": Converter("text", _spell_out, _abbreviate),
     "udn": Converter("text", "uuid:{}".format, bare_uuid),
     "windows-forms": Converter("list", _renamed(_FORMS), _renamed({form: name for name, form in _FORMS.items()})),
     "windows-languages": Converter("list", _renamed(_LANGUAGES)),
-    "geo": Converter("text", str, lambda text: str(parse_geo(text))),
+    "geo": Converter("text", str, known_place),
     "parentheses": Converter("text", "({})".format, lambda text: text.removeprefix("(").removesuffix(")")),
     "resolution": Converter(
         "list",

@@ -13,11 +13,10 @@ from bridge.record.attributes import Attributes, Plain
 from bridge.record.device_id import parse_device_id
 from bridge.record.geo import parse_geo
 from bridge.record.identity import bare_uuid
+from bridge.record.language import shortest_tag
+from bridge.record.text import clean_name, is_placeholder
 
 Reader: TypeAlias = Callable[[list[Plain], str, Attributes], Any]
-
-# IPP Everywhere 8.2
-_LEGACY_LANGUAGES = {"no": "nb", "zh-cn": "zh-hans", "zh-tw": "zh-hant"}
 
 
 def _words(values: list[Plain]) -> list[str]:
@@ -26,7 +25,7 @@ def _words(values: list[Plain]) -> list[str]:
 
 def _device_id(values: list[Plain], keys: str, _: Attributes) -> str | None:
     pairs = parse_device_id(str(values[0]))
-    return " ".join(pairs[key] for key in keys.split("+") if key in pairs) or None
+    return " ".join(pairs[key] for key in keys.split("+") if key in pairs and not is_placeholder(pairs[key])) or None
 
 
 def _device_id_list(values: list[Plain], key: str, _: Attributes) -> list[str]:
@@ -42,9 +41,9 @@ def _finishing(values: list[Plain], kind: str, _: Attributes) -> bool:
     return any(value in FINISHING_KINDS.get(kind, ()) for value in values if isinstance(value, int))
 
 
-def _geo(values: list[Plain], _: str, __: Attributes) -> str | None:
-    point = parse_geo(str(values[0]))
-    # Printers that nobody has told where they are say 0,0.
+def known_place(geo_uri: str) -> str | None:
+    """Normalise a geo: URI. Returns None for 0,0, which printers report until somebody tells them where they are."""
+    point = parse_geo(geo_uri)
     return str(point) if point.latitude or point.longitude else None
 
 
@@ -53,8 +52,11 @@ def _has(values: list[Plain], prefix: str, _: Attributes) -> bool:
 
 
 def _language(values: list[Plain], _: str, __: Attributes) -> list[str]:
-    tags = [word.lower().replace("_", "-") for word in _words(values)]
-    return [_LEGACY_LANGUAGES.get(tag, tag) for tag in tags]
+    words = [word for word in _words(values) if not is_placeholder(word)]
+    tags = [tag for word in words if (tag := shortest_tag(word))]
+    if words and not tags:
+        raise ValueError(f'"{words[0][:60]}" is not a language tag')
+    return tags
 
 
 def _member(values: list[Plain], name: str, _: Attributes) -> list[Plain]:
@@ -98,7 +100,7 @@ READERS: dict[str, Reader] = {
     "enum": _enum,
     "finishing": _finishing,
     "format-details": lambda values, *_: collections.format_details(values),
-    "geo": _geo,
+    "geo": lambda values, *_: known_place(str(values[0])),
     "has": _has,
     "language": _language,
     "loaded": lambda values, *_: media.loaded(values),
@@ -107,6 +109,7 @@ READERS: dict[str, Reader] = {
     "member": _member,
     "named-ranges": lambda values, *_: media.named_ranges(_words(values)),
     "offset-stacking": lambda values, *_: ["offset-stacking"] if 14 in values else None,
+    "one-line": lambda values, *_: [clean_name(word) for word in _words(values)],
     "only": _only,
     "operation": lambda values, number, _: int(number, 0) in values,
     "paper-max": lambda values, *_: media.paper_max(values),

@@ -67,6 +67,7 @@ class Row:
     type: str
     ipp: tuple[IppSource, ...]  # the first that has a value counts
     targets: Mapping[str, tuple[Target, ...]]  # by protocol
+    ignore: re.Pattern[str] | None = None  # matches the values that stand for "unknown", or cannot be true
 
 
 _TARGET_KEYS: dict[str, type] = {
@@ -90,7 +91,7 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
         if not re.fullmatch("[a-z][a-z0-9_]*", name):
             raise ValueError("a row's name has lower-case letters, digits and _")
         for key in table:
-            _one_of("key", key, ("type", "ipp", *NOTATIONS))
+            _one_of("key", key, ("type", "ipp", *NOTATIONS, "ignore"))
         table = {"slp": table.get("ldap", []), **table}
         kind = table.get("type", "text")
         _one_of("type", kind, ("records",) if name in STRUCTURED else TYPES)
@@ -99,9 +100,19 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
             protocol: tuple(_target(name, kind, protocol, each) for each in _entries(table, protocol, _TARGET_KEYS))
             for protocol in NOTATIONS
         }
+        ignore = _pattern(table.get("ignore", ""))
     except ValueError as error:
         raise ConfigError(f"[{name}]: {error}") from None
-    return Row(name, kind, sources, targets)
+    return Row(name, kind, sources, targets, ignore)
+
+
+def _pattern(given: object) -> re.Pattern[str] | None:
+    if not isinstance(given, str):
+        raise ValueError("ignore must be a regular expression in quotes")
+    try:
+        return re.compile(given, re.IGNORECASE) if given else None
+    except re.error as error:
+        raise ValueError(f"ignore is not a regular expression: {error}") from None
 
 
 def _entries(table: Mapping[str, Any], key: str, types: Mapping[str, type]) -> list[dict[str, Any]]:

@@ -14,7 +14,7 @@ from bridge.record.attributes import Attributes
 from bridge.record.errors import ConfigError
 from bridge.record.files import read_toml
 from bridge.record.printer import FIELD_NAMES, STRUCTURED, Facts, Printer, shared
-from bridge.record.text import clean_text, cut_text, octets
+from bridge.record.text import clean_name, clean_text, cut_text, is_placeholder, octets
 
 MAX_VALUE_OCTETS = 4096  # of one value in the record; IPP itself allows 1,023
 MAX_LIST_MEMBERS = 512
@@ -153,10 +153,12 @@ def _typed(row: Row, value: Any, notes: list[str]) -> Any:
     values = list(value) if isinstance(value, (list, tuple)) else [value]
     if len(values) == 1 and row.type == _SCALARS.get(type(values[0])):  # as most are
         only = values[0]
-        if type(only) is not str:
+        if type(only) is bool:
             return only
+        if type(only) is int:
+            return only if _is_known(row, str(only)) else None
         if len(only) * 4 <= MAX_VALUE_OCTETS:
-            return only.strip() or None
+            return text if _is_known(row, text := only.strip()) else None
     if len(values) > MAX_LIST_MEMBERS:
         notes.append(f"{row.name} has {len(values)} values; the record keeps the first {MAX_LIST_MEMBERS}")
         del values[MAX_LIST_MEMBERS:]
@@ -165,8 +167,9 @@ def _typed(row: Row, value: Any, notes: list[str]) -> Any:
     if row.type == "boolean":
         return next((each for each in values if isinstance(each, bool)), None)
     if row.type == "integer":
-        return highest(values)
-    texts = [text for each in values if type(each) in (str, int) and (text := str(each).strip())]
+        number = highest(values)
+        return number if _is_known(row, str(number)) else None
+    texts = [text for each in values if type(each) in (str, int) and _is_known(row, text := str(each).strip())]
     if sum(map(len, texts)) * 4 > MAX_VALUE_OCTETS and any(octets(text) > MAX_VALUE_OCTETS for text in texts):
         notes.append(f"{row.name} is cut to the {MAX_VALUE_OCTETS} octets that the record keeps")
         texts = [cut_text(text, MAX_VALUE_OCTETS) for text in texts]
@@ -175,12 +178,28 @@ def _typed(row: Row, value: Any, notes: list[str]) -> Any:
     return shared(tuple(dict.fromkeys(texts))) if texts or value == () else None
 
 
+def _is_known(row: Row, text: str) -> bool:
+    """Tell a real value from an empty one, a placeholder such as "unknown", and what the row says to ignore."""
+    return bool(text) and not is_placeholder(text) and not (row.ignore and row.ignore.fullmatch(text))
+
+
 def _texts(value: Any, target: Target, notation: Notation) -> list[str]:
     if isinstance(value, bool):
         return [notation.true if value else notation.false]
     if isinstance(value, list | tuple):
-        return [each for each in value if each.lower() not in target.omit] if target.omit else list(value)
+        return _without_omitted(value, target) if target.omit else list(value)
     return [] if value is None else [str(value)]
+
+
+def _without_omitted(members: Iterable[str], target: Target) -> list[str]:
+    """Drop the members that the target never publishes, in any case, and with or without a media type's parameters."""
+    omitted = {member.lower() for member in target.omit}
+    kept = []
+    for member in members:
+        parts = member.split(",")  # a client splits the joined list at every comma, also at one inside a member
+        if rest := [part for part in parts if not omitted & {part.lower(), part.partition(";")[0].strip().lower()}]:
+            kept.append(",".join(rest))
+    return kept
 
 
 def _fit(texts: list[str], target: Target, limit: int, joined: bool, notes: list[str]) -> tuple[str, ...]:
@@ -206,6 +225,8 @@ def _fit(texts: list[str], target: Target, limit: int, joined: bool, notes: list
 
 def _read_back(row: Row, target: Target, values: Sequence[str]) -> Any:
     texts = [clean_text(value) for value in values]
+    if row.type in ("text", "url"):
+        texts = [text for text in texts if _is_known(row, text)] or [""]
     value: Any = texts
     if row.type == "boolean":
         # Punch is a count of holes in Bonjour.
@@ -213,7 +234,7 @@ def _read_back(row: Row, target: Target, values: Sequence[str]) -> Any:
     elif row.type == "integer":
         value = [int(text) for text in texts if text.isdecimal() and len(text) < 11]
     elif row.type == "list":
-        value = [member.strip() for text in texts for member in text.split(",")]
+        value = [clean_name(member) for text in texts for member in text.split(",")]
     elif row.type in ("text", "url"):
         value = texts[0]
     if not target.convert:

@@ -11,6 +11,7 @@ _SHORT_KEYS = {
     "COMMAND SET": "CMD",
     "COMMANDSET": "CMD",
     "CLASS": "CLS",
+    "COMPATIBLE ID": "CID",
     "DESCRIPTION": "DES",
     "SERIALNUMBER": "SN",
     "SERN": "SN",

@@ -8,6 +8,8 @@ import regex
 # Controls, and the code points that UTF-8 or XML cannot carry.
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LINE_BREAKS = re.compile("[\t\r\n\u2028\u2029]+")
+# Not "none", which is a real keyword in IPP and in TXT records.
+_PLACEHOLDERS = frozenset(("unknown", "(unknown)", "n/a", "not set", "not specified"))
 
 
 def decode(raw: bytes) -> tuple[str, bool]:
@@ -30,6 +32,11 @@ def clean_name(text: str) -> str:
     if text.isascii() and text.isprintable():
         return text.strip()
     return clean_text(_LINE_BREAKS.sub(" ", text))
+
+
+def is_placeholder(text: str) -> bool:
+    """Tell whether a text only says that there is no value, as "unknown" does in the SLP and LDAP printer schemas."""
+    return text.lower() in _PLACEHOLDERS
 
 
 def octets(text: str) -> int:

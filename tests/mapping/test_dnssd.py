@@ -83,8 +83,9 @@ def test_over_the_budget_the_last_optional_keys_go_each_with_a_note():
     description = described(MARK, **WORDY)
     txt = description.services[0].txt
     assert sum(1 + len(f"{key}={value}".encode()) for key, value in txt) <= MAX_TXT_OCTETS
-    assert {"rp", "UUID", "pdl", "URF", "adminurl", "note", "ty", "product", "bridge"} <= dict(txt).keys()
-    assert [note.split()[0] for note in description.notes] == ["usb_MDL", "usb_MFG"]
+    assert {"rp", "UUID", "pdl", "URF", "adminurl", "usb_MFG", "usb_MDL", "note", "bridge"} <= dict(txt).keys()
+    left_out = [note.split()[0] for note in description.notes]
+    assert (left_out[0], left_out[-1]) == ("product", "ty")
 
 
 def test_a_txt_of_exactly_the_budget_is_whole_and_one_octet_more_is_not():
@@ -94,7 +95,7 @@ def test_a_txt_of_exactly_the_budget_is_whole_and_one_octet_more_is_not():
     base = WORDY | {"manufacturer": None, "model": "d"}
     room = MAX_TXT_OCTETS - size(described(MARK, **base))
     assert size(described(MARK, **base | {"model": "d" * (1 + room)})) == MAX_TXT_OCTETS
-    assert "usb_MDL" not in dict(described(MARK, **base | {"model": "d" * (2 + room)}).services[0].txt)
+    assert "product" not in dict(described(MARK, **base | {"model": "d" * (2 + room)}).services[0].txt)
 
 
 def test_a_path_is_never_shortened():

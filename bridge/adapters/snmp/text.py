@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from bridge.record.text import clean_name, cut_text, decode
+from bridge.record.text import clean_name, cut_text, decode, is_placeholder
 
 MAX_TEXT_OCTETS = 1023  # that of a device ID, the longest object that we read
 
@@ -32,9 +32,7 @@ _EAST_ASIAN = {
 _WIDE = {1000: "utf-16-be", 1001: "utf-32-be", 1013: "utf-16-be", 1014: "utf-16-le", 1015: "utf-16-be"}
 _BYTE_ORDER_MARKS = (b"\xfe\xff", b"\xff\xfe")
 
-_PLACEHOLDERS = frozenset(
-    ("unknown", "(unknown)", "none", "(none)", "null", "n/a", "not set", "not specified", "not available", "undefined")
-)
+_PLACEHOLDERS = frozenset(("none", "(none)", "null", "not available", "undefined"))  # beside those of every protocol
 
 
 def text_of(raw: bytes, charset: int | None, *, localized: bool = False) -> str | None:
@@ -43,7 +41,7 @@ def text_of(raw: bytes, charset: int | None, *, localized: bool = False) -> str 
     Only a `localized` object is in UTF-16 or UTF-32 when the printer's character set is.
     """
     text = cut_text(clean_name(_decoded(raw, charset or 0, localized).replace("\0", " ")), MAX_TEXT_OCTETS)
-    return text if text.strip("-?*. ") and text.lower() not in _PLACEHOLDERS else None
+    return text if text.strip("-?*. ") and text.lower() not in _PLACEHOLDERS and not is_placeholder(text) else None
 
 
 def _decoded(raw: bytes, charset: int, localized: bool) -> str:
