@@ -11,6 +11,10 @@ class StoreError(BridgeError):
     """The state cannot be read or written."""
 
 
+class StoreAway(StoreError):
+    """The database server cannot be reached or is not ready, so a later try may succeed with nothing changed."""
+
+
 class NoState(StoreError):
     """No bridge has run on it yet."""
 
