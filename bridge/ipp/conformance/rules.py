@@ -9,6 +9,7 @@ from bridge.ipp.codec import Tag, Tagged, WithLanguage
 from bridge.ipp.conformance.evidence import Evidence
 from bridge.record.attributes import Attributes, first_text, strings
 from bridge.record.device_id import REQUIRED_KEYS, parse_device_id
+from bridge.record.language import has_shorter_code
 from bridge.record.text import clean_name
 from bridge.record.uri import is_link_local
 
@@ -20,8 +21,6 @@ _FORMS = {
 }
 _OWN_URIS = ("printer-uri-supported", "printer-icons", "printer-more-info", "printer-supply-info-uri")
 _LANGUAGE = re.compile(r"([a-z]{2,3}|[ix](?=-))(-[a-z0-9]{1,8})*", re.IGNORECASE)
-# The ISO 639-2 codes of languages usual in printers, each of which has a code of two letters.
-_LONG_LANGUAGE = re.compile(r"(chi|deu|dut|eng|fra|fre|ger|ita|jpn|kor|nld|por|rus|spa|zho)\b", re.IGNORECASE)
 _SIZE_LIMIT = re.compile(r"(custom|roll)_(min|max)(\.[^_]+|)_.+")
 _HINT_TAGS = (Tag.BOOLEAN, Tag.INTEGER, Tag.KEYWORD, Tag.NAME, Tag.NAME_WITH_LANGUAGE, Tag.NO_VALUE, Tag.UNKNOWN)
 
@@ -120,7 +119,7 @@ def _controls(tags: tuple[int, ...], forbidden: str, evidence: Evidence) -> Iter
 
 def _languages(evidence: Evidence) -> Iterator[Problem]:
     tags = _texts(evidence.tagged, (Tag.LANGUAGE,))
-    names = [name for name, tag in tags if not _LANGUAGE.fullmatch(tag) or _LONG_LANGUAGE.match(tag)]
+    names = [name for name, tag in tags if not _LANGUAGE.fullmatch(tag) or has_shorter_code(tag)]
     return _named("a language tag is malformed, or not the shortest, in", names)
 
 
