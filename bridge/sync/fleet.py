@@ -97,10 +97,18 @@ class Fleet:
             return unpack_attributes(packed)
         return self.store.attributes(printer_id) if self._attributes is None else {}
 
-    def keep_attributes(self) -> None:
-        """In memory from now on, for filters that must go on working while the store is away."""
+    def keep_attributes(self, stored: dict[str, bytes] | None = None) -> None:
+        """Keeps every printer's attributes in memory, for filters that must go on working while the store is away.
+
+        Reads the store, unless the caller has read them since the last `save` and passes them as `stored`.
+        """
         if self._attributes is None:
-            self._attributes = self.store.all_attributes() | self._unsaved_attributes
+            self._attributes = (self.store.all_attributes() if stored is None else stored) | self._unsaved_attributes
+
+    @property
+    def kept_attributes(self) -> dict[str, bytes] | None:
+        """Returns the packed attributes by printer id, or None if only the store has them."""
+        return self._attributes
 
     def last_seen(self, printer_id: str) -> float:
         return self._seen.get(printer_id, 0)
