@@ -13,7 +13,7 @@ from psycopg.errors import ReadOnlySqlTransaction
 from bridge.record.errors import ConfigError
 from bridge.store.database import NoState, StoreError
 from bridge.store.migrations import is_current, migrate
-from bridge.store.postgres_errors import USE_SESSION_POOLING, explain_error
+from bridge.store.postgres_errors import USE_SESSION_POOLING, store_error
 from bridge.store.postgres_options import connection_options
 
 log = logging.getLogger(__name__)
@@ -164,7 +164,7 @@ class PostgresDatabase:
         try:
             yield
         except psycopg.Error as error:
-            raise StoreError(f"{self.name}: {explain_error(error)}") from None
+            raise store_error(self.name, error) from None
 
 
 def _demands_writable(options: dict[str, Any]) -> bool:

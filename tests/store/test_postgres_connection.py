@@ -9,7 +9,7 @@ import pytest
 from bridge.config.load import load_config
 from bridge.config.state import checked_state
 from bridge.doctor.state import check_state
-from bridge.store.database import StoreError
+from bridge.store.database import StoreAway, StoreError
 from bridge.store.store import open_store
 from tests.lab.conftest import new_lab
 from tests.lab.rig.certificates import make_certificates
@@ -28,7 +28,7 @@ def authority(postgres):
 def refusal(postgres, url, password=PASSWORD):
     with postgres.host.inside(), pytest.raises(StoreError) as caught:
         open_store(url, "main", password=lambda: password)
-    return str(caught.value)
+    return caught.value
 
 
 def doctor_on(url):
@@ -76,8 +76,9 @@ def test_each_failure_to_connect_has_its_own_remedy(postgres, authority, tmp_pat
         f"{url}?sslmode=full": '"full"; check the URL',
     }
     said = {url: refusal(postgres, url) for url in expected}
-    assert {url: text for url, text in said.items() if not re.search(expected[url], text)} == {}
-    assert 'failed for user "bridge"; check the user, and state-password-file' in refusal(postgres, url, "wrong")
+    assert {url: text for url, text in said.items() if not re.search(expected[url], str(text))} == {}
+    assert [url for url, error in said.items() if isinstance(error, StoreAway)] == [url.replace("1/", "1:1/")]
+    assert 'failed for user "bridge"; check the user, and state-password-file' in str(refusal(postgres, url, "wrong"))
 
 
 def test_a_user_with_an_at_sign_logs_in(postgres):
