@@ -131,7 +131,7 @@ class Fleet:
     def put(self, dossier: Dossier, attributes: Attributes | None = None) -> None:
         """Adds or replaces a dossier. A gone printer keeps the name and settings that it last had."""
         old = self.dossiers.get(dossier.id)
-        if not dossier.gone:
+        if not dossier.gone or old is None:
             dossier = self.policy.apply(dossier, self.attributes if attributes is None else lambda _: attributes)
             facts = merged(dossier.layers)
             dossier = self._with_uuid(self._with_name(dossier, wanted_name(facts)), facts.get("uuid"))

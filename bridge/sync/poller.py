@@ -24,6 +24,7 @@ from bridge.sync.health import cause_of
 from bridge.sync.identify import identify, in_place
 from bridge.sync.labels import read_labels
 from bridge.sync.metering import Metering
+from bridge.sync.queues import DELETED, is_cups_queue, sharing_problem
 from bridge.sync.silence import SilenceClock
 from bridge.sync.survey import reported_uris, survey
 
@@ -100,10 +101,15 @@ class Poller:
                     await self._visit(sighting)
             except Exception as error:
                 failures.append((error, cause_of(error, sighting.uris[0])))
+        not_found = not (answered or dossier.gone) and any(getattr(error, "not_found", False) for error, _ in failures)
+        is_deleted = not_found and await is_cups_queue(self.fleet, dossier)
         now = self.fleet.dossiers.get(printer_id)
         # If its route has changed meanwhile, it was found elsewhere while we waited here.
         if not answered and failures and now and now.sightings and now.route == dossier.route:
-            self._note_silence(now, *failures[0])
+            if is_deleted:
+                self.fleet.put(replace(now, gone=True, problem=DELETED))
+            else:
+                self._note_silence(now, *failures[0])
         return answered
 
     async def _points_elsewhere(self, sighting: Sighting, printer_id: str) -> bool:
@@ -202,6 +208,8 @@ class Poller:
             pending=dossier.pending or dossier.metered_at is not None,  # it could not be published until now
         )
         updated = updated.noting("ipp", answer.notes).noting("certificate", _certificate_notes(updated, route))
+        if problem := sharing_problem(attributes):
+            updated = replace(updated, gone=True, problem=problem)
         self._clock.reset(dossier.id)
         self.fleet.put(updated, attributes if digest != dossier.attributes_digest else None)
         self.fleet.mark_seen(dossier.id)
