@@ -231,7 +231,10 @@ class Connection:
     def _explained(self, result: Mapping[str, Any]) -> str:
         account = self._account
         selector = f'dn.exact="{account}"' if self._section.bind_dn else account
-        raise_limit = f"let {account} page through all (OpenLDAP: limits {selector} size=unlimited)"
+        raise_limit = (
+            f"let {account} page through all (OpenLDAP: limits {selector} size=unlimited; 389 Directory Server: "
+            "add nsLookThroughLimit: -1 and nsSizeLimit: -1 to the account's entry)"
+        )
         use_tls = 'remove tls = "none", or see what the server asks of this account'
         check_rows = "if the attribute is from a mapping row of your own, fit that row to the server's schema"
         ways_out = {

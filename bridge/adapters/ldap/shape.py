@@ -12,7 +12,7 @@ from bridge.sync.contracts import Publisher
 STRUCTURAL_CLASS = "printerService"
 AUXILIARY_CLASSES = ("printerIPP", "printerBridgeEntry")  # each is used if the server has it
 
-_LOAD_SCHEMA = "load the output of `printer-bridge schema` (with --format ldif for cn=config)"
+_LOAD_SCHEMA = "load the output of `printer-bridge schema` (--format ldif for cn=config, 389-ds for that server)"
 
 
 class ServiceShape:
