@@ -21,7 +21,20 @@ from bridge.record.errors import BridgeError
 from bridge.sync.contracts import Found, LinkContext
 from tests.adapters.dnssd.samples import OWNER, table
 from tests.adapters.wsd import samples
-from tests.adapters.wsd.samples import GET, NEW, ODD_NAME, OLD, advert, numbers, probe, request, resolve, text, uuid_of
+from tests.adapters.wsd.samples import (
+    GET,
+    NEW,
+    ODD_NAME,
+    OLD,
+    advert,
+    endpoint_of,
+    numbers,
+    probe,
+    request,
+    resolve,
+    text,
+    uuid_of,
+)
 from tests.lab.rig.capture import Capture
 from tests.waiting import PATIENCE_S, wait_for
 
@@ -129,12 +142,12 @@ def test_wsdiscovery_finds_a_printer_and_hears_hello_and_bye_and_tshark_approves
     capture = Capture(client, "e1")
     bridge = start_bridge(gateway, {"p1": samples.company()["p1"]})
     peer = client.start(sys.executable, "-c", WSDISCOVERY)
-    peer.wait_for_output(f"found urn:uuid:{uuid_of(1)} ldap:///ou=engineering,o=examplecom,c=us")
+    peer.wait_for_output(f"found urn:uuid:{endpoint_of(1)} ldap:///ou=engineering,o=examplecom,c=us")
     bridge.publish({"p2": advert(2)})
-    peer.wait_for_output(f"hello urn:uuid:{uuid_of(2)}")
+    peer.wait_for_output(f"hello urn:uuid:{endpoint_of(2)}")
     bridge.close(goodbye=True)
     for number in (1, 2):
-        peer.wait_for_output(f"bye urn:uuid:{uuid_of(number)}")
+        peer.wait_for_output(f"bye urn:uuid:{endpoint_of(number)}")
 
     capture.stop()
     ours = capture.packets(f'xml.cdata == "{OWNER.mark}"', "ip.dst", "ipv6.dst", "ip.ttl", "ipv6.hlim", "xml.cdata")
@@ -144,6 +157,8 @@ def test_wsdiscovery_finds_a_printer_and_hears_hello_and_bye_and_tshark_approves
         for version in (OLD, NEW)
         for action in ("Hello", "Bye")
     }
+    assert capture.packets(f'xml.cdata == "urn:uuid:{uuid_of(1)}" && frame contains "PrinterUuid"')
+    assert capture.packets(f'frame contains "Address>urn:uuid:{uuid_of(1)}"') == []
     assert capture.packets("udp.srcport == 3702 && (_ws.malformed || !xml || ip.fragment || ipv6.fragment)") == []
 
 
@@ -160,7 +175,7 @@ def test_wsdd_reads_every_name_in_both_families_and_nmap_gets_both_versions(lab,
     nmap.wait_for_output("Nmap done")
     sections = re.split("WCF Services|Devices", nmap.output)[1:]
     assert [sorted(re.findall(r"Address: http://10.99.1.1:5357/(\S+)", each)) for each in sections] == [
-        [uuid_of(1), uuid_of(2)]
+        sorted([endpoint_of(1), endpoint_of(2)])
     ] * 2
 
 
@@ -181,7 +196,7 @@ def test_a_link_shows_only_its_own_printers_and_only_to_its_own_clients(lab, sta
         asked = resolve(1)
         far.sendto(asked, (GROUP, 3702))
         assert numbers(ask(far, probe())) == [2]
-        assert text(ask(near, asked)[0], "XAddrs") == f"http://10.99.1.1:5357/{uuid_of(1)}"
+        assert text(ask(near, asked)[0], "XAddrs") == f"http://10.99.1.1:5357/{endpoint_of(1)}"
 
         first.run("ip", "addr", "add", "10.99.7.10/32", "dev", "e1")
         gateway.run("ip", "route", "add", "10.99.7.10", "dev", "e1")
@@ -193,14 +208,14 @@ def test_a_link_shows_only_its_own_printers_and_only_to_its_own_clients(lab, sta
         stranger.setblocking(False)
         with pytest.raises(BlockingIOError):
             stranger.recv(1)
-    assert post(second, f"/{uuid_of(1)}", request(GET), "10.99.2.1")[0] == 404
+    assert post(second, f"/{endpoint_of(1)}", request(GET), "10.99.2.1")[0] == 404
     bridge.close(goodbye=True)
     capture.stop()
-    assert capture.packets(f'frame contains "urn:uuid:{uuid_of(2)}"')
-    assert not capture.packets(f'udp.srcport == 3702 && frame contains "{uuid_of(1)}"')
+    assert capture.packets(f'frame contains "urn:uuid:{endpoint_of(2)}"')
+    assert not capture.packets(f'udp.srcport == 3702 && frame contains "{endpoint_of(1)}"')
 
 
-def test_one_probe_gets_all_of_500_printers_and_repeats_are_limited(lab, start_bridge):
+def test_one_probe_gets_all_of_500_printers_and_repeats_are_limited(lab, start_bridge, caplog):
     gateway, client = lab.router("gw", 1), lab.station("client", 1)
     bridge = start_bridge(gateway, samples.fleet(500))
     for family, group in ((socket.AF_INET, GROUP), (socket.AF_INET6, "ff02::c")):
@@ -208,6 +223,11 @@ def test_one_probe_gets_all_of_500_printers_and_repeats_are_limited(lab, start_b
             assert numbers(ask(sock, probe(), 500, group)) == list(range(500))
     found = browse_until(client, "e1", lambda found: len(found) == 500 and all(each.uri for each in found))
     assert [each.name for each in found] == [f"Printer {number}" for number in range(500)]
+    for _ in range(2):
+        status, directed = post(client, DIRECTED_PATH, probe())
+        assert (status, len(numbers([directed])) > 50) == (200, True)
+        assert MAX_ENVELOPE_OCTETS - 500 < len(directed) <= MAX_ENVELOPE_OCTETS
+    assert caplog.text.count("matches 500 printers, and its one answer holds only") == 1
     with udp_on(lab.station("greedy", 1, 11)) as sock:
         before = bridge.counters["rate_limited"]
         for _ in range(100 + PROBES_BY_SOURCE.burst):
@@ -220,24 +240,26 @@ def test_one_probe_gets_all_of_500_printers_and_repeats_are_limited(lab, start_b
 def test_http_serves_metadata_and_directed_probes_and_refuses_the_rest(lab, start_bridge):
     gateway, client = lab.router("gw", 1), lab.station("client", 1)
     bridge = start_bridge(gateway, samples.company())
-    path = f"/{uuid_of(1)}"
+    path = f"/{endpoint_of(1)}"
     for version, server in ((OLD, "10.99.1.1"), (NEW, "fd99:1::1")):
         status, metadata = post(client, path, request(GET, "", version, "urn:x"), server, Expect="100-continue")
         assert (status, text(metadata, "RelatesTo"), text(metadata, "PrinterUri")) == (200, "urn:x", URI)
         assert f'Dialect="{samples.PROFILE[version]}/ThisDevice"'.encode() in metadata
 
+    assert text(post(client, f"/{uuid_of(1)}", request(GET))[1], "PrinterUuid") == f"urn:uuid:{uuid_of(1)}"
+
     for where, asked, expected in (
         (DIRECTED_PATH, samples.PADDED_PROBE, [1, 2]),
         (DIRECTED_PATH, probe("wprt:PrintDeviceType"), []),
         (path, probe(version=NEW), [1]),
-        (f"/{uuid_of(3)}", samples.PADDED_PROBE, []),
+        (f"/{endpoint_of(3)}", samples.PADDED_PROBE, []),
     ):
         status, matches = post(client, where, asked)
         assert (status, numbers([matches])) == (200, expected)
     for where, asked, expected in (
         (path, probe(rule="regex"), (400, "wsd:MatchingRuleNotSupported")),
         (path, request(f"{samples.WPRT}/CreatePrintJob"), (400, "wsa:ActionNotSupported")),
-        (f"/{uuid_of(77)}", request(GET), (404, "wsa:DestinationUnreachable")),
+        (f"/{endpoint_of(77)}", request(GET), (404, "wsa:DestinationUnreachable")),
     ):
         status, fault = post(client, where, asked)
         assert (status, text(fault, "Subcode/{*}Value")) == expected
@@ -277,7 +299,7 @@ def test_the_browser_sends_and_hears_nothing_on_another_interface(lab, start_bri
     start_bridge(first, {"p1": advert(1)})
     assert browse_until(both, "e1", bool) == [Found("Printer 1", uuid_of(1), URI)]
     capture.stop()
-    assert capture.packets(f'frame contains "{uuid_of(2)}"')
+    assert capture.packets(f'frame contains "{endpoint_of(2)}"')
     assert capture.packets('tcp || frame contains "/Probe" || frame contains "/Resolve"') == []
 
 
@@ -326,7 +348,7 @@ def ws_print_devices(host, xaddrs):
             sock.sendto(b"<!DOCTYPE a>", client)
             sock.sendto(request(f"{OLD}/ProbeMatches", "<D:ProbeMatches><D:ProbeMatch/></D:ProbeMatches>"), client)
             if b"/Resolve<" in asked:
-                sock.sendto(match("Resolve", *numbers([asked]), asked), client)
+                sock.sendto(match("Resolve", int(text(asked, "Address")[-12:]), asked), client)
             elif b"PrintDeviceType" in asked:
                 for number in xaddrs:
                     sock.sendto(match("Probe", number, asked), client)

@@ -1,12 +1,14 @@
 """One printer as WS-Discovery carries it."""
 
-from dataclasses import dataclass
+import uuid
+from dataclasses import dataclass, replace
 from typing import Any
 from xml.dom.minidom import parseString
 
 from bridge.adapters.wsd.envelopes import description, envelope
-from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI, REQUIRED, Metadata, write_metadata
+from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI, PRINTER_UUID, REQUIRED, Metadata, write_metadata
 from bridge.adapters.wsd.scopes import ldap_scope
+from bridge.adapters.wsd.settings import WsdSection
 from bridge.adapters.wsd.versions import APRIL_2005, TRANSFER
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
@@ -16,29 +18,42 @@ from bridge.sync.contracts import Publisher
 MAX_SCOPE_OCTETS = 1024  # with the longest MessageID to repeat, a match stays within the 4,096 that DPWS allows on UDP
 MAX_METADATA_OCTETS = 30_000  # leaves room for the headers in an envelope of 32,767
 
+_ENDPOINT_NAMESPACE = uuid.UUID("b3a6f1c2-7d4e-4f58-9c21-0e5a8d6b4f37")  # never changes: clients remember endpoints
+
 
 @dataclass(frozen=True, slots=True)
 class WsdAdvert:
     name: str
-    uuid: str
+    uuid: str  # the printer's
     scopes: tuple[str, ...]
     metadata: Metadata
     mark: str | None
     notes: tuple[str, ...]
+    derives_endpoint: bool = True
+
+    @property
+    def endpoint(self) -> str:
+        """The UUID in the endpoint address, by which clients know the device that the bridge speaks for."""
+        return derived_endpoint(self.uuid) if self.derives_endpoint else self.uuid
+
+    def configured(self, section: WsdSection) -> "WsdAdvert":
+        """Return this advert with the endpoint that the [wsd] table chooses."""
+        return replace(self, derives_endpoint=section.endpoint == "derived")
 
     def as_text(self) -> str:
         """The 2005/04 match and metadata, with stand-ins for the values that only a running responder has."""
-        match = description("ProbeMatch", self.uuid, self.scopes, ["http://BRIDGE:PORT"], 1)
+        match = description("ProbeMatch", self.endpoint, self.scopes, ["http://BRIDGE:PORT"], 1, self.uuid)
         bodies = {
             f"{APRIL_2005.discovery}/ProbeMatches": f"<wsd:ProbeMatches>{match}</wsd:ProbeMatches>",
-            f"{TRANSFER}/GetResponse": write_metadata(self.metadata, self.uuid, APRIL_2005),
+            f"{TRANSFER}/GetResponse": write_metadata(self.metadata, self.endpoint, APRIL_2005),
         }
         messages = (envelope(APRIL_2005, action, body, mark=self.mark) for action, body in bodies.items())
         return "\n".join(parseString(message).toprettyxml("  ") for message in messages).rstrip()
 
     def as_json(self) -> dict[str, Any]:
         return {
-            "address": f"urn:uuid:{self.uuid}",
+            "address": f"urn:uuid:{self.endpoint}",
+            "printer_uuid": self.uuid,
             "types": ["wsdp:Device", "ippe:Print"],
             "scopes": list(self.scopes),
             "metadata": self.metadata.by_name(),
@@ -46,13 +61,23 @@ class WsdAdvert:
         }
 
 
-def build_advert(printer: Printer, publisher: Publisher) -> WsdAdvert:
+def derived_endpoint(printer_uuid: str) -> str:
+    """Derive an endpoint's UUID from a printer's, the same at every bridge and in every run.
+
+    Windows keeps one device for each endpoint address. Ours has no print service and a higher InstanceId, so under
+    the printer's own UUID it could take the real device's place, and its Bye could remove it.
+    """
+    return str(uuid.uuid5(_ENDPOINT_NAMESPACE, printer_uuid))
+
+
+def build_advert(printer: Printer, publisher: Publisher, section: WsdSection | None = None) -> WsdAdvert:
     """Raises `Withheld` if the printer cannot be published truthfully."""
     device_uuid = printer.published_uuid or printer.uuid
     if device_uuid is None or printer.uri is None:
         raise Withheld("it has no UUID and URI to publish until it has answered over IPP")
     rendered = publisher.table.render(printer, "wsd")
     named = {PRINTER_URI: printer.uris or (printer.uri,), LOCATION: (printer.location,) if printer.location else ()}
+    named[PRINTER_UUID] = (f"urn:uuid:{device_uuid}",)
     named |= {field.name: field.values for field in rendered.fields}
     metadata = Metadata(tuple((name, clean_text(text)) for name, texts in named.items() for text in texts))
     if (size := octets(write_metadata(metadata, device_uuid, APRIL_2005))) > MAX_METADATA_OCTETS:
@@ -71,4 +96,5 @@ def build_advert(printer: Printer, publisher: Publisher) -> WsdAdvert:
         scope = None
     notes.append("Windows cannot install it from WS-Discovery, which needs WS-Print; use DNS-SD or its IPP URI")
     mark = publisher.owner.mark if publisher.owner else None
-    return WsdAdvert(printer.name, device_uuid, (scope,) if scope else (), metadata, mark, tuple(notes))
+    advert = WsdAdvert(printer.name, device_uuid, (scope,) if scope else (), metadata, mark, tuple(notes))
+    return advert.configured(section) if section else advert

@@ -29,8 +29,8 @@ class Announcements:
 
     def hello(self, device: Device) -> None:
         """It waits for the second of the device's revision, so that it carries the new MetadataVersion."""
-        self.forget(device.advert.uuid)
-        self._hellos[device.advert.uuid] = device
+        self.forget(device.advert.endpoint)
+        self._hellos[device.advert.endpoint] = device
 
     def bye(self, device_uuid: str) -> None:
         self.forget(device_uuid)

@@ -39,8 +39,11 @@ ALL_GETS_LIMIT_S = 60.0  # devices that have not been read by then are listed by
 
 async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
     """The IPP Everywhere and WS-Print devices. Raises `BridgeError` if the link's sockets cannot be opened."""
-    devices = await _Search(link).run(seconds)
-    found = {address: Found(clean_name(address), uuid_of(address), None) for address in sorted(devices)}
+    search = _Search(link)
+    devices = await search.run(seconds)
+    uuids = {address: search.printer_uuids.get(address) or uuid_of(address) for address in devices}
+    in_order = sorted(devices, key=lambda address: uuids[address] or address)
+    found = {address: Found(clean_name(address), uuids[address], None) for address in in_order}
     unread = iter(list(found))
     fetcher = Fetcher(link)
 
@@ -64,6 +67,7 @@ class _Search:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._devices: dict[str, list[str]] = {}  # by endpoint address, the XAddrs that may be contacted
+        self.printer_uuids: dict[str, str | None] = {}  # by endpoint address, of the printers that bridges speak for
         self._asked: set[str] = set()  # MessageIDs
         self._unread: list[tuple[bytes, str]] = []
         self._unread_octets = 0
@@ -106,24 +110,29 @@ class _Search:
         """Notes the printers in them, and returns a Resolve for each new one that gave no XAddrs."""
         resolves = []
         for payload, source in datagrams:
-            for match in self._matches(payload, source):
+            for match, printer_uuid in self._matches(payload, source):
                 address = cut_text(match.getEPR(), MAX_TEXT_OCTETS)
                 if address not in self._devices:
                     types = {(each.getNamespace(), each.getLocalname()) for each in match.getTypes()}
                     if types.isdisjoint(PRINTER_TYPES) or len(self._devices) >= MAX_DEVICES:
                         continue
+                    self.printer_uuids[address] = printer_uuid
                     if not match.getXAddrs():
                         resolves.append(constructResolve(address))
                 usable = [*self._devices.get(address, ()), *filter(self._may_contact, match.getXAddrs())]
                 self._devices[address] = list(dict.fromkeys(usable))[:MAX_XADDRS]
         return resolves
 
-    def _matches(self, payload: bytes, source: str) -> list[Any]:
+    def _matches(self, payload: bytes, source: str) -> list[tuple[Any, str | None]]:
+        """Return the library's matches, each with the printer's UUID from a bridge's own element."""
         try:
             # The library would expand a DTD and has no limits, so it sees only what has passed ours.
-            if parse_message(payload).relates_to not in self._asked:
+            message = parse_message(payload)
+            if message.relates_to not in self._asked:
                 return []
-            return list(parseSOAPMessage(payload, source).getProbeResolveMatches())
+            uuids = {target.address: uuid_of(target.printer_uuid) for target in message.targets}
+            matches = parseSOAPMessage(payload, source).getProbeResolveMatches()
+            return [(match, uuids.get(match.getEPR())) for match in matches]
         except (Malformed, AttributeError, IndexError):  # the last two are how the library says that a part is missing
             return []
 

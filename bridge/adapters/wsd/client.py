@@ -33,7 +33,7 @@ async def get_metadata(
     """A device's metadata, by name. Raises `Unfetched` or `Malformed`."""
     request = envelope(version, f"{TRANSFER}/Get", "", to=endpoint, wants_reply=True)
     response = await fetcher.fetch(xaddr, MAX_ENVELOPE_OCTETS, addresses, request, {"Content-Type": SOAP_TYPE})
-    return read_metadata(parse_message(response)).by_name()
+    return read_metadata(parse_message(response, tolerant=True)).by_name()
 
 
 def uuid_of(endpoint: str) -> str | None:

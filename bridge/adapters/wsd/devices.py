@@ -8,7 +8,6 @@ from bridge.adapters.wsd.envelopes import description
 from bridge.adapters.wsd.messages import Message
 from bridge.adapters.wsd.scopes import Key, offered_keys, wanted_keys
 from bridge.adapters.wsd.versions import IPP_PRINT
-from bridge.record.identity import bare_uuid
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,12 +18,13 @@ class Device:
 
     def described(self, kind: str, origins: Sequence[str], now: float) -> str:
         # A MetadataVersion that never runs ahead of the clock is exceeded by the next run, with nothing stored.
-        return description(kind, self.advert.uuid, self.advert.scopes, origins, min(self.revision, int(now)))
+        advert, revision = self.advert, min(self.revision, int(now))
+        return description(kind, advert.endpoint, advert.scopes, origins, revision, advert.uuid)
 
 
 class Devices:
     def __init__(self) -> None:
-        self.by_uuid: dict[str, Device] = {}
+        self.by_uuid: dict[str, Device] = {}  # by the endpoint's
         self.by_printer: dict[str, Device] = {}
         self._by_key: dict[Key, set[str]] = {}
 
@@ -32,17 +32,17 @@ class Devices:
         """Displaces whichever has the same printer or the same UUID."""
         advert = device.advert
         self.remove(device.printer_id)
-        if holder := self.by_uuid.get(advert.uuid):
+        if holder := self.by_uuid.get(advert.endpoint):
             self.remove(holder.printer_id)
-        self.by_uuid[advert.uuid] = self.by_printer[device.printer_id] = device
+        self.by_uuid[advert.endpoint] = self.by_printer[device.printer_id] = device
         for key in offered_keys(advert.scopes):
-            self._by_key.setdefault(key, set()).add(advert.uuid)
+            self._by_key.setdefault(key, set()).add(advert.endpoint)
 
     def remove(self, printer_id: str) -> Device | None:
         if device := self.by_printer.pop(printer_id, None):
-            del self.by_uuid[device.advert.uuid]
+            del self.by_uuid[device.advert.endpoint]
             for key in offered_keys(device.advert.scopes):
-                self._by_key[key].remove(device.advert.uuid)
+                self._by_key[key].remove(device.advert.endpoint)
                 if not self._by_key[key]:
                     del self._by_key[key]
         return device
@@ -51,11 +51,9 @@ class Devices:
         """The UUIDs that a Probe or a Resolve asks for, valid until the next change. Raises `UnknownRule`."""
         (wanted,) = request.targets
         if request.action == "Resolve":
-            try:
-                device_uuid = bare_uuid(wanted.address)
-            except ValueError:
-                return ()
-            return (device_uuid,) if device_uuid and device_uuid in self.by_uuid else ()
+            # An address is compared as a URI: uuid:X, which real printers use, is another endpoint than urn:uuid:X.
+            scheme, _, device_uuid = wanted.address.lower().rpartition(":")
+            return (device_uuid,) if scheme == "urn:uuid" and device_uuid in self.by_uuid else ()
         keys = wanted_keys(wanted.scopes, wanted.match_by)
         if not set(wanted.types) <= {IPP_PRINT, (request.version.profile, "Device")}:
             return ()

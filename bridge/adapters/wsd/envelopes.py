@@ -57,13 +57,24 @@ def reference(device_uuid: str) -> str:
     return f"<wsa:EndpointReference><wsa:Address>urn:uuid:{device_uuid}</wsa:Address></wsa:EndpointReference>"
 
 
-def description(kind: str, device_uuid: str, scopes: Sequence[str], origins: Sequence[str], revision: int) -> str:
-    """A Hello, ProbeMatch or ResolveMatch. `origins` are the metadata server's, such as "http://192.0.2.1:5357"."""
+def description(
+    kind: str,
+    device_uuid: str,
+    scopes: Sequence[str],
+    origins: Sequence[str],
+    revision: int,
+    printer_uuid: str | None = None,
+) -> str:
+    """A Hello, ProbeMatch or ResolveMatch. `origins` are the metadata server's, such as "http://192.0.2.1:5357".
+
+    The printer's UUID goes last, where the schema of WS-Discovery admits elements of other namespaces.
+    """
+    printer = f'<PrinterUuid xmlns="{OURS}">urn:uuid:{printer_uuid}</PrinterUuid>' if printer_uuid else ""
     return (
         f"<wsd:{kind}>{reference(device_uuid)}<wsd:Types>wsdp:Device ippe:Print</wsd:Types>"
         f"{element('wsd:Scopes', ' '.join(scopes)) if scopes else ''}"
         f"<wsd:XAddrs>{' '.join(f'{origin}/{device_uuid}' for origin in origins)}</wsd:XAddrs>"
-        f"<wsd:MetadataVersion>{revision}</wsd:MetadataVersion></wsd:{kind}>"
+        f"<wsd:MetadataVersion>{revision}</wsd:MetadataVersion>{printer}</wsd:{kind}>"
     )
 
 

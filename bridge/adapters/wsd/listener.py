@@ -11,7 +11,7 @@ from bridge.adapters.wsd.envelopes import mark_header
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, Message, Target, parse_message
 from bridge.adapters.wsd.responder import WSD
 from bridge.adapters.wsd.tree import Malformed
-from bridge.adapters.wsd.versions import APRIL_2005, PRINTER_TYPES, VERSIONS, Version
+from bridge.adapters.wsd.versions import APRIL_2005, PRINT_DEVICE, PRINTER_TYPES, VERSIONS, Name, Version
 from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in, nearest
 from bridge.net.limits import Rate, RateLimit
 from bridge.net.links import Link
@@ -36,11 +36,17 @@ class _Notice:
     xaddrs: tuple[str, ...] = ()  # the likeliest first
     revision: int | None = None
     version: Version = APRIL_2005
+    printer_uuid: str | None = None  # that a bridge speaks for
 
 
 async def open_listener(link: Link, context: ListenContext) -> Listener:
     """Raises `BridgeError` if the link's sockets cannot be opened."""
     return _WsdListener(link, context)
+
+
+def _is_printer_type(kind: Name) -> bool:
+    """Recognise WS-Print's type by its local name alone, since firmware may misspell or not declare the namespace."""
+    return kind in PRINTER_TYPES or kind[1] == PRINT_DEVICE[1]
 
 
 class _WsdListener:
@@ -84,7 +90,7 @@ class _WsdListener:
             self._context.counters["refused"] += 1
             return
         try:
-            message = parse_message(payload)
+            message = parse_message(payload, tolerant=True)
             is_advert = message.action in ("Hello", "Bye", "ProbeMatches", "ResolveMatches")
             for target in message.targets if is_advert and message.mark != self._context.owner.mark else ():
                 self._note(message, target, family, peer.address)
@@ -100,7 +106,7 @@ class _WsdListener:
             self._roster.drop(name, sender)
             return
         known = self._roster.notice_from(name, sender)
-        is_printer = any(kind in PRINTER_TYPES for kind in target.types) if target.types else known is not None
+        is_printer = any(map(_is_printer_type, target.types)) if target.types else known is not None
         if is_printer:
             self._roster.note(name, sender, self._notice(message, target, sender, known), LIFETIME_S)
         # Types and XAddrs are both optional in a Hello and in a ProbeMatch.
@@ -113,7 +119,7 @@ class _WsdListener:
 
     def _notice(self, message: Message, target: Target, sender: str, known: _Notice | None) -> _Notice:
         if message.mark:
-            return _Notice(sender, target.address, message.mark)
+            return _Notice(sender, target.address, message.mark, printer_uuid=uuid_of(target.printer_uuid))
         xaddrs = tuple(nearest(target.xaddrs, self._link, self._context.allow_networks)[:MAX_XADDRS])
         if known is None:
             return _Notice(sender, target.address, None, xaddrs, target.metadata_version, message.version)
@@ -122,7 +128,7 @@ class _WsdListener:
         return replace(known, xaddrs=known.xaddrs if is_same else xaddrs, revision=target.metadata_version)
 
     async def _describe(self, notice: _Notice) -> Heard:
-        identity = {"uuid": uuid} if (uuid := uuid_of(notice.address)) else {}
+        identity = {"uuid": uuid} if (uuid := notice.printer_uuid or uuid_of(notice.address)) else {}
         if notice.mark:
             return Heard(key="", facts=identity, mark=notice.mark)
         host = next(map(host_in, notice.xaddrs), None) or notice.sender

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 from bridge.adapters.wsd.tree import ABSENT, Element, Malformed, parse_xml
 from bridge.adapters.wsd.versions import OURS, SOAP, TRANSFER, VERSIONS, Name, Version
+from bridge.net.xml_repair import repair_xml
 
 MAX_ID_OCTETS = 256  # of a MessageID, which every reply repeats; a UUID as a URN has 45
 MAX_LIST_MEMBERS = 32  # of Types, Scopes or XAddrs
 MAX_URI_OCTETS = 2048  # of each of those; MAX_URI_SIZE of DPWS
 
+_SOAP_1_1 = "http://schemas.xmlsoap.org/soap/envelope/"
 _SINGLE = ("Hello", "Bye", "Probe", "Resolve")
 _MATCHES = {"ProbeMatches": "ProbeMatch", "ResolveMatches": "ResolveMatch"}
 
@@ -23,6 +25,7 @@ class Target:
     match_by: str | None = None
     xaddrs: tuple[str, ...] = ()
     metadata_version: int | None = None
+    printer_uuid: str = ""  # as a URN; only a bridge gives one, since its endpoint is not the printer's own
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,15 +39,20 @@ class Message:
     body: Element
 
 
-def parse_message(payload: bytes) -> Message:
-    """Raises `Malformed`."""
-    envelope = parse_xml(payload)
-    if envelope.name != (SOAP, "Envelope"):
+def parse_message(payload: bytes, tolerant: bool = False) -> Message:
+    """Read one message. Raises `Malformed`.
+
+    `tolerant` is for what devices say of themselves. It also takes SOAP 1.1, a message without a MessageID, and the
+    flaws that `repair_xml` removes.
+    """
+    envelope = parse_xml(repair_xml(payload) if tolerant else payload)
+    soap = _SOAP_1_1 if tolerant and envelope.name[0] == _SOAP_1_1 else SOAP
+    if envelope.name != (soap, "Envelope"):
         raise Malformed("the message is not a SOAP 1.2 envelope")
-    header, body = envelope.child(SOAP, "Header"), envelope.child(SOAP, "Body")
+    header, body = envelope.child(soap, "Header"), envelope.child(soap, "Body")
     version, action = _version_and_action(header)
     message_id = header.child(version.addressing, "MessageID").text
-    if len(message_id.encode()) > MAX_ID_OCTETS or not (message_id or action == "GetResponse"):
+    if len(message_id.encode()) > MAX_ID_OCTETS or not (message_id or tolerant or action == "GetResponse"):
         raise Malformed(f"the message needs a MessageID of 1 to {MAX_ID_OCTETS} octets")
     return Message(
         version=version,
@@ -90,6 +98,7 @@ def _target(element: Element, version: Version) -> Target:
         match_by=scopes.attributes.get("MatchBy", "").strip() or None,
         xaddrs=tuple(xaddrs.text.split()),
         metadata_version=int(number) if number.isdecimal() and len(number) <= 10 else None,  # an xs:unsignedInt
+        printer_uuid=element.child(OURS, "PrinterUuid").text,
     )
 
 

@@ -13,8 +13,9 @@ _SCHEMA = {
 }
 REQUIRED = ("ThisModel/Manufacturer", "ThisModel/ModelName")
 
-# DPWS has no place for these two.
+# DPWS has no place for these.
 PRINTER_URI = "ThisDevice/PrinterUri"
+PRINTER_UUID = "ThisDevice/PrinterUuid"
 LOCATION = "ThisDevice/Location"
 
 

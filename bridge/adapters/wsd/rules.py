@@ -30,7 +30,8 @@ class Rules:
         self._context = context
         # Nothing is sent before this second, so the InstanceId exceeds that of a responder closed a moment ago.
         self._instance = int(now) + 1
-        self.port = (context.options or WsdSection()).port
+        self._section: WsdSection = context.options or WsdSection()
+        self.port = self._section.port
         self.voice = Voice(link, self.port, context.owner.mark, self._instance)
         self.devices = Devices()
         self.answers = Answers(self.devices, self.voice, context.counters, chance)
@@ -38,10 +39,11 @@ class Rules:
         self._reads = RateLimit(READS_BY_SOURCE, READS_BY_LINK)
 
     def publish(self, printer_id: str, advert: WsdAdvert, now: float) -> None:
+        advert = advert.configured(self._section)
         if present := self.devices.by_printer.get(printer_id):
             if present.advert == advert:
                 return
-            if present.advert.uuid != advert.uuid:
+            if present.advert.endpoint != advert.endpoint:
                 self.withdraw(printer_id, goodbye=True)
         device = Device(printer_id, advert, int(now) + 1)
         self.devices.add(device)
@@ -50,7 +52,7 @@ class Rules:
 
     def withdraw(self, printer_id: str, goodbye: bool) -> None:
         if device := self.devices.remove(printer_id):
-            (self._announcements.bye if goodbye else self._announcements.forget)(device.advert.uuid)
+            (self._announcements.bye if goodbye else self._announcements.forget)(device.advert.endpoint)
 
     def receive(self, payload: bytes, family: int, peer: Peer, now: float) -> None:
         counters = self._context.counters

@@ -1,11 +1,14 @@
 """The SOAP requests that come over HTTP: a metadata Get, and a directed Probe."""
 
 import asyncio
+import logging
 from collections.abc import Callable
+from urllib.parse import quote
 
 from aiohttp import StreamReader, web
 from aiohttp.http import HttpProcessingError
 
+from bridge.adapters.wsd.advert import derived_endpoint
 from bridge.adapters.wsd.envelopes import envelope, fault, unknown_rule_fault
 from bridge.adapters.wsd.messages import Message, parse_message
 from bridge.adapters.wsd.metadata import write_metadata
@@ -15,9 +18,12 @@ from bridge.adapters.wsd.tree import MAX_ENVELOPE_OCTETS, Malformed
 from bridge.adapters.wsd.versions import TRANSFER
 from bridge.sync.contracts import LinkContext
 
+log = logging.getLogger(__name__)
+
 SOAP_TYPE = "application/soap+xml"
 DIRECTED_PATH = "/StableWSDiscoveryEndpoint/schemas-xmlsoap-org_ws_2005_04_discovery"  # where Windows probes a host
-MATCHES_PER_TURN = 256  # written for a directed Probe; then the loop serves others
+
+_NO_MATCHES = "<wsd:ProbeMatches></wsd:ProbeMatches>"
 
 
 class MetadataServer:
@@ -25,9 +31,10 @@ class MetadataServer:
         self._rules = rules
         self._context = context
         self._clock = clock
+        self._has_warned = False
 
     async def handle(self, request: web.BaseRequest) -> web.Response:
-        """A printer's path, /UUID, speaks for that printer, and `DIRECTED_PATH` for all of the link's."""
+        """Answer for one printer at /UUID (its endpoint's or its own), and for all the link's at `DIRECTED_PATH`."""
         if request.method != "POST":
             return web.Response(status=405, headers={"Allow": "POST"}, text="Send a SOAP 1.2 message with POST.\n")
         try:
@@ -38,18 +45,19 @@ class MetadataServer:
             self._context.counters["malformed"] += 1
             cause = error if isinstance(error, Malformed) else "the body is not whole"
             return web.Response(status=400, text=f"Not understood: {cause}.\n")
-        device = self._rules.devices.by_uuid.get(request.path[1:].lower())
+        devices, named = self._rules.devices.by_uuid, request.path[1:].lower()
+        device = devices.get(named) or devices.get(derived_endpoint(quote(named)))
         if device is None and request.path != DIRECTED_PATH:
             return self._fault(message, 404, fault("wsa:DestinationUnreachable", "No printer is published here."))
         if message.action == "Probe":
-            return await self._probe(message, str(request.remote), device.advert.uuid if device else None)
+            return self._probe(message, str(request.remote), device.advert.endpoint if device else None)
         if message.action == "Get" and device:
-            body = write_metadata(device.advert.metadata, device.advert.uuid, message.version)
+            body = write_metadata(device.advert.metadata, device.advert.endpoint, message.version)
             return _soap(self._reply(message, f"{TRANSFER}/GetResponse", body))
         reason = "This server takes a Probe, and a Get at an address that a match gives."
         return self._fault(message, 400, fault("wsa:ActionNotSupported", reason))
 
-    async def _probe(self, probe: Message, source: str, only: str | None) -> web.Response:
+    def _probe(self, probe: Message, source: str, only: str | None) -> web.Response:
         devices, voice = self._rules.devices, self._rules.voice
         try:
             found = devices.matching(probe)
@@ -60,13 +68,27 @@ class MetadataServer:
         elif not self._rules.answers.admits(probe, len(found), source, self._clock()):
             return web.Response(status=429, text="Too many probes; try again later.\n")
         origins = [voice.origin_for(source)]
-        matches = []
-        for count, device_uuid in enumerate(list(found), 1):
-            if device := devices.by_uuid.get(device_uuid):
-                matches.append(device.described("ProbeMatch", origins, self._clock()))
-            if count % MATCHES_PER_TURN == 0:
-                await asyncio.sleep(0)
-        return _soap(voice.reply(probe, "ProbeMatches", f"<wsd:ProbeMatches>{''.join(matches)}</wsd:ProbeMatches>"))
+        head, end, tail = voice.reply(probe, "ProbeMatches", _NO_MATCHES).rpartition(b"</wsd:ProbeMatches>")
+        room = MAX_ENVELOPE_OCTETS - len(head + end + tail)  # Windows discards a longer message whole
+        matches: list[bytes] = []
+        for device_uuid in sorted(found):
+            match = devices.by_uuid[device_uuid].described("ProbeMatch", origins, self._clock()).encode()
+            room -= len(match)
+            if room < 0:
+                self._report_overflow(source, len(matches), len(found))
+                break
+            matches.append(match)
+        return _soap(b"".join((head, *matches, end, tail)))
+
+    def _report_overflow(self, source: str, sent: int, found: int) -> None:
+        self._context.counters["dropped"] += 1
+        if not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "WS-Discovery: a directed Probe from %s matches %d printers, and its one answer holds only %d; "
+                "a multicast Probe gets them all, or give the link a filter",
+                *(source, found, sent),
+            )
 
     def _fault(self, request: Message, status: int, body: str) -> web.Response:
         return _soap(self._reply(request, f"{request.version.addressing}/fault", body), status)

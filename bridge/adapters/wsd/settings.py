@@ -1,5 +1,7 @@
 """The [wsd] table of the configuration."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from bridge.sync.settings import Section
@@ -7,3 +9,4 @@ from bridge.sync.settings import Section
 
 class WsdSection(Section):
     port: int = Field(default=5357, ge=1, le=65535, strict=True)  # TCP, of the metadata server
+    endpoint: Literal["derived", "printer"] = "derived"  # whose UUID is in the endpoint address

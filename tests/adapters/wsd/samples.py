@@ -4,7 +4,7 @@ import re
 import uuid
 from xml.etree import ElementTree
 
-from bridge.adapters.wsd.advert import build_advert
+from bridge.adapters.wsd.advert import build_advert, derived_endpoint
 from bridge.sync.contracts import Publisher
 from tests.adapters.dnssd.samples import OWNER, printer, table
 
@@ -43,6 +43,13 @@ PADDED_PROBE = f"""
 
 def uuid_of(number):
     return f"0a1b2c3d-0000-4000-8000-{number:012}"
+
+
+def endpoint_of(number):
+    return derived_endpoint(uuid_of(number))
+
+
+_NUMBERS = {endpoint_of(number): number for number in range(10_001)}
 
 
 def advert(number=1, name=None, base=None, owner=OWNER, **changes):
@@ -93,7 +100,7 @@ def probe(types="", scopes="", rule=None, version=OLD, **more):
 
 
 def resolve(number, version=OLD, **more):
-    reference = f"<A:EndpointReference><A:Address>urn:uuid:{uuid_of(number)}</A:Address></A:EndpointReference>"
+    reference = f"<A:EndpointReference><A:Address>urn:uuid:{endpoint_of(number)}</A:Address></A:EndpointReference>"
     return request(f"{version}/Resolve", f"<D:Resolve>{reference}</D:Resolve>", version, **more)
 
 
@@ -104,4 +111,4 @@ def text(payload, name):
 def numbers(payloads):
     """The printers that the messages are about, in order of number."""
     addresses = (each.text for payload in payloads for each in ElementTree.fromstring(payload).findall(".//{*}Address"))
-    return sorted(int(address[-12:]) for address in addresses)
+    return sorted(_NUMBERS[address.removeprefix("urn:uuid:")] for address in addresses)

@@ -9,7 +9,7 @@ from bridge.mapping.table import load_table
 from bridge.record.errors import Withheld
 from bridge.sync.contracts import Publisher
 from tests.adapters.dnssd.samples import OWNER, printer
-from tests.adapters.wsd.samples import ODD_NAME, OLD, PROFILE, advert, text, uuid_of
+from tests.adapters.wsd.samples import ODD_NAME, OLD, PROFILE, advert, endpoint_of, text, uuid_of
 
 
 def shown(made):
@@ -26,13 +26,14 @@ def test_the_preview_shows_the_match_and_the_metadata_in_the_order_of_the_schema
     uris = ("ipps://198.51.100.20/ipp/print", "ipp://198.51.100.20/ipp/print")
     made = advert(1, ODD_NAME, uris=uris, location="<b>2nd\x07", serial="S1", firmware="7", more_info="http://h/?a&b")
     match, metadata = shown(made)
-    assert (text(match, "Address"), text(match, "Types")) == (f"urn:uuid:{uuid_of(1)}", "wsdp:Device ippe:Print")
+    assert (text(match, "Address"), text(match, "Types")) == (f"urn:uuid:{endpoint_of(1)}", "wsdp:Device ippe:Print")
     assert children(metadata, "ThisDevice") == [
         ("FriendlyName", ODD_NAME),
         ("FirmwareVersion", "7"),
         ("SerialNumber", "S1"),
         *(("{urn:printer-bridge:wsd:1}PrinterUri", uri) for uri in uris),
         ("{urn:printer-bridge:wsd:1}Location", "<b>2nd"),
+        ("{urn:printer-bridge:wsd:1}PrinterUuid", f"urn:uuid:{uuid_of(1)}"),
     ]
     assert children(metadata, "ThisModel")[:3] == [
         ("Manufacturer", "Acme"),

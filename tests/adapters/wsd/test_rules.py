@@ -90,7 +90,7 @@ def test_a_new_printer_says_hello_twice_in_each_version_and_family():
     assert [
         (each.peer, each.version, text(each.payload, "Action"), text(each.payload, "XAddrs")) for each in first
     ] == [
-        (None, family, f"{version}/Hello", " ".join(f"http://{h}:8000/{samples.uuid_of(1)}" for h in hosts[family]))
+        (None, family, f"{version}/Hello", " ".join(f"http://{h}:8000/{samples.endpoint_of(1)}" for h in hosts[family]))
         for version in (OLD, NEW)
         for family in (4, 6)
     ]
@@ -150,8 +150,8 @@ def test_every_message_carries_the_owners_mark():
     sent = [each.payload for each in bench.announced] + bench.ask(probe()) + bench.ask(resolve(1))
     bench.rules.withdraw("p1", True)
     read = [parse_message(each) for each in sent + bench.said()]
-    assert {(each.action, each.mark, each.targets[0].address[-1]) for each in read} == {
-        (action, OWNER.mark, "1") for action in ("Hello", "Bye", "ProbeMatches", "ResolveMatches")
+    assert {(each.action, each.mark, each.targets[0].address[9:]) for each in read} == {
+        (action, OWNER.mark, samples.endpoint_of(1)) for action in ("Hello", "Bye", "ProbeMatches", "ResolveMatches")
     }
 
 
@@ -220,7 +220,7 @@ def test_only_a_multicast_probe_is_kept_waiting():
 def test_a_match_gives_the_one_address_that_its_client_can_reach(client, host):
     bench = Bench({"p1": advert()}, allow_networks=(ip_network("2001:db8:9::/48"),))
     (reply,) = bench.ask(probe(), Peer(client, 1))
-    assert text(reply, "XAddrs") == f"http://{host}:5357/{samples.uuid_of(1)}"
+    assert text(reply, "XAddrs") == f"http://{host}:5357/{samples.endpoint_of(1)}"
 
 
 def test_off_link_and_malformed_packets_are_counted_and_spoil_no_later_request():
