@@ -133,6 +133,8 @@ def advert_builder(form: str, config: Config) -> Callable[[Printer, Publisher], 
         places = next(({"base": each.base} for each in config.directory if isinstance(each, LdapSection)), {})
     elif form == "ad":
         places = {"section": next((each for each in config.directory if each.type == "active-directory"), None)}
+    elif form == "wsd":
+        places = {"section": config.wsd}
     return partial(pkgutil.resolve_name(FORMS[form]), **places)
 
 
