@@ -3,7 +3,12 @@
 import asyncio
 import os
 import socket
+from collections.abc import Callable
 from contextlib import suppress
+
+from bridge.sync.health import Health
+
+LOOK_EVERY_S = 1
 
 
 def notify(*assignments: str) -> None:
@@ -13,9 +18,20 @@ def notify(*assignments: str) -> None:
             sock.sendto("\n".join(assignments).encode(), f"\0{path[1:]}" if path.startswith("@") else path)
 
 
-async def feed_watchdog() -> None:
-    """Runs on the service's loop, so that systemd restarts a service whose loop is stuck."""
+async def feed_watchdog(health: Health | None = None) -> None:
+    """Feeds the watchdog while the event loop turns and no vital loop in `health` is stalled."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     while microseconds.isdecimal() and os.environ.get("WATCHDOG_PID") in (None, str(os.getpid())):
-        notify("WATCHDOG=1")
-        await asyncio.sleep(int(microseconds) / 1e6 / 3)
+        if not (health and health.stalled):
+            notify("WATCHDOG=1")
+        await asyncio.sleep(min(LOOK_EVERY_S, int(microseconds) / 1e6 / 3))
+
+
+async def show_status(describe: Callable[[], str]) -> None:
+    """Keeps the line that `systemctl status` shows equal to what `describe` returns."""
+    shown = None
+    while "NOTIFY_SOCKET" in os.environ:
+        if (status := " ".join(describe().split())) != shown:
+            notify(f"STATUS={status}")
+            shown = status
+        await asyncio.sleep(LOOK_EVERY_S)

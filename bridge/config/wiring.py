@@ -21,7 +21,7 @@ from bridge.store.store import Store, open_store
 from bridge.sync.contracts import Advert, Owner, Publisher, Source, SourceContext
 from bridge.sync.listing import FixedList, PrinterSection
 from bridge.sync.policy import PLACEHOLDER, Rule
-from bridge.sync.settings import read_secret
+from bridge.sync.settings import DirectorySection, read_secret
 from bridge.sync.setup import Adapter, DirectoryPlan, LinkPlan, Setup
 
 LINK_PROTOCOLS = {
@@ -82,7 +82,9 @@ def wire(
         sources=tuple(sources),
         links=tuple(LinkPlan(link.interface, link.publish, link.discover, link.filter) for link in config.link),
         directories=tuple(
-            DirectoryPlan(partial(pkgutil.resolve_name(_DIRECTORIES[section.type]), section), section.filter)
+            DirectoryPlan(
+                partial(pkgutil.resolve_name(_DIRECTORIES[section.type]), section), section.filter, _preview(section)
+            )
             for section in config.directory
             if not isinstance(section, DnsSection) or section.server  # without one, the zone is only exported
         ),
@@ -95,6 +97,15 @@ def wire(
         zones=zones_of(config),
         scope_base=config.scope_base,
     )
+
+
+def _preview(section: DirectorySection) -> Callable[[Printer, Publisher], object]:
+    """Chooses the function that tells, without the server, whether a printer's entry in a directory has changed."""
+    if isinstance(section, DnsSection):
+        return partial(pkgutil.resolve_name(FORMS["zone"]), zone=section.zone)
+    if isinstance(section, LdapSection):  # not its LDIF, which lacks what only the server's schema has a place for
+        return lambda printer, publisher: (printer.uuid, publisher.table.render(printer, "ldap").fields)
+    return partial(pkgutil.resolve_name(FORMS["ad"]), section=section)
 
 
 def store_of(config: Config, create: bool = True) -> Store:

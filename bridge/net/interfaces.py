@@ -1,10 +1,11 @@
 """The machine's interfaces, as the Linux kernel tells them over netlink. Reading them sends no packet."""
 
 import asyncio
+import random
 import socket
 import sys
 from collections import defaultdict
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
 from contextlib import suppress
 from ipaddress import ip_interface
 from typing import Any
@@ -13,6 +14,8 @@ from bridge.net.links import Link
 from bridge.record.errors import BridgeError
 
 SETTLE_S = 0.1  # an interface comes up as a burst of events
+READ_TRIES = 100  # the kernel spoils a listing during which any interface or address changes
+LONGEST_PAUSE_S = 0.05  # between two of them
 
 _IFF_UP, _IFF_LOOPBACK, _IFF_RUNNING = 0x1, 0x8, 0x40
 _IFA_UNUSABLE = 0x40 | 0x08  # tentative, or its duplicate was detected
@@ -20,8 +23,23 @@ _LINK_AND_ADDRESS_EVENTS = 0x1 | 0x10 | 0x100
 
 
 async def current_links() -> dict[str, Link]:
-    """The interfaces that are up and have an address, by name."""
+    """The interfaces that are up and have an address, by name. Raises `BridgeError`."""
     _require_linux()
+    from pyroute2.netlink.exceptions import NetlinkDumpInterrupted, NetlinkError
+
+    for _ in range(READ_TRIES):
+        try:
+            return await _read_links()
+        except NetlinkDumpInterrupted:
+            await asyncio.sleep(random.uniform(0, LONGEST_PAUSE_S))
+        except (NetlinkError, OSError) as error:
+            raise BridgeError(f"the interfaces cannot be listed: {error}; allow the bridge netlink sockets") from None
+    raise BridgeError(
+        f"the interfaces changed during each of {READ_TRIES} tries to list them; find out what changes them"
+    )
+
+
+async def _read_links() -> dict[str, Link]:
     from pyroute2 import AsyncIPRoute
 
     addresses: dict[int, list[Any]] = defaultdict(list)
@@ -45,7 +63,7 @@ async def current_links() -> dict[str, Link]:
     return {link.name: link for link in links}
 
 
-async def watch_links() -> AsyncIterator[dict[str, Link]]:
+async def watch_links() -> AsyncGenerator[dict[str, Link], None]:
     """`current_links`, at once and then after each change."""
     _require_linux()
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as events:

@@ -8,6 +8,8 @@ from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
+from bridge.net.supervisor import Supervisor, cancel_and_wait
+
 log = logging.getLogger(__name__)
 
 MAX_ADVERTS = 16_000  # on one link in one protocol: a whole bridge's printers, and room to spare
@@ -52,6 +54,7 @@ class Roster(Generic[Notice, Report]):
     the last two differs from what was told. `lose(key)` is called only for one that was told. None is never told.
 
     A device has one sender in each IP version. A further sender that claims its name is another device.
+    `name` says in the health which table this is.
     """
 
     def __init__(
@@ -61,6 +64,7 @@ class Roster(Generic[Notice, Report]):
         lose: Callable[[str], None],
         counters: Counter[str],
         clock: Callable[[], float] = time.monotonic,
+        name: str = "the table of adverts",
     ) -> None:
         self._describe = describe
         self._tell = tell
@@ -68,7 +72,9 @@ class Roster(Generic[Notice, Report]):
         self._counters = counters
         self._clock = clock
         self._devices: dict[str, _Device[Notice, Report]] = {}
-        self._tasks = {asyncio.create_task(self._keep_sweeping())}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._loops = Supervisor()
+        self._loops.start(f"expiry in {name}", self._keep_sweeping)
 
     def note(self, name: str, sender: str, notice: Notice, lifetime_s: float) -> None:
         """A newcomer to a full table is counted as `dropped`."""
@@ -103,9 +109,9 @@ class Roster(Generic[Notice, Report]):
 
     async def close(self) -> None:
         """Tells nothing more."""
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        self._loops.cancel()
+        await cancel_and_wait(*self._tasks)
+        await self._loops.stop()
 
     def _key(self, name: str, sender: str) -> str:
         first = self._devices.get(name)
@@ -132,10 +138,10 @@ class Roster(Generic[Notice, Report]):
         while (notice := device.notice) != device.described:
             try:
                 device.report = await self._describe(notice)
+                self._tell_changes(key, device)
             except Exception:  # one device must not stop the others, nor be tried for ever
                 log.exception("cannot describe %r", key)
             device.described = notice
-            self._tell_changes(key, device)
             await asyncio.sleep(REST_S)
         device.task = None
 

@@ -2,11 +2,11 @@
 
 import asyncio
 import logging
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 from bridge.ipp.client import IppClient
+from bridge.net.supervisor import Supervisor, cancel_and_wait, expected_within
 from bridge.store.database import StoreError
 from bridge.store.store import Store
 from bridge.sync.health import Health
@@ -18,7 +18,9 @@ from bridge.sync.threads import in_thread
 log = logging.getLogger(__name__)
 
 LOOK_EVERY_S = 0.5
+LOOK_LIMIT_S = 10  # for a standby's look at the lease
 _LEASE = "the lease"
+_LAPSED = f"{_LEASE}: cannot be renewed; we answer with what we have, and change nothing, until it is"
 
 
 class Duty:
@@ -31,21 +33,34 @@ class Duty:
         self.service: Service | None = None  # while it serves
         self._client = client
         self._of_the_active = Snapshot()
+        self._turn = asyncio.Event()  # set when it is time to begin serving, or to end
         if store.sites is None:
             store.hold()
             self.service = Service(setup, store, client, self.health)
 
     async def run(self, stop: asyncio.Event) -> None:
-        while not stop.is_set():
-            if self.service is None:
-                tasks = [asyncio.create_task(each) for each in (self._stand_by(), stop.wait())]
-                done, waiting = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-                for task in waiting:
-                    task.cancel()
-                await asyncio.gather(*done)
-            else:
-                await self._serve(self.service, stop)
+        stopping = asyncio.create_task(self._end_turn_at(stop))
+        try:
+            while not stop.is_set():
+                self._turn.clear()
+                async with Supervisor(self.health.report_loop) as loops:
+                    if (service := self.service) is None:
+                        loops.start("standing by", self._stand_by)
+                        await self._turn.wait()
+                        continue
+                    if self.store.sites:
+                        loops.start(f"keeping {_LEASE}", self._keep_lease, vital=True)
+                    await service.run(self._turn)
+                if not stop.is_set():
+                    await self._step_down()
+        finally:
+            await cancel_and_wait(stopping)
         await in_thread(self.store.lease.release)
+
+    async def prepare_reload(self, setup: Setup) -> None:
+        """Reads from the store what `reload` would otherwise read on the event loop. Raises `StoreError`."""
+        if self.service:
+            await self.service.prepare_reload(setup)
 
     def reload(self, setup: Setup) -> None:
         """Raises `StoreError`, having changed nothing."""
@@ -59,50 +74,57 @@ class Duty:
             return self.service.snapshot()
         return replace(self._of_the_active, parts=tuple(self.health.parts.values()))
 
+    async def _end_turn_at(self, stop: asyncio.Event) -> None:
+        await stop.wait()
+        self._turn.set()
+
     async def _stand_by(self) -> None:
+        """Waits for the database and then for the lease, and returns once there is a service to run."""
         said = False
         while self.service is None:
-            store, taken = self.store, False
+            store = self.store
             try:
-                if taken := await in_thread(store.lease.take):
-                    self.service = await self._new_service()
-                    log.info("serving the site %s", store.site)
-                else:
-                    self._of_the_active = await in_thread(partial(read_status, store))
-                    if not said:
-                        log.info("standing by: another bridge is serving the site %s", store.site)
+                with expected_within(LOOK_LIMIT_S, f"waiting for {store.database.name}"):
+                    if not (taken := await in_thread(store.lease.take)):
+                        self._of_the_active = await in_thread(partial(read_status, store))
+                if taken:
+                    await self._begin_term()
+                elif not said:
+                    log.info("standing by: another bridge is serving the site %s", store.site)
                     said = True
             except StoreError as error:
                 self.health.report("store", store.database.name, str(error))
-                if taken:
-                    self.store = await in_thread(store.for_next_term)
             else:
                 self.health.report("store", store.database.name)
             if self.service is None:
                 await asyncio.sleep(LOOK_EVERY_S)
+        self._turn.set()
 
-    async def _new_service(self) -> Service:
+    async def _begin_term(self) -> None:
+        """Makes the service. If that fails, the lease is given up, so that another bridge can try."""
         setup = self.setup
-        service = await in_thread(lambda: Service(setup, self.store, self._client, self.health))
-        if setup is not self.setup:  # it was reloaded meanwhile
-            service.cycle.configure(self.setup)
-        return service
-
-    async def _serve(self, service: Service, stop: asyncio.Event) -> None:
-        ending, lease = asyncio.Event(), self.store.lease
-        async with asyncio.TaskGroup() as group:
-            group.create_task(service.run(ending))
-            while not (stop.is_set() or lease.is_lost):
-                if self.store.sites:
-                    lapsed = (
-                        f"{_LEASE}: cannot be renewed; we answer with what we have, and change nothing, until it is"
-                    )
-                    self.health.report("store", _LEASE, *([] if lease.is_ours else [lapsed]))
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(stop.wait(), LOOK_EVERY_S)
-            ending.set()
-        if not stop.is_set():
-            log.warning("another bridge has taken over the site %s", self.store.site)
-            self.service = None
-            self.health.parts = {key: part for key, part in self.health.parts.items() if part.kind == "config"}
+        try:
+            service = await in_thread(lambda: Service(setup, self.store, self._client, self.health))
+            while setup is not self.setup:  # it was reloaded meanwhile
+                await service.prepare_reload(setup := self.setup)
+                service.reload(setup)
+        except Exception:
             self.store = await in_thread(self.store.for_next_term)
+            raise
+        self.service = service
+        log.info("serving the site %s", self.store.site)
+
+    async def _keep_lease(self) -> None:
+        """Reports on the lease, and ends the term when another bridge has taken it."""
+        lease = self.store.lease
+        while not lease.is_lost:
+            self.health.report("store", _LEASE, *([] if lease.is_ours else [_LAPSED]))
+            await asyncio.sleep(LOOK_EVERY_S)
+        self._turn.set()
+
+    async def _step_down(self) -> None:
+        log.warning("another bridge has taken over the site %s", self.store.site)
+        self.service = None
+        self.health.parts = {key: part for key, part in self.health.parts.items() if part.kind in ("config", "loop")}
+        self.health.stalled.clear()
+        self.store = await in_thread(self.store.for_next_term)

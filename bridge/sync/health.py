@@ -5,6 +5,7 @@ import time
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from bridge.net.supervisor import LoopState
 from bridge.record.errors import BridgeError
 
 log = logging.getLogger(__name__)
@@ -14,7 +15,7 @@ FIRST_RETRY_S = 2.0
 
 @dataclass(frozen=True, slots=True)
 class Part:
-    kind: str  # "link", "source", "directory" or "store"
+    kind: str  # "link", "source", "directory", "store", "config" or "loop"
     name: str
     problems: tuple[str, ...]
     since: float  # when it last went from well to ill, or back
@@ -24,21 +25,35 @@ class Part:
 class Health:
     def __init__(self) -> None:
         self.parts: dict[tuple[str, str], Part] = {}
+        self.stalled: set[str] = set()  # the vital loops that get nowhere; while there is one, the watchdog is not fed
 
     @property
     def well(self) -> bool:
         return not any(part.problems for part in self.parts.values())
 
-    def report(self, kind: str, name: str, *problems: str) -> None:
-        """Sets all of a part's problems; none means that it is well. Each problem names the part itself."""
+    def report(self, kind: str, name: str, *problems: str, logged: bool = True) -> None:
+        """Sets all of a part's problems; none means that it is well. Each problem names the part itself.
+
+        Pass `logged=False` for a change that only follows from another part's, which has been logged.
+        """
         old = self.parts.get((kind, name)) or Part(kind, name, (), time.time(), None)
         for problem in problems:
-            if problem not in old.problems:
+            if logged and problem not in old.problems:
                 log.error("%s", problem)
-        if old.problems and not problems:
+        if logged and old.problems and not problems:
             log.info("%s: is working again", name)
         since = old.since if bool(problems) == bool(old.problems) else time.time()
         self.parts[kind, name] = Part(kind, name, problems, since, problems[0] if problems else old.last_error)
+
+    def report_loop(self, name: str, state: LoopState | None, kind: str = "loop") -> None:
+        """Takes a supervisor's word on a loop. A loop is a part from its first problem until it ends."""
+        self.stalled.discard(name)
+        if state is None:
+            self.forget(kind, name)
+            return
+        self.report(kind, name, *filter(None, [state.problem]))
+        if state.stalled:
+            self.stalled.add(name)
 
     def forget(self, kind: str, name: str) -> None:
         self.parts.pop((kind, name), None)

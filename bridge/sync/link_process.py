@@ -5,115 +5,119 @@ It is fed finished adverts, knows nothing of the store or of IPP, and ends as so
 
 import asyncio
 import logging
-import pkgutil
 import signal
 import socket
 import sys
-from collections import Counter, defaultdict
-from functools import partial
+from collections import Counter
 
+from bridge.net.supervisor import DEFAULT_REPORT, Supervisor
 from bridge.sync.channel import (
     Channel,
     Close,
     Counts,
     Logged,
+    LoopReport,
+    Message,
     Open,
-    Opened,
+    Ping,
+    Pong,
     Reports,
     Sound,
     Stop,
     Update,
-    Withdrawal,
 )
 from bridge.sync.collector import collect_seldom
-from bridge.sync.contracts import Advert, LinkContext, ListenContext, Listener, News, Outcome, Responder, Standing
-from bridge.sync.health import cause_of
+from bridge.sync.contracts import News, Outcome
+from bridge.sync.link_session import Session, fail_session_of_timer
 
 COUNTS_EVERY_S = 1
 
 
 class Speaker:
+    """Carries out the service's orders. `channel.py` has the protocol."""
+
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._responders: dict[str, Responder[Advert]] = {}
-        self._closing: dict[str, asyncio.Task[None]] = {}
-        self._listeners: dict[str, Listener] = {}
-        self._counters: dict[str, Counter[str]] = defaultdict(Counter)
-        self._reports: list[tuple[str, Outcome | News]] = []
+        self._sessions: dict[str, tuple[Session, asyncio.Task[None]]] = {}  # each place's latest, until it has closed
+        self._reports: list[tuple[Open, Outcome | News]] = []
+        self._counts_sent: dict[str, Counter[str]] = {}
 
     async def run(self) -> None:
-        counting = asyncio.create_task(self._send_counts())
-        async for message in self._channel.messages():
-            match message:
-                case Open():
-                    await self._open(message)
-                case Update():
-                    self._update(message)
-                case Close(place, goodbye) if place in self._responders:  # many goodbyes take long
-                    self._closing[place] = asyncio.create_task(self._responders.pop(place).close(goodbye))
-                case Close(place) if place in self._listeners:
-                    await self._listeners.pop(place).close()
-                case Sound(place) if sound := getattr(self._responders.get(place), "sound", None):
-                    sound()
-                case Stop(goodbye):
-                    await asyncio.gather(*(each.close() for each in self._listeners.values()))
-                    await asyncio.gather(
-                        *(each.close(goodbye) for each in self._responders.values()), *self._closing.values()
-                    )
+        """Returns after `Stop`, or when the service has gone. Raises if a session cannot be closed."""
+        DEFAULT_REPORT.set(lambda name, state: self._channel.send(LoopReport(name, state)))
+        asyncio.get_running_loop().set_exception_handler(fail_session_of_timer)
+        async with Supervisor() as loops, asyncio.TaskGroup() as sessions:
+            loops.start("counting packets", self._keep_sending_counts)
+            stop = None
+            async for message in self._channel.messages():
+                if isinstance(message, Stop):
+                    stop = message
                     break
-            await asyncio.sleep(0)  # queries are answered between two messages, however many are waiting
-        counting.cancel()
+                self._take(message, sessions)
+                await asyncio.sleep(0)  # queries are answered between two messages, however many are waiting
+            for session, task in self._sessions.values():
+                if stop is None:  # goodbyes that are under way would keep the ports from the next service
+                    task.cancel()
+                session.close(stop is not None and stop.goodbye)
+            if stop:
+                loops.start("answering pings", self._answer_pings_while_stopping)
 
-    async def _open(self, order: Open) -> None:
-        place = order.place
-        report, counters = partial(self._report, place), self._counters[place]
-        try:
-            if place in self._closing:
-                await self._closing.pop(place)
-            factory = pkgutil.resolve_name(order.factory)
-            if order.table:
-                self._listeners[place] = await factory(
-                    order.link,
-                    ListenContext(
-                        order.owner, order.table, report, order.follow, order.allow_networks, counters, order.options
-                    ),
-                )
-            else:
-                context = LinkContext(order.owner, report, order.allow_networks, counters, order.options)
-                self._responders[place] = await factory(order.link, context)
-        except Exception as error:
-            self._channel.send(Opened(place, cause_of(error, place)))
-        else:
-            self._channel.send(Opened(place, None))
+    def _take(self, message: Message, sessions: asyncio.TaskGroup) -> None:
+        match message:
+            case Ping(number):
+                self._channel.send(Pong(number))
+            case Open():
+                self._open(message, sessions)
+            case Update(adverts):
+                for place in adverts.keys() & self._sessions.keys():
+                    self._sessions[place][0].update(adverts[place])
+            case Sound(place) if place in self._sessions:
+                self._sessions[place][0].sound()
+            case Close(place, goodbye) if place in self._sessions:
+                self._sessions[place][0].close(goodbye)
 
-    def _update(self, update: Update) -> None:
-        for place in update.adverts.keys() & self._responders.keys():
-            for printer_id, advert in update.adverts[place].items():
-                try:
-                    if isinstance(advert, Withdrawal):
-                        self._responders[place].withdraw(printer_id, advert.goodbye)
-                    else:
-                        self._responders[place].publish(printer_id, advert)
-                except Exception as error:
-                    self._report(place, Outcome(printer_id, Standing.WITHHELD, detail=cause_of(error, place)))
+    def _open(self, order: Open, sessions: asyncio.TaskGroup) -> None:
+        former, predecessor = self._sessions.get(order.place, (None, None))
+        if former:
+            former.close(goodbye=False)
+        session = Session(order, former.counters if former else Counter(), self._channel.send, self._report)
+        task = sessions.create_task(session.run(predecessor))
+        self._sessions[order.place] = session, task
+        task.add_done_callback(lambda _: self._forget(session))
 
-    def _report(self, place: str, report: Outcome | News) -> None:
+    def _forget(self, session: Session) -> None:
+        place = session.order.place
+        if place in self._sessions and self._sessions[place][0] is session:
+            del self._sessions[place]
+            self._counts_sent.pop(place, None)
+
+    def _report(self, order: Open, report: Outcome | News) -> None:
         if not self._reports:
             asyncio.get_running_loop().call_soon(self._send_reports)
-        self._reports.append((place, report))
+        self._reports.append((order, report))
 
     def _send_reports(self) -> None:
-        self._channel.send(Reports(self._reports))
-        self._reports = []
+        reports, self._reports = self._reports, []
+        numbers = {order.place: order.number for order, _ in reports}  # of each place's latest session
+        latest = [(order.place, report) for order, report in reports if order.number == numbers[order.place]]
+        self._channel.send(Reports(latest, numbers))
 
-    async def _send_counts(self) -> None:
-        sent: dict[str, Counter[str]] = {}
+    async def _keep_sending_counts(self) -> None:
         while True:
             await asyncio.sleep(COUNTS_EVERY_S)
-            if changed := {place: now.copy() for place, now in self._counters.items() if now != sent.get(place)}:
-                sent |= changed
+            counts = {place: session.counters for place, (session, _) in self._sessions.items()}
+            if changed := {place: now.copy() for place, now in counts.items() if now != self._counts_sent.get(place)}:
+                self._counts_sent |= changed
                 self._channel.send(Counts(changed))
                 await self._channel.drain()
+
+    async def _answer_pings_while_stopping(self) -> None:
+        """Keeps the process from being taken for hung during a minute of goodbyes."""
+        async for message in self._channel.messages():
+            if isinstance(message, Ping):
+                self._channel.send(Pong(message.number))
+        for _, task in self._sessions.values():  # the service has gone
+            task.cancel()
 
 
 class _ToService(logging.Handler):
@@ -129,7 +133,10 @@ async def _main(descriptor: int) -> None:
     channel = await Channel.over(socket.socket(fileno=descriptor))
     logging.basicConfig(handlers=[_ToService(channel)], format="%(message)s")
     logging.getLogger("bridge").setLevel(logging.INFO)
-    await Speaker(channel).run()
+    try:
+        await Speaker(channel).run()
+    except Exception:
+        logging.getLogger("bridge").exception("the link process: unexpected failure; please report it")
 
 
 if __name__ == "__main__":

@@ -5,12 +5,15 @@ import heapq
 import time
 import zlib
 from collections import Counter
-from contextlib import suppress
 from itertools import count
 from typing import Protocol
 
+from bridge.net.supervisor import note_failure, wait_until_set
+from bridge.record.errors import BridgeError
 from bridge.sync.health import back_off
 from bridge.sync.poller import Job
+
+POLL_LIMIT_S = 900  # each request has its own time-out, so only a fault of ours makes a poll take this long
 
 
 class Asking(Protocol):
@@ -46,6 +49,11 @@ class Schedule:
             self.add(printer_id, 0 if at_once else turn_of(printer_id, self.interval, time.monotonic()))
 
     async def run(self) -> None:
+        """Runs the jobs as they fall due. Those that an earlier call left unfinished are run again."""
+        while self._running:
+            job = self._running.pop()
+            self._due.pop(job, None)
+            self.add(job)
         async with asyncio.TaskGroup() as polls:
             while True:
                 self._stirred.clear()
@@ -56,13 +64,22 @@ class Schedule:
                         self._running.add(job)
                         polls.create_task(self._poll(job))
                 has_room = self._queue and len(self._running) < self.concurrency
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(self._queue[0][0] - time.monotonic() if has_room else None):
-                        await self._stirred.wait()
+                await wait_until_set(self._stirred, self._queue[0][0] - time.monotonic() if has_room else None)
+
+    async def _ask(self, job: Job) -> bool:
+        """Runs one job, and returns whether it was answered. A job that fails or hangs does not stop the others."""
+        try:
+            async with asyncio.timeout(POLL_LIMIT_S):
+                return await self._poller.poll(job)
+        except TimeoutError:
+            note_failure(BridgeError(f"asking {job} had not ended after {POLL_LIMIT_S} s, and was given up"))
+        except Exception as error:
+            note_failure(error)
+        return False
 
     async def _poll(self, job: Job) -> None:
         if self._poller.is_wanted(job):
-            answered = await self._poller.poll(job)
+            answered = await self._ask(job)
             self.polls["answered" if answered else "failed"] += 1
             self._failures[job] = 0 if answered else self._failures[job] + 1
         self._running.discard(job)

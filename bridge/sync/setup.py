@@ -9,6 +9,7 @@ from functools import cache
 from bridge.mapping.table import Table
 from bridge.record.printer import Printer
 from bridge.record.uri import Network
+from bridge.record.views import names_attributes
 from bridge.sync.contracts import Advert, Directory, Meter, Owner, Publisher, Source
 from bridge.sync.policy import Policy, Rule
 
@@ -49,6 +50,9 @@ class LinkPlan:
 class DirectoryPlan:
     open: Callable[[Publisher], Directory]
     filter: str | None = None
+    # Gives, without the server, a value that differs whenever a printer's entry does. Raises `Withheld`.
+    # If there is none, every change of a printer's record is taken to alter its entry.
+    preview: Callable[[Printer, Publisher], object] | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -76,6 +80,12 @@ class Setup:
     @property
     def policy(self) -> Policy:
         return Policy(self.table, self.rules, self.manual_approval)
+
+    @property
+    def needs_attributes(self) -> bool:
+        """Says whether any filter names an IPP attribute, which the record does not have."""
+        filters = [*(plan.filter for plan in self.links), *(plan.filter for plan in self.directories)]
+        return any(map(names_attributes, (*filters, *(rule.filter for rule in self.rules))))
 
     def discovered(self, interfaces: Iterable[str]) -> list[tuple[str, str]]:
         """Each protocol and interface in which printers are to be found."""

@@ -1,26 +1,33 @@
 """The HTTP server: its routes, the checks that every request passes, and what a failure looks like."""
 
+import asyncio
 import logging
 import os
+import socket
 import ssl
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from functools import partial
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from bridge.config.web import WebSection
+from bridge.net.supervisor import Supervisor, note_recovery
 from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.filters import MAX_FILTER_CHARACTERS, FilterError
 from bridge.record.uri import bracketed
 from bridge.sync.health import cause_of
 from bridge.sync.settings import read_secret
+from bridge.sync.threads import in_thread
 from bridge.web import api, metrics, pages
 from bridge.web.access import CHALLENGE, SECURITY_HEADERS, bears_token, is_our_host
 from bridge.web.selection import QueryError
 from bridge.web.window import Window
 
+log = logging.getLogger(__name__)
+
+CHECK_SOCKET_EVERY_S = 2
 SHUTDOWN_S = 1.0  # how long a request in hand may delay our exit
 MAX_REQUEST_LINE_OCTETS = 4 * MAX_FILTER_CHARACTERS  # room for the longest filter, percent-encoded
 
@@ -40,7 +47,37 @@ ROUTES = {
 @asynccontextmanager
 async def serving(section: WebSection, window: Window) -> AsyncIterator[str]:
     """Yields the URL of the status page. Raises `BridgeError` if the port, the token or the certificate is unusable."""
-    token, tls = _token(section), _tls(section)
+    async with _listening(section, window) as (url, _):
+        yield url
+
+
+async def start_serving(section: WebSection, window: Window, loops: Supervisor) -> None:
+    """Starts the server as a supervised loop, and returns once it listens. Raises as `serving` does."""
+    first_start: asyncio.Future[None] = asyncio.Future()
+
+    async def serve() -> None:
+        try:
+            async with _listening(section, window) as (url, server):
+                log.info("the status page is at %s", url)
+                note_recovery()
+                if not first_start.done():
+                    first_start.set_result(None)
+                while all(sock.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN) for sock in server.sockets):
+                    await asyncio.sleep(CHECK_SOCKET_EVERY_S)
+        except Exception as error:
+            if first_start.done():
+                raise
+            first_start.set_exception(error)
+        else:
+            raise BridgeError("its socket has been closed")
+
+    loops.start("the web server", serve)
+    await first_start
+
+
+@asynccontextmanager
+async def _listening(section: WebSection, window: Window) -> AsyncIterator[tuple[str, asyncio.Server]]:
+    token, tls = await in_thread(lambda: (_token(section), _tls(section)))
     app = web.Application(middlewares=[_gate(section, token, window)])
     app.add_routes(web.get(path, partial(handler, window)) for path, handler in ROUTES.items())
     app.add_routes([web.get("/api/v1/openapi.json", api.description), web.get("/static/{name}", pages.static)])
@@ -57,12 +94,14 @@ async def serving(section: WebSection, window: Window) -> AsyncIterator[str]:
     try:
         address, port = section.endpoint
         try:
-            await web.TCPSite(runner, address, port, ssl_context=tls).start()
+            assert runner.server
+            server = await asyncio.get_running_loop().create_server(runner.server, address, port, ssl=tls)
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
             raise BridgeError(f"web: cannot listen on {section.listen}: {cause}; change listen in [web]") from None
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
-        yield f"{'https' if tls else 'http'}://{bracketed(shown)}:{runner.addresses[0][1]}/"
+        with closing(server):
+            yield f"{'https' if tls else 'http'}://{bracketed(shown)}:{server.sockets[0].getsockname()[1]}/", server
     finally:
         await runner.cleanup()
 
