@@ -12,7 +12,8 @@ _HEAD = '<?xml version="1.0" standalone="no"?>\n<!DOCTYPE service-group SYSTEM "
 def avahi_files(adverts: Iterable[tuple[str, DnssdAdvert]]) -> Iterator[tuple[str, str]]:
     """Names and contents, from printer ids and adverts: a file for each printer, then the lines for Avahi's `hosts`."""
     hosts: dict[str, None] = {}
-    for printer_id, advert in adverts:
+    for printer_id, preferred in adverts:
+        advert = preferred.fallback or preferred  # Avahi claims the names in `hosts`, and would fight the printer
         yield f"printer-{printer_id}.service", _service_group(advert)
         if is_mdns_name(advert.host):
             hosts |= dict.fromkeys(f"{address} {advert.host}\n" for address in advert.addresses)

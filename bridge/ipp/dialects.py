@@ -5,12 +5,21 @@ from dataclasses import dataclass
 from bridge.ipp.codec import GET_PRINTER_ATTRIBUTES, Message, Tag, Tagged, operation_group
 from bridge.ipp.target import Target
 
-# Enough to tell one printer from another; every printer has at least the last two (RFC 8011 5.4).
-IDENTIFYING = ("printer-uuid", "printer-device-id", "printer-make-and-model", "printer-name", "printer-state")
+# Enough to tell one printer from another, and the URL that follows the name by which it is called.
+# Every printer has at least the last two (RFC 8011 5.4).
+IDENTIFYING = (
+    "printer-uuid",
+    "printer-device-id",
+    "printer-make-and-model",
+    "printer-more-info",
+    "printer-name",
+    "printer-state",
+)
 
 # Enough to publish a printer whose firmware fails on some attribute that `all` includes.
 ESSENTIAL = (
     *IDENTIFYING,
+    "auth-info-required",
     "color-supported",
     "copies-supported",
     "document-format-supported",
@@ -24,7 +33,6 @@ ESSENTIAL = (
     "printer-is-accepting-jobs",
     "printer-kind",
     "printer-location",
-    "printer-more-info",
     "printer-state-reasons",
     "printer-uri-supported",
     "sides-supported",

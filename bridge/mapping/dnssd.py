@@ -6,6 +6,7 @@ import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
+from urllib.parse import urlsplit
 
 from bridge.mapping.table import Field, Table
 from bridge.record.errors import Withheld
@@ -13,7 +14,7 @@ from bridge.record.geo import GeoError, Point, parse_geo
 from bridge.record.parts import Endpoint
 from bridge.record.printer import Printer, shared
 from bridge.record.text import clean_name, decode
-from bridge.record.uri import address_of, parse_uri
+from bridge.record.uri import address_of, is_mdns_name, parse_uri
 
 MAX_PAIR_OCTETS = 255  # RFC 6763 6.1
 MAX_TXT_OCTETS = 1300  # IPP Everywhere 4.2.3; counts each pair's length octet
@@ -24,6 +25,9 @@ SERVICE_TYPES = {"ipp": "_ipp._tcp", "ipps": "_ipps._tcp"}
 SUBTYPES = (EVERYWHERE, AIRPRINT) = ("_print", "_universal")
 
 _NEVER_CARRIED = ("printer-type", "printer-state")  # they tell CUPS that the advert is a CUPS server's own
+# Keys that tell of the printer's scanner or fax, which are services of their own and are not published.
+_OTHER_SERVICES = {"scan": "scanner", "mopria-certified-scan": "scanner", "rs": "scanner", "fax": "fax", "rfo": "fax"}
+_DENIALS = ("f", "false", "u", "none", "")
 _LINK_BOUND = re.compile(r"\.local\b|localhost|\bfe80:|\b169\.254\.|\b127\.0\.0\.1\b", re.IGNORECASE)
 _CARRIED_RANK = 1000
 
@@ -59,16 +63,22 @@ class Description:
     notes: tuple[str, ...]
 
 
-def describe(printer: Printer, table: Table, mark: str | None) -> Description:
-    """A service for the first endpoint of each scheme. Raises `Withheld` if `printer.uri` cannot have one."""
+def describe(
+    printer: Printer, table: Table, mark: str | None, target: str | None = None, txt_limit: int = MAX_TXT_OCTETS
+) -> Description:
+    """Make a service for the first endpoint of each scheme. Raises `Withheld` if `printer.uri` cannot have one.
+
+    `target` is the host name that the SRV records will have. URLs bear it wherever the printer's own do.
+    """
     if printer.uri is None:
         raise Withheld("it has not answered at any URI; check its address")
-    first, notes = _service(printer, table, mark)
+    printer = _called(printer, target) if target else printer
+    first, notes = _service(printer, table, mark, target, txt_limit)
     services = {first.type: first}
     for endpoint in printer.endpoints:
         if SERVICE_TYPES[parse_uri(endpoint.uri).scheme] not in services:
             try:
-                service, more = _service(_at(printer, endpoint), table, mark)
+                service, more = _service(_at(printer, endpoint), table, mark, target, txt_limit)
             except Withheld as cause:
                 notes.append(f"{endpoint.uri} is not published: {cause}")
             else:
@@ -76,6 +86,8 @@ def describe(printer: Printer, table: Table, mark: str | None) -> Description:
                 notes += more
     if not any(address.version == 4 for address in map(address_of, printer.addresses) if address):
         notes.append("Android will not list it: it has no IPv4 address")
+    if target and SERVICE_TYPES["ipps"] in services:
+        notes += _certificate_notes(printer, target)
     loc = None
     try:
         loc = loc_rdata(parse_geo(printer.geo)) if printer.geo else None
@@ -122,18 +134,51 @@ def _loc_precision(metres: float) -> int:
     return _LOC_UNKNOWN
 
 
+def _called(printer: Printer, host: str) -> Printer:
+    """Give the record the printer-more-info that the printer reports when it is called by a host name.
+
+    PWG's self-certification wants `adminurl` to equal that. It is taken only if it bears that very name, which clients
+    can resolve, and the port that is known to work.
+    """
+    url = dict(zip(printer.hosts, printer.admin_urls, strict=False)).get(host)
+    if not url or not printer.more_info or url == printer.more_info:
+        return printer
+    try:
+        reported, reachable = urlsplit(url), urlsplit(printer.more_info)
+        fits = (reported.hostname or "").rstrip(".") == host and reported.port == reachable.port
+    except ValueError:
+        return printer
+    return replace(printer, more_info=url) if fits and reported.scheme in ("http", "https") else printer
+
+
+def certificate_bears(printer: Printer, host: str) -> bool:
+    """Tell whether a printer's certificate is for a host name, outright or by a wildcard (RFC 9525 6.3)."""
+    return host in printer.certificate_names or f"*.{host.partition('.')[2]}" in printer.certificate_names
+
+
+def _certificate_notes(printer: Printer, target: str) -> list[str]:
+    if not printer.certificate_names or certificate_bears(printer, target):
+        return []
+    remedy = "" if is_mdns_name(target) else "; set hostname to a name that it bears"
+    return [
+        f"its certificate does not bear {target}, so CUPS refuses ipps with ValidateCerts, "
+        f"and otherwise once the certificate is renewed{remedy}"
+    ]
+
+
 def _at(printer: Printer, endpoint: Endpoint) -> Printer:
     return replace(printer, uri=endpoint.uri, auth=endpoint.auth)
 
 
-def _service(printer: Printer, table: Table, mark: str | None) -> tuple[Service, list[str]]:
+def _service(
+    printer: Printer, table: Table, mark: str | None, target: str | None, txt_limit: int
+) -> tuple[Service, list[str]]:
     uri = parse_uri(str(printer.uri))
     rendered = table.render(printer, "txt")
     notes = list(rendered.notes)
     marks = [(MARK_KEY, mark)] if mark else []
-    fields = _within(
-        MAX_TXT_OCTETS - sum(_octets(*pair) for pair in marks), (*rendered.fields, *_carried(printer, table)), notes
-    )
+    offered = (*rendered.fields, *_carried(printer, table, target, notes))
+    fields = _within(txt_limit, sum(_octets(*pair) for pair in marks), offered, notes)
     if uri.path.strip("/"):
         _check_path(fields)
     else:
@@ -143,32 +188,40 @@ def _service(printer: Printer, table: Table, mark: str | None) -> tuple[Service,
     return Service(SERVICE_TYPES[uri.scheme], uri.port, _subtypes(printer, values, notes), txt), notes
 
 
-def _carried(printer: Printer, table: Table) -> list[Field]:
+def _carried(printer: Printer, table: Table, target: str | None, notes: list[str]) -> list[Field]:
     """The pairs of the printer's own advert that the table does not know, and that stay true on another link."""
     if not printer.carried:
         return []
-    taken = {MARK_KEY, *_NEVER_CARRIED, *(target.name.lower() for target in table.targets("txt"))}
-    pairs = (pair.partition("=")[::2] for pair in printer.carried if len(pair.encode()) <= MAX_PAIR_OCTETS)
-    return [
-        Field("carried", key, (value,), _CARRIED_RANK, False)
-        for key, value in pairs
-        if key.lower() not in taken and not _LINK_BOUND.search(value)
-    ]
+    taken = {MARK_KEY, *_NEVER_CARRIED, *(known.name.lower() for known in table.targets("txt"))}
+    fields, lost_services = [], []
+    for pair in printer.carried:
+        key, _, value = pair.partition("=")
+        if key.lower() in taken or len(pair.encode()) > MAX_PAIR_OCTETS:
+            continue
+        if key.lower() in _OTHER_SERVICES and value.lower() not in _DENIALS:
+            lost_services.append(_OTHER_SERVICES[key.lower()])
+        elif _LINK_BOUND.search(value.lower().replace(f"//{target}", "") if target else value):
+            notes.append(f"{key} is left out: it names a host that only the printer's own link can reach")
+        else:
+            fields.append(Field("carried", key, (value,), _CARRIED_RANK, False))
+    notes += [f"its {name} is not published, so the TXT keys that promise one are left out" for name in lost_services]
+    return fields
 
 
 def _octets(key: str, value: str) -> int:
     return 1 + len(f"{key}={value}".encode())
 
 
-def _within(budget: int, rendered: tuple[Field, ...], notes: list[str]) -> list[Field]:
+def _within(limit: int, reserved: int, rendered: tuple[Field, ...], notes: list[str]) -> list[Field]:
+    """Drop the last fields that are not marked keep, until they fit in a TXT record beside `reserved` octets."""
     fields = list(rendered)
-    size = sum(_octets(field.name, field.values[0]) for field in fields)
+    size = reserved + sum(_octets(field.name, field.values[0]) for field in fields)
     for field in reversed(rendered):
-        if size > budget and not field.keep:
+        if size > limit and not field.keep:
             fields.remove(field)
             size -= _octets(field.name, field.values[0])
-            notes.append(f"{field.name} is left out, to keep the TXT record within {MAX_TXT_OCTETS} octets")
-    if size > budget:
+            notes.append(f"{field.name} is left out, to keep the TXT record within {limit} octets")
+    if size > MAX_TXT_OCTETS:
         raise Withheld(f"its TXT keys marked keep exceed {MAX_TXT_OCTETS} octets; mark fewer in the mapping table")
     return fields
 
@@ -188,16 +241,18 @@ def _check_path(fields: list[Field]) -> None:
 
 
 def _subtypes(printer: Printer, values: dict[str, str], notes: list[str]) -> tuple[str, ...]:
-    """The subtypes that the published values bear out, with a note for each that they do not."""
+    """List the subtypes that the printer's own advert has or its published values bear out, with a note for others."""
     formats = values.get("formats", "").lower().split(",")
     subtypes = []
     needed = ["image/pwg-raster", "image/jpeg"] if printer.color else ["image/pwg-raster"]
     lacking = [each for each in needed if each not in formats]
-    if not lacking or "ipp-everywhere" in (printer.features or ()):
+    if not lacking or "ipp-everywhere" in (printer.features or ()) or EVERYWHERE in printer.advertised_subtypes:
         subtypes.append(EVERYWHERE)
     else:
         notes.append(f"it is not listed as IPP Everywhere (_print): it does not take {' or '.join(lacking)}")
-    if "image/urf" not in formats:
+    if AIRPRINT in printer.advertised_subtypes:  # as in a hand-made service file, which has URF=none
+        subtypes.append(AIRPRINT)
+    elif "image/urf" not in formats:
         notes.append("iOS will not list it: it does not take image/urf")
     elif values.get("urf", "none").lower() == "none":
         notes.append("iOS will not list it: it reports no urf-supported; switch AirPrint on at the printer")

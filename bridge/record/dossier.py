@@ -28,6 +28,9 @@ class Route:
     basis: str = ""  # a digest of the URIs, addresses and names that were tried
     surveyed: float = 0  # when they were
     since: float = 0  # when it first answered at this address
+    admin_urls: tuple[str, ...] = ()  # its printer-more-info when it is called by each of `hosts`; "" for none
+    certificate_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # on what it offers and we cannot publish
 
     def is_fresh(self, now: float) -> bool:
         """Whether what was found out about the printer's ways may still be relied on."""
@@ -122,6 +125,8 @@ def assemble(dossier: Dossier) -> Printer:
             "endpoints": route.endpoints,
             "hosts": route.hosts,
             "tls": route.tls,
+            "admin_urls": route.admin_urls,
+            "certificate_names": route.certificate_names,
         }
     # An advert that reached a link through a reflector does not make the printer that link's.
     direct = [each for each in dossier.sightings if each.link is None or each.nearby or each.senders]
@@ -137,7 +142,10 @@ def assemble(dossier: Dossier) -> Printer:
         "problem": dossier.problem,
         "published_uuid": dossier.published_uuid,
         "origins": _origins(tuple(tuple(dossier.layers.get(origin, ())) for origin in Origin)),
-        "notes": tuple(note for topic in sorted(dossier.notes) for note in dossier.notes[topic]),
+        "notes": (
+            *(note for topic in sorted(dossier.notes) for note in dossier.notes[topic]),
+            *(route.notes if route else ()),
+        ),
     }
     return Printer(**values, extra=facts)
 

@@ -1,5 +1,6 @@
 """The canonical record of one printer."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
@@ -65,6 +66,8 @@ class Printer:
     hosts: tuple[str, ...] = ()  # the names that it accepts as Host, best first
     hostname: str | None = None  # the administrator's name for it in unicast DNS; in `hosts` if it is accepted
     tls: str | None = None  # the version of our last handshake with it, such as "1.3"
+    certificate_names: tuple[str, ...] = ()  # the host names that its certificate bears
+    admin_urls: tuple[str, ...] = ()  # its printer-more-info when it is called by each of `hosts`; "" for none
 
     # What it is.
     uuid: str | None = None  # its own: bare, lower case
@@ -155,6 +158,7 @@ class Printer:
     loaded: tuple[LoadedMedium, ...] | None = None
 
     carried: tuple[str, ...] = ()  # the key=value pairs of its own TXT record that the table does not know
+    advertised_subtypes: tuple[str, ...] = ()  # the DNS-SD subtypes of its own advert, such as "_universal"
     extra: Facts = field(default_factory=dict)  # the rows of the table that have no field here
     origins: Mapping[str, Origin] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -216,3 +220,8 @@ def host_in(zone: str, printer_id: str) -> str:
 
 def mdns_host(printer_id: str) -> str:
     return host_in("local", printer_id)
+
+
+def is_bridge_host(host: str) -> bool:
+    """Tell whether a host name has the form that `host_in` gives, and so was made by this bridge or another."""
+    return re.match(r"printer-[0-9a-f]{12}\.", host, re.IGNORECASE) is not None

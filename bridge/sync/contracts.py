@@ -227,6 +227,7 @@ class Heard:
     senders: tuple[str, ...] = ()  # the addresses from which the advert came
     facts: Facts = field(default_factory=dict)  # from `Table.read`; "uuid" wherever the advert has one
     mark: str | None = None  # of the other bridge that made it; then only `key` and the UUID need be filled
+    problem: str | None = None  # why it cannot be followed, and what to do; then only `key` and a name are filled
 
 
 @dataclass(frozen=True, slots=True)

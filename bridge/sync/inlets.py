@@ -1,6 +1,7 @@
 """Turns the adverts that listeners hear into sightings, without believing more than the link can vouch for."""
 
 import asyncio
+import logging
 import pkgutil
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -16,6 +17,8 @@ from bridge.sync.health import Health, cause_of
 from bridge.sync.intake import lose, take
 from bridge.sync.poller import Job, Poller
 from bridge.sync.setup import Setup, on_link
+
+log = logging.getLogger(__name__)
 
 MAX_REJECTIONS = 100  # remembered for each link and protocol, to tell the administrator
 
@@ -37,8 +40,10 @@ class Inlet:
     def hear(self, news: News) -> None:
         if not isinstance(news, Heard | Lost):
             return
-        self.rejections.pop(news.key, None)
-        sighting = self._sighting(news) if isinstance(news, Heard) and not news.mark and news.uris else None
+        reported = self.rejections.pop(news.key, None)
+        sighting = self._sighting(news) if isinstance(news, Heard) and not news.mark else None
+        if self.rejections.get(news.key, reported) != reported:
+            log.warning("%s", self.rejections[news.key])
         former = self._refs.pop(news.key, None)
         jobs = [lose(self._poller, former)] if former and not (sighting and sighting.ref == former) else []
         if sighting:
@@ -52,6 +57,12 @@ class Inlet:
             lose(self._poller, ref)
 
     def _sighting(self, heard: Heard) -> Sighting | None:
+        """Turn an advert into a sighting, or else note in `rejections` why it is not followed."""
+        if heard.problem:
+            name = heard.facts.get("dns_sd_name") or heard.facts.get("name") or heard.key
+            self._reject(heard.key, f"{name} ({self.source}): {heard.problem}")
+        if heard.problem or not heard.uris:
+            return None
         routable = [each for each in best_first(heard.addresses) if not is_link_local(each)]
         addresses = tuple(each for each in routable if self._link.holds(each, self._allow))[:MAX_ADDRESSES]
         sighting = Sighting(
@@ -68,14 +79,17 @@ class Inlet:
         )
         if addresses:
             return sighting
-        if len(self.rejections) < MAX_REJECTIONS:
-            cause = (
-                f"{routable[0]} is outside the subnets of {self._link.name}; add it to allow-networks if that is right"
-                if routable
-                else "it has only link-local addresses, which no other link can reach; give it a routable one"
-            )
-            self.rejections[heard.key] = clean_name(f"{sighting.label}: {cause}")
+        cause = (
+            f"{routable[0]} is outside the subnets of {self._link.name}; add it to allow-networks if that is right"
+            if routable
+            else "it has only link-local addresses, which no other link can reach; give it a routable one"
+        )
+        self._reject(heard.key, f"{sighting.label}: {cause}")
         return None
+
+    def _reject(self, key: str, reason: str) -> None:
+        if len(self.rejections) < MAX_REJECTIONS:
+            self.rejections[key] = clean_name(reason)
 
 
 async def listen_awhile(setup: Setup, owner: Owner, poller: Poller, health: Health) -> list[Inlet]:

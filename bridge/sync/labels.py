@@ -5,7 +5,7 @@ from dataclasses import replace
 from urllib.parse import urlsplit
 
 from bridge.ipp.catalog import parse_catalog
-from bridge.ipp.client import IppClient, IppError, Target
+from bridge.ipp.client import IppClient, Target
 from bridge.record.attributes import Attributes, strings
 from bridge.record.dossier import CatalogStamp, Dossier, Route
 from bridge.record.parts import Label
@@ -13,6 +13,7 @@ from bridge.record.printer import Facts, Origin, shared
 from bridge.record.reach import reachable_url
 from bridge.record.uri import PrinterUri, UriError, parse_uri
 from bridge.sync.asking import Answer
+from bridge.sync.health import cause_of
 
 MAX_LABELS = 256
 MAX_MODIFIED_CHARACTERS = 63  # of a Last-Modified that is stored and sent back; an HTTP date has 29
@@ -36,8 +37,8 @@ async def read_labels(
     try:
         uri = _on_own_host(url, answer.target, route)
         reply = await client.get(replace(answer.target, uri=uri), old.modified if old else None)
-    except (IppError, UriError) as failure:
-        return labels, replace(stamp, problem=f"its message catalog is not read: {failure}")
+    except Exception as failure:  # the labels are optional, so nothing that goes wrong here may cost the printer
+        return labels, replace(stamp, problem=cause_of(failure, "its message catalog is not read"))
     if reply.status == 304 and old:
         return labels, replace(stamp, modified=old.modified)
     if reply.status != 200:

@@ -2,23 +2,21 @@
 
 import time
 import zlib
-from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 
 from bridge.ipp.client import Description, IppError, Target
-from bridge.record.attributes import strings
 from bridge.record.dossier import Dossier, Route
 from bridge.record.identity import is_replaced
 from bridge.record.parts import Endpoint
 from bridge.record.printer import host_in, mdns_host
 from bridge.record.reach import public_host
-from bridge.record.uri import PrinterUri, UriError, address_of, is_link_local, is_mdns_name, parse_uri
+from bridge.record.uri import address_of, is_link_local, parse_uri
 from bridge.sync.asking import MAX_ADDRESSES, Answer, Asker, best_first
+from bridge.sync.endpoints import NO_LOGIN, Candidate, candidates, reported_uris
+from bridge.sync.health import cause_of
+from bridge.sync.host_names import own_dns_names, own_mdns_names
 
-MAX_FURTHER_URIS = 3
-MAX_REPORTED_URIS = 16
-MAX_OWN_NAMES = 2  # in .local, each of which costs a request if the printer refuses ours
+__all__ = ["reported_uris", "survey"]
 
 
 async def survey(asker: Asker, answer: Answer, printer_id: str, known: Dossier | None) -> Route:
@@ -27,118 +25,142 @@ async def survey(asker: Asker, answer: Answer, printer_id: str, known: Dossier |
     What worked before is dropped only when the printer refuses it or stops naming it: a lost packet proves nothing.
     """
     main = answer.target
-    offered = _offered(answer)
-    previous = known.route if known else None
-    others = [each for each in _vouched(answer, known) if each != main.address and not is_link_local(each)]
-    in_mdns = [mdns_host(printer_id), *_own_mdns_names(answer)]
-    in_zones = [host_in(zone, printer_id) for zone in asker.zones]
-    hostname = answer.sighting.settings.get("hostname")
-    basis = f"{zlib.crc32(repr((offered, main.address, others, in_mdns, in_zones, hostname)).encode()):08x}"
-    if previous and previous.addresses[0] != main.address:
-        previous = None
+    offered = candidates(answer, known)
+    others = [address for address in _vouched(answer, known) if address != main.address and not is_link_local(address)]
+    inputs = (
+        offered,
+        main.address,
+        others,
+        own_mdns_names(answer, known, answer.description.certificate_names),
+        answer.description.certificate_names,
+        asker.zones,
+        answer.sighting.settings.get("hostname"),
+        _admin_url(answer),
+    )
+    basis = f"{zlib.crc32(repr(inputs).encode()):08x}"
+    previous = known.route if known and known.route and known.route.addresses[0] == main.address else None
     if previous and previous.basis == basis and previous.is_fresh(time.time()):
         return _with_tls(replace(previous, via=answer.sighting.ref, dialect=main.dialect), answer.description)
 
-    trials = _Trials(asker, answer)
     # A name from a link's advert is anybody's to choose, and may resolve to another host for clients.
-    host = main.address if answer.sighting.link else public_host(main.uri.host, main.address)
-    endpoints = []
-    for uri, auth in offered:
-        published = str(replace(uri, host=host))
-        worked = previous is not None and any(each.uri == published for each in previous.endpoints)
-        if uri == main.uri or await trials.passes(replace(main, uri=uri), worked):
-            endpoints.append(Endpoint(published, auth))
-    addresses = [main.address]
-    for address in others[: MAX_ADDRESSES - 1]:
-        if await trials.passes(replace(main, address=address), previous is not None and address in previous.addresses):
-            addresses.append(address)
-
-    async def accepts(name: str) -> bool:
-        return await trials.passes(replace(main, host=name), previous is not None and name in previous.hosts)
-
-    hosts = []
-    for name in in_mdns:
-        if await accepts(name):
-            hosts.append(name)
-            break
-    in_dns = [hostname] if hostname and hostname != host and await accepts(hostname) else []
-    in_dns += [] if address_of(host) else [host]
-    hosts += in_dns or [name for name in in_zones if await accepts(name)]
-
-    had_tls = previous if any(each.uri.startswith("ipps:") for each in endpoints) else None
+    uri_host = main.address if answer.sighting.link else public_host(main.uri.host, main.address)
+    trials = _Trials(asker, answer, previous)
+    endpoints, notes = await trials.endpoints(offered, uri_host)
+    addresses = [address for address in others[: MAX_ADDRESSES - 1] if await trials.answers_at(address)]
+    had_tls = previous if any(endpoint.uri.startswith("ipps:") for endpoint in endpoints) else None
     route = Route(
         via=answer.sighting.ref,
         uri=str(main.uri),
         dialect=main.dialect,
         endpoints=tuple(endpoints),
-        addresses=tuple(addresses),
-        hosts=tuple(hosts),
+        addresses=(main.address, *addresses),
         tls=had_tls.tls if had_tls else answer.sighting.advert.get("tls") if answer.refusal else None,
         certificate=had_tls.certificate if had_tls else None,
+        certificate_names=had_tls.certificate_names if had_tls else (),
         basis=basis,
-        surveyed=time.time() if hosts or not trials.went_unanswered else 0,
         since=previous.since if previous else time.time(),
+        notes=tuple(notes),
     )
-    return _with_tls(route, trials.over_tls)
+    route = _with_tls(route, trials.over_tls)
+    await trials.accept_first(own_mdns_names(answer, known, route.certificate_names))
+    await trials.accept_first([mdns_host(printer_id)])
+    await _try_dns_names(trials, answer, route, [host_in(zone, printer_id) for zone in asker.zones])
+    return replace(
+        route,
+        hosts=tuple(trials.admin_urls),
+        admin_urls=tuple(trials.admin_urls.values()),
+        surveyed=time.time() if trials.admin_urls or not trials.went_unanswered else 0,
+    )
 
 
-def reported_uris(description: Description) -> dict[PrinterUri, str]:
-    """The URIs that a printer says it has, each with its authentication."""
-    uris, auths, securities = (
-        strings(description.attributes, name)
-        for name in ("printer-uri-supported", "uri-authentication-supported", "uri-security-supported")
-    )
-    reported: dict[PrinterUri, str] = {}
-    for index, text in enumerate(uris[:MAX_REPORTED_URIS]):
-        with suppress(UriError):
-            uri = parse_uri(text)
-            if securities[index : index + 1] == ["tls"]:
-                uri = replace(uri, scheme="ipps")
-            reported.setdefault(replace(uri, path=uri.path or "/"), auths[index] if index < len(auths) else "none")
-    return reported
+async def _try_dns_names(trials: "_Trials", answer: Answer, route: Route, our_names: list[str]) -> None:
+    """Try the names that unicast DNS-SD could point to. Ours, one for each zone, are needed only if it has no other."""
+    uri_host, hostname = parse_uri(route.endpoints[0].uri).host, answer.sighting.settings.get("hostname")
+    has_name = await trials.accept_first([hostname] if hostname else [])
+    has_name |= await trials.accept_first([] if address_of(uri_host) else [uri_host])
+    if our_names and not (hostname and has_name) and uri_host not in route.certificate_names:
+        has_name |= await trials.accept_first(await own_dns_names(answer, route.certificate_names))
+    for name in () if has_name else our_names:
+        await trials.accept_first([name])
 
 
 class _Trials:
-    """Asks small questions of a printer that has answered, to see whether it answers in other ways too."""
+    """Asks small questions of a printer that has answered, to see whether it answers in other ways too.
 
-    def __init__(self, asker: Asker, answer: Answer) -> None:
+    No failure of a trial is raised: the printer has answered, and is published by the way in which it did.
+    """
+
+    def __init__(self, asker: Asker, answer: Answer, previous: Route | None) -> None:
         self._asker = asker
         self._answer = answer
-        self.over_tls = answer.description
+        self._previous = previous
+        self.over_tls = answer.description  # the first answer that came with a certificate, if any did
         self.went_unanswered = False
+        self.admin_urls: dict[str, str] = {}  # each accepted name, with the printer-more-info that came for it
 
-    async def passes(self, target: Target, worked_before: bool) -> bool:
+    async def endpoints(self, offered: list[Candidate], uri_host: str) -> tuple[list[Endpoint], list[str]]:
+        """Try each URI. Returns those that work, and a note for a scheme that is lost because none of its URIs does."""
+        main, endpoints, notes = self._answer.target, [], {}
+        worked = {endpoint.uri for endpoint in self._previous.endpoints} if self._previous else set()
+        for candidate in offered:
+            uri, published = candidate.uri, str(replace(candidate.uri, host=uri_host))
+            result = self._answer.description if uri == main.uri else await self._ask(replace(main, uri=uri))
+            # That it asks for a login shows that it is there, but nobody is invited to send a password in the clear.
+            wants_login = result.login is not None and uri.secure and uri.path == main.uri.path
+            if wants_login or self._passes(result, published in worked):
+                auth = result.login if result.login and candidate.auth in NO_LOGIN else candidate.auth
+                endpoints.append(Endpoint(published, auth))
+            elif isinstance(result, IppError) and uri.secure and (result.refused or not candidate.is_guess):
+                notes[uri.scheme] = f"{published} is not published: {result}"
+        schemes = {parse_uri(endpoint.uri).scheme for endpoint in endpoints}
+        return endpoints, [note for scheme, note in notes.items() if scheme not in schemes]
+
+    async def answers_at(self, address: str) -> bool:
+        result = await self._ask(replace(self._answer.target, address=address))
+        return self._passes(result, self._previous is not None and address in self._previous.addresses)
+
+    async def accept_first(self, names: list[str]) -> bool:
+        """Try names as the Host header until one is accepted, and add it to `admin_urls`. Returns whether one was."""
+        main, previous = self._answer.target, self._previous
+        earlier_urls = dict(zip(previous.hosts, previous.admin_urls, strict=False)) if previous else {}
+        for name in names:
+            if name == main.name:
+                self.admin_urls[name] = _admin_url(self._answer)
+                return True
+            result = await self._ask(replace(main, host=name))
+            if isinstance(result, Description):
+                self.admin_urls[name] = self._asker.table.from_ipp(result.attributes)[0].get("more_info", "")
+                return True
+            if self._passes(result, previous is not None and name in previous.hosts):
+                self.admin_urls[name] = earlier_urls.get(name, "")
+                return True
+        return False
+
+    async def _ask(self, target: Target) -> Description | IppError:
         try:
             description = await self._asker.client.confirm(target)
+            if is_replaced(self._answer.traits, self._asker.traits_in(description)):
+                return IppError("another device answers there", refused=True)
         except IppError as failure:
-            if str(failure) == self._answer.refusal:  # turned away as before, and not for this address or name
-                return True
-            self.went_unanswered |= not failure.refused
-            return worked_before and not failure.refused
-        if is_replaced(self._answer.traits, self._asker.traits_in(description)):
-            return False
+            return failure
+        except Exception as error:
+            return IppError(cause_of(error, "the trial"))
         if not self.over_tls.certificate:
             self.over_tls = description
-        return True
+        return description
+
+    def _passes(self, result: Description | IppError, worked_before: bool) -> bool:
+        if isinstance(result, Description):
+            return True
+        if str(result) == self._answer.refusal:  # turned away as before, and not for this address or name
+            return True
+        self.went_unanswered |= not result.refused
+        return worked_before and not result.refused
 
 
-def _offered(answer: Answer) -> list[tuple[PrinterUri, str]]:
-    """The URI that answered, then the others that are worth trying at the same host; each with its authentication."""
-    main = answer.target.uri
-    reported = reported_uris(answer.description)
-    # Behind NAT, the port that the printer believes we came to stands for the one that we did come to.
-    inner = {uri.port for uri in reported if uri.scheme == main.scheme}
-    moved = {} if main.port in inner else dict.fromkeys(inner, main.port)
-    auths = {replace(uri, host=main.host, port=moved.get(uri.port, uri.port)): auth for uri, auth in reported.items()}
-    sighted = [replace(uri, host=main.host) for uri in map(parse_uri, answer.sighting.uris) if uri.path]
-    further = [uri for uri in dict.fromkeys(chain(sighted, auths)) if uri != main]
-    further.sort(key=lambda uri: uri.scheme == main.scheme)  # the other scheme matters most
-
-    def auth_of(uri: PrinterUri) -> str:
-        alike = (auth for other, auth in auths.items() if other.scheme == uri.scheme)
-        return auths.get(uri) or next(alike, answer.sighting.advert.get("auth", "none") if answer.refusal else "none")
-
-    return [(uri, auth_of(uri)) for uri in (main, *further[:MAX_FURTHER_URIS])]
+def _admin_url(answer: Answer) -> str:
+    """Give printer-more-info as the printer has it, before its host is made reachable; "" if it has none."""
+    return str((answer.sighting.advert if answer.refusal else answer.facts).get("more_info", ""))
 
 
 def _vouched(answer: Answer, known: Dossier | None) -> tuple[str, ...]:
@@ -152,12 +174,12 @@ def _vouched(answer: Answer, known: Dossier | None) -> tuple[str, ...]:
     return best_first(named)
 
 
-def _own_mdns_names(answer: Answer) -> list[str]:
-    hosts = (uri.host for uri in (answer.target.uri, *reported_uris(answer.description)))
-    return list(dict.fromkeys(filter(is_mdns_name, hosts)))[:MAX_OWN_NAMES]
-
-
 def _with_tls(route: Route, description: Description) -> Route:
     if not description.certificate:
         return route
-    return replace(route, tls=description.tls_version, certificate=description.certificate)
+    return replace(
+        route,
+        tls=description.tls_version,
+        certificate=description.certificate,
+        certificate_names=description.certificate_names,
+    )

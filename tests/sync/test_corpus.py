@@ -33,7 +33,8 @@ async def test_every_response_gives_a_usable_record(site, corpus):
         assert next(iter(txt)) == "rp" and "octet-stream" not in txt["pdl"]
         sizes = [len(f"{key}={value}".encode()) for key, value in txt.items()]
         assert max(sizes) <= 255 and sum(sizes) + len(sizes) <= 1300
-        assert "adminurl" not in txt or "//127.0.0.1" in txt["adminurl"] or ".com" in txt["adminurl"], txt["adminurl"]
+        reachable = ("//127.0.0.1", f"//{record.hosts[0]}", ".com")
+        assert "adminurl" not in txt or any(host in txt["adminurl"].lower() for host in reachable), txt["adminurl"]
     assert await site.sync() == records
     assert site.directory.writes == 44
 

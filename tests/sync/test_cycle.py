@@ -200,7 +200,7 @@ async def test_a_printer_that_demands_tls_is_published_as_ipps(site, tmp_path):
     assert (await site.sync())["Lab"].uris == (printer.uri.replace("ipp:", "ipps:"),)
 
 
-async def test_the_srv_target_is_ours_unless_the_printer_refuses_it(site):
+async def test_the_printers_own_name_comes_before_ours_and_each_only_if_it_is_accepted(site):
     own = {"printer_uri_supported": "ipp://own.local/ipp/print"}
     site.configure(
         await site.printer("Easy", **own),
@@ -208,7 +208,7 @@ async def test_the_srv_target_is_ours_unless_the_printer_refuses_it(site):
         await site.printer("Deaf", fake={"hosts": ["127.0.0.1"]}, **own),
     )
     records = await site.sync()
-    assert records["Easy"].hosts == (f"printer-{records['Easy'].id}.local",)
+    assert records["Easy"].hosts == ("own.local", f"printer-{records['Easy'].id}.local")
     assert (records["Fussy"].hosts, records["Deaf"].hosts) == (("own.local",), ())
 
 

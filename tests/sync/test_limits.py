@@ -13,7 +13,7 @@ from bridge.net.links import Link
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
 from bridge.store.store import open_store
-from bridge.sync import asking, cycle, directories, fleet, identify, inlets, labels, poller, survey
+from bridge.sync import asking, cycle, directories, endpoints, fleet, host_names, identify, inlets, labels, poller
 from bridge.sync.contracts import Heard, Reading
 from tests.waiting import PATIENCE_S
 
@@ -63,18 +63,18 @@ async def with_queues(site, paths):
 
 
 async def test_further_uris_past_the_limit_are_not_published(site):
-    paths = [f"/q{n}" for n in range(survey.MAX_FURTHER_URIS + 1)]
+    paths = [f"/q{n}" for n in range(endpoints.MAX_FURTHER_URIS + 1)]
     assert await with_queues(site, paths) == ["/ipp/print", *paths[:-1]]
 
 
 async def test_reported_uris_past_the_limit_are_ignored(site):
-    paths = ["/ipp/print"] * (survey.MAX_REPORTED_URIS - 1) + ["/last", "/late"]
+    paths = ["/ipp/print"] * (endpoints.MAX_REPORTED_URIS - 1) + ["/last", "/late"]
     assert await with_queues(site, paths) == ["/ipp/print", "/last"]
 
 
 @pytest.mark.parametrize("over", [0, 1])
 async def test_a_printers_own_names_past_the_limit_are_not_tried(site, over):
-    names = [f"own{n}.local" for n in range(survey.MAX_OWN_NAMES + over)]
+    names = [f"own{n}.local" for n in range(host_names.MAX_OWN_NAMES + over)]
     printer = await site.printer(
         fake={"hosts": ["127.0.0.1", "localhost", names[-1]]},
         printer_uri_supported=[f"ipp://{name}/ipp/print" for name in names],
@@ -87,7 +87,7 @@ async def test_a_printers_own_names_past_the_limit_are_not_tried(site, over):
 async def test_a_uuid_that_too_many_printers_have_identifies_none(site, monkeypatch, over):
     monkeypatch.setattr(identify, "MAX_CLAIMANTS", 2)
     clones = [
-        await site.printer(f"P{n}", f"127.0.0.{n + 2}", printer_uuid=UUID, printer_device_id=f"MFG:A;MDL:B;SN:{n}0000;")
+        await site.printer(f"P{n}", f"127.0.0.{n + 2}", printer_uuid=UUID, printer_device_id=f"MFG:A;MDL:B;SN:{n}1234;")
         for n in range(2 + over)
     ]
     site.configure(*clones)

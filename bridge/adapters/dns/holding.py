@@ -14,7 +14,7 @@ from dns.rdatatype import LOC, TXT
 
 from bridge.adapters.dns.claims import MAX_LABEL_OCTETS, Claim
 from bridge.adapters.dns.records import Domain, Place, Record, Values, address_record, ptr, srv, txt
-from bridge.mapping.dnssd import Description, describe
+from bridge.mapping.dnssd import Description, certificate_bears, describe
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer, host_in
 from bridge.record.text import clean_name
@@ -58,10 +58,12 @@ def target_of(printer: Printer, zone: str | None) -> Target:
     in_uri = parse_uri(printer.uri).host if printer.uri else None
     ours = host_in(zone, printer.id) if zone else None
     accepted = set(map(_unicast_name, printer.hosts))
-    for candidate in (printer.hostname, in_uri, ours):
+    certified = [name for name in printer.hosts if certificate_bears(printer, name)]
+    for candidate in (printer.hostname, *certified, in_uri, ours):
         if candidate and (host := _unicast_name(candidate)) and host in accepted:
-            # The name in its URI has addresses already, since that is how we reach it.
-            needs_addresses = zone and candidate != in_uri and candidate.lower().rstrip(".").endswith(f".{zone}")
+            # The name in its URI has addresses already, since that is how we reach it; so has its certificate's.
+            is_new = candidate != in_uri and candidate in (printer.hostname, ours)
+            needs_addresses = zone and is_new and candidate.lower().rstrip(".").endswith(f".{zone}")
             addresses = printer.addresses[:MAX_ADDRESSES] if needs_addresses else ()
             return Target(host, tuple(address_record(host, each) for each in addresses), candidate == ours)
     refused = f"it does not accept {printer.hostname} as Host, and " if printer.hostname else ""
@@ -83,7 +85,8 @@ def wanted_holding(
         raise Withheld(f"its name must have 1 to {MAX_LABEL_OCTETS} octets; set another name")
     if label == b"*":
         raise Withheld("its name, *, is a wildcard in DNS; set another name")
-    description = describe(printer, publisher.table, publisher.owner.mark if publisher.owner else None)
+    mark = publisher.owner.mark if publisher.owner else None
+    description = describe(printer, publisher.table, mark, target.host.to_text(omit_final_dot=True))
     service_types = tuple(service.type for service in description.services)
     whole, shared = [], []
     for service in description.services:

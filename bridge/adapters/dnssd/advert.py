@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bridge.mapping.dnssd import Service, describe
+from bridge.mapping.dnssd import MAX_TXT_OCTETS, Service, describe
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer, mdns_host
 from bridge.record.uri import address_of, is_mdns_name
@@ -12,6 +12,12 @@ from bridge.sync.contracts import Publisher
 MAX_LABEL_OCTETS = 63  # RFC 1035 2.3.4
 MAX_HOST_OCTETS = 253
 MAX_ADDRESSES = 16  # of one printer; with its SRV they still fit one packet
+MAX_PACKET_OCTETS = 1452  # Ethernet's 1,500 less the IPv6 and UDP headers; a jumbo link may be bridged to Wi-Fi
+
+# What a packet with one whole service holds beside its TXT data, instance name, host name and addresses:
+# the header, three PTR records with their names, and the fixed parts of the SRV and the TXT.
+_FRAME_OCTETS = 136
+_ADDRESS_FRAME_OCTETS = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,14 +26,24 @@ class DnssdAdvert:
     services: tuple[Service, ...]  # that of the printer's first URI first
     hosts: tuple[str, ...]  # the SRV target, then the printer's other names, by which its own advert is known
     host_is_ours: bool  # whether the SRV target is a name that we made, and so must probe for and defend
-    addresses: tuple[str, ...]  # the printer's; published only under a target in .local
+    addresses: tuple[str, ...]  # the printer's; they go with every SRV
     uuid: str | None
     loc: bytes | None
     notes: tuple[str, ...]
+    # The same printer under the host name that we made, for a link on which something else has the printer's own.
+    fallback: "DnssdAdvert | None" = None
+    # Set for one link by its responder, if the SRV target is the printer's own name.
+    host_addresses: tuple[str, ...] | None = None  # those to publish under it, if not all of `addresses`
+    host_is_vacant: bool = False  # nothing else answers for it there, so we may say which records it lacks
 
     @property
     def host(self) -> str:
         return self.hosts[0]
+
+    @property
+    def our_host(self) -> str | None:
+        """The name that we made for the printer, which resolves whether or not it is the SRV target."""
+        return self.host if self.host_is_ours else self.fallback.host if self.fallback else None
 
     def as_text(self) -> str:
         lines = []
@@ -35,8 +51,7 @@ class DnssdAdvert:
             subtypes = f" ({', '.join(service.subtypes)})" if service.subtypes else ""
             lines.append(f'"{self.instance}" {service.type}{subtypes} at {self.host}:{service.port}')
             lines += [f"  {key}={value}" for key, value in service.txt]
-        if is_mdns_name(self.host):
-            lines.append(f"{self.host} is {', '.join(self.addresses)}")
+        lines.append(f"{self.host} is {', '.join(self.addresses)}")
         return "\n".join(lines)
 
     def as_json(self) -> dict[str, Any]:
@@ -60,7 +75,23 @@ def build_advert(printer: Printer, publisher: Publisher) -> DnssdAdvert:
         )
     if is_mdns_name(hosts[0]) and not printer.addresses:
         raise Withheld(f"it has no address to publish for {hosts[0]}; give it one that clients can reach")
-    description = describe(printer, publisher.table, publisher.owner.mark if publisher.owner else None)
+    ours = mdns_host(printer.id).lower()
+    if hosts[0] == ours or ours not in hosts:
+        return _advert(printer, publisher, hosts)
+    fallback = _advert(printer, publisher, (ours, *(host for host in hosts if host != ours)))
+    return _advert(printer, publisher, hosts, fallback)
+
+
+def _advert(
+    printer: Printer, publisher: Publisher, hosts: tuple[str, ...], fallback: DnssdAdvert | None = None
+) -> DnssdAdvert:
+    """Make the advert whose SRV target is the first of `hosts`, small enough for each service to fit one packet."""
+    addresses = printer.addresses[:MAX_ADDRESSES]
+    others = _FRAME_OCTETS + len(printer.name.encode()) + 2 * len(hosts[0].encode())
+    others += sum(_ADDRESS_FRAME_OCTETS + (16 if ":" in address else 4) for address in addresses)
+    txt_limit = min(MAX_TXT_OCTETS, MAX_PACKET_OCTETS - others)
+    mark = publisher.owner.mark if publisher.owner else None
+    description = describe(printer, publisher.table, mark, hosts[0], txt_limit)
     notes = description.notes
     if len(printer.addresses) > MAX_ADDRESSES:
         notes += (f"only the first {MAX_ADDRESSES} of its {len(printer.addresses)} addresses are published",)
@@ -69,10 +100,11 @@ def build_advert(printer: Printer, publisher: Publisher) -> DnssdAdvert:
         services=description.services,
         hosts=hosts,
         host_is_ours=hosts[0] == mdns_host(printer.id).lower(),
-        addresses=printer.addresses[:MAX_ADDRESSES],
+        addresses=addresses,
         uuid=printer.published_uuid or printer.uuid,
         loc=description.loc,
         notes=notes,
+        fallback=fallback,
     )
 
 
