@@ -1,4 +1,4 @@
-"""The meter against snmpsim."""
+"""The meter against snmpsim and Net-SNMP's agent."""
 
 import asyncio
 import json
@@ -75,6 +75,39 @@ def test_a_refusal_names_the_cause_and_no_secret(office, keys, words):
         ask(office, **keys)
     assert "secret" not in str(raised.value)
     assert not ask(office, "is_printer", **keys)
+
+
+@pytest.fixture(scope="module")
+def net_snmp(module_lab):
+    """The address of an snmpd whose user "lab" has SHA and AES."""
+    host, address = module_lab.station("net-snmp", 1, 30), "10.99.1.30"
+    config = host.folder / "lab.conf"
+    config.write_text(
+        f"createUser lab SHA {AUTH_PASSPHRASE} AES {PRIVACY_PASSPHRASE}\nrouser lab priv\nsysLocation Attic\n"
+    )
+    arguments = ("-f", "-Lo", "-C", "-c", config, f"--persistentDir={host.folder}", f"udp:{address}:161")
+    host.start("snmpd", *arguments, env={"MIBS": ""}).wait_for_output("NET-SNMP version")
+    return address
+
+
+def test_net_snmp_is_read_with_the_right_cipher(office, net_snmp):
+    assert ask(office, **version_3(address=net_snmp, context=""))["location"] == "Attic"
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"privacy": "aes256"}, r'cannot decrypt it; correct privacy \(now "aes256"\)'),
+        ({"secrets": {"auth": AUTH_PASSPHRASE, "privacy": "wrong-secret"}}, "cannot decrypt it; .* or privacy-file"),
+        ({"secrets": {"auth": AUTH_PASSPHRASE}, "context": "other"}, r'request; correct context \(now "other"\)'),
+    ],
+)
+def test_what_net_snmp_drops_without_a_word_does_not_look_like_silence(office, net_snmp, caplog, keys, words):
+    keys = version_3(address=net_snmp, context="", timeout="1s") | keys
+    with pytest.raises(BridgeError, match=words):
+        ask(office, **keys)
+    assert not ask(office, "is_printer", **keys)
+    assert re.search(f"passes over {net_snmp}.*{words}", caplog.text)
 
 
 @pytest.mark.parametrize("version", ["1", "2c"])

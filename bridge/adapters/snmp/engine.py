@@ -21,7 +21,7 @@ from pysnmp.proto.api import v1, v2c
 
 from bridge.adapters.snmp.mib import Oid, Value
 from bridge.adapters.snmp.settings import SnmpSection
-from bridge.adapters.snmp.walking import AgentError, Answer
+from bridge.adapters.snmp.walking import AgentError, Answer, CredentialsRefused
 
 log = logging.getLogger(__name__)
 
@@ -145,11 +145,27 @@ class Conversation:
             discoveries += 1
             if discoveries > MAX_DISCOVERIES or not isinstance(result, errind.UnknownEngineID | errind.NotInTimeWindow):
                 causes = (words for kind, words in _REFUSALS if isinstance(result, kind))
-                raise AgentError(next(causes, f"the agent refuses us ({result}); check the keys of [snmp]"))
-        secret = "the passphrases and the context" if section.version == "3" else "the community"
+                raise CredentialsRefused(next(causes, f"the agent refuses us ({result}); check the keys of [snmp]"))
+        if discoveries:
+            raise CredentialsRefused(_why_ignored(section))
+        community = "" if section.version == "3" else "the community, and "
         raise AgentError(
-            f"no answer on UDP port {section.port}; check {secret}, and that the device has version {section.version}"
+            f"no answer on UDP port {section.port}; check {community}that the device has version {section.version}"
         )
+
+
+def _why_ignored(section: SnmpSection) -> str:
+    """Explain an agent that told us its engine id and then fell silent.
+
+    Net-SNMP reports a wrong user or authentication, but drops what decrypts to nonsense or names an unknown context.
+    """
+    context = f'context (now "{section.context}")'
+    if not section.privacy_file:
+        return f"the agent speaks version 3, but ignores our request; correct {context}"
+    return (
+        "the agent speaks version 3, but ignores our encrypted request, as it does if it cannot decrypt it; "
+        f'correct privacy (now "{section.privacy}") or privacy-file, or else {context}'
+    )
 
 
 def _request(version: str, names: Sequence[Oid], depth: int) -> Any:

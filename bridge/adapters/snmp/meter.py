@@ -1,12 +1,13 @@
 """Reads printers by SNMP."""
 
 import asyncio
+import logging
 from typing import TYPE_CHECKING
 
 from bridge.adapters.snmp import mib
 from bridge.adapters.snmp.facts import facts_of
 from bridge.adapters.snmp.settings import SnmpSection
-from bridge.adapters.snmp.walking import AgentError, walk
+from bridge.adapters.snmp.walking import AgentError, CredentialsRefused, walk
 from bridge.mapping.table import Table
 from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.printer import Facts
@@ -15,6 +16,8 @@ from bridge.sync.settings import read_secret
 
 if TYPE_CHECKING:
     from bridge.adapters.snmp.engine import Engine
+
+log = logging.getLogger(__name__)
 
 DEFAULT_COMMUNITY = "public"
 MIN_PASSPHRASE_OCTETS = 8  # RFC 3414 11.2
@@ -28,6 +31,7 @@ class SnmpMeter:
         self._section = section
         self._table = table
         self._engine: Engine | None = None
+        self._has_warned = False
 
     async def read(self, address: str) -> Facts:
         try:
@@ -47,6 +51,11 @@ class SnmpMeter:
         try:
             with self._current_engine().conversation(address, tries=1) as agent:
                 return bool(await walk(agent.ask, mib.SIGNS_OF_A_PRINTER, rows=1))
+        except CredentialsRefused as refusal:
+            if not self._has_warned:  # once, since a network's switches may all have other users
+                self._has_warned = True
+                log.warning("SNMP: the scan passes over %s, and any other device like it: %s", address, refusal)
+            return False
         except AgentError:
             return False
 

@@ -19,6 +19,10 @@ class AgentError(BridgeError):
     """The agent is silent, or refuses us."""
 
 
+class CredentialsRefused(AgentError):
+    """A version 3 agent is there, but does not accept the user, passphrases, ciphers or context of [snmp]."""
+
+
 @dataclass(frozen=True, slots=True)
 class Answer:
     bindings: Sequence[tuple[Oid, Value | None]] = ()  # None at the end of the MIB, and for a type that we never read
