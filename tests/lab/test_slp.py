@@ -9,7 +9,7 @@ from ipaddress import ip_network
 
 import pytest
 
-from bridge.adapters.slp import agents, client, registrar, responder, rules
+from bridge.adapters.slp import agents, client, ledger, registrar, responder, rules
 from bridge.adapters.slp.browser import browse
 from bridge.adapters.slp.responder import open_responder
 from bridge.adapters.slp.settings import SlpSection
@@ -307,6 +307,36 @@ async def test_a_discovered_agent_that_fails_is_forgotten_and_makes_room(lab, ke
         working.advertise()
         await until(lambda: working.services, "the registration")
     assert failing.busy == 1000 - agents.MAX_FAILURES
+
+
+async def test_an_agent_that_holds_a_url_from_another_address_is_asked_until_it_gives_way(
+    lab, keep, monkeypatch, caplog
+):
+    monkeypatch.setattr(ledger, "REFUSED_RETRY_S", 0.2)
+    directory = keep(DirectoryAgent(lab.station("da", 1, 7), "10.99.1.7"))
+    directory.registrants = dict.fromkeys((URL, f"{URL}/0"), "10.99.1.2")  # the bridge that has died
+    async with bridge_on(lab.router("standby", 1)) as bridge:
+        opened = await bridge.open("e1", {"p1": advert(), **fleet(1)}, **{"directory-agents": ["10.99.1.7"]})
+        await until(lambda: bridge.counters["registration_errors"] > agents.MAX_FAILURES, "several refusals")
+        opened.withdraw("p0")
+        await until(lambda: "refused to deregister" in caplog.text, "the refused deregistration")
+        del directory.registrants[URL]  # it has expired
+        await until(lambda: URL in directory.services, "the registration")
+    assert [("net.slp.checkSourceAddr" in line, line.split()[6]) for line in caplog.messages if "refused" in line] == [
+        (True, "register"),
+        (True, "deregister"),
+    ]
+
+
+async def test_a_bridge_that_hands_over_makes_way_for_its_standby(lab, keep, caplog):
+    directory = keep(DirectoryAgent(lab.station("da", 1, 7), "10.99.1.7"))
+    for number in (2, 3):
+        async with bridge_on(lab.station(f"bridge{number}", 1, number)) as bridge:
+            opened = await bridge.open("e1", {"p1": advert()}, **{"directory-agents": ["10.99.1.7"]})
+            await until(lambda: directory.services, "the registration")
+            assert directory.registrants == {URL: f"10.99.1.{number}"}
+            opened.hand_over()
+    assert "refused" not in caplog.text
 
 
 OPEN_ON_LOOPBACK = """

@@ -150,7 +150,7 @@ class UserAgent:
             self.counters["refused"] += 1
             return
         try:
-            reply = wire.decode(payload)
+            reply = wire.decode_reply(payload)
         except wire.Malformed:
             self.counters["malformed"] += 1
             return
@@ -176,6 +176,8 @@ class _Conversation:
             whole = await self._by_tcp(request)  # RFC 2608 6.1: with the same XID
             self._has_tcp = whole is not None
             reply = whole or reply
+        if reply and Flag.OVERFLOW in reply.flags and reply.body == wire.AttrRply(0):
+            return wire.AttrRply(wire.Error.INTERNAL_ERROR)  # cut to nothing, which must not pass for an empty list
         return reply.body if reply else None
 
     async def _by_tcp(self, request: Message) -> Message | None:
@@ -216,6 +218,7 @@ class _Reading:
         async with self._turns:
             with closing(_Conversation(self._client, address)) as agent:
                 search = Message(self._search, first.xid if first else self._client.new_xid())
+                empty = set()
                 for url, lifetime in self._keep_urls(address, await agent.ask(search, first)):
                     if (address, url) in self._known:
                         continue
@@ -224,9 +227,22 @@ class _Reading:
                     if reply is None:  # it would keep us waiting as long for each of the others
                         return
                     if isinstance(reply, wire.AttrRply) and not reply.error and self._has_room(reply.attributes):
-                        self._services[address, url] = Service(
-                            url, lifetime, read_attributes(reply.attributes), address
-                        )
+                        if attributes := read_attributes(reply.attributes):
+                            self._services[address, url] = Service(url, lifetime, attributes, address)
+                        else:
+                            empty.add(url)
+                if empty:
+                    await self._confirm_empty(agent, address, empty)
+
+    async def _confirm_empty(self, agent: _Conversation, address: str, urls: set[str]) -> None:
+        """Record an empty attribute list for those of the URLs that the agent still lists.
+
+        An agent gives the same empty reply for a URL that was deregistered a moment ago, which may have been ours.
+        """
+        again = await agent.ask(Message(self._search, self._client.new_xid()))
+        for entry in again.entries if isinstance(again, wire.SrvRply) else ():
+            if entry.url in urls:
+                self._services[address, entry.url] = Service(entry.url, entry.lifetime, {}, address)
 
     def _keep_urls(self, address: str, reply: wire.Body | None) -> list[wire.UrlEntry]:
         kept = {}

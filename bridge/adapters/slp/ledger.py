@@ -12,6 +12,8 @@ from bridge.adapters.slp.attributes import read_attributes, shared_scopes, typed
 from bridge.adapters.slp.registry import Registry
 
 BATCH = 16  # URLs that are looked at in one turn, and whose messages are sent before any reply is awaited
+# OpenSLP refuses a URL for as long as it holds it from another address, as it does after a failover.
+REFUSED_RETRY_S = 60.0
 
 
 class _Held(NamedTuple):
@@ -30,6 +32,7 @@ class Ledger:
         self._lifetime = LIFETIME_S
         self._held: OrderedDict[str, _Held] = OrderedDict()  # in the order of renewal
         self._changed: OrderedDict[str, bool] = OrderedDict()  # whether it is to be deregistered if no feed has it
+        self._retries: OrderedDict[str, float] = OrderedDict()  # when each refused URL is registered again, in order
 
     def add_feed(self, link: str, registry: Registry) -> None:
         self.feeds[link] = registry
@@ -51,14 +54,23 @@ class Ledger:
         lifetime = min(max(LIFETIME_S, 2 * least), wire.MAX_COUNT) if isinstance(least, int) else LIFETIME_S
         if (advert.booted, scopes, lifetime) != (self.booted, self.scopes, self._lifetime):
             self.booted, self.scopes, self._lifetime = advert.booted, scopes, lifetime
-            self._changed = OrderedDict.fromkeys(self._held, False) | self._changed
+            self._changed = OrderedDict.fromkeys((*self._held, *self._retries), False) | self._changed
             self._held.clear()
+            self._retries.clear()
 
     @property
     def next_due(self) -> float:
         if self._changed:
             return -math.inf
-        return next(iter(self._held.values())).renew_at if self._held else math.inf
+        return min(self._next_retry, next((held.renew_at for held in self._held.values()), math.inf))
+
+    @property
+    def _next_retry(self) -> float:
+        return next(iter(self._retries.values()), math.inf)
+
+    @property
+    def has_refusals(self) -> bool:
+        return bool(self._retries)
 
     def due(self, now: float) -> list[wire.SrvReg | wire.SrvDeReg]:
         """The next few messages, which count as delivered unless they come back through `undelivered`."""
@@ -67,7 +79,9 @@ class Ledger:
         for _ in range(BATCH):
             if self.next_due > now:
                 break
-            url, goodbye = self._changed.popitem(last=False) if self._changed else (next(iter(self._held)), False)
+            waiting = self._retries if self._next_retry <= now else self._held
+            url, goodbye = self._changed.popitem(last=False) if self._changed else (next(iter(waiting)), False)
+            self._retries.pop(url, None)
             advert = next(filter(None, (feed.at(url) for feed in self.feeds.values())), None)
             held = self._held.get(url)
             if advert and held and held.advert.attributes == advert.attributes and now < held.renew_at:
@@ -80,6 +94,11 @@ class Ledger:
             elif goodbye:  # even if we do not remember it: an earlier run may have registered it
                 messages.append(wire.SrvDeReg(scopes, wire.UrlEntry(url, 0)))
         return messages
+
+    def refused(self, url: str, now: float) -> None:
+        """Note that the agent refused to register a URL, which is then offered again a minute later."""
+        self._held.pop(url, None)
+        self._retries[url] = now + REFUSED_RETRY_S
 
     def undelivered(self, messages: Sequence[wire.SrvReg | wire.SrvDeReg]) -> None:
         for message in messages:

@@ -81,12 +81,12 @@ class _SlpListener:
             each.misses += 1
         for service in services:
             key = service.responder, service.url
-            if key in self._known and not service.attributes:
+            if key in self._known and service.attributes is None:
                 self._known[key].misses = 0
             elif key not in self._known and len(self._known) >= MAX_SERVICES:
                 self._context.counters["dropped"] += 1
             elif listing := read_listing(service, self._context.table):
-                self._known[key] = _Known(listing, time.monotonic() if service.attributes else None)
+                self._known[key] = _Known(listing, None if service.attributes is None else time.monotonic())
             else:
                 self._context.counters["malformed"] += 1
         self._known = {key: each for key, each in self._known.items() if each.misses < MISSES}

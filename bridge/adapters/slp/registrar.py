@@ -7,6 +7,7 @@ import random
 from collections.abc import Callable
 from contextlib import closing, suppress
 from itertools import cycle
+from typing import NamedTuple
 
 from bridge.adapters.slp import wire
 from bridge.adapters.slp.ledger import Ledger
@@ -22,9 +23,24 @@ CHECK_S = 300.0  # how often an agent is asked whether it has restarted, since i
 GATHER_S = 0.1  # changes come in bursts, which should share a connection
 MAX_REPLY_OCTETS = 8192  # an advert is meant to fit a datagram, and an acknowledgement has two octets
 
+_OUTCOMES = {"register": "it is asked again every minute", "deregister": "it lists that until the registration expires"}
+_REMEDIES: dict[int, str] = {
+    wire.Error.AUTHENTICATION_FAILED: "OpenSLP does so while it holds a URL from another address, as after a failover: "
+    "set net.slp.checkSourceAddr = false in its slp.conf"
+}
+
+
+class _Refusal(NamedTuple):
+    action: str  # "register" or "deregister"
+    url: str
+    error: int
+
 
 class Registrar:
-    """`interface` is None for an agent that is reached by ordinary routing. `failed` is told of each failed visit."""
+    """`interface` is None for an agent that is reached by ordinary routing.
+
+    `failed` is told of each visit that failed or met a refusal.
+    """
 
     def __init__(
         self, address: str, interface: str | None, scopes: tuple[str, ...], failed: Callable[["Registrar"], None]
@@ -40,6 +56,7 @@ class Registrar:
         self._news = asyncio.Event()
         self._visited = asyncio.Event()
         self._visiting = False
+        self._reported_errors: set[int] = set()  # with which registrations are being refused
         self._task = asyncio.create_task(self._run())
 
     def wake(self) -> None:
@@ -110,7 +127,7 @@ class Registrar:
             raise BridgeError(
                 f'it serves only "{clean_name(advert.scopes)[:200]}"; add one of those to scopes in [slp]'
             )
-        refusals: list[tuple[str, int]] = []
+        refusals: list[_Refusal] = []
         while self.ledger.next_due <= self._loop.time():
             if batch := self.ledger.due(self._loop.time()):
                 try:
@@ -119,15 +136,30 @@ class Registrar:
                     self.ledger.undelivered(batch)
                     raise
             await asyncio.sleep(0)
-        if refusals:
-            url, error = refusals[0]
-            log.warning(
-                "SLP directory agent %s: refused %d services, the first being %s with %s; see its log for the cause",
-                *(self.address, len(refusals), url, wire.error_name(error)),
-            )
+        self._report(refusals)
 
-    async def _deliver(self, connection: Connection, batch: list[wire.SrvReg | wire.SrvDeReg]) -> list[tuple[str, int]]:
-        """Returns the registrations that were refused for good. They are tried again at the time of their renewal."""
+    def _report(self, refusals: list[_Refusal]) -> None:
+        """Log refused deregistrations, and refused registrations unless they were logged at an earlier try."""
+        for action in ("register", "deregister"):
+            for error in sorted({refusal.error for refusal in refusals if refusal.action == action}):
+                if action == "register":
+                    if error in self._reported_errors:
+                        continue
+                    self._reported_errors.add(error)
+                urls = [refusal.url for refusal in refusals if (refusal.action, refusal.error) == (action, error)]
+                log.warning(
+                    "SLP directory agent %s: refused to %s %s%s with %s; %s. %s",
+                    *(self.address, action, urls[0], f" and {len(urls) - 1} more" if urls[1:] else ""),
+                    *(wire.error_name(error), _OUTCOMES[action], _REMEDIES.get(error, "See its log for the cause")),
+                )
+        if refusals:
+            self._failed(self)
+        if self._reported_errors and not self.ledger.has_refusals:
+            self._reported_errors.clear()
+            log.info("SLP directory agent %s: refuses no registration any more", self.address)
+
+    async def _deliver(self, connection: Connection, batch: list[wire.SrvReg | wire.SrvDeReg]) -> list[_Refusal]:
+        """Send one batch, and return what the agent refused."""
         messages = [
             wire.Message(body, next(self._xids), wire.Flag.FRESH if isinstance(body, wire.SrvReg) else wire.Flag.NONE)
             for body in batch
@@ -138,8 +170,11 @@ class Registrar:
                 raise wire.Malformed("it is not an acknowledgement")
             if reply.body.error == wire.Error.DA_BUSY_NOW:
                 raise BridgeError("it is busy, and will be tried again")
-            if reply.body.error and isinstance(sent, wire.SrvReg):  # one that it does not know cannot be deregistered
-                refusals.append((sent.entry.url, reply.body.error))
+            if reply.body.error and isinstance(sent, wire.SrvReg):
+                self.ledger.refused(sent.entry.url, self._loop.time())
+                refusals.append(_Refusal("register", sent.entry.url, reply.body.error))
+            elif reply.body.error not in (0, wire.Error.INVALID_REGISTRATION):  # that says it does not hold the URL
+                refusals.append(_Refusal("deregister", sent.entry.url, reply.body.error))
         return refusals
 
 

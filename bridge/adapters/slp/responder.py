@@ -47,6 +47,7 @@ class _ServiceAgent:
         self._sockets = LinkSockets(link, SLP, self._receive_datagram, context.counters)
         self._pacer = Pacer(self._sockets.send, context.counters)
         self._turn: asyncio.TimerHandle | None = None
+        self._is_handing_over = False
 
     async def start(self) -> None:
         self._agents.join(self._member)
@@ -65,6 +66,13 @@ class _ServiceAgent:
     def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
         self._agents.changed(self._member, self._registry.put(printer_id, None), goodbye)
 
+    def hand_over(self) -> None:
+        """Have `close` deregister everything even without goodbyes, because a standby is about to take over.
+
+        A directory agent may refuse the standby's registrations for as long as it holds ours.
+        """
+        self._is_handing_over = True
+
     async def close(self, goodbye: bool) -> None:
         self._search.cancel()
         if self._turn:
@@ -72,7 +80,7 @@ class _ServiceAgent:
         self._pacer.close()
         self._sockets.close()
         self._server.close()
-        await self._agents.leave(self._member, goodbye)
+        await self._agents.leave(self._member, goodbye or self._is_handing_over)
 
     def _receive_datagram(self, payload: bytes, _: int, peer: Peer) -> None:
         self._receive(payload, Asker(peer, partial(self._send, peer)))

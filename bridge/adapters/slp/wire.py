@@ -219,6 +219,20 @@ def framed_length(prefix: bytes | bytearray, limit: int) -> int:
     return length
 
 
+def decode_reply(payload: bytes) -> Message:
+    """Read a datagram from somebody's agent, passing over the flaws that leave its content whole. Raises `Malformed`.
+
+    Those are a wrong length or extension offset in the header, and a missing last count of authentication blocks.
+    """
+    try:
+        return decode(payload)
+    except Malformed:
+        if len(payload) <= _FIXED_HEADER_OCTETS:
+            raise
+    start, flags, rest = payload[:2], payload[5:7], payload[10:]
+    return decode(start + (len(payload) + 1).to_bytes(3) + flags + bytes(3) + rest + b"\0")
+
+
 def decode(payload: bytes, limit: int = MAX_MESSAGE_OCTETS) -> Message:
     """Raises `Malformed`. A reply that is marked as overflowing may end anywhere; what is whole in it is kept."""
     length = framed_length(payload, limit)

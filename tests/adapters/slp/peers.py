@@ -55,6 +55,7 @@ class DirectoryAgent:
         self.booted = 1000
         self.busy = 0  # how many registrations it is yet to turn away
         self.services = {}  # attributes by URL
+        self.registrants = {}  # by URL, the address that registered it: as in OpenSLP, no other may change it
         self.history = []  # ("register" or "deregister", URL)
         agent = self
 
@@ -62,7 +63,7 @@ class DirectoryAgent:
             def handle(self):
                 with suppress(ConnectionError):
                     while request := read_message(self.rfile):
-                        self.wfile.write(agent._reply(request))
+                        self.wfile.write(agent._reply(request, self.client_address[0]))
 
         with host.inside():
             self._server = ThreadingTCPServer((address, 427), Handler)
@@ -78,7 +79,7 @@ class DirectoryAgent:
         self._udp.sendto(self._advert(0), (to, 427))
 
     def restart(self):
-        self.services, self.booted = {}, self.booted + 1
+        self.services, self.registrants, self.booted = {}, {}, self.booted + 1
 
     def close(self):
         self._server.shutdown()
@@ -96,18 +97,21 @@ class DirectoryAgent:
                 if request[1] == 1 and b"service:directory-agent" in request and self.address.encode() not in request:
                     self._udp.sendto(self._advert(int.from_bytes(request[10:12])), sender)
 
-    def _reply(self, request):
+    def _reply(self, request, source):
         xid = int.from_bytes(request[10:12])
         if request[1] == 1:
             return self._advert(xid)
         if request[1] == 3 and self.busy:
             self.busy -= 1
             return message(5, b"\0\x0b", xid)
+        (url,), end = read_strings(request, 19 if request[1] == 3 else read_strings(request, 16, 1)[1] + 3, 1)
+        if self.registrants.get(url, source) != source:
+            return message(5, b"\0\x07", xid)
         if request[1] == 3:
-            (url,), end = read_strings(request, 19, 1)
-            self.services[url] = read_strings(request, end + 1, 3)[0][2]
+            self.services[url], self.registrants[url] = read_strings(request, end + 1, 3)[0][2], source
+        elif self.registrants.pop(url, None):
+            del self.services[url]
         else:
-            (url,), _ = read_strings(request, read_strings(request, 16, 1)[1] + 3, 1)
-            self.services.pop(url, None)
+            return message(5, b"\0\x03", xid)
         self.history.append(("register" if request[1] == 3 else "deregister", url))
         return message(5, b"\0\0", xid)

@@ -76,6 +76,26 @@ def test_what_was_not_delivered_is_sent_again(ledger, new, expected):
     assert (told(ledger), told(ledger)) == (expected, [])
 
 
+def test_a_refused_registration_is_offered_again_each_minute_until_it_is_taken(ledger):
+    ledger.refused(URL, 0)
+    assert (told(ledger, 59), told(ledger, 60)) == ([], REGISTERED)
+    ledger.refused(URL, 60)
+    assert (ledger.has_refusals, told(ledger, 120)) == (True, REGISTERED)
+    assert (ledger.has_refusals, ledger.next_due) == (False, 120 + 1800)
+
+
+def test_a_refused_registration_is_not_offered_again_once_withdrawn(ledger):
+    ledger.refused(URL, 0)
+    change(ledger, "e1", None, goodbye=False)
+    assert (told(ledger), ledger.next_due) == ([], math.inf)
+
+
+def test_a_refused_registration_is_offered_at_once_to_an_agent_that_has_restarted(ledger):
+    ledger.refused(URL, 0)
+    ledger.meet(agent(booted=2))
+    assert (told(ledger, 1), ledger.has_refusals) == (REGISTERED, False)
+
+
 def test_a_fleet_is_told_a_batch_at_a_time(ledger):
     ledger.add_feed("e2", registry_of(fleet(BATCH + 1)))
     assert [len(ledger.due(0)) for _ in range(3)] == [BATCH, 1, 0]
