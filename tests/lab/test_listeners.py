@@ -6,6 +6,7 @@ import struct
 from contextlib import AsyncExitStack
 from importlib import import_module
 from ipaddress import ip_network
+from unittest.mock import MagicMock
 
 import pytest
 from aiohttp import web
@@ -14,6 +15,7 @@ from bridge.adapters.slp import listener as slp_listener
 from bridge.adapters.wsd import listener as wsd_listener
 from bridge.net.interfaces import current_links
 from bridge.sync.contracts import Heard, LinkContext, ListenContext, Lost, Owner, Publisher
+from bridge.sync.rivals import Rivals
 from tests.adapters.dnssd.samples import OWNER, UUID, printer, table
 from tests.adapters.slp import peers
 from tests.adapters.wsd.samples import OLD, request
@@ -140,6 +142,34 @@ async def test_a_upnp_printer_is_found_changes_points_away_and_goes(scene):
     assert (counters["malformed"], counters["refused"]) == (1, 1)
 
 
+async def test_a_root_device_of_any_type_is_told_by_its_uuid_alone_so_that_we_stand_by(scene):
+    root = upnp().replace(b"urn:schemas-upnp-org:device:Printer:1", b"upnp:rootdevice")
+    announce = await scene.device(GROUP, 1900, lambda asked: b"upnp:rootdevice" in asked and root)
+    await scene.listen("ssdp")
+    heard = await scene.next()
+    assert (heard.uris, heard.facts, heard.mark, scene.fetched) == ((), {"uuid": UUID}, None, [])
+    rivals = Rivals(OWNER.mark)
+    rivals.hear(heard, MagicMock(), MagicMock())
+    assert rivals.against(printer("Lab", published_uuid=UUID)) == "the printer itself publishes it here"
+    announce(upnp("byebye", kind="Basic:1"))
+    assert await scene.next() == Lost(heard.key)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "port", "flawed", "uuid"),
+    [
+        ("ssdp", 1900, upnp().replace(b"HTTP/1.1 200 OK", b"HTTP/1.0 200 Ok\r\nEXT\r\nSERVER: a\r\nSERVER: b"), UUID),
+        ("ssdp", 1900, upnp("alive").replace(b"NTS: ssdp:alive\r\nNT", b"X"), UUID),
+        ("wsd", 3702, wsd("Hello", types="undeclared:PrintDeviceType") + b"\0", KYOCERA),
+    ],
+    ids=["ssdp reply", "ssdp announcement", "wsd"],
+)
+async def test_a_printer_with_a_flawed_advert_is_found(scene, protocol, port, flawed, uuid):
+    await scene.device(GROUP, port, lambda _: flawed)
+    await scene.listen(protocol)
+    assert await scene.next() == bare(uuid, HERE, uuid=uuid)
+
+
 async def test_an_allowed_network_is_followed_and_an_advert_expires(scene):
     scene.document = description("Hall")
     announce = await scene.device(GROUP, 1900, lambda _: None)
@@ -227,6 +257,22 @@ async def test_an_slp_printer_is_found_changes_points_away_and_goes(scene):
     assert changed.key == heard.key
     urls[:] = [f"raw-tcp://{AWAY}:9100"]
     assert [await scene.next(), await scene.next()] == [bare(AWAY, AWAY, location="Library"), Lost(heard.key)]
+
+
+async def test_a_url_with_no_attributes_is_found_unless_it_was_just_deregistered(scene):
+    listed = ["ipp://10.99.1.30/bare", "ipp://10.99.1.31/going"]
+
+    def answer(asked):
+        xid = int.from_bytes(asked[10:12])
+        if asked[1] == 6:  # OpenSLP gives this reply for both
+            del listed[1:]
+            return peers.message(7, b"\0\0" + peers.strings("") + b"\0", xid)
+        entries = b"".join(b"\0\0\x3c" + peers.strings(f"service:printer:{url}") + b"\0" for url in listed)
+        return b"service:printer" in asked and peers.message(2, struct.pack("!2H", 0, len(listed)) + entries, xid)
+
+    await scene.device(peers.GROUP, 427, answer)
+    await scene.listen("slp")
+    assert ((await scene.next()).uris, scene.news) == (("ipp://10.99.1.30/bare",), [])
 
 
 @pytest.mark.parametrize("protocol", ["ssdp", "wsd", "slp"])

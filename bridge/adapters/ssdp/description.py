@@ -7,6 +7,7 @@ from defusedxml.ElementTree import fromstring
 
 from bridge.adapters.ssdp import names
 from bridge.mapping.table import Table
+from bridge.net.xml_repair import repair_xml
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Facts
 from bridge.record.text import clean_name
@@ -30,7 +31,7 @@ def read_description(document: bytes, table: Table, uuid: str | None = None) -> 
     if len(document) > MAX_DESCRIPTION_OCTETS:
         raise UnreadableDescription(f"the description is over the limit of {MAX_DESCRIPTION_OCTETS} octets")
     try:
-        root = fromstring(document, forbid_dtd=True)
+        root = fromstring(repair_xml(document), forbid_dtd=True)
     except (ParseError, ValueError, LookupError) as error:
         raise UnreadableDescription(f"the description is not plain XML: {error}") from None
     printers = [

@@ -6,7 +6,17 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 
 from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS, UnreadableDescription, read_description
-from bridge.adapters.ssdp.messages import MARK_HEADER, MAX_AGE_S, SSDP, Kind, Malformed, Message, parse, search
+from bridge.adapters.ssdp.messages import (
+    MARK_HEADER,
+    MAX_AGE_S,
+    ROOT_DEVICE,
+    SSDP,
+    Kind,
+    Malformed,
+    Message,
+    parse,
+    search,
+)
 from bridge.adapters.ssdp.names import ANY_PRINTER, PRINTER_TYPES
 from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in
 from bridge.net.links import Link
@@ -30,11 +40,17 @@ class _Notice:
     mark: str | None
     location: str
     revision: tuple[str | None, ...]  # changes when the description may have
+    is_printer: bool = True  # false for a root device of any type, of which only the UUID is wanted
 
 
 async def open_listener(link: Link, context: ListenContext) -> Listener:
     """Raises `BridgeError` if the link's sockets cannot be opened."""
     return _SsdpListener(link, context)
+
+
+def _is_a_bridges(message: Message) -> bool:
+    """Recognise a bridge's message by its mark, or by its SERVER if something on the way has stripped the mark."""
+    return bool(message.mark) or "printer-bridge/" in message.headers.get("server", "")
 
 
 class _SsdpListener:
@@ -65,7 +81,7 @@ class _SsdpListener:
     async def _search(self) -> None:
         for wait in search_waits(SEARCH_INTERVAL_S):
             for version in self._client.versions:
-                for target in PRINTER_TYPES:
+                for target in (*PRINTER_TYPES, ROOT_DEVICE):
                     self._client.send(Datagram(search(target, version, MX_S, self._context.owner.mark), version))
             await asyncio.sleep(wait)
 
@@ -84,24 +100,28 @@ class _SsdpListener:
 
     def _note(self, message: Message, sender: str) -> None:
         headers, mark = message.headers, message.mark or None
-        udn = message.uuid or headers.get("usn", "").partition("::")[0]
-        if not udn:
-            raise Malformed("an advert needs a USN")
+        udn, _, type_in_usn = headers.get("usn", "").partition("::")
+        udn = message.uuid or udn or sender
         name = f"{udn} by {mark}" if mark else udn
-        target = headers.get("nt" if message.kind is Kind.NOTIFY else "st", "").lower()
-        news = headers.get("nts", "").lower() if message.kind is Kind.NOTIFY else "ssdp:alive"
+        target = (headers.get("nt") or headers.get("st") or type_in_usn).lower()
+        news = (headers.get("nts") or "ssdp:alive").lower()
+        location = headers.get("location", "")
+        stated = _MAX_AGE.search(headers.get("cache-control", ""))
+        lifetime = min(int(stated[1]) if stated else MAX_AGE_S, BRIDGE_LIFETIME_S if mark else MAX_LIFETIME_S)
         if news == "ssdp:byebye" and ":service:" not in target:  # a device may outlast one of its services
             self._roster.drop(name, sender)
+            self._roster.drop(f"{name} {ROOT_DEVICE}", sender)
         elif news == "ssdp:alive" and target.startswith(ANY_PRINTER.lower()):
             revision = headers.get("bootid.upnp.org"), headers.get("configid.upnp.org")
-            notice = _Notice(sender, message.uuid, mark, headers.get("location", ""), revision)
-            stated = _MAX_AGE.search(headers.get("cache-control", ""))
-            lifetime = min(int(stated[1]) if stated else MAX_AGE_S, BRIDGE_LIFETIME_S if mark else MAX_LIFETIME_S)
-            self._roster.note(name, sender, notice, lifetime)
+            self._roster.note(name, sender, _Notice(sender, message.uuid, mark, location, revision), lifetime)
+        elif news == "ssdp:alive" and target == ROOT_DEVICE and message.uuid and not _is_a_bridges(message):
+            # Many printers are a Basic device under their UUID. Ours would take its place, so we must stand by.
+            notice = _Notice(sender, message.uuid, None, "", (), is_printer=False)
+            self._roster.note(f"{name} {ROOT_DEVICE}", sender, notice, lifetime)
 
     async def _describe(self, notice: _Notice) -> Heard | None:
         identity = {"uuid": notice.uuid} if notice.uuid else {}
-        if notice.mark:
+        if notice.mark or not notice.is_printer:
             return Heard(key="", facts=identity, mark=notice.mark)
         host = host_in(notice.location) or notice.sender
         addresses = await addresses_of(host, self._context.follow) or (notice.sender,)

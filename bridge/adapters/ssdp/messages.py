@@ -1,19 +1,20 @@
-"""SSDP datagrams, in and out. The header syntax is async-upnp-client's."""
+"""Reads and writes SSDP datagrams."""
 
 import platform
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from email.utils import formatdate
 from enum import Enum
 from importlib.metadata import version as installed_version
 
-from aiohttp.http_exceptions import HttpProcessingError
-from async_upnp_client.ssdp import SSDP_DISCOVER, build_ssdp_packet, decode_ssdp_packet
+from async_upnp_client.ssdp import SSDP_DISCOVER, build_ssdp_packet
 
 from bridge.adapters.ssdp.names import DEVICE_TYPE, SERVICE_TYPE
 from bridge.net.sockets import Group
 from bridge.record.errors import BridgeError
 from bridge.record.identity import bare_uuid
+from bridge.record.text import decode
 
 SSDP = Group(1900, "239.255.255.250", "ff02::c", hops=2)  # UDA 1.1.2
 
@@ -39,6 +40,13 @@ class Kind(Enum):
     SEARCH = "M-SEARCH * HTTP/1.1"
     NOTIFY = "NOTIFY * HTTP/1.1"
     REPLY = "HTTP/1.1 200 OK"
+
+
+_FIRST_LINES = {
+    Kind.SEARCH: re.compile(r"M-SEARCH\s+\*\s+HTTP/1\.[01]", re.IGNORECASE),
+    Kind.NOTIFY: re.compile(r"NOTIFY\s+\S+\s+HTTP/1\.[01]", re.IGNORECASE),
+    Kind.REPLY: re.compile(r"HTTP/1\.[01]\s+200(\s.*)?", re.IGNORECASE),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,16 +81,27 @@ class Identity:
 
 
 def parse(payload: bytes) -> Message:
-    """Raises `Malformed`."""
+    """Read a datagram as devices really write it. Raises `Malformed`.
+
+    async-upnp-client's reader is not used: it refuses HTTP/1.0, "200 Ok", a repeated header and one with no colon.
+    """
     if len(payload) > MAX_MESSAGE_OCTETS:
         raise Malformed(f"a message of {len(payload)} octets is over the limit of {MAX_MESSAGE_OCTETS}")
-    try:
-        # The library only copies the addresses into headers of its own, whose names start with "_".
-        first_line, headers = decode_ssdp_packet(payload, None, ("", 0))
-        kind = Kind(first_line)
-    except (HttpProcessingError, ValueError, IndexError) as error:
-        raise Malformed("not an SSDP message") from error
-    return Message(kind, {name: value for name, value in headers.as_lower_dict().items() if name[:1] != "_"})
+    text = decode(payload.strip(b"\0 \t\r\n"))[0].replace("\r\n", "\n")
+    first_line, *lines = text.partition("\n\n")[0].split("\n")
+    kind = next((kind for kind, pattern in _FIRST_LINES.items() if pattern.fullmatch(first_line.strip())), None)
+    if kind is None:
+        raise Malformed("its first line is not that of an SSDP message")
+    headers: dict[str, str] = {}
+    name = ""
+    for line in lines:
+        if line.startswith((" ", "\t")) and name and not headers[name]:  # a value that is folded onto its own line
+            value = line
+        else:
+            name, _, value = line.partition(":")
+            name = name.strip().lower()
+        headers[name] = headers.get(name) or value.strip()  # of a repeated header, the first value counts
+    return Message(kind, headers)
 
 
 def uuid_in(udn: str) -> str | None:

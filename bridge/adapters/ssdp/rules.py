@@ -6,7 +6,7 @@ from collections.abc import Callable
 from bridge.adapters.ssdp.advert import SsdpAdvert
 from bridge.adapters.ssdp.announcements import Announcements
 from bridge.adapters.ssdp.devices import Device, origin_for
-from bridge.adapters.ssdp.messages import Identity, Kind, Malformed, parse
+from bridge.adapters.ssdp.messages import ROOT_DEVICE, Identity, Kind, Malformed, parse
 from bridge.adapters.ssdp.searches import Searches
 from bridge.net.links import Link
 from bridge.net.sockets import Datagram, Peer
@@ -67,7 +67,11 @@ class Rules:
         """Any replies come from `due`."""
         try:
             message = parse(payload)
-            if message.kind is Kind.SEARCH and message.mark != self._context.owner.mark:  # not our listener's
+            # A bridge searches for root devices only to hear the printers themselves.
+            is_for_others = message.mark == self._context.owner.mark or (
+                message.mark and message.headers.get("st") == ROOT_DEVICE
+            )
+            if message.kind is Kind.SEARCH and not is_for_others:
                 self._searches.receive(message, version, peer, now)
         except Malformed:
             self._context.counters["malformed"] += 1
