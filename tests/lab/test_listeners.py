@@ -170,6 +170,47 @@ async def test_a_printer_with_a_flawed_advert_is_found(scene, protocol, port, fl
     assert await scene.next() == bare(uuid, HERE, uuid=uuid)
 
 
+@pytest.mark.parametrize(
+    ("protocol", "port", "sound", "broken", "cause"),
+    [
+        ("ssdp", 1900, upnp("alive"), upnp("alive").replace(b"HTTP/1.1", b"HTTP/9"), "its first line"),
+        ("wsd", 3702, wsd("Hello"), wsd("Hello")[:-5], "not well-formed"),
+    ],
+    ids=["ssdp", "wsd"],
+)
+async def test_a_dropped_advert_is_reported_once_and_until_it_is_mended(scene, protocol, port, sound, broken, cause):
+    announce = await scene.device(GROUP, port, lambda _: None)
+    await scene.listen(protocol)
+    away = scene.stack.enter_context(peers.udp_socket(scene.peer, AWAY))
+    away.sendto(sound, (GROUP, port))
+    heard = await scene.next()
+    assert (heard.facts, "outside the subnets of e1" in heard.problem) == ({"name": AWAY}, True)
+    for payload in (broken, broken, sound):
+        announce(payload)
+    heard = await scene.next()
+    assert (heard.facts, cause in heard.problem) == ({"name": HERE}, True)
+    assert await scene.next() == Lost(heard.key)
+
+
+async def test_slp_urls_that_are_dropped_are_reported_until_they_go(scene):
+    hostless, unread = listed = ["service:printer:ipp:///p", "service:printer:ipp://10.99.1.30/p"]
+
+    def answer(asked):
+        xid = int.from_bytes(asked[10:12])
+        if asked[1] == 6:
+            return peers.message(7, b"\0\x0e", xid)
+        entries = b"".join(b"\0\0\x3c" + peers.strings(url) + b"\0" for url in listed)
+        return b"service:printer" in asked and peers.message(2, struct.pack("!2H", 0, len(listed)) + entries, xid)
+
+    await scene.device(peers.GROUP, 427, answer)
+    await scene.listen("slp")
+    first, second = await scene.next(), await scene.next()
+    assert (first.facts, "names no host" in first.problem) == ({"name": hostless}, True)
+    assert (second.facts, "does not give its attributes" in second.problem) == ({"name": unread}, True)
+    listed.clear()
+    assert [await scene.next(), await scene.next()] == [Lost(first.key), Lost(second.key)]
+
+
 async def test_an_allowed_network_is_followed_and_an_advert_expires(scene):
     scene.document = description("Hall")
     announce = await scene.device(GROUP, 1900, lambda _: None)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from bridge.adapters.slp import wire
+from bridge.adapters.slp.advert import PRINTER_TYPE
 from bridge.adapters.slp.attributes import DEFAULT_SCOPE, AttributeList, folded, members, read_attributes
 from bridge.adapters.slp.streams import FAILURES, Connection
 from bridge.adapters.slp.wire import Flag, Message
@@ -16,6 +17,7 @@ from bridge.net.links import Link
 from bridge.net.sockets import Datagram, Group, LinkSockets, Peer, Role
 from bridge.record.text import octets
 from bridge.record.uri import Network
+from bridge.sync.dropped import DroppedAdverts
 
 ROUND_SHARES = (1 / 7, 2 / 7, 4 / 7)  # of a multicast search's time: the waits double (RFC 2608 6.3)
 SCOPE_SHARE = 1 / 3  # of the whole time, for finding agents and their scopes
@@ -66,11 +68,20 @@ def _scope_list(adverts: list[wire.Body]) -> str:
 
 
 class UserAgent:
-    """The UDP side, on a port of its own. The bridge whose `mark` it is given does not answer its searches."""
+    """The UDP side, on a port of its own. The bridge whose `mark` it is given does not answer its searches.
+
+    `dropped` is told of the replies that name a printer and cannot be used.
+    """
 
     def __init__(
-        self, link: Link, counters: Counter[str], allow_networks: tuple[Network, ...] = (), mark: str | None = None
+        self,
+        link: Link,
+        counters: Counter[str],
+        allow_networks: tuple[Network, ...] = (),
+        mark: str | None = None,
+        dropped: DroppedAdverts | None = None,
     ) -> None:
+        self._dropped = dropped
         self._allow_networks = allow_networks
         self._unwanted = [mark] if mark else []  # not our address, which another agent on this machine would share
         self.link = link
@@ -146,14 +157,21 @@ class UserAgent:
             self._listeners.pop(xid, None)
 
     def _receive(self, payload: bytes, _: int, peer: Peer) -> None:
+        dropped = self._dropped if PRINTER_TYPE.encode() in payload else None
         if not self.link.holds(peer.address, self._allow_networks):
             self.counters["refused"] += 1
+            if dropped:
+                dropped.note_off_link(peer.address, self.link.name)
             return
         try:
             reply = wire.decode_reply(payload)
-        except wire.Malformed:
+        except wire.Malformed as cause:
             self.counters["malformed"] += 1
+            if dropped:
+                dropped.note_malformed(peer.address, cause)
             return
+        if dropped:
+            dropped.clear(peer.address)
         if reply.understood and (note := self._listeners.get(reply.xid)):
             note(peer.address, reply)
 

@@ -13,6 +13,7 @@ from bridge.net.links import Link
 from bridge.net.roster import FIRST_WAIT_S, MAX_ADVERTS, search_waits
 from bridge.record.uri import address_of, parse_uri
 from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
+from bridge.sync.dropped import DroppedAdverts
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,7 @@ class _Known:
     listing: Listing
     read_at: float | None  # None while its attributes have never been had
     misses: int = 0
+    unread_polls: int = 0  # in a row, in which it was listed and its attributes could not be had
 
 
 async def open_listener(link: Link, context: ListenContext) -> Listener:
@@ -39,9 +41,11 @@ class _SlpListener:
     def __init__(self, link: Link, context: ListenContext) -> None:
         self._link = link
         self._context = context
-        self._client = UserAgent(link, context.counters, context.allow_networks, context.owner.mark)
+        self._dropped = DroppedAdverts(context)
+        self._client = UserAgent(link, context.counters, context.allow_networks, context.owner.mark, self._dropped)
         self._known: dict[tuple[str, str], _Known] = {}  # by agent and URL
         self._addresses: dict[str, tuple[str, ...]] = {}  # by host name, the longest unasked first
+        self._dropped_urls: set[str] = set()
         self._told: dict[str, Heard] = {}
         self._polling = asyncio.create_task(self._keep_polling())
 
@@ -49,6 +53,7 @@ class _SlpListener:
         self._polling.cancel()
         await asyncio.wait([self._polling])
         self._client.close()
+        self._dropped.close()
 
     async def _keep_polling(self) -> None:
         for wait in search_waits(POLL_INTERVAL_S):
@@ -62,9 +67,10 @@ class _SlpListener:
         recent = time.monotonic() - BRIDGE_REREAD_S
         settled = {key for key, each in self._known.items() if each.listing.mark and (each.read_at or 0) > recent}
         services = await self._client.find(PRINTER_TYPE, SEARCH_S, settled)
-        await asyncio.to_thread(self._absorb, services)
+        hostless = await asyncio.to_thread(self._absorb, services)
         if self._context.follow:
             await self._look_up()
+        self._report_dropped(hostless)
         present = await asyncio.to_thread(self._present)
         for key in sorted(self._told.keys() - present.keys()):
             del self._told[key]
@@ -76,20 +82,43 @@ class _SlpListener:
                 self._told[key] = heard
                 self._context.tell(heard)
 
-    def _absorb(self, services: list[Service]) -> None:
+    def _absorb(self, services: list[Service]) -> list[str]:
+        """Take in the result of a poll, and return the URLs that name no host."""
+        hostless = []
         for each in self._known.values():
             each.misses += 1
         for service in services:
             key = service.responder, service.url
             if key in self._known and service.attributes is None:
                 self._known[key].misses = 0
+                self._known[key].unread_polls += 1
             elif key not in self._known and len(self._known) >= MAX_SERVICES:
                 self._context.counters["dropped"] += 1
             elif listing := read_listing(service, self._context.table):
                 self._known[key] = _Known(listing, None if service.attributes is None else time.monotonic())
             else:
                 self._context.counters["malformed"] += 1
+                hostless.append(service.url)
         self._known = {key: each for key, each in self._known.items() if each.misses < MISSES}
+        return hostless
+
+    def _report_dropped(self, hostless: list[str]) -> None:
+        problems = dict.fromkeys(hostless, "the URL names no host; correct it where it is registered")
+        for (agent, url), known in self._known.items():
+            if known.unread_polls and not self._is_believed(known):
+                problems[url] = (
+                    f"{agent} lists it but does not give its attributes, without which it could be a bridge's; "
+                    "list the printer by its address"
+                )
+        for url in self._dropped_urls - problems.keys():
+            self._dropped.clear(url)
+        for url, problem in problems.items():
+            self._dropped.note(url, problem)
+        self._dropped_urls = set(problems)
+
+    def _is_believed(self, known: _Known) -> bool:
+        """Without its attributes a URL could be a bridge's, even ours, unless it comes from the host that it names."""
+        return known.read_at is not None or known.listing.agent in self._addresses_of(known.listing.uri.host)
 
     async def _look_up(self) -> None:
         hosts = {each.listing.uri.host for each in self._known.values() if not each.listing.mark}
@@ -106,12 +135,10 @@ class _SlpListener:
         await asyncio.gather(*(look_up_some() for _ in range(LOOKUPS_AT_ONCE)))
 
     def _present(self) -> dict[str, Heard]:
-        # Without its attributes a URL could be a bridge's, even ours, unless it comes from the host that it names.
         listings = (
             each.listing
             for each in self._known.values()
-            if each.listing.mark != self._context.owner.mark
-            and (each.read_at is not None or each.listing.agent in self._addresses_of(each.listing.uri.host))
+            if each.listing.mark != self._context.owner.mark and self._is_believed(each)
         )
         present = {}
         for heard in queues_in(listings):

@@ -9,6 +9,7 @@ from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS, UnreadableD
 from bridge.adapters.ssdp.messages import (
     MARK_HEADER,
     MAX_AGE_S,
+    MAX_MESSAGE_OCTETS,
     ROOT_DEVICE,
     SSDP,
     Kind,
@@ -24,6 +25,7 @@ from bridge.net.roster import Roster, search_waits
 from bridge.net.sockets import Datagram, LinkSockets, Peer, Role
 from bridge.record.uri import bracketed
 from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
+from bridge.sync.dropped import DroppedAdverts
 
 SEARCH_INTERVAL_S = 120.0  # once the waits have grown
 MX_S = 1  # the least there is, so that a single pass has time left for the descriptions
@@ -48,6 +50,12 @@ async def open_listener(link: Link, context: ListenContext) -> Listener:
     return _SsdpListener(link, context)
 
 
+def _looks_like_a_printers(payload: bytes) -> bool:
+    """Guess whether a datagram that is dropped was a printer's advert, and so is worth the administrator's time."""
+    text = payload[:MAX_MESSAGE_OCTETS].decode("latin-1").lower()
+    return ANY_PRINTER.lower() in text and "m-search" not in text and MARK_HEADER.lower() not in text
+
+
 def _is_a_bridges(message: Message) -> bool:
     """Recognise a bridge's message by its mark, or by its SERVER if something on the way has stripped the mark."""
     return bool(message.mark) or "printer-bridge/" in message.headers.get("server", "")
@@ -57,6 +65,7 @@ class _SsdpListener:
     def __init__(self, link: Link, context: ListenContext) -> None:
         self._link = link
         self._context = context
+        self._dropped = DroppedAdverts(context)
         self._signature = f"{MARK_HEADER}: {context.owner.mark}\r\n".encode()
         with ExitStack() as opened:
             opened.enter_context(closing(LinkSockets(link, SSDP, self._receive, context.counters, Role.BYSTANDER)))
@@ -75,6 +84,7 @@ class _SsdpListener:
     async def close(self) -> None:
         self._searching.cancel()
         self._sockets.close()
+        self._dropped.close()
         await self._roster.close()
         await self._fetcher.close()
 
@@ -90,13 +100,17 @@ class _SsdpListener:
             return
         if not self._link.holds(peer.address, self._context.allow_networks):
             self._context.counters["refused"] += 1
+            if _looks_like_a_printers(payload):
+                self._dropped.note_off_link(peer.address, self._link.name)
             return
         try:
             message = parse(payload)
             if message.kind is not Kind.SEARCH and message.mark != self._context.owner.mark:
                 self._note(message, peer.address)
-        except Malformed:
+        except Malformed as cause:
             self._context.counters["malformed"] += 1
+            if _looks_like_a_printers(payload):
+                self._dropped.note_malformed(peer.address, cause)
 
     def _note(self, message: Message, sender: str) -> None:
         headers, mark = message.headers, message.mark or None
@@ -114,6 +128,7 @@ class _SsdpListener:
         elif news == "ssdp:alive" and target.startswith(ANY_PRINTER.lower()):
             revision = headers.get("bootid.upnp.org"), headers.get("configid.upnp.org")
             self._roster.note(name, sender, _Notice(sender, message.uuid, mark, location, revision), lifetime)
+            self._dropped.clear(sender)
         elif news == "ssdp:alive" and target == ROOT_DEVICE and message.uuid and not _is_a_bridges(message):
             # Many printers are a Basic device under their UUID. Ours would take its place, so we must stand by.
             notice = _Notice(sender, message.uuid, None, "", (), is_printer=False)

@@ -11,7 +11,16 @@ from bridge.adapters.wsd.envelopes import mark_header
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, Message, Target, parse_message
 from bridge.adapters.wsd.responder import WSD
 from bridge.adapters.wsd.tree import Malformed
-from bridge.adapters.wsd.versions import APRIL_2005, PRINT_DEVICE, PRINTER_TYPES, VERSIONS, Name, Version
+from bridge.adapters.wsd.versions import (
+    APRIL_2005,
+    IPP_EVERYWHERE,
+    OURS,
+    PRINT_DEVICE,
+    PRINTER_TYPES,
+    VERSIONS,
+    Name,
+    Version,
+)
 from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in, nearest
 from bridge.net.limits import Rate, RateLimit
 from bridge.net.links import Link
@@ -20,6 +29,7 @@ from bridge.net.sockets import Datagram, LinkSockets, Peer, Role
 from bridge.record.text import octets
 from bridge.record.uri import bracketed
 from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
+from bridge.sync.dropped import DroppedAdverts
 
 PROBE_INTERVAL_S = 120.0  # once the waits have grown
 LIFETIME_S = 3.5 * PROBE_INTERVAL_S  # the protocol has no expiry, so a device is lost when it has missed three probes
@@ -44,6 +54,13 @@ async def open_listener(link: Link, context: ListenContext) -> Listener:
     return _WsdListener(link, context)
 
 
+def _looks_like_a_printers(payload: bytes) -> bool:
+    """Guess whether a datagram that is dropped was a printer's advert, and so is worth the administrator's time."""
+    is_advert = b"/Hello" in payload or b"Matches" in payload
+    names_a_printer = PRINT_DEVICE[1].encode() in payload or IPP_EVERYWHERE.encode() in payload
+    return is_advert and names_a_printer and OURS.encode() not in payload
+
+
 def _is_printer_type(kind: Name) -> bool:
     """Recognise WS-Print's type by its local name alone, since firmware may misspell or not declare the namespace."""
     return kind in PRINTER_TYPES or kind[1] == PRINT_DEVICE[1]
@@ -53,6 +70,7 @@ class _WsdListener:
     def __init__(self, link: Link, context: ListenContext) -> None:
         self._link = link
         self._context = context
+        self._dropped = DroppedAdverts(context)
         self._signature = mark_header(context.owner.mark).encode()
         self._resolves = RateLimit(RESOLVES_BY_SOURCE, RESOLVES_BY_LINK)
         with ExitStack() as opened:
@@ -72,6 +90,7 @@ class _WsdListener:
     async def close(self) -> None:
         self._probing.cancel()
         self._sockets.close()
+        self._dropped.close()
         await self._roster.close()
         await self._fetcher.close()
 
@@ -88,14 +107,18 @@ class _WsdListener:
             return
         if not self._link.holds(peer.address, self._context.allow_networks):
             self._context.counters["refused"] += 1
+            if _looks_like_a_printers(payload):
+                self._dropped.note_off_link(peer.address, self._link.name)
             return
         try:
             message = parse_message(payload, tolerant=True)
             is_advert = message.action in ("Hello", "Bye", "ProbeMatches", "ResolveMatches")
             for target in message.targets if is_advert and message.mark != self._context.owner.mark else ():
                 self._note(message, target, family, peer.address)
-        except Malformed:
+        except Malformed as cause:
             self._context.counters["malformed"] += 1
+            if _looks_like_a_printers(payload):
+                self._dropped.note_malformed(peer.address, cause)
 
     def _note(self, message: Message, target: Target, family: int, sender: str) -> None:
         if not target.address or max(octets(target.address), octets(message.mark or "")) > MAX_ID_OCTETS:
@@ -109,6 +132,7 @@ class _WsdListener:
         is_printer = any(map(_is_printer_type, target.types)) if target.types else known is not None
         if is_printer:
             self._roster.note(name, sender, self._notice(message, target, sender, known), LIFETIME_S)
+            self._dropped.clear(sender)
         # Types and XAddrs are both optional in a Hello and in a ProbeMatch.
         lacks = (self._context.follow and not target.xaddrs) if is_printer else not target.types
         if lacks and message.action != "ResolveMatches" and not message.mark:
