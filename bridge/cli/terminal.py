@@ -1,5 +1,6 @@
 """Results go to standard output, everything else to standard error. Printers' text never steers the terminal."""
 
+import codecs
 import io
 import json
 import logging
@@ -7,14 +8,53 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, BinaryIO, TextIO
 
-from bridge.record.text import clean_name
+from bridge.record.text import display_line, escape_controls
+
+
+class _SafeOutput:
+    """Stands in for standard output, so that no command can print a character that would steer the terminal."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        self._stream.write(escape_controls(text))
+        return len(text)
+
+    def writelines(self, lines: Iterable[str]) -> None:
+        self.write("".join(lines))
+
+    @property
+    def buffer(self) -> "BinaryIO | _ExportOnTerminal":
+        """Where exports are written. One that goes to a file or a pipe is data, and is passed on unchanged."""
+        return _ExportOnTerminal(self) if self._stream.isatty() else self._stream.buffer
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+class _ExportOnTerminal(io.BufferedIOBase):
+    def __init__(self, output: _SafeOutput) -> None:
+        self._output = output
+        self._decoder = codecs.getincrementaldecoder("utf-8-sig")("replace")
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, octets: Any) -> int:
+        self._output.write(self._decoder.decode(bytes(octets)).replace("\r\n", "\n"))
+        return len(octets)
 
 
 class _OneLine(logging.Formatter):
+    def formatException(self, exc_info: Any) -> str:
+        """Indent a traceback, so that printers' text in an exception's message cannot pass for a line of the log."""
+        return "\n".join(f"  {line}" for line in escape_controls(super().formatException(exc_info)).split("\n"))
+
     def formatMessage(self, record: logging.LogRecord) -> str:
-        record.message = clean_name(record.message)
+        record.message = display_line(record.message)
         record.levelname = record.levelname.lower()
         return super().formatMessage(record)
 
@@ -31,9 +71,10 @@ class _Json(logging.Formatter):
 
 
 def start_logging(level: int = logging.WARNING, style: str = "plain") -> None:
-    """`style` is "plain" for a command, or a service's "text" or "json"."""
+    """`style` is "plain" for a command, or a service's "text" or "json". Also makes standard output safe."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page cannot show every printer's name
         sys.stdout.reconfigure(errors="replace")
+        sys.stdout = _SafeOutput(sys.stdout)
     timed = style == "text" and "JOURNAL_STREAM" not in os.environ  # the journal has its own times
     text = _OneLine(f"{'%(asctime)s ' if timed else ''}%(levelname)s: %(message)s", "%Y-%m-%d %H:%M:%S")
     handler = logging.StreamHandler()
@@ -68,7 +109,7 @@ class Progress:
 
 def complain(text: str) -> None:
     for line in text.split("\n"):
-        print(clean_name(line), file=sys.stderr)
+        print(display_line(line), file=sys.stderr)
 
 
 def show_json(document: Any) -> None:
@@ -94,4 +135,4 @@ def cell(value: Any) -> str:
         return ("; " if any(isinstance(each, dict) for each in value) else ", ").join(map(cell, value))
     if isinstance(value, dict):
         return " ".join(f"{name}={cell(each)}" for name, each in value.items() if each is not None)
-    return "" if value is None else clean_name(str(value))
+    return "" if value is None else display_line(str(value))

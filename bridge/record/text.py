@@ -8,6 +8,11 @@ import regex
 # Controls, and the code points that UTF-8 or XML cannot carry.
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LINE_BREAKS = re.compile("[\t\r\n\u2028\u2029]+")
+# Unicode's Bidi_Control, which reorder what follows them on a line.
+_BIDI = "\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069"
+_BIDI_CONTROLS = re.compile(f"[{_BIDI}]")
+_STEERING = re.compile(f"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029{_BIDI}]")  # all that a terminal obeys but tab and LF
+_XML_TEXT = re.compile(">[^<]+<")
 # Not "none", which is a real keyword in IPP and in TXT records.
 _PLACEHOLDERS = frozenset(("unknown", "(unknown)", "n/a", "not set", "not specified"))
 
@@ -28,10 +33,37 @@ def clean_text(text: str) -> str:
 
 
 def clean_name(text: str) -> str:
-    """Like `clean_text`, on one line (8.1). Safe to show in a log or a terminal."""
+    """Like `clean_text`, on one line (8.1). For a log or a terminal, use `display_line`."""
     if text.isascii() and text.isprintable():
         return text.strip()
     return clean_text(_LINE_BREAKS.sub(" ", text))
+
+
+def display_line(text: str) -> str:
+    """Make text fit for one line of a terminal or a log: like `clean_name`, and without bidirectional controls."""
+    return clean_name(text if text.isascii() else _BIDI_CONTROLS.sub("", text))
+
+
+def escape_controls(text: str) -> str:
+    """Write each character that a terminal would obey, other than tab and LF, as an escape that JSON also reads."""
+    return _STEERING.sub(lambda control: f"\\u{ord(control[0]):04x}", text)
+
+
+def escape_line(text: str) -> str:
+    """Like `escape_controls`, and show line breaks and tabs too, so that a value is seen whole on one line."""
+    return escape_controls(text.replace("\r", "\\r").replace("\n", "\\n").replace("\t", "\\t"))
+
+
+def escape_xml_controls(document: str) -> str:
+    """Write the line breaks and bidirectional controls in an indented XML document's values as character references."""
+
+    def escaped(between_tags: re.Match[str]) -> str:
+        text = between_tags[0]
+        if text[1:-1].isspace():  # indentation
+            return text
+        return _STEERING.sub(lambda control: f"&#{ord(control[0])};", text).replace("\n", "&#10;")
+
+    return _XML_TEXT.sub(escaped, document)
 
 
 def is_placeholder(text: str) -> bool:

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from bridge.adapters.ssdp import names
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
-from bridge.record.text import clean_text
+from bridge.record.text import clean_text, escape_xml_controls
 from bridge.sync.contracts import Publisher
 
 CONFIG_ID_OCTETS = 3  # UDA leaves the numbers below 2**24 to the device
@@ -51,14 +51,14 @@ class SsdpAdvert:
     notes: tuple[str, ...]
 
     def as_text(self) -> str:
-        return self.description.decode()
+        return escape_xml_controls(self.description.decode())
 
     def as_json(self) -> dict[str, Any]:
         return {
             "udn": f"uuid:{self.uuid}",
             "types": [names.DEVICE_TYPE, names.SERVICE_TYPE],
             "config_id": self.config_id,
-            "description": self.as_text(),
+            "description": self.description.decode(),
             "notes": list(self.notes),
         }
 

@@ -12,7 +12,7 @@ from bridge.adapters.wsd.settings import WsdSection
 from bridge.adapters.wsd.versions import APRIL_2005, TRANSFER
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
-from bridge.record.text import clean_name, clean_text, octets
+from bridge.record.text import clean_name, clean_text, escape_xml_controls, octets
 from bridge.sync.contracts import Publisher
 
 MAX_SCOPE_OCTETS = 1024  # with the longest MessageID to repeat, a match stays within the 4,096 that DPWS allows on UDP
@@ -48,7 +48,7 @@ class WsdAdvert:
             f"{TRANSFER}/GetResponse": write_metadata(self.metadata, self.endpoint, APRIL_2005),
         }
         messages = (envelope(APRIL_2005, action, body, mark=self.mark) for action, body in bodies.items())
-        return "\n".join(parseString(message).toprettyxml("  ") for message in messages).rstrip()
+        return escape_xml_controls("\n".join(parseString(message).toprettyxml("  ") for message in messages).rstrip())
 
     def as_json(self) -> dict[str, Any]:
         return {
