@@ -1,42 +1,55 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
+WHICH_PYTHON := -c 'import os, sys; print(os.path.realpath(sys.base_prefix), sys.version)'
 
-.PHONY: demo test lint docs bench fuzz compiled lab-packages
+.PHONY: demo test test-without-lab lint docs bench fuzz compiled lab-packages always
 
-demo: .venv/.product
+demo: $(VENV)/.product
 	$(BIN)/printer-bridge demo $(ARGS)
 
 test: compiled lab-packages
 	$(BIN)/pytest -n 4 --dist loadfile -rs $(ARGS)
 
-lint: .venv/.tools
+test-without-lab: compiled
+	$(BIN)/pytest -n 4 --dist loadfile -rs --ignore tests/lab -m 'not lab' $(ARGS)
+
+lint: $(VENV)/.tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: .venv/.product
+docs: $(VENV)/.product
 	$(BIN)/python -m bridge.mapping.document > docs/attributes.md
 
 bench: compiled lab-packages
 	$(BIN)/python -m tests.benchmarks.run $(ARGS)
 
-fuzz: .venv/.product
+fuzz: $(VENV)/.product
 	$(BIN)/pip install --quiet --editable '.[dev,fuzz]'
 	$(BIN)/python -m tests.fuzz.run $(ARGS)
 
 # As an installation is, also where Python is told to write no bytecode: the lab starts the command hundreds of times.
-compiled: .venv/.tools
+compiled: $(VENV)/.tools
 	$(BIN)/python -m compileall -q bridge
 
 lab-packages:
 	@sh tests/lab/install.sh
 
-.venv/.product: pyproject.toml
-	$(PYTHON) -m venv .venv
+# Is touched only when the environment is made, which it is afresh if another Python made it.
+$(VENV)/.python: always
+	@wanted=$$($(PYTHON) $(WHICH_PYTHON)) || exit; \
+	if [ "$$($(BIN)/python $(WHICH_PYTHON) 2>/dev/null)" != "$$wanted" ]; then \
+		echo "Making $(VENV) with $$($(PYTHON) --version)"; $(PYTHON) -m venv --clear $(VENV) && touch $@; \
+	elif [ ! -e $@ ]; then \
+		$(PYTHON) -m venv $(VENV) && touch $@; \
+	fi
+
+$(VENV)/.product: $(VENV)/.python pyproject.toml
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/.tools: .venv/.product
+$(VENV)/.tools: $(VENV)/.product
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@

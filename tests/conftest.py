@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, suppress_he
 settings.load_profile("seeded")
 
 CORPUS = Path(__file__).parent.parent.parent / "shared" / "corpus"
+LAB_FIXTURES = {"lab", "module_lab", "postgres"}
+
+# Every Python that a test starts imports the sitecustomize module in this folder.
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, (str(Path(__file__).parent / "subprocesses"), os.environ.get("PYTHONPATH")))
+)
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m is applied
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "lab" or LAB_FIXTURES & set(item.fixturenames):
+            item.add_marker("lab")
 
 
 @pytest.fixture(scope="session")
