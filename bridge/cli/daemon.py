@@ -37,7 +37,7 @@ async def run_daemon(load: Callable[[], tuple[Config, Setup]], stop: asyncio.Eve
     if not (any(each.publish for each in setup.links) or setup.directories):
         log.warning("no link or directory is named, so nothing is published; add --publish IFACE")
     async with AsyncExitStack() as stack:
-        store = stack.enter_context(closing(await in_thread(partial(store_of, config))))
+        store = stack.enter_context(closing(await in_thread(partial(store_of, config, wait=True))))
         client = await stack.enter_async_context(IppClient(config.timeout))
         duty = await in_thread(partial(Duty, setup, store, client))
         window, loops = Window(config, duty), await stack.enter_async_context(Supervisor(duty.health.report_loop))
@@ -55,6 +55,7 @@ async def run_daemon(load: Callable[[], tuple[Config, Setup]], stop: asyncio.Eve
 
 def _status_line(duty: Duty) -> str:
     role = f"{'serving' if duty.service else 'standing by for'} the site {duty.store.site}"
+    role = "waiting for the database" if duty.store.away else role
     problems = [problem for part in duty.health.parts.values() for problem in part.problems]
     more = f" (and {len(problems) - 1} more)" if problems[1:] else ""
     return f"{role}; {problems[0]}{more}" if problems else role

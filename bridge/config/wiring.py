@@ -108,10 +108,10 @@ def _preview(section: DirectorySection) -> Callable[[Printer, Publisher], object
     return partial(pkgutil.resolve_name(FORMS["ad"]), section=section)
 
 
-def store_of(config: Config, create: bool = True) -> Store:
-    """Raises `StoreError`; without `create`, `NoState` if no bridge has run on it."""
+def store_of(config: Config, create: bool = True, wait: bool = False) -> Store:
+    """Raises `StoreError`; without `create`, `NoState` if no bridge has run on it. `wait` is as for `open_store`."""
     password = partial(read_secret, config.state_password_file, config.state_password_env)
-    return open_store(config.state, config.site, create=create, password=password)
+    return open_store(config.state, config.site, create=create, password=password, wait=wait)
 
 
 @contextmanager

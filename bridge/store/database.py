@@ -15,6 +15,14 @@ class StoreAway(StoreError):
     """The database server cannot be reached or is not ready, so a later try may succeed with nothing changed."""
 
 
+class Damaged(StoreError):
+    """The file of the state is not a sound database."""
+
+
+class DataLost(StoreError):
+    """The state no longer has what the running service saved in it."""
+
+
 class NoState(StoreError):
     """No bridge has run on it yet."""
 
@@ -58,6 +66,9 @@ class Lease(Protocol):
     @property
     def is_lost(self) -> bool:
         """Whether we have learnt that another process has taken it from us."""
+
+    def maintain(self) -> None:
+        """Keeps a lease that we have taken. A service calls this every second or so. Raises what hinders that."""
 
     def is_taken(self) -> bool:
         """By any process."""

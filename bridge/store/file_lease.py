@@ -4,8 +4,8 @@ import sqlite3
 from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
-from bridge.store.database import NoLease
-from bridge.store.sqlite import SqliteDatabase, connect
+from bridge.store.database import NoLease, StoreError
+from bridge.store.sqlite import SqliteDatabase, connect, inode_of
 
 LOCK_WAIT_S = 1  # outlasts another command's look at the lock
 
@@ -17,6 +17,7 @@ class FileLease:
         self._database = database
         self._path = database.path and Path(f"{database.path.resolve()}-lock")
         self._lock: sqlite3.Connection | None = None
+        self._inode: tuple[int, int] | None = None  # of the file that we have locked, from `take` until `release`
 
     @property
     def is_ours(self) -> bool:
@@ -27,6 +28,21 @@ class FileLease:
             self._lock = lock
             self._database.check_integrity()
         return self.is_ours
+
+    def maintain(self) -> None:
+        """Locks the file again if it has been deleted or replaced, since other processes no longer see our lock."""
+        with self._database.guarded():
+            if not (self._path and self._inode) or (self._lock and inode_of(self._path) == self._inode):
+                return
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            former, self._lock = self._lock, self._locked()
+            if former:
+                former.close()
+        if not self._lock:
+            raise StoreError(
+                f"{self._database.name}: its lock file was removed, and another printer-bridge has taken the state; "
+                "nothing is saved until that one has stopped"
+            )
 
     def is_taken(self) -> bool:
         try:
@@ -45,6 +61,7 @@ class FileLease:
         return self._database.transaction()
 
     def release(self) -> None:
+        self._inode = None
         if self._lock:
             self._lock.close()
             self._lock = None
@@ -60,4 +77,5 @@ class FileLease:
                 if error.sqlite_errorname == "SQLITE_BUSY":
                     return None
                 raise
+            self._inode = inode_of(self._path) if self._path else None
             return lock

@@ -13,6 +13,7 @@ from bridge.store.sites import CLOCK
 LEASE_S = 6.0
 RENEW_EVERY_S = 1.0
 MARGIN_S = 1.0  # we take it for lapsed this much sooner than the database does
+UNATTENDED_S = 30.0  # a service that has not called `maintain` for so long is stuck, and leaves its site to a standby
 
 _SESSIONS = "FROM pg_stat_activity WHERE datname = current_database() AND application_name = ?"
 
@@ -21,17 +22,24 @@ class RowLease:
     """Once taken, it is renewed by a thread and on a connection of its own, which no long write delays.
 
     It serves for one term, so that no thread that is left over from that term can write in the next.
+
+    An epoch is the database's time in microseconds, or more. So a database that has lost its latest leases still gives
+    out no epoch twice, and a holder that finds a lower epoch, or none, knows that nobody has taken over.
     """
 
-    def __init__(self, database: PostgresDatabase, site: str) -> None:
+    def __init__(self, database: PostgresDatabase, site: str, after_outage: bool = False) -> None:
         self.is_lost = False
         self._database = database
         self._own = database.twin()
         self._site = site
         self._epoch: int | None = None
         self._sure_until = -math.inf
-        self._looked = math.inf  # when `take` last had an answer
+        self._looked = -math.inf if after_outage else math.inf  # when `take` last had an answer
         self._wary_until = -math.inf
+        self._row_seen = (0, 0.0)  # the epoch and the expiry at that look
+        self._holder_expected_until = -math.inf
+        self._attended = math.inf  # when `maintain` was last called
+        self._failure: Exception | None = None  # of a renewal, unforeseen and not yet raised
         self._renewal = threading.Thread(target=self._keep, daemon=True)
         self._ending = threading.Event()
 
@@ -47,14 +55,21 @@ class RowLease:
             )
             asked = time.monotonic()
             for (epoch,) in self._own.rows(
-                f"INSERT INTO leases VALUES (?, 1, {CLOCK} + ?) ON CONFLICT (site) DO UPDATE "
-                "SET epoch = leases.epoch + 1, expires = excluded.expires "
+                f"INSERT INTO leases VALUES (?, {CLOCK} * 1e6, {CLOCK} + ?) ON CONFLICT (site) DO UPDATE "
+                "SET epoch = GREATEST(leases.epoch + 1, excluded.epoch), expires = excluded.expires "
                 f"WHERE leases.expires < {CLOCK} RETURNING epoch",
                 (self._site, LEASE_S),
             ):
                 self._epoch, self._sure_until = epoch, asked + LEASE_S - MARGIN_S
                 self._renewal.start()
         return self._epoch is not None
+
+    def maintain(self) -> None:
+        """Does not block. From the first call on, the lease is renewed only while the calls go on."""
+        self._attended = time.monotonic()
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
 
     def is_taken(self) -> bool:
         return bool(self._database.rows(f"SELECT 1 FROM leases WHERE site = ? AND expires > {CLOCK}", (self._site,)))
@@ -82,32 +97,47 @@ class RowLease:
         self._own.close()
 
     def _is_free(self) -> bool:
-        """After an outage of the database every lease has expired, and its holder is given time to renew it."""
-        ((_, expires, clock),) = self._own.rows(
-            f"SELECT set_config('application_name', ?, false), (SELECT expires FROM leases WHERE site = ?), {CLOCK}",
+        """Gives the holder time to renew a lease that an outage has let expire, or that the database has lost."""
+        ((_, epoch, expires, clock),) = self._own.rows(
+            f"SELECT set_config('application_name', ?, false), COALESCE(epoch, 0), COALESCE(expires, 0), {CLOCK} "
+            "FROM (SELECT ?::text AS site) AS wanted LEFT JOIN leases USING (site)",
             (self._label("waiting"), self._site),
         )
         now = time.monotonic()
         if now - self._looked > LEASE_S / 2:
             self._wary_until = now + LEASE_S
-        self._looked = now
-        return not expires or (expires < clock and now >= self._wary_until)
+        is_released = epoch == self._row_seen[0] and not expires
+        if (epoch, expires) < self._row_seen and not is_released:
+            self._holder_expected_until = now + LEASE_S
+        self._looked, self._row_seen = now, (epoch, expires)
+        return now >= self._holder_expected_until and (not expires or (expires < clock and now >= self._wary_until))
 
     def _keep(self) -> None:
-        """One that has expired is renewed too: while the epoch is ours, nobody else has written."""
-        update = "UPDATE leases SET expires = {} WHERE site = ? AND epoch = ? RETURNING 1"
-        ours = (self._site, self._epoch)
         with suppress(StoreError):
             self._own.rows("RESET application_name")
         while not self._ending.wait(RENEW_EVERY_S):
-            asked = time.monotonic()
-            with suppress(StoreError):
-                if not self._own.rows(update.format(f"{CLOCK} + {LEASE_S}"), ours):
+            try:
+                if time.monotonic() - self._attended < UNATTENDED_S and not self._renew():
                     self._sure_until, self.is_lost = -math.inf, True
                     return
-                self._sure_until = asked + LEASE_S - MARGIN_S
+            except StoreError:
+                pass  # the lease lapses, which the service reports
+            except Exception as error:
+                self._failure = error
         with suppress(StoreError):
-            self._own.rows(update.format(0), ours)
+            self._own.rows("UPDATE leases SET expires = 0 WHERE site = ? AND epoch = ?", (self._site, self._epoch))
+
+    def _renew(self) -> bool:
+        """Renews even a lease that has expired or has been lost: without a later epoch, nobody else has written."""
+        asked = time.monotonic()
+        renewed = self._own.rows(
+            f"INSERT INTO leases VALUES (?, ?, {CLOCK} + ?) ON CONFLICT (site) DO UPDATE "
+            "SET epoch = excluded.epoch, expires = excluded.expires WHERE leases.epoch <= excluded.epoch RETURNING 1",
+            (self._site, self._epoch, LEASE_S),
+        )
+        if renewed:
+            self._sure_until = asked + LEASE_S - MARGIN_S
+        return bool(renewed)
 
     def _label(self, doing: str) -> str:
         return f"printer-bridge {self._site} {doing}"

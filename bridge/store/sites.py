@@ -1,7 +1,7 @@
 """What a shared database knows of all its sites: which are silent, and what has changed at each."""
 
 from collections import Counter
-from collections.abc import AsyncGenerator, Iterator, Sequence
+from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -66,9 +66,21 @@ class Sites:
             (LONGEST_COUNTED_GAP_S,),
         )
 
-    def note_changes(self, site: str, dossiers: Sequence[Dossier], forgotten: Sequence[str]) -> None:
-        """Within the transaction that makes them."""
-        ((last,),) = self.database.rows("SELECT COALESCE(MAX(revision), 0) FROM listing WHERE site = ?", (site,))
+    def revision(self, site: str) -> int:
+        """Returns the number of a site's latest change; 0 if there is none."""
+        return int(self.database.rows("SELECT COALESCE(MAX(revision), 0) FROM listing WHERE site = ?", (site,))[0][0])
+
+    def existing(self, printer_ids: Iterable[str]) -> set[str]:
+        """Returns those of the printers that any site still has."""
+        found = self.database.rows("SELECT id FROM printers WHERE id = ANY(?)", (list(printer_ids),))
+        return {printer_id for (printer_id,) in found}
+
+    def note_changes(self, site: str, dossiers: Sequence[Dossier], forgotten: Sequence[str], after: int = 0) -> None:
+        """Numbers the changes for the other sites, within the transaction that makes them.
+
+        The numbers are higher than `after`, which other sites may have seen before the database lost data.
+        """
+        last = max(self.revision(site), after)
         rows = [(each.id, rank(each), str(each.status), searched_text(each)) for each in map(assemble, dossiers)]
         self.database.each(
             "INSERT INTO listing (site, revision, id, rank, status, words) VALUES (?, ?, ?, ?, ?, ?) "

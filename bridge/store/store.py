@@ -6,17 +6,20 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bridge.record.attributes import Attributes
 from bridge.record.dossier import Dossier
 from bridge.record.errors import ConfigError
 from bridge.record.history import Event
 from bridge.store import documents
-from bridge.store.database import Database, Lease, NoState, StoreError
+from bridge.store.database import Database, Lease, NoState, StoreAway, StoreError
 from bridge.store.file_lease import FileLease
 from bridge.store.sites import ROWS_AT_ONCE, Sites
 from bridge.store.sqlite import SqliteDatabase
+
+if TYPE_CHECKING:
+    from bridge.store.loss_guard import LossGuard
 
 MAX_EVENTS = 200_000  # of one site
 
@@ -50,12 +53,20 @@ class Store:
         self.site = site
         self.lease = lease
         self.sites = sites  # None unless other sites may share the state
+        self.guard: LossGuard | None = None  # while a service writes through this store
+        self.away: StoreAway | None = None  # why the database could not be opened, until `prepare` has succeeded
 
     def close(self) -> None:
         self.lease.release()
         self.database.close()
         if self.sites:
             self.sites.database.close()
+
+    def prepare(self) -> None:
+        """Finishes the opening of a store whose database was away."""
+        if self.away and self.sites:
+            self.sites.database.prepare(create=True)
+            self.away = None
 
     def of_site(self, site: str) -> "Store":
         """The view of another site of a shared state. It uses this store's connection, and is not to be closed."""
@@ -84,10 +95,14 @@ class Store:
 
     def dossiers(self) -> Iterator[Dossier]:
         """This site's. A state that is not shared has no others, though they may bear the site's former name."""
-        for printer_id, text in self._of_our_printers("dossier"):
+        for printer_id, text in self.stored_texts():
             with documents.readable(self.database.name, f"the record of printer {printer_id}"):
                 dossier = documents.load_dossier(text)
             yield dossier
+
+    def stored_texts(self) -> Iterator[tuple[str, str]]:
+        """Yields the id and the stored text of each of `dossiers`."""
+        return self._of_our_printers("dossier")
 
     def attributes(self, printer_id: str) -> Attributes:
         """Every IPP attribute that the printer last reported."""
@@ -108,7 +123,9 @@ class Store:
 
     def save(self, batch: Batch) -> None:
         printers = [(each.id, each.site, documents.dump(each)) for each in batch.dossiers]
-        with self.lease.writing():
+        papers = {topic: documents.dump(body) for topic, body in batch.papers.items()}
+        texts = [text for _, _, text in printers]
+        with self.guard.writing(batch, texts, papers) if self.guard else self.lease.writing():
             self.database.each(
                 "INSERT INTO printers VALUES (?, ?, ?) "
                 "ON CONFLICT (id) DO UPDATE SET site = excluded.site, dossier = excluded.dossier",
@@ -124,13 +141,15 @@ class Store:
             self.database.each("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?)", map(astuple, batch.events))
             for table in ("printers", "attributes", "seen"):
                 self.database.each(f"DELETE FROM {table} WHERE id = ?", [(each,) for each in batch.forgotten])
-            for topic, body in batch.papers.items():
+            for topic, body in papers.items():
                 self.database.rows(
                     "INSERT INTO papers VALUES (?, ?, ?) ON CONFLICT (site, topic) DO UPDATE SET body = excluded.body",
-                    (self.site, topic, documents.dump(body)),
+                    (self.site, topic, body),
                 )
             if self._is_shared and self.sites and (batch.dossiers or batch.forgotten):
-                self.sites.note_changes(self.site, batch.dossiers, batch.forgotten)
+                self.sites.note_changes(
+                    self.site, batch.dossiers, batch.forgotten, self.guard.revision if self.guard else 0
+                )
 
     def history(self, printer_id: str | None, since: float, limit: int) -> list[Event]:
         """The latest events, of one printer or of all, oldest first."""
@@ -190,18 +209,26 @@ class Store:
 
 
 def open_store(
-    state: Path | str | None, site: str, *, create: bool = True, password: Callable[[], str | None] = lambda: None
+    state: Path | str | None,
+    site: str,
+    *,
+    create: bool = True,
+    password: Callable[[], str | None] = lambda: None,
+    wait: bool = False,
 ) -> Store:
-    """`state` is a file, a PostgreSQL URL, or None for a store in memory."""
+    """`state` is a file, a PostgreSQL URL, or None for a store in memory.
+
+    With `wait`, a database server that is away is no error: the store has `away` set, and needs `prepare`.
+    """
     if isinstance(state, str):
-        return _open_postgres(state, site, create, password)
+        return _open_postgres(state, site, create, password, wait)
     if state and not create and not state.exists():
         raise NoState(str(state))
     database = SqliteDatabase(state)
     return Store(database, site, FileLease(database))
 
 
-def _open_postgres(url: str, site: str, create: bool, password: Callable[[], str | None]) -> Store:
+def _open_postgres(url: str, site: str, create: bool, password: Callable[[], str | None], wait: bool) -> Store:
     try:
         from bridge.store.postgres import PostgresDatabase
     except ImportError:
@@ -212,13 +239,17 @@ def _open_postgres(url: str, site: str, create: bool, password: Callable[[], str
     database = PostgresDatabase(url, password)
     try:
         database.prepare(create)
-    except StoreError:
+    except StoreError as error:
+        if wait and isinstance(error, StoreAway):
+            store = _shared_store(Sites(database), site, after_outage=True)
+            store.away = error
+            return store
         database.close()
         raise
     return _shared_store(Sites(database), site)
 
 
-def _shared_store(sites: Sites, site: str) -> Store:
+def _shared_store(sites: Sites, site: str, after_outage: bool = False) -> Store:
     from bridge.store.row_lease import RowLease
 
-    return Store(sites.database, site, RowLease(sites.database, site), sites)
+    return Store(sites.database, site, RowLease(sites.database, site, after_outage), sites)

@@ -9,6 +9,7 @@ from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, cancel_and_wait, expected_within
 from bridge.store.database import StoreError
 from bridge.store.store import Store
+from bridge.store.tables import SharedTables
 from bridge.sync.health import Health
 from bridge.sync.service import Service
 from bridge.sync.setup import Setup
@@ -37,6 +38,8 @@ class Duty:
         if store.sites is None:
             store.hold()
             self.service = Service(setup, store, client, self.health)
+        elif store.away:
+            self._report_store(store.away)
 
     async def run(self, stop: asyncio.Event) -> None:
         stopping = asyncio.create_task(self._end_turn_at(stop))
@@ -80,11 +83,14 @@ class Duty:
 
     async def _stand_by(self) -> None:
         """Waits for the database and then for the lease, and returns once there is a service to run."""
-        said = False
+        assert self.store.sites
+        said, has_failed, tables = False, False, SharedTables(self.store.sites.database)
         while self.service is None:
             store = self.store
             try:
                 with expected_within(LOOK_LIMIT_S, f"waiting for {store.database.name}"):
+                    if store.away or has_failed:
+                        await in_thread(store.prepare if store.away else tables.restore)
                     if not (taken := await in_thread(store.lease.take)):
                         self._of_the_active = await in_thread(partial(read_status, store))
                 if taken:
@@ -93,12 +99,20 @@ class Duty:
                     log.info("standing by: another bridge is serving the site %s", store.site)
                     said = True
             except StoreError as error:
-                self.health.report("store", store.database.name, str(error))
+                has_failed = True
+                self._report_store(error)
             else:
+                has_failed = False
                 self.health.report("store", store.database.name)
             if self.service is None:
                 await asyncio.sleep(LOOK_EVERY_S)
         self._turn.set()
+
+    def _report_store(self, error: StoreError) -> None:
+        waiting = (
+            "; the service is waiting for the database, and publishes nothing until then" if self.store.away else ""
+        )
+        self.health.report("store", self.store.database.name, f"{error}{waiting}")
 
     async def _begin_term(self) -> None:
         """Makes the service. If that fails, the lease is given up, so that another bridge can try."""
@@ -118,6 +132,7 @@ class Duty:
         """Reports on the lease, and ends the term when another bridge has taken it."""
         lease = self.store.lease
         while not lease.is_lost:
+            lease.maintain()
             self.health.report("store", _LEASE, *([] if lease.is_ours else [_LAPSED]))
             await asyncio.sleep(LOOK_EVERY_S)
         self._turn.set()

@@ -1,6 +1,8 @@
 """The other sites' printers that this bridge publishes. Only those that one of its filters takes are in memory."""
 
 import asyncio
+import logging
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -18,6 +20,10 @@ from bridge.store.documents import pack_attributes, unpack_attributes
 from bridge.store.sites import Sites, SiteState
 from bridge.sync.fleet import Fleet
 from bridge.sync.threads import in_thread
+
+log = logging.getLogger(__name__)
+
+REWRITE_WAIT_S = 30  # for a site to write again what the database has lost; then the database is believed
 
 _ALIASES = "guests' names"
 
@@ -39,9 +45,11 @@ class Guests:
         self._filters: tuple[str, ...] = ()
         self._guests: dict[str, _Guest] = {}
         self._read: dict[str, SiteState] = {}  # each site as it was when it was last read
+        self._doubted: set[str] = set()  # sites whose revision numbers may not tell all that has changed
+        self._set_back_at: dict[str, float] = {}  # when each site's revision was found to be lower than before
         self._aliases: dict[str, list[str]] = fleet.store.paper(_ALIASES) or {}  # the name at home, and the one here
         self._marked: dict[str | None, set[str]] = defaultdict(set)  # by each of their `_marks`
-        self._barred: dict[str, set[str]] = defaultdict(set)  # by the printer of ours that has their address
+        self._barred: dict[str, str] = {}  # by guest: the printer of ours that has its address
         self.ready.set()
         fleet.watchers.append(self._make_room)
 
@@ -52,18 +60,23 @@ class Guests:
     def configure(self, filters: Iterable[str | None]) -> None:
         inviting = tuple(dict.fromkeys(each for each in filters if each and names_site(each)))
         if self._fleet.store.sites and inviting != self._filters:
-            self._filters, self._read = inviting, {}
+            self._filters = inviting
+            self.doubt_all()
             self.ready.clear()
+
+    def doubt_all(self) -> None:
+        """Has every site read whole at the next `catch_up`, since the database may have been replaced meanwhile."""
+        self._doubted |= self._read.keys()
 
     async def catch_up(self) -> None:
         """Raises `StoreError`, with every guest kept. A site that cannot be read does not hold up the others."""
-        sites, filters, failure = self._fleet.store.sites, self._filters, None
+        sites, filters, failure, has_shrunk = self._fleet.store.sites, self._filters, None, False
         if sites is None:
             return
-        for site in (await in_thread(sites.states)).values():
-            before = self._read.get(site.name)
-            since = before.revision if before and before.status is site.status else 0
-            if site.name == self._fleet.store.site or since == site.revision:
+        states = await in_thread(sites.states)
+        vanished = {name: SiteState(name, 0, False, Status.GONE) for name in self._read.keys() - states.keys()}
+        for site in (states | vanished).values():
+            if site.name == self._fleet.store.site or (since := self._read_from(site)) is None:
                 continue
             try:
                 news = await in_thread(partial(self._news, sites, site, since, filters))
@@ -76,11 +89,49 @@ class Guests:
                 news = {each: None for each, old in self._guests.items() if old.at_home.site == site.name} | news
             for printer_id, guest in news.items():
                 self._put(printer_id, guest)
-            self._read[site.name] = site
+            has_shrunk |= not since or any(news[printer_id] is None for printer_id in news.keys() & self._aliases)
+            self._note_read(site, has_vanished=site.name in vanished)
         if failure:
             raise failure
+        if has_shrunk and not self._set_back_at:
+            await self._prune_aliases(sites)
         if filters is self._filters:
             self.ready.set()
+
+    def _read_from(self, site: SiteState) -> int | None:
+        """Returns the revision after which a site's changes are to be read, 0 to read it whole, or None not to."""
+        before = self._read.get(site.name)
+        if before and site.revision < before.revision:
+            if site.name not in self._set_back_at:
+                log.warning("the site %s: the database has lost its latest changes; we wait for them", site.name)
+            self._doubted.add(site.name)
+            waited = time.monotonic() - self._set_back_at.setdefault(site.name, time.monotonic())
+            return 0 if waited >= REWRITE_WAIT_S else None
+        if before is None or before.status is not site.status or site.name in self._doubted:
+            return 0
+        return None if site.revision == before.revision else before.revision
+
+    def _note_read(self, site: SiteState, has_vanished: bool) -> None:
+        self._doubted.discard(site.name)
+        self._set_back_at.pop(site.name, None)
+        self._read[site.name] = site
+        if has_vanished:
+            del self._read[site.name]
+
+    async def _prune_aliases(self, sites: Sites) -> None:
+        """Forgets the aliases of printers that no site has any longer. One that is only hidden or gone may return."""
+        if unused := self._aliases.keys() - self._guests.keys():
+            unused -= await in_thread(partial(sites.existing, unused))
+        if unused:
+            self._aliases = {
+                printer_id: names for printer_id, names in self._aliases.items() if printer_id not in unused
+            }
+            self._fleet.file(_ALIASES, dict(self._aliases))
+
+    def lacks_attributes(self, printer_id: str) -> bool:
+        """Says whether a printer is a guest whose attributes have not been read for the present filters yet."""
+        guest = self._guests.get(printer_id)
+        return guest is not None and guest.attributes is None and any(map(names_attributes, self._filters))
 
     def attributes(self, printer_id: str) -> Attributes | None:
         guest = self._guests.get(printer_id)
@@ -101,14 +152,14 @@ class Guests:
             for uri in guest.uris:
                 ours = self._fleet.at(address, parse_uri(uri))
                 if ours and not ours.gone and (ours.traits.uuid or ours.id) != self._guests[guest.id].at_home.uuid:
-                    self._barred[ours.id].add(guest.id)
+                    self._barred[guest.id] = ours.id
                     return f"its address, {address}, leads to {ours.name} at this site; leave it out with the filter"
         return None
 
     def _news(self, sites: Sites, site: SiteState, since: int, filters: tuple[str, ...]) -> dict[str, _Guest | None]:
         """Blocks. None stands for a printer that is no guest, or no longer."""
         possible = [each for each in filters if foregone(each, site=site.name) is not False]
-        store, needs_attributes = self._fleet.store.of_site(site.name), any(map(names_attributes, possible))
+        store, needs_attributes = self._fleet.store.of_site(site.name), any(map(names_attributes, filters))
         news: dict[str, _Guest | None] = {}
         for printer_id, printer in sites.changes(site, since) if possible and site.status is not Status.GONE else ():
             read = cache(store.attributes)
@@ -120,6 +171,8 @@ class Guests:
 
     def _put(self, printer_id: str, guest: _Guest | None, lost: str | None = None) -> None:
         before = (self._guests.pop(printer_id, None), self.printers.pop(printer_id, None))
+        if guest is None:
+            self._barred.pop(printer_id, None)
         for mark in _marks(before[1]):
             self._marked[mark].discard(printer_id)
             if not self._marked[mark]:
@@ -155,7 +208,9 @@ class Guests:
         if not self._guests:
             return
         sharing = {each for mark in _marks(self._fleet.printers.get(own_id)) for each in self._marked.get(mark, ())}
-        for printer_id in (sharing | self._barred.pop(own_id, set())) & self._guests.keys():
+        barred = {guest_id for guest_id, barring in self._barred.items() if barring == own_id}
+        for printer_id in (sharing | barred) & self._guests.keys():
+            self._barred.pop(printer_id, None)  # `against` bars it again if need be
             self._put(printer_id, self._guests[printer_id])
             self._tell(printer_id)
 

@@ -85,6 +85,8 @@ class Outlets:
     ) -> Advert | Withdrawal | None:
         """What the responder is to be told of a printer. `built` has its adverts so far, for other links to share."""
         printer = self._cycle.printers.get(printer_id)
+        if self._cycle.guests.lacks_attributes(printer_id):  # it is reviewed when they come
+            return None
         if self._must_wait(outlet, printer_id, printer):
             self._deferred.add(printer_id)
             return None

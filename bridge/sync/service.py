@@ -8,7 +8,7 @@ from functools import partial
 
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, expected_within
-from bridge.store.database import StoreError
+from bridge.store.database import StoreAway, StoreError
 from bridge.store.sites import Sites
 from bridge.store.store import Request, Store
 from bridge.sync.contracts import Source
@@ -47,7 +47,7 @@ class Service:
         self._newcomers = Schedule(self.cycle.poller, setup.poll_interval, max(1, setup.concurrency // 2))
         self._meters: list[Schedule] = []
         self.switchboard = Switchboard(self.cycle, self.follow_up)
-        self._store_loop = StoreLoop(self.cycle, self.snapshot, self._carry_out)
+        self._store_loop = StoreLoop(self.cycle, self.snapshot, self._carry_out, self.schedule.add)
         self._directories: dict[str, DirectoryLoop] = {}  # by name
         self._confirmed: dict[str, set[str]] = {}
         self._configured = Supervisor(health.report_loop)  # the loops that a reload replaces
@@ -187,6 +187,8 @@ class Service:
                         self.cycle.health.report("store", _SITES)
                         await asyncio.sleep(STORE_EVERY_S)
             except StoreError as error:
+                if isinstance(error, StoreAway):
+                    self.cycle.guests.doubt_all()
                 self.cycle.health.report("store", _SITES, f"{_SITES} are not followed: {error}")
                 await asyncio.sleep(SHOW_LIFE_EVERY_S)
 
