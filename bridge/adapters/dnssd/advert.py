@@ -6,6 +6,7 @@ from typing import Any
 from bridge.mapping.dnssd import MAX_TXT_OCTETS, Service, describe
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer, mdns_host
+from bridge.record.text import escape_line
 from bridge.record.uri import address_of, is_mdns_name
 from bridge.sync.contracts import Publisher
 
@@ -50,7 +51,7 @@ class DnssdAdvert:
         for service in self.services:
             subtypes = f" ({', '.join(service.subtypes)})" if service.subtypes else ""
             lines.append(f'"{self.instance}" {service.type}{subtypes} at {self.host}:{service.port}')
-            lines += [f"  {key}={value}" for key, value in service.txt]
+            lines += [f"  {key}={escape_line(value)}" for key, value in service.txt]
         lines.append(f"{self.host} is {', '.join(self.addresses)}")
         return "\n".join(lines)
 
