@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from bridge.cli import asking, checking, doctoring, looking, migrating, printing, reports, running, starting
+from bridge.cli import (
+    asking,
+    checking,
+    doctoring,
+    looking,
+    migrating,
+    printing,
+    reports,
+    running,
+    starting,
+    withdrawing,
+)
 from bridge.cli.terminal import complain, start_logging
 from bridge.record.errors import BridgeError, ConfigError
 from bridge.sync.collector import collect_seldom
@@ -18,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (starting, doctoring, running, asking, checking, printing, looking, reports, migrating):
+for module in (starting, doctoring, running, withdrawing, asking, checking, printing, looking, reports, migrating):
     app.add_typer(module.commands)
 
 

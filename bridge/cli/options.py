@@ -1,5 +1,6 @@
 """The options that several commands take."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -21,3 +22,14 @@ User = Annotated[str | None, typer.Option(metavar="NAME", help="The login, if th
 PasswordFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Holds the password of that login.")]
 Tls = Annotated[str | None, typer.Option(metavar="trust|verify|legacy", help="How its certificate is treated.")]
 Zone = Annotated[str | None, typer.Option(metavar="DOMAIN", help="For zone: the zone, if not the config's first.")]
+
+
+def _site_name(name: str | None) -> str | None:
+    if name is not None and not re.fullmatch("[a-z0-9][a-z0-9-]{0,31}", name):
+        raise typer.BadParameter("is not a site's name, which has lower-case letters, digits and hyphens")
+    return name
+
+
+AdoptSite = Annotated[
+    str | None, typer.Option(metavar="NAME", callback=_site_name, help="Like --adopt, for this site's earlier name.")
+]

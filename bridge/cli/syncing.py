@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bridge.cli.options import ConfigFile, Json, State
+from bridge.cli.options import AdoptSite, ConfigFile, Json, State
 from bridge.cli.terminal import Progress, show_json
 from bridge.record.errors import ConfigError
 
@@ -13,9 +13,10 @@ def sync(
     config_file: ConfigFile = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the plan, and change nothing.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Make deletions that would be held.")] = False,
-    adopt: Annotated[bool, typer.Option("--adopt", help="Take over this site's entries after a lost state.")] = False,
+    adopt: Annotated[bool, typer.Option("--adopt", help="Take over entries after a lost state or a rename.")] = False,
     state: State = None,
     as_json: Json = False,
+    adopt_site: AdoptSite = None,
 ) -> None:
     """Ask every printer once, and update the store and the directories.
 
@@ -40,14 +41,16 @@ def sync(
     allow_many_sockets()
     with rehearsal_store(config) if dry_run else closing(store_of(config)) as store, closing(progress):
         store.hold()
-        report = asyncio.run(sync_once(setup, store, Options(dry_run, force, adopt)))
+        report = asyncio.run(sync_once(setup, store, Options(dry_run, force, adopt, adopt_site=adopt_site)))
     counts = Counter(str(printer.status) for printer in report.fleet.printers.values())
     if as_json:
         plans = {name: plan and {**plan.counts(), "plan": list(plan.lines())} for name, plan in report.plans.items()}
         problems = [*report.status.unanswered, *(each for part in report.status.parts for each in part.problems)]
-        show_json({"printers": counts, "directories": plans, "problems": problems, "dry_run": dry_run})
+        outcome = {"printers": counts, "directories": plans, "problems": problems, "warnings": report.warnings}
+        show_json(outcome | {"dry_run": dry_run})
     else:
-        counts["never answered"] = len(report.status.unanswered)
+        unanswered = sum(bool(stray.problem) for stray in report.cycle.poller.strays.values())
+        counts["never answered"] = max(unanswered, len(report.status.unanswered))  # the status names only so many
         print("printers:", ", ".join(f"{count} {status}" for status, count in (+counts).items()) or "none")
         for name, plan in report.plans.items():
             print(f"{name}: {plan.summary() if plan else 'failed'}{' (dry run)' if dry_run else ''}")

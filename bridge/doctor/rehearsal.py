@@ -56,6 +56,7 @@ async def rehearse(config: Config, setup: Setup, copy: Store, links: Mapping[str
         *check_filters(config, report.cycle),
         *_check_outlets(setup, report, links),
         *_check_directories(config, report),
+        *alike("warning", "directory", report.warnings),
     ]
 
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 from collections import ChainMap, Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -15,17 +15,20 @@ from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
 from bridge.record.sighting import Sighting
 from bridge.record.views import names_attributes
+from bridge.store.former_sites import take_over_site
 from bridge.store.store import Store, open_store
 from bridge.sync.asking import Asker
-from bridge.sync.contracts import Directory, Owner, Standing
+from bridge.sync.contracts import Change, Directory, Owner, Standing
 from bridge.sync.directories import FILTERS_TOPIC, Options, Result, sync_directory
 from bridge.sync.fleet import Fleet
 from bridge.sync.guests import Guests
 from bridge.sync.health import Health, cause_of
 from bridge.sync.inlets import Inlet, listen_awhile
 from bridge.sync.intake import keep_only_sources, read_source, take
+from bridge.sync.leftovers import leftover_warnings
 from bridge.sync.metering import Metering
-from bridge.sync.plan import Plan
+from bridge.sync.ownership import Unanswered
+from bridge.sync.plan import Interrupted, Plan, count_changes
 from bridge.sync.poller import Job, Poller
 from bridge.sync.setup import Setup
 from bridge.sync.silence import CronSilenceClock, SilenceClock
@@ -53,6 +56,8 @@ class Cycle:
         self.syncs: Counter[tuple[str, str]] = Counter()  # by directory, and "ok" or "failed"
         self.writes: Counter[tuple[str, str]] = Counter()  # by directory, and "added", "changed" or "deleted"
         self._absent: dict[str, dict[str, tuple[Standing, str]]] = {}
+        self._published: dict[str, frozenset[str]] = {}  # printer ids, by directory, as of its last whole update
+        self.warnings: dict[str, tuple[str, ...]] = {}  # that are no ill health; by directory, and "" for leftovers
         self._updating: dict[str, threading.Lock] = defaultdict(threading.Lock)  # a thread outlasts a cancelled task
         self.configure(setup)
 
@@ -70,6 +75,8 @@ class Cycle:
         self.poller.grace, self.fleet.policy = setup.grace, setup.policy
         names = {directory.name for directory, _ in self.directories}
         self._absent = {name: absent for name, absent in self._absent.items() if name in names}
+        self._published = {name: ids for name, ids in self._published.items() if name in names}
+        self.warnings = {name: warnings for name, warnings in self.warnings.items() if name in (*names, "")}
         self.health.keep_only("directory", names)
         self.health.keep_only("source", {source.name for source in setup.sources})
         keep_only_sources(self.poller, setup.has_source)
@@ -106,7 +113,8 @@ class Cycle:
     async def update(
         self, directory: Directory, condition: str | None, printers: Mapping[str, Printer], options: Options
     ) -> Plan | None:
-        """Returns the plan, or None if the directory failed, which `health` then tells."""
+        """Returns the plan as it turned out, or None if the directory failed, which `health` then tells."""
+        options = replace(options, configured=[configured.name for configured, _ in self.directories])
 
         def work() -> Result:
             with self._updating[directory.name]:
@@ -117,11 +125,16 @@ class Cycle:
         except Exception as error:
             self.syncs[directory.name, "failed"] += 1
             self.health.report("directory", directory.name, cause_of(error, directory.name))
+            self._count_writes(directory.name, error.made if isinstance(error, Interrupted) else ())
+            if directory.name in self._published:  # so that a printer that has come since does not pass for published
+                waiting = (Standing.WAITING, "the directory could not be updated")
+                missing = dict.fromkeys(printers.keys() - self._published[directory.name], waiting)
+                self._absent[directory.name] = missing | self._absent.get(directory.name, {})
             return None
         self.syncs[directory.name, "failed" if result.problems else "ok"] += 1
-        self.writes.update(
-            {(directory.name, kind): result.plan.counts()[kind] for kind in ("added", "changed", "deleted")}
-        )
+        self._count_writes(directory.name, result.plan.changes)
+        self._published[directory.name] = result.published
+        self._warn(directory.name, result.warnings)
         self.health.report("directory", directory.name, *result.problems)
         if result.warning:
             log.warning("%s", result.warning)
@@ -130,6 +143,20 @@ class Cycle:
         for printer_id in result.absent.keys() - before.keys():
             log.warning("%s: is not in %s: %s", printers[printer_id].name, directory.name, result.absent[printer_id])
         return result.plan
+
+    async def warn_of_leftovers(self) -> None:
+        """Warn, once, of each directory and site name that the config has left behind. Raises `StoreError`."""
+        names, printers = [directory.name for directory, _ in self.directories], list(self.fleet.printers.values())
+        self._warn("", tuple(await in_thread(lambda: leftover_warnings(self.store, names, printers))))
+
+    def _warn(self, subject: str, warnings: tuple[str, ...]) -> None:
+        for warning in warnings:
+            if warning not in self.warnings.get(subject, ()):
+                log.warning("%s", warning)
+        self.warnings[subject] = warnings
+
+    def _count_writes(self, directory_name: str, made: Sequence[Change]) -> None:
+        self.writes.update({(directory_name, kind): count for kind, count in count_changes(made).items()})
 
     def snapshot(self, inlets: Iterable[Inlet]) -> Snapshot:
         strays = sorted(self.poller.strays.values(), key=lambda stray: not stray.sighting.listed)
@@ -154,8 +181,15 @@ class Report:
     def fleet(self) -> Fleet:
         return self.cycle.fleet
 
+    @property
+    def warnings(self) -> list[str]:
+        """List what the administrator should mend, although it is no failure."""
+        return [warning for warnings in self.cycle.warnings.values() for warning in warnings]
+
 
 async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
+    if options.adopt_site and (moved := take_over_site(store, options.adopt_site)) and not options.dry_run:
+        log.warning("the site %s is now %s, with its %d printers", options.adopt_site, store.site, moved)
     async with IppClient(setup.timeout) as client:
         cycle = Cycle(setup, store, client, CronSilenceClock())
         reading = asyncio.gather(*(read_source(source, cycle.poller, cycle.health) for source in setup.sources))
@@ -167,14 +201,25 @@ async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
         await cycle.show_life()
     await cycle.guests.catch_up()
     await cycle.fleet.save()  # before any directory learns an id that a crash could lose
+    options = replace(options, unanswered=_unanswered(cycle)) if options.adopts or options.force else options
     plans = await asyncio.gather(
         *(cycle.update(directory, condition, cycle.printers, options) for directory, condition in cycle.directories)
     )
+    await cycle.warn_of_leftovers()
     status = cycle.snapshot(inlets)
     write_status(store, status)
     names = [directory.name for directory, _ in cycle.directories]
     missing = any(not stray.sighting.fleeting for stray in cycle.poller.strays.values())
     return Report(cycle, dict(zip(names, plans, strict=True)), status, cycle.health.well and not missing)
+
+
+def _unanswered(cycle: Cycle) -> Unanswered:
+    """Say which printers may exist although this sync has had no answer from them."""
+    strays = [stray.sighting for stray in cycle.poller.strays.values()]
+    sightings = chain(strays, *(dossier.sightings for dossier in cycle.fleet.dossiers.values()))
+    is_unread = any(part.problems for part in cycle.health.parts.values() if part.kind == "source")
+    discovers = any(link.discover for link in cycle.setup.links) or any(sighting.fleeting for sighting in sightings)
+    return Unanswered([sighting.uris[0] for sighting in strays if not sighting.fleeting], is_unread, discovers)
 
 
 async def ask_one(setup: Setup, sighting: Sighting, site: str) -> tuple[Printer, Attributes]:

@@ -1,17 +1,20 @@
 """Brings one directory into line with the printers: read, plan, apply."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from bridge.record.attributes import Attributes
 from bridge.record.errors import BridgeError, Withheld
 from bridge.record.printer import Printer
-from bridge.record.uri import is_loopback
+from bridge.record.uri import is_loopback, parse_uri
 from bridge.record.views import names_site, passes
+from bridge.store.former_sites import ENTRIES_TOPIC, forget_directory, former_marks, written_directories
 from bridge.store.store import Store
-from bridge.sync.contracts import Directory
+from bridge.sync.contracts import Change, Directory, Entry, Owner
+from bridge.sync.leftovers import earlier_names
+from bridge.sync.ownership import OwnedEntries, Ownership, Unanswered, adoption_advice, match_adopted, read_owned
 from bridge.sync.placement import NotMeant, place
-from bridge.sync.plan import MAX_DELETED_PERCENT, Plan, make_plan
+from bridge.sync.plan import MAX_DELETED_PERCENT, Interrupted, Plan, make_plan
 
 MAX_REFUSALS_SHOWN = 5
 FILTERS_TOPIC = "directories"  # the paper in which a site tells the others which directories it writes
@@ -23,14 +26,23 @@ class Options:
     force: bool = False  # deletes however many entries the plan says
     adopt: bool = False
     confirmed: Collection[str] = ()  # held keys that the administrator has let go
+    adopt_site: str | None = None  # an earlier name of this site; it implies `adopt`
+    unanswered: Unanswered = field(default_factory=Unanswered)  # whose adopted entries must not be deleted
+    configured: Collection[str] = ()  # the names of all the site's directories
+
+    @property
+    def adopts(self) -> bool:
+        return self.adopt or self.adopt_site is not None
 
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    plan: Plan
+    plan: Plan  # as it turned out
     problems: tuple[str, ...]
     absent: Mapping[str, str] = field(default_factory=dict)  # why a printer that should be there is not, by its id
     warning: str | None = None
+    warnings: tuple[str, ...] = ()  # that last until the administrator acts, unlike `warning`
+    published: frozenset[str] = frozenset()  # the ids of the printers that have an entry
 
 
 def sync_directory(
@@ -48,28 +60,104 @@ def sync_directory(
             raise BridgeError("is not written while this bridge lacks its site's lease")
 
     writers = _writers(directory.name, store) if names_site(condition) else {}
+    ownership = ownership_in(directory.name, store, options)
     with directory.connect() as session:
-        present = session.read(options.adopt)
-        wanted, absent = {}, {}
+        owned = read_owned(session, ownership)
+        wanted, uris, absent = {}, {}, {}
         for printer in printers:
             try:
                 loopback = is_loopback(directory.host)
                 published = place(printer, [condition], attributes, loopback=loopback, site=store.site)
                 if not _is_left_to_another(printer, store.site, writers, attributes):
                     wanted[printer.id] = session.entry(published)
+                    uris[wanted[printer.id].key] = _spellings(published) if owned.adopted else ()
             except NotMeant:
                 pass
             except Withheld as reason:
                 absent[printer.id] = str(reason)
         held = held_keys(store, directory.name)
-        confirmed = {entry.key for entry in present} if options.force else options.confirmed
-        plan = make_plan(present, wanted.values(), held, confirmed)
+        plan = _plan(owned, list(wanted.values()), uris, held, options)
         if {entry.key for entry in plan.held} != held:
             store.file(f"held {directory.name}", [entry.key for entry in plan.held])
-        refused = session.apply(plan.changes, check_lease) if plan.changes and not options.dry_run else {}
+        _note_adoption(directory.name, store, owned)
+        _forget_aliases(directory.name, store, owned, options.configured)
+        try:
+            refused = session.apply(plan.changes, check_lease) if plan.changes and not options.dry_run else {}
+        except Interrupted as interruption:
+            if interruption.made and store.lease.is_ours:
+                _note_losses(directory, store, owned.entries, interruption.made)
+            raise
     absent |= {printer_id: refused[entry.key] for printer_id, entry in wanted.items() if entry.key in refused}
-    warning = _note_losses(directory, store, plan, {entry.key for entry in present}, refused)
-    return Result(plan, _problems(directory.name, plan, refused), absent, warning)
+    outcome = plan.with_refusals(refused)
+    return Result(
+        outcome,
+        plan_problems(directory.name, plan, refused),
+        absent,
+        _note_losses(directory, store, owned.entries, outcome.changes),
+        _adoption_warnings(directory.name, plan, owned, ownership),
+        frozenset(wanted.keys() - absent.keys()),
+    )
+
+
+def ownership_in(directory_name: str, store: Store, options: Options) -> Ownership:
+    """Return the marks that count as ours in a directory: by the state, and by what the administrator now asks for."""
+    former = frozenset(Owner(*mark) for mark in former_marks(store))
+    adopted = frozenset(Owner(*mark) for mark in store.paper(f"adopted {directory_name}") or ())
+    ownership = Ownership(Owner(store.site, store.owner_token()), former, adopted)
+    if not options.adopts:
+        return ownership
+    sites = frozenset([store.site, options.adopt_site or store.site])
+    return replace(ownership, adopted=adopted | former, adopted_sites=sites)
+
+
+def _plan(
+    owned: OwnedEntries, wanted: list[Entry], uris: Mapping[str, Sequence[str]], held: set[str], options: Options
+) -> Plan:
+    """Plan the changes, and keep each adopted entry whose printer may only be asleep. `uris` is by wanted key."""
+    present = {entry.key: entry for entry in owned.entries}
+    adoption = match_adopted(
+        [adopted for adopted in owned.adopted if adopted.entry.key not in uris],
+        [(entry, uris[entry.key]) for entry in wanted if entry.key not in present],
+        options.unanswered,
+    )
+    # Only a sync that is told to deletes such entries: a service cannot know that it has heard of every printer.
+    is_told = options.force or (options.adopts and not options.unanswered.has_discovery)
+    may_delete = is_told and adoption.is_certain
+    kept = [present.pop(key) for key in sorted(adoption.unanswered | (set() if may_delete else adoption.unmatched))]
+    confirmed = present.keys() if options.force else options.confirmed
+    return replace(make_plan(present.values(), wanted, held, confirmed, adoption.predecessors), kept=tuple(kept))
+
+
+def _spellings(printer: Printer) -> list[str]:
+    """Return a printer's URIs, each also with every address of the printer as its host."""
+    uris = [parse_uri(uri) for uri in printer.uris]
+    return [str(replace(uri, host=host)) for uri in uris for host in (uri.host, *printer.addresses)]
+
+
+def _note_adoption(directory_name: str, store: Store, owned: OwnedEntries) -> None:
+    """Remember the adopted marks that entries still have, so that any later sync takes them over without being told."""
+    marks = [list(mark) for mark in sorted({(adopted.mark.site, adopted.mark.token) for adopted in owned.adopted})]
+    if marks != (store.paper(f"adopted {directory_name}") or []):
+        store.file(f"adopted {directory_name}", marks)
+
+
+def _forget_aliases(directory_name: str, store: Store, owned: OwnedEntries, configured: Collection[str]) -> None:
+    """Forget a directory's earlier address, if it has our entries before we have written any at this one."""
+    if owned.entries and store.paper(f"{ENTRIES_TOPIC}{directory_name}") is None:
+        for name in earlier_names(directory_name, written_directories(store).keys() - configured):
+            forget_directory(store, name)
+
+
+def _adoption_warnings(name: str, plan: Plan, owned: OwnedEntries, ownership: Ownership) -> tuple[str, ...]:
+    warnings = [f"{name}: {adoption_advice(owned.not_adopted, ownership)}"] if owned.not_adopted else []
+    if plan.kept:
+        others = f" and {len(plan.kept) - 1} more" if plan.kept[1:] else ""
+        warnings.append(
+            f"{name}: keeps the adopted entry of {plan.kept[0].label}{others}, since the printer may be asleep; it is "
+            "taken over when the printer answers; to delete it, take the printers that never answer off the lists, "
+            "and run `printer-bridge sync --force`"
+        )
+    return tuple(warnings)
 
 
 def held_keys(store: Store, directory_name: str) -> set[str]:
@@ -93,18 +181,16 @@ def _is_left_to_another(
     )
 
 
-def _note_losses(
-    directory: Directory, store: Store, plan: Plan, present: set[str], refused: Collection[str]
-) -> str | None:
-    """Counts, for each entry, how often somebody else has deleted it, and warns from the second time on."""
-    topic = f"losses {directory.name}"
-    before: dict[str, int] = store.paper(topic) or {}
-    made = [change for change in plan.changes if change.entry.key not in refused]
+def _note_losses(directory: Directory, store: Store, present: Iterable[Entry], made: Sequence[Change]) -> str | None:
+    """Note which entries we have there and how often others have deleted each, and warn from the second time on."""
+    topic = f"{ENTRIES_TOPIC}{directory.name}"
+    noted: dict[str, int] | None = store.paper(topic)
+    before = noted or {}
     added = [change.new for change in made if change.new and not change.old]
-    deleted = {change.old.key for change in made if change.old and not change.new}
-    losses = {key: before.get(key, 0) for key in present - deleted}
+    keys = {entry.key for entry in present} - {change.old.key for change in made if change.old}
+    losses = {key: before.get(key, 0) for key in keys | {change.new.key for change in made if change.new}}
     losses |= {entry.key: before.get(entry.key, -1) + 1 for entry in added}
-    if losses != before:
+    if losses != noted:
         store.file(topic, losses)
     again = [entry.label for entry in added if losses[entry.key] > 1]
     if not again:
@@ -114,7 +200,8 @@ def _note_losses(
     return f"{directory.name}: something has deleted {again[0]}{others} more than once, and we put it back; {hint}"
 
 
-def _problems(name: str, plan: Plan, refused: Mapping[str, str]) -> tuple[str, ...]:
+def plan_problems(name: str, plan: Plan, refused: Mapping[str, str]) -> tuple[str, ...]:
+    """Describe the refused changes and the held deletions of a directory's plan."""
     labels = {change.entry.key: change.entry.label for change in plan.changes}
     problems = [f"{name}: {labels[key]}: {cause}" for key, cause in list(refused.items())[:MAX_REFUSALS_SHOWN]]
     if len(refused) > MAX_REFUSALS_SHOWN:

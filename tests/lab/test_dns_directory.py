@@ -15,6 +15,7 @@ from bridge.adapters.dns.connection import Connection
 from bridge.adapters.dns.writer import MAX_REFUSALS_IN_A_ROW, MOVES_PER_UPDATE
 from bridge.record.errors import BridgeError
 from bridge.sync.contracts import Owner
+from bridge.sync.plan import Interrupted
 from tests.adapters.dns.samples import AWKWARD_NAME, OURS, printer
 from tests.adapters.dns.syncing import failure, plan_for, session, settle, sync, without_pointers
 from tests.lab.rig import avahi
@@ -411,3 +412,14 @@ def test_a_server_that_hangs_or_stops_fails_the_read_and_one_that_is_back_is_rea
     named.process.send_signal(signal.SIGSTOP)
     wait_for(lambda: named.host.run("dig", "-r", "@127.0.0.1", "+time=1", "+tries=1", check=False).returncode)
     assert "no answer within 1 s" in failure(named, timeout="1s")
+
+
+def test_updates_that_end_early_say_which_printers_were_written(named):
+    def lose_the_lease_after_one_update():
+        if named.instances():
+            raise BridgeError("the lease is lost")
+
+    with session(named) as opened, pytest.raises(Interrupted) as caught:
+        opened.apply(plan_for(opened, map(printer, range(20))).changes, lose_the_lease_after_one_update)
+    assert sorted(change.entry.label for change in caught.value.made) == named.instances()
+    assert len(caught.value.made) == 16

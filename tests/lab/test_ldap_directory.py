@@ -15,6 +15,7 @@ from bridge.adapters.ldap.schema import definitions, schema_text
 from bridge.adapters.ldap.settings import LdapSection
 from bridge.record.errors import BridgeError
 from bridge.sync.contracts import Change
+from bridge.sync.plan import Interrupted
 from tests.adapters.ldap.samples import ANNEX, AWKWARD_NAME, OURS, REBORN, printer, real_printers, with_rows
 from tests.lab.rig.certificates import make_certificates
 from tests.lab.rig.slapd import BASE, FULL_SCHEMA, NO_SCHEMA, READER, RFC3712_SCHEMA, SUFFIX, Slapd, start_slapd
@@ -311,3 +312,15 @@ def test_a_server_that_dies_among_the_writes_fails_the_sync(host):
         slapd.process.stop(signal.SIGKILL)
         with pytest.raises(BridgeError, match="the connection failed"):
             opened.apply([Change(None, opened.entry(printer()))])
+
+
+def test_writes_that_end_early_say_which_were_made(host):
+    slapd = start_slapd(host)
+
+    def stop_after_two():
+        if len(slapd.search()) == 2:
+            slapd.process.stop(signal.SIGKILL)
+
+    with session(slapd) as opened, pytest.raises(Interrupted, match="2 changes were made") as caught:
+        opened.apply([Change(None, opened.entry(printer(number))) for number in range(4)], stop_after_two)
+    assert [change.entry.label for change in caught.value.made] == ["Printer 0", "Printer 1"]

@@ -1,22 +1,28 @@
 """A domain on a name server as a directory of the sync."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 
-from dns.rdatatype import CNAME
+from dns.rdatatype import AAAA, CNAME, TXT, A
+from dns.rdtypes.IN.SRV import SRV
 
-from bridge.adapters.dns.browse import read_addresses
+from bridge.adapters.dns.browse import read_addresses, txt_pairs
 from bridge.adapters.dns.connection import Connection, NotAuthoritative, connect
 from bridge.adapters.dns.edits import Ledger, Move
 from bridge.adapters.dns.holding import Holding, Target, key_of, target_of, wanted_holding
-from bridge.adapters.dns.records import Domain, Place, Record
+from bridge.adapters.dns.records import Domain, Place, Record, Values
 from bridge.adapters.dns.settings import DnsSection
-from bridge.adapters.dns.survey import Survey, survey_domain
+from bridge.adapters.dns.survey import Survey, survey_owned
 from bridge.adapters.dns.writer import Writer
+from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
+from bridge.record.uri import bracketed
 from bridge.sync.contracts import Change, Directory, Entry, Publisher
+from bridge.sync.ownership import AdoptedEntry, OwnedEntries, Ownership
+from bridge.sync.plan import Interrupted
 
 
 class DnsSession:
@@ -34,12 +40,24 @@ class DnsSession:
         self._survey = Survey()
         self._ours: set[Record] = set()  # in shared sets
         self._wanted: dict[str, Holding] = {}
+        self._yielding: set[str] = set()  # the keys of adopted entries that give way to a new one of their name
 
     def read(self, adopt: bool) -> list[Entry]:
+        owned = self.read_owned(Ownership.of_site(self._owner, adopt))
+        self._yielding = self._survey.adopted
+        return list(owned.entries)
+
+    def read_owned(self, ownership: Ownership) -> OwnedEntries:
         self._lookup.cache_clear()
-        self._survey = survey_domain(self._lookup, self._domain, self._owner, adopt)
-        self._ours = {record for holding in self._survey.holdings.values() for record in holding.shared}
-        return [holding.as_entry(key) for key, holding in self._survey.holdings.items()]
+        survey = self._survey = survey_owned(self._lookup, self._domain, ownership)
+        self._ours = {record for holding in survey.holdings.values() for record in holding.shared}
+        self._yielding = set()
+        entries = {key: holding.as_entry(key) for key, holding in survey.holdings.items()}
+        return OwnedEntries(
+            list(entries.values()),
+            [AdoptedEntry(entries[key], mark, _uris(survey.holdings[key])) for key, mark in survey.marks.items()],
+            Counter(claim.owner for claim in survey.adoptable),
+        )
 
     def entry(self, printer: Printer) -> Entry:
         target = target_of(printer, self._section.zone)
@@ -63,13 +81,19 @@ class DnsSession:
         # A printer with no UUID of its own has a new key after a lost store, and the deletion of its old entry may be
         # held. So an adopted entry that no printer claims gives way to the one that has its name.
         moved = {move.key for move in moves}
-        unclaimed = {holdings[key].label.lower(): holdings[key] for key in self._survey.adopted - moved}
+        unclaimed = {holdings[key].label.lower(): holdings[key] for key in self._yielding - moved}
         moves = [
             replace(move, old=unclaimed.pop(move.new.label.lower(), None)) if move.new and not move.old else move
             for move in moves
         ]
         ledger = Ledger(self._lookup, self._domain, int(self._section.ttl), holdings.values())
-        return Writer(self._connection, self._apex, ledger, self._survey, self._owner, check).write(moves)
+        writer = Writer(self._connection, self._apex, ledger, self._survey, self._owner, check)
+        try:
+            return writer.write(moves)
+        except BridgeError as error:
+            done = [(change, writer.made[change.entry.key]) for change in changes if change.entry.key in writer.made]
+            made = [change if move.new else Change(change.old, None) for change, move in done]
+            raise Interrupted(error, made) from None
 
     def _beside_others(self, target: Target) -> tuple[Target, tuple[str, ...]]:
         """The administrator's name with the addresses that are ours to publish: none if somebody else keeps it."""
@@ -86,6 +110,19 @@ class DnsSession:
         if foreign.isdisjoint(target.addresses):
             return bare, (f"{host} has addresses that somebody else keeps, and none is the printer's; check them",)
         return bare, ()
+
+
+def _uris(holding: Holding) -> tuple[str, ...]:
+    """Return the URIs that an instance's records give, by its SRV target and by each address that we publish there."""
+    addresses = [record.rdata.to_text() for record in holding.shared if record.rdata.rdtype in (A, AAAA)]
+    uris = []
+    for place, values in holding.whole.items():
+        texts = holding.whole.get(Place(place.name, TXT), Values()).rdatas
+        path = min((txt_pairs(text).get(b"rp", b"") for text in texts), default=b"").decode(errors="replace")
+        for service in (rdata for rdata in values.rdatas if isinstance(rdata, SRV)):
+            hosts = (service.target.to_text(omit_final_dot=True), *addresses)
+            uris += [f"ipp://{bracketed(host)}:{service.port}/{path}" for host in hosts]
+    return tuple(uris)
 
 
 @dataclass(frozen=True, slots=True)

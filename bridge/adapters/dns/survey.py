@@ -16,6 +16,7 @@ from bridge.adapters.dns.holding import Holding
 from bridge.adapters.dns.records import INDEX_PARTS, Domain, Lookup, Place, Record, Values, ptr
 from bridge.mapping.dnssd import SERVICE_TYPES
 from bridge.sync.contracts import Owner
+from bridge.sync.ownership import Ownership
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,13 +24,21 @@ class Survey:
     holdings: dict[str, Holding] = field(default_factory=dict)  # ours, by key
     adopted: set[str] = field(default_factory=set)  # the keys of those that still have another token
     others: dict[bytes, Claim | None] = field(default_factory=dict)  # by label in lower case; None if no bridge's
+    marks: dict[str, Owner] = field(default_factory=dict)  # of the adopted holdings, by key
+    adoptable: list[Claim] = field(default_factory=list)  # those of `others` that `sync --adopt` would take
 
 
 def survey_domain(lookup: Lookup, domain: Domain, owner: Owner, adopt: bool) -> Survey:
-    """`lookup` is asked for some sets many times, so it should remember them."""
+    """Survey a domain for a site that has had no other name. With `adopt`, its other tokens count as ours."""
+    return survey_owned(lookup, domain, Ownership.of_site(owner, adopt))
+
+
+def survey_owned(lookup: Lookup, domain: Domain, ownership: Ownership) -> Survey:
+    """Find the instances that are ours. `lookup` is asked for some sets many times, so it should remember them."""
+    owner = ownership.owner
 
     def is_ours(claim: Claim) -> bool:
-        return claim.owner == owner or (adopt and claim.owner.site == owner.site)
+        return ownership.includes(claim.owner)
 
     indexed: dict[bytes, dict[Record, Claim]] = defaultdict(dict)
     for place in map(domain.index, range(INDEX_PARTS)):
@@ -46,6 +55,8 @@ def survey_domain(lookup: Lookup, domain: Domain, owner: Owner, adopt: bool) -> 
         taken = bool(signs) and not any(each and is_ours(each) for each in signs)
         if taken:
             survey.others[label] = signs[0]
+            if signs[0] and ownership.could_adopt(signs[0].owner):
+                survey.adoptable.append(signs[0])
         if claims:
             found.append((claims[0], _holding(lookup, domain, claims, tuple(copies), taken)))
     # Of several holdings for one printer, the likeliest comes first. The rest get keys that no printer has, so the
@@ -55,6 +66,7 @@ def survey_domain(lookup: Lookup, domain: Domain, owner: Owner, adopt: bool) -> 
         survey.holdings[key] = holding
         if claim.owner != owner:
             survey.adopted.add(key)
+            survey.marks[key] = claim.owner
     return survey
 
 

@@ -48,7 +48,9 @@ class Writer:
         self._ledger = ledger
         self._owner = owner
         self._others = survey.others
-        self._rivals = {each.uuid: each for each in survey.others.values() if each and each.owner.site == owner.site}
+        self._rivals = {claim.uuid: claim for claim in survey.adoptable}
+        self._adoptable_marks = {claim.owner for claim in survey.adoptable}
+        self.made: dict[str, Move] = {}  # by key; of a printer that is deleted and added again, the later move
         self._labels = {each.label.lower() for each in survey.holdings.values() if each.service_types}
         self._most_records: int | None = None  # in one set, once the server has shown that it has a limit
         self._refusals: list[str] = []  # since the last update that was made
@@ -83,6 +85,7 @@ class Writer:
                 return self._refused(code, edits) if len(moves) == 1 else dns.rcode.to_text(code)
             self._refusals.clear()
         self._ledger.enter(edits)
+        self.made |= {move.key: move for move in moves}
         self._labels -= _freed(moves)
         self._labels |= {move.new.label.lower() for move in moves if move.new}
         return None
@@ -105,11 +108,14 @@ class Writer:
     def _kept_by(self, claim: Claim | None) -> str:
         if claim is None:
             return "somebody else has a service of this name there; set another name, or delete that service"
-        if claim.owner.site != self._owner.site:
-            return f"the bridge {claim.owner.mark} has this name there; set another name, or leave it out with a filter"
+        if claim.owner.site != self._owner.site and claim.owner not in self._adoptable_marks:
+            return (
+                f"the bridge {claim.owner.mark} has this name there; set another name, or leave it out with a filter; "
+                f"if {claim.owner.site} is this site's earlier name, run `sync --adopt-site {claim.owner.site}`"
+            )
         return (
             f"it or its name is there already, kept by {claim.owner.mark}; if that was this bridge before its state "
-            "was lost, run `sync --adopt`, else leave the printer out with a filter"
+            "was lost or its site renamed, run `sync --adopt`, else leave the printer out with a filter"
         )
 
     def _no_room(self, edits: dict[Place, SetEdit]) -> str | None:

@@ -53,6 +53,10 @@ class Refused(BridgeError):
     """The server said no to one write. The connection is still good."""
 
 
+class AlreadyExists(Refused):
+    """Another entry has the DN."""
+
+
 class Connection:
     """Every method raises `BridgeError` if the connection fails or an answer is overdue; writes raise `Refused`."""
 
@@ -107,7 +111,11 @@ class Connection:
         )
 
     def base_entry(self, *attributes: str) -> Found:
-        return self._entry(self._section.base, "(objectClass=*)", *attributes)
+        return self.entry(self._section.base, *attributes)
+
+    def entry(self, dn: str, *attributes: str) -> Found:
+        """Read one entry. One that is missing or hidden has no values, unless it is the base."""
+        return self._entry(dn, "(objectClass=*)", *attributes)
 
     def children(self, search_filter: str, attributes: Sequence[str]) -> list[Found]:
         """Every matching entry directly under the base. Raises `BridgeError` rather than return a part of them."""
@@ -207,6 +215,8 @@ class Connection:
         result = self._ask(request, dn, **arguments)
         if result["result"] == results.RESULT_NO_SUCH_OBJECT:
             raise Refused(f"{clean_name(dn)}: it or its parent was removed meanwhile; sync again")
+        if result["result"] == results.RESULT_ENTRY_ALREADY_EXISTS:
+            raise AlreadyExists(self._explained(result))
         if result["result"] != results.RESULT_SUCCESS:
             raise Refused(self._explained(result))
 

@@ -1,14 +1,18 @@
 """A sync's visit to an LDAP server: which entries are ours, and the writes that a change comes to."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from bridge.adapters.ldap.connection import Connection, Found, Refused
+from bridge.adapters.ldap.connection import AlreadyExists, Connection, Found, Refused
 from bridge.adapters.ldap.drafts import OBJECT_CLASS, Shape, rdn
 from bridge.adapters.ldap.marks import Mark, MarkPlace
+from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
 from bridge.record.text import clean_name
 from bridge.sync.contracts import Change, Entry, Owner
+from bridge.sync.ownership import AdoptedEntry, OwnedEntries, Ownership
+from bridge.sync.plan import Interrupted
 
 # Stands among an entry's values for the attribute of its RDN, so that an entry under the wrong name differs.
 _NAMED_BY = "dn"
@@ -30,6 +34,7 @@ class LdapSession:
         self._connection = connection
         self._shape = shape
         self._owner = owner
+        self._ownership = Ownership(owner)
         self._base = base
         self._stored: dict[str, _Stored] = {}  # by key
         self._not_adopted: list[_Stored] = []
@@ -40,8 +45,11 @@ class LdapSession:
         return Entry(draft.uuid, printer.name, values | {_NAMED_BY: frozenset([draft.named_by.lower()])}, draft.notes)
 
     def read(self, adopt: bool) -> list[Entry]:
-        shape = self._shape
-        of_our_site = "".join(place.site_filter(self._owner.site) for place in shape.mark_places)
+        return list(self.read_owned(Ownership.of_site(self._owner, adopt)).entries)
+
+    def read_owned(self, ownership: Ownership) -> OwnedEntries:
+        shape, self._ownership = self._shape, ownership
+        of_our_site = "".join(place.site_filter(site) for place in shape.mark_places for site in ownership.sites)
         answers = self._connection.children(
             f"(&({OBJECT_CLASS}={shape.classes[0]})(|{of_our_site}))",
             [OBJECT_CLASS, *shape.attributes, *(place.attribute for place in shape.mark_places)],
@@ -54,21 +62,27 @@ class LdapSession:
         for mark, found in marked:
             key = found.dn if mark.uuid in self._stored else mark.uuid
             stored = _Stored(found.dn, mark.owner, self._as_entry(key, found))
-            if adopt or mark.owner == self._owner:
+            if ownership.includes(mark.owner):
                 self._stored[key] = stored
             else:
                 self._not_adopted.append(stored)
-        return [each.entry for each in self._stored.values()]
+        ours = self._stored.values()
+        return OwnedEntries(
+            [stored.entry for stored in ours],
+            [AdoptedEntry(old.entry, old.owner, (self._uri(old.entry),)) for old in ours if old.owner != self._owner],
+            Counter(stored.owner for stored in self._not_adopted),
+        )
 
     def apply(self, changes: Sequence[Change], check: Callable[[], None] = lambda: None) -> Mapping[str, str]:
         predecessors = self._predecessors(changes)
         taken_over = {each.entry.key for each in predecessors.values()}
         rivals = {trait: each for each in self._not_adopted for trait in (each.entry.key, self._uri(each.entry))}
-        causes = {}
+        causes: dict[str, str] = {}
+        made: list[Change] = []
         for change in changes:
-            check()
             old, new = change.old, change.new
             try:
+                check()
                 if new is None:
                     if old and old.key not in taken_over:
                         self._connection.delete(self._stored[old.key].dn)
@@ -77,9 +91,11 @@ class LdapSession:
                 else:
                     self._add(new, rivals.get(new.key) or rivals.get(self._uri(new)))
             except Refused as refusal:
-                refused = new or old
-                assert refused is not None
-                causes[refused.key] = str(refusal)
+                causes[change.entry.key] = str(refusal)
+            except BridgeError as error:
+                raise Interrupted(error, made) from None
+            else:
+                made.append(change)
         return causes
 
     def _precedence(self, mark: Mark, found: Found) -> tuple[bool, bool, str]:
@@ -95,7 +111,7 @@ class LdapSession:
 
     def _site_marks(self, place: MarkPlace, found: Found) -> dict[str, Mark]:
         marks = {value: place.read(value) for value in sorted(found.get(place.attribute))}
-        return {value: mark for value, mark in marks.items() if mark and mark.owner.site == self._owner.site}
+        return {value: mark for value, mark in marks.items() if mark and self._ownership.could_adopt(mark.owner)}
 
     def _as_entry(self, key: str, found: Found) -> Entry:
         """Only what we keep: whatever else the entry has is somebody else's, and no difference."""
@@ -131,13 +147,25 @@ class LdapSession:
         if rival:
             raise Refused(
                 f"it already has the entry {clean_name(rival.dn)}, kept by {rival.owner.mark}; if that was this "
-                "bridge before its state was lost, run `sync --adopt`, else leave the printer out with a filter"
+                "bridge before its state was lost or its site renamed, run `sync --adopt`, else leave the printer out "
+                "with a filter"
             )
         dn = f"{_rdn(new)},{self._base}"
         try:
             self._connection.add(dn, {name: sorted(each) for name, each in new.values.items() if name != _NAMED_BY})
         except Refused as refusal:
+            if isinstance(refusal, AlreadyExists) and (site := self._other_site_at(dn)):
+                raise Refused(
+                    f"the site {site} keeps its entry, {dn}; if that is this site's earlier name, run "
+                    f"`sync --adopt-site {site}`, else leave the printer out with a filter"
+                ) from None
             raise Refused(f"cannot add {dn}: {refusal}") from None
+
+    def _other_site_at(self, dn: str) -> str | None:
+        places = self._shape.mark_places
+        found = self._connection.entry(dn, *(place.attribute for place in places))
+        marks = (place.read(value) for place in places for value in found.get(place.attribute))
+        return next((mark.owner.site for mark in marks if mark and mark.owner.site != self._owner.site), None)
 
     def _update(self, stored: _Stored, new: Entry) -> None:
         """Writes what differs. The entry has a mark after each step, so the next sync ends what this one could not."""
