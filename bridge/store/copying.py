@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from bridge.store.database import StoreError
+from bridge.store.former_sites import papers_to_copy
 from bridge.store.store import Batch, Store, open_store
 
 
@@ -39,5 +40,5 @@ def scratch_copy(original: Store) -> Store:
 
 def _whole(store: Store) -> Batch:
     return Batch(
-        list(store.dossiers()), store.all_attributes(), store.all_seen(), (), store.all_events(), store.all_papers()
+        list(store.dossiers()), store.all_attributes(), store.all_seen(), (), store.all_events(), papers_to_copy(store)
     )

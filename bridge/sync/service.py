@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import aclosing, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import count
 
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, expected_within
@@ -126,6 +127,7 @@ class Service:
         for meters in self._meters:
             self._ask_all(meters, READS_PER_S_AT_START)
             start("reading by SNMP", meters.run)
+        start("looking for what the config has left behind", self._warn_of_leftovers)
         for source in setup.sources:
             start(f"reading {source.name}", partial(self._keep_source, source))
         if cycle.store.sites and cycle.guests.are_wanted:
@@ -198,6 +200,13 @@ class Service:
                 await self.cycle.show_life()
             self.switchboard.outlets.resume()
             await asyncio.sleep(SHOW_LIFE_EVERY_S)
+
+    async def _warn_of_leftovers(self) -> None:
+        """Looks often at first, while printers answer and directories are read for the first time, and then hourly."""
+        for look in count(1):
+            await asyncio.sleep(back_off(look, TRIM_EVERY_S))
+            with suppress(StoreError):  # saving reports it
+                await self.cycle.warn_of_leftovers()
 
     async def _trim_history(self) -> None:
         while True:
