@@ -74,19 +74,9 @@ class Guests:
         if sites is None:
             return
         states = await in_thread(sites.states)
-<<<<<<< Updated upstream
         vanished = {name: SiteState(name, 0, False, Status.GONE) for name in self._read.keys() - states.keys()}
         for site in (states | vanished).values():
             if site.name == self._fleet.store.site or (since := self._read_from(site)) is None:
-=======
-        for printer_id in [key for key, guest in self._guests.items() if guest.at_home.site not in states]:
-            self._put(printer_id, None)  # its site was renamed
-        self._read = {name: site for name, site in self._read.items() if name in states}
-        for site in states.values():
-            before = self._read.get(site.name)
-            since = before.revision if before and before.status is site.status else 0
-            if site.name == self._fleet.store.site or since == site.revision:
->>>>>>> Stashed changes
                 continue
             try:
                 news = await in_thread(partial(self._news, sites, site, since, filters))
