@@ -33,6 +33,10 @@ class Bucket:
             self.tokens -= cost
         return enough
 
+    def filled_to_at(self, cost: float) -> float:
+        """Give the time by which so many tokens will have come, if each is taken as it comes."""
+        return self._filled_at + max(0.0, cost - self.tokens) / self._rate.per_second
+
     def reserve(self, now: float) -> float:
         """Takes a token that may be still to come, and returns the time at which it may be used."""
         wait = 0.0 if self.holds(1, now) else (1 - self.tokens) / self._rate.per_second

@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 
+from bridge.net.limits import Bucket, Rate
 from bridge.net.sockets import Datagram
 
 # Linux's default receive buffer holds about 90 full datagrams, so at this pace a client may stall for 40 ms.
@@ -11,11 +12,18 @@ BURST_DATAGRAMS = 16
 BURST_INTERVAL_S = 0.008
 MAX_QUEUED_DATAGRAMS = 4096  # two seconds' worth, and 6 MB; anything later would be too late for its asker
 
+# Wi-Fi multicasts at its lowest rate, commonly 6 Mbit/s, of which nine tenths carry frames. Counted in octets.
+SLOW_LINK = Rate(per_second=675_000, burst=24_000)
+FRAME_OCTETS = 62  # Ethernet, IPv6 and UDP headers; IPv4 has fewer
+
 
 class Pacer:
-    """Sends datagrams in order, at most `BURST_DATAGRAMS` in each `BURST_INTERVAL_S`, and at once if it can."""
+    """Sends datagrams in order, at most `BURST_DATAGRAMS` in each `BURST_INTERVAL_S`, and at once if it can.
 
-    def __init__(self, send: Callable[[Datagram], None], counters: Counter[str]) -> None:
+    With `link_rate`, it also keeps to so many octets, so that the queue before a slow link does not overflow.
+    """
+
+    def __init__(self, send: Callable[[Datagram], None], counters: Counter[str], link_rate: Rate | None = None) -> None:
         self._send = send
         self._counters = counters
         self._loop = asyncio.get_running_loop()
@@ -23,12 +31,15 @@ class Pacer:
         self._timer: asyncio.TimerHandle | None = None
         self._burst_ends = 0.0
         self._room = 0
+        self._octets = Bucket(link_rate, self._loop.time()) if link_rate else None
+        self._queued_octets = 0
 
     def put(self, datagrams: Iterable[Datagram]) -> None:
         """What does not fit in the queue is counted as `dropped`. A sender of more waits for `idle_at` in between."""
         for datagram in datagrams:
             if len(self._queue) < MAX_QUEUED_DATAGRAMS:
                 self._queue.append(datagram)
+                self._queued_octets += FRAME_OCTETS + len(datagram.payload)
             else:
                 self._counters["dropped"] += 1
         if self._queue and self._timer is None:
@@ -39,7 +50,8 @@ class Pacer:
         """The loop's time at which the last of the queue should leave; in the past if the queue is empty."""
         if not self._queue:
             return 0.0
-        return self._burst_ends + (len(self._queue) - 1) // BURST_DATAGRAMS * BURST_INTERVAL_S
+        last_burst = self._burst_ends + (len(self._queue) - 1) // BURST_DATAGRAMS * BURST_INTERVAL_S
+        return max(last_burst, self._octets.filled_to_at(self._queued_octets)) if self._octets else last_burst
 
     async def drain(self) -> None:
         while self._queue:
@@ -48,6 +60,7 @@ class Pacer:
     def close(self) -> None:
         """Discards whatever has not been sent."""
         self._queue.clear()
+        self._queued_octets = 0
         if self._timer is not None:
             self._timer.cancel()
             self._timer = None
@@ -57,6 +70,10 @@ class Pacer:
         if now >= self._burst_ends:
             self._burst_ends, self._room = now + BURST_INTERVAL_S, BURST_DATAGRAMS
         while self._queue and self._room:
+            size = FRAME_OCTETS + len(self._queue[0].payload)
+            if self._octets and not self._octets.take(size, now):
+                break
             self._room -= 1
+            self._queued_octets -= size
             self._send(self._queue.popleft())
         self._timer = self._loop.call_at(self._burst_ends, self._release) if self._queue else None

@@ -140,3 +140,11 @@ def test_a_place_that_loc_cannot_hold_is_left_out_with_a_note(geo):
     description = described(geo=geo)
     assert description.loc is None
     assert description.notes[0].startswith("LOC is left out")
+
+
+def test_a_subtype_that_the_printers_own_advert_has_is_passed_on():
+    hand_made = {"urf": ("none",), "formats": ("application/pdf", "image/urf")}
+    assert described(**hand_made).services[0].subtypes == ()
+    description = described(**hand_made, advertised_subtypes=("_print", "_universal"))
+    assert (description.services[0].subtypes, description.notes) == (("_print", "_universal"), ())
+    assert dict(description.services[0].txt)["URF"] == "none"

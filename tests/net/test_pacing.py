@@ -1,7 +1,7 @@
 import asyncio
 from collections import Counter
 
-from bridge.net.pacing import BURST_DATAGRAMS, BURST_INTERVAL_S, MAX_QUEUED_DATAGRAMS, Pacer
+from bridge.net.pacing import BURST_DATAGRAMS, BURST_INTERVAL_S, FRAME_OCTETS, MAX_QUEUED_DATAGRAMS, SLOW_LINK, Pacer
 from bridge.net.sockets import Datagram
 
 
@@ -28,3 +28,15 @@ async def test_what_overflows_the_queue_is_counted_and_closing_discards_the_rest
     pacer.close()
     await pacer.drain()
     assert (len(sent), counters["dropped"]) == (BURST_DATAGRAMS, 1)
+
+
+async def test_with_a_link_rate_no_more_octets_have_left_at_any_moment_than_that_link_can_carry():
+    loop, times = asyncio.get_running_loop(), []
+    start = loop.time()
+    pacer = Pacer(lambda _: times.append(loop.time() - start), Counter(), SLOW_LINK)
+    pacer.put([Datagram(bytes(1452), 4)] * 100)
+    frame = 1452 + FRAME_OCTETS
+    assert pacer.idle_at - start >= (100 * frame - SLOW_LINK.burst) / SLOW_LINK.per_second
+    await pacer.drain()
+    assert len(times) == 100
+    assert all(count * frame <= SLOW_LINK.burst + at * 6e6 / 8 for count, at in enumerate(times, 1))

@@ -1,15 +1,19 @@
 """Answers queries from the zone: to whom, when, and what to leave out (RFC 6762 sections 5 to 7)."""
 
 import heapq
+import itertools
 import math
 import random
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.wire import ANY, PTR, Message, Name, Question, Record
-from bridge.adapters.dnssd.zone import REPEAT_AFTER_S, Entry, Zone, take_turn
+from bridge.adapters.dnssd.legacy import legacy_reply
+from bridge.adapters.dnssd.packets import Packer, subject_of
+from bridge.adapters.dnssd.wire import ANY, NSEC, PTR, Message, Name, Question, Record
+from bridge.adapters.dnssd.zone import ALL_TYPES, REPEAT_AFTER_S, Entry, Zone, take_turn
 from bridge.net.limits import Rate, RateLimit
 from bridge.net.sockets import Datagram, Peer
 
@@ -20,19 +24,23 @@ TRUNCATED_DELAY_S = (0.400, 0.500)  # 7.2
 # Avahi's reflector passes a probe on as a bare question for ANY, and its records only afterwards.
 ANY_DELAY_S = (0.200, 0.300)
 DEFEND_AFTER_S = 0.250  # 6: the least time between two multicasts of a record that answers a probe
-LEGACY_TTL_S = 10  # 6.7
 
-MAX_BROWSE_WITH_ADDITIONALS = 24  # PTR records; with their SRV, TXT and addresses, about one burst of packets
-ENTRIES_PER_TURN = 512  # encoded before other work has the loop again
+ENTRIES_PER_TURN = 32  # of short replies, and as many of a long one; a slow link takes about 30 ms for so many printers
+SHORT_REPLY_ENTRIES = 8  # a reply with no more, such as a resolve, does not wait behind a long browse answer
+FEW_QUESTIONS = 4  # a query with more gets no answer at once, since that is not paced
 MAX_WAITING_REPLIES = 16_384
+MAX_LONG_UNICAST_REPLIES = 8  # under way at one time; further askers share a multicast
 MAX_TRUNCATED_QUERIES = 32  # whose further known answers are awaited at one time
 MAX_TRUNCATED_WAIT_S = 5.0  # however often the asker says that more is to come
 
-# A question that we can answer costs one token, and one more for each packet's worth of records under its name.
+# A question that we can answer costs one token, and one more for each 32 records under its name.
 # One client may resolve 10,000 names in a row, or browse 10,000 printers six times a second.
 RECORDS_PER_TOKEN = 32
 SOURCE_RATE = Rate(per_second=2000, burst=10_000)
 LINK_RATE = Rate(per_second=8000, burst=30_000)
+
+_Destination: TypeAlias = tuple[int, Peer | None]  # the IP version, and the asker or None for multicast
+_Owed: TypeAlias = dict[Entry, float]  # answers in the order of sending, each with the time at which it was asked for
 
 
 @dataclass(slots=True)
@@ -50,9 +58,8 @@ class _Query:
 class _Reply:
     due: float
     entries: list[Entry] = field(compare=False)
-    version: int = field(compare=False)
-    peer: Peer | None = field(compare=False)  # None for multicast
-    bare: bool = field(compare=False)  # without additionals
+    destination: _Destination = field(compare=False)
+    asked_at: float = field(compare=False)
 
 
 class Answerer:
@@ -63,20 +70,27 @@ class Answerer:
         self._limit = limit
         self._counters = counters
         self._chance = chance
+        self._packer = Packer(zone, limit)
         self._rate = RateLimit(SOURCE_RATE, LINK_RATE)
         self._waiting: list[_Reply] = []
+        self._long_replies: dict[_Destination, _Owed] = {}  # those under way, which take turns in this order
         self._truncated: dict[str, _Query] = {}
 
     @property
     def next_due(self) -> float:
+        if self._long_replies:
+            return 0.0
         due = self._waiting[0].due if self._waiting else math.inf
-        return min(due, *(each.complete_at for each in self._truncated.values())) if self._truncated else due
+        return min(due, *(query.complete_at for query in self._truncated.values())) if self._truncated else due
 
-    def hear_query(self, message: Message, version: int, peer: Peer, on_link: bool, now: float) -> list[Datagram]:
-        """Returns what is to be sent at once; the rest comes from `due`."""
-        questions = [each for each in message.questions if self._admits(each, peer, now)]
+    def hear_query(
+        self, message: Message, version: int, peer: Peer, on_link: bool, now: float, reflected: bool = False
+    ) -> list[Datagram]:
+        """Return what is to be sent at once; the rest comes from `due`. `reflected`: a reflector may have sent it."""
+        questions = [question for question in message.questions if self._admits(question, peer, now)]
         if peer.port != PORT:
-            return self._legacy(message, questions, version, peer)
+            payload = legacy_reply(self._zone, message, questions, self._limit) if questions else None
+            return [Datagram(payload, version, peer)] if payload else []
         held = self._truncated.get(peer.address) if not message.questions else None
         if not questions and held is None:
             return []
@@ -87,10 +101,7 @@ class Answerer:
         if message.flags & wire.TRUNCATED:
             self._hold(query, now)
         elif held is None:
-            delay = self._delay(message, questions, now)
-            if not delay:
-                return [each for reply in self._replies(query, now, now) for each in self._encode([reply], now)]
-            self._put_off(self._replies(query, now, now + delay))
+            return self._answer(query, len(message.questions), reflected, now)
         return []
 
     def hear_answers(self, records: Iterable[Record], version: int, now: float) -> None:
@@ -103,35 +114,35 @@ class Answerer:
                 elif record.ttl * 2 < entry.record.ttl and (entry.record.unique or record.type == PTR):
                     fading.append(entry)  # 6.6, 10.1: caches would drop what is still true
         if fading:
-            allowed = max(each.sent_at(version) for each in fading) + REPEAT_AFTER_S
-            due = max(now + self._chance.uniform(*SHARED_DELAY_S), allowed)
-            self._put_off([_Reply(due, fading, version, None, bare=True)])
+            due = now + self._chance.uniform(*SHARED_DELAY_S)
+            self._put_off([_Reply(due, _by_subject(fading), (version, None), math.nextafter(now, math.inf))])
 
     def defend(self, names: Iterable[Name], version: int, now: float) -> list[Datagram]:
         """The answer to a probe for names that we hold (8.1)."""
-        entries = [each for name in names for each in self._zone.answers(Question(name, ANY))]
-        answers = take_turn(entries, version, now, DEFEND_AFTER_S)
-        additionals = take_turn(self._zone.additionals(answers), version, now, DEFEND_AFTER_S)
-        return self._packets(answers, additionals, version, None)
+        entries = [entry for name in names for entry in self._zone.answers(Question(name, ANY))]
+        return self._datagrams(take_turn(entries, version, now, DEFEND_AFTER_S), (version, None), now)
 
     def announce(self, records: Iterable[Record], version: int, now: float) -> list[Datagram]:
-        entries = [entry for each in records if each.type != wire.NSEC and (entry := self._zone.find(each))]
-        return self._encode([_Reply(now, entries, version, None, bare=False)], now)
+        entries = dict.fromkeys(entry for each in records if each.type != NSEC and (entry := self._zone.find(each)))
+        types = [entry for entry in entries if entry.record.name == ALL_TYPES]  # which every printer repeats
+        answers = take_turn(types, version, now) + [entry for entry in entries if entry.record.name != ALL_TYPES]
+        return self._datagrams(answers, (version, None), now, keep=False)
 
     def due(self, now: float) -> list[Datagram]:
+        """Send the short replies whose time has come, together (6.4), and then the next part of one long reply."""
         for address in [address for address, query in self._truncated.items() if query.complete_at <= now]:
-            self._put_off(self._replies(self._truncated.pop(address), now, now))
-        together: dict[tuple[int, Peer | None], list[_Reply]] = {}  # 6.4
+            query = self._truncated.pop(address)
+            self._put_off(self._replies(query, query.questions, now, now))
+        short_replies: dict[_Destination, _Owed] = {}
         room = ENTRIES_PER_TURN
         while room > 0 and self._waiting and self._waiting[0].due <= now:
-            first = self._waiting[0]
-            part = _Reply(first.due, first.entries[:room], first.version, first.peer, first.bare)
-            del first.entries[:room]
-            if not first.entries:
-                heapq.heappop(self._waiting)
-            room -= len(part.entries)
-            together.setdefault((part.version, part.peer), []).append(part)
-        return [each for replies in together.values() for each in self._encode(replies, now)]
+            reply = heapq.heappop(self._waiting)
+            is_short = len(reply.entries) <= SHORT_REPLY_ENTRIES
+            owed = short_replies.setdefault(reply.destination, {}) if is_short else self._long_reply(reply.destination)
+            owed.update(dict.fromkeys(reply.entries, reply.asked_at))
+            room -= min(len(reply.entries), SHORT_REPLY_ENTRIES)
+        datagrams = [datagram for to, owed in short_replies.items() for datagram in self._send(owed, to, now)]
+        return datagrams + self._continue_long_reply(now)
 
     def _admits(self, question: Question, peer: Peer, now: float) -> bool:
         size = len(self._zone.at(question.name))
@@ -140,47 +151,64 @@ class Answerer:
             return False
         return size > 0
 
-    def _delay(self, message: Message, questions: list[Question], now: float) -> float:
-        if any(each.type == ANY for each in questions):
-            return self._chance.uniform(*ANY_DELAY_S)
-        if len(message.questions) == 1 and all(each.record.unique for each in self._zone.at(questions[0].name)):
-            return 0
-        shortest, longest = SHARED_DELAY_S
-        delay = self._chance.uniform(shortest, longest - SLOT_S)
-        return delay + -(now + delay) % SLOT_S
+    def _answer(self, query: _Query, asked: int, reflected: bool, now: float) -> list[Datagram]:
+        """Answer at once what no other host could, and put the rest off. `asked` counts all the query's questions."""
+        at_once: list[Question] = []
+        shared: list[Question] = []
+        maybe_probes: list[Question] = []
+        for question in query.questions:
+            entries = self._zone.at(question.name)
+            is_listing = next(iter(entries)).record.type == PTR
+            if question.type == ANY and not is_listing:
+                # Android resolves with ANY. The printer's own host name is not ours, and only a prober asks so for it.
+                if reflected or not all(entry.record.unique for entry in entries):
+                    maybe_probes.append(question)
+                else:
+                    (at_once if asked <= FEW_QUESTIONS else shared).append(question)
+            else:
+                is_ours_alone = not is_listing and any(entry.record.type == NSEC for entry in entries)
+                (at_once if is_ours_alone and asked == 1 else shared).append(question)
+        if shared:
+            delay = self._chance.uniform(SHARED_DELAY_S[0], SHARED_DELAY_S[1] - SLOT_S)
+            self._put_off(self._replies(query, shared, now, now + delay + -(now + delay) % SLOT_S))
+        if maybe_probes:
+            self._put_off(self._replies(query, maybe_probes, now, now + self._chance.uniform(*ANY_DELAY_S)))
+        return [
+            datagram
+            for reply in self._replies(query, at_once, now, now)
+            for datagram in self._send(dict.fromkeys(reply.entries, now), reply.destination, now)
+        ]
 
     def _hold(self, query: _Query, now: float) -> None:
         """7.2: more known answers will follow."""
         query.complete_at = min(now + self._chance.uniform(*TRUNCATED_DELAY_S), query.heard_at + MAX_TRUNCATED_WAIT_S)
         earlier = self._truncated.pop(query.peer.address, query)
         if earlier is not query:
-            self._put_off(self._replies(earlier, now, earlier.complete_at))
+            self._put_off(self._replies(earlier, earlier.questions, now, earlier.complete_at))
         if len(self._truncated) < MAX_TRUNCATED_QUERIES:
             self._truncated[query.peer.address] = query
         else:
-            self._put_off(self._replies(query, now, query.complete_at))
+            self._put_off(self._replies(query, query.questions, now, query.complete_at))
 
-    def _replies(self, query: _Query, now: float, due: float) -> list[_Reply]:
-        multicast: list[Entry] = []
-        unicast: list[Entry] = []
-        for question in query.questions:
+    def _replies(self, query: _Query, questions: list[Question], now: float, due: float) -> list[_Reply]:
+        """Make the replies to some of a query's questions. Those for listings are apart, since they may be long."""
+        answers: dict[tuple[Peer | None, bool], list[list[Entry]]] = {}
+        for question in questions:
             entries = self._zone.answers(question)
             if query.known:
-                entries = [each for each in entries if each not in query.known]
+                entries = [entry for entry in entries if entry not in query.known]
+            unicast: list[Entry] = []
             if query.peer.asked_at is not None:  # 5.5; a multicast might not reach this asker
-                unicast += entries
+                unicast, entries = entries, []
             elif question.unicast and query.on_link:  # 5.4, 11
-                for entry in entries:
-                    fresh = now - entry.sent_at(query.version) <= entry.record.ttl / 4
-                    (unicast if fresh else multicast).append(entry)
-            else:
-                multicast += entries
-        size = len(multicast) + len(unicast)
-        bare = size > MAX_BROWSE_WITH_ADDITIONALS and any(each.type in (PTR, ANY) for each in query.questions)
+                unicast = [entry for entry in entries if now - entry.sent_at(query.version) <= entry.record.ttl / 4]
+                entries = [entry for entry in entries if now - entry.sent_at(query.version) > entry.record.ttl / 4]
+            for peer, found in ((None, entries), (query.peer, unicast)):
+                if found:
+                    answers.setdefault((peer, found[0].record.type == PTR), []).append(found)
         return [
-            _Reply(due, entries, query.version, peer, bare)
-            for entries, peer in ((multicast, None), (unicast, query.peer))
-            if entries
+            _Reply(due, _by_subject(itertools.chain(*lists)) if lists[1:] else lists[0], (query.version, peer), now)
+            for (peer, _), lists in answers.items()
         ]
 
     def _put_off(self, replies: list[_Reply]) -> None:
@@ -190,41 +218,60 @@ class Answerer:
             else:
                 self._counters["dropped"] += 1
 
-    def _encode(self, replies: list[_Reply], now: float) -> list[Datagram]:
-        """The packets for replies that go to one place."""
-        version, peer = replies[0].version, replies[0].peer
+    def _long_reply(self, destination: _Destination) -> _Owed:
+        """Find the long reply that answers for a destination join, so that askers who overlap are served by one."""
+        version, peer = destination
+        unicast_replies = sum(to is not None for _, to in self._long_replies)
+        if peer and destination not in self._long_replies and unicast_replies >= MAX_LONG_UNICAST_REPLIES:
+            if peer.asked_at is not None:
+                self._counters["dropped"] += 1
+                return {}
+            destination = (version, None)
+        return self._long_replies.setdefault(destination, {})
 
-        def sendable(entries: list[Entry]) -> list[Entry]:
-            return [each for each in entries if each.users] if peer else take_turn(entries, version, now)
-
-        answers: list[Entry] = []
-        leads: list[Entry] = []
-        for reply in replies:
-            entries = sendable(reply.entries)
-            answers += entries
-            leads += () if reply.bare else entries
-        return self._packets(answers, sendable(self._zone.additionals(leads)), version, peer)
-
-    def _packets(self, answers: list[Entry], extra: list[Entry], version: int, peer: Peer | None) -> list[Datagram]:
-        payloads = wire.responses([each.record for each in answers], [each.record for each in extra], self._limit)
-        return [Datagram(payload, version, peer) for payload in payloads]
-
-    def _legacy(self, message: Message, questions: list[Question], version: int, peer: Peer) -> list[Datagram]:
-        """6.7: one conventional reply, to a resolver that is not a multicast DNS querier."""
-        writer = wire.Writer(self._limit)
-        if not questions or not all(writer.ask(each) for each in message.questions):
+    def _continue_long_reply(self, now: float) -> list[Datagram]:
+        if not self._long_replies:
             return []
+        destination = next(iter(self._long_replies))
+        owed = self._long_replies.pop(destination)
+        part = {entry: owed.pop(entry) for entry in list(itertools.islice(owed, ENTRIES_PER_TURN))}
+        if owed:
+            self._long_replies[destination] = owed
+        return self._send(part, destination, now)
+
+    def _send(self, owed: _Owed, destination: _Destination, now: float) -> list[Datagram]:
+        """Make the datagrams for answers that are still in the zone, and have not been multicast since the question.
+
+        A record is multicast as an answer once a second (6). One that went out just before the question is sent when
+        that second is over, since the asker may have been too late for it.
+        """
+        version, peer = destination
         answers: list[Entry] = []
-        for question in questions:
-            for entry in self._zone.answers(question):
-                if not writer.add(wire.ANSWERS, _conventional(entry.record, question.name)):
-                    return [Datagram(writer.finish(wire.RESPONSE | wire.TRUNCATED, message.id), version, peer)]
-                answers.append(entry)
-        for entry in self._zone.additionals(answers):
-            if not writer.add(wire.ADDITIONALS, _conventional(entry.record, entry.record.name)):
-                break
-        return [Datagram(writer.finish(wire.RESPONSE, message.id), version, peer)]
+        too_soon: list[Entry] = []
+        for entry, asked_at in owed.items():
+            sent_at = -math.inf if peer else entry.sent_at(version)
+            if entry.users and sent_at < asked_at:
+                (answers if now >= sent_at + REPEAT_AFTER_S else too_soon).append(entry)
+        if too_soon:
+            due = max(entry.sent_at(version) for entry in too_soon) + REPEAT_AFTER_S
+            self._put_off([_Reply(due, too_soon, destination, max(owed.values()))])
+        return self._datagrams(answers, destination, now)
+
+    def _datagrams(
+        self, answers: list[Entry], destination: _Destination, now: float, keep: bool = True
+    ) -> list[Datagram]:
+        """Pack answers with their additional records, which go with them however lately they were multicast."""
+        version, peer = destination
+        packets = self._packer.pack(answers, keep)
+        for packet in packets if peer is None else ():
+            for entry in (*packet.answers, *packet.additionals):
+                entry.note_sent(version, now)
+        return [Datagram(payload, version, peer) for packet in packets for payload in packet.payloads]
 
 
-def _conventional(record: Record, name: Name) -> Record:
-    return Record(name, record.type, LEGACY_TTL_S, record.rdata)
+def _by_subject(entries: Iterable[Entry]) -> list[Entry]:
+    """Put the records about one name side by side, each once, so that they share a packet and its additionals."""
+    groups: dict[Name, dict[Entry, None]] = {}
+    for entry in entries:
+        groups.setdefault(subject_of(entry), {})[entry] = None
+    return [entry for group in groups.values() for entry in group]

@@ -7,12 +7,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fnmatch import fnmatchcase
+from typing import TypeAlias
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import MAX_ADDRESSES
 from bridge.adapters.dnssd.neighbours import Txt
 from bridge.adapters.dnssd.wire import AAAA, LOC, PTR, SRV, TXT, A, Name, Record
-from bridge.adapters.dnssd.zone import IPP_TYPES, OTHER_TTL_S
+from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES, OTHER_TTL_S
 from bridge.record.printer import mdns_host
 from bridge.sync.contracts import Heard
 
@@ -23,6 +24,8 @@ MAX_TTL_S = OTHER_TTL_S  # so that a printer which has gone is not believed in f
 SETTLE_S = 0.15  # outlasts the 120 ms by which one responder's answers may be spread (RFC 6762 6)
 LINGER_S = 1.0  # 10.1, 10.2: after a goodbye or a cache flush
 REFRESH_AT = (0.80, 0.85, 0.90, 0.95)  # 5.2: shares of the TTL
+
+RecordKey: TypeAlias = int | Name  # a record's type or, for the PTR of a subtype, the subtype's name
 
 
 class Author(IntEnum):
@@ -67,7 +70,7 @@ class Service:
     """An instance of `_ipp._tcp` or of `_ipps._tcp`."""
 
     name: Name
-    records: dict[int, Held] = field(default_factory=dict)  # by type
+    records: dict[RecordKey, Held] = field(default_factory=dict)
     author: Author = Author.PRINTER  # until a TXT says otherwise
     host: Name | None = None  # the SRV target in lower case, while its addresses are wanted
     senders: tuple[str, ...] = ()
@@ -86,6 +89,12 @@ class Instance:
     settles_at: float = math.inf  # when a change is to be looked at
     inquires_at: float = math.inf  # when what is missing is to be asked for
     inquiries: int = 0  # since it last changed
+    was_usable: bool = False  # at any time; if it is incomplete after that, the printer has only fallen asleep
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether it has been told as an advert that can be followed, and so is worth keeping fresh."""
+        return any(not heard.problem for heard in self.told)
 
 
 @dataclass(slots=True)
@@ -143,7 +152,7 @@ class Cache:
         for record in records:
             if record.type in (SRV, TXT, LOC):
                 by_service.setdefault(record.name.lower(), []).append(record)
-            elif record.type == PTR and record.name.lower() == wire.split(record.rdata.lower())[1]:
+            elif record.type == PTR and _listed_type(record.name.lower()) == wire.split(record.rdata.lower())[1]:
                 by_service.setdefault(record.rdata.lower(), []).append(record)
         for name, group in by_service.items():
             label, kind = wire.split(name)
@@ -163,7 +172,7 @@ class Cache:
                 expired = dict(service.records)
             elif SRV in expired and service.author is not Author.US:  # ours is left to expire, and is still known
                 # The PTR stays, so that a printer which has dozed off is asked after.
-                expired = {each: held for each, held in service.records.items() if each != PTR} | expired
+                expired = {each: held for each, held in service.records.items() if not is_listing(each)} | expired
             for each in expired:
                 del service.records[each]
             if TXT not in service.records:
@@ -185,7 +194,8 @@ class Cache:
     def note_told(self, label: bytes, told: tuple[Heard, ...]) -> None:
         instance = self.instances[label]
         instance.told = told
-        if told:
+        if instance.is_usable:
+            instance.was_usable = True
             self._untold.pop(label, None)
         elif instance.services:
             self._untold[label] = None
@@ -204,7 +214,7 @@ class Cache:
                 return
             service = instance.services[kind] = Service(records[0].rdata if records[0].type == PTR else records[0].name)
         # Of a goodbye for the old data and the new data, the new counts.
-        latest = {each.type: each for each in sorted(records, key=lambda each: each.ttl > 0)}
+        latest = {_key_of(each): each for each in sorted(records, key=lambda each: each.ttl > 0)}
         author = self._author(latest[TXT]) if TXT in latest else None
         if _is_intruding(service, author, latest.get(SRV)):
             return
@@ -213,13 +223,13 @@ class Cache:
                 service.records = {each: held for each, held in service.records.items() if each == PTR}
                 service.senders = ()
             service.author = author
-        for record in latest.values():
-            held = service.records.get(record.type)
+        for key, record in latest.items():
+            held = service.records.get(key)
             rdata = record.rdata[:MAX_RDATA_OCTETS]
             if record.ttl:
                 if held is None or held.rdata != rdata:
                     self._unsettle(label, now)
-                held = service.records[record.type] = _hold(rdata, record.ttl, jitter, now)
+                held = service.records[key] = _hold(rdata, record.ttl, jitter, now)
             elif held and (record.type == PTR or held.rdata == rdata):
                 held.leave(now)
             if held:
@@ -286,6 +296,19 @@ class Cache:
             self._follow_target(label, kind, service)
         self._untold.pop(label, None)
         self.instances_due.cancel(label)
+
+
+def is_listing(key: RecordKey) -> bool:
+    """Tell whether a key is that of a PTR, under the service type or a subtype."""
+    return key == PTR or key in IPP_SUBTYPES
+
+
+def _key_of(record: Record) -> RecordKey:
+    return record.name.lower() if record.type == PTR and record.name.lower() in IPP_SUBTYPES else record.type
+
+
+def _listed_type(listing: Name) -> Name:
+    return IPP_SUBTYPES[listing][1] if listing in IPP_SUBTYPES else listing
 
 
 def next_look(records: Iterable[Held]) -> float:

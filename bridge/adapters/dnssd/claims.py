@@ -4,14 +4,17 @@ import heapq
 import itertools
 import math
 import random
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import MAX_ADDRESSES, DnssdAdvert
+from bridge.adapters.dnssd.goodbyes import Goodbyes
 from bridge.adapters.dnssd.neighbours import Identity
-from bridge.adapters.dnssd.wire import AAAA, NSEC, PTR, SRV, A, Name, Record
-from bridge.adapters.dnssd.zone import Zone, records_of
+from bridge.adapters.dnssd.wire import AAAA, NSEC, SRV, A, Name, Record
+from bridge.adapters.dnssd.zone import REPEAT_AFTER_S, Zone, is_holder, records_of
 from bridge.net.limits import Bucket, Rate
 from bridge.sync.contracts import LinkContext, Outcome, Standing
 
@@ -22,7 +25,11 @@ UPDATE_RATE = Rate(per_second=5 / 60, burst=5)  # 8.4: so that no minute has mor
 HOST_RETRY_S = 60.0  # after our host name was found taken; no new instance name would help
 REMINDERS, REMINDER_SHARE = 2, 0.1  # 5.2: a rival is asked at 80% and 90% of its lifetime
 MAX_RIVALS = 8  # instance names that are remembered for one printer
-CLAIMS_PER_TURN = 32  # about as many packets in each family, when they announce
+CLAIMS_PER_TURN = 32  # that probe; a slow link takes about 30 ms for their packets
+ANNOUNCEMENT_WEIGHT = 4  # an announcement is about as large as so many probes
+RIVAL_REPEATS_AFTER_S = REPEAT_AFTER_S + 0.05  # mDNSResponder keeps to its limit even in answer to a probe
+
+_ROUNDING_S = 1e-6
 
 
 class Phase(Enum):
@@ -51,6 +58,7 @@ class Claim:
     reflected: bool = False  # whether the printer's own use of this very name reaches us through a reflector
     former_addresses: tuple[bytes, ...] = ()  # which a reflector or a twin may still repeat
     updates: Bucket | None = None
+    has_holder: bool = True  # false once the printer itself is known to have our name under `_printer._tcp`
 
     @property
     def label(self) -> bytes:
@@ -63,7 +71,13 @@ class Claim:
 
     @property
     def host(self) -> Name:
-        return self.identity.hosts[0]
+        """Its SRV target."""
+        return wire.name_of(self.advert.host)
+
+    @property
+    def our_host(self) -> Name | None:
+        """The host name that we made for it, and so probe for and defend."""
+        return wire.name_of(self.advert.our_host) if self.advert.our_host else None
 
     @property
     def address_records(self) -> list[Record]:
@@ -85,13 +99,16 @@ class Claims:
         self.by_label: dict[bytes, Claim] = {}
         self.by_host: dict[bytes, list[Claim]] = {}
         self.by_clue: dict[bytes, list[Claim]] = {}
+        self.addresses: Counter[bytes] = Counter()  # of all the printers, packed
+        # Gives the time at which somebody else's SRV under one of a claim's names was last heard.
+        self.rival_heard_at: Callable[[Claim, float], float] = lambda claim, now: -math.inf
         self._by_id: dict[str, Claim] = {}
         self._zone = zone
         self._context = context
         self._chance = chance
         self._queue: list[tuple[float, int, Claim]] = []
         self._tickets = itertools.count()
-        self._goodbyes: deque[list[Record]] = deque()
+        self._goodbyes = Goodbyes(zone, self._is_taken_over)
         self._batch_starts = -math.inf
         self._conflicts: deque[float] = deque(maxlen=BRAKE_CONFLICTS)
         self._braking_until = -math.inf
@@ -101,8 +118,9 @@ class Claims:
         old = self._by_id.get(printer_id)
         if old and old.advert == advert:
             return False
-        claim = Claim(printer_id, advert, records_of(advert), Identity.of(advert))
-        in_place = old and old.phase is Phase.LIVE and (old.names, old.host) == (claim.names, claim.host)
+        has_holder = old is None or old.has_holder or old.advert.instance != advert.instance
+        claim = Claim(printer_id, advert, _records(advert, has_holder), Identity.of(advert), has_holder=has_holder)
+        in_place = old and old.phase is Phase.LIVE and (old.names, old.our_host) == (claim.names, claim.our_host)
         if in_place:
             self._enter(claim, Phase.LIVE)  # before the old one leaves, so that what they share is undisturbed
         braked = old and old.phase is Phase.BEATEN and now < self._braking_until
@@ -113,13 +131,31 @@ class Claims:
             self._retire(old, claim.records)
         self._index(claim)
         if old and in_place:
-            self._announce_update(claim, old, now)
+            claim.step = old.step
+            self._schedule(claim, old.due)
+            self._announce_update(claim, old.records, now)
+            self._report(claim, Standing.PUBLISHED)
         elif old and old.reflected and old.phase is Phase.PROBING and old.label == claim.label:
             claim.reflected = True  # it is waiting for the printer to return
             self._schedule(claim, old.due)
         else:
             self._schedule(claim, now + BRAKE_WAIT_S if braked else self._next_batch(now))
         return True
+
+    def retarget(self, printer_id: str, advert: DnssdAdvert, now: float) -> bool:
+        """Give a printer the same advert under another SRV target, without probing. False if it is not published."""
+        claim = self._by_id.get(printer_id)
+        if claim:
+            before, claim.advert = claim.records, advert
+            self._replace_records(claim)
+            if claim.phase is Phase.LIVE:
+                self._announce_update(claim, before, now)
+        return claim is not None
+
+    def drop_holder(self, claim: Claim) -> None:
+        """Leave the name under `_printer._tcp` to the printer itself, whose records flush ours from the caches."""
+        claim.has_holder = False
+        self._replace_records(claim)
 
     def withdraw(self, printer_id: str, goodbye: bool) -> None:
         if claim := self._by_id.get(printer_id):
@@ -133,18 +169,15 @@ class Claims:
 
     @property
     def next_due(self) -> float:
-        if self._goodbyes:
-            return 0.0
-        return self._queue[0][0] if self._queue else math.inf
+        return min(self._goodbyes.next_due, self._queue[0][0] if self._queue else math.inf)
 
     def turn(self, now: float) -> Turn:
-        turn = Turn()
-        if self._goodbyes:  # 8.4: before whatever replaces them
-            owed = [self._goodbyes.popleft() for _ in range(min(len(self._goodbyes), CLAIMS_PER_TURN))]
-            gone = dict.fromkeys(each for records in owed for each in records if not self._zone.find(each))
-            turn.goodbyes = [each._replace(ttl=0, unique=False) for each in gone]  # 10.1
+        turn = Turn(goodbyes=self._goodbyes.take(now))
+        if self._goodbyes.next_due == 0:  # 8.4: they go before whatever replaces them
+            return turn
         for _ in range(CLAIMS_PER_TURN):
-            if not self._queue or self._queue[0][0] > now:
+            has_room = len(turn.probing) + ANNOUNCEMENT_WEIGHT * len(turn.announcing) < CLAIMS_PER_TURN
+            if not (has_room and self._queue and self._queue[0][0] <= now):
                 break
             queued_for, _, claim = heapq.heappop(self._queue)
             if queued_for == claim.queued_for:
@@ -199,6 +232,11 @@ class Claims:
             self.concede(claim, "another printer of this bridge has the name", now)
             return
         if claim.phase is Phase.PROBING and claim.step == PROBES:
+            # Silence counts only if the whole round came when a known rival was free to answer.
+            rival_free_at = self.rival_heard_at(claim, now) + RIVAL_REPEATS_AFTER_S
+            if rival_free_at > now - PROBES * PROBE_GAP_S + _ROUNDING_S:
+                self.probe_again(claim, max(now, rival_free_at))
+                return
             claim.announced, claim.doubt_since, claim.rivals, claim.reflected = True, None, (), False
             self._enter(claim, Phase.LIVE)
         claim.step += 1
@@ -214,17 +252,22 @@ class Claims:
             self._schedule(claim, now + ANNOUNCEMENT_GAP_S if claim.step < ANNOUNCEMENTS else math.inf)
             self._report(claim, Standing.PUBLISHED)
 
-    def _announce_update(self, claim: Claim, old: Claim, now: float) -> None:
+    def _announce_update(self, claim: Claim, before: tuple[Record, ...], now: float) -> None:
         """Queries get the new data at once; only its announcement is held to the rate."""
-        if claim.records == old.records:
-            claim.step = old.step
-            self._schedule(claim, old.due)
-        elif old.step == 0 and old.due < math.inf:  # an announcement is waiting already
-            self._schedule(claim, old.due)
-        else:
-            claim.updates = claim.updates or Bucket(UPDATE_RATE, now)
+        is_waiting = claim.step == 0 and claim.due < math.inf
+        if not is_waiting and _announced(claim.records) != _announced(before):
+            claim.step, claim.updates = 0, claim.updates or Bucket(UPDATE_RATE, now)
             self._schedule(claim, claim.updates.reserve(now))
-        self._report(claim, Standing.PUBLISHED)
+
+    def _replace_records(self, claim: Claim) -> None:
+        before, claim.records = claim.records, _records(claim.advert, claim.has_holder)
+        if claim.phase is Phase.LIVE:
+            self._zone.add(claim.records)  # first, so that what stays is undisturbed
+            self._zone.remove(before)
+
+    def _is_taken_over(self, label: bytes) -> bool:
+        claim = self.by_label.get(label)
+        return claim is not None and claim.phase in (Phase.STANDBY, Phase.BEATEN)
 
     def _next_batch(self, now: float) -> float:
         """8.1: a random wait, which is shared by all that are published during it, so that they share packets."""
@@ -253,34 +296,36 @@ class Claims:
     def _index(self, claim: Claim) -> None:
         self._by_id[claim.printer_id] = claim
         self.by_label.setdefault(claim.label, claim)
-        self.by_host.setdefault(claim.host, []).append(claim)
+        self.addresses.update(claim.identity.addresses)
+        for host in set(claim.identity.hosts):
+            self.by_host.setdefault(host, []).append(claim)
         for clue in claim.identity.clues():
             self.by_clue.setdefault(clue, []).append(claim)
 
     def _retire(self, claim: Claim, successors: tuple[Record, ...]) -> None:
-        if claim.announced and (owed := _owed_goodbye(claim.records, successors)):
-            self._goodbyes.append(owed)
+        if claim.announced:
+            self._goodbyes.add(claim.records, successors)
         if claim.phase is Phase.LIVE:
             self._zone.remove(claim.records)
         claim.queued_for = math.inf  # its places in the queue are void
         del self._by_id[claim.printer_id]
         if self.by_label.get(claim.label) is claim:
             del self.by_label[claim.label]
-        for index, keys in ((self.by_host, {claim.host}), (self.by_clue, claim.identity.clues())):
+        for address in claim.identity.addresses:
+            self.addresses[address] -= 1
+            if not self.addresses[address]:
+                del self.addresses[address]
+        for index, keys in ((self.by_host, set(claim.identity.hosts)), (self.by_clue, claim.identity.clues())):
             for key in keys:
                 index[key].remove(claim)
                 if not index[key]:
                     del index[key]
 
 
-def _owed_goodbye(records: tuple[Record, ...], successors: tuple[Record, ...]) -> list[Record]:
-    """Not what a successor flushes (8.4), and never the addresses under the printer's own name."""
-    flushed = {(each.name, each.type) for each in successors if each.unique}
-    return [
-        each
-        for each in records
-        if (each.unique or each.type == PTR)
-        and each.type != NSEC
-        and each not in successors
-        and (each.name, each.type) not in flushed
-    ]
+def _records(advert: DnssdAdvert, has_holder: bool) -> tuple[Record, ...]:
+    records = records_of(advert)
+    return records if has_holder else tuple(record for record in records if not is_holder(record.name))
+
+
+def _announced(records: tuple[Record, ...]) -> list[Record]:
+    return [record for record in records if record.type != NSEC]

@@ -10,10 +10,10 @@ from collections.abc import Iterable
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.claims import PROBE_GAP_S, Claim, Claims, Phase
-from bridge.adapters.dnssd.neighbours import Heard, Instances, Neighbours, Txt, Verdict
+from bridge.adapters.dnssd.neighbours import Heard, Instances, Neighbours, Txt, Verdict, packed
 from bridge.adapters.dnssd.probes import is_token, outranks
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Name, Question, Record
-from bridge.adapters.dnssd.zone import HOLDER_TYPE, HOST_TTL_S, INSTANCE_TYPES, IPP_TYPES
+from bridge.adapters.dnssd.zone import HOLDER_TYPE, HOST_TTL_S, INSTANCE_TYPES, IPP_TYPES, is_holder
 from bridge.net.limits import Bucket, Rate
 
 YIELD_S = 1.0  # RFC 6762 8.2: the wait of a prober that has lost
@@ -42,6 +42,7 @@ class Contests:
         self._inquiries = Bucket(INQUIRY_RATE)
         self._survey_at = self._review_at = -math.inf
         self._review_wanted = False
+        claims.rival_heard_at = self._rival_heard_at
 
     def expect_newcomer(self) -> None:
         self._review_wanted = True
@@ -87,8 +88,11 @@ class Contests:
         for heard in instances:
             for claim in self._printers_of(heard, now):
                 self._meet(claim, heard, PROBER_LEASE_S, now)
-        for claim, contested in self._contested(instances, proposed).items():
+        for claim, probed in self._contested(instances, proposed, is_probe=True).items():
+            contested = self._leave_holder_to_printer(claim, probed, now)
             holding = claim.phase in (Phase.LIVE, Phase.PAUSED)
+            if not contested:
+                continue
             if holding and all(self._is_fair_game(heard, claim, now) for heard in contested):
                 self._claims.reassert(claim, now)
                 defended += [heard.name for heard in contested]
@@ -120,19 +124,43 @@ class Contests:
     def _owner_of(self, host: Name) -> Claim | None:
         """The claim whose host name, of our making, this is."""
         claims = self._claims.by_host.get(host.lower())
-        return claims[0] if claims and claims[0].advert.host_is_ours else None
+        return claims[0] if claims and claims[0].our_host == host.lower() else None
 
-    def _contested(self, instances: list[Heard], records: list[Record]) -> dict[Claim, list[Heard]]:
-        """Those of the instances that have a name of ours. Identical data is no conflict (RFC 6762 9)."""
+    def _contested(
+        self, instances: list[Heard], records: list[Record], is_probe: bool = False
+    ) -> dict[Claim, list[Heard]]:
+        """Find the instances that have a name of ours. Identical data in a response is no conflict (RFC 6762 9).
+
+        In a probe it is: we never propose an SRV, so one that equals ours is the printer's own.
+        """
         contested: dict[Claim, list[Heard]] = {}
         for heard in instances:
             name = heard.name.lower()
             if claim := self._claims.by_label.get(wire.split(name)[0]):
                 ours = {each.rdata for each in claim.records if each.name.lower() == name}
                 theirs = {each.rdata for each in records if each.type in (SRV, TXT) and each.name.lower() == name}
-                if ours and not theirs <= ours:
+                if ours and (is_probe or not theirs <= ours):
                     contested.setdefault(claim, []).append(heard)
         return contested
+
+    def _leave_holder_to_printer(self, claim: Claim, contested: list[Heard], now: float) -> list[Heard]:
+        """Give up only our `_printer._tcp` record if the printer has that name for LPD. Returns the other instances."""
+        own = [
+            heard
+            for heard in contested
+            if is_holder(heard.name) and heard.target and self._neighbours.is_on_host(heard, claim.identity, now)
+        ]
+        if own:
+            self._claims.drop_holder(claim)
+        return [heard for heard in contested if heard not in own]
+
+    def _rival_heard_at(self, claim: Claim, now: float) -> float:
+        """Give the time of the last SRV under one of a claim's names that was neither ours nor the same printer's."""
+        ours = {wire.srv_of(record.rdata) for record in claim.records if record.type == SRV}
+        remembered = filter(None, (self._adverts.get(name, now) for name in claim.names))
+        rivals = [heard for heard in remembered if heard.target and (heard.port, heard.target) not in ours]
+        others = (heard for heard in rivals if self._identify(self._adverts, heard, claim, now)[0] is not Verdict.SAME)
+        return max((heard.heard_at for heard in others), default=-math.inf)
 
     def _printers_of(self, heard: Heard, now: float) -> list[Claim]:
         suspects = (each for clue in self._neighbours.clues(heard, now) for each in self._claims.by_clue.get(clue, ()))
@@ -153,11 +181,23 @@ class Contests:
     def _is_fair_game(self, heard: Heard, claim: Claim, now: float) -> bool:
         """Whether a prober is known to be none of the printers that we publish."""
         verdict, witness = self._identify(self._probes, heard, claim, now)
-        if witness.txt is None or self._printers_of(witness, now):
+        if witness.txt is None:  # mDNSResponder probes with the SRV alone
+            return self._is_on_foreign_host(witness, claim, now)
+        if self._printers_of(witness, now):
             return False
         # With another UUID, and a host that will not say where it is, we have learnt all that we can.
         silent = verdict is Verdict.UNKNOWN and witness.target is not None and now - witness.since >= LAST_PROBE_S
         return verdict is Verdict.STRANGER or (silent and bool(witness.txt.uuid))
+
+    def _is_on_foreign_host(self, heard: Heard, claim: Claim, now: float) -> bool:
+        """Tell whether a prober's SRV target has addresses, and is none of our printers by name or address."""
+        addresses = self._neighbours.addresses(heard.target, now)
+        if not addresses or heard.target in self._claims.by_host:
+            return False
+        if any(address in self._claims.addresses for address in (*addresses, packed(heard.source))):
+            return False
+        # While its addresses are all of a family in which we know none of the printer's, the others may yet come.
+        return self._neighbours.is_on_host(heard, claim.identity, now) is False or now - heard.since >= LAST_PROBE_S
 
     def _meet(self, claim: Claim, heard: Heard, lease: float, now: float) -> None:
         """Somebody else advertises this very printer."""
@@ -189,6 +229,8 @@ class Contests:
         verdict, witness = min(judged, key=lambda item: item[0].value)
         if verdict is Verdict.SAME:
             self._meet(claim, witness, witness.expires - now, now)
+        elif not self._leave_holder_to_printer(claim, contested, now):
+            return
         elif claim.phase in (Phase.LIVE, Phase.PAUSED):
             self._claims.probe_again(claim, now + PROBE_GAP_S)  # RFC 6762 9
         elif claim.phase is Phase.PROBING and claim.step:  # 8.1: not before the first probe
@@ -219,7 +261,7 @@ class Contests:
         if claim.phase in (Phase.LIVE, Phase.PAUSED):
             self._claims.probe_again(claim, now + PROBE_GAP_S)
         elif claim.phase is Phase.PROBING and claim.step:
-            said = f"{source} says that {claim.advert.host} is {ipaddress.ip_address(record.rdata)}"
+            said = f"{source} says that {claim.advert.our_host} is {ipaddress.ip_address(record.rdata)}"
             self._claims.lose_host(claim, f"{said}; if that is a bridge with a copy of our state, stop it", now)
 
     def _hear_bridge_probe(self, token: Record, now: float) -> list[Name]:
@@ -236,8 +278,8 @@ class Contests:
         for host in {each.name.lower() for each in proposed}:
             theirs = sorted((each.type, each.rdata) for each in proposed if each.name.lower() == host)
             for claim in self._claims.by_host.get(host, ()):
-                ours = sorted((each.type, each.rdata) for each in claim.address_records)
-                if not claim.advert.host_is_ours:  # the printer is claiming its own host name
+                ours = sorted((each.type, each.rdata) for each in claim.address_records if each.unique)
+                if claim.our_host != host:  # the printer may be starting, and will probe for its services next
                     self._claims.pause(claim, now + YIELD_S)
                 elif set(theirs) <= set(ours):  # our own probe, or what a reflector makes of it
                     continue

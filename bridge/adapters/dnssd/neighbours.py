@@ -77,6 +77,7 @@ class Heard:
     target: Name | None = None  # lower case
     txt: Txt | None = None
     asked_at: float | None = None  # when we last asked for what is missing
+    heard_at: float = 0.0  # when its SRV last came
 
     def __str__(self) -> str:
         parts = [f"{self.source} has {wire.shown(self.name)}"]
@@ -113,7 +114,7 @@ class Instances:
             port, target = wire.srv_of(record.rdata)
             if heard.target not in (None, target.lower()):  # the name has changed hands
                 heard.txt, heard.since = None, now
-            heard.port, heard.target = port, target.lower()
+            heard.port, heard.target, heard.heard_at = port, target.lower(), now
         else:
             heard.txt = Txt.of(record.rdata)
         return heard
@@ -151,7 +152,7 @@ class Neighbours:
     def clues(self, heard: Heard, now: float) -> list[bytes]:
         if heard.txt is None:
             return []
-        places = (heard.target or b"", _packed(heard.source), *self.addresses(heard.target, now))
+        places = (heard.target or b"", packed(heard.source), *self.addresses(heard.target, now))
         return [heard.txt.uuid, *(place + heard.txt.path for place in places)]
 
     def judge(self, heard: Heard, identity: Identity, now: float) -> Verdict:
@@ -160,7 +161,7 @@ class Neighbours:
         if identity.uuid and heard.txt.uuid == identity.uuid:
             return Verdict.SAME
         # A UUID can be missing, or differ between protocols, so another one settles nothing.
-        on_its_host = self._on_its_host(heard, identity, now)
+        on_its_host = self.is_on_host(heard, identity, now)
         if heard.port is None or on_its_host is None:
             return Verdict.UNKNOWN
         if not on_its_host:
@@ -169,23 +170,25 @@ class Neighbours:
 
     def is_relayed(self, heard: Heard, identity: Identity, now: float) -> bool | None:
         """Whether a printer's advert came from another machine; None if the source is not one to tell by."""
-        source = _packed(heard.source)
+        source = packed(heard.source)
         known = (*identity.addresses, *self.addresses(heard.target, now))
         if is_link_local(heard.source) or all(len(each) != len(source) for each in known):
             return None
         return source not in known
 
-    def _on_its_host(self, heard: Heard, identity: Identity, now: float) -> bool | None:
+    def is_on_host(self, heard: Heard, identity: Identity, now: float) -> bool | None:
+        """Tell whether an instance's SRV points to a printer's host; None if too little has been heard."""
         addresses = self.addresses(heard.target, now)
         if heard.target in identity.hosts or any(each in identity.addresses for each in addresses):
             return True
         if any(len(theirs) == len(ours) for theirs in addresses for ours in identity.addresses):
             return False
         # Any other source may be a reflector's, and a bridge's own address says nothing of its printers.
-        return True if _packed(heard.source) in identity.addresses and not (heard.txt and heard.txt.mark) else None
+        return True if packed(heard.source) in identity.addresses and not (heard.txt and heard.txt.mark) else None
 
 
-def _packed(source: str) -> bytes:
+def packed(source: str) -> bytes:
+    """Give an IP address as it stands in an A or AAAA record; empty for any other text."""
     address = address_of(source)
     return address.packed if address else b""
 

@@ -9,7 +9,7 @@ a set (8.2.1) and record by record, which is how Avahi compares. Between bridges
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.claims import Claim
 from bridge.adapters.dnssd.wire import ANY, TXT, Question, Record
-from bridge.adapters.dnssd.zone import EMPTY_TXT, OTHER_TTL_S
+from bridge.adapters.dnssd.zone import EMPTY_TXT, OTHER_TTL_S, is_holder
 from bridge.mapping.dnssd import MARK_KEY
 
 _FIRST = b"!"  # shorter than any pair; not empty, because Avahi drops empty strings before it compares
@@ -30,9 +30,7 @@ def outranks(mark: bytes, other: bytes) -> bool:
 
 def probe_for(claim: Claim, mark: bytes) -> tuple[list[Question], list[Record]]:
     """Asks for multicast answers: a unicast one would reach only one of the daemons that share the port (15.1)."""
-    *services, holder = claim.names
-    proposed = [Record(name, TXT, OTHER_TTL_S, token(mark)) for name in services]
-    proposed.append(Record(holder, TXT, OTHER_TTL_S, EMPTY_TXT))  # a real holder has this, and an SRV besides
-    if claim.advert.host_is_ours:
-        proposed += [record._replace(unique=False) for record in claim.address_records]
+    # A real holder has the empty TXT, and an SRV besides.
+    proposed = [Record(name, TXT, OTHER_TTL_S, EMPTY_TXT if is_holder(name) else token(mark)) for name in claim.names]
+    proposed += [record._replace(unique=False) for record in claim.address_records if record.unique]
     return [Question(name, ANY) for name in dict.fromkeys(record.name for record in proposed)], proposed

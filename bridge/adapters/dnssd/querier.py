@@ -7,17 +7,16 @@ from collections.abc import Iterable
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.answers import PORT
-from bridge.adapters.dnssd.cache import MAX_INSTANCES, Author, Cache, Instance, next_look
+from bridge.adapters.dnssd.cache import MAX_INSTANCES, Author, Cache, Instance, is_listing, next_look
 from bridge.adapters.dnssd.probes import is_token
 from bridge.adapters.dnssd.reading import Reader
-from bridge.adapters.dnssd.rules import HEADER_OCTETS, MAX_MTU_OCTETS
+from bridge.adapters.dnssd.rules import packet_limit
 from bridge.adapters.dnssd.soundings import is_sounding, origin_of
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Name, Question, Record
-from bridge.adapters.dnssd.zone import IPP_TYPES
+from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
 from bridge.net.limits import Bucket, Rate
 from bridge.net.links import Link
 from bridge.net.sockets import Datagram, Peer
-from bridge.record.uri import is_mdns_name
 from bridge.sync.contracts import Echo, ListenContext, Lost, Newcomer
 
 FIRST_BROWSE_S = (0.02, 0.12)  # RFC 6762 5.2
@@ -27,6 +26,7 @@ EXTRA_BROWSE_GAP_S = 10.0  # at least, before a browse that only refreshes a PTR
 MAX_INQUIRY_GAP_S = 60.0  # between questions for a missing record; a printer that has woken is found this soon
 GATHER_S = 0.1  # a question waits for others to share its packet
 NEWCOMER_GAP_S = 1.0
+PATIENT_INQUIRIES = 2  # unanswered ones, which take three seconds; then an incomplete advert is reported
 LOOKS_PER_TURN = 128  # instances, and as many hosts; then the loop has other work to do
 QUESTIONS_PER_TURN = 512
 MAX_WAITING_QUESTIONS = 4 * MAX_INSTANCES  # of each kind: two records of two services
@@ -75,7 +75,7 @@ class Querier:
         self._context = context
         self._chance = chance
         self._mark = context.owner.mark.encode()
-        self._limit = min(link.mtu, MAX_MTU_OCTETS) - HEADER_OCTETS  # RFC 6762 17
+        self._limit = packet_limit(link)
         self._cache = Cache(self._mark, context.counters)
         self._reader = Reader(context.table)
         self._inquiries, self._refreshes = _Questions(INQUIRY_RATE), _Questions(REFRESH_RATE)
@@ -86,11 +86,9 @@ class Querier:
 
     def receive(self, payload: bytes, peer: Peer, now: float) -> None:
         """Takes a packet that was multicast, and so is from this link whatever its source (RFC 6762 11)."""
-        try:
-            message = wire.decode(payload)
-        except wire.WireError:
+        message = wire.salvage(payload)
+        if message.fault:
             self._context.counters["malformed"] += 1
-            return
         if not message.is_standard or peer.port != PORT:  # 18.3, 18.11, 6
             return
         if not message.is_response:  # 7.1: its known answers are not to be cached
@@ -142,7 +140,7 @@ class Querier:
         host = self._cache.hosts[name]
         addresses = host.addresses.values()
         for held in addresses:
-            if held.take_refresh(now) and any(self._cache.instances[label].told for label, _ in host.services):
+            if held.take_refresh(now) and any(self._cache.instances[label].is_usable for label, _ in host.services):
                 self._refreshes.put(name, A if len(held.rdata) == 4 else AAAA, now)
         self._cache.hosts_due.no_later_than(name, next_look(addresses))
 
@@ -152,6 +150,7 @@ class Querier:
         settled = now >= instance.settles_at
         if settled:
             instance.settles_at = math.inf
+        if settled or (now >= instance.inquires_at and instance.inquiries == PATIENT_INQUIRIES):
             self._tell(label, instance)
         if settled or now >= instance.inquires_at:
             self._inquire(instance, now)
@@ -161,6 +160,8 @@ class Querier:
 
     def _tell(self, label: bytes, instance: Instance) -> None:
         before, adverts = instance.told, self._reader.read(label, instance, self._cache.hosts)
+        if not (adverts or instance.was_usable) and (before or instance.inquiries >= PATIENT_INQUIRIES):
+            adverts = self._reader.read_incomplete(instance)
         self._cache.note_told(label, adverts)
         for gone in before[len(adverts) :]:
             self._context.tell(Lost(gone.key))
@@ -183,19 +184,19 @@ class Querier:
             yield from ((service.name, kind) for kind in (SRV, TXT) if kind not in service.records)
             host = service.host
             # Until the TXT has come, it may be a bridge's advert, whose addresses are of no use.
-            if host and TXT in service.records and not self._cache.hosts[host].addresses and _is_local(host):
+            if host and TXT in service.records and not self._cache.hosts[host].addresses:
                 yield from ((host, A), (host, AAAA))
 
     def _refresh(self, instance: Instance, now: float) -> None:
         for service in instance.services.values():
-            wanted = instance.told and service.author is not Author.US and service.port != 0
+            wanted = instance.is_usable and service.author is not Author.US and service.port != 0
             for kind, held in service.records.items():
                 if not held.take_refresh(now) or not wanted:
                     continue
-                if kind == PTR:
-                    self._extra_browse_at = max(now, self._browsed_at + EXTRA_BROWSE_GAP_S)
-                else:
+                if isinstance(kind, int) and kind != PTR:
                     self._refreshes.put(service.name, kind, now)
+                else:
+                    self._extra_browse_at = max(now, self._browsed_at + EXTRA_BROWSE_GAP_S)
 
     def _browse(self, now: float) -> list[bytes]:
         self._browsed_at, self._extra_browse_at = now, math.inf
@@ -203,7 +204,7 @@ class Querier:
             self._browse_at, self._browse_gap = now + self._browse_gap, min(2 * self._browse_gap, MAX_BROWSE_GAP_S)
         payloads = []
         writer = wire.Writer(self._limit)
-        for kind in IPP_TYPES:
+        for kind in (*IPP_TYPES, *IPP_SUBTYPES):
             writer.ask(Question(kind, PTR))
         for record in self._known_answers(now):
             if not writer.add(wire.ANSWERS, record):  # RFC 6762 7.2
@@ -215,10 +216,7 @@ class Querier:
     def _known_answers(self, now: float) -> Iterable[Record]:
         for instance in self._cache.instances.values():
             for kind, service in instance.services.items():
-                held = service.records.get(PTR)
-                if held and not held.leaving and held.expires - now > held.ttl / 2:  # 7.1
-                    yield Record(kind, PTR, math.ceil(held.expires - now), held.rdata)
-
-
-def _is_local(host: Name) -> bool:
-    return is_mdns_name(wire.shown(host))
+                for key, held in service.records.items():
+                    if is_listing(key) and not held.leaving and held.expires - now > held.ttl / 2:  # 7.1
+                        listing = kind if isinstance(key, int) else key
+                        yield Record(listing, PTR, math.ceil(held.expires - now), held.rdata)

@@ -1,23 +1,27 @@
 """What the records under one instance name say of a printer."""
 
 import ipaddress
+import re
 import struct
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.cache import Author, Host, Instance, Service
-from bridge.adapters.dnssd.wire import LOC, TXT, Name
-from bridge.adapters.dnssd.zone import IPP_TYPES
+from bridge.adapters.dnssd.wire import LOC, SRV, TXT, Name
+from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
 from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
 from bridge.mapping.table import Table
 from bridge.record.geo import Point
 from bridge.record.text import clean_name, decode
-from bridge.record.uri import UriError, parse_uri
+from bridge.record.uri import MAX_URI_OCTETS, UriError, bracketed, is_link_local, parse_uri
 from bridge.sync.contracts import Heard
 
 _SCHEMES = dict(sorted(zip(IPP_TYPES, SERVICE_TYPES, strict=True), key=lambda pair: pair[1]))  # ipp first
+
+_HOST_LABEL = re.compile(rb"[A-Za-z0-9_-]+")
 
 # RFC 1876 2
 _LOC = struct.Struct("!4B3I")
@@ -31,6 +35,7 @@ class Reader:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._path_key = table.name_in("txt", "uri").lower()
+        self._login_prefixes = tuple(f"{key.name.lower()}=".encode() for key in table.rows["auth"].targets["txt"])
 
     def read(self, label: bytes, instance: Instance, hosts: Mapping[Name, Host]) -> tuple[Heard, ...]:
         """Nothing until a service is complete; two adverts only if the services of one name are on different hosts."""
@@ -39,16 +44,14 @@ class Reader:
         services = {scheme: each for scheme, each in services.items() if TXT in each.records and each.port != 0}
         by_host: dict[Name, dict[str, Service]] = {}
         for scheme, service in services.items():
-            if service.host and hosts[service.host].addresses and (uri := self._uri(scheme, service.host, service)):
+            addresses = _addresses(hosts[service.host]) if service.host else ()
+            if service.host and addresses and (uri := self._uri(scheme, _uri_host(service.host, addresses), service)):
                 by_host.setdefault(service.host, {})[uri] = service
         adverts = [
             Heard(
                 key=f"{key}/ipps" if place else key,
                 uris=tuple(by_uri),
-                addresses=tuple(
-                    str(ipaddress.ip_address(each))
-                    for each in sorted(hosts[host].addresses, key=lambda packed: (len(packed), packed))
-                ),
+                addresses=_addresses(hosts[host]),
                 senders=tuple(sorted({sender for each in by_uri.values() for sender in each.senders})),
                 facts=self._facts(list(by_uri.values())),
             )
@@ -59,13 +62,21 @@ class Reader:
             mark = clean_name(decode(wire.pairs_of(bridged[0].records[TXT].rdata).get(MARK_KEY.encode(), b""))[0])
             uuid = self._facts(bridged).get("uuid")
             return (Heard(key=key, facts={"uuid": uuid} if uuid else {}, mark=mark or "?"),)
+        if not adverts and any(service.host and hosts[service.host].addresses for service in services.values()):
+            problem = f"its rp key makes a URI of over {MAX_URI_OCTETS} octets; give the queue a shorter name"
+            return (_unusable(next(iter(services.values())), problem),)
         return tuple(adverts)
 
-    def _uri(self, scheme: str, target: Name, service: Service) -> str | None:
+    def read_incomplete(self, instance: Instance) -> tuple[Heard, ...]:
+        """Say what a printer's advert lacks, once asking for it has not helped. Nothing if it has no SRV any more."""
+        for service in instance.services.values():
+            if service.host and SRV in service.records:
+                lack = "TXT record" if TXT not in service.records else f"address for {wire.shown(service.host)}"
+                return (_unusable(service, f"its advert has no {lack}; list the printer as a [[printer]]"),)
+        return ()
+
+    def _uri(self, scheme: str, host: str, service: Service) -> str | None:
         """None if no URI can say it."""
-        host = decode(b".".join(wire.strings_of(target)))[0]
-        if any(each in host for each in "/?#@:[]"):
-            return None
         resource = wire.pairs_of(service.records[TXT].rdata).get(self._path_key.encode())
         path = "" if resource is None else "/" + quote(resource.removeprefix(b"/"), safe="/%:@!$&'()*+,;=?")
         try:
@@ -74,11 +85,37 @@ class Reader:
             return None
 
     def _facts(self, services: list[Service]) -> dict[str, Any]:
-        strings = (each for service in services for each in wire.strings_of(service.records[TXT].rdata))
+        strings, *others = (wire.strings_of(service.records[TXT].rdata) for service in services)
+        # A login that only the second scheme wants must not be taken for the whole printer's.
+        strings += (pair for other in others for pair in other if not pair.lower().startswith(self._login_prefixes))
         facts = read_advert(wire.split(services[0].name)[0], strings, self._table)
         if places := [place for each in services if LOC in each.records if (place := _place(each.records[LOC].rdata))]:
             facts["geo"] = str(places[0])
+        listings = {key for service in services for key in service.records}
+        if subtypes := {subtype for listing, (subtype, _) in IPP_SUBTYPES.items() if listing in listings}:
+            facts["advertised_subtypes"] = tuple(sorted(subtypes))
         return facts
+
+
+def _addresses(host: Host) -> tuple[str, ...]:
+    ipv4_first = sorted(host.addresses, key=lambda packed: (len(packed), packed))
+    return tuple(str(ipaddress.ip_address(packed)) for packed in ipv4_first)
+
+
+def _uri_host(target: Name, addresses: tuple[str, ...]) -> str:
+    """Give the SRV target as the host of a URI, or an address if it is no host name, like "Front Office.local"."""
+    labels = wire.strings_of(target)
+    if labels and all(map(_HOST_LABEL.fullmatch, labels)):
+        with suppress(UriError):
+            return bracketed(parse_uri(b".".join(labels).decode()).host)
+    return bracketed(min(addresses, key=is_link_local))
+
+
+def _unusable(service: Service, problem: str) -> Heard:
+    label = wire.split(service.name)[0]
+    return Heard(
+        key=quote(label.lower(), safe=" "), facts={"dns_sd_name": clean_name(decode(label)[0])}, problem=problem
+    )
 
 
 def _place(rdata: bytes) -> Point | None:

@@ -1,6 +1,7 @@
 """Runs the multicast DNS rules on a link's sockets and the event loop's clock."""
 
 import asyncio
+import math
 import random
 
 from bridge.adapters.dnssd.advert import DnssdAdvert
@@ -8,7 +9,7 @@ from bridge.adapters.dnssd.answers import PORT
 from bridge.adapters.dnssd.rules import Rules
 from bridge.net.alarm import Alarm
 from bridge.net.links import Link
-from bridge.net.pacing import Pacer
+from bridge.net.pacing import SLOW_LINK, Pacer
 from bridge.net.sockets import Group, LinkSockets, Peer
 from bridge.sync.contracts import LinkContext, Responder
 
@@ -24,7 +25,7 @@ class _MdnsResponder:
     def __init__(self, link: Link, context: LinkContext) -> None:
         self._loop = asyncio.get_running_loop()
         self._sockets = LinkSockets(link, MDNS, self._receive, context.counters)
-        self._pacer = Pacer(self._sockets.send, context.counters)
+        self._pacer = Pacer(self._sockets.send, context.counters, None if link.loopback else SLOW_LINK)
         self._rules = Rules(link, self._sockets.versions, context, random.Random())
         self._alarm = Alarm(self._next_due, self._work)
 
@@ -44,11 +45,12 @@ class _MdnsResponder:
     async def close(self, goodbye: bool) -> None:
         self._alarm.close()
         try:
-            while goodbye and (datagrams := self._rules.leave(self._loop.time())):
-                self._pacer.put(datagrams)
+            while goodbye:
+                self._pacer.put(self._rules.leave(self._loop.time()))
                 await self._pacer.drain()
-            if goodbye:
-                await self._pacer.drain()
+                if self._rules.next_goodbye_at == math.inf:
+                    break
+                await asyncio.sleep(self._rules.next_goodbye_at - self._loop.time())
         finally:
             self._pacer.close()
             self._sockets.close()

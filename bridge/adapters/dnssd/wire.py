@@ -16,7 +16,7 @@ MAX_NAME_OCTETS = 256  # RFC 6762 appendix C, with the final zero
 MAX_LABEL_OCTETS = 63
 MAX_POINTERS = 32  # in one name; an encoder needs at most one for each label, and real names have few
 
-A, CNAME, PTR, TXT, AAAA, LOC, SRV, NSEC, ANY = 1, 5, 12, 16, 28, 29, 33, 47, 255
+A, CNAME, PTR, TXT, AAAA, LOC, SRV, OPT, NSEC, ANY = 1, 5, 12, 16, 28, 29, 33, 41, 47, 255
 QUERY, RESPONSE, TRUNCATED = 0, 0x8400, 0x0200  # flags; a response is always authoritative (18.4)
 QUESTIONS, ANSWERS, AUTHORITIES, ADDITIONALS = range(4)
 
@@ -29,6 +29,9 @@ _RECORD = struct.Struct("!HHIH")
 _SRV = struct.Struct("!3H")
 _NAME_AT = {PTR: 0, CNAME: 0, NSEC: 0, SRV: _SRV.size}  # where the rdata holds a name
 _FIXED_SIZE = {A: 4, AAAA: 16}
+
+HEADER_OCTETS, RECORD_OCTETS = _HEADER.size, _RECORD.size  # the second is what stands between a name and its rdata
+OPT_OCTETS = 1 + _RECORD.size
 
 Name: TypeAlias = bytes
 
@@ -60,6 +63,8 @@ class Message(NamedTuple):
     answers: list[Record]
     authorities: list[Record]
     additionals: list[Record]
+    edns_octets: int | None = None  # the largest reply that its sender takes, if it says so (RFC 6891 6.2.3)
+    fault: str | None = None  # what was wrong with it, if it was read by `salvage`
 
     @property
     def is_response(self) -> bool:
@@ -136,20 +141,30 @@ def nsec_rdata(name: Name, types: Iterable[int]) -> bytes:
 
 def decode(data: bytes) -> Message:
     """Raises `WireError`, and nothing else, unless the message is sound; a spoilt NSEC record is passed over."""
-    if len(data) > MAX_MESSAGE_OCTETS:
-        raise WireError(f"the message is longer than {MAX_MESSAGE_OCTETS} octets")
+    message = salvage(data)
+    if message.fault:
+        raise WireError(message.fault)
+    return message
+
+
+def salvage(data: bytes) -> Message:
+    """Read as much of a message as is sound, as Avahi does, since firmware miscounts records or spoils one."""
+    identifier = flags = 0
+    edns_octets = fault = None
+    questions = []
+    sections: tuple[list[Record], list[Record], list[Record]] = ([], [], [])
     try:
+        if len(data) > MAX_MESSAGE_OCTETS:
+            raise WireError(f"the message is longer than {MAX_MESSAGE_OCTETS} octets")
         identifier, flags, asked, *counts = _HEADER.unpack_from(data)
         at = _HEADER.size
         suffixes: dict[int, Name] = {}
-        questions = []
         for _ in range(asked):
             name, at = _read_name(data, at, suffixes)
             kind, rclass = _QUESTION.unpack_from(data, at)
             at += _QUESTION.size
             if rclass & ~_TOP_BIT in (_IN, ANY):
                 questions.append(Question(name, kind, rclass >= _TOP_BIT))
-        sections: tuple[list[Record], list[Record], list[Record]] = ([], [], [])
         for section, count in zip(sections, counts, strict=True):
             for _ in range(count):
                 name, at = _read_name(data, at, suffixes)
@@ -157,18 +172,24 @@ def decode(data: bytes) -> Message:
                 at += _RECORD.size + size
                 if at > len(data):
                     raise WireError("a record runs past the end of the message")
-                if rclass & ~_TOP_BIT != _IN:
+                if kind == OPT:
+                    edns_octets = rclass
+                if kind == OPT or rclass & ~_TOP_BIT != _IN:
                     continue
                 try:
                     rdata = _read_rdata(data, kind, at - size, at, suffixes)
-                except (WireError, IndexError):
-                    if kind == NSEC:  # RFC 6762 6.1; reflectors are known to spoil its compressed name
-                        continue
-                    raise
-                section.append(Record(name, kind, ttl, rdata, rclass >= _TOP_BIT))
-    except (IndexError, struct.error):
-        raise WireError("the message is cut short") from None
-    return Message(identifier, flags, questions, *sections)
+                except (WireError, IndexError) as error:
+                    if kind != NSEC:  # RFC 6762 6.1; reflectors are known to spoil its compressed name
+                        fault = fault or _fault_of(error)
+                else:
+                    section.append(Record(name, kind, ttl, rdata, rclass >= _TOP_BIT))
+    except (WireError, IndexError, struct.error) as error:
+        fault = fault or _fault_of(error)
+    return Message(identifier, flags, questions, *sections, edns_octets, fault)
+
+
+def _fault_of(error: Exception) -> str:
+    return str(error) if isinstance(error, WireError) else "the message is cut short"
 
 
 def _read_rdata(data: bytes, kind: int, start: int, end: int, suffixes: dict[int, Name]) -> bytes:
@@ -237,6 +258,11 @@ class Writer:
         body += _RECORD.pack(kind, _IN | _TOP_BIT if unique else _IN, ttl, len(rdata))
         body += rdata
         return self._keep(section, start)
+
+    def add_opt(self, largest_message: int) -> None:
+        """End the message with an EDNS record (RFC 6891 6.1.2), for which the limit must have left `OPT_OCTETS`."""
+        self._body += b"\0" + _RECORD.pack(OPT, largest_message, 0, 0)
+        self._counts[ADDITIONALS] += 1
 
     def finish(self, flags: int, identifier: int = 0) -> bytes:
         _HEADER.pack_into(self._body, 0, identifier, flags, *self._counts)

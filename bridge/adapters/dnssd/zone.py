@@ -7,8 +7,8 @@ from functools import lru_cache
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import DnssdAdvert
 from bridge.adapters.dnssd.wire import AAAA, ANY, LOC, NSEC, PTR, SRV, TXT, A, Name, Question, Record
-from bridge.mapping.dnssd import SERVICE_TYPES
-from bridge.record.uri import address_of, is_mdns_name
+from bridge.mapping.dnssd import SERVICE_TYPES, SUBTYPES
+from bridge.record.uri import address_of
 
 HOST_TTL_S = 120  # RFC 6762 10: for records that hold a host name or an address
 OTHER_TTL_S = 4500
@@ -21,6 +21,12 @@ def _type_name(service_type: str) -> Name:
 
 
 IPP_TYPES = tuple(_type_name(each) for each in SERVICE_TYPES.values())
+# The name of each subtype, with its first label and its service type.
+IPP_SUBTYPES = {
+    _type_name(f"{subtype}._sub.{kind}"): (subtype, _type_name(kind))
+    for kind in SERVICE_TYPES.values()
+    for subtype in SUBTYPES
+}
 HOLDER_TYPE = _type_name("_printer._tcp")  # LPD's, which reserves a name for every print protocol (RFC 6763 8)
 INSTANCE_TYPES = (*IPP_TYPES, HOLDER_TYPE)
 ALL_TYPES = _type_name("_services._dns-sd._udp")
@@ -38,15 +44,20 @@ def records_of(advert: DnssdAdvert) -> tuple[Record, ...]:
         records += _instance(name, wire.srv_rdata(service.port, host), txt, advert.loc)
         records.append(Record(ALL_TYPES, PTR, OTHER_TTL_S, _type_name(service.type)))  # RFC 6763 9
     records += _instance(wire.child(label, HOLDER_TYPE), wire.srv_rdata(0, host), EMPTY_TXT, None)
-    if is_mdns_name(advert.host):
-        # Of the printer's own name we may know only some addresses, so we flush nothing and deny nothing.
-        addresses = [
-            Record(host, A if address.version == 4 else AAAA, HOST_TTL_S, address.packed, advert.host_is_ours)
-            for address in dict.fromkeys(map(address_of, advert.addresses))
-            if address
-        ]
-        records += _with_denial(addresses) if advert.host_is_ours else addresses
+    if not advert.host_is_ours:  # the name is not ours, so its records are shared, and flush nothing
+        addresses = _addresses(host, advert.host_addresses or advert.addresses, unique=False)
+        records += _with_denial(addresses) if advert.host_is_vacant else addresses
+    if advert.our_host:
+        records += _with_denial(_addresses(wire.name_of(advert.our_host), advert.addresses, unique=True))
     return tuple(records)
+
+
+def _addresses(host: Name, addresses: Iterable[str], unique: bool) -> list[Record]:
+    return [
+        Record(host, A if address.version == 4 else AAAA, HOST_TTL_S, address.packed, unique)
+        for address in dict.fromkeys(map(address_of, addresses))
+        if address
+    ]
 
 
 def _instance(name: Name, srv: bytes, txt: bytes, loc: bytes | None) -> list[Record]:
@@ -59,6 +70,11 @@ def _instance(name: Name, srv: bytes, txt: bytes, loc: bytes | None) -> list[Rec
 def _with_denial(records: list[Record]) -> list[Record]:
     name = records[0].name
     return [*records, Record(name, NSEC, HOST_TTL_S, wire.nsec_rdata(name, (each.type for each in records)), True)]
+
+
+def is_holder(name: Name) -> bool:
+    """Tell whether a name is an instance of `_printer._tcp`, which we publish only to reserve an instance name."""
+    return wire.split(name.lower())[1] == HOLDER_TYPE
 
 
 def rejoined(name: Name) -> Name:
@@ -106,8 +122,10 @@ class Zone:
 
     def __init__(self) -> None:
         self._names: dict[Name, dict[bytes, Entry]] = {}  # by lower-case name, then by rdata
+        self.generation = 0  # rises at every change
 
     def add(self, records: Iterable[Record]) -> None:
+        self.generation += 1
         for record in records:
             entries = self._names.setdefault(record.name.lower(), {})
             if record.rdata not in entries:
@@ -115,6 +133,7 @@ class Zone:
             entries[record.rdata].users += 1
 
     def remove(self, records: Iterable[Record]) -> None:
+        self.generation += 1
         for record in records:
             entries = self._names[record.name.lower()]
             entries[record.rdata].users -= 1

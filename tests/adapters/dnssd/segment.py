@@ -66,7 +66,7 @@ class Sent:
 class Station:
     """One bridge on the segment."""
 
-    def __init__(self, segment, owner, versions, allow_networks):
+    def __init__(self, segment, owner, versions, allow_networks, mtu):
         self.segment = segment
         self.owner = owner
         self.peer = Peer(f"192.0.2.{len(segment.stations) + 1}", 5353)
@@ -74,7 +74,7 @@ class Station:
         self.sent = []
         context = LinkContext(owner, self.outcomes.append, allow_networks)
         self.counters = context.counters
-        link = Link("e0", 2, (ip_interface(f"{self.peer.address}/24"), ip_interface("fe80::1/64")))
+        link = Link("e0", 2, (ip_interface(f"{self.peer.address}/24"), ip_interface("fe80::1/64")), mtu)
         self.rules = Rules(link, versions, context, random.Random(len(segment.stations)))
 
     @property
@@ -105,8 +105,8 @@ class Segment:
         self.stations = []
         self.owned = []  # what another responder answers for
 
-    def bridge(self, owner=OWNER, versions=(4,), allow_networks=()):
-        self.stations.append(Station(self, owner, versions, allow_networks))
+    def bridge(self, owner=OWNER, versions=(4,), allow_networks=(), mtu=1500):
+        self.stations.append(Station(self, owner, versions, allow_networks, mtu))
         return self.stations[-1]
 
     def published(self, name="Lab", **changes):

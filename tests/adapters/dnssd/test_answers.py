@@ -1,5 +1,7 @@
 from ipaddress import ip_network
 
+import dns.flags
+import dns.message
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -174,16 +176,26 @@ def test_a_legacy_query_gets_a_conventional_reply(segment):
     segment.run(1)
     (sent,) = bridge.take()
     assert (sent.peer, sent.message.id, sent.message.questions) == (RESOLVER, 77, [Question(IPP, PTR)])
-    assert types(sent.records) == [PTR, SRV, TXT, A, NSEC]
+    assert types(sent.records) == [PTR, A, SRV, TXT, NSEC]
     assert {(each.ttl, each.unique) for each in sent.records} == {(10, False)}
 
 
-def test_a_legacy_reply_is_one_packet_that_says_when_it_was_cut(segment):
+@pytest.mark.parametrize(("edns", "limit"), [(None, 512), (100, 512), (1232, 1232), (4096, 1452)])
+def test_a_legacy_reply_is_one_packet_of_the_size_that_the_resolver_takes(segment, edns, limit):
     bridge = crowded(segment, 100)
-    segment.ask(IPP, PTR, RESOLVER)
+    query = dns.message.make_query("_ipp._tcp.local", "PTR", use_edns=0 if edns else False, payload=edns)
+    segment.inject(query.to_wire(), RESOLVER)
     (sent,) = bridge.take()
-    assert sent.message.flags & wire.TRUNCATED
-    assert len(sent.payload) <= 1452
+    reply = dns.message.from_wire(sent.payload)
+    assert query.is_response(reply) and reply.flags & dns.flags.TC
+    assert reply.edns == query.edns
+    assert limit - 30 < len(sent.payload) <= limit
+
+
+def test_a_legacy_reply_with_no_room_for_the_txt_still_has_the_srv_with_its_address(segment):
+    bridge = segment.published(location="x" * 250)
+    segment.ask(IPP, PTR, RESOLVER)
+    assert types(bridge.answered()) == [PTR, A, SRV]
 
 
 def test_no_unicast_goes_to_a_source_off_the_link(segment):
@@ -221,18 +233,6 @@ def test_replies_that_wait_are_bounded(segment):
     for n in range(answers.MAX_WAITING_REPLIES + 1):
         bridge.rules.receive(query, 4, Peer(f"192.0.2.{7 + n % 2}", 5353), segment.now)
     assert bridge.counters["dropped"] == 1
-
-
-@pytest.mark.parametrize(("count", "bare"), [(24, False), (25, True), (1200, True)])
-def test_a_large_browse_is_whole_within_the_mtu_and_without_additionals(segment, count, bare):
-    bridge = crowded(segment, count)
-    segment.ask(IPP, PTR)
-    segment.run(1)
-    sent = bridge.take()
-    records = [each for one in sent for each in one.records]
-    assert types(records).count(PTR) == len({each.rdata for each in records if each.type == PTR}) == count
-    assert types(records).count(TXT) == (0 if bare else count)
-    assert max(len(each.payload) for each in sent) <= 1452
 
 
 def test_an_answer_that_was_waiting_is_not_sent_after_the_goodbye(segment):

@@ -2,10 +2,10 @@ import math
 
 import pytest
 
-from bridge.adapters.dnssd.wire import ANY, LOC, NSEC, PTR, SRV, TXT, A, Question, name_of
+from bridge.adapters.dnssd.wire import ANY, LOC, PTR, SRV, TXT, A, Question, name_of
 from bridge.sync.contracts import Outcome, Standing
 from tests.adapters.dnssd.samples import ADDRESS, fleet
-from tests.adapters.dnssd.segment import HOST, instance, service
+from tests.adapters.dnssd.segment import HOST, address, instance, service
 
 
 def goodbyes(records):
@@ -70,7 +70,7 @@ def test_what_an_update_loses_gets_a_goodbye_first(segment):
     first, *later = bridge.take()
     lost = [(name_of("_universal._sub._ipp._tcp.local"), PTR, 0), (instance(), LOC, 0)]
     assert [each[:3] for each in first.records] == lost
-    assert [goodbyes(each.records) for each in later] == [[], []]
+    assert [goodbyes(each.records) for each in later if goodbyes(each.records)] == [first.records[:1]] * 2
 
 
 def test_at_most_ten_updates_a_minute_are_announced_and_the_last_is_not_lost(segment):
@@ -102,9 +102,25 @@ def test_withdrawing_says_goodbye_to_what_was_announced_and_to_nothing_else(segm
     bridge.rules.withdraw("never published")
     segment.run(5)
     segment.ask(instance(), SRV)
-    records = bridge.answered()
-    assert sorted(each.type for each in goodbyes(records)) == [A, *[PTR] * 4, TXT, TXT, SRV, SRV]
-    assert goodbyes(records) == records
+    first, *repeats = bridge.responses()
+    assert sorted(each.type for each in first.records) == [A, *[PTR] * 4, TXT, TXT, SRV, SRV]
+    assert [sorted(each.type for each in repeat.records) for repeat in repeats] == [[*[PTR] * 3, SRV, SRV]] * 2
+    assert [repeat.at - first.at for repeat in repeats] == [0.5, 1]
+    assert all(goodbyes(sent.records) == sent.records for sent in (first, *repeats))
+
+
+@pytest.mark.parametrize("who", ["we", "the printer"])
+def test_no_goodbye_is_repeated_once_the_name_is_advertised_again(segment, who):
+    bridge = segment.published()
+    bridge.rules.withdraw("p1")
+    segment.run(0)
+    bridge.publish(uris=(f"ipp://{ADDRESS}:8631/ipp/print",))
+    if who == "the printer":
+        segment.respond(service())
+    bridge.take()
+    segment.run(5)
+    lives = [sent.records[0].ttl > 0 for sent in bridge.responses()]
+    assert lives == ([False, True, True] if who == "we" else [])
 
 
 def test_leaving_says_goodbye_for_every_printer(segment):
@@ -132,30 +148,13 @@ def test_two_of_our_printers_cannot_have_one_name_but_can_swap_theirs(segment):
     assert bridge.standings[2:] == ["published"] * 3
 
 
-def test_a_target_outside_local_is_published_without_addresses(segment):
+def test_a_target_outside_local_has_its_address_too_and_is_not_probed_for(segment):
     bridge = segment.bridge()
     bridge.publish(hosts=("printer.example.org",))
     segment.run(5)
     sent = bridge.take()
-    assert {each.type for one in sent for each in one.records + one.message.authorities} == {PTR, SRV, TXT}
-    assert b"\x07printer\x07example\x03org\0" in sent[-1].payload
-
-
-def test_the_printers_own_host_name_is_answered_for_but_never_claimed(segment):
-    bridge, host = segment.bridge(), name_of("acme.local")
-    bridge.publish(hosts=("acme.local",))
-    bridge.publish("Fax", id="p2", hosts=("acme.local",), uuid=None, uris=(f"ipp://{ADDRESS}/fax",))
-    segment.run(5)
-    bridge.rules.withdraw("p2")
-    segment.ask(host, A)
-    segment.ask(host, NSEC)
-    segment.run(5)
-    bridge.rules.withdraw("p1")
-    segment.run(5)
-    sent = bridge.take()
-    assert host not in [each.name for one in sent for each in one.message.questions]
-    at_host = [(each.type, each.ttl, each.unique) for one in sent for each in one.records if each.name == host]
-    assert at_host == [(A, 120, False)] * 3
+    assert {each.type for one in sent for each in one.message.authorities} == {TXT}
+    assert address("printer.example.org", ADDRESS)._replace(unique=False) in sent[-1].records
 
 
 def test_after_fifteen_conflicts_in_ten_seconds_each_attempt_waits_five(segment):

@@ -3,7 +3,7 @@ import pytest
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.contests import INQUIRY_RATE
 from bridge.adapters.dnssd.neighbours import MAX_HEARD
-from bridge.adapters.dnssd.wire import ANY, PTR, SRV, TXT, A, Question, Record, name_of
+from bridge.adapters.dnssd.wire import ANY, PTR, SRV, TXT, Question, Record, name_of
 from bridge.sync.contracts import Owner
 from tests.adapters.dnssd.samples import ADDRESS, UUID
 from tests.adapters.dnssd.segment import HOST, IPP, PRINTER, REFLECTOR, address, instance, service
@@ -132,6 +132,7 @@ def test_a_printer_that_was_heard_before_it_was_published_is_remembered(segment)
 @pytest.mark.parametrize("part", [slice(0, 1), slice(2, 3), slice(0, 2)], ids=["SRV", "holder", "no address"])
 def test_a_probe_that_comes_in_pieces_through_a_reflector_is_not_answered(segment, part):
     bridge, records = segment.published(), service(uuid=None)
+    segment.respond([address("nas.local", "198.51.100.7")])  # a host of another subnet shows the reflector
     for _ in range(3):
         segment.ask(records[part][0].name, ANY, REFLECTOR)
         segment.run(0.05)
@@ -199,11 +200,77 @@ def test_one_of_our_printers_is_not_made_to_rename_itself_for_another(segment):
 
 
 def test_a_probe_for_the_printers_own_host_name_silences_us(segment):
-    bridge = segment.published(hosts=("acme.local",))
-    segment.ask(name_of("acme.local"), A)
+    bridge = segment.published(hosts=("acme.local", "printer-p1.local"))
+    segment.ask(IPP, PTR)
     segment.probe([address("acme.local", "198.51.100.99")])
     segment.run(0.9)
-    assert not bridge.take()
+    assert not bridge.responses()
+
+
+def test_a_probe_with_the_very_srv_that_we_publish_is_the_printers_and_silences_us(segment):
+    bridge = segment.published(hosts=("acme.local", "printer-p1.local"))
+    segment.ask(IPP, PTR)
+    segment.probe(service()[:1], PRINTER)
+    segment.run(0.9)
+    assert not bridge.responses()
+
+
+@pytest.mark.parametrize("at", ["192.0.2.9", "2001:db8::9"])
+@pytest.mark.parametrize("probed", [STRANGER[:1], STRANGER[2:3]], ids=["IPP", "LPD"])
+def test_a_probe_with_only_an_srv_is_defended_if_its_target_is_another_host(segment, probed, at):
+    bridge, segment.owned = segment.published(), [address("other.local", at)]
+    for _ in range(3):
+        segment.probe(probed)
+        segment.run(0.25)
+    assert (probed[0].name, SRV) in [each[:2] for each in bridge.answered()]
+    assert serves(segment, bridge)
+    assert bridge.standings == ["published"]
+
+
+@pytest.mark.parametrize(("at", "source"), [(ADDRESS, REFLECTOR), ("203.0.113.5", REFLECTOR), ("192.0.2.9", PRINTER)])
+def test_a_probe_with_only_an_srv_is_not_answered_if_it_may_be_from_one_of_our_printers(segment, at, source):
+    bridge = segment.published()
+    bridge.publish("Second", id="p2", uuid=OTHER_UUID, addresses=("203.0.113.5",))
+    segment.run(5)
+    bridge.take()
+    for _ in range(3):
+        segment.probe([STRANGER[0], address("other.local", at)], source)
+        segment.run(0.25)
+    assert not bridge.responses()
+
+
+@pytest.mark.parametrize("before_publishing", [True, False])
+def test_silence_within_a_rivals_one_second_limit_wins_no_name(segment, before_publishing):
+    bridge = segment.bridge() if before_publishing else segment.published()
+    segment.respond(STRANGER)
+    bridge.publish()
+    segment.run(1.03)
+    segment.owned = STRANGER
+    segment.run(5)
+    assert not bridge.responses()
+    assert bridge.standings[-1] == "conflict"
+
+
+@pytest.mark.parametrize("how", ["is there first", "probes", "announces"])
+def test_a_printer_that_has_our_name_for_lpd_keeps_that_record_and_we_keep_the_name(segment, how):
+    holder = instance("Lab", "_printer._tcp")
+    lpd = [Record(holder, SRV, 120, wire.srv_rdata(515, name_of("old.local")), True), address("old.local", ADDRESS)]
+    segment.owned = lpd
+    if how == "is there first":
+        bridge = segment.bridge()
+        segment.respond(lpd[1:], PRINTER)
+        bridge.publish()
+    else:
+        segment.owned = []
+        bridge = segment.published()
+        (segment.probe if how == "probes" else segment.respond)(lpd, PRINTER)
+    segment.run(5)
+    bridge.publish(location="Room 9")
+    segment.ask(holder, ANY)
+    segment.run(5)
+    assert holder not in [each.name for each in bridge.answered()]
+    assert set(bridge.standings) == {"published"}
+    assert serves(segment, bridge)
 
 
 @pytest.mark.parametrize(("label", "source"), [("Lab", PRINTER), ("Acme", PRINTER), ("Acme", REFLECTOR)])

@@ -9,7 +9,7 @@ from zeroconf import ServiceStateChange
 
 from bridge.adapters.dnssd import browser, querier, wire
 from bridge.adapters.dnssd.claims import MAX_RIVALS
-from bridge.adapters.dnssd.rules import MAX_MTU_OCTETS, Rules
+from bridge.adapters.dnssd.rules import Rules
 from bridge.adapters.dnssd.wire import PTR, SRV
 from bridge.sync.contracts import LinkContext
 from tests.adapters.dnssd.audience import LINK
@@ -26,7 +26,7 @@ def test_packets_grow_no_larger_on_a_jumbo_link(segment):
     bridge.take()
     segment.ask(IPP, PTR)
     segment.run(1)
-    assert MAX_MTU_OCTETS - 100 < max(len(each.payload) for each in bridge.take()) <= MAX_MTU_OCTETS - 48
+    assert 1500 - 100 < max(len(each.payload) for each in bridge.take()) <= 1500 - 48
 
 
 def test_of_a_printers_other_names_the_oldest_is_forgotten(segment):

@@ -186,9 +186,8 @@ def test_what_is_no_printer_or_no_response_is_passed_over(link):
     link.hear(service(port=0, at=None))
     link.hear(typed(service(), "_ssh._tcp"))
     link.hear(service("Legacy"), Peer(ADDRESS, 40000))
-    link.hear(service("Odd", host="evil/x.local"))
     link.querier.receive(packet(answers=service("Known")), PRINTER, 0)
-    link.querier.receive(packet(wire.RESPONSE, answers=service("Cut"))[:-1], PRINTER, 0)
+    link.querier.receive(packet(wire.RESPONSE, answers=service("Cut"))[:20], PRINTER, 0)
     link.wait(110)
     assert not link.news
     assert not link.asked(*DETAILS)
@@ -292,3 +291,69 @@ def test_a_hosts_probes_are_a_newcomer_once_a_second_and_a_bridges_are_not(link)
     for at in (0, 0.25, 0.5, 1.0):
         link.querier.receive(packet(authorities=host), REFLECTOR, at)
     assert link.news == [Newcomer(), Newcomer()]
+
+
+@pytest.mark.parametrize("label", ["Front Office", "Sam's-Printer", "Laser(2)", "Büro", "a/b", "a.b", "x@y:1"])
+def test_an_advert_whose_target_is_no_host_name_is_followed_by_its_address(link, label):
+    target = wire.child(label.encode(), name_of("local"))
+    srv, txt, *_, at = service()
+    addresses = [address("x.local", "169.254.0.1")._replace(name=target), at._replace(name=target)]
+    heard = link.told([srv._replace(rdata=wire.srv_rdata(631, target)), txt, *addresses])
+    assert (heard.uris, heard.problem) == ((f"ipp://{ADDRESS}/ipp/print",), None)
+
+
+INCOMPLETE = {
+    "has no TXT record": [each for each in service() if each.type != TXT],
+    "has no address for acme.local": service(at=None),
+    "has no address for printer.example.org": service(host="printer.example.org", at=None),
+    "makes a URI of over 1023 octets": service(host=f"{'h' * 61}." * 4 + "local", port=8631, rp="é" * 126),
+}
+
+
+@pytest.mark.parametrize(("problem", "records"), INCOMPLETE.items(), ids=INCOMPLETE)
+def test_an_advert_that_cannot_be_followed_is_reported_once_until_it_is_mended_or_ends(link, problem, records):
+    link.hear(records)
+    link.wait(4)
+    link.hear(records)
+    link.wait(60)
+    (heard,) = link.news
+    assert problem in heard.problem
+    assert (heard.facts, heard.uris) == ({"dns_sd_name": "Lab"}, ())
+    assert link.told(service()).problem is None
+    link.hear(goodbye(service()))
+    link.wait(5)
+    assert not link.news.present
+
+
+def test_a_printer_whose_address_expires_while_it_sleeps_is_lost_and_not_reported(link):
+    key = link.told([each._replace(ttl=120 if each.type == A else 4500) for each in service()]).key
+    link.wait(600)
+    assert link.news[1:] == [Lost(key)]
+
+
+@pytest.mark.parametrize("damage", ["a count too high", "a bad address", "a cut last record"])
+def test_the_sound_records_of_a_damaged_response_count(link, damage):
+    extra = Record(name_of("acme.local"), AAAA, 120, bytes(4 if damage == "a bad address" else 16))
+    data = bytearray(packet(wire.RESPONSE, answers=[*service(), extra]))
+    data[11] += damage == "a count too high"
+    link.querier.receive(bytes(data[:-1] if damage == "a cut last record" else data), PRINTER, link.now)
+    link.wait(1)
+    assert ADDRESS in link.news[0].addresses
+    assert link.context.counters["malformed"] == 1
+
+
+def test_an_adverts_subtypes_are_browsed_for_kept_through_sleep_and_ended_by_their_goodbye(link):
+    universal = Record(name_of("_universal._sub._ipp._tcp.local"), PTR, 4500, instance())
+    assert link.told([*service(), universal]).facts["advertised_subtypes"] == ("_universal",)
+    link.wait(300)
+    assert universal.name in [each.name for _, each in link.asked(PTR)]
+    assert universal.name in [each.name for _, message in link.sent for each in message.answers]
+    assert link.told(service()).facts["advertised_subtypes"] == ("_universal",)
+    link.hear(goodbye([universal]))
+    link.wait(2)
+    assert "advertised_subtypes" not in link.told([]).facts
+
+
+def test_a_login_that_only_ipps_advertises_is_not_taken_for_the_whole_printers(link):
+    heard = link.told(service() + typed(service(air="username,password", TLS="1.2"), "_ipps._tcp"))
+    assert ("auth" in heard.facts, "auth_info" in heard.facts, heard.facts["tls"]) == (False, False, "1.2")
