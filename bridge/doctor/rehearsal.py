@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from bridge.config.model import Config
+from bridge.doctor.crowding import check_crowding
 from bridge.doctor.filters import check_filters
 from bridge.doctor.findings import Finding, alike, printers
 from bridge.net.links import Link
@@ -15,11 +16,9 @@ from bridge.store.store import Store
 from bridge.sync.contracts import Reading, Source
 from bridge.sync.cycle import Report, sync_once
 from bridge.sync.directories import Options
-from bridge.sync.placement import NotMeant, place
+from bridge.sync.placement import NotMeant, place_on_link
 from bridge.sync.setup import Setup, on_link
 from bridge.sync.status import outlets_of
-
-MAX_CHOICE = 100  # printers on one link; nobody finds theirs in a longer list
 
 _TRY_WRITING = {
     "ldap": "bridge.adapters.ldap.access:try_adding_service",
@@ -104,33 +103,20 @@ def _check_printers(sources: list[_Watched], report: Report) -> Iterator[Finding
 
 
 def _check_outlets(setup: Setup, report: Report, links: Mapping[str, Link]) -> Iterator[Finding]:
-    cycle, publisher = report.cycle, setup.publisher(None)
+    cycle, publisher = report.cycle, report.cycle.publisher
     for outlet in outlets_of(setup.links, links):
         if outlet.interface not in links:
             continue
-        count, withheld = 0, []
+        adverts, withheld = [], []
         for printer in cycle.printers.values():
             try:
-                placed = place(
-                    printer,
-                    outlet.filters,
-                    cycle.attributes,
-                    loopback=outlet.loopback,
-                    where=outlet.place,
-                    site=cycle.store.site,
-                )
-                setup.protocols[outlet.protocol].advert(placed, publisher)
-                count += 1
+                placed = place_on_link(printer, outlet, setup, cycle.attributes, cycle.store.site)
+                adverts.append(setup.protocols[outlet.protocol].advert(placed, publisher))
             except NotMeant:
                 pass
             except Withheld as reason:
                 withheld.append(f"{printer.name}: is withheld from {outlet.place}: {reason}")
-        said = f"{outlet.place}: gets {printers(count)}"
-        if count > MAX_CHOICE:
-            fix = f"give the [[link]] a filter, by location or tag, that leaves {MAX_CHOICE} at most"
-            yield Finding("warning", "link", f"{said}, more than people can choose from; {fix}")
-        else:
-            yield Finding("ok", "link", said)
+        yield check_crowding(outlet.place, links[outlet.interface], adverts)
         yield from alike("warning", "printer", withheld)
 
 

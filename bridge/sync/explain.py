@@ -8,7 +8,7 @@ from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
 from bridge.record.uri import is_loopback
 from bridge.sync.contracts import Standing
-from bridge.sync.placement import place
+from bridge.sync.placement import place, place_on_link
 from bridge.sync.setup import Setup
 from bridge.sync.status import Snapshot, outlets_of
 
@@ -38,9 +38,7 @@ def verdicts(
     publisher = setup.publisher(None)
     for outlet in status.outlets if status.serving else outlets_of(setup.links, {}):
         try:
-            published = place(
-                printer, outlet.filters, attributes, loopback=outlet.loopback, where=outlet.place, site=site
-            )
+            published = place_on_link(printer, outlet, setup, attributes, site)
             notes = () if brief else setup.protocols[outlet.protocol].advert(published, publisher).notes
         except Withheld as reason:
             yield Verdict(outlet.place, Standing.WITHHELD, str(reason))

@@ -11,7 +11,7 @@ from bridge.sync.channel import Channel, Update, Withdrawal
 from bridge.sync.contracts import Advert, Outcome, Standing
 from bridge.sync.cycle import Cycle
 from bridge.sync.health import cause_of
-from bridge.sync.placement import NotMeant, place
+from bridge.sync.placement import NotMeant, place_on_link
 from bridge.sync.rivals import Reflectors, Rivals
 from bridge.sync.status import LinkOutlet
 
@@ -96,7 +96,8 @@ class Outlets:
             advert = self._advert(outlet, printer, built)
         except NotMeant:
             outlet.exceptions.pop(printer_id, None)
-            goodbye = not (printer and self._is_ours(printer) and outlet.plan.place in printer.sources)
+            knows_itself = self._cycle.setup.protocols[outlet.plan.protocol].settles_rivals  # whether one is owed
+            goodbye = knows_itself or not (printer and self._was_found_at(outlet, printer))
         except Exception as error:
             goodbye = not isinstance(error, _StandBy)
             reason = str(error) if isinstance(error, Withheld) else cause_of(error, printer_id)
@@ -120,6 +121,9 @@ class Outlets:
     def _is_ours(self, printer: Printer) -> bool:
         return printer.site == self._cycle.store.site
 
+    def _was_found_at(self, outlet: Outlet, printer: Printer) -> bool:
+        return self._is_ours(printer) and outlet.plan.place in printer.sources
+
     def _rival(self, outlet: Outlet, printer: Printer) -> str | None:
         plan = outlet.plan
         reflector = self.reflectors.against(printer, plan.protocol, plan.interface) if self._is_ours(printer) else None
@@ -127,9 +131,7 @@ class Outlets:
 
     def _advert(self, outlet: Outlet, printer: Printer, built: dict[tuple[str, bool], Advert]) -> Advert:
         plan, cycle = outlet.plan, self._cycle
-        printer = place(
-            printer, plan.filters, cycle.attributes, loopback=plan.loopback, where=plan.place, site=cycle.store.site
-        )
+        printer = place_on_link(printer, plan, cycle.setup, cycle.attributes, cycle.store.site)
         if not self._is_ours(printer) and (reason := cycle.guests.against(printer)):
             raise Withheld(reason)
         if reason := self._rival(outlet, printer):
@@ -149,5 +151,7 @@ class Outlets:
             cycle.fleet.give_up_name(outcome.printer_id, outcome.name, f"in {name}{detail}")
             cycle.guests.give_up_name(outcome.printer_id, outcome.name)
         elif outcome.standing is not Standing.WAITING and before != outlet.exceptions.get(outcome.printer_id):
-            level = logging.INFO if outcome.standing is Standing.PUBLISHED else logging.WARNING
-            log.log(level, "%s: %s in %s%s", cycle.printers[outcome.printer_id].name, outcome.standing, name, detail)
+            printer = cycle.printers[outcome.printer_id]
+            is_usual = outcome.standing is Standing.STANDBY and self._was_found_at(outlet, printer)
+            level = logging.INFO if outcome.standing is Standing.PUBLISHED or is_usual else logging.WARNING
+            log.log(level, "%s: %s in %s%s", printer.name, outcome.standing, name, detail)

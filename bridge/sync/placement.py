@@ -7,6 +7,8 @@ from bridge.record.errors import Withheld
 from bridge.record.printer import Printer, Status
 from bridge.record.reach import as_published
 from bridge.record.views import names_site, passes
+from bridge.sync.setup import Setup
+from bridge.sync.status import LinkOutlet
 
 
 class NotMeant(Withheld):
@@ -41,3 +43,15 @@ def place(
     if not any(passes(printer, condition, attributes) for condition in filters):
         raise NotMeant(f"it does not match the filter {' or '.join(map(str, filters))}")
     return as_published(printer, loopback=loopback)
+
+
+def place_on_link(
+    printer: Printer, outlet: LinkOutlet, setup: Setup, attributes: Callable[[str], Attributes], site: str
+) -> Printer:
+    """Give the printer as one protocol publishes it on one link of `site`. Raises `Withheld`.
+
+    A printer is left out on the link where it was found, unless the responder there can tell by itself whether the
+    printer is advertising. Such a responder stands by, and takes over while the printer is asleep or off.
+    """
+    found_at = "" if setup.protocols[outlet.protocol].settles_rivals else outlet.place
+    return place(printer, outlet.filters, attributes, loopback=outlet.loopback, where=found_at, site=site)

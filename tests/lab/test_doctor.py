@@ -6,7 +6,7 @@ import sys
 from bridge.adapters.ldap import connection
 from bridge.adapters.ldap.access import try_adding_service
 from bridge.adapters.ldap.settings import LdapSection
-from bridge.doctor.rehearsal import MAX_CHOICE
+from bridge.doctor.crowding import MAX_CHOICE
 from tests.fakes.site import listed, table
 from tests.lab.rig import avahi
 from tests.lab.rig.capture import Capture

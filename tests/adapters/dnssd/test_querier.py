@@ -12,6 +12,7 @@ from bridge.adapters.dnssd.soundings import sounding
 from bridge.adapters.dnssd.wire import AAAA, LOC, NSEC, PTR, SRV, TXT, A, Record, name_of
 from bridge.adapters.dnssd.zone import records_of
 from bridge.net.sockets import Peer
+from bridge.record import uri
 from bridge.sync.contracts import Echo, LinkContext, Lost, Newcomer, Owner
 from tests.adapters.dnssd.audience import LINK, Audience
 from tests.adapters.dnssd.samples import ADDRESS, OWNER, UUID, advert
@@ -306,7 +307,6 @@ INCOMPLETE = {
     "has no TXT record": [each for each in service() if each.type != TXT],
     "has no address for acme.local": service(at=None),
     "has no address for printer.example.org": service(host="printer.example.org", at=None),
-    "makes a URI of over 1023 octets": service(host=f"{'h' * 61}." * 4 + "local", port=8631, rp="é" * 126),
 }
 
 
@@ -357,3 +357,8 @@ def test_an_adverts_subtypes_are_browsed_for_kept_through_sleep_and_ended_by_the
 def test_a_login_that_only_ipps_advertises_is_not_taken_for_the_whole_printers(link):
     heard = link.told(service() + typed(service(air="username,password", TLS="1.2"), "_ipps._tcp"))
     assert ("auth" in heard.facts, "auth_info" in heard.facts, heard.facts["tls"]) == (False, False, "1.2")
+
+
+def test_an_advert_whose_uri_would_be_too_long_is_reported(link, monkeypatch):
+    monkeypatch.setattr(uri, "MAX_URI_OCTETS", 100)
+    assert "its rp key makes a URI of over" in link.told(service(rp="too-long/" * 12)).problem
