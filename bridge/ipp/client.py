@@ -1,21 +1,33 @@
 """Asks printers what they are, in whichever way each one will answer."""
 
-import asyncio
+from contextlib import suppress
+from dataclasses import replace
 from typing import Self
 
-from bridge.ipp.codec import IppDecodeError, Message, decode, encode
+from bridge.ipp.codec import Group, GroupTag, IppDecodeError, Message, decode, encode
 from bridge.ipp.dialects import ESSENTIAL, IDENTIFYING, Dialect, ladder
 from bridge.ipp.plain import printer_attributes
 from bridge.ipp.recall import Recall
 from bridge.ipp.statuses import FIRST_IPP_ERROR, http_failure, ipp_failure
-from bridge.ipp.target import Access, Description, Fault, IppError, Target
-from bridge.ipp.tls import speaks_tls
+from bridge.ipp.target import (
+    UPGRADE_SUFFIX,
+    Access,
+    Description,
+    Fault,
+    IppError,
+    NoPrinter,
+    RedirectedToTls,
+    Target,
+    Unreachable,
+    UpgradeDeclined,
+)
+from bridge.ipp.timeouts import Budget
 from bridge.ipp.transport import Reply, Transport, Upload
 
 __all__ = ["Access", "Description", "IppClient", "IppError", "Target"]
 
 USUAL_PATHS = ("/ipp/print", "/ipp/printer", "/ipp", "/ipp/port1", "/")  # IPP Everywhere's, then older firmware's
-MAX_TIMEOUTS = 3  # how many time-outs' worth one `describe` may last, when each of its requests fails slowly
+MAX_TIMEOUTS = 4  # how many time-outs' worth one `describe` may last, when each of its requests fails slowly
 
 _ENVELOPE = ("attributes-charset", "attributes-natural-language")
 
@@ -24,99 +36,126 @@ class IppClient:
     """An async context manager. Calls may run concurrently, and none leaves a connection open.
 
     `timeout` is the seconds allowed for one request, from connecting to the last octet. Failures raise `IppError`.
+    With `may_sleep`, the first request of a call gets `WAKE_TIMEOUTS` times as long once its connection is accepted.
     """
 
     def __init__(self, timeout: float = 10) -> None:
         self._timeout = timeout
         self._recall = Recall()
+        self._transport = Transport(timeout)
 
     async def __aenter__(self) -> Self:
-        self._transport = Transport(self._timeout)
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self._transport.close()
 
-    async def describe(self, target: Target) -> Description:
+    async def describe(self, target: Target, may_sleep: bool = True) -> Description:
         """All the printer's attributes, trying plainer requests, TLS and (for a bare host) the usual paths."""
         if not target.uri.path and target.access.tls == "verify":
             target = target.over_tls()
-        deadline_s = MAX_TIMEOUTS * self._timeout
-        try:
-            async with asyncio.timeout(deadline_s):
-                return await self._search(target)
-        except TimeoutError:
-            raise IppError(f"no usable answer within {deadline_s:g} s of trying; check the printer") from None
+        budget = Budget(MAX_TIMEOUTS * self._timeout, may_sleep)
+        if target.upgrades:
+            with suppress(UpgradeDeclined):  # its TLS settings have changed since
+                return await self._search(target, budget)
+        return await self._search(target.with_upgrade(False), budget)
 
     async def confirm(self, target: Target) -> Description:
         """A few identifying attributes, from one request (and its login) to exactly this URI, address and name."""
-        return await self._ask(target.at(target.uri.path or "/"), ladder(target.dialect)[0], IDENTIFYING)
+        return await self._ask(target.at(target.uri.path or "/"), ladder(target.dialect)[0], Budget(), IDENTIFYING)
 
-    async def send(self, target: Target, message: Message, upload: Upload | None = None) -> Message:
+    async def send(
+        self, target: Target, message: Message, upload: Upload | None = None, may_sleep: bool = False
+    ) -> Message:
         """The response to any operation, whatever its IPP status.
 
         The request is repeated only when the printer has turned it away unread, for a login or for TLS.
         """
-        target = target.at(target.uri.path or "/")
+        target, budget = target.at(target.uri.path or "/"), Budget(may_sleep=may_sleep)
         try:
-            return _decoded(await self._post(target, message, upload))
+            return _decoded(await self._post(target, message, budget, upload))
         except IppError as failure:
-            if failure.fault is not Fault.NEEDS_TLS or target.uri.secure:
+            if failure.fault is not Fault.NEEDS_TLS or target.encrypted:
                 raise
-            return _decoded(await self._post(target.over_tls(), message, upload))
+            demand = failure
+        failures: list[IppError] = []
+        for secure in _ways_to_tls(target, demand):
+            try:
+                return _decoded(await self._post(secure, message, budget, upload))
+            except Unreachable as failure:
+                failures.append(failure)
+        raise _unmet(demand, failures)
 
     async def get(self, target: Target, modified_since: str | None = None) -> Reply:
         """A file at `target.uri`, such as a message catalog, whatever the HTTP status. No redirect is followed."""
         headers = {"If-Modified-Since": modified_since} if modified_since else {}
-        return await self._transport.request(target, "GET", headers, b"")
+        # The file may be on another port than IPP, where the printer need not offer an upgrade.
+        reply = await self._transport.request(target.with_upgrade(False), "GET", headers, b"")
+        if reply.status == 426 and target.upgrades:
+            return await self._transport.request(target, "GET", headers, b"")
+        return reply
 
-    async def _search(self, target: Target) -> Description:
-        """Tries each path in each dialect, for as long as the failures leave hope; moves to TLS at most once."""
-        failures: list[IppError] = []
-        may_have_tls = not target.uri.secure
+    async def _search(self, target: Target, budget: Budget) -> Description:
+        """Try each path in each dialect while the failures leave hope, and move to TLS if they call for it."""
+        failures: list[tuple[str, IppError]] = []  # each with its path
+        may_have_tls = not target.encrypted
         for path in [target.uri.path] if target.uri.path else USUAL_PATHS:
             for dialect in ladder(target.dialect):
                 try:
-                    return await self._ask(target.at(path), dialect)
-                except IppError as failure:
-                    if failure.not_found and target.uri.path:
-                        raise  # the server's last word on this path, whatever it made of other dialects
-                    failures.append(failure)
-                fault = failures[-1].fault
-                if may_have_tls and fault in (Fault.NEEDS_TLS, Fault.DROPPED):
-                    if fault is Fault.NEEDS_TLS or await speaks_tls(target, self._timeout):
-                        return await self._search_over_tls(target, failures)
+                    return await self._ask(target.at(path), dialect, budget)
+                except IppError as error:
+                    failure = error
+                if isinstance(failure, RedirectedToTls):
+                    try:
+                        return await self._search_over_tls(target.at(path), failure, budget)
+                    except IppError as error:
+                        if error.login:  # a rejected password is not tried again
+                            raise
+                        failures.append((path, error))  # a web server may redirect just the paths that it lacks
+                        break
+                if failure.fault is Fault.NEEDS_TLS and not target.encrypted:
+                    return await self._search_over_tls(target, failure, budget)
+                if failure.fault is Fault.DROPPED and may_have_tls:
+                    if await self._transport.speaks_tls(target, budget):
+                        return await self._search(target.over_tls(), budget)
                     may_have_tls = False
-                if fault in (Fault.FINAL, Fault.NEEDS_TLS):
-                    raise failures[-1] if failures[-1].refused else _most_telling(failures[::-1])
-                if fault is Fault.PATH:
+                if failure.not_found and target.uri.path:
+                    raise failure  # the server's last word on this path, whatever it made of other dialects
+                if failure.fault in (Fault.FINAL, Fault.NEEDS_TLS):
+                    raise _most_telling([failure, *(earlier for _, earlier in failures if earlier.refused)])
+                failures.append((path, failure))
+                if failure.fault is Fault.PATH:
                     break
-        if may_have_tls and not target.uri.path and await speaks_tls(target, self._timeout):
-            return await self._search_over_tls(target, failures)
-        best = _most_telling(failures)
-        if target.uri.path or best.refused or best.fault is not Fault.PATH:
-            raise best
-        raise IppError(f"no printer at the usual paths ({', '.join(USUAL_PATHS)}); give its full URI")
+        summary = _summary(target, failures)
+        if may_have_tls and not target.uri.path and await self._transport.speaks_tls(target, budget):
+            try:
+                return await self._search(target.over_tls(), budget)
+            except IppError as error:
+                if error.refused or isinstance(summary, NoPrinter):
+                    raise
+        raise summary
 
-    async def _search_over_tls(self, target: Target, failures: list[IppError]) -> Description:
-        try:
-            return await self._search(target.over_tls())
-        except IppError as failure:
-            if failure.refused or failure.fault is Fault.PATH:
-                raise
-            if failures[-1].fault is Fault.NEEDS_TLS:
-                raise IppError(f"it requires TLS, but over TLS: {failure}", True, login=failures[-1].login) from None
-            raise _most_telling([failure, *failures]) from None
+    async def _search_over_tls(self, target: Target, demand: IppError, budget: Budget) -> Description:
+        """Search in each way of meeting a printer's demand for TLS, until it answers or refuses."""
+        failures: list[IppError] = []
+        for secure in _ways_to_tls(target, demand):
+            try:
+                return await self._search(secure, budget)
+            except IppError as failure:
+                if failure.refused or failure.not_found:
+                    raise
+                failures.append(failure)
+        raise _unmet(demand, failures)
 
-    async def _ask(self, target: Target, dialect: Dialect, only: tuple[str, ...] = ()) -> Description:
-        reply = await self._post(target, dialect.request(target, only))
+    async def _ask(self, target: Target, dialect: Dialect, budget: Budget, only: tuple[str, ...] = ()) -> Description:
+        reply = await self._post(target, dialect.request(target, only), budget)
         notes: tuple[str, ...] = ()
         succeeded = int.from_bytes(reply.body[2:4]) < FIRST_IPP_ERROR
         if not succeeded or (attributes := self._recall.attributes(reply.body)) is None:
             response = _decoded(reply)
             if not succeeded:
                 raise ipp_failure(response)
-            attributes, notes = printer_attributes(response)
+            attributes, notes = printer_attributes(_regrouped(response))
         if not any(values for name, values in attributes.items() if name not in _ENVELOPE):
             raise IppError("it answers with no attributes; check the path, or update its firmware", True, Fault.DIALECT)
         if dialect.requested == ESSENTIAL and not only:
@@ -125,11 +164,15 @@ class IppClient:
             notes += ("the password was sent unencrypted; turn on TLS or Digest on the printer",)
         peer = reply.peer
         certificate, tls_version, names = (peer.certificate, peer.version, peer.names) if peer else (None, None, ())
-        return Description(target.uri, attributes, notes, dialect.name, certificate, tls_version, names, reply.login)
+        dialect_name = dialect.name + (UPGRADE_SUFFIX if target.upgrades else "")
+        return Description(target.uri, attributes, notes, dialect_name, certificate, tls_version, names, reply.login)
 
-    async def _post(self, target: Target, message: Message, upload: Upload | None = None) -> Reply:
-        headers = {"Content-Type": "application/ipp"}
-        reply = await self._transport.request(target, "POST", headers, encode(message), upload)
+    async def _post(self, target: Target, message: Message, budget: Budget, upload: Upload | None = None) -> Reply:
+        try:
+            body = encode(message)
+        except ValueError as error:
+            raise IppError(f"the request cannot be written in IPP ({error}); check what it is made from") from None
+        reply = await self._transport.request(target, "POST", {"Content-Type": "application/ipp"}, body, upload, budget)
         if reply.status != 200:
             raise http_failure(target, reply)
         return reply
@@ -142,6 +185,49 @@ def _decoded(reply: Reply) -> Message:
         if "application/ipp" not in reply.headers.get("Content-Type", "").lower():
             raise IppError("its answer is not IPP; check the port and the path", fault=Fault.PATH) from None
         raise IppError(f"its answer is unreadable: {error}; update its firmware", True, Fault.DIALECT) from None
+
+
+def _regrouped(response: Message) -> Message:
+    """Move a printer's attributes into the printer group if that is empty. libcups finds them in any group."""
+    strays = response.attributes(GroupTag.JOB) | response.attributes(GroupTag.OPERATION)
+    if response.attributes(GroupTag.PRINTER) or strays.keys().isdisjoint(IDENTIFYING):
+        return response
+    attributes = {name: values for name, values in strays.items() if name not in (*_ENVELOPE, "status-message")}
+    return replace(response, groups=(Group(GroupTag.PRINTER, attributes),))
+
+
+def _ways_to_tls(target: Target, demand: IppError) -> list[Target]:
+    """List the targets that may meet a demand for TLS, best first. Clients follow no redirect, and few upgrade."""
+    if isinstance(demand, RedirectedToTls):
+        return list(dict.fromkeys([replace(target, uri=demand.location), target.over_tls()]))
+    return [target.over_tls(), target.with_upgrade()]
+
+
+def _unmet(demand: IppError, failures: list[IppError]) -> IppError:
+    """Word a demand for TLS together with why it could not be met."""
+    failure = next((failure for failure in failures if failure.fault is Fault.PATH), failures[0])
+    is_empty = failure.fault is Fault.PATH or isinstance(failure, NoPrinter)  # TLS works, and has no printer
+    message = f"{_cause(demand)}, but over TLS: {failure}"
+    return IppError(message, not is_empty, Fault.PATH if is_empty else Fault.FINAL, login=demand.login)
+
+
+def _summary(target: Target, failures: list[tuple[str, IppError]]) -> IppError:
+    """Make one error of those at each path. It repeats the first that says more than that nothing is there."""
+    telling = [(path, failure) for path, failure in failures if not isinstance(failure, NoPrinter)]
+    best = _most_telling([failure for _, failure in telling or failures])
+    if target.uri.path or best.refused or best.fault is not Fault.PATH:
+        return best
+    message = f"no printer at the usual paths ({', '.join(USUAL_PATHS)})"
+    not_found = any(failure.not_found for _, failure in failures)
+    if not telling:
+        return NoPrinter(f"{message}; give its full URI", not_found=not_found)
+    path, failure = telling[0]
+    return IppError(f"{message}, and at {path} {_cause(failure)}; give its full URI", not_found=not_found)
+
+
+def _cause(failure: IppError) -> str:
+    """Return an error's message without its remedy."""
+    return str(failure).rsplit("; ", 1)[0]
 
 
 def _most_telling(failures: list[IppError]) -> IppError:

@@ -138,8 +138,10 @@ def decode(raw: bytes) -> Message:
 def _read_groups(raw: bytes) -> tuple[Group, ...]:
     """One flat loop, because every poll spends its time here. Running off the end raises IndexError."""
     groups: list[Group] = []
-    # Whatever has no place (a duplicate, a value before any name or group) goes into a container that nobody keeps.
+    # Whatever has no place (a duplicate, a value before any name) goes into a container that nobody keeps.
     attributes: Tagged = {}
+    if raw[_HEADER.size] >= _FIRST_VALUE_TAG:  # the first group's tag is missing, which libcups lets pass
+        groups.append(Group(GroupTag.OPERATION, attributes))
     values: list[Value] = []
     enclosing: list[tuple[Tagged, list[Value]]] = []
     at = _HEADER.size
@@ -185,6 +187,33 @@ def _read_groups(raw: bytes) -> tuple[Group, ...]:
     raise IppDecodeError(f"the message has more than the limit of {MAX_FIELDS} fields")
 
 
+class EndFinder:
+    """Finds the end of one message while it arrives, going over each field only once."""
+
+    def __init__(self) -> None:
+        self._at = _HEADER.size
+
+    def is_in(self, raw: bytes | bytearray) -> bool:
+        """Tell whether `raw`, which is all that has come so far, holds the end tag."""
+        at = self._at
+        try:
+            while (tag := raw[at]) != _END_OF_ATTRIBUTES:
+                if tag < _FIRST_VALUE_TAG:
+                    at += 1
+                    continue
+                name_end = at + 3 + (raw[at + 1] << 8 | raw[at + 2])
+                at = name_end + 2 + (raw[name_end] << 8 | raw[name_end + 1])
+        except IndexError:
+            self._at = at
+            return False
+        return True
+
+
+def _read_out_of_band(octets: bytes) -> str | None:
+    """Read a value that should be empty. Brother's firmware puts text there, and libcups takes it as text."""
+    return octets.partition(b"\0")[0].decode() or None
+
+
 def _read_date_time(octets: bytes) -> datetime:
     year, month, day, hour, minute, second, tenths, sign, hours, minutes = _DATE_TIME.unpack(octets)
     offset = timedelta(hours=hours, minutes=minutes)
@@ -203,7 +232,7 @@ def _read_with_language(octets: bytes) -> WithLanguage:
 
 
 _KNOWN_READERS: dict[int, Callable[[bytes], Data]] = {
-    **dict.fromkeys(_OUT_OF_BAND, lambda _: None),
+    **dict.fromkeys(_OUT_OF_BAND, _read_out_of_band),
     **dict.fromkeys(range(0x40, 0x60), bytes.decode),  # the character strings, assigned or not (3.5.2)
     Tag.INTEGER: lambda octets: _INTEGER.unpack(octets)[0],
     Tag.ENUM: lambda octets: _INTEGER.unpack(octets)[0],

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bridge.ipp.codec import GET_PRINTER_ATTRIBUTES, Message, Tag, Tagged, operation_group
-from bridge.ipp.target import Target
+from bridge.ipp.target import UPGRADE_SUFFIX, Target
 
 # Enough to tell one printer from another, and the URL that follows the name by which it is called.
 # Every printer has at least the last two (RFC 8011 5.4).
@@ -74,4 +74,4 @@ DIALECTS = (
 
 def ladder(remembered: str) -> list[Dialect]:
     """Every dialect in the order of trying: the one that worked last time, then the rest from the top."""
-    return sorted(DIALECTS, key=lambda dialect: dialect.name != remembered)
+    return sorted(DIALECTS, key=lambda dialect: dialect.name != remembered.removesuffix(UPGRADE_SUFFIX))

@@ -1,8 +1,12 @@
 """What an HTTP or IPP status other than success means to the administrator, and to the next attempt."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 from bridge.ipp.codec import GroupTag, Message
-from bridge.ipp.target import Fault, IppError, Target, quoted
+from bridge.ipp.target import Fault, IppError, NoPrinter, RedirectedToTls, Target, quoted
 from bridge.ipp.transport import Reply
+from bridge.record.uri import PrinterUri, UriError, avoid_raw_port, parse_uri
 
 FIRST_IPP_ERROR = 0x0100  # lower statuses are successes (RFC 8011 B.1.2)
 
@@ -41,7 +45,10 @@ _OTHERWISE = (_REJECTED, True, Fault.DIALECT)
 def http_failure(target: Target, reply: Reply) -> IppError:
     status = f"HTTP {reply.status}"
     if 300 <= reply.status < 400:
-        place = quoted(reply.headers.get("Location", ""))
+        location = reply.headers.get("Location", "")
+        place = quoted(location)
+        if not target.encrypted and (secure := _own_tls_uri(target, location)):
+            return RedirectedToTls(f"it redirects to {place} ({status}); use ipps://", secure)
         return IppError(
             f"it redirects to {place} ({status}), which is not followed; give the printer's own URI", fault=Fault.PATH
         )
@@ -53,7 +60,7 @@ def http_failure(target: Target, reply: Reply) -> IppError:
             fault=Fault.DIALECT,
         )
     message, refused, fault = _HTTP.get(reply.status, _OTHERWISE)
-    return IppError(message.format(status), refused, fault)
+    return _kind(message)(message.format(status), refused, fault)
 
 
 def ipp_failure(response: Message) -> IppError:
@@ -62,4 +69,18 @@ def ipp_failure(response: Message) -> IppError:
         case [(_, str(words) | (_, str(words))), *_]:  # with or without a language
             status += f", {quoted(words)}"
     message, refused, fault = _IPP.get(response.code, _OTHERWISE)
-    return IppError(message.format(status), refused, fault, not_found=response.code in _NOT_FOUND)
+    return _kind(message)(message.format(status), refused, fault, not_found=response.code in _NOT_FOUND)
+
+
+def _kind(message: str) -> type[IppError]:
+    return NoPrinter if message == _NO_PRINTER else IppError
+
+
+def _own_tls_uri(target: Target, location: str) -> PrinterUri | None:
+    """Return the ipps URI that a Location stands for, if it is https or ipps on the target's own host."""
+    with suppress(UriError):
+        uri = avoid_raw_port(parse_uri(location))
+        own_names = (target.name.lower(), target.uri.host, target.address)
+        if uri.secure and uri.host.partition("%")[0] in (name.partition("%")[0] for name in own_names):
+            return replace(uri, host=target.uri.host, path=uri.path or target.uri.path)
+    return None

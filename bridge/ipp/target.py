@@ -12,6 +12,8 @@ from bridge.record.uri import PrinterUri, bracketed
 
 MAX_QUOTED = 120  # characters of a printer's own words that an error repeats
 
+UPGRADE_SUFFIX = "+upgrade"  # ends the dialect of a printer that has TLS only by HTTP Upgrade; kept in callers' stores
+
 
 @dataclass(frozen=True, slots=True)
 class Access:
@@ -41,6 +43,18 @@ class Target:
     def authority(self) -> str:
         """For the Host header and printer-uri. It always has the port, since 631 is not HTTP's default."""
         return f"{bracketed(self.name)}:{self.uri.port}"
+
+    @property
+    def upgrades(self) -> bool:
+        """Whether each connection starts plain and is upgraded to TLS before the request (RFC 2817)."""
+        return self.dialect.endswith(UPGRADE_SUFFIX) and not self.uri.secure
+
+    @property
+    def encrypted(self) -> bool:
+        return self.uri.secure or self.upgrades
+
+    def with_upgrade(self, wanted: bool = True) -> "Target":
+        return replace(self, dialect=self.dialect.removesuffix(UPGRADE_SUFFIX) + (UPGRADE_SUFFIX if wanted else ""))
 
     def at(self, path: str) -> "Target":
         return replace(self, uri=replace(self.uri, path=path))
@@ -93,6 +107,30 @@ class IppError(BridgeError):
         self.fault = fault
         self.login = login
         self.not_found = not_found
+
+
+class Unreachable(IppError):
+    """The request was not sent, because no connection or no TLS could be had."""
+
+
+class UpgradeDeclined(Unreachable):
+    """The printer answered a request for an upgrade to TLS without making one."""
+
+
+class TimedOut(IppError):
+    """The printer accepted the connection, but gave no whole answer in time."""
+
+
+class NoPrinter(IppError):
+    """The server says no more than that there is nothing at this path."""
+
+
+class RedirectedToTls(IppError):
+    """The printer redirects a plain request to https at its own address, which is its way of requiring TLS."""
+
+    def __init__(self, message: str, location: PrinterUri) -> None:
+        super().__init__(message, refused=True, fault=Fault.NEEDS_TLS)
+        self.location = location
 
 
 class LoginWanted(IppError):

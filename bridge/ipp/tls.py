@@ -1,18 +1,21 @@
 """The three ways of trusting a printer's TLS."""
 
-import asyncio
 import hashlib
+import re
 import ssl
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
 
 from bridge.ipp.certificate import names_in
-from bridge.ipp.target import Access, IppError, Target
+from bridge.ipp.target import Access, IppError, Target, quoted
+from bridge.net.connection import Connection
 
 _OP_LEGACY_SERVER_CONNECT = 0x4  # allows servers older than RFC 5746; `ssl` names it from Python 3.12
 # Debian's Python and python.org's differ in their defaults. The latter's refuse printers that CUPS prints to.
 _CIPHERS = "DEFAULT:@SECLEVEL=2"
+# What `ssl` takes as a server's name. mDNS allows more, and such a printer is asked without SNI.
+_SERVER_NAME = re.compile(r"(?=.{1,253}$)[ -\-/-~]{1,63}(?:\.[ -\-/-~]{1,63})*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,21 +43,20 @@ def context_for(access: Access) -> ssl.SSLContext:
         raise IppError(f"cannot use ca-file {access.ca_file}: {cause}; name a readable PEM file") from None
 
 
+async def start_tls(connection: Connection, target: Target) -> None:
+    """Make the handshake on the terms of the target's `access`. Raises `OSError`, or `IppError` for a bad ca-file."""
+    context = context_for(target.access)
+    name = target.name if _SERVER_NAME.fullmatch(target.name) else None
+    if name is None and context.check_hostname:
+        raise IppError(f"no certificate can bear the name {quoted(target.name)}; use another name, or the address")
+    await connection.start_tls(context, name)
+
+
 async def speaks_tls(target: Target, timeout: float) -> bool:
-    """Whether the target's port completes a handshake of any age. Nothing is sent over the connection."""
-    try:
-        async with asyncio.timeout(timeout):
-            transport, _ = await asyncio.get_running_loop().create_connection(
-                asyncio.Protocol,
-                target.address,
-                target.uri.port,
-                ssl=_trusting(legacy=True),
-                server_hostname=target.name,
-            )
-    except OSError:
-        return False
-    transport.abort()
-    return True
+    """Tell whether the target's port completes a TLS handshake of any age. Nothing is sent after it."""
+    from bridge.ipp.transport import Transport  # which imports this module
+
+    return await Transport(timeout).speaks_tls(target)
 
 
 @cache

@@ -2,15 +2,16 @@
 
 import asyncio
 import socket
+import string
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
-import aiohttp
-
+from bridge.net.http_client import HttpError, ResponseReader, TooLarge, request_head
 from bridge.net.links import Link
+from bridge.net.outgoing import RawPortRefused, turn_at
 from bridge.record.errors import BridgeError
 from bridge.record.uri import Network, UriError, address_of, bracketed, is_link_local, is_mdns_name, parse_uri
 
@@ -19,6 +20,8 @@ FETCH_LIMIT_S = 3.0  # for one document; a single pass listens for five seconds
 LOOKUPS_AT_ONCE = 4  # in the whole process
 LOOKUP_LIMIT_S = 1.5  # for one name, with its wait for a turn
 MAX_ADDRESSES = 8  # of one host
+
+_HEADERS = {"User-Agent": "printer-bridge", "Accept": "*/*", "Connection": "close"}
 
 # A look-up cannot be interrupted, so made-up names must not get at the threads that everything else shares.
 _LOOKUPS = ThreadPoolExecutor(LOOKUPS_AT_ONCE, "advert-lookup")
@@ -61,7 +64,7 @@ async def addresses_of(host: str, look_up: bool = True) -> tuple[str, ...]:
 
 
 class Fetcher:
-    """An HTTP client that is held to one link. It follows no redirect, and unpacks nothing."""
+    """An HTTP client that is held to one link. It follows no redirect."""
 
     def __init__(
         self, link: Link, allow_networks: tuple[Network, ...] = (), counters: Counter[str] | None = None
@@ -70,13 +73,6 @@ class Fetcher:
         self._allow_networks = allow_networks
         self._counters = Counter() if counters is None else counters
         self._turns = asyncio.Semaphore(FETCHES_AT_ONCE)
-        self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(socket_factory=self._socket, force_close=True),
-            cookie_jar=aiohttp.DummyCookieJar(),
-            timeout=aiohttp.ClientTimeout(FETCH_LIMIT_S),
-            auto_decompress=False,
-            skip_auto_headers=["Accept-Encoding"],
-        )
 
     async def fetch(
         self,
@@ -96,31 +92,25 @@ class Fetcher:
         try:
             parts = urlsplit(url)
             port = parts.port or 80
-            # Made anew from what was checked, so that no other reading of the text decides where the request goes.
-            checked = parts._replace(netloc=f"{bracketed(address)}:{port}").geturl()
-            sent = {"Host": f"{bracketed(host)}:{port}", **(headers or {})}
-            method = "GET" if post is None else "POST"
-            async with (
-                self._turns,
-                self._session.request(method, checked, data=post, headers=sent, allow_redirects=False) as response,
-            ):
-                if response.status != 200:
-                    raise Unfetched(f"{url!r} answers {response.status}")
-                await response.content.readexactly(limit + 1)
-        except asyncio.IncompleteReadError as whole:
-            return whole.partial
-        except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError, ValueError) as error:
+            path = quote(parts.path + (f"?{parts.query}" if parts.query else ""), string.punctuation)
+            sent = {"Host": f"{bracketed(host)}:{port}", **_HEADERS, **(headers or {})}
+            sent |= {} if post is None else {"Content-Length": str(len(post))}
+            request = request_head("GET" if post is None else "POST", path, sent) + (post or b"")
+            async with turn_at(address, port) as turn, self._turns, asyncio.timeout(FETCH_LIMIT_S):
+                connection = await turn.connect(self._link.name)
+                await connection.send(request)
+                reader = ResponseReader(connection)
+                head = await reader.head()
+                if head.status != 200:
+                    raise Unfetched(f"{url!r} answers {head.status}")
+                return b"".join([piece async for piece in reader.body(head, limit)])
+        except TooLarge:
+            raise Unfetched(f"{url!r} is over the limit of {limit} octets") from None
+        except RawPortRefused as refusal:
+            self._counters["refused"] += 1
+            raise Unfetched(f"{url!r} is not read: {refusal.strerror}") from None
+        except (HttpError, OSError, ValueError) as error:
             raise Unfetched(f"{url!r} cannot be read: {str(error) or 'no answer in time'}") from None
-        raise Unfetched(f"{url!r} is over the limit of {limit} octets")
 
     async def close(self) -> None:
-        await self._session.close()
-
-    def _socket(self, address: aiohttp.AddrInfoType) -> socket.socket:
-        sock = socket.socket(*address[:3])
-        try:
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, self._link.name.encode())
-        except OSError:
-            sock.close()
-            raise
-        return sock
+        """Do nothing: no connection outlasts its fetch."""

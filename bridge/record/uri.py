@@ -2,13 +2,14 @@
 
 import ipaddress
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from urllib.parse import quote, urlsplit
 
 from bridge.record.errors import BridgeError
 
 IPP_PORT = 631
+RAW_PRINT_PORTS = frozenset({515, 9100, 9101, 9102})  # LPD and AppSocket: a printer prints whatever arrives there
 MAX_URI_OCTETS = 1023  # RFC 8011 5.1.6
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
@@ -63,6 +64,18 @@ def parse_uri(text: str) -> PrinterUri:
     uri = PrinterUri(scheme, host, port or default_port, path)
     _check_length(str(uri))  # percent-encoding makes it longer, and this is the spelling that is kept and read again
     return uri
+
+
+def avoid_raw_port(uri: PrinterUri) -> PrinterUri:
+    """Return the URI, or if it names a raw print port, the one to try in its place: the same at port 631."""
+    if uri.port not in RAW_PRINT_PORTS:
+        return uri
+    return replace(uri, port=IPP_PORT, path="" if uri.path == "/" else uri.path)
+
+
+def raw_port_note(port: int) -> str:
+    """Tell the administrator that a raw print port was replaced."""
+    return f"port {port} is for raw printing and would print our request, so port {IPP_PORT} is tried instead"
 
 
 def _check_length(text: str) -> None:

@@ -1,5 +1,6 @@
 """Follows a sighting to a printer, and asks it."""
 
+import re
 import socket
 import time
 from collections.abc import Iterable, Sequence
@@ -7,18 +8,30 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.ipp.client import Access, Description, IppClient, IppError, Target
+from bridge.ipp.target import Fault, TimedOut
 from bridge.mapping.table import Table
+from bridge.record.attributes import strings
 from bridge.record.dossier import CatalogStamp, Dossier, traits_of
 from bridge.record.errors import BridgeError
 from bridge.record.identity import Traits, is_replaced
 from bridge.record.printer import Facts, Origin
 from bridge.record.sighting import Login, Sighting
-from bridge.record.uri import address_of, is_link_local, is_loopback, parse_uri
+from bridge.record.uri import (
+    RAW_PRINT_PORTS,
+    address_of,
+    avoid_raw_port,
+    is_link_local,
+    is_loopback,
+    parse_uri,
+    raw_port_note,
+)
 from bridge.sync.settings import read_secret
 from bridge.sync.threads import in_thread
 
 MAX_ADDRESSES = 4  # of one printer
 MAX_ATTEMPTS = 4  # pairs of URI and address for one sighting, each of which may cost a time-out
+
+_PORT_IN_URI = re.compile(r"(?:ipps?|https?)://[^/]*:(\d{1,5})(?:/|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +70,8 @@ class Asker:
                 raise
             addresses = route.addresses  # the name server is away, which says nothing about the printer
         access = _access(sighting.login, holder.pin if holder else None)
-        targets = [Target(parse_uri(uri), address, access) for address in addresses for uri in sighting.uris]
+        uris = dict.fromkeys(avoid_raw_port(parse_uri(uri)) for uri in sighting.uris)
+        targets = [Target(uri, address, access) for address in addresses for uri in uris]
         if route and route.addresses[0] in addresses:
             # Now and then the fullest request gets another chance: the firmware may have been updated.
             dialect = route.dialect if route.is_fresh(time.time()) else ""
@@ -65,22 +79,27 @@ class Asker:
             targets = [last, *(each for each in targets if (each.uri, each.address) != (last.uri, last.address))]
         failures: list[tuple[IppError, Target]] = []
         for target in targets[:MAX_ATTEMPTS]:
+            had_time_to_wake = any(isinstance(failure, TimedOut) for failure, _ in failures)
             try:
-                description = await self.client.describe(target)
+                description = await self.client.describe(target, may_sleep=not had_time_to_wake)
             except IppError as failure:
                 failures.append((failure, target))
             else:
                 facts, notes = self.table.from_ipp(description.attributes)
                 target = replace(target, uri=description.uri, dialect=description.dialect)
-                notes = description.notes + notes
+                reported = strings(description.attributes, "printer-uri-supported")
+                notes = description.notes + notes + _raw_port_notes([*sighting.uris, *reported])
                 return Answer(sighting, target, addresses, description, facts, notes, login=description.login)
         cause, target = _most_telling(failures)
+        port_notes = _raw_port_notes(sighting.uris)
         if not (cause.refused and sighting.advert and target.uri.path):
+            if port_notes:
+                cause.args = (f"{port_notes[0]}: {cause}",)
             raise cause
         note = f"it is published from its advert, because it does not answer us: {cause}"
         login = next((failure.login for failure, _ in failures if failure.login), None)
         nothing = Description(target.uri, {}, (), "", None, None)
-        return Answer(sighting, target, addresses, nothing, {}, (note,), str(cause), login=login)
+        return Answer(sighting, target, addresses, nothing, {}, (note, *port_notes), str(cause), login=login)
 
     async def still_answers(self, dossier: Dossier) -> bool:
         """Whether a known printer is still at the address where we last found it."""
@@ -100,16 +119,22 @@ class Asker:
         return traits_of(self.table.from_ipp(description.attributes)[0], description.certificate)
 
 
+def _raw_port_notes(uris: Iterable[str]) -> tuple[str, ...]:
+    ports = {int(match[1]) for match in map(_PORT_IN_URI.match, uris) if match}
+    return tuple(map(raw_port_note, sorted(ports & RAW_PRINT_PORTS)))
+
+
 def _most_telling(failures: list[tuple[IppError, Target]]) -> tuple[IppError, Target]:
-    """Pick the failure to report: a refusal, else an IPP server's not-found, else the first.
+    """Pick the failure to report: a refusal, else an IPP server's not-found, else any answer, else the first.
 
     A refusal counts for nothing if the same server, asked in another way, said that it has no printer at that path.
     """
     missing = {(target.address, target.uri.path) for failure, target in failures if failure.not_found}
 
-    def rank(attempt: tuple[IppError, Target]) -> tuple[bool, bool]:
+    def rank(attempt: tuple[IppError, Target]) -> tuple[bool, bool, bool]:
         failure, target = attempt
-        return failure.refused and (target.address, target.uri.path) not in missing, failure.not_found
+        is_refusal = failure.refused and (target.address, target.uri.path) not in missing
+        return is_refusal, failure.not_found, failure.fault is Fault.PATH
 
     return max(failures, key=rank)
 

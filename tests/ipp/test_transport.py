@@ -1,19 +1,23 @@
 """Peers that are silent, slow, endless or not printers at all."""
 
 import asyncio
+import contextlib
 import gzip
 import socket
 from types import SimpleNamespace
 
 import pytest
 from aiohttp import web
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from bridge.ipp import client as client_module
-from bridge.ipp.client import IppClient
+from bridge.ipp.client import IppClient, IppError
 from bridge.ipp.codec import MAX_MESSAGE_OCTETS
 from bridge.ipp.transport import MAX_HEADER_OCTETS
 from tests.fakes.printer import FakePrinter, RawServer, make_certificate
 from tests.ipp.asking import failure, target
+from tests.ipp.odd_answers import ATTRIBUTES, CASES, Case
 from tests.ipp.wire import field, response
 from tests.waiting import PATIENCE_S, until
 
@@ -43,12 +47,12 @@ def says(start, for_ever=b"", pause_s=0):
         ("ipp", b"", b"HTTP/1.1 100 Continue\r\n\r\n"),
     ],
 )
-async def test_a_silent_or_dripping_printer_costs_one_time_out(scheme, start, for_ever, monkeypatch):
+async def test_a_silent_or_dripping_printer_costs_one_wait(scheme, start, for_ever, monkeypatch):
     monkeypatch.setattr(client_module, "MAX_TIMEOUTS", 1000)
-    async with says(start, for_ever, pause_s=0.02) as server, IppClient(timeout=0.3) as client:
+    async with says(start, for_ever, pause_s=0.02) as server, IppClient(timeout=0.2) as client:
         error = await failure(client.describe(target(server, scheme, path="")))
         await until(lambda: server.closed, "the client to hang up")
-    assert "within 0.3 s" in str(error)
+    assert "within 0.6 s" in str(error)
     assert (error.refused, server.connections) == (False, 1)
 
 
@@ -85,10 +89,29 @@ async def test_an_endless_answer_is_cut_off(client, start, cause):
         await until(lambda: server.closed == server.connections, "the client to hang up")
 
 
+@pytest.mark.parametrize(
+    ("start", "for_ever", "cause"),
+    [
+        (b"", b"HTTP/1.1 100 Continue\r\n\r\n", "headers and chunk sizes are over the limit"),
+        (b"", b"\r\n", "headers and chunk sizes are over the limit"),
+        (OK, b"X: y\r\n", "limit of 1000 headers"),
+        (OK + b"Transfer-Encoding: chunked\r\n\r\n", b"1\r\n\2\r\n", "headers and chunk sizes are over the limit"),
+        (OK + b"Content-Encoding: deflate\r\n\r\n", b"\0\0\0\xff\xff", "larger than the limit"),
+    ],
+)
+async def test_endless_framing_is_cut_off(client, start, for_ever, cause):
+    async with says(start, for_ever * 5000) as server:
+        assert cause in str(await failure(client.confirm(target(server))))
+
+
 async def test_an_answer_may_reach_the_size_limit_but_not_pass_it(client):
-    async with FakePrinter(replay=ANSWER.ljust(MAX_MESSAGE_OCTETS)) as printer:
+    def padded(size):
+        fields = [field(0x42, "printer-name", b"Raw"), *[field(0x30, "printer-name", bytes(30000))] * 69]
+        return response(*fields, field(0x30, "", bytes(size - len(response(*fields)) - 5)))
+
+    async with FakePrinter(replay=padded(MAX_MESSAGE_OCTETS)) as printer:
         assert (await client.describe(target(printer))).attributes == {"printer-name": ["Raw"]}
-        printer.replay += b" "
+        printer.replay = padded(MAX_MESSAGE_OCTETS + 1)
         assert "its answer is larger" in str(await failure(client.describe(target(printer))))
 
 
@@ -97,26 +120,55 @@ async def test_a_header_past_the_limit_is_refused(client):
         assert "not valid HTTP" in str(await failure(client.confirm(target(server))))
 
 
-async def test_a_compressed_answer_is_not_unpacked(client):
-    packed = gzip.compress(ANSWER)
-    async with FakePrinter(quirk=lambda _: web.Response(body=packed, headers={"Content-Encoding": "gzip"})) as printer:
-        assert "compresses" in str(await failure(client.describe(target(printer))))
+@pytest.mark.parametrize(
+    ("coding", "packed", "cause"),
+    [
+        ("gzip", gzip.compress(bytes(10 * MAX_MESSAGE_OCTETS)), "larger than the limit"),
+        ("gzip", b"\x1f not gzip at all", "cannot be unpacked"),
+        ("br", b"\x8b\x02\x80", 'compresses its answer with "br"'),
+    ],
+    ids=["bomb", "damaged", "unknown"],
+)
+async def test_a_compressed_answer_that_is_of_no_use_is_named(client, coding, packed, cause):
+    async with FakePrinter(quirk=lambda _: web.Response(body=packed, headers={"Content-Encoding": coding})) as printer:
+        assert cause in str(await failure(client.describe(target(printer))))
     assert printer.seen[0].headers["Accept-Encoding"] == "identity"
 
 
-@pytest.mark.parametrize(
-    "answer",
-    [
-        OK + b"Connection: keep-alive\r\nContent-Length: %d\r\n\r\n%b" % (len(ANSWER), ANSWER),
-        b"HTTP/1.1 100 Continue\r\n\r\n%bTransfer-Encoding: chunked\r\n\r\n%x\r\n%b\r\n0\r\n\r\n"
-        % (OK, len(ANSWER), ANSWER),
-        b"HTTP/1.0 200 OK\nContent-Type: text/html\nContent-Length: %d\n\n%b" % (len(ANSWER), ANSWER),
-    ],
-)
-async def test_careless_http_is_read_and_the_connection_is_not_kept(client, answer):
-    async with says(answer) as server:
-        assert (await client.describe(target(server))).attributes == {"printer-name": ["Raw"]}
-        await until(lambda: server.closed, "the client to hang up")
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+async def test_an_odd_answer_is_read_if_it_is_whole_and_the_connection_is_not_kept(client, case, tmp_path):
+    async with case.server(tmp_path) as server:
+        asking = client.describe(target(server, case.scheme))
+        if case.we_accept:
+            assert (await asking).attributes.items() >= ATTRIBUTES.items()
+        else:
+            await failure(asking)
+        await until(lambda: server.closed == server.connections, "the client to hang up")
+
+
+@settings(deadline=None)
+@given(st.sampled_from([case.answer for case in CASES if len(case.answer) < 999]), st.integers(0, 300), st.binary())
+def test_a_damaged_answer_raises_nothing_but_an_ipp_error(answer, at, damage):
+    async def run():
+        async with Case("", answer[:at] + damage + answer[at + 1 :]).server(None) as server:
+            with contextlib.suppress(IppError):
+                assert (await IppClient(PATIENCE_S).confirm(target(server))).attributes
+
+    asyncio.run(run())
+
+
+@pytest.mark.parametrize("scheme", ["ipp", "ipps"])
+@pytest.mark.parametrize("name", ["Front Office.local", "Büro(2).local", "a..local", ".local", "x" * 70 + ".local"])
+async def test_any_name_that_mdns_allows_can_be_the_host(client, tmp_path, scheme, name):
+    async with Case("", OK + b"\r\n" + ANSWER, scheme=scheme).server(tmp_path) as server:
+        assert (await client.confirm(target(server, scheme, host=name))).attributes == {"printer-name": ["Raw"]}
+
+
+@pytest.mark.parametrize("keys", [{"host": "a\r\nX: y"}, {"host": "\ud800"}, {"user": "u" * 40000}])
+async def test_a_request_that_cannot_be_written_is_an_ipp_error_and_is_not_sent(client, keys):
+    async with FakePrinter() as printer:
+        assert "request cannot be" in str(await failure(client.describe(target(printer, **keys))))
+    assert printer.requests == 0
 
 
 async def test_a_printer_that_never_ends_tls_does_not_keep_the_socket_open(client, tmp_path, monkeypatch):

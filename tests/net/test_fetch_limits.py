@@ -32,9 +32,10 @@ async def test_a_document_that_does_not_come_in_time_is_given_up(silent, monkeyp
 
 async def test_a_fetch_past_the_limit_waits_for_another_to_end(silent, monkeypatch):
     url, connections = silent
-    opened, open_socket = [], fetch.Fetcher._socket
+    opened, connect = [], socket.socket.connect
     monkeypatch.setattr(fetch, "FETCH_LIMIT_S", PATIENCE_S)
-    monkeypatch.setattr(fetch.Fetcher, "_socket", lambda *given: opened.append(1) or open_socket(*given))
+    monkeypatch.setattr(fetch, "FETCHES_AT_ONCE", 2)  # fewer than one host is allowed
+    monkeypatch.setattr(socket.socket, "connect", lambda self, to: opened.append(to) or connect(self, to))
     fetcher = fetch.Fetcher(LOOPBACK)
     tasks = [asyncio.create_task(fetcher.fetch(url, 100)) for _ in range(fetch.FETCHES_AT_ONCE + 1)]
     await until(lambda: len(connections) >= fetch.FETCHES_AT_ONCE)

@@ -1,5 +1,6 @@
 """Lists a CUPS server's shared queues and classes with CUPS-Get-Printers."""
 
+import logging
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,10 +15,12 @@ from bridge.record.attributes import Attributes
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Facts
 from bridge.record.sighting import Sighting
-from bridge.record.uri import PrinterUri, UriError, is_loopback, parse_uri
+from bridge.record.uri import PrinterUri, UriError, avoid_raw_port, is_loopback, parse_uri, raw_port_note
 from bridge.sync.asking import addresses_of
 from bridge.sync.contracts import Reading, Source, SourceContext
 from bridge.sync.settings import read_secret
+
+log = logging.getLogger(__name__)
 
 CUPS_GET_PRINTERS = 0x4002
 
@@ -65,7 +68,9 @@ class CupsSource(Source):
     async def _list_queues(self) -> tuple[Target, list[Attributes]]:
         """The server as it was reached, and all its queues."""
         section = self.section
-        uri = parse_uri(section.uri)
+        given = parse_uri(section.uri)
+        if (uri := avoid_raw_port(given)) != given:
+            log.warning("%s: %s; correct uri", self.name, raw_port_note(given.port))
         if section.tls == "verify":
             uri = replace(uri, scheme="ipps")
         password = read_secret(section.password_file, section.password_env)
@@ -76,12 +81,12 @@ class CupsSource(Source):
                 (Tag.KEYWORD, name) for name in ("printer-uri-supported", *_CHOOSING, *_DESCRIBING)
             ],
         }
-        failures = []
+        request, failures = Message(CUPS_GET_PRINTERS, (operation_group(asked),)), []
         async with IppClient(self.context.timeout) as client:
             for address in await addresses_of(Sighting(source=self.name, key="", uris=(section.uri,), listed=True)):
                 server = Target(uri, address, access)
                 try:
-                    response = await client.send(server, Message(CUPS_GET_PRINTERS, (operation_group(asked),)))
+                    response = await client.send(server, request, may_sleep=True)
                 except IppError as failure:
                     failures.append(failure)
                 else:

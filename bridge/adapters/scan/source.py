@@ -5,7 +5,7 @@ With a meter, it then asks the addresses that had no open port whether they are 
 
 import asyncio
 import errno
-import socket
+import logging
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -13,10 +13,13 @@ from enum import Enum, auto
 from functools import partial
 
 from bridge.adapters.scan.settings import ScanSection
+from bridge.net.outgoing import turn_at
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
-from bridge.record.uri import IPP_PORT, Address, Network, bracketed, parse_uri
+from bridge.record.uri import IPP_PORT, RAW_PRINT_PORTS, Address, Network, bracketed, parse_uri, raw_port_note
 from bridge.sync.contracts import Meter, Reading, Source, SourceContext
+
+log = logging.getLogger(__name__)
 
 CONNECT_TIMEOUT_S = 1.5  # time for one lost SYN, which is sent again after a second (RFC 6298 2.1)
 MAX_CONNECTIONS = 200  # at one time: enough for the default rate among silent addresses, well under 1,024 open files
@@ -42,11 +45,20 @@ class ScanSource(Source):
         networks, ports = (", ".join(map(str, each)) for each in (self.section.networks, self.section.ports))
         return f"scan of {networks} (port {ports})"
 
+    @property
+    def ports(self) -> list[int]:
+        """The ports to try: those of the section, with 631 in place of any raw print port."""
+        return sorted({IPP_PORT if port in RAW_PRINT_PORTS else port for port in self.section.ports})
+
     async def read(self) -> Reading:
+        for port in sorted(RAW_PRINT_PORTS.intersection(self.section.ports)):
+            log.warning("%s: %s; take it out of ports", self.name, raw_port_note(port))
         sweep = _Sweep(self)
         try:
             await sweep.run()
-        except* OSError as failures:
+        except ExceptionGroup as failures:  # not `except*`, out of which Python 3.11.2 raises only groups
+            if failures.split(OSError)[1]:
+                raise
             raise BridgeError(
                 f"{self.name}: this machine cannot make connections: {failures.exceptions[0]}; "
                 "lower rate, or raise the limit on open files"
@@ -54,7 +66,7 @@ class ScanSource(Source):
         problems = [
             f"{self.name}: this machine has no route to {network}; add one, or correct networks"
             for network, count in sweep.unrouted.items()
-            if count == network.num_addresses * len(self.section.ports)
+            if count == network.num_addresses * len(self.ports)
         ]
         if sweep.meter_failure:
             problems.append(f"{self.name}: SNMP cannot be asked: {sweep.meter_failure}")
@@ -73,12 +85,12 @@ class _Sweep:
         self.meter_failure: BridgeError | None = None
         self._source = source
         self._settled: set[Address] = set()  # open, or without a route
-        passes = len(source.section.ports) + (source.context.meter is not None)
+        passes = len(source.ports) + (source.context.meter is not None)
         self._done, self._total = 0, passes * sum(each.num_addresses for each in source.section.networks)
 
     async def run(self) -> None:
         self._advance(0)
-        ports, meter = self._source.section.ports, self._source.context.meter
+        ports, meter = self._source.ports, self._source.context.meter
         await self._pace(partial(self._knock, *each, port) for port in ports for each in self._addresses())
         if meter is not None:
             self._advance(len(self._settled))
@@ -143,10 +155,8 @@ def open_source(section: ScanSection, context: SourceContext) -> Source:
 async def knock(address: Address, port: int) -> Port:
     """Raises `OSError` if the fault is this machine's, and so says nothing of the address."""
     try:
-        with socket.socket(socket.AF_INET6 if address.version == 6 else socket.AF_INET) as probe:
-            probe.setblocking(False)
-            async with asyncio.timeout(CONNECT_TIMEOUT_S):
-                await asyncio.get_running_loop().sock_connect(probe, (str(address), port))
+        async with turn_at(str(address), port) as turn, asyncio.timeout(CONNECT_TIMEOUT_S):
+            await turn.connect()
     except (TimeoutError, ConnectionError):
         return Port.SHUT
     except OSError as error:
