@@ -30,6 +30,7 @@ USUAL_PATHS = ("/ipp/print", "/ipp/printer", "/ipp", "/ipp/port1", "/")  # IPP E
 MAX_TIMEOUTS = 4  # how many time-outs' worth one `describe` may last, when each of its requests fails slowly
 
 _ENVELOPE = ("attributes-charset", "attributes-natural-language")
+_OPERATIONAL = (*_ENVELOPE, "status-message", "printer-uri", "requesting-user-name", "requested-attributes")
 
 
 class IppClient:
@@ -188,12 +189,14 @@ def _decoded(reply: Reply) -> Message:
 
 
 def _regrouped(response: Message) -> Message:
-    """Move a printer's attributes into the printer group if that is empty. libcups finds them in any group."""
-    strays = response.attributes(GroupTag.JOB) | response.attributes(GroupTag.OPERATION)
-    if response.attributes(GroupTag.PRINTER) or strays.keys().isdisjoint(IDENTIFYING):
-        return response
-    attributes = {name: values for name, values in strays.items() if name not in (*_ENVELOPE, "status-message")}
-    return replace(response, groups=(Group(GroupTag.PRINTER, attributes),))
+    """Move printer attributes that came in another group into the printer group. libcups finds them in any."""
+    misplaced = [
+        Group(GroupTag.PRINTER, {name: values for name, values in group.attributes.items() if name not in _OPERATIONAL})
+        for group in response.groups
+        if group.tag not in (GroupTag.PRINTER, GroupTag.UNSUPPORTED)
+        and any(name.startswith("printer-") and name not in _OPERATIONAL for name in group.attributes)
+    ]
+    return replace(response, groups=(*response.groups, *misplaced))
 
 
 def _ways_to_tls(target: Target, demand: IppError) -> list[Target]:

@@ -122,25 +122,27 @@ class Exchange:
 
     async def _body(self, head: Head, is_ipp: bool) -> bytes:
         """Read a body. Like libcups, stop at the end of an IPP message, whatever HTTP says is still to come."""
-        body, end, length = bytearray(), EndFinder(), head.length
+        body, end = bytearray(), EndFinder()
+        # Most answers are exactly as long as they say, and are spared the search for the end.
+        length = None if "Transfer-Encoding" in head.headers or "Content-Encoding" in head.headers else head.length
         async with aclosing(self._reader.body(head, MAX_MESSAGE_OCTETS)) as pieces:
             async for piece in pieces:
                 if not body:
                     _check_start(head, piece)
                 body += piece
-                # Most answers are exactly as long as they say, and are spared the search.
-                is_exact = len(body) == length and "Transfer-Encoding" not in head.headers
-                if is_ipp and not is_exact and end.is_in(body):
+                if is_ipp and len(body) != length and end.is_in(body):
                     break
         return bytes(body)
 
 
 def _check_start(head: Head, start: bytes) -> None:
     """Refuse a body that is of no use, before reading it all. It is judged by content, as headers are often wrong."""
+    if b"\0" in start[:8]:  # as in the header of every IPP answer to us
+        return
     if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
         raise IppError("it answers with a web page, not IPP; check the port and the path", fault=Fault.PATH)
     coding = head.last("Content-Encoding")
-    if coding.lower() in _UNREAD_CODINGS and start[0] not in (1, 2):  # the major versions of IPP
+    if coding.lower() in _UNREAD_CODINGS and len(start) >= 8:
         raise IppError(
             f"it compresses its answer with {quoted(coding)} though asked not to; turn that off on the server", True
         )

@@ -1,6 +1,6 @@
 """Decides how long a printer is waited for, and when a server that has stopped answering is no longer asked."""
 
-import time
+import asyncio
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -59,7 +59,7 @@ class SilentServers:
         silence = self._servers.pop(_server(target), None) or _Silence()
         if len(silence.paths) <= MAX_CONNECTIONS_PER_PORT:
             silence.paths.add(target.uri.path)
-        silence.last_at, silence.cause = time.monotonic(), str(cause)
+        silence.last_at, silence.cause = _now(), str(cause)
         self._servers[_server(target)] = silence
         if len(self._servers) > MAX_SILENT_SERVERS:
             del self._servers[next(iter(self._servers))]
@@ -69,7 +69,11 @@ class SilentServers:
 
     def _within(self, target: Target, seconds: float) -> _Silence | None:
         silence = self._servers.get(_server(target))
-        return silence if silence and time.monotonic() - silence.last_at < seconds else None
+        return silence if silence and _now() - silence.last_at < seconds else None
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()
 
 
 def _server(target: Target) -> _Server:

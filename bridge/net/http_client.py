@@ -25,8 +25,8 @@ SWITCHING_PROTOCOLS = 101
 _STATUS_LINE = re.compile(rb"HTTP/\s*+[-+]?\d++\.\s*+[-+]?\d++\s*+\+?0*(\d{1,9})")
 _LENGTH = re.compile(r"\s*+([-+]?)0*(\d{1,18})", re.ASCII)
 _CHUNK_SIZE = re.compile(rb"\s*+\+?(?:0[xX])?([0-9a-fA-F]++)")
-_CHUNK_START = re.compile(rb"[\s+0-9a-fA-F]")
-_BINARY_START = re.compile(rb"[\x01-\x08\x0e-\x1f]")  # such as a TLS alert
+_CHUNK_START = re.compile(rb"[\s\0+0-9a-fA-F]")
+_BINARY_START = re.compile(rb"[\x15\x16]\x03|[\x01\x02][\x00-\x02]")  # a TLS record, or IPP without HTTP
 _LINE_BREAK = re.compile(r"[\r\n\0]")
 _GZIP_START, _ZLIB_START = 0x1F, 0x78
 
@@ -96,7 +96,8 @@ class ResponseReader:
             raise NotHttp("it is binary")
         while (line := await self._line()) is not None:
             if match := _STATUS_LINE.match(line):  # even within a head: a 100 may lack its blank line
-                status, headers = int(match[1]), []
+                status = int(match[1])
+                headers = [header for header in headers if header[0].lower() == "content-encoding"]  # as libcups does
             elif status is None:
                 if line and b":" not in line:
                     raise NotHttp("it has no status line")
@@ -115,7 +116,7 @@ class ResponseReader:
         async with aclosing(self._chunks() if await self._is_chunked(head) else self._octets(head.length)) as pieces:
             async for piece in pieces:
                 if not received:
-                    unpacker = _unpacker(head.last("Content-Encoding"), piece[0])
+                    unpacker = _unpacker(head.headers.getall("Content-Encoding", []), piece[0])
                 received += len(piece)
                 if unpacker:
                     try:
@@ -199,10 +200,11 @@ def _add_header(headers: list[tuple[str, str]], line: str) -> None:
         raise NotHttp(f"it has more than the limit of {MAX_HEADERS} headers")
 
 
-def _unpacker(content_encoding: str, first_octet: int) -> "zlib._Decompress | None":
+def _unpacker(codings: list[str], first_octet: int) -> "zlib._Decompress | None":
     """Choose how to unpack a body. Like libcups, take one with an unknown coding, such as "utf-8", as it is."""
-    if "gzip" in content_encoding.lower() and first_octet == _GZIP_START:
+    if first_octet == _GZIP_START:  # with which no text and no IPP message begins
         return zlib.decompressobj(zlib.MAX_WBITS | 16)
-    if content_encoding in ("deflate", "x-deflate"):  # RFC 9110 means zlib's format by it, and libcups the bare stream
+    if any(coding.startswith(("deflate", "x-deflate")) for coding in codings):
+        # RFC 9110 means zlib's format by it, and libcups the bare stream.
         return zlib.decompressobj(zlib.MAX_WBITS if first_octet == _ZLIB_START else -zlib.MAX_WBITS)
     return None

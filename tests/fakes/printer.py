@@ -153,6 +153,8 @@ class FakePrinter(SamplePrinter):
         connection.close()
 
     async def handle(self, request):
+        if request.method == "OPTIONS":  # it has no upgrade to TLS
+            return web.Response(status=405)
         seen = Seen(request.raw_path, dict(request.headers), request.secure, decode(await request.read()))
         self.seen.append(seen)
         response = self._objection(seen, request)

@@ -210,6 +210,9 @@ CASES = [
     Case("gzip", sized(gzip.compress(BODY), b"Content-Encoding: gzip\r\n")),
     Case("x-gzip in chunks", http(CHUNKED, b"Content-Encoding: x-gzip\r\n", body=chunks(body=gzip.compress(BODY)))),
     Case("gzip with no trailer", sized(gzip.compress(BODY)[:-8], b"Content-Encoding: gzip\r\n")),
+    Case(
+        "a coding, and then an empty one", sized(deflated(BODY), b"Content-Encoding: deflate\r\nContent-Encoding:\r\n")
+    ),
     Case("bare deflate", sized(deflated(BODY), b"Content-Encoding: deflate\r\n")),
     Case("x-deflate with no length", http(b"Content-Encoding: x-deflate\r\n", body=deflated(BODY))),
     only_we("zlib's deflate", sized(zlib.compress(BODY), b"Content-Encoding: deflate\r\n")),
@@ -228,6 +231,7 @@ CASES = [
     # The IPP message
     Case("no printer group", sized(HEADER + b"\1" + ENVELOPE + NAME + INFO + b"\3")),
     Case("the job group for the printer's", sized(HEADER + b"\1" + ENVELOPE + b"\2" + NAME + INFO + b"\3")),
+    Case("a group of unknown kind in the middle", sized(ipp(b"\x0b"))),
     Case("no group at all", sized(HEADER + ENVELOPE + NAME + INFO + b"\3")),
     Case("no operation group", sized(HEADER + b"\4" + NAME + INFO + b"\3")),
     Case("another version and request-id", sized(b"\x09\x09\0\1\0\0\0\x63" + BODY[8:])),

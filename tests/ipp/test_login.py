@@ -145,3 +145,18 @@ async def test_a_login_that_cannot_be_given_is_explained(client):
 
 def test_the_password_is_not_shown():
     assert LOGIN["password"] not in repr(Access(**LOGIN))
+
+
+@pytest.mark.parametrize(("stale_answers", "accepted"), [(1, True), (9, False)])
+async def test_a_stale_nonce_is_renewed_once(client, stale_answers, accepted):
+    def quirk(_):
+        if len(logins(printer)) <= stale_answers:
+            challenge = 'Digest realm="Fake, Inc.", nonce="5ca1ab1e", qop="auth", stale=TRUE'
+            return web.Response(status=401, headers={"WWW-Authenticate": challenge})
+        return None
+
+    async with guarded("Digest") as printer:
+        printer.quirk = quirk
+        asking = client.describe(target(printer, **LOGIN))
+        assert (await (asking if accepted else failure(asking))).login == "digest"
+    assert len(logins(printer)) == 2

@@ -65,3 +65,8 @@ def test_a_note_stays_short_however_much_is_wrong():
     _, (note,) = plain(*(field(0x41, f"{n}" * (MAX_NAME_IN_NOTE + 1), b"\xff") for n in range(MAX_NAMES_IN_NOTE + 1)))
     assert note.startswith("0" * MAX_NAME_IN_NOTE + ", ")
     assert " and 1 more: " in note
+
+
+def test_text_in_an_out_of_band_value_is_read_as_libcups_reads_it():
+    message = decode(response(field(0x13, "printer-location", b"Hall\0"), field(0x12, "printer-info", b"\0")))
+    assert printer_attributes(message) == ({"printer-location": ["Hall"], "printer-info": []}, ())

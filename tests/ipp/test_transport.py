@@ -125,7 +125,7 @@ async def test_a_header_past_the_limit_is_refused(client):
     [
         ("gzip", gzip.compress(bytes(10 * MAX_MESSAGE_OCTETS)), "larger than the limit"),
         ("gzip", b"\x1f not gzip at all", "cannot be unpacked"),
-        ("br", b"\x8b\x02\x80", 'compresses its answer with "br"'),
+        ("br", b"\x8b\x02\x80packed", 'compresses its answer with "br"'),
     ],
     ids=["bomb", "damaged", "unknown"],
 )
