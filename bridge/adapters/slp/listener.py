@@ -1,7 +1,6 @@
 """Keeps track of the SLP printers on a link. A service agent announces nothing, so it polls."""
 
 import asyncio
-import logging
 import time
 from dataclasses import dataclass, replace
 
@@ -11,11 +10,10 @@ from bridge.adapters.slp.queues import Listing, queues_in, read_listing
 from bridge.net.fetch import LOOKUPS_AT_ONCE, addresses_of
 from bridge.net.links import Link
 from bridge.net.roster import FIRST_WAIT_S, MAX_ADVERTS, search_waits
+from bridge.net.supervisor import Supervisor, note_failure
 from bridge.record.uri import address_of, parse_uri
 from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
 from bridge.sync.dropped import DroppedAdverts
-
-log = logging.getLogger(__name__)
 
 POLL_INTERVAL_S = 30.0  # once the waits have grown; another bridge that we stand by for is missed within this
 SEARCH_S = 1.5  # of multicast in one poll; a single pass listens for five seconds
@@ -47,11 +45,11 @@ class _SlpListener:
         self._addresses: dict[str, tuple[str, ...]] = {}  # by host name, the longest unasked first
         self._dropped_urls: set[str] = set()
         self._told: dict[str, Heard] = {}
-        self._polling = asyncio.create_task(self._keep_polling())
+        self._loops = Supervisor()
+        self._loops.start(f"searching by SLP on {link.name}", self._keep_polling)
 
     async def close(self) -> None:
-        self._polling.cancel()
-        await asyncio.wait([self._polling])
+        await self._loops.stop()
         self._client.close()
         self._dropped.close()
 
@@ -59,8 +57,8 @@ class _SlpListener:
         for wait in search_waits(POLL_INTERVAL_S):
             try:
                 await self._poll()
-            except Exception:  # one bad answer must not end the polling
-                log.exception("%s: an SLP poll failed", self._link.name)
+            except Exception as error:  # one bad answer must not end the polling
+                note_failure(error)
             await asyncio.sleep(FIRST_WAIT_S if any(each.misses for each in self._known.values()) else wait)
 
     async def _poll(self) -> None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from bridge.adapters.slp import wire
 from bridge.adapters.slp.ledger import Ledger
 from bridge.adapters.slp.streams import FAILURES, Connection
+from bridge.net.supervisor import Supervisor
 from bridge.record.errors import BridgeError
 from bridge.record.text import clean_name
 
@@ -57,7 +58,8 @@ class Registrar:
         self._visited = asyncio.Event()
         self._visiting = False
         self._reported_errors: set[int] = set()  # with which registrations are being refused
-        self._task = asyncio.create_task(self._run())
+        self._loops = Supervisor()
+        self._loops.start(f"registering with the SLP directory agent {address}", self._run)
 
     def wake(self) -> None:
         """Says that the ledger has changed."""
@@ -83,7 +85,7 @@ class Registrar:
             await self._visited.wait()
 
     def stop(self) -> None:
-        self._task.cancel()
+        self._loops.cancel()
 
     async def _run(self) -> None:
         while True:

@@ -15,6 +15,7 @@ from bridge.net.links import Link
 from bridge.net.pacing import Pacer
 from bridge.net.sockets import Datagram, Group, LinkSockets, Peer
 from bridge.net.streams import LinkServer
+from bridge.net.supervisor import Supervisor
 from bridge.sync.contracts import LinkContext, Outcome, Responder, Standing
 
 SLP = Group(wire.PORT, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
@@ -31,12 +32,11 @@ async def open_responder(link: Link, context: LinkContext) -> Responder[SlpAdver
 
 
 class _ServiceAgent:
-    _search: asyncio.Task[None]
-
     def __init__(self, link: Link, context: LinkContext) -> None:
         options: SlpSection = context.options or SlpSection()
         self._context = context
         self._loop = asyncio.get_running_loop()
+        self._loops = Supervisor()
         self._registry = Registry()
         self._agents = directory_agents()
         self._member = Member(link, context, options, self._registry)
@@ -51,7 +51,7 @@ class _ServiceAgent:
 
     async def start(self) -> None:
         self._agents.join(self._member)
-        self._search = asyncio.create_task(self._search_for_agents())
+        self._loops.start(f"searching for SLP directory agents on {self._member.link.name}", self._search_for_agents)
         try:
             await self._server.listen(wire.PORT, (4,))
         except BaseException:
@@ -74,7 +74,7 @@ class _ServiceAgent:
         self._is_handing_over = True
 
     async def close(self, goodbye: bool) -> None:
-        self._search.cancel()
+        await self._loops.stop()
         if self._turn:
             self._turn.cancel()
         self._pacer.close()

@@ -23,6 +23,7 @@ from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in
 from bridge.net.links import Link
 from bridge.net.roster import Roster, search_waits
 from bridge.net.sockets import Datagram, LinkSockets, Peer, Role
+from bridge.net.supervisor import Supervisor
 from bridge.record.uri import bracketed
 from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
 from bridge.sync.dropped import DroppedAdverts
@@ -78,11 +79,13 @@ class _SsdpListener:
             lambda key, heard, senders: context.tell(replace(heard, key=key, senders=senders)),
             lambda key: context.tell(Lost(key)),
             context.counters,
+            name=f"the SSDP adverts on {link.name}",
         )
-        self._searching = asyncio.create_task(self._search())
+        self._loops = Supervisor()
+        self._loops.start(f"searching by SSDP on {link.name}", self._search)
 
     async def close(self) -> None:
-        self._searching.cancel()
+        await self._loops.stop()
         self._sockets.close()
         self._dropped.close()
         await self._roster.close()

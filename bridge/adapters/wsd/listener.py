@@ -26,6 +26,7 @@ from bridge.net.limits import Rate, RateLimit
 from bridge.net.links import Link
 from bridge.net.roster import Roster, search_waits
 from bridge.net.sockets import Datagram, LinkSockets, Peer, Role
+from bridge.net.supervisor import Supervisor
 from bridge.record.text import octets
 from bridge.record.uri import bracketed
 from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
@@ -84,11 +85,13 @@ class _WsdListener:
             lambda key, heard, senders: context.tell(replace(heard, key=key, senders=senders)),
             lambda key: context.tell(Lost(key)),
             context.counters,
+            name=f"the WS-Discovery adverts on {link.name}",
         )
-        self._probing = asyncio.create_task(self._probe())
+        self._loops = Supervisor()
+        self._loops.start(f"searching by WS-Discovery on {link.name}", self._probe)
 
     async def close(self) -> None:
-        self._probing.cancel()
+        await self._loops.stop()
         self._sockets.close()
         self._dropped.close()
         await self._roster.close()
