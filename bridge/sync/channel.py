@@ -10,7 +10,7 @@ The service gives each session a number that it never uses again.
     Sound(place)                   Likewise has that session send a sounding.
     Close(place, goodbye)          Ends the place's latest session. There is no answer.
     Ping(number)                   Answers `Pong(number)`, having taken every earlier message.
-    Stop(goodbye)                  Ends every session, and then itself.
+    Stop(goodbye, hand_over)       Ends every session, and then itself.
 
     From the link process          The service
     Opened(place, number, None)    Takes the place to be well.
@@ -86,6 +86,7 @@ class Close:
 @dataclass(frozen=True, slots=True)
 class Stop:
     goodbye: bool
+    hand_over: bool = False  # a standby is waiting to take over
 
 
 @dataclass(frozen=True, slots=True)

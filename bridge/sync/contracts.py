@@ -91,6 +91,7 @@ class Responder(Protocol[AdvertT_contra]):
     An adapter makes it with `await open_responder(link, context)`, which raises `BridgeError` or `OSError` if it
     cannot. No method blocks; `publish` is called thousands of times in a row. If its protocol has reflectors,
     it also has `sound()`, which sends something that our listeners on other links report as an `Echo`.
+    If it registers with a server, it has `hand_over()`, which is called before `close` when a standby is waiting.
     """
 
     def publish(self, printer_id: str, advert: AdvertT_contra) -> None:

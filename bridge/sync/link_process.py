@@ -58,6 +58,8 @@ class Speaker:
             for session, task in self._sessions.values():
                 if stop is None:  # goodbyes that are under way would keep the ports from the next service
                     task.cancel()
+                elif stop.hand_over:
+                    session.hand_over()
                 session.close(stop is not None and stop.goodbye)
             if stop:
                 loops.start("answering pings", self._answer_pings_while_stopping)

@@ -94,6 +94,11 @@ class Session:
             except Exception as error:
                 self.fail(error)
 
+    def hand_over(self) -> None:
+        """Tells a responder that registers with a server that a standby is about to take over."""
+        if hand_over := getattr(self._responder, "hand_over", None):
+            hand_over()
+
     def close(self, goodbye: bool) -> None:
         """Begins the closing, unless it has begun. `run` returns when it is done."""
         if not self._ending.is_set():

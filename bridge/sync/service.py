@@ -82,20 +82,21 @@ class Service:
                 finally:
                     self._is_running = False
                     self._cancel_configured()
-                await self.switchboard.stop(await self._owes_goodbyes())
+                await self._stop_links()
             if self.cycle.store.lease.is_ours:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(LAST_WORDS_S if is_shared else None):
                         await self._store_loop.finish(self.cycle.snapshot(self.switchboard.inlets.values()))
 
-    async def _owes_goodbyes(self) -> bool:
-        """Not if another bridge is serving the site, may be, or is about to."""
-        lease = self.cycle.store.lease
+    async def _stop_links(self) -> None:
+        """Stops the responders, without goodbyes if another bridge is serving the site, may be, or is about to."""
+        lease, goodbye, has_standby = self.cycle.store.lease, False, False
         with suppress(StoreError, TimeoutError):
-            if self.cycle.setup.goodbye and lease.is_ours:
+            if lease.is_ours:
                 async with asyncio.timeout(LAST_WORDS_S):
-                    return not await in_thread(lease.has_standby)
-        return False
+                    has_standby = await in_thread(lease.has_standby)
+                goodbye = self.cycle.setup.goodbye and not has_standby
+        await self.switchboard.stop(goodbye, hand_over=has_standby)
 
     async def prepare_reload(self, setup: Setup) -> None:
         """Reads from the store what `reload` would otherwise read on the event loop. Raises `StoreError`."""

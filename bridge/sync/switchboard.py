@@ -103,11 +103,11 @@ class Switchboard:
             process.start(PROCESS, self._run_process, vital=True, longest_delay=LONGEST_RESTART_DELAY_S)
             await asyncio.Future()
 
-    async def stop(self, goodbye: bool) -> None:
+    async def stop(self, goodbye: bool, hand_over: bool = False) -> None:
         """Returns when the responders have said their goodbyes. `run` must still be running."""
         self._stopping = True
         if self._channel and not self._is_hung:
-            self._channel.send(Stop(goodbye))
+            self._channel.send(Stop(goodbye, hand_over))
             await wait_until_set(self._ended, GOODBYE_LIMIT_S)
 
     def exceptions(self) -> dict[str, dict[str, tuple[Standing, str]]]:
