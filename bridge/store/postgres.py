@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import threading
 from collections.abc import AsyncGenerator, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from typing import Any
 import psycopg
 from psycopg.errors import ReadOnlySqlTransaction
 
+from bridge.net.outgoing import RawPortRefused, refuse_raw_port
 from bridge.record.errors import ConfigError
 from bridge.store.database import NoState, StoreError
 from bridge.store.migrations import is_current, migrate
@@ -155,7 +157,12 @@ class PostgresDatabase:
     def _options(self, writable: bool = True) -> dict[str, Any]:
         options = connection_options(self._url, writable)
         try:
+            for port in str(options.get("port") or os.environ.get("PGPORT", "")).split(","):
+                if port.strip().isdecimal():
+                    refuse_raw_port(int(port))
             return options | {"password": self._password()}
+        except RawPortRefused as refusal:
+            raise StoreError(f"{self.name}: {refusal.strerror}; check the URL") from None
         except ConfigError as error:  # as while the file is being replaced
             raise StoreError(f"{self.name}: {error}") from None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from bridge.ipp.client import Description
 from bridge.record.attributes import strings
 from bridge.record.dossier import Dossier
-from bridge.record.uri import PrinterUri, UriError, parse_uri
+from bridge.record.uri import PrinterUri, UriError, avoid_raw_port, parse_uri
 from bridge.sync.asking import Answer
 
 MAX_FURTHER_URIS = 3
@@ -38,7 +38,8 @@ def candidates(answer: Answer, known: Dossier | None) -> list[Candidate]:
     auths = {
         replace(uri, host=main.host, port=outer_ports.get(uri.port, uri.port)): auth for uri, auth in reported.items()
     }
-    sighted = [replace(uri, host=main.host) for uri in map(parse_uri, answer.sighting.uris) if uri.path]
+    given = (avoid_raw_port(parse_uri(text)) for text in answer.sighting.uris)
+    sighted = [replace(uri, host=main.host) for uri in given if uri.path]
     named = list(dict.fromkeys((main, *sighted, *auths)))
     guessed = []
     if "cups-version" in answer.description.attributes and all(uri.scheme == main.scheme for uri in named):
@@ -66,6 +67,7 @@ def reported_uris(description: Description) -> dict[PrinterUri, str]:
     reported: dict[PrinterUri, str] = {}
     for index, text in enumerate(uris[:MAX_REPORTED_URIS]):
         if uri := _parse_reported(text, description.uri.host):
+            uri = avoid_raw_port(uri)
             if securities[index : index + 1] == ["tls"]:
                 uri = replace(uri, scheme="ipps")
             auth = auths[min(index, len(auths) - 1)] if auths else "none"  # some printers give one for all

@@ -21,6 +21,7 @@ from dns.update import UpdateMessage
 from bridge.adapters.dns.keys import read_key
 from bridge.adapters.dns.records import Place, Values
 from bridge.adapters.dns.settings import ZoneSection
+from bridge.net.outgoing import RawPortRefused, connect_blocking
 from bridge.record.errors import BridgeError
 
 TSIG_FUDGE_S = 300  # how far two clocks may differ (RFC 8945 10)
@@ -125,7 +126,9 @@ class Connection:
     def _open(self) -> socket.socket:
         section = self._section
         try:
-            opened = socket.create_connection((section.host, section.server_port), section.timeout)
+            opened = connect_blocking(section.host, section.server_port, section.timeout)
+        except RawPortRefused as refusal:
+            raise self._failure(f"cannot connect: {refusal.strerror}; check server and its port") from None
         except OSError as error:
             raise self._failure(
                 f"cannot connect: {error.strerror or error}; check server, and that TCP port {section.server_port} "

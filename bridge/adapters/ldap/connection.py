@@ -14,6 +14,7 @@ from ldap3.core.exceptions import LDAPException
 
 from bridge.adapters.ldap.settings import ServerSection
 from bridge.adapters.ldap.subschema import Subschema, parse_subschema
+from bridge.net.outgoing import RawPortRefused, refuse_raw_port
 from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.text import clean_name, cut_text
 from bridge.sync.settings import read_secret
@@ -80,7 +81,10 @@ class Connection:
         section = self._section
         context = None if section.tls == "none" else _tls_context(section)
         try:
+            refuse_raw_port(section.port)
             self._ldap.open(read_server_info=False)
+        except RawPortRefused as refusal:
+            raise self._failure(f"cannot connect: {refusal.strerror}; check url") from None
         except (LDAPException, OSError, UnicodeError):
             cause = (self._ldap.last_error or "the host name is not known").rpartition(": ")[2].rpartition("] ")[2]
             raise self._failure(f"cannot connect: {cause}; check url, and that the server is running") from None

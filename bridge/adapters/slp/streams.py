@@ -8,6 +8,7 @@ from typing import Self
 
 from bridge.adapters.slp import wire
 from bridge.adapters.slp.rules import MAX_REQUEST_OCTETS, Asker
+from bridge.net.outgoing import connect_socket
 from bridge.net.sockets import Peer
 
 REPLY_LIMIT_S = 15.0  # CONFIG_RETRY_MAX; to connect, and again for the replies to what was sent together
@@ -88,13 +89,9 @@ class Connection:
     @classmethod
     async def open(cls, address: str, interface: str | None) -> Self:
         """Goes out through `interface` alone, or else by ordinary routing."""
-        sock = socket.socket()
+        async with asyncio.timeout(REPLY_LIMIT_S):
+            sock = await connect_socket(address, wire.PORT, interface)
         try:
-            sock.setblocking(False)
-            if interface is not None:
-                sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.encode())
-            async with asyncio.timeout(REPLY_LIMIT_S):
-                await asyncio.get_running_loop().sock_connect(sock, (address, wire.PORT))
             return cls(*await asyncio.open_connection(sock=sock))
         except BaseException:
             sock.close()
