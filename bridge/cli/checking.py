@@ -91,7 +91,7 @@ async def _examine(setup: "Setup", sighting: "Sighting") -> tuple["Answer", "Evi
     from bridge.ipp.client import IppClient
     from bridge.ipp.conformance.probes import gather
     from bridge.record.errors import BridgeError, ConfigError
-    from bridge.sync.asking import Asker
+    from bridge.sync.asking import Asker, raw_port_notes
 
     async with IppClient(setup.timeout) as client:
         try:
@@ -100,7 +100,8 @@ async def _examine(setup: "Setup", sighting: "Sighting") -> tuple["Answer", "Evi
             kind = ConfigError if isinstance(failure, ConfigError) else BridgeError
             raise kind(f"{sighting.uris[0]}: {failure}") from None
     pinned = replace(answer.target.access, certificate=answer.description.certificate)
-    return answer, await gather(replace(answer.target, access=pinned), answer.description, setup.timeout)
+    noted = replace(answer.description, notes=(*answer.description.notes, *raw_port_notes(sighting.uris)))
+    return answer, await gather(replace(answer.target, access=pinned), noted, setup.timeout)
 
 
 def _verdicts(answer: "Answer", table: "Table") -> dict[str, Verdict]:

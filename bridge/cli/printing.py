@@ -57,7 +57,7 @@ def print_a_test(
     from bridge.ipp.target import LoginWanted
     from bridge.mapping.enums import ENUMS
     from bridge.mapping.media import size_of
-    from bridge.sync.asking import Asker
+    from bridge.sync.asking import Asker, raw_port_notes
 
     given = parse_options(options or [])
     wants_job = bool(file or validate_only or not identify)
@@ -78,6 +78,8 @@ def print_a_test(
         async with IppClient(setup.timeout) as client:
             asking = Asker(client, setup.table, setup.zones).ask(printer.sighting("the command line"), None)
             answer = await unless_stopped(asking, stop)
+            for note in raw_port_notes([printer.uri]):
+                say(f"Note: {note}.")
             attributes, report.uri = answer.description.attributes, str(answer.target.uri)
             ticket = make_ticket(report.uri, attributes, given, document, ENUMS, size_of) if wants_job else None
             submission = Submission(client, answer.target, attributes, report, say, stop)

@@ -133,6 +133,18 @@ class RedirectedToTls(IppError):
         self.location = location
 
 
+class CertificateChanged(IppError):
+    """The printer asks for a login, which is withheld because its certificate is not the pinned one."""
+
+    def __init__(self, certificate: str) -> None:
+        super().__init__(
+            "it asks for a login, but its certificate is not the one seen before, so the password was not sent;"
+            f" if the new one (SHA-256 {certificate}) is expected, trust it with printer-bridge approve",
+            refused=True,
+        )
+        self.certificate = certificate  # the new one
+
+
 class LoginWanted(IppError):
     """The printer asks for a login, and there is none to give. It may suggest a user (PWG 5100.16 section 5)."""
 

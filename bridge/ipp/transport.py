@@ -13,7 +13,17 @@ from multidict import CIMultiDictProxy
 
 from bridge.ipp.exchange import Exchange, Request, Upload, exchange_failure
 from bridge.ipp.login import Challenge, authorization, login_keyword, parse_challenges, strongest
-from bridge.ipp.target import Access, Fault, IppError, LoginWanted, Target, TimedOut, Unreachable, quoted
+from bridge.ipp.target import (
+    Access,
+    CertificateChanged,
+    Fault,
+    IppError,
+    LoginWanted,
+    Target,
+    TimedOut,
+    Unreachable,
+    quoted,
+)
 from bridge.ipp.timeouts import WAKE_TIMEOUTS, Budget, SilentServers
 from bridge.ipp.tls import Peer, start_tls
 from bridge.net.connection import Connection
@@ -21,11 +31,6 @@ from bridge.net.http_client import MAX_HEADER_OCTETS, HttpError
 from bridge.net.outgoing import RawPortRefused, turn_at
 
 __all__ = ["MAX_HEADER_OCTETS", "Reply", "Transport", "Upload"]
-
-_CHANGED_CERTIFICATE = (
-    "it asks for a login, but its certificate is not the one seen before, so the password was not sent;"
-    " make sure that it is the same printer before trusting the new certificate"
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,8 +149,10 @@ class Transport:
                     await start_tls(connection, target)
                 elif target.upgrades:
                     await exchange.upgrade_to_tls()
-                if certificate and not (connection.tls and Peer.of(connection.tls).certificate == certificate):
-                    raise IppError(_CHANGED_CERTIFICATE, refused=True)
+                if certificate:
+                    assert connection.tls
+                    if (shown := Peer.of(connection.tls).certificate) != certificate:
+                        raise CertificateChanged(shown)
                 head, body = await exchange.run(request, allow)
                 return Reply(head.status, head.headers, body, Peer.of(connection.tls) if connection.tls else None)
         except _HandshakeFailed:

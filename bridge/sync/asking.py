@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.ipp.client import Access, Description, IppClient, IppError, Target
-from bridge.ipp.target import Fault, TimedOut
+from bridge.ipp.target import CertificateChanged, Fault, TimedOut
 from bridge.mapping.table import Table
 from bridge.record.attributes import strings
 from bridge.record.dossier import CatalogStamp, Dossier, traits_of
@@ -88,11 +88,11 @@ class Asker:
                 facts, notes = self.table.from_ipp(description.attributes)
                 target = replace(target, uri=description.uri, dialect=description.dialect)
                 reported = strings(description.attributes, "printer-uri-supported")
-                notes = description.notes + notes + _raw_port_notes([*sighting.uris, *reported])
+                notes = description.notes + notes + raw_port_notes([*sighting.uris, *reported])
                 return Answer(sighting, target, addresses, description, facts, notes, login=description.login)
         cause, target = _most_telling(failures)
-        port_notes = _raw_port_notes(sighting.uris)
-        if not (cause.refused and sighting.advert and target.uri.path):
+        port_notes = raw_port_notes(sighting.uris)
+        if isinstance(cause, CertificateChanged) or not (cause.refused and sighting.advert and target.uri.path):
             if port_notes:
                 cause.args = (f"{port_notes[0]}: {cause}",)
             raise cause
@@ -119,7 +119,8 @@ class Asker:
         return traits_of(self.table.from_ipp(description.attributes)[0], description.certificate)
 
 
-def _raw_port_notes(uris: Iterable[str]) -> tuple[str, ...]:
+def raw_port_notes(uris: Iterable[str]) -> tuple[str, ...]:
+    """Tell the administrator of each raw print port that these URIs name, and that 631 is tried in its place."""
     ports = {int(match[1]) for match in map(_PORT_IN_URI.match, uris) if match}
     return tuple(map(raw_port_note, sorted(ports & RAW_PRINT_PORTS)))
 
