@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import TypeAlias
 
-from bridge.ipp.target import Fault, IppError
+from bridge.ipp.target import CertificateChanged, Fault, IppError
 from bridge.record.attributes import Attributes
 from bridge.record.dossier import Dossier, Route
 from bridge.record.errors import BridgeError
@@ -236,6 +236,8 @@ class Poller:
         if dossier.route and isinstance(error, IppError) and error.fault is Fault.PATH and self._is_usurped(dossier):
             self._withdraw_address(dossier, dossier.route.addresses[0])
             return
+        if dossier.route and isinstance(error, CertificateChanged):  # so that `approve` has it to trust
+            dossier = replace(dossier, route=replace(dossier.route, certificate=error.certificate))
         silent = dossier.silent + self._clock.since_last_failure(dossier)
         at_home = dossier.route.addresses if dossier.route else ()
         if any(each.ref in self.on_air and not set(each.senders).isdisjoint(at_home) for each in dossier.sightings):
