@@ -10,15 +10,19 @@ import errno
 import socket
 import threading
 from collections import Counter, deque
-from collections.abc import AsyncIterator, Hashable
+from collections.abc import AsyncIterator, Callable, Hashable
 from concurrent.futures import Future
 from contextlib import asynccontextmanager
+from contextvars import ContextVar
 
 from bridge.net.connection import Connection
 from bridge.record.uri import RAW_PRINT_PORTS, address_of
 
 MAX_CONNECTIONS_PER_PORT = 4  # to one port of one host
 MAX_CONNECTIONS_PER_HOST = 8  # more than per port, so that one port that hangs does not shut the others
+
+# Is told True when the task that set it begins to wait for a turn, and False when the wait is over.
+wait_observer: ContextVar[Callable[[bool], None]] = ContextVar("wait_observer", default=lambda _: None)
 
 
 class RawPortRefused(ConnectionError):
@@ -118,12 +122,16 @@ class _Slots:
                 return
             granted: Future[None] = Future()
             self._waiting.setdefault(key, deque()).append(granted)
+        observer = wait_observer.get()
+        observer(True)
         try:
             await asyncio.wrap_future(granted)
         except BaseException:
             if not granted.cancel():  # the slot came just as we stopped waiting
                 self._release(key)
             raise
+        finally:
+            observer(False)
 
     def _release(self, key: Hashable, to_newest: bool = False) -> None:
         with self._lock:
