@@ -1,5 +1,6 @@
 """The three ways of trusting a printer's TLS."""
 
+import asyncio
 import hashlib
 import re
 import ssl
@@ -45,7 +46,8 @@ def context_for(access: Access) -> ssl.SSLContext:
 
 async def start_tls(connection: Connection, target: Target) -> None:
     """Make the handshake on the terms of the target's `access`. Raises `OSError`, or `IppError` for a bad ca-file."""
-    context = context_for(target.access)
+    reads_files = target.access.tls == "verify"
+    context = await asyncio.to_thread(context_for, target.access) if reads_files else context_for(target.access)
     name = target.name if _SERVER_NAME.fullmatch(target.name) else None
     if name is None and context.check_hostname:
         raise IppError(f"no certificate can bear the name {quoted(target.name)}; use another name, or the address")

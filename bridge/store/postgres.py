@@ -108,7 +108,7 @@ class PostgresDatabase:
             await asyncio.sleep(every)
         with self._translated():
             while True:
-                options = self._options()
+                options = await asyncio.to_thread(self._options)  # which reads the password file
                 async with await psycopg.AsyncConnection.connect(self._url, **options) as connection:
                     await connection.execute(f"LISTEN {channel}")
                     while not (_demands_writable(options) and _is_read_only(connection.info)):

@@ -69,7 +69,7 @@ class Asker:
             if route is None:
                 raise
             addresses = route.addresses  # the name server is away, which says nothing about the printer
-        access = _access(sighting.login, holder.pin if holder else None)
+        access = await _access(sighting.login, holder.pin if holder else None)
         uris = dict.fromkeys(avoid_raw_port(parse_uri(uri)) for uri in sighting.uris)
         targets = [Target(uri, address, access) for address in addresses for uri in uris]
         if route and route.addresses[0] in addresses:
@@ -109,7 +109,7 @@ class Asker:
             return False
         try:
             target = Target(
-                parse_uri(route.uri), route.addresses[0], _access(sighting.login, dossier.pin), route.dialect
+                parse_uri(route.uri), route.addresses[0], await _access(sighting.login, dossier.pin), route.dialect
             )
             return not is_replaced(dossier.traits, self.traits_in(await self.client.describe(target)))
         except BridgeError as failure:
@@ -168,7 +168,8 @@ async def _resolve(host: str) -> Sequence[str]:
     return [str(entry[4][0]) for entry in found]
 
 
-def _access(login: Login, pin: str | None) -> Access:
-    password = read_secret(Path(login.password_file) if login.password_file else None, login.password_env)
+async def _access(login: Login, pin: str | None) -> Access:
+    file = Path(login.password_file) if login.password_file else None
+    password = await in_thread(lambda: read_secret(file)) if file else read_secret(None, login.password_env)
     ca_file = Path(login.ca_file) if login.ca_file else None
     return Access(login.user, password, login.tls, ca_file, None if login.tls == "verify" else pin)

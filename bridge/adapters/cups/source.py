@@ -19,6 +19,7 @@ from bridge.record.uri import PrinterUri, UriError, avoid_raw_port, is_loopback,
 from bridge.sync.asking import addresses_of
 from bridge.sync.contracts import Reading, Source, SourceContext
 from bridge.sync.settings import read_secret
+from bridge.sync.threads import in_thread
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +74,7 @@ class CupsSource(Source):
             log.warning("%s: %s; correct uri", self.name, raw_port_note(given.port))
         if section.tls == "verify":
             uri = replace(uri, scheme="ipps")
-        password = read_secret(section.password_file, section.password_env)
+        password = await in_thread(lambda: read_secret(section.password_file, section.password_env))
         access = Access(section.user, password, section.tls, section.ca_file)
         asked: Tagged = {
             "requesting-user-name": [(Tag.NAME, section.user or "printer-bridge")],

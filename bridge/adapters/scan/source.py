@@ -50,6 +50,12 @@ class ScanSource(Source):
         """The ports to try: those of the section, with 631 in place of any raw print port."""
         return sorted({IPP_PORT if port in RAW_PRINT_PORTS else port for port in self.section.ports})
 
+    @property
+    def read_limit(self) -> float:
+        """Return the seconds after which a service takes a read for stuck: ten minutes, and ten times its due."""
+        tries = sum(network.num_addresses for network in self.section.networks) * (len(self.section.ports) + 1)
+        return 600 + 10 * tries / min(self.section.rate, MAX_CONNECTIONS / CONNECT_TIMEOUT_S)
+
     async def read(self) -> Reading:
         for port in sorted(RAW_PRINT_PORTS.intersection(self.section.ports)):
             log.warning("%s: %s; take it out of ports", self.name, raw_port_note(port))

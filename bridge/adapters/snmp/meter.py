@@ -13,6 +13,7 @@ from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.printer import Facts
 from bridge.sync.contracts import Meter
 from bridge.sync.settings import read_secret
+from bridge.sync.threads import in_thread
 
 if TYPE_CHECKING:
     from bridge.adapters.snmp.engine import Engine
@@ -35,7 +36,7 @@ class SnmpMeter:
 
     async def read(self, address: str) -> Facts:
         try:
-            with self._current_engine().conversation(address, TRIES) as agent:
+            with self._current_engine(await self._read_secrets()).conversation(address, TRIES) as agent:
                 async with asyncio.timeout(MAX_READ_S):
                     found = {**await walk(agent.ask, mib.SCALARS, rows=1), **await walk(agent.ask, mib.COLUMNS)}
         except TimeoutError:
@@ -49,7 +50,7 @@ class SnmpMeter:
     async def is_printer(self, address: str) -> bool:
         """Raises `ConfigError` or `OSError` if the fault is this machine's, and so says nothing of the address."""
         try:
-            with self._current_engine().conversation(address, tries=1) as agent:
+            with self._current_engine(await self._read_secrets()).conversation(address, tries=1) as agent:
                 return bool(await walk(agent.ask, mib.SIGNS_OF_A_PRINTER, rows=1))
         except CredentialsRefused as refusal:
             if not self._has_warned:  # once, since a network's switches may all have other users
@@ -63,10 +64,14 @@ class SnmpMeter:
         """A call that is under way keeps its engine and its socket until it ends or is cancelled."""
         self._engine = None
 
-    def _current_engine(self) -> "Engine":
+    async def _read_secrets(self) -> list[bytes]:
+        has_files = self._section.version == "3" or self._section.community_file
+        return await in_thread(lambda: _secrets(self._section)) if has_files else _secrets(self._section)
+
+    def _current_engine(self, secrets: list[bytes] | None = None) -> "Engine":
         from bridge.adapters.snmp.engine import Engine  # pysnmp takes a quarter of a second to import
 
-        secrets, engine = _secrets(self._section), self._engine
+        secrets, engine = secrets or _secrets(self._section), self._engine
         if engine is None or engine.secrets != secrets or engine.conversations >= MAX_CONVERSATIONS:
             engine = self._engine = Engine(self._section, secrets)
         return engine
