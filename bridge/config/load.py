@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,11 +12,15 @@ from pydantic import ValidationError
 from bridge.config.model import Config
 from bridge.config.state import is_url
 from bridge.record.errors import ConfigError
-from bridge.record.files import read_toml
+from bridge.record.files import expand_home, read_toml
+from bridge.sync.listing import PrinterSection
 from bridge.sync.settings import Section
 from bridge.sync.validation import mistakes
 
 MAX_MISTAKES_SHOWN = 10
+MAX_SETTINGS = 100_000  # values in a config, apart from those of its [[printer]] tables
+MAX_SETTING_CHARACTERS = 2_000_000  # in those values together; a filter is slow to parse
+MAX_PRINTER_SETTINGS = 1000  # values in one [[printer]], tags included
 SYSTEM_CONFIG = Path("/etc/printer-bridge/config.toml")
 
 SectionT = TypeVar("SectionT", bound=Section)
@@ -44,8 +49,13 @@ def load_config(path: Path | None, state: str | None = None) -> Config:
     path = path or default_config()
     document = {"state": str(default_state(path))} | (read_toml(path) if path else {})
     if state:
-        document["state"] = state if is_url(state) else str(Path(state).expanduser().absolute())
-    return checked(Config, document, str(path or "the command line"), path.parent if path else Path())
+        document["state"] = state if is_url(state) else str(expand_home(Path(state)).absolute())
+    origin, folder = str(path or "the command line"), path.parent if path else Path()
+    printers = document.get("printer")
+    if isinstance(printers, list):
+        document["printer"] = _checked_printers(printers, origin, folder)
+    _check_size([value for value in document.values() if value is not document.get("printer")], origin)
+    return checked(Config, document, origin, folder)
 
 
 def checked(section: type[SectionT], document: Mapping[str, Any], origin: str, folder: Path = Path()) -> SectionT:
@@ -53,5 +63,44 @@ def checked(section: type[SectionT], document: Mapping[str, Any], origin: str, f
     try:
         return section.model_validate(document, context={"folder": folder})
     except ValidationError as error:
-        lines = [f"{origin}: {mistake}" for mistake in mistakes(error, document)]
-        raise ConfigError("\n".join(lines[:MAX_MISTAKES_SHOWN])) from None
+        shown = islice(mistakes(error, document), MAX_MISTAKES_SHOWN)
+        raise ConfigError("\n".join(f"{origin}: {mistake}" for mistake in shown)) from None
+
+
+def _checked_printers(tables: list[Any], origin: str, folder: Path) -> list[Any]:
+    """Return each [[printer]] as a section, or as it is if it is wrong, up to as many wrong ones as can be shown.
+
+    pydantic collects every mistake before it reports any, and takes over a kilobyte for each.
+    """
+    sections: list[Any] = []
+    wrong = 0
+    for number, table in enumerate(tables, 1):
+        if len(_nested_values([table])) > MAX_PRINTER_SETTINGS:
+            limit = f"the limit of {MAX_PRINTER_SETTINGS:,} values"
+            raise ConfigError(f"{origin}: [[printer]] number {number}: has more than {limit}")
+        try:
+            sections.append(PrinterSection.model_validate(table, context={"folder": folder}))
+        except ValidationError:
+            sections.append(table)
+            if (wrong := wrong + 1) == MAX_MISTAKES_SHOWN:
+                break
+    return sections
+
+
+def _check_size(settings: list[Any], origin: str) -> None:
+    values = _nested_values(settings)
+    characters = sum(len(value) for value in values if isinstance(value, str))
+    if len(values) > MAX_SETTINGS or characters > MAX_SETTING_CHARACTERS:
+        raise ConfigError(
+            f"{origin}: has more than the limit of {MAX_SETTINGS:,} values or {MAX_SETTING_CHARACTERS:,} characters "
+            "outside its [[printer]] tables"
+        )
+
+
+def _nested_values(values: list[Any]) -> list[Any]:
+    """Return the values, and those in the tables and lists among them."""
+    found = list(values)
+    for value in found:
+        if isinstance(value, dict | list):
+            found.extend(value.values() if isinstance(value, dict) else value)
+    return found

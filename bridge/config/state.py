@@ -7,8 +7,10 @@ from urllib.parse import parse_qs
 
 from pydantic import PlainValidator, ValidationInfo
 
+from bridge.record.files import expand_home
+
 _SCHEMES = ("postgresql://", "postgres://")
-_HOST = r"(?:\[[^\]]*\]|[^:@/?,]*)(?::\d+)?"
+_HOST = r"(?:\[[^\]]*\]|[^:@/?,\[]*)(?::\d+)?"
 _WITH_PARAMETERS = re.compile(rf"((?:[^:/?]*@)?{_HOST}(?:,{_HOST})*/[^@?]*)\?[a-z_]+=.*")
 
 
@@ -21,7 +23,7 @@ def checked_state(text: Any, folder: Path = Path()) -> Path | str:
     if not isinstance(text, str):
         raise ValueError("must be a path or a postgresql:// URL, in quotes")
     if not is_url(text):
-        return folder / Path(text).expanduser()
+        return folder / expand_home(Path(text))
     if not text.startswith(_SCHEMES):
         raise ValueError("the only kind of URL is postgresql://USER@HOST/DATABASE; write a file as its path")
     if _holds_password(text):

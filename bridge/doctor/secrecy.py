@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bridge.doctor.findings import Finding
 from bridge.record.errors import BridgeError
-from bridge.record.files import read_text
+from bridge.record.files import MAX_SECRET_OCTETS, read_text
 from bridge.sync.settings import Section
 
 _PUBLIC = ("ca_", "cert")  # how the keys of files that are no secret begin
@@ -37,7 +37,7 @@ def _check_variable(name: str, key: str) -> Finding:
 
 def _check_file(path: Path, key: str) -> Finding:
     try:
-        text = read_text(path)
+        text = read_text(path, MAX_SECRET_OCTETS)
     except BridgeError as error:
         return Finding("failure", "secret", f"{error}; put the secret there for this user to read, or correct {key}")
     if not text.strip():

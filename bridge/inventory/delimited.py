@@ -14,6 +14,7 @@ MAX_LINES = 2**20  # blank ones too: the rows of a spreadsheet
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)  # Excel's first line
 _FILLED = re.compile(r'[^\s,;|"]')
+_UNCLOSED = 'has a quotation mark that is never closed; close it, or write it twice ("") inside quotes'
 
 
 def read_delimited(text: str, name: str) -> Grid:
@@ -22,7 +23,7 @@ def read_delimited(text: str, name: str) -> Grid:
     if text.count("\n") + (not text.endswith("\n")) > MAX_LINES:
         raise BridgeError(f"{name}: has more than the limit of {MAX_LINES:,} lines; remove the blank ones, or split it")
     lines = text.split("\n")
-    if sum(1 for line in lines if _FILLED.search(line)) > MAX_ROWS:
+    if sum(not _is_blank(line) for line in lines) > MAX_ROWS:
         raise too_many_rows(name)
     separators = _SEPARATORS
     if (declared := _DECLARED.fullmatch(lines[0])) and declared[1] not in '" ':
@@ -37,36 +38,53 @@ def read_delimited(text: str, name: str) -> Grid:
     return Grid(f"{name} line", header, tuple(rows))
 
 
+def _is_blank(line: str) -> bool:
+    """Return True for a line of nothing but separators, spaces and pairs of quotation marks."""
+    return not (line and (_FILLED.search(line) or line.count('"') % 2))
+
+
 def _rows(lines: Sequence[str], separator: str) -> Iterator[Row]:
-    """A stray quotation mark costs its own line only."""
-    start = 0
+    """Yield the rows that are not blank. A stray quotation mark costs its own line only."""
+    start = failed_at = 0
     while start < len(lines):
-        cells, taken, fault = _record(lines, start, separator)
-        if fault or any(cells := [unguard(trimmed(cell)) for cell in cells[:MAX_COLUMNS]]):
-            yield Row(start + 1, tuple(cells), fault)
-        start += taken
+        if _is_blank(lines[start]):
+            start += 1
+            continue
+        cells, taken = _record(lines, start, separator, is_hopeless=start < failed_at)
+        if cells is None:
+            failed_at = max(failed_at, start + taken - 1)
+            yield Row(start + 1, (), _UNCLOSED)
+        elif any(cells := [unguard(trimmed(cell)) for cell in cells[:MAX_COLUMNS]]):
+            yield Row(start + 1, tuple(cells))
+        start += 1 if cells is None else taken
 
 
-def _record(lines: Sequence[str], start: int, separator: str) -> tuple[list[str], int, str | None]:
-    """The cells that begin on a line, the number of lines that they take, and any fault."""
+def _record(lines: Sequence[str], start: int, separator: str, is_hopeless: bool) -> tuple[list[str] | None, int]:
+    """Return the cells that begin on a line, or None if a quoted one is never closed, and how many lines were read.
+
+    `is_hopeless` says that an earlier record was within quotes at the end of this line, and failed further on. One that
+    is within quotes there too would fail in the same place, and reading on for each would take quadratic time.
+    """
     line = lines[start]
     if '"' not in line or (line.startswith("#") and line.count('"') % 2):
-        return line.split(separator, MAX_COLUMNS), 1, None
+        return line.split(separator, MAX_COLUMNS), 1
     following = (lines[index] for index in range(start, len(lines)))
     # A strict reader finds a mark that is never closed, but would also refuse a space after one that is.
     tidied = (re.sub(f'"[ \u00a0]+(?={re.escape(separator)}|$)', '"', each) + "\n" for each in following)
+    strict = csv.reader(tidied, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         reader = csv.reader([line, ""], delimiter=separator, skipinitialspace=True)
         cells = next(reader)
         if reader.line_num == 1:
-            return cells, 1, None
-        reader = csv.reader(tidied, delimiter=separator, skipinitialspace=True, strict=True)
-        next(reader)
+            return cells, 1
+        if is_hopeless:
+            return None, 1
+        next(strict)
         # The tidying also takes spaces from within a cell, so it only tells where the record ends.
-        whole = (each + "\n" for each in lines[start : start + reader.line_num])
-        return next(csv.reader(whole, delimiter=separator, skipinitialspace=True)), reader.line_num, None
+        whole = (each + "\n" for each in lines[start : start + strict.line_num])
+        return next(csv.reader(whole, delimiter=separator, skipinitialspace=True)), strict.line_num
     except csv.Error:
-        return [], 1, 'has a quotation mark that is never closed; close it, or write it twice ("") inside quotes'
+        return None, strict.line_num
 
 
 def _fitted(row: Row, header: Header, separator: str) -> Row:
@@ -86,6 +104,11 @@ def _is_cut_off(rows: Sequence[Row], header: Header) -> bool:
 def _addresses(lines: Sequence[str], name: str) -> tuple[Row, ...]:
     if len(lines) == 1 and lines[0].isalpha():
         raise BridgeError(f"{name}: has one word and no line end, as a half-written file has; end the line")
-    cells = (re.split(r"[,;\t|]", trimmed(re.split(r"(?:^|\s)#", line, maxsplit=1)[0]), maxsplit=1) for line in lines)
-    rows = (tuple(trimmed(cell).strip('",;|\t') for cell in each) for each in cells)
-    return tuple(Row(number, each) for number, each in enumerate(rows, 1) if any(each))
+    rows = (Row(number, _address_cells(line)) for number, line in enumerate(lines, 1) if not _is_blank(line))
+    return tuple(row for row in rows if any(row.cells))
+
+
+def _address_cells(line: str) -> tuple[str, ...]:
+    """Return the address on a line, and whatever else stands there before a comment."""
+    cells = re.split(r"[,;\t|]", trimmed(re.split(r"(?:^|\s)#", line, maxsplit=1)[0]), maxsplit=1)
+    return tuple(trimmed(cell).strip('",;|\t') for cell in cells)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +20,7 @@ from bridge.sync.validation import mistakes
 
 MAX_ROWS_NAMED = 20  # bad or repeated ones; the rest are counted
 MAX_CELL_CHARACTERS = 1023  # of a column that we read: the longest text of IPP (RFC 8011 5.1.2)
+MAX_USED_CHARACTERS = 2**24  # in the columns that we read, so that a workbook costs no more than the largest CSV
 
 _OTHER_PORTS = (515, 9100, 9101, 9102)  # LPD and raw printing; the latter would print our request
 _DEGREES = re.compile(r"([-+]?\d{1,3}(?:\.\d{1,20})?(?:E[-+]?\d{1,2})?)\s*°?\s*([NSEW]?)", re.ASCII)
@@ -36,6 +37,8 @@ def read_entries(grid: Grid, name: str, folder: Path) -> Entries:
     """Paths in the rows are relative to `folder`. Raises `BridgeError` for a table with no header."""
     if not grid.header and 2 * sum(sum(map(bool, row.cells)) > 1 for row in grid.rows) > len(grid.rows):
         raise BridgeError(f"{name}: no header names the printers' column; call it uri, ip, host or address")
+    if sum(len(cell) for row in grid.rows for cell in _used_cells(row, grid.header)) > MAX_USED_CHARACTERS:
+        raise BridgeError(f"{name}: has more than the limit of {MAX_USED_CHARACTERS:,} characters; split it")
     printers: dict[str, tuple[int, PrinterSection]] = {}
     problems, repeats = [], []
     for row in grid.rows:
@@ -54,6 +57,10 @@ def read_entries(grid: Grid, name: str, folder: Path) -> Entries:
         _bounded(problems, f"{name}: ", " more rows cannot be read"),
         _bounded(repeats, f"{name}: ", " more rows repeat a printer"),
     )
+
+
+def _used_cells(row: Row, header: Header | None) -> Sequence[str]:
+    return [row.cells[index] for index in header.columns.values() if index < len(row.cells)] if header else row.cells
 
 
 def _bounded(lines: list[str], before: str, after: str) -> tuple[str, ...]:
@@ -93,7 +100,7 @@ def _printer(row: Row, header: Header | None, folder: Path) -> PrinterSection | 
 
 def _uri(cell: str, link: str | None, port: str | None) -> str:
     """An address that a cell shows beats its hyperlink, which stays behind when the text is edited."""
-    text = link if link and not re.fullmatch(r"\S+[.:]\S+", cell) else re.split(r"\s#", cell, maxsplit=1)[0].strip()
+    text = link if link and not _looks_like_address(cell) else re.split(r"\s#", cell, maxsplit=1)[0].strip()
     uri = parse_uri(text)
     has_port = not address_of(text) and re.search(r":\d+$", text.split("://")[-1].partition("/")[0])
     if port is None or has_port:
@@ -102,6 +109,10 @@ def _uri(cell: str, link: str | None, port: str | None) -> str:
     if not number or not 0 < int(number[1]) < 2**16:
         raise ValueError(f'"{port}" is not a port; write a number such as 631, or leave it empty')
     return str(uri if int(number[1]) in _OTHER_PORTS else replace(uri, port=int(number[1])))
+
+
+def _looks_like_address(cell: str) -> bool:
+    return not re.search(r"\s", cell) and bool(re.search("[.:]", cell[1:-1]))
 
 
 def _settings(cells: Mapping[str, str]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from bridge.inventory.avahi import avahi_files
 from bridge.inventory.columns import DEFAULT_COLUMNS, json_values, known_columns
 from bridge.mapping.dnssd import MARK_KEY
 from bridge.record.errors import BridgeError, Withheld
+from bridge.record.files import read_bytes
 from bridge.record.names import with_site
 from bridge.record.printer import Printer
 from bridge.record.views import as_json
@@ -122,7 +123,7 @@ def write_to(path: Path, form: str, export: Export) -> None:
     try:
         path.mkdir(exist_ok=True)
         for old in path.glob("printer-*.service"):
-            if old.name not in files and mark and mark in old.read_bytes():
+            if old.name not in files and mark and mark in read_bytes(old):
                 old.unlink()
     except OSError as error:
         raise BridgeError(f"{path}: cannot be used as the folder for the service files: {error.strerror}") from None

@@ -1,14 +1,19 @@
 """Reads the text files that administrators write, however their editor saved them."""
 
 import codecs
+import errno
 import re
+import stat
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from bridge.record.errors import ConfigError
+from bridge.record.toml_limits import MAX_TOML_ITEMS, toml_excess
 
 MAX_FILE_OCTETS = 16 * 1024 * 1024
+MAX_SECRET_OCTETS = 2**20  # of a file with a password, a token or a TSIG key
+MAX_PEM_OCTETS = 2 * 2**20  # ten times a system's own bundle of authorities
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,21 +33,37 @@ def unicode_encoding(raw: bytes) -> str:
     return "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig"
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file of at most `MAX_FILE_OCTETS`. Raises `ConfigError`."""
+def expand_home(path: Path) -> Path:
+    """Replace a leading ~ or ~USER. If there is no such user, it is part of a name, as it is for a shell."""
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        return path
+
+
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    """Return the content of a file of at most `limit` octets, by default `MAX_FILE_OCTETS`. Raises `ConfigError`."""
+    limit = limit or MAX_FILE_OCTETS
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_OCTETS + 1)
+            raw = file.read(limit + 1)
     except OSError as error:
         raise ConfigError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(raw) > MAX_FILE_OCTETS:
-        raise ConfigError(f"{path}: is larger than the limit of {MAX_FILE_OCTETS // 2**20} MiB")
+    if len(raw) > limit:
+        raise ConfigError(f"{path}: is larger than the limit of {limit // 2**20} MiB")
     return raw
 
 
-def read_text(path: Path) -> str:
+def check_pem_size(*paths: Path | None) -> None:
+    """Raise `OSError` for a file of certificates or keys that is too large, since OpenSSL would read any to its end."""
+    for status in (path.stat() for path in paths if path):
+        if status.st_size > MAX_PEM_OCTETS or stat.S_ISCHR(status.st_mode) or stat.S_ISBLK(status.st_mode):
+            raise OSError(errno.EFBIG, f"it is a device, or larger than the limit of {MAX_PEM_OCTETS // 2**20} MiB")
+
+
+def read_text(path: Path, limit: int | None = None) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, with LF line ends. Raises `ConfigError`."""
-    raw = read_bytes(path)
+    raw = read_bytes(path, limit)
     try:
         text = raw.decode(unicode_encoding(raw))
     except UnicodeDecodeError as error:
@@ -51,9 +72,11 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Raises `ConfigError`, with the line at fault."""
+def read_toml(path: Path, most_items: int = MAX_TOML_ITEMS) -> dict[str, Any]:
+    """Parse a TOML file of at most so many keys and values. Raises `ConfigError`, with the line at fault."""
     text = read_text(path)
+    if excess := toml_excess(text, most_items):
+        raise ConfigError(f"{path} line {excess[0]}: {excess[1]}")
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -23,7 +23,7 @@ _WANTED = {
 
 def mistakes(error: ValidationError, document: Mapping[str, Any]) -> Iterator[str]:
     """One line for each. The values of unknown keys are never repeated, since they may be secrets."""
-    for each in error.errors():
+    for each in error.errors(include_url=False):
         path, table = _path(each["loc"], document)
         yield f"{path}: {_advice(each, table)}" if path else _advice(each, table)
 

@@ -8,7 +8,7 @@ import dns.exception
 import dns.tsig
 
 from bridge.record.errors import ConfigError
-from bridge.record.files import read_text
+from bridge.record.files import MAX_SECRET_OCTETS, read_text
 
 _ALGORITHMS = {
     "hmac-md5": dns.tsig.HMAC_MD5,
@@ -25,7 +25,8 @@ _REMEDY = "make one with `tsig-keygen printer-bridge`"
 
 def read_key(path: Path) -> dns.tsig.Key:
     """Raises `ConfigError`, which never quotes the file."""
-    match [quoted or bare for quoted, bare in _TOKEN.findall(read_text(path)) if quoted or bare]:
+    tokens = _TOKEN.findall(read_text(path, MAX_SECRET_OCTETS))
+    match [quoted or bare for quoted, bare in tokens if quoted or bare]:
         case ["key", name, "{", first, first_value, ";", second, second_value, ";", "}", ";"]:
             settings = {first: first_value, second: second_value}
         case _:

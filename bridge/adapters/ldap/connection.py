@@ -16,6 +16,7 @@ from bridge.adapters.ldap.settings import ServerSection
 from bridge.adapters.ldap.subschema import Subschema, parse_subschema
 from bridge.net.outgoing import RawPortRefused, refuse_raw_port
 from bridge.record.errors import BridgeError, ConfigError
+from bridge.record.files import check_pem_size
 from bridge.record.text import clean_name, cut_text
 from bridge.sync.settings import read_secret
 
@@ -335,6 +336,7 @@ class _Wire:
 
 def _tls_context(section: ServerSection) -> ssl.SSLContext:
     try:
+        check_pem_size(section.ca_file)
         return ssl.create_default_context(cafile=section.ca_file)
     except ssl.SSLError:
         raise ConfigError(f"{section.ca_file}: holds no certificate; ca-file takes a file in PEM form") from None
