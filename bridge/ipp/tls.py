@@ -11,6 +11,7 @@ from pathlib import Path
 from bridge.ipp.certificate import names_in
 from bridge.ipp.target import Access, IppError, Target, quoted
 from bridge.net.connection import Connection
+from bridge.record.files import check_pem_size
 
 _OP_LEGACY_SERVER_CONNECT = 0x4  # allows servers older than RFC 5746; `ssl` names it from Python 3.12
 # Debian's Python and python.org's differ in their defaults. The latter's refuse printers that CUPS prints to.
@@ -78,6 +79,7 @@ def _trusting(legacy: bool) -> ssl.SSLContext:
 @lru_cache(maxsize=64)
 def _verifying(ca_file: Path | None, _modified: int) -> ssl.SSLContext:
     """Cached, since loading authorities takes longer than many polls; a file that has changed is loaded anew."""
+    check_pem_size(ca_file)
     context = ssl.create_default_context(cafile=ca_file)
     context.set_ciphers(_CIPHERS)
     return context

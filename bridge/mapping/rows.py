@@ -111,7 +111,7 @@ def _pattern(given: object) -> re.Pattern[str] | None:
         raise ValueError("ignore must be a regular expression in quotes")
     try:
         return re.compile(given, re.IGNORECASE) if given else None
-    except re.error as error:
+    except (re.error, RecursionError, OverflowError) as error:
         raise ValueError(f"ignore is not a regular expression: {error}") from None
 
 

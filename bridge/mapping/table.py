@@ -18,6 +18,7 @@ from bridge.record.text import clean_name, clean_text, cut_text, is_placeholder,
 
 MAX_VALUE_OCTETS = 4096  # of one value in the record; IPP itself allows 1,023
 MAX_LIST_MEMBERS = 512
+MAX_MAPPING_ITEMS = 50_000  # keys and values in a site's file: some thirty times the shipped table
 
 SHIPPED = Path(__file__).parent.parent / "mappings" / "attributes.toml"
 
@@ -123,7 +124,7 @@ def load_table(site_file: Path | None = None) -> Table:
     """The table that we ship, with a site's rows laid over it key by key. Raises `ConfigError`."""
     shipped = _shipped()
     rows = {name: parse_row(name, row) for name, row in shipped.items()}
-    for name, row in (read_toml(site_file) if site_file else {}).items():
+    for name, row in (read_toml(site_file, MAX_MAPPING_ITEMS) if site_file else {}).items():
         try:
             if not isinstance(row, dict):
                 raise ConfigError(f"{name}: is outside any row; put it under a heading such as [my_row]")

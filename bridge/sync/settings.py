@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationInfo
 
 from bridge.record.errors import ConfigError
-from bridge.record.files import read_text
+from bridge.record.files import MAX_SECRET_OCTETS, expand_home, read_text
 from bridge.record.filters import parse_filter
 from bridge.record.uri import Network
 
@@ -28,7 +28,7 @@ def seconds_in(text: Any) -> float:
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    return folder / expand_home(path)
 
 
 def _checked_filter(text: str) -> str:
@@ -70,7 +70,7 @@ class DirectorySection(Section):
 def read_secret(file: Path | None, variable: str | None = None) -> str | None:
     """The first line of `file`, else the environment variable, else None if neither is named."""
     if file is not None:
-        secret, place = next(iter(read_text(file).splitlines()), ""), str(file)
+        secret, place = next(iter(read_text(file, MAX_SECRET_OCTETS).splitlines()), ""), str(file)
     elif variable is not None:
         secret, place = os.environ.get(variable, ""), f"the environment variable {variable}"
     else:

@@ -15,6 +15,7 @@ from aiohttp.typedefs import Handler, Middleware
 from bridge.config.web import WebSection
 from bridge.net.supervisor import Supervisor, note_recovery
 from bridge.record.errors import BridgeError, ConfigError
+from bridge.record.files import check_pem_size
 from bridge.record.filters import MAX_FILTER_CHARACTERS, FilterError
 from bridge.record.uri import bracketed
 from bridge.sync.health import cause_of
@@ -118,6 +119,7 @@ def _tls(section: WebSection) -> ssl.SSLContext | None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:
+        check_pem_size(section.cert_file, section.key_file)
         context.load_cert_chain(section.cert_file, section.key_file, password="")  # else OpenSSL asks the terminal
     except OSError as error:
         raise ConfigError(

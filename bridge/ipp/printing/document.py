@@ -56,7 +56,8 @@ def from_file(path: Path, declared_format: str | None = None) -> Document:
         size = path.stat().st_size
         if not path.is_file() or not size:
             raise ConfigError(f"{path} is empty or not a regular file; name a document, or none for a test page")
-        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        searched = min(size, MAX_SEARCHED_OCTETS + 1)
+        with path.open("rb") as file, mmap.mmap(file.fileno(), searched, access=mmap.ACCESS_READ) as content:
             found = declared_format or _format_of(content[:PIECE_OCTETS])
             if found is None:
                 raise ConfigError(f"{path} is in no known print format; convert it, or give -o document-format=TYPE")
@@ -80,7 +81,7 @@ def _format_of(start: bytes) -> str | None:
 def _pages(document_format: str, content: mmap.mmap) -> int:
     """0 if the document does not say, as when a PDF compresses its page objects."""
     if document_format == PDF and len(content) <= MAX_SEARCHED_OCTETS:
-        return len(_PDF_PAGE.findall(content))
+        return sum(1 for _ in _PDF_PAGE.finditer(content))
     if count := {PWG_RASTER: content[456:460], URF: content[8:12]}.get(document_format):
         return max(0, int.from_bytes(count, signed=True))
     return int(document_format in (JPEG, "image/png"))
