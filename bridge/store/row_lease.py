@@ -48,21 +48,12 @@ class RowLease:
         return time.monotonic() < self._sure_until and not self._ending.is_set()
 
     def take(self) -> bool:
-        if self._epoch is None and self._is_free():
-            # A predecessor that froze while writing would keep its rows locked.
-            self._own.rows(
-                f"SELECT pg_terminate_backend(pid) {_SESSIONS} AND usename = user", (self._label("writing"),)
-            )
-            asked = time.monotonic()
-            for (epoch,) in self._own.rows(
-                f"INSERT INTO leases VALUES (?, {CLOCK} * 1e6, {CLOCK} + ?) ON CONFLICT (site) DO UPDATE "
-                "SET epoch = GREATEST(leases.epoch + 1, excluded.epoch), expires = excluded.expires "
-                f"WHERE leases.expires < {CLOCK} RETURNING epoch",
-                (self._site, LEASE_S),
-            ):
-                self._epoch, self._sure_until = epoch, asked + LEASE_S - MARGIN_S
-                self._renewal.start()
-        return self._epoch is not None
+        try:
+            return self._take()
+        except StoreError:
+            if self._row_seen[0]:  # what keeps us from the row, such as a restore, keeps its holder from it too
+                self._holder_expected_until = time.monotonic() + LEASE_S
+            raise
 
     def maintain(self) -> None:
         """Does not block. From the first call on, the lease is renewed only while the calls go on."""
@@ -95,6 +86,23 @@ class RowLease:
         if self._renewal.is_alive():
             self._renewal.join(2 * RENEW_EVERY_S)
         self._own.close()
+
+    def _take(self) -> bool:
+        if self._epoch is None and self._is_free():
+            # A predecessor that froze while writing would keep its rows locked.
+            self._own.rows(
+                f"SELECT pg_terminate_backend(pid) {_SESSIONS} AND usename = user", (self._label("writing"),)
+            )
+            asked = time.monotonic()
+            for (epoch,) in self._own.rows(
+                f"INSERT INTO leases VALUES (?, {CLOCK} * 1e6, {CLOCK} + ?) ON CONFLICT (site) DO UPDATE "
+                "SET epoch = GREATEST(leases.epoch + 1, excluded.epoch), expires = excluded.expires "
+                f"WHERE leases.expires < {CLOCK} RETURNING epoch",
+                (self._site, LEASE_S),
+            ):
+                self._epoch, self._sure_until = epoch, asked + LEASE_S - MARGIN_S
+                self._renewal.start()
+        return self._epoch is not None
 
     def _is_free(self) -> bool:
         """Gives the holder time to renew a lease that an outage has let expire, or that the database has lost."""

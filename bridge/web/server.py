@@ -63,7 +63,7 @@ async def start_serving(section: WebSection, window: Window, loops: Supervisor) 
                 note_recovery()
                 if not first_start.done():
                     first_start.set_result(None)
-                while all(sock.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN) for sock in server.sockets):
+                while _is_listening(server):
                     await asyncio.sleep(CHECK_SOCKET_EVERY_S)
         except Exception as error:
             if first_start.done():
@@ -105,6 +105,12 @@ async def _listening(section: WebSection, window: Window) -> AsyncIterator[tuple
             yield f"{'https' if tls else 'http'}://{bracketed(shown)}:{server.sockets[0].getsockname()[1]}/", server
     finally:
         await runner.cleanup()
+
+
+def _is_listening(server: asyncio.Server) -> bool:
+    """Asks the kernel too, since asyncio does not notice a socket that was closed from outside, as by `ss -K`."""
+    accepting = (sock.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN) for sock in server.sockets)
+    return server.is_serving() and all(accepting)
 
 
 def _token(section: WebSection) -> str | None:

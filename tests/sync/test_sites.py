@@ -3,7 +3,7 @@
 import csv
 import io
 import uuid
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
 from dataclasses import replace
 
 import aiohttp
@@ -100,6 +100,18 @@ async def test_a_guest_gives_way_to_a_namesake_and_keeps_its_alias(new_site):
     south.config.write_text(plain)
     await south.sync(force=True)
     assert south.directory.column("name") == ["Lab (north)"]
+
+
+async def test_an_alias_is_kept_while_its_printer_is_hidden_and_dropped_when_it_is_forgotten(new_site):
+    north, south = await new_site("north", "Lab"), await new_site("south", "Lab", takes="site=*")
+    printer_id = (await north.sync())["Lab"].id
+    aliases = []
+    for order in ("approve", "hide", "forget"):
+        assert (await north.command(order, "Lab")).status == 0
+        await south.sync(force=True)
+        with closing(south.open()[1]) as store:
+            aliases.append(list(store.paper("guests' names")))
+    assert aliases == [[printer_id], [printer_id], []]
 
 
 async def test_a_name_that_a_link_refuses_is_followed_by_the_next(new_site):
