@@ -5,6 +5,7 @@ import pytest
 from bridge.adapters.wsd.settings import WsdSection
 from tests.adapters.wsd.samples import advert, endpoint_of, probe, resolve, text, uuid_of
 from tests.adapters.wsd.test_rules import Bench
+from tests.fakes.site import table
 
 OWN = f"urn:uuid:{uuid_of(1)}"
 DERIVED = "urn:uuid:96084ee0-e8a7-5767-821b-ec85175c6a3b"  # clients remember it, so no release may derive another
@@ -33,3 +34,9 @@ def test_the_preview_follows_the_setting():
     assert advert().as_json()["address"] == DERIVED
     shown = advert().configured(WsdSection(endpoint="printer")).as_json()
     assert (shown["address"], shown["printer_uuid"]) == (OWN, uuid_of(1))
+
+
+async def test_query_shows_the_endpoint_of_the_config(site):
+    printer = await site.printer(printer_uuid=OWN)
+    site.configure(table("[wsd]", endpoint="printer"))
+    assert (await site.command("query", printer.uri, "--as", "wsd", "--json")).json["address"] == OWN
