@@ -18,6 +18,7 @@ from bridge.record.views import names_attributes
 from bridge.store.former_sites import take_over_site
 from bridge.store.store import Store, open_store
 from bridge.sync.asking import Asker
+from bridge.sync.concurrency import poll_all
 from bridge.sync.contracts import Change, Directory, Owner, Standing
 from bridge.sync.directories import FILTERS_TOPIC, Options, Result, sync_directory
 from bridge.sync.fleet import Fleet
@@ -97,13 +98,7 @@ class Cycle:
             await in_thread(lambda: sites.show_life(self.store.site, self.setup.poll_interval, self.setup.grace))
 
     async def sweep(self, jobs: Iterable[Job]) -> None:
-        waiting = iter(list(jobs))
-
-        async def work() -> None:
-            for job in waiting:
-                await self.poller.poll(job)
-
-        await asyncio.gather(*(work() for _ in range(self.setup.concurrency)))
+        await poll_all(self.poller.poll, jobs, self.setup.concurrency)
 
     async def meter_all(self) -> None:
         if self.metering and self.setup.meter:

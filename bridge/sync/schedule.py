@@ -10,6 +10,7 @@ from typing import Protocol
 
 from bridge.net.supervisor import note_failure, wait_until_set
 from bridge.record.errors import BridgeError
+from bridge.sync.concurrency import WaitingPolls
 from bridge.sync.health import back_off
 from bridge.sync.poller import Job
 
@@ -34,6 +35,7 @@ class Schedule:
         self._running: set[Job] = set()
         self._failures: Counter[Job] = Counter()
         self._stirred = asyncio.Event()
+        self._waiting = WaitingPolls(self._stirred)
 
     def add(self, job: Job, delay: float = 0) -> None:
         """Has a job run within `delay` seconds, and from then on at every interval."""
@@ -57,14 +59,17 @@ class Schedule:
         async with asyncio.TaskGroup() as polls:
             while True:
                 self._stirred.clear()
-                while len(self._running) < self.concurrency and self._queue and self._queue[0][0] <= time.monotonic():
+                while self._has_room() and self._queue and self._queue[0][0] <= time.monotonic():
                     due, _, job = heapq.heappop(self._queue)
                     if self._due.get(job) == due and job not in self._running:
                         del self._due[job]
                         self._running.add(job)
                         polls.create_task(self._poll(job))
-                has_room = self._queue and len(self._running) < self.concurrency
+                has_room = self._queue and self._has_room()
                 await wait_until_set(self._stirred, self._queue[0][0] - time.monotonic() if has_room else None)
+
+    def _has_room(self) -> bool:
+        return len(self._running) - self._waiting.count < self.concurrency
 
     async def _ask(self, job: Job) -> bool:
         """Runs one job, and returns whether it was answered. A job that fails or hangs does not stop the others."""
@@ -78,6 +83,7 @@ class Schedule:
         return False
 
     async def _poll(self, job: Job) -> None:
+        self._waiting.observe_this_task()
         if self._poller.is_wanted(job):
             answered = await self._ask(job)
             self.polls["answered" if answered else "failed"] += 1
