@@ -118,7 +118,7 @@ class UpgradeDeclined(Unreachable):
 
 
 class TimedOut(IppError):
-    """The printer accepted the connection, but gave no whole answer in time."""
+    """The printer, or its server, has been waited for in vain: it is not given time to wake up again."""
 
 
 class NoPrinter(IppError):

@@ -4,7 +4,7 @@ import asyncio
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from bridge.ipp.target import IppError, Target
+from bridge.ipp.target import IppError, Target, TimedOut
 from bridge.net.outgoing import MAX_CONNECTIONS_PER_PORT
 
 WAKE_TIMEOUTS = 3  # for a first answer, once the connection is accepted: by default the 30 s that CUPS allows
@@ -48,7 +48,7 @@ class SilentServers:
         """Raise `IppError` if the target's server is not to be asked at present."""
         silence = self._within(target, self._timeout)
         if silence and len(silence.paths) > MAX_CONNECTIONS_PER_PORT:
-            raise IppError(f"not asked, since other queues of its server have just failed: {silence.cause}")
+            raise TimedOut(f"not asked, since other queues of its server have just failed: {silence.cause}")
 
     def had_time_to_wake(self, target: Target) -> bool:
         """Tell whether another queue of the target's server has just been waited for in vain."""

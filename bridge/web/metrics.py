@@ -51,7 +51,9 @@ class Moment(Collector):
         yield from self._links()
         yield from self._directories()
         healthy = {(part.kind, part.name): not part.problems for part in self.parts}
-        yield _gauge("part_healthy", "1 if a part, such as a link, source or directory, has no problem.", "kind name", healthy)
+        yield _gauge(
+            "part_healthy", "1 if a part, such as a link, source or directory, has no problem.", "kind name", healthy
+        )
         yield from self._printers()
 
     def _links(self) -> Iterator[Metric]:

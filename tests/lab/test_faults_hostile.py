@@ -37,10 +37,10 @@ def sending(head, piece=b"", times=0, gap_s=0):
 
 
 MANNERS = {  # with what the inventory is to say of each
-    "a byte a second": (sending(HEAD + b"\r\n" + IPP_START, b"\x01", 3600, 1), "no whole answer within 2 s"),
+    "a byte a second": (sending(HEAD + b"\r\n" + IPP_START, b"\x01", 3600, 1), "no whole answer within 3 s"),
     "for ever": (
         sending(HEAD + b"Transfer-Encoding: chunked\r\n\r\n", b"1\r\n\x01\r\n", 10**6, 0.01),
-        "no whole answer within 2 s",
+        "no whole answer within 3 s",
     ),
     "gigabytes": (
         sending(HEAD + b"Content-Length: %d\r\n\r\n" % 2**33, bytes(2**20), 2**13),
@@ -66,7 +66,7 @@ def test_printers_whose_answers_turn_endless_or_to_html_go_stale_and_hold_up_no_
         return all(cause in problems[each.uri] for each, (_, cause) in zip(broken, MANNERS.values(), strict=True))
 
     try:
-        site.configure(timeout="2s")
+        site.configure(timeout="1s")  # which a first answer gets three times
         site.bridge.start()
         wait_for(lambda: all(each.closed >= 2 for each in servers), "the bridge to hang up on each, twice")
         site.move([sound])
