@@ -11,11 +11,12 @@ from bridge.config.state import checked_state
 from bridge.doctor.state import check_state
 from bridge.store.database import StoreAway, StoreError
 from bridge.store.store import open_store
+from tests.fakes.site import Site
 from tests.lab.conftest import new_lab
 from tests.lab.rig.certificates import make_certificates
 from tests.lab.rig.postgres import PASSWORD, Postgres
 from tests.lab.rig.product import COMMAND, Bridge
-from tests.waiting import wait_for
+from tests.waiting import until, wait_for
 
 ROOT = Path(__file__).parent.parent.parent
 
@@ -150,3 +151,17 @@ def test_pgbouncer_is_named_unless_it_pools_by_session(postgres, caplog, mode, r
                 assert store.paper("topic") == number
     assert ("pooler in transaction mode" in caplog.text) == (mode == "transaction")
     assert ("set pool_mode = session" in doctor_on(url).message) == (mode == "transaction")
+
+
+async def test_a_service_behind_transaction_pooling_names_it_and_still_follows_other_sites(
+    postgres, site, tmp_path_factory, caplog
+):
+    url = f"postgresql://bridge@/{postgres.new_database()}?host={postgres.pooler('transaction')}"
+    site.configure(site="south", state=url)
+    site.directory.name, site.directory_filter = "south", "(site=north)"
+    async with site.service() as service, Site(tmp_path_factory.mktemp("north")) as north:
+        assert "set pool_mode = session" in caplog.text
+        north.configure(await north.printer(), site="north", state=url)
+        await north.sync()
+        await until(lambda: site.directory.column("name") == ["Lab"])
+        assert service.cycle.health.well
