@@ -231,6 +231,8 @@ class Contests:
             self._meet(claim, witness, witness.expires - now, now)
         elif not self._leave_holder_to_printer(claim, contested, now):
             return
+        elif claim.phase is Phase.LIVE and all(self._is_from_beaten_prober(heard, claim, now) for heard in contested):
+            self._claims.reassert(claim, now)
         elif claim.phase in (Phase.LIVE, Phase.PAUSED):
             self._claims.probe_again(claim, now + PROBE_GAP_S)  # RFC 6762 9
         elif claim.phase is Phase.PROBING and claim.step:  # 8.1: not before the first probe
@@ -242,6 +244,15 @@ class Contests:
             label = wire.split(witness.name)[0]
             self._ask((Question(wire.child(label, each), kind) for each in IPP_TYPES for kind in (SRV, TXT)), now)
             self._ask_address(witness, now)
+
+    def _is_from_beaten_prober(self, heard: Heard, claim: Claim, now: float) -> bool:
+        """Tell whether a TXT with no SRV comes from a stranger that we have just defended the name against.
+
+        mDNSResponder announces its TXT while it waits to probe again. If that sent us back to probing, we
+        would be silent at its next try, and it would get the name.
+        """
+        probe = self._probes.get(heard.name, now)
+        return heard.target is None and probe is not None and self._is_fair_game(probe, claim, now)
 
     def _hear_goodbye(self, record: Record, now: float) -> None:
         if record.type == PTR and record.name.lower() not in IPP_TYPES:
