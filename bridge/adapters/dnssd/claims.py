@@ -148,6 +148,10 @@ class Claims:
         if claim:
             before, claim.advert = claim.records, advert
             self._replace_records(claim)
+            if claim.announced:
+                names = {record.name for record in claim.address_records}
+                ceded = (record for record in before if record.type in (A, AAAA) and record.name not in names)
+                self._goodbyes.add_ceded(ceded, now)
             if claim.phase is Phase.LIVE:
                 self._announce_update(claim, before, now)
         return claim is not None

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.wire import AAAA, NSEC, PTR, SRV, A, Record
@@ -10,6 +10,7 @@ from bridge.adapters.dnssd.zone import ALL_TYPES, Zone
 
 GOODBYES, GOODBYE_GAP_S = 3, 0.5  # one lost packet would leave a printer in clients' lists for 75 minutes
 ADVERTS_PER_TURN = 8
+HOST_SETTLES_S = 3.0  # for another host to finish probing for a name, and for clients to get our new SRV records
 
 
 class Goodbyes:
@@ -23,6 +24,7 @@ class Goodbyes:
         self._is_taken_over = is_taken_over
         self._first: deque[list[Record]] = deque()
         self._repeats: deque[tuple[float, int, list[Record]]] = deque()  # each with its time, and how many were sent
+        self._ceded: dict[Record, float] = {}  # addresses under a name that we no longer use, in order of their times
 
     def add(self, records: tuple[Record, ...], successors: tuple[Record, ...]) -> None:
         """Queue the goodbyes for an advert's records, less those that its new records repeat or flush (8.4).
@@ -42,15 +44,27 @@ class Goodbyes:
         if owed:
             self._first.append(owed)
 
+    def add_ceded(self, addresses: Iterable[Record], now: float) -> None:
+        """Queue the goodbyes for a printer's addresses under a host name that has turned out to be another's.
+
+        That host's own records do not flush ours from every cache: Avahi keeps one for each IP version, and sends its
+        IPv4 address to only one of them.
+        """
+        for record in addresses:
+            self._ceded.setdefault(record, now + HOST_SETTLES_S)
+
     @property
     def next_due(self) -> float:
         if self._first:
             return 0.0
-        return self._repeats[0][0] if self._repeats else math.inf
+        return min(self._repeats[0][0] if self._repeats else math.inf, next(iter(self._ceded.values()), math.inf))
 
     def take(self, now: float) -> list[Record]:
         """Give the next goodbyes that are due, as records with a TTL of 0."""
         gone: list[Record] = []
+        while self._ceded and self._ceded[address := next(iter(self._ceded))] <= now:
+            del self._ceded[address]
+            self._first.append([address])
         for _ in range(ADVERTS_PER_TURN):
             if self._first:
                 sent, records = 0, [record for record in self._first.popleft() if not self._zone.find(record)]

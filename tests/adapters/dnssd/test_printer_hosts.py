@@ -71,7 +71,7 @@ def test_a_question_for_any_at_the_name_waits_for_the_probe_that_may_follow_it(s
     segment.run(0.1)
     segment.probe(NAMESAKE)
     segment.run(5)
-    assert OWN not in [record.name for record in bridge.answered()]
+    assert OWN not in [record.name for record in bridge.answered() if record.ttl]
 
 
 def test_a_host_that_has_the_name_keeps_it_and_hears_no_record_of_ours_under_it(segment, caplog):
@@ -96,10 +96,13 @@ def test_a_host_that_comes_later_gets_the_name_at_once_and_clients_are_told_ours
     getattr(segment, how)(NAMESAKE)
     segment.owned = NAMESAKE
     segment.ask(OWN, A)
-    segment.run(5)
+    segment.run(2.5)
     records = bridge.answered()
     assert targets(records) == {"printer-p1.local"}
     assert all(record.ttl and record.name != OWN for record in records)
+    segment.run(5)
+    goodbye = address("acme.local", ADDRESS)._replace(ttl=0, unique=False)
+    assert [record for record in bridge.answered() if record.name == OWN or not record.ttl] == [goodbye]
     assert bridge.standings == ["published"]
 
 
@@ -135,7 +138,7 @@ def test_a_printer_that_restarts_at_a_new_address_is_not_contradicted_and_has_it
     segment.owned = [address("acme.local", "198.51.100.99")]
     segment.probe(segment.owned, PRINTER)
     segment.run(10)
-    assert OWN not in [record.name for record in bridge.answered()]
+    assert OWN not in [record.name for record in bridge.answered() if record.ttl]
     bridge.publish(hosts=BOTH, addresses=("198.51.100.99",))
     assert target_now(segment, bridge) == "acme.local"
 
