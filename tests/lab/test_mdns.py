@@ -1,6 +1,5 @@
 """The responder on real sockets, against Avahi, ippeveprinter, zeroconf, dnspython and tshark."""
 
-import asyncio
 import re
 import socket
 import threading
@@ -11,56 +10,14 @@ import dns.query
 import pytest
 import zeroconf
 
-from bridge.adapters.dnssd.responder import open_responder
-from bridge.net.interfaces import current_links
-from bridge.sync.contracts import LinkContext, Owner
+from bridge.sync.contracts import Owner
 from tests.adapters.dnssd.samples import OWNER, UUID, advert, fleet
 from tests.adapters.dnssd.segment import Segment
 from tests.lab.rig import avahi
 from tests.lab.rig.capture import Capture
 from tests.lab.rig.cups import start_printer
+from tests.lab.rig.responder import Responder
 from tests.waiting import PATIENCE_S, wait_for
-
-
-class Bridge:
-    """A responder on a host's interface, with a loop in a thread of its own."""
-
-    def __init__(self, host, interface, owner):
-        self.outcomes = []
-        self.failures = []
-        self.owner = owner
-        self.context = LinkContext(owner, self.outcomes.append)
-        self.loop = asyncio.new_event_loop()
-        self.loop.set_exception_handler(lambda _, failure: self.failures.append(failure))
-        self.thread = threading.Thread(target=self.loop.run_forever, daemon=True)
-        with host.inside():
-            self.thread.start()
-        self.responder = self._await(open_responder(self._await(current_links())[interface], self.context))
-
-    def _await(self, coroutine):
-        return asyncio.run_coroutine_threadsafe(coroutine, self.loop).result(PATIENCE_S)
-
-    def publish(self, name="Lab", id="p1", **changes):
-        self.publish_all({id: advert(name, self.owner, id=id, **changes)})
-
-    def publish_all(self, adverts):
-        for printer_id, each in adverts.items():
-            self.loop.call_soon_threadsafe(self.responder.publish, printer_id, each)
-
-    @property
-    def standings(self):
-        return [str(each.standing) for each in self.outcomes]
-
-    def wait_until(self, standing):
-        wait_for(lambda: self.standings[-1:] == [standing], standing)
-
-    def close(self, goodbye=False):
-        if not self.loop.is_closed():
-            self._await(self.responder.close(goodbye))
-            self.loop.call_soon_threadsafe(self.loop.stop)
-            self.thread.join()
-            self.loop.close()
-        assert not self.failures
 
 
 @pytest.fixture
@@ -68,7 +25,7 @@ def start_bridge(lab):
     with ExitStack() as stack:
 
         def start(host, interface="e1", owner=OWNER):
-            bridge = Bridge(host, interface, owner)
+            bridge = Responder(host, interface, owner)
             stack.callback(bridge.close)
             return bridge
 

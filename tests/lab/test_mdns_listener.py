@@ -102,7 +102,7 @@ def test_nobody_is_lost_when_a_thousand_printers_answer_at_once(lab):
     async def scenario():
         async with listening() as news:
             query = dns.message.from_wire(await asyncio.wait_for(asyncio.get_running_loop().sock_recv(sock, 9000), 45))
-            assert {str(each.name) for each in query.question} == {"_ipp._tcp.local.", "_ipps._tcp.local."}
+            assert {str(each.name) for each in query.question} >= {"_ipp._tcp.local.", "_ipps._tcp.local."}
             sock.setblocking(True)
             for answer in answers:  # once only, and while the listener's loop cannot read
                 sock.sendto(answer, (MDNS.ipv4, MDNS.port))

@@ -37,7 +37,7 @@ def test_a_printer_on_one_subnet_is_found_and_printed_to_from_another(lab):
         ("IPv4", "10.99.1.10", 8631),
         ("IPv6", "10.99.1.10", 8631),
     }
-    assert (found[0].txt["note"], found[0].txt["adminurl"]) == ("Room 1", "https://10.99.1.10:8631/")
+    assert (found[0].txt["note"], found[0].txt["adminurl"]) == ("Room 1", f"https://{found[0].host}:8631/")
     assert f"ipp://{found[0].host}:8631/ipp/print" in client.run("ippfind", "_ipp._tcp").stdout
     assert "is published in dnssd on e2" in gateway.run(COMMAND, "explain", "Lab Printer").stdout
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from tests.waiting import wait_for
 
+BROWSE_TIMEOUT_S = 10  # a resolve that gets no answer ends after five
+TIMED_OUT = 124
 BUS_SOCKET = "/run/dbus/system_bus_socket"
 BUS_CONFIG = f"""
 <busconfig>
@@ -39,11 +41,13 @@ def start_bus(host):
         wait_for(listening, "D-Bus")
 
 
-def start_avahi(host, reflector=False, wide_area=False):
+def start_avahi(host, reflector=False, wide_area=False, only=None):
+    """`only` names one interface to serve, over IPv4 alone, which saves much time with hundreds of services."""
+    scope = f"use-ipv6=no\nallow-interfaces={only}" if only else "use-ipv6=yes"
     start_bus(host)
     config = host.folder / "avahi.conf"
     config.write_text(
-        "[server]\nuse-ipv6=yes\n[publish]\npublish-workstation=no\n"
+        f"[server]\n{scope}\n[publish]\npublish-workstation=no\n"
         f"[wide-area]\nenable-wide-area={'yes' if wide_area else 'no'}\n"
         f"[reflector]\nenable-reflector={'yes' if reflector else 'no'}\n"
     )
@@ -67,8 +71,14 @@ def services(host, service_type="_ipp._tcp", domain="local"):
 
 
 def _browse(host, flags, service_type, domain):
-    listing = host.run("avahi-browse", flags, "-d", domain, service_type).stdout
-    return [line.split(";", 9) for line in listing.splitlines()]
+    """Starts again if avahi-browse hangs, as it does when a service leaves while it is being resolved."""
+
+    def finished():
+        done = host.run("timeout", BROWSE_TIMEOUT_S, "avahi-browse", flags, "-d", domain, service_type, check=False)
+        assert done.returncode in (0, TIMED_OUT), done.stderr
+        return done if done.returncode == 0 else None
+
+    return [line.split(";", 9) for line in wait_for(finished, "avahi-browse to finish").stdout.splitlines()]
 
 
 def _txt(column):

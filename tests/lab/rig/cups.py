@@ -6,9 +6,11 @@ from pathlib import Path
 
 from tests.lab.rig.avahi import start_bus
 from tests.lab.rig.hosts import Process
-from tests.waiting import wait_for
+from tests.waiting import PATIENCE_S, wait_for
 
 FORMATS = "application/pdf,image/jpeg,image/pwg-raster,image/urf"
+# Under 16 KiB, at which a CUPS 2.4 backend and cupsd sometimes cut a document short between them.
+PAGE = b"%PDF-1.4\n% Nothing in the lab renders this.\n" + bytes(range(256)) * 16 + b"\n%%EOF\n"
 
 
 @dataclass
@@ -71,7 +73,28 @@ def start_cupsd(host, settings=""):
 def print_a_page(host, queue):
     """Prints with lp, once cupsd lists the queue, and returns the document."""
     document = host.folder / "page.pdf"
-    document.write_bytes(b"%PDF-1.4\n% Nothing in the lab renders this.\n" + bytes(range(256)) * 64 + b"\n%%EOF\n")
+    document.write_bytes(PAGE)
     wait_for(lambda: queue in host.run("lpstat", "-e", check=False).stdout.split(), f"CUPS to list {queue}")
     host.run("lp", "-d", queue, document)
     return document.read_bytes()
+
+
+def keep_certificates_private(host):
+    """Gives a host an /etc/cups of its own, where a backend run by root stores certificates. Returns that folder."""
+    settings = host.folder / "etc-cups"
+    (settings / "ssl").mkdir(parents=True)
+    host.run("mount", "--bind", settings, "/etc/cups")
+    return settings
+
+
+def run_backend(host, uri, **environment):
+    """Sends `PAGE` as cupsd does, through its ipp backend. Call `keep_certificates_private` first."""
+    document = host.folder / "page.pdf"
+    document.write_bytes(PAGE)
+    environment |= {
+        "DEVICE_URI": f"{uri}?waitjob=false&waitprinter=false&snmp=false",
+        "CONTENT_TYPE": "application/pdf",
+        "FINAL_CONTENT_TYPE": "application/pdf",
+    }
+    job = ("1", "ann", "Page", "1", "", document)
+    return host.run("/usr/lib/cups/backend/ipp", *job, env=environment, check=False, timeout=PATIENCE_S)

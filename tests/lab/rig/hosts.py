@@ -162,6 +162,15 @@ class Lab:
         host.run("ip", "-batch", "-", input="\n".join(on_host))
         wait_for(lambda: "fe80::" in host.run("ip", "addr", "show", interface).stdout, f"{interface} to come up")
 
+    def slow_down(self, subnet, number, queue_octets=1_000_000):
+        """Delivers to one host at 6 Mbit/s, as Wi-Fi multicasts. What overflows the queue is lost."""
+        shape = f"tc qdisc replace dev p{subnet}-{number} root tbf rate 6mbit burst 1600 limit {queue_octets}"
+        self._switch.run(*shape.split())
+
+    def connect(self, subnet, number, connected):
+        """Cuts a host off or lets it back, at the switch. The host notices nothing, and nobody hears a goodbye."""
+        self._switch.run(*f"ip link set p{subnet}-{number} {f'master br{subnet}' if connected else 'nomaster'}".split())
+
     def router(self, name, *subnets):
         """A host that is number 1 on each of the subnets and forwards between them."""
         host = self.host(name)
