@@ -1,5 +1,6 @@
 """Finds what a state holds under earlier names of its site, and takes over a renamed site in a shared database."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,11 @@ def former_marks(store: Store) -> list[tuple[str, str]]:
     marks = {(site, token) for site, token in store.paper(_FORMER_MARKS) or ()}
     marks |= {(earlier.site, earlier.paper("owner")) for earlier in _earlier_views(store)}
     return sorted(mark for mark in marks if mark[0] != store.site)
+
+
+def renamed_sites(store: Store, present: Iterable[str]) -> set[str]:
+    """Return the earlier names of these sites of a shared database."""
+    return {name for site in present for name, _ in former_marks(store.of_site(site))}
 
 
 def written_directories(store: Store) -> dict[str, int]:

@@ -52,7 +52,7 @@ async def test_the_service_warns_of_a_directory_that_has_left_the_config(site, c
         await until(lambda: "run `printer-bridge withdraw memory`" in caplog.text)
 
 
-async def test_other_sites_follow_a_site_to_its_new_name(site, shared_state, tmp_path_factory):
+async def test_other_sites_follow_a_site_to_its_new_name(site, shared_state, tmp_path_factory, caplog):
     printer = await site.printer()
     site.configure(printer, site="old", state=shared_state)
     await site.sync()
@@ -67,6 +67,7 @@ async def test_other_sites_follow_a_site_to_its_new_name(site, shared_state, tmp
             assert (await site.sync(adopt_site="old"))["Lab"].id in site.directory.entries
             await until(lambda: not south.directory.entries)
     assert site.directory.writes == 1
+    assert "has lost" not in caplog.text
 
 
 def adopted(label, uri):
