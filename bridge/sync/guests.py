@@ -17,6 +17,7 @@ from bridge.record.uri import parse_uri
 from bridge.record.views import foregone, names_attributes, names_site, passes
 from bridge.store.database import StoreError
 from bridge.store.documents import pack_attributes, unpack_attributes
+from bridge.store.former_sites import renamed_sites
 from bridge.store.sites import Sites, SiteState
 from bridge.sync.fleet import Fleet
 from bridge.sync.threads import in_thread
@@ -75,6 +76,9 @@ class Guests:
             return
         states = await in_thread(sites.states)
         vanished = {name: SiteState(name, 0, False, Status.GONE) for name in self._read.keys() - states.keys()}
+        if vanished:  # one that was renamed has lost nothing, so it is not waited for
+            for name in vanished.keys() & await in_thread(partial(renamed_sites, self._fleet.store, states)):
+                self._read.pop(name, None)
         for site in (states | vanished).values():
             if site.name == self._fleet.store.site or (since := self._read_from(site)) is None:
                 continue
