@@ -11,6 +11,7 @@ from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, s
 from bridge.record.sighting import Sighting, SightingRef
 
 RESURVEY_S = 3600  # sooner if anything that was tried has changed
+GUESS_LASTS_S = 30 * 86400  # after that, a likeness at a printer's former address is a newcomer
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -47,6 +48,22 @@ class CatalogStamp:
     problem: str | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Guess:
+    """Keeps what a printer was before another address was taken for its own, so that this can be undone."""
+
+    address: str
+    names: tuple[str | None, str | None]  # as in `Traits`
+    time: float
+    hidden: bool
+    pending: bool
+    pin: str | None
+
+    def left(self, address: str, names: tuple[str | None, str | None], now: float) -> bool:
+        """Tell whether a device with these names at this address is the one that was taken to have left it."""
+        return (address, names) == (self.address, self.names) and now - self.time < GUESS_LASTS_S
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Dossier:
     id: str
@@ -69,6 +86,15 @@ class Dossier:
     gone: bool = False
     hidden: bool = False
     pending: bool = False
+    certificate: str | None = None  # the one that it last showed, kept here once `route` is None
+    ousted_from: str | None = None  # where another device answers in its stead, until that has a record
+    identity: str = ""  # the latest decision on who it is, as a sentence
+    guess: Guess | None = None
+    resembles: str | None = None  # the id of a silent printer that it may be
+    held_back: bool = False  # it is `hidden` only because of that
+    row_settings: Facts | None = None  # what its rows gave it when it last answered; None if it is on no list
+    foreign_rows: Mapping[str, Facts] = field(default_factory=dict)  # by URI: rows written for another printer
+    rows_left_behind: tuple[str, ...] = ()  # the URIs of its rows that lead to none of its addresses
 
     @property
     def status(self) -> Status:
@@ -80,8 +106,12 @@ class Dossier:
 
     @property
     def traits(self) -> Traits:
-        facts = next(filter(None, map(self.layers.get, (Origin.IPP, Origin.ADVERT, Origin.SNMP))), {})
-        return traits_of(facts, self.pin)
+        origins = (Origin.SNMP,) if self.metered_at else (Origin.IPP, Origin.ADVERT, Origin.SNMP)
+        origin = next(filter(self.layers.get, origins), Origin.IPP)
+        certificate = (self.route and self.route.certificate) or self.certificate or self.pin
+        advertised = tuple((protocol_of(held), held.advert["uuid"]) for held in self.sightings if "uuid" in held.advert)
+        traits = traits_of(self.layers.get(origin, {}), certificate, origin, self.layers.get(Origin.SNMP), advertised)
+        return traits if self.pin in (None, certificate) else replace(traits, pinned=self.pin)
 
     @property
     def addresses(self) -> tuple[str, ...]:
@@ -103,8 +133,33 @@ class Dossier:
         return replace(self, notes=others | {topic: tuple(notes)} if notes else others)
 
 
-def traits_of(facts: Facts, certificate: str | None) -> Traits:
-    return Traits(facts.get("uuid"), facts.get("serial"), facts.get("make_and_model"), certificate)
+def traits_of(
+    facts: Facts,
+    certificate: str | None,
+    origin: Origin = Origin.IPP,
+    snmp: Facts | None = None,
+    advertised: tuple[tuple[str, str], ...] = (),
+) -> Traits:
+    """Pick the traits out of the facts from one origin, and out of what SNMP says of the same device."""
+    return Traits(
+        facts.get("uuid"),
+        facts.get("serial"),
+        facts.get("make_and_model"),
+        certificate,
+        maker=facts.get("manufacturer"),
+        names=(facts.get("printer_name"), facts.get("dns_sd_name")),
+        origin=origin,
+        snmp_serial=snmp.get("serial") if snmp else None,
+        mac=snmp.get("mac") if snmp else None,
+        advertised=advertised,
+    )
+
+
+def protocol_of(sighting: Sighting) -> str:
+    """Name the protocol of a sighting's advert, whichever link or zone it came from."""
+    if sighting.link:
+        return sighting.source.partition(" on ")[0]
+    return "dnssd" if "dns_sd_name" in sighting.advert else sighting.source
 
 
 def merged(layers: Mapping[Origin, Facts]) -> dict[str, Any]:

@@ -18,6 +18,10 @@ class Login:
     tls: Literal["trust", "verify", "legacy"] = "trust"
     ca_file: str | None = None
 
+    @property
+    def has_password(self) -> bool:
+        return bool(self.password_file or self.password_env)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Sighting:

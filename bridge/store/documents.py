@@ -1,6 +1,7 @@
 """Dossiers and attributes as the store keeps them.
 
-A field that is added to a dataclass needs a default, so that documents from earlier releases still load.
+A field that is added to a dataclass needs a default, so that documents from earlier releases still load, and a step in
+`migrations`, since an earlier release cannot load a document that has it.
 """
 
 import json
@@ -11,10 +12,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from bridge.record.attributes import Attributes
-from bridge.record.dossier import CatalogStamp, Dossier, Route
+from bridge.record.dossier import CatalogStamp, Dossier, Guess, Route
 from bridge.record.printer import STRUCTURED, Origin, shared
 from bridge.record.sighting import Login, Sighting
-from bridge.store.database import StoreError
+from bridge.store.database import Database, StoreError
 
 _ENCODER = json.JSONEncoder(
     separators=(",", ":"),
@@ -34,7 +35,20 @@ def load_dossier(text: str) -> Dossier:
     document["notes"] = _values(document["notes"])
     document["route"] = document["route"] and Route(**_values(document["route"]))
     document["catalog"] = document["catalog"] and CatalogStamp(**document["catalog"])
+    if document.get("guess") is not None:
+        document["guess"] = Guess(**_values(document["guess"]))
+    if document.get("row_settings") is not None:
+        document["row_settings"] = _values(document["row_settings"])
+    document["foreign_rows"] = {uri: _values(facts) for uri, facts in document.get("foreign_rows", {}).items()}
+    document["rows_left_behind"] = tuple(document.get("rows_left_behind", ()))
     return Dossier(**document)
+
+
+def read_dossier(database: Database, printer_id: str) -> Dossier | None:
+    """Load one printer's dossier, of whichever site. Raises `StoreError`."""
+    found = database.rows("SELECT dossier FROM printers WHERE id = ?", (printer_id,))
+    with readable(database.name, f"the record of printer {printer_id}"):
+        return load_dossier(found[0][0]) if found else None
 
 
 def pack_attributes(attributes: Attributes) -> bytes:

@@ -1,12 +1,15 @@
 """Says where a printer is published, and why not elsewhere, by the rules that the cycle itself follows."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bridge.record.attributes import Attributes
 from bridge.record.errors import Withheld
+from bridge.record.identity import Trait, compare, in_words
 from bridge.record.printer import Printer
 from bridge.record.uri import is_loopback
+from bridge.store.documents import read_dossier
+from bridge.store.store import Store
 from bridge.sync.contracts import Standing
 from bridge.sync.placement import place, place_on_link
 from bridge.sync.setup import Setup
@@ -55,6 +58,24 @@ def verdicts(
             yield Verdict(directory.name, Standing.WITHHELD, str(reason))
         else:
             yield _as_reported(printer, directory.name, _problems(status, directory.name), status, ())
+
+
+def identity_of(store: Store, printer_id: str) -> str:
+    """Say by what a printer is known, and what was last decided about who it is. Raises `StoreError`."""
+    dossier = read_dossier(store.database, printer_id)
+    if dossier is None:
+        return ""
+    traits = compare(dossier.traits, dossier.traits).agree - {Trait.MAKER, Trait.MODEL, Trait.NAME}
+    known_by = f"It is known by its {in_words(traits)}." if traits else "It is known only by its address and model."
+    return f"{known_by} {dossier.identity}".strip()
+
+
+def without_made_up_uuid(printer: Printer) -> Printer:
+    """Take from a record that is stored nowhere the UUID made from its id, which no stored printer will ever have."""
+    if printer.published_uuid == printer.uuid:
+        return printer
+    note = "it has no UUID, and gets a lasting one when it enters the inventory; printer-bridge explain shows that"
+    return replace(printer, published_uuid=None, notes=(*printer.notes, note))
 
 
 def _problems(status: Snapshot, *names: str) -> list[str]:

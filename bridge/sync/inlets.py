@@ -67,8 +67,8 @@ class Inlet:
         addresses = tuple(each for each in routable if self._link.holds(each, self._allow))[:MAX_ADDRESSES]
         sighting = Sighting(
             source=self.source,
-            # With the address in it, an advert that names a new one is a newcomer until the printer has been asked.
-            key=" ".join((heard.key, *addresses[:1])),
+            # An advert that names a new address or UUID is thus a newcomer until the printer has been asked.
+            key=" ".join(filter(None, (heard.key, *addresses[:1], heard.facts.get("uuid")))),
             uris=heard.uris,
             addresses=addresses,
             advert=heard.facts,
@@ -114,4 +114,5 @@ async def listen_awhile(setup: Setup, owner: Owner, poller: Poller, health: Heal
                 health.report("link", inlet.source, cause_of(error, inlet.source))
             inlets.append(inlet)
         await asyncio.sleep(setup.listen_time)
+    poller.filing.all_heard_at = 0
     return inlets

@@ -3,19 +3,21 @@
 import asyncio
 import logging
 import secrets
-import time
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
 
 from bridge.record.dossier import Dossier, traits_of
 from bridge.record.errors import BridgeError
-from bridge.record.identity import could_be, is_replaced
+from bridge.record.identity import Arrival, Decision, Known, Outcome, Place, Trait, compare, decide
 from bridge.record.printer import Facts, Origin
 from bridge.record.sighting import Sighting
 from bridge.record.uri import parse_uri
 from bridge.sync.contracts import Meter
 from bridge.sync.fleet import Fleet
 from bridge.sync.health import cause_of
+from bridge.sync.identify import MAX_CLAIMANTS
+from bridge.sync.merging import new_record, withdraw_address
+from bridge.sync.queues import is_queue_path
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +27,9 @@ CONCURRENT_READS = 32
 class Metering:
     def __init__(self, fleet: Fleet, meter: Meter) -> None:
         self._fleet = fleet
-        self._meter = meter
+        self.meter = meter
+        # Called with a printer's id and the facts, when they are of another device than the one last read there.
+        self.on_other_device: Callable[[str, Facts], Awaitable[object]] | None = None
 
     def is_wanted(self, job: object) -> bool:
         """A server's SNMP speaks of the server, and not of any one of its queues."""
@@ -33,8 +37,7 @@ class Metering:
         if dossier is None or dossier.gone or dossier.route is None:
             return False
         uri = parse_uri(dossier.route.uri)
-        is_queue = uri.path.startswith(("/printers/", "/classes/"))
-        return not is_queue and all(
+        return not is_queue_path(uri.path) and all(
             each.id == dossier.id for each in self._fleet.on_port(dossier.addresses[0], uri.port)
         )
 
@@ -44,12 +47,16 @@ class Metering:
             return True
         address = self._fleet.dossiers[job].addresses[0]
         try:
-            facts, notes = {Origin.SNMP: await self._meter.read(address)}, []
+            facts, notes = {Origin.SNMP: await self.meter.read(address)}, []
         except Exception as error:
             facts, notes = {}, [cause_of(error, "SNMP")]
         dossier = self._fleet.dossiers.get(job)
-        if dossier and address in dossier.addresses and not (facts and _is_another(dossier, facts[Origin.SNMP])):
+        if dossier is None or address not in dossier.addresses:
+            return True
+        if not (facts and _is_another(dossier, facts[Origin.SNMP])):
             self._fleet.put(replace(dossier, layers={**dossier.layers, **facts}).noting("snmp", notes))
+        elif self.on_other_device and not dossier.problem:
+            await self.on_other_device(job, facts[Origin.SNMP])
         return True
 
     async def sweep(self, printer_ids: Iterable[str]) -> None:
@@ -64,26 +71,42 @@ class Metering:
     async def visit(self, sighting: Sighting) -> str:
         """Files a device that has no IPP, and returns its id. Raises `BridgeError` if it does not answer."""
         fleet, address = self._fleet, parse_uri(sighting.uris[0]).host
-        facts = await self._meter.read(address)
+        facts = await self.meter.read(address)
         if fleet.has_route_to(address):
             raise BridgeError("it is known already, at another port")
-        traits = traits_of(facts, None)
-        known = fleet.holder_of(sighting.ref)
-        if known and is_replaced(known.traits, traits):
+        decision = self._decide(address, facts)
+        there, holder = fleet.metered_at(address), fleet.holder_of(sighting.ref)
+        if decision.outcome in (Outcome.SAME, Outcome.MOVED):
+            dossier = fleet.dossiers[decision.printer_id or ""]
+        else:
+            dossier = replace(new_record(fleet, secrets.token_hex(6), decision, address), pending=False)
+        if there and there.id != dossier.id:
+            withdraw_address(fleet, there, address)
+        if holder and holder.id != dossier.id:
             fleet.drop_sighting(sighting.ref, f"another device now answers at {address}")
-            known = None
-        elsewhere = (fleet.dossiers[each] for each in sorted(fleet.claiming(traits)))
-        moved = (each for each in elsewhere if each.metered_at and each.problem and could_be(each.traits, traits))
-        known = known or next(moved, None)
-        dossier = known or Dossier(id=secrets.token_hex(6), site=fleet.store.site, first_seen=time.time())
         layers = {**dossier.layers, Origin.SNMP: facts}
         fleet.put(replace(dossier.answering(), sightings=(sighting,), metered_at=address, layers=layers))
         fleet.mark_seen(dossier.id)
         return dossier.id
 
+    def _decide(self, address: str, facts: Facts) -> Decision:
+        """Decide which of the devices that have only SNMP has answered. Their last polls say who still answers."""
+        fleet, traits = self._fleet, traits_of(facts, None, Origin.SNMP, facts)
+        there = fleet.metered_at(address)
+        here = Known(id=there.id, traits=there.traits, place=Place.HERE, answers=True) if there else None
+        likenesses = (fleet.dossiers[printer_id] for printer_id in sorted(fleet.sharing_a_trait(traits, MAX_CLAIMANTS)))
+        others = [
+            Known(id=other.id, traits=other.traits, answers=other.metered_at is not None and not other.problem)
+            for other in likenesses
+            if other is not there and other.route is None and other.traits.origin == Origin.SNMP
+        ]
+        decision = decide(Arrival(traits=traits), here, others)
+        assert isinstance(decision, Decision), "all the evidence was given"
+        return decision
+
 
 def _is_another(dossier: Dossier, facts: Facts) -> bool:
-    """While a printer is silent over IPP, what answers SNMP at its address may be its successor."""
-    return bool(dossier.problem) and is_replaced(
-        traits_of(dossier.layers.get(Origin.SNMP, {}), None), traits_of(facts, None)
-    )
+    """Tell whether SNMP describes another device than it did at the last read."""
+    old = dossier.layers.get(Origin.SNMP, {})
+    match = compare(traits_of(old, None, Origin.SNMP, old), traits_of(facts, None, Origin.SNMP, facts))
+    return bool(match.differ & {Trait.SERIAL, Trait.MAC}) or (bool(dossier.problem) and Trait.MODEL in match.differ)

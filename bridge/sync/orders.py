@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer, Status
+from bridge.record.rows import confirming_rows
 from bridge.record.uri import UriError, parse_uri
 from bridge.store.store import Store
 from bridge.sync.fleet import Fleet
@@ -16,14 +17,24 @@ SERVICE_WAIT_S = 30
 
 
 def approve(fleet: Fleet, printer_id: str) -> None:
-    """Lets a pending or hidden printer be published, and trusts the certificate that it shows now."""
+    """Accept a printer as it is now, which settles whatever its notes ask the administrator to approve.
+
+    A pending or hidden printer is published, its certificate is trusted, it gets the settings of the row at its
+    address, and it drops a number from its name that it no longer needs.
+    """
     dossier = fleet.dossiers[printer_id]
     pin = (dossier.route and dossier.route.certificate) or dossier.pin
-    fleet.put(replace(dossier, pin=pin, pending=False, hidden=False).noting("certificate", ()))
+    dossier = replace(dossier, pin=pin, pending=False, hidden=False, resembles=None, held_back=False)
+    dossier = confirming_rows(replace(dossier, foreign_rows={}, row_settings=None))
+    fleet.put(dossier.noting("certificate", ()).noting("identity", ()))
+    fleet.drop_number(printer_id)
 
 
 def hide(fleet: Fleet, printer_id: str) -> None:
-    fleet.put(replace(fleet.dossiers[printer_id], hidden=True))
+    dossier = fleet.dossiers[printer_id]
+    if dossier.held_back:  # from now on it is the administrator's decision
+        dossier = replace(dossier, resembles=None, held_back=False).noting("identity", ())
+    fleet.put(replace(dossier, hidden=True))
 
 
 ORDERS: dict[str, Callable[[Fleet, str], None]] = {"approve": approve, "hide": hide, "forget": Fleet.forget}

@@ -11,6 +11,7 @@ from bridge.record.dossier import Dossier, assemble, merged
 from bridge.record.names import numbered, wanted_name
 from bridge.record.printer import Facts, Origin, Printer
 from bridge.record.reach import with_reachable_urls
+from bridge.record.rows import listed_settings, overlaid, own_rows, row_notes
 from bridge.record.text import clean_name
 from bridge.record.views import passes
 
@@ -34,16 +35,17 @@ class Policy:
 
     def apply(self, dossier: Dossier, attributes: Callable[[str], Attributes]) -> Dossier:
         """Each rule sees what the rules before it have set. What is set for the one printer beats them all."""
-        listed = _listed_settings(dossier)
+        if dossier.pending and (not self.manual_approval or own_rows(dossier)):
+            dossier = replace(dossier, pending=False)
+        listed = listed_settings(dossier)
         layers = {**dossier.layers, Origin.ADVERT: self._advertised(dossier), Origin.SETTING: listed}
         ruled: Facts = {}
         for rule in self.rules:
             printer = assemble(replace(dossier, layers=layers, name=numbered(wanted_name(merged(layers)), 1)))
             if passes(printer, rule.filter, attributes):
-                ruled = _over(ruled, _filled(rule.settings, printer))
-                layers[Origin.SETTING] = _over(ruled, listed)
-        pending = dossier.pending and self.manual_approval and not any(each.listed for each in dossier.sightings)
-        return replace(dossier, layers=layers, pending=pending)
+                ruled = overlaid(ruled, _filled(rule.settings, printer))
+                layers[Origin.SETTING] = overlaid(ruled, listed)
+        return replace(dossier, layers=layers).noting("row", row_notes(dossier))
 
     def _advertised(self, dossier: Dossier) -> Facts:
         """What adverts add to the printer's own answer. DNS-SD's come first, since they say the most."""
@@ -55,22 +57,6 @@ class Policy:
         answered = dossier.layers.get(Origin.IPP, {})
         facts = {name: value for name, value in facts.items() if name not in answered and name not in _NOT_FROM_ADVERTS}
         return with_reachable_urls(facts, self.table.url_rows, dossier.route) if facts and dossier.route else facts
-
-
-def _listed_settings(dossier: Dossier) -> Facts:
-    """Where the administrator has listed a printer twice, the first source by name wins."""
-    settings: Facts = {}
-    for sighting in sorted(dossier.sightings, key=lambda each: each.ref):
-        if sighting.settings:
-            tags = _over(settings, sighting.settings).get("tags")
-            settings = {**sighting.settings, **settings, **({"tags": tags} if tags else {})}
-    return settings
-
-
-def _over(under: Facts, over: Facts) -> Facts:
-    """Values are replaced, and tags add up."""
-    tags = tuple(dict.fromkeys((*under.get("tags", ()), *over.get("tags", ()))))
-    return {**under, **over, **({"tags": tags} if tags else {})}
 
 
 def _filled(settings: Facts, printer: Printer) -> Facts:

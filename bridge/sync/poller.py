@@ -1,30 +1,30 @@
 """Asks printers, and brings the fleet into line with their answers and their silence."""
 
 import logging
-import marshal
 import secrets
 import time
-import zlib
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import TypeAlias
 
 from bridge.ipp.target import CertificateChanged, Fault, IppError
-from bridge.record.attributes import Attributes
 from bridge.record.dossier import Dossier, Route
 from bridge.record.errors import BridgeError
-from bridge.record.identity import is_replaced
-from bridge.record.printer import Origin
+from bridge.record.identity import Decision, Need, Outcome, is_replaced
+from bridge.record.printer import Facts, Origin
 from bridge.record.reach import with_reachable_urls
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.uri import parse_uri
+from bridge.sync import merging
 from bridge.sync.asking import Answer, Asker, addresses_of
+from bridge.sync.edits import Edits
+from bridge.sync.filing import Filing, Finding
 from bridge.sync.fleet import Fleet
 from bridge.sync.health import cause_of
-from bridge.sync.identify import identify, in_place
+from bridge.sync.identify import Inquiry
 from bridge.sync.labels import read_labels
 from bridge.sync.metering import Metering
-from bridge.sync.queues import DELETED, is_cups_queue, sharing_problem
+from bridge.sync.queues import DELETED, is_cups_queue
 from bridge.sync.silence import SilenceClock
 from bridge.sync.survey import reported_uris, survey
 
@@ -34,9 +34,7 @@ Job: TypeAlias = str | SightingRef  # the id of a printer, or the ref of a stray
 
 MAX_PRINTERS = 50_000  # beyond this, only those that the administrator lists are added
 MAX_ADVERTS = 8  # of one printer, in one protocol on one link; a real one has one or two
-
-# These change by themselves, which is no change to the printer.
-_COUNTERS = ("printer-up-time", "printer-current-time", "printer-state-change-", "printer-config-change-")
+MAX_FOLLOW_UPS = 8  # printers that are asked out of turn because one answer has affected them
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,78 +52,143 @@ class Poller:
         self.grace = grace
         self.strays: dict[SightingRef, Stray] = {}
         self.on_air: set[SightingRef] = set()  # the fleeting sightings that their source sees at present
-        self.metering: Metering | None = None
+        self.edits = Edits(fleet)
+        self.filing = Filing(fleet, self.edits, self.on_air)
+        self._metering: Metering | None = None
         self._clock = clock
+        self._checked: dict[str, tuple[float, set[SightingRef]]] = {}  # second addresses, since the survey at that time
+        fleet.watchers.append(self._drop_if_forgotten)
+
+    @property
+    def metering(self) -> Metering | None:
+        return self._metering
+
+    @metering.setter
+    def metering(self, metering: Metering | None) -> None:
+        self._metering = metering
+        if metering:
+            metering.on_other_device = self._poll_with
 
     async def poll(self, job: Job) -> bool:
         """Asks a printer, by its id, or a stray, by its ref. Returns whether it answered; raises nothing."""
-        return await (self._poll_printer(job) if isinstance(job, str) else self._poll_stray(job))
+        return await self._poll_with(job, None)
+
+    async def _poll_with(self, job: Job, snmp: Facts | None) -> bool:
+        """Ask a printer, and then those whose records its answer has left unsettled, such as one whose address it took.
+
+        `snmp` is what has just been read at the printer's address.
+        """
+        affected: list[str] = []
+        if isinstance(job, str):
+            answered = await self._poll_printer(job, affected, snmp)
+        else:
+            answered = await self._poll_stray(job, affected)
+        for _ in range(MAX_FOLLOW_UPS):
+            if not affected:
+                break
+            await self._poll_printer(affected.pop(0), affected)
+        return answered
 
     def is_wanted(self, job: Job) -> bool:
         """Whether there is still anything to ask."""
         if isinstance(job, str):
             dossier = self.fleet.dossiers.get(job)
-            return dossier is not None and any(not dossier.gone or self._is_current(each) for each in dossier.sightings)
+            return dossier is not None and any(
+                not dossier.gone or self.filing.is_current(each) for each in dossier.sightings
+            )
         return job in self.strays
 
-    def _is_current(self, sighting: Sighting) -> bool:
-        return not sighting.fleeting or sighting.ref in self.on_air
+    def drop_outdated_adverts(self, printer_id: str) -> None:
+        """Let a printer's current adverts replace those that have ended, also while it does not answer."""
+        dossier = self.fleet.dossiers[printer_id]
+        if (pruned := self.filing.without_outdated_adverts(dossier)) is not dossier:
+            self.fleet.put(pruned)
 
-    async def _poll_stray(self, ref: SightingRef) -> bool:
+    async def _poll_stray(self, ref: SightingRef, affected: list[str]) -> bool:
         if ref not in self.strays:
             return False
         sighting = self.strays[ref].sighting
         try:
             for address, uri in product(sighting.addresses, sighting.uris):  # spares the printer a flood of requests
                 self._check_room(self.fleet.at(address, parse_uri(uri)), sighting)
-            await self._visit(sighting)
+            await self._visit(sighting, affected)
         except Exception as error:
             problem = cause_of(error, sighting.label)
+            heir = None if sighting.fleeting else await self.edits.unlisted_at(sighting, self.grace)
+            if heir and (stray := self.strays.pop(ref, None)):
+                self.fleet.put(replace(heir, sightings=(stray.sighting,), gone=False, problem=problem))
             if (stray := self.strays.get(ref)) and stray.problem != problem:
                 self.strays[ref] = replace(stray, problem=problem)
                 log.log(logging.DEBUG if sighting.fleeting else logging.ERROR, "%s", problem)
             return False
         return True
 
-    async def _poll_printer(self, printer_id: str) -> bool:
+    async def _poll_printer(self, printer_id: str, affected: list[str], snmp: Facts | None = None) -> bool:
         if not self.is_wanted(printer_id):
             return False
         dossier = self.fleet.dossiers[printer_id]
         via = dossier.route.via if dossier.route else None
         answered, failures = False, []
-        for sighting in sorted(dossier.sightings, key=lambda each: (each.ref != via, not each.listed)):
+        for sighting in sorted(dossier.sightings, key=lambda held: (held.ref != via, not held.listed)):
             try:
                 if not answered:
-                    answered = await self._visit(sighting, lead=True) == printer_id
-                elif self._is_current(sighting) and await self._points_elsewhere(sighting, printer_id):
-                    await self._visit(sighting)
+                    answered = await self._visit(sighting, affected, printer_id, snmp) == printer_id
+                elif self.filing.is_current(sighting):
+                    await self._check_further(sighting, printer_id, affected)
             except Exception as error:
                 failures.append((error, cause_of(error, sighting.uris[0])))
-        not_found = not (answered or dossier.gone) and any(getattr(error, "not_found", False) for error, _ in failures)
+        if answered:
+            self._settle(printer_id, affected)
+            return True
+        not_found = not dossier.gone and any(getattr(error, "not_found", False) for error, _ in failures)
         is_deleted = not_found and await is_cups_queue(self.fleet, dossier)
         now = self.fleet.dossiers.get(printer_id)
         # If its route has changed meanwhile, it was found elsewhere while we waited here.
-        if not answered and failures and now and now.sightings and now.route == dossier.route:
+        if failures and now and now.sightings and now.route == dossier.route:
             if is_deleted:
                 self.fleet.put(replace(now, gone=True, problem=DELETED))
             else:
                 self._note_silence(now, *failures[0])
-        return answered
+        return False
 
-    async def _points_elsewhere(self, sighting: Sighting, printer_id: str) -> bool:
-        """A printer has left this address, and another may have come to it."""
+    async def _check_further(self, sighting: Sighting, printer_id: str, affected: list[str]) -> None:
+        """Ask at a sighting that does not lead to its printer's main address: another device may be there.
+
+        An address that the printer has left is asked at every poll, and a second address of its own once a survey.
+        """
         addresses = await addresses_of(sighting)
         dossier = self.fleet.dossiers.get(printer_id)
-        return dossier is not None and (dossier.route is None or set(addresses).isdisjoint(dossier.route.addresses))
+        if dossier is None or dossier.route is None or dossier.addresses[0] in addresses:
+            return
+        surveyed, checked = self._checked.get(printer_id, (None, set()))
+        checked = checked if surveyed == dossier.route.surveyed else set()
+        if sighting.ref in checked and not set(addresses).isdisjoint(dossier.addresses):
+            return
+        if await self._visit(sighting, affected) == printer_id:
+            self._checked[printer_id] = dossier.route.surveyed, checked | {sighting.ref}
 
-    async def _visit(self, sighting: Sighting, lead: bool = False) -> str | None:
-        """Asks at a sighting, and files the answer under the printer that gave it, whose id is returned.
+    def _settle(self, printer_id: str, affected: list[str]) -> None:
+        """Join a printer that has answered with its duplicate, if the evidence now shows one."""
+        dossier = self.fleet.dossiers.get(printer_id)
+        if dossier and dossier.route and not dossier.problem and (kept := merging.join_duplicate(self.fleet, dossier)):
+            affected.append(kept)
 
-        `lead` says that no better sighting of the same printer has answered.
+    def _drop_if_forgotten(self, printer_id: str) -> None:
+        if printer_id not in self.fleet.dossiers:
+            self._checked.pop(printer_id, None)
+            self._clock.reset(printer_id)
+
+    async def _visit(
+        self, sighting: Sighting, affected: list[str], lead_of: str | None = None, snmp: Facts | None = None
+    ) -> str | None:
+        """Ask at a sighting, and file the answer under the printer that gave it, whose id is returned.
+
+        `lead_of` is the printer that holds the sighting, if no better one of its sightings has answered. The ids of
+        printers that should be asked next are added to `affected`.
         """
         holder = self.fleet.holder_of(sighting.ref)
         try:
-            answer = await self.asker.ask(sighting, holder)
+            answer = await self.asker.ask(sighting, await self._with_pin(sighting, holder))
         except BridgeError:
             if not (sighting.snmp_only and self.metering) or (holder and holder.route):
                 raise
@@ -133,27 +196,90 @@ class Poller:
             self.strays.pop(sighting.ref, None)
             self._clock.reset(printer_id)
             return printer_id
-        there = self.fleet.at(answer.target.address, answer.target.uri)
-        if answer.refusal and there and Origin.IPP in there.layers:  # what it once told us itself is worth more
-            raise BridgeError(answer.refusal)
-        fresh_id = secrets.token_hex(6)
-        known, moved = in_place(self.fleet, answer), False
-        surveyed: dict[str, tuple[Route, Answer]] = {}
-        while True:  # a survey takes time and needs the id, while identifying needs the certificate that it finds
-            printer_id = known.id if known else fresh_id
-            if printer_id not in surveyed and (known is None or moved or _takes_over(known, sighting, lead)):
-                surveyed[printer_id] = await self._survey(answer, printer_id, known)
-            certificate = next((route.certificate for route, _ in surveyed.values()), None)
-            known, moved = await identify(self.fleet, self.asker, answer, certificate)
-            if (known.id if known else fresh_id) == printer_id and (printer_id in surveyed or not moved):
-                break
-        route, answer = surveyed.get(printer_id, (None, answer))
-        if known is None and not sighting.listed and len(self.fleet.dossiers) >= MAX_PRINTERS:
-            raise BridgeError(f"the inventory has reached its limit of {MAX_PRINTERS} printers; forget some")
-        if not moved:
+        meter = self.metering.meter if self.metering else None
+        inquiry = Inquiry(self.fleet, answer, self.on_air, self.edits.departing, meter)
+        if holder and holder.addresses[:1] == (answer.target.address,):
+            inquiry.snmp = snmp
+        return self._file(await self._identify(inquiry, lead_of), affected)
+
+    def _file(self, finding: Finding, affected: list[str]) -> str | None:
+        """File an answer, or turn it down with `BridgeError`. Returns the id of its printer, if it was filed."""
+        answer, decision, ref = finding.answer, finding.decision, finding.answer.sighting.ref
+        holder, stray = self.fleet.holder_of(ref), self.strays.get(ref)
+        sighting = holder.sighting(ref) if holder else stray.sighting if stray else None
+        if sighting is None:  # its source dropped it while we were asking
+            return None
+        if decision.outcome in (Outcome.SAME, Outcome.SECOND_INTERFACE):
+            known = self.fleet.dossiers[decision.printer_id or ""]
+            if answer.refusal and Origin.IPP in known.layers and not known.gone:  # what it once told us is worth more
+                raise BridgeError(answer.refusal)
             self._check_room(known, sighting)
-        newcomer = Dossier(id=fresh_id, site=self.fleet.store.site, first_seen=time.time(), pending=True)
-        return self._file(answer, known or newcomer, route)
+        elif decision.outcome in merging.NEWCOMERS and not sighting.listed and len(self.fleet.dossiers) >= MAX_PRINTERS:
+            raise BridgeError(f"the inventory has reached its limit of {MAX_PRINTERS} printers; forget some")
+        self.strays.pop(ref, None)
+        printer_id = self.filing.file(finding, sighting, affected)
+        if printer_id and finding.route:
+            self._clock.reset(printer_id)
+        return printer_id
+
+    async def _with_pin(self, sighting: Sighting, holder: Dossier | None) -> Dossier | None:
+        """Return the printer whose trusted certificate guards a sighting's password.
+
+        For a row that is new or edited, that is the printer known at its address.
+        """
+        if (holder and holder.pin) or not sighting.login.has_password:
+            return holder
+        port = parse_uri(sighting.uris[0]).port
+        for address in await addresses_of(sighting) if holder is None else ():
+            for known in (*self.fleet.on_port(address, port), *self.fleet.at_address(address)):
+                if known.pin and (not known.gone or known.traits.certificate != known.pin):
+                    return known
+        return holder
+
+    async def _identify(self, inquiry: Inquiry, lead_of: str | None) -> Finding:
+        """Decide whose answer it is, and survey the route if the sighting becomes the one by which that is asked.
+
+        The decision holds at the moment of return, whatever else was filed while evidence was being fetched.
+        """
+        fresh_id = secrets.token_hex(6)
+        surveys: dict[str, tuple[Route, Answer]] = {}  # by printer id, which is in the host names that are tried
+        while True:
+            decision, known, printer_id = inquiry.decide(), None, fresh_id
+            if isinstance(decision, Need) and decision.kind is not Need.Kind.CERTIFICATE:
+                await inquiry.fetch(decision, self.asker)
+                continue
+            if isinstance(decision, Decision):
+                known = self.fleet.dossiers.get(decision.printer_id or "")
+                if known and decision.outcome is Outcome.SPLIT:
+                    printer_id, known = known.id if merging.is_original(known, inquiry) else fresh_id, None
+                elif known and decision.outcome is not Outcome.REPLACED:
+                    printer_id = known.id
+                    if decision.outcome is not Outcome.MOVED and not self._takes_over(
+                        known, inquiry, decision, lead_of
+                    ):
+                        return Finding(inquiry, decision, fresh_id, inquiry.answer, None)
+                else:
+                    known = None
+                if printer_id in surveys:
+                    route, answer = surveys[printer_id]
+                    return Finding(inquiry, decision, fresh_id, answer, route)
+            if known and known.sightings[1:]:
+                await inquiry.resolve_names(known)
+            surveys[printer_id] = await self._survey(*_for_survey(inquiry, printer_id, known))
+            inquiry.certificate = inquiry.certificate or (None if known else surveys[printer_id][0].certificate)
+            inquiry.certificate_asked |= known is None
+
+    def _takes_over(self, known: Dossier, inquiry: Inquiry, decision: Decision, lead_of: str | None) -> bool:
+        """Tell whether a sighting becomes the one by which its printer is asked and published."""
+        sighting = inquiry.answer.sighting
+        present = known.sighting(known.route.via) if known.route else None
+        if sighting.listed and not (present and present.listed and present.ref not in self.edits.departing):
+            return True
+        if decision.outcome is Outcome.SECOND_INTERFACE and known.route and known.route.via != sighting.ref:
+            return False
+        if present is None or present.ref == sighting.ref or known.problem or lead_of == known.id:
+            return True
+        return self.filing.is_current(sighting) and not self.filing.is_current(present) and bool(sighting.link)
 
     def _check_room(self, known: Dossier | None, sighting: Sighting) -> None:
         """Anybody on a link can make up adverts that lead to a real printer, and each would be kept with it."""
@@ -174,67 +300,11 @@ class Poller:
             answer, facts={**facts, "labels": labels} if labels else facts, notes=notes, catalog=stamp
         )
 
-    def _file(self, answer: Answer, dossier: Dossier, route: Route | None) -> str | None:
-        ref = answer.sighting.ref
-        holder, stray = self.fleet.holder_of(ref), self.strays.pop(ref, None)
-        sighting = holder.sighting(ref) if holder else stray.sighting if stray else None
-        if sighting is None:  # its source dropped it while we were asking
-            return None
-        ousted = self.fleet.at(answer.target.address, answer.target.uri)
-        if ousted and ousted.id != dossier.id:
-            self._withdraw_address(ousted, answer.target.address)
-        if holder and holder.id != dossier.id:
-            self.fleet.drop_sighting(ref, f"{sighting.uris[0]} now leads to another device")
-            if not self._is_current(sighting) or sighting.advert.get("uuid", "") == holder.traits.uuid:
-                return None  # the advert was the old printer's, and says nothing of this one
-        if not dossier.sighting(ref):
-            dossier = replace(dossier, sightings=(*dossier.sightings, sighting))
-        if route is None:
-            self.fleet.put(self._without_outdated_sightings(dossier))
-        else:
-            self._file_answer(answer, self._without_outdated_sightings(replace(dossier, route=route)), route)
-        return dossier.id
-
-    def _file_answer(self, answer: Answer, dossier: Dossier, route: Route) -> None:
-        attributes = answer.description.attributes
-        digest = _digest(attributes)
-        updated = replace(
-            dossier.answering(),
-            layers=dossier.layers if answer.refusal else {**dossier.layers, Origin.IPP: answer.facts},
-            catalog=answer.catalog,
-            metered_at=None,
-            attributes_digest=digest,
-            pin=(answer.sighting.login.tls != "verify" and dossier.pin) or route.certificate,
-            pending=dossier.pending or dossier.metered_at is not None,  # it could not be published until now
-        )
-        updated = updated.noting("ipp", answer.notes).noting("certificate", _certificate_notes(updated, route))
-        if problem := sharing_problem(attributes):
-            updated = replace(updated, gone=True, problem=problem)
-        self._clock.reset(dossier.id)
-        self.fleet.put(updated, attributes if digest != dossier.attributes_digest else None)
-        self.fleet.mark_seen(dossier.id)
-
-    def _without_outdated_sightings(self, dossier: Dossier) -> Dossier:
-        """An advert that has ended is kept, for a printer that sleeps, until it has moved or has a newer one."""
-        route = dossier.route
-        renewed = {each.source for each in dossier.sightings if self._is_current(each)}
-        return replace(
-            dossier,
-            sightings=tuple(
-                each
-                for each in dossier.sightings
-                if self._is_current(each)
-                or route is None
-                or each.ref == route.via
-                or (each.source not in renewed and not set(each.addresses).isdisjoint(route.addresses))
-            ),
-        )
-
     def _note_silence(self, dossier: Dossier, error: Exception, problem: str) -> None:
         if dossier.gone:
             return
         if dossier.route and isinstance(error, IppError) and error.fault is Fault.PATH and self._is_usurped(dossier):
-            self._withdraw_address(dossier, dossier.route.addresses[0])
+            merging.withdraw_address(self.fleet, dossier, dossier.route.addresses[0])
             return
         if dossier.route and isinstance(error, CertificateChanged):  # so that `approve` has it to trust
             dossier = replace(dossier, route=replace(dossier.route, certificate=error.certificate))
@@ -255,33 +325,17 @@ class Poller:
             for other in self.fleet.on_port(dossier.route.addresses[0], port)
         )
 
-    def _withdraw_address(self, dossier: Dossier, address: str) -> None:
-        """Clients must not send this printer's jobs to the device that now has its address."""
-        route = dossier.route
-        if route and route.addresses[0] != address:
-            others = tuple(each for each in route.addresses if each != address)
-            self.fleet.put(replace(dossier, route=replace(route, addresses=others)))
-        else:
-            self.fleet.put(replace(dossier, route=None, gone=True, problem=f"another device now answers at {address}"))
 
+def _for_survey(inquiry: Inquiry, printer_id: str, known: Dossier | None) -> tuple[Answer, str, Dossier | None]:
+    """Return the arguments of a survey, which tries every address that the answer and the known printer's rows give.
 
-def _takes_over(known: Dossier, sighting: Sighting, lead: bool) -> bool:
-    """Whether a sighting becomes the one by which its printer is asked and published."""
-    present = known.sighting(known.route.via) if known.route else None
-    if present is None or present.ref == sighting.ref or known.problem:
-        return True
-    return (lead and known.sighting(sighting.ref) is not None) or (sighting.listed and not present.listed)
-
-
-def _certificate_notes(dossier: Dossier, route: Route) -> list[str]:
-    if route.certificate in (None, dossier.pin):
-        return []
-    return [
-        f"its certificate has changed (SHA-256 {dossier.pin} to {route.certificate}), so no password is sent to it; "
-        f"if that is expected, run: printer-bridge approve {dossier.id}"
-    ]
-
-
-def _digest(attributes: Attributes) -> str:
-    lasting = [item for item in attributes.items() if not item[0].startswith(_COUNTERS)]
-    return f"{zlib.crc32(marshal.dumps(lasting, 2)):08x}"  # quicker than repr; version 2 ignores object identity
+    Those are cut down to the addresses that are known to be the printer's, since a clone would pass the trial.
+    """
+    answer = inquiry.answer
+    if known is None or all(held.ref == answer.sighting.ref for held in known.sightings):
+        return answer, printer_id, known
+    proven = known.addresses if answer.target.address in known.addresses or inquiry.is_beside(known) else ()
+    sightings = tuple(held for held in known.sightings if inquiry.leads_to(held, (*answer.addresses, *proven)))
+    further = [address for address in proven if any(inquiry.leads_to(held, [address]) for held in sightings)]
+    addresses = tuple(dict.fromkeys((*answer.addresses, *further)))
+    return replace(answer, addresses=addresses), printer_id, replace(known, sightings=sightings)

@@ -7,7 +7,7 @@ from typing import get_type_hints
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bridge.record.dossier import CatalogStamp, Dossier, Route
+from bridge.record.dossier import CatalogStamp, Dossier, Guess, Route
 from bridge.record.printer import STRUCTURED, Origin
 from bridge.record.sighting import Sighting
 from bridge.store.database import StoreError
@@ -43,6 +43,9 @@ dossiers = whole(
     layers=st.dictionaries(st.sampled_from(Origin), facts, max_size=2),
     notes=st.dictionaries(texts, tuples(texts), max_size=2),
     route=st.none() | whole(Route),
+    guess=st.none() | whole(Guess),
+    row_settings=st.none() | facts,
+    foreign_rows=st.dictionaries(texts, facts, max_size=2),
     catalog=st.none() | whole(CatalogStamp),
 )
 values = st.recursive(scalars, lambda inner: st.dictionaries(texts, st.lists(inner, max_size=2)), max_leaves=6)

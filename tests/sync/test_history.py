@@ -21,7 +21,7 @@ async def test_history_lists_what_appeared_changed_moved_and_went_and_no_routine
     site.configure(printer, other)
     await site.sync()
     events = (await site.command("history", "Lab", "--since", "1h", "--json")).json
-    assert [each["kind"] for each in events] == ["appeared", "changed", "stale", "went", "returned", "moved"]
+    assert [each["kind"] for each in events] == ["appeared", "changed", "stale", "returned", "moved"]
     assert events[1]["detail"] == 'changed: location from "Hall" to "Attic"'
     assert (await site.command("history", "--limit", 1)).out.count("\n") == 2
     assert (await site.command("history", "--since", "soon")).status == 2
