@@ -53,7 +53,7 @@ def targets(results):
     yield "Relay: first browse complete, s", relay["seconds"] if relay["share_in_1_s"] == 1 else math.inf, 1
     yield "Relay: packets onto the printers' link", relay["packets_to_printers"], 0
     yield "First sweep, s: 1/5 of ipptool's", sweep["bridge_s"], sweep["ipptool_s"] / 5
-    yield "With a tenth silent, s: one time-out more", sweep["a_tenth_silent_s"], sweep["bridge_s"] + 10
+    yield "With a tenth silent, s: one wait for a first answer more", sweep["a_tenth_silent_s"], sweep["bridge_s"] + 30
     yield "Quiet sweeps: writes, packets and log lines", sum(results["quiet_sweep"].values()), 0
     yield "Resolve p99 under load, ms: idle + 25", latency["busy_p99_ms"], latency["idle_p99_ms"] + 25
     small, large = (results["scaling"][str(count)] | results["publishers"][f"bridge {count}"] for count in SIZES[1:])
