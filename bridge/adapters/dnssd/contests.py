@@ -61,9 +61,10 @@ class Contests:
                     self._meet(claim, heard, heard.expires - now, now)
 
     def hear_response(self, records: list[Record], source: str, now: float) -> None:
-        for record in records:
-            if record.ttl == 0 and record.type in (SRV, PTR):
-                self._hear_goodbye(record, now)
+        goodbyes = [record for record in records if record.ttl == 0 and record.type in (SRV, PTR)]
+        self._yield_to_restarts(goodbyes, source, now)
+        for record in goodbyes:
+            self._hear_goodbye(record, now)
         records = [each for each in records if each.ttl or each.type in (A, AAAA)]
         completed = [self._adverts.get(name, now) for name in self._note_addresses(records, now)]
         instances = self._note_instances(self._adverts, records, source, now)
@@ -253,6 +254,20 @@ class Contests:
         """
         probe = self._probes.get(heard.name, now)
         return heard.target is None and probe is not None and self._is_fair_game(probe, claim, now)
+
+    def _yield_to_restarts(self, goodbyes: list[Record], source: str, now: float) -> None:
+        """Fall silent for the printers whose own responder says goodbye to a listing that we are publishing.
+
+        cupsd registers its queues, withdraws them and registers them again as it starts, and Avahi then says goodbye
+        to their PTR records alone. To repeat ours, as we do after a failover twin's goodbye, would be taken for a
+        conflict. A twin's goodbyes come with SRV records.
+        """
+        may_be_twin = any(record.type == SRV for record in goodbyes)
+        for record in goodbyes:
+            if record.type == PTR and record.name.lower() in IPP_TYPES:
+                claim = self._claims.by_label.get(wire.split(record.rdata.lower())[0])
+                if claim and (not may_be_twin or packed(source) in claim.identity.addresses):
+                    self._claims.pause(claim, now + PROBER_LEASE_S)
 
     def _hear_goodbye(self, record: Record, now: float) -> None:
         if record.type == PTR and record.name.lower() not in IPP_TYPES:

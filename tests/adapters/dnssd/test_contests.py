@@ -410,3 +410,14 @@ def test_a_flood_of_adverts_is_remembered_and_asked_about_only_up_to_the_limits(
     bridge.publish()
     segment.run(2)
     assert bridge.standings == ["published", standing]
+
+
+@pytest.mark.parametrize(("peer", "types"), [(PRINTER, (PTR, SRV)), (REFLECTOR, (PTR,))])
+def test_a_goodbye_from_a_server_that_is_registering_again_is_met_with_silence(segment, peer, types):
+    bridge = segment.published()
+    segment.respond([record._replace(ttl=0) for record in service() if record.type in types], peer)
+    segment.ask(instance(), SRV)
+    segment.run(4)
+    assert bridge.answered() == []
+    segment.run(3)
+    assert PTR in [record.type for record in bridge.answered()]

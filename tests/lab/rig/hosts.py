@@ -167,10 +167,6 @@ class Lab:
         shape = f"tc qdisc replace dev p{subnet}-{number} root tbf rate 6mbit burst 1600 limit {queue_octets}"
         self._switch.run(*shape.split())
 
-    def connect(self, subnet, number, connected):
-        """Cuts a host off or lets it back, at the switch. The host notices nothing, and nobody hears a goodbye."""
-        self._switch.run(*f"ip link set p{subnet}-{number} {f'master br{subnet}' if connected else 'nomaster'}".split())
-
     def router(self, name, *subnets):
         """A host that is number 1 on each of the subnets and forwards between them."""
         host = self.host(name)
