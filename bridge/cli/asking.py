@@ -31,6 +31,8 @@ def query(
     printer-bridge query ipps://printer.example.org/ipp/print --as txt
     """
     import asyncio
+    from dataclasses import replace
+    from uuid import UUID
 
     from bridge.cli.context import given_printer, with_zone
     from bridge.config.load import load_config
@@ -45,6 +47,9 @@ def query(
     start_logging(logging.CRITICAL)  # the result and its notes are all that there is to say
     printer, attributes = asyncio.run(ask_one(setup, sighting, config.site))
     notes = printer.notes
+    if form in FORMS.keys() - {"txt", "zone"} and printer.published_uuid is None:  # they need a UUID
+        printer = replace(printer, published_uuid=str(UUID(int=0)))
+        notes += ("the UUID of zeros stands for that one",)
     if form in FORMS:
         advert = advert_builder(form, config)(as_published(printer, loopback=True), setup.publisher(None))
         notes += advert.notes

@@ -21,6 +21,7 @@ from bridge.sync.asking import Asker
 from bridge.sync.concurrency import poll_all
 from bridge.sync.contracts import Change, Directory, Owner, Standing
 from bridge.sync.directories import FILTERS_TOPIC, Options, Result, sync_directory
+from bridge.sync.explain import without_made_up_uuid
 from bridge.sync.fleet import Fleet
 from bridge.sync.guests import Guests
 from bridge.sync.health import Health, cause_of
@@ -80,7 +81,7 @@ class Cycle:
         self.warnings = {name: warnings for name, warnings in self.warnings.items() if name in (*names, "")}
         self.health.keep_only("directory", names)
         self.health.keep_only("source", {source.name for source in setup.sources})
-        keep_only_sources(self.poller, setup.has_source)
+        keep_only_sources(self.poller, setup.has_source, setup.sources)
         self.fleet.follow_policy()
         if self.store.sites:
             self.fleet.file(FILTERS_TOPIC, {directory.name: condition for directory, condition in self.directories})
@@ -227,4 +228,4 @@ async def ask_one(setup: Setup, sighting: Sighting, site: str) -> tuple[Printer,
                 raise BridgeError(cycle.poller.strays[sighting.ref].problem)
         await cycle.meter_all()
         (printer,) = cycle.fleet.printers.values()
-        return printer, cycle.fleet.attributes(printer.id)
+        return without_made_up_uuid(printer), cycle.fleet.attributes(printer.id)
