@@ -85,14 +85,14 @@ def explain(
     from bridge.config.wiring import wire
     from bridge.record import views
     from bridge.sync.contracts import Standing
-    from bridge.sync.explain import Verdict, verdicts
+    from bridge.sync.explain import Verdict, identity_of, verdicts
     from bridge.sync.status import read_status
 
     with stored(config_file, state) as (config, store):
         status = read_status(store)
         printer = printer_called(store, words, status.unanswered)
         places = list(verdicts(printer, config.site, wire(config), status, store.attributes))
-        seen = store.last_seen(printer.id)
+        seen, identity = store.last_seen(printer.id), identity_of(store, printer.id)
     if link:
         nowhere = Verdict(link, Standing.WITHHELD, "no [[link]] publishes on that interface")
         places = [each for each in places if fnmatchcase(link, each.place.partition(" on ")[2])] or [nowhere]
@@ -101,10 +101,11 @@ def explain(
             return
     last_seen = seen and views.local_time(seen)
     if as_json:
-        show_json({"printer": views.as_json(printer), "last_seen": last_seen, "places": views.plain(tuple(places))})
+        about = {"printer": views.as_json(printer), "last_seen": last_seen, "identity": identity}
+        show_json(about | {"places": views.plain(tuple(places))})
         return
     print(f"{printer.name} is {printer.status}{f': {cell(printer.problem)}' if printer.problem else ''}.")
-    print(f"It last answered at {last_seen}.\n")
+    print(f"It last answered at {last_seen}.\n{cell(identity)}\n")
     for verdict in places:
         print(cell(verdict.sentence(printer.name)))
         for note in verdict.notes:
