@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import threading
 from collections.abc import AsyncGenerator, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +15,7 @@ from bridge.record.errors import ConfigError
 from bridge.store.database import NoState, StoreError
 from bridge.store.migrations import is_current, migrate
 from bridge.store.postgres_errors import USE_SESSION_POOLING, store_error
-from bridge.store.postgres_options import connection_options
+from bridge.store.postgres_options import connection_options, server_ports
 
 log = logging.getLogger(__name__)
 
@@ -157,9 +156,8 @@ class PostgresDatabase:
     def _options(self, writable: bool = True) -> dict[str, Any]:
         options = connection_options(self._url, writable)
         try:
-            for port in str(options.get("port") or os.environ.get("PGPORT", "")).split(","):
-                if port.strip().isdecimal():
-                    refuse_raw_port(int(port))
+            for port in server_ports(options):
+                refuse_raw_port(port)
             return options | {"password": self._password()}
         except RawPortRefused as refusal:
             raise StoreError(f"{self.name}: {refusal.strerror}; check the URL") from None

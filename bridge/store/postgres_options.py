@@ -1,7 +1,10 @@
 """Completes the connection parameters of a PostgreSQL URL with our defaults."""
 
 import os
+import re
 import ssl
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from psycopg.conninfo import conninfo_to_dict
@@ -27,6 +30,27 @@ def connection_options(url: str, writable: bool) -> dict[str, Any]:
     if writable and "PGTARGETSESSIONATTRS" not in os.environ:
         options.setdefault("target_session_attrs", "read-write")
     return options | _system_trust(options)
+
+
+def server_ports(options: dict[str, Any]) -> list[int]:
+    """List the ports that libpq would try: those in the options, else in their service's file, else in PGPORT."""
+    service = options.get("service") or os.environ.get("PGSERVICE")
+    ports = options.get("port") or (service and _service_ports(service)) or os.environ.get("PGPORT", "")
+    numbers = (re.fullmatch(r"\s*\+?0*([0-9]{1,5})\s*", port) for port in str(ports).split(","))  # as strtol reads
+    return [int(number[1]) for number in numbers if number]
+
+
+def _service_ports(service: str) -> str | None:
+    """Read a service's `port` from the first connection service file that has the service."""
+    personal = os.environ.get("PGSERVICEFILE") or os.path.expanduser("~/.pg_service.conf")  # noqa: PTH111
+    system = Path(os.environ.get("PGSYSCONFDIR", "/etc/postgresql-common"), "pg_service.conf")
+    for file in (Path(personal), system):
+        with suppress(OSError):
+            for section in re.split(r"(?m)^[ \t]*\[", file.read_text(errors="replace"))[1:]:
+                if section.startswith(f"{service}]"):
+                    setting = re.search(r"(?m)^[ \t]*port=(.*)", section)
+                    return setting[1] if setting else None
+    return None
 
 
 def _system_trust(options: dict[str, Any]) -> dict[str, str]:
