@@ -17,6 +17,7 @@ class DroppedAdverts:
     def __init__(self, context: ListenContext) -> None:
         self._context = context
         self._told: dict[str, tuple[str, asyncio.TimerHandle]] = {}  # by name: the problem, and its expiry
+        self._readable_until: dict[str, float] = {}  # by name, for those that were reported and then read
 
     def note(self, name: str, problem: str) -> None:
         """Report an advert, unless it was reported with this problem already. `name` is its sender or its URL."""
@@ -37,7 +38,18 @@ class DroppedAdverts:
         )
 
     def note_malformed(self, sender: str, cause: Exception) -> None:
-        self.note(sender, f"its advert cannot be read ({cause}); list the printer by its address")
+        """Report an unreadable advert, unless its sender also sends readable ones and has been reported already."""
+        if asyncio.get_running_loop().time() >= self._readable_until.get(sender, 0):
+            self.note(sender, f"its advert cannot be read ({cause}); list the printer by its address")
+
+    def note_readable(self, sender: str) -> None:
+        """End the report of a sender, whose printer is found whatever else it sends."""
+        if sender in self._told or sender in self._readable_until:
+            self._readable_until.pop(sender, None)
+            self._readable_until[sender] = asyncio.get_running_loop().time() + REMEMBER_S
+            if len(self._readable_until) > MAX_DROPPED:
+                del self._readable_until[next(iter(self._readable_until))]
+        self.clear(sender)
 
     def clear(self, name: str) -> None:
         if name in self._told:

@@ -171,7 +171,7 @@ class UserAgent:
                 dropped.note_malformed(peer.address, cause)
             return
         if dropped:
-            dropped.clear(peer.address)
+            dropped.note_readable(peer.address)
         if reply.understood and (note := self._listeners.get(reply.xid)):
             note(peer.address, reply)
 

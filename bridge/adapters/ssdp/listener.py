@@ -131,7 +131,7 @@ class _SsdpListener:
         elif news == "ssdp:alive" and target.startswith(ANY_PRINTER.lower()):
             revision = headers.get("bootid.upnp.org"), headers.get("configid.upnp.org")
             self._roster.note(name, sender, _Notice(sender, message.uuid, mark, location, revision), lifetime)
-            self._dropped.clear(sender)
+            self._dropped.note_readable(sender)
         elif news == "ssdp:alive" and target == ROOT_DEVICE and message.uuid and not _is_a_bridges(message):
             # Many printers are a Basic device under their UUID. Ours would take its place, so we must stand by.
             notice = _Notice(sender, message.uuid, None, "", (), is_printer=False)

@@ -135,7 +135,7 @@ class _WsdListener:
         is_printer = any(map(_is_printer_type, target.types)) if target.types else known is not None
         if is_printer:
             self._roster.note(name, sender, self._notice(message, target, sender, known), LIFETIME_S)
-            self._dropped.clear(sender)
+            self._dropped.note_readable(sender)
         # Types and XAddrs are both optional in a Hello and in a ProbeMatch.
         lacks = (self._context.follow and not target.xaddrs) if is_printer else not target.types
         if lacks and message.action != "ResolveMatches" and not message.mark:
