@@ -1,5 +1,6 @@
 """Removes the flaws that printers' firmware leaves in XML, and that would make a parser refuse the whole document."""
 
+import codecs
 import re
 
 from bridge.record.text import decode
@@ -13,11 +14,14 @@ _BARE_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#[0-9]{1,7}|#x[0-9a-f
 def repair_xml(document: bytes) -> bytes:
     """Drop leading blanks and control characters, escape a bare "&", and recode Windows-1252 that claims to be UTF-8.
 
+    A byte-order mark is dropped too, since it would hide the blanks and the declaration after it.
     A well-formed document keeps its meaning. The result is as untrusted as the input.
     """
     if document.startswith(_UTF_16_MARKS):
         return document
     document = _CONTROLS.sub(b"", document).lstrip()
+    if document.startswith(codecs.BOM_UTF8):
+        document = document.removeprefix(codecs.BOM_UTF8).lstrip()
     if b"<![CDATA[" not in document:
         document = _BARE_AMPERSAND.sub(b"&amp;", document)
     declared = _DECLARED_ENCODING.match(document)
