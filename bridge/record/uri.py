@@ -16,6 +16,7 @@ Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 _SCHEMES = {"ipp": ("ipp", IPP_PORT), "ipps": ("ipps", IPP_PORT), "http": ("ipp", 80), "https": ("ipps", 443)}
+_OTHER_PRINTING = re.compile(r"(socket|lpd|lpr)://(?:[^/]*@)?(\[[^]/]+\]|[^:/?@]+)", re.IGNORECASE)
 _HOST_NAME = re.compile(r"(?!.*\.\.)[a-z0-9_][a-z0-9_.-]{0,252}")
 _ZONE = re.compile(r"[A-Za-z0-9._~-]*")  # RFC 6874 2; `ipaddress` takes any text as one
 _PATH_SAFE = "/%:@!$&'()*+,;=?~"
@@ -58,7 +59,10 @@ def parse_uri(text: str) -> PrinterUri:
         path = quote(parts.path + (f"?{parts.query}" if parts.query else ""), _PATH_SAFE)
     except (KeyError, ValueError):
         shown = re.sub(r"(?<=//)[^/]*@", "", text)
-        raise UriError(f'"{shown}" is not a printer URI; write it as ipp://HOST/ipp/print') from None
+        remedy = "write it as ipp://HOST/ipp/print"
+        if other := _OTHER_PRINTING.match(text):
+            remedy = f"{other[1]} is not IPP, so write only {other[2]} to have the usual IPP paths tried"
+        raise UriError(f'"{shown}" is not a printer URI; {remedy}') from None
     if parts.username is not None:
         raise UriError(f"the URI of {host} holds a login; give that as user and password-file instead")
     uri = PrinterUri(scheme, host, port or default_port, path)
