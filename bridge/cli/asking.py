@@ -40,6 +40,7 @@ def query(
     from bridge.record import views
     from bridge.record.reach import as_published
     from bridge.sync.cycle import ask_one
+    from bridge.sync.queues import sharing_problem
 
     config = with_zone(load_config(config_file), zone, "print.example.org" if form == "zone" else None)
     sighting = given_printer(uri, config, user=user, password_file=password_file, tls=tls).sighting("the command line")
@@ -50,6 +51,8 @@ def query(
     if form in FORMS.keys() - {"txt", "zone"} and printer.published_uuid is None:  # they need a UUID
         printer = replace(printer, published_uuid=str(UUID(int=0)))
         notes += ("the UUID of zeros stands for that one",)
+    if problem := sharing_problem(attributes):
+        notes += (f"it would not be published: {problem}",)
     if form in FORMS:
         advert = advert_builder(form, config)(as_published(printer, loopback=True), setup.publisher(None))
         notes += advert.notes

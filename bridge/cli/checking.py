@@ -110,7 +110,10 @@ def _verdicts(answer: "Answer", table: "Table") -> dict[str, Verdict]:
     from bridge.record.errors import Withheld
     from bridge.record.printer import FIELD_NAMES, Printer
     from bridge.record.reach import as_published
+    from bridge.sync.queues import sharing_problem
 
+    if problem := sharing_problem(answer.description.attributes):
+        return dict.fromkeys(_FORMATS, Verdict(False, (problem,)))
     facts = {name: value for name, value in answer.facts.items() if name in FIELD_NAMES}
     facts |= {"id": "", "name": "", "uri": str(answer.target.uri), "addresses": answer.addresses}
     printer = Printer(**facts)
