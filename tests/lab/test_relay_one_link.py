@@ -38,6 +38,9 @@ def test_printers_that_restart_are_stood_in_for_and_get_their_names_back(lab):
     for _ in range(RESTARTS):
         real.process.stop()
         server.stop()
+        assert advertisers(client) == set()
+        bridge.stop()  # instead of the two minutes for which it waits after a goodbye
+        bridge.start("--discover", "e1", "--publish", "e1")
         wait_for(lambda: advertisers(client) == {(name, True) for name in names}, "the bridge to take over")
         standbys = bridge.service.output.count(": standby in")
         real = cups.start_printer(home, advertise=True)

@@ -36,6 +36,7 @@ class DnssdAdvert:
     # Set for one link by its responder, if the SRV target is the printer's own name.
     host_addresses: tuple[str, ...] | None = None  # those to publish under it, if not all of `addresses`
     host_is_vacant: bool = False  # nothing else answers for it there, so we may say which records it lacks
+    found_on: tuple[str, ...] = ()  # the links on which the printer has advertised itself
 
     @property
     def host(self) -> str:
@@ -106,6 +107,7 @@ def _advert(
         loc=description.loc,
         notes=notes,
         fallback=fallback,
+        found_on=printer.links,
     )
 
 

@@ -135,9 +135,9 @@ class Claims:
             self._schedule(claim, old.due)
             self._announce_update(claim, old.records, now)
             self._report(claim, Standing.PUBLISHED)
-        elif old and old.reflected and old.phase is Phase.PROBING and old.label == claim.label:
-            claim.reflected = True  # it is waiting for the printer to return
-            self._schedule(claim, old.due)
+        elif old and old.phase in (Phase.PROBING, Phase.PAUSED) and old.label == claim.label:
+            claim.reflected = old.reflected
+            self._schedule(claim, max(old.due, self._next_batch(now)))  # it may be waiting for the printer to return
         else:
             self._schedule(claim, now + BRAKE_WAIT_S if braked else self._next_batch(now))
         return True

@@ -25,6 +25,9 @@ AFTER_GOODBYE_S = 2.0  # caches, a reflector's too, keep a record for a second a
 # Avahi's reflector answers probes from its cache. With our records in there, it would tell a printer that is
 # restarting that its name is taken, however silent we were.
 AFTER_REFLECTED_GOODBYE_S = 600.0
+# Where a printer advertises itself, a goodbye most often means a restart. If we stood in meanwhile, an answer of ours
+# just before its first probe would cost it the name.
+AFTER_GOODBYE_AT_HOME_S = HOST_TTL_S
 ASK_AGAIN_S = 1.0
 SURVEY_GAP_S = HOST_TTL_S / 2  # between browses of ours; what they find is remembered for twice as long
 REVIEW_GAP_S = 2 * PROBE_GAP_S  # so that a new advert is compared with what has been heard before it is announced
@@ -32,10 +35,11 @@ INQUIRY_RATE = Rate(per_second=200, burst=8000)  # questions that others' packet
 
 
 class Contests:
-    def __init__(self, claims: Claims, mark: bytes) -> None:
+    def __init__(self, claims: Claims, mark: bytes, interface: str = "") -> None:
         self.questions: dict[Question, None] = {}  # to be asked, in order
         self._claims = claims
         self._mark = mark
+        self._interface = interface
         self._adverts = Instances(HOST_TTL_S)
         self._probes = Instances(PROBE_MEMORY_S)
         self._neighbours = Neighbours()
@@ -277,8 +281,12 @@ class Contests:
         namesake = self._claims.by_label.get(wire.split(name.lower())[0])
         for claim in (*(self._printers_of(heard, now) if heard else ()), namesake):
             if claim and claim.phase is Phase.STANDBY and name.lower() in map(bytes.lower, claim.rivals):
-                wait = AFTER_REFLECTED_GOODBYE_S if claim.reflected else AFTER_GOODBYE_S
-                self._claims.probe_again(claim, now + wait)
+                self._claims.probe_again(claim, now + self._wait_after_goodbye(claim))
+
+    def _wait_after_goodbye(self, claim: Claim) -> float:
+        if claim.reflected:
+            return AFTER_REFLECTED_GOODBYE_S
+        return AFTER_GOODBYE_AT_HOME_S if self._interface in claim.advert.found_on else AFTER_GOODBYE_S
 
     def _hear_address(self, record: Record, source: str, now: float) -> None:
         claim = self._owner_of(record.name)

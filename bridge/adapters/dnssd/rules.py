@@ -40,7 +40,7 @@ class Rules:
         zone = Zone()
         self._answerer = Answerer(zone, self._limit, context.counters, chance)
         self._claims = Claims(zone, context, chance)
-        self._contests = Contests(self._claims, self._mark)
+        self._contests = Contests(self._claims, self._mark, link.name)
         self._hosts = PrinterHosts(link, chance)
         self._reflectors = ReflectorWatch(link, self._mark)
 

@@ -297,6 +297,20 @@ def test_a_printer_that_says_goodbye_through_a_reflector_has_time_to_restart_bef
     assert serves(segment, bridge)
 
 
+def test_a_printer_that_says_goodbye_where_it_was_found_has_two_minutes_to_restart(segment):
+    bridge, segment.owned = segment.bridge(), service()
+    bridge.publish(links=("e0",))
+    segment.run(10)
+    segment.owned = []
+    segment.respond([each._replace(ttl=0) for each in service()], PRINTER)
+    segment.run(60)
+    bridge.publish(links=("e0",), location="Room 9")
+    segment.run(59)
+    assert not bridge.responses()
+    segment.run(2)
+    assert serves(segment, bridge)
+
+
 def test_an_advert_is_asked_for_before_it_counts_as_expired(segment):
     bridge = segment.published()
     segment.respond(service("Acme"))
