@@ -113,6 +113,10 @@ class Unreachable(IppError):
     """The request was not sent, because no connection or no TLS could be had."""
 
 
+class NotOffered(Unreachable):
+    """The host is there, but refuses the connection or fails the TLS handshake."""
+
+
 class UpgradeDeclined(Unreachable):
     """The printer answered a request for an upgrade to TLS without making one."""
 

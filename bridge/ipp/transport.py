@@ -19,6 +19,7 @@ from bridge.ipp.target import (
     Fault,
     IppError,
     LoginWanted,
+    NotOffered,
     Target,
     TimedOut,
     Unreachable,
@@ -43,7 +44,7 @@ class Reply:
     login: str | None = None  # "basic" or "digest", if the request had to be repeated with a login
 
 
-class _HandshakeFailed(Unreachable):
+class _HandshakeFailed(NotOffered):
     """The port has no TLS, or only an outdated one."""
 
 
@@ -238,7 +239,7 @@ def _connect_failure(target: Target, error: Exception) -> IppError:
     if isinstance(error, RawPortRefused):
         return Unreachable(f"{error.strerror}; use the printer's IPP port, which is usually 631")
     if isinstance(error, ConnectionRefusedError):
-        return Unreachable(f"connection refused on port {target.uri.port}; check the port, and that IPP is enabled")
+        return NotOffered(f"connection refused on port {target.uri.port}; check the port, and that IPP is enabled")
     number = getattr(error, "errno", None) or 0
     cause = os.strerror(number) if number > 0 else str(error)
     return Unreachable(f"cannot connect: {cause.lower()}; check the address, and the route to it")
