@@ -5,6 +5,7 @@ import zlib
 from dataclasses import replace
 
 from bridge.ipp.client import Description, IppError, Target
+from bridge.ipp.target import NotOffered
 from bridge.record.dossier import Dossier, Route
 from bridge.record.identity import is_replaced
 from bridge.record.parts import Endpoint
@@ -107,10 +108,11 @@ class _Trials:
             result = self._answer.description if uri == main.uri else await self._ask(replace(main, uri=uri))
             # That it asks for a login shows that it is there, but nobody is invited to send a password in the clear.
             wants_login = result.login is not None and uri.secure and uri.path == main.uri.path
-            if wants_login or self._passes(result, published in worked):
+            was_expected = published in worked or not candidate.is_guess
+            if wants_login or self._passes(result, published in worked and not isinstance(result, NotOffered)):
                 auth = result.login if result.login and candidate.auth in NO_LOGIN else candidate.auth
                 endpoints.append(Endpoint(published, auth))
-            elif isinstance(result, IppError) and uri.secure and (result.refused or not candidate.is_guess):
+            elif isinstance(result, IppError) and uri.secure and (result.refused or was_expected):
                 notes[uri.scheme] = f"{published} is not published: {result}"
         schemes = {parse_uri(endpoint.uri).scheme for endpoint in endpoints}
         return endpoints, [note for scheme, note in notes.items() if scheme not in schemes]

@@ -201,6 +201,16 @@ async def test_ipps_that_is_dropped_for_old_tls_leaves_a_lasting_note(site, tmp_
     assert (await site.sync())["Lab"].notes == record.notes
 
 
+async def test_ipps_is_dropped_when_tls_is_switched_off(site, tmp_path, monkeypatch):
+    monkeypatch.setattr("bridge.record.dossier.RESURVEY_S", 0)
+    printer = await site.printer(cups_version="2.4.2", fake={"certificate": make_certificate(tmp_path)})
+    assert (await synced(site, printer)).uris == (printer.uri, over_tls(printer))
+    printer.certificate = None
+    record = (await site.sync())["Lab"]
+    assert record.uris == (printer.uri,)
+    assert record.notes[0].startswith(f"{over_tls(printer)} is not published: the TLS handshake failed")
+
+
 @pytest.mark.parametrize("step", ["confirm", "get"])
 async def test_an_optional_step_that_throws_does_not_cost_the_printer(site, monkeypatch, caplog, step):
     async def broken(*_):
