@@ -13,6 +13,7 @@ from bridge.store.sites import CLOCK
 LEASE_S = 6.0
 RENEW_EVERY_S = 1.0
 MARGIN_S = 1.0  # we take it for lapsed this much sooner than the database does
+HOLDER_WAIT_S = 2.5 * RENEW_EVERY_S  # two tries, since the first may only find its connection broken
 UNATTENDED_S = 30.0  # a service that has not called `maintain` for so long is stuck, and leaves its site to a standby
 
 _SESSIONS = "FROM pg_stat_activity WHERE datname = current_database() AND application_name = ?"
@@ -88,6 +89,8 @@ class RowLease:
         self._own.close()
 
     def _take(self) -> bool:
+        if self._looked == math.inf:
+            self._wait_for_holder()
         if self._epoch is None and self._is_free():
             # A predecessor that froze while writing would keep its rows locked.
             self._own.rows(
@@ -103,6 +106,20 @@ class RowLease:
                 self._epoch, self._sure_until = epoch, asked + LEASE_S - MARGIN_S
                 self._renewal.start()
         return self._epoch is not None
+
+    def _wait_for_holder(self) -> None:
+        """Gives a holder that may still be running the time to renew, before our first look at the lease.
+
+        Just after a restore, the row is expired or missing although its holder is well. To take the lease then would
+        make the holder drop what it has in memory, which is the only copy of what the restore has undone.
+        """
+        in_doubt = (
+            f"SELECT 1 FROM (SELECT COALESCE(MAX(expires), 0) AS expires FROM leases WHERE site = ?) AS lease "
+            f"WHERE expires < {CLOCK} AND (expires > 0 OR EXISTS (SELECT 1 {_SESSIONS}))"
+        )
+        deadline = time.monotonic() + HOLDER_WAIT_S
+        while time.monotonic() < deadline and self._own.rows(in_doubt, (self._site, self._label("holding"))):
+            time.sleep(RENEW_EVERY_S / 10)
 
     def _is_free(self) -> bool:
         """Gives the holder time to renew a lease that an outage has let expire, or that the database has lost."""
@@ -122,7 +139,7 @@ class RowLease:
 
     def _keep(self) -> None:
         with suppress(StoreError):
-            self._own.rows("RESET application_name")
+            self._own.rows("SELECT set_config('application_name', ?, false)", (self._label("holding"),))
         while not self._ending.wait(RENEW_EVERY_S):
             try:
                 if time.monotonic() - self._attended < UNATTENDED_S and not self._renew():
@@ -140,8 +157,9 @@ class RowLease:
         asked = time.monotonic()
         renewed = self._own.rows(
             f"INSERT INTO leases VALUES (?, ?, {CLOCK} + ?) ON CONFLICT (site) DO UPDATE "
-            "SET epoch = excluded.epoch, expires = excluded.expires WHERE leases.epoch <= excluded.epoch RETURNING 1",
-            (self._site, self._epoch, LEASE_S),
+            "SET epoch = excluded.epoch, expires = excluded.expires WHERE leases.epoch <= excluded.epoch "
+            "RETURNING set_config('application_name', ?, false)",  # which a new connection lacks
+            (self._site, self._epoch, LEASE_S, self._label("holding")),
         )
         if renewed:
             self._sure_until = asked + LEASE_S - MARGIN_S

@@ -71,6 +71,23 @@ def test_a_predecessor_that_froze_in_a_write_does_not_block_its_successor(opened
     assert old.paper("topic") == "new"
 
 
+@pytest.mark.parametrize("loss", ["UPDATE leases SET expires = 1", "UPDATE leases SET expires = 0", "TRUNCATE leases"])
+def test_a_newcomer_just_after_a_restore_leaves_the_lease_to_its_running_holder(opened, loss):
+    holder, newcomer = opened(), opened()
+    holder.hold()
+    wait_for(lambda: not holder.lease.has_standby())
+    newcomer.database.rows(loss)
+    assert not newcomer.lease.take()
+    holder.file("topic", "still ours")
+    assert newcomer.paper("topic") == "still ours"
+
+
+def test_a_lease_whose_holder_has_died_is_taken_at_the_first_try(opened):
+    store = opened()
+    store.database.rows("INSERT INTO leases VALUES ('main', 1, 1)")
+    assert store.lease.take()
+
+
 def test_the_holder_knows_whether_somebody_stands_by(opened):
     active, standby, elsewhere = opened(), opened(), opened("north")
     active.hold()
