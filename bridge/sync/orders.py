@@ -43,12 +43,11 @@ ORDERS: dict[str, Callable[[Fleet, str], None]] = {"approve": approve, "hide": h
 def give_order(store: Store, policy: Policy, action: str, printer: Printer) -> None:
     """Returns when the order has been carried out and saved. Only a printer's own site can carry it out."""
     home = store.of_site(printer.site)
-    if home.lease.is_taken():
+    if home.lease.is_taken() or (home is store and not store.lease.take()):
         send_to_service(home, action, printer.id)
     elif home is not store:
         raise BridgeError(f"no bridge of the site {printer.site} is running; give the order with that site's config")
     else:
-        store.hold()
         fleet = Fleet(store, policy)
         ORDERS[action](fleet, printer.id)
         asyncio.run(fleet.save())
