@@ -68,12 +68,12 @@ def reported_uris(description: Description) -> dict[PrinterUri, str]:
     for index, text in enumerate(uris[:MAX_REPORTED_URIS]):
         if uri := _parse_reported(text, description.uri.host):
             uri = avoid_raw_port(uri)
-            if securities[index : index + 1] == ["tls"]:
+            if securities[index : index + 1] in (["tls"], ["TLS"]):
                 uri = replace(uri, scheme="ipps")
-            auth = auths[min(index, len(auths) - 1)] if auths else "none"  # some printers give one for all
+            auth = auths[min(index, len(auths) - 1)].lower() if auths else "none"  # some printers give one for all
             reported.setdefault(replace(uri, path=uri.path or "/"), auth)
     if auths and not reported:
-        reported[description.uri] = auths[0]
+        reported[description.uri] = auths[0].lower()
     return reported
 
 

@@ -138,6 +138,7 @@ LOGINS = {
     ),
     "no host name": (BASIC | {"printer_uri_supported": "ipp://Front Office.local/ipp/print"}, "username,password"),
     "ipp with tls": (BASIC | {"uri_security_supported": "tls"}, "username,password"),
+    "in capitals": ({"uri_authentication_supported": "Digest"}, "username,password"),
     "no URI": (BASIC | {"printer_uri_supported": "none:"}, "username,password"),
 }
 

@@ -298,10 +298,10 @@ def test_a_printer_that_says_goodbye_through_a_reflector_has_time_to_restart_bef
 
 
 def test_a_printer_that_says_goodbye_where_it_was_found_has_two_minutes_to_restart(segment):
-    bridge, segment.owned = segment.bridge(), service()
+    bridge = segment.bridge()
     bridge.publish(links=("e0",))
+    segment.respond(service(), PRINTER)
     segment.run(10)
-    segment.owned = []
     segment.respond([each._replace(ttl=0) for each in service()], PRINTER)
     segment.run(60)
     bridge.publish(links=("e0",), location="Room 9")
