@@ -58,6 +58,8 @@ def list_printers(
         columns = dict(_LISTED)
         if store.sites:
             columns["site"] = "SITE"
+        if any(printer.hidden for printer, _ in found):
+            columns["hidden"] = "HIDDEN"
         rows = [(*map(printer.get, columns), *distance.values()) for printer, distance in found]
         show_table(rows, (*columns.values(), *(["METRES"] if near else [])))
     else:
