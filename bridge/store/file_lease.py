@@ -1,6 +1,7 @@
 """The lease on an SQLite state: an open transaction on a second, empty file, which dies with the process."""
 
 import sqlite3
+import time
 from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from bridge.store.database import NoLease, StoreError
 from bridge.store.sqlite import SqliteDatabase, connect, inode_of
 
 LOCK_WAIT_S = 1  # outlasts another command's look at the lock
+REWRITE_WAIT_S = 5  # for a running service to notice that its file is gone, and to make it again
 
 
 class FileLease:
@@ -15,7 +17,7 @@ class FileLease:
 
     def __init__(self, database: SqliteDatabase) -> None:
         self._database = database
-        self._path = database.path and Path(f"{database.path.resolve()}-lock")
+        self._path = database.path and _lock_file(database.path)
         self._lock: sqlite3.Connection | None = None
         self._inode: tuple[int, int] | None = None  # of the file that we have locked, from `take` until `release`
 
@@ -45,12 +47,7 @@ class FileLease:
             )
 
     def is_taken(self) -> bool:
-        try:
-            with closing(connect(self._path, 0, create=False)) as lock:
-                lock.execute("SELECT 1 FROM sqlite_master")
-        except sqlite3.Error as error:
-            return error.sqlite_errorname == "SQLITE_BUSY"
-        return False
+        return _is_locked(self._path)
 
     def has_standby(self) -> bool:
         return False
@@ -79,3 +76,24 @@ class FileLease:
                 raise
             self._inode = inode_of(self._path) if self._path else None
             return lock
+
+
+def wait_for_state_file(state: Path) -> bool:
+    """Says whether the file exists. If it has been deleted under a running service, waits for that to make it again."""
+    deadline = time.monotonic() + REWRITE_WAIT_S
+    while not state.exists() and _is_locked(_lock_file(state)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return state.exists()
+
+
+def _lock_file(state: Path) -> Path:
+    return Path(f"{state.resolve()}-lock")
+
+
+def _is_locked(lock_file: Path | None) -> bool:
+    try:
+        with closing(connect(lock_file, 0, create=False)) as lock:
+            lock.execute("SELECT 1 FROM sqlite_master")
+    except sqlite3.Error as error:
+        return error.sqlite_errorname == "SQLITE_BUSY"
+    return False

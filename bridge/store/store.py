@@ -14,7 +14,7 @@ from bridge.record.errors import ConfigError
 from bridge.record.history import Event
 from bridge.store import documents
 from bridge.store.database import Database, Lease, NoState, StoreAway, StoreError
-from bridge.store.file_lease import FileLease
+from bridge.store.file_lease import FileLease, wait_for_state_file
 from bridge.store.sites import ROWS_AT_ONCE, Sites
 from bridge.store.sqlite import SqliteDatabase
 
@@ -222,7 +222,7 @@ def open_store(
     """
     if isinstance(state, str):
         return _open_postgres(state, site, create, password, wait)
-    if state and not create and not state.exists():
+    if state and not create and not wait_for_state_file(state):
         raise NoState(str(state))
     database = SqliteDatabase(state)
     return Store(database, site, FileLease(database))

@@ -273,3 +273,17 @@ def test_a_dropped_table_is_made_as_the_migrations_make_it(table):
         store.database.rows(f"DROP TABLE {table}")
         restore_tables(store.database, shared=False)
         assert store.database.rows(query) == before
+
+
+def test_a_command_waits_for_a_deleted_file_only_while_a_service_holds_the_state(tmp_path, monkeypatch):
+    state = tmp_path / "state.db"
+    with closing(open_store(state, "main")) as service:
+        service.hold()
+        service.file("topic", "kept")
+        state.unlink()
+        monkeypatch.setattr("bridge.store.file_lease.time.sleep", lambda _: service.database.renew_file())
+        with closing(open_store(state, "main", create=False)) as command:
+            assert command.paper("topic") == "kept"
+    state.unlink()
+    with pytest.raises(StoreError, match="there is no state yet"):
+        open_store(state, "main", create=False)
