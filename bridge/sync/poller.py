@@ -266,6 +266,9 @@ class Poller:
             if known and known.sightings[1:]:
                 await inquiry.resolve_names(known)
             surveys[printer_id] = await self._survey(*_for_survey(inquiry, printer_id, known))
+            if known and isinstance(decision, Decision) and decision.outcome is Outcome.SAME and inquiry.there is known:
+                route, answer = surveys[printer_id]  # the quiet poll: its record is as it was, so the decision stands
+                return Finding(inquiry, decision, fresh_id, answer, route)
             inquiry.certificate = inquiry.certificate or (None if known else surveys[printer_id][0].certificate)
             inquiry.certificate_asked |= known is None
 
