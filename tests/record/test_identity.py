@@ -1,0 +1,215 @@
+"""The identity decision, as a table: what is known, what has answered, and the outcome."""
+
+from dataclasses import replace
+
+import pytest
+
+from bridge.record.identity import (
+    Arrival,
+    Known,
+    Need,
+    Place,
+    Traits,
+    could_be,
+    decide,
+    decide_duplicate,
+    is_replaced,
+    plain_serial,
+)
+
+BARE = Traits(model="Acme Laser", names=("HR", None))
+UUID = replace(BARE, uuid="u1")
+SERIAL = replace(UUID, serial="S123")
+KEY = replace(UUID, certificate="c1")
+FULL = replace(SERIAL, certificate="c1")
+METERED = replace(UUID, mac="m1")
+FILLER = replace(UUID, serial="0000000000")
+ADVERTISED = replace(BARE, advertised=(("dnssd", "u1"),))
+SNMP_ONLY = Traits(serial="7062184", snmp_serial="7062184", mac="m1", model="Laser by Acme", origin="snmp")
+LOBBY = {"names": ("Lobby", None)}
+OTHER_MAKE = {"uuid": "u2", "model": "Bolt Inkjet"}
+TWO_ROWS = {"listed": True, "listed_elsewhere": True}
+
+
+def refusal(uuid, protocol="dnssd"):
+    return Traits(uuid=uuid, origin="advert", advertised=((protocol, uuid),))
+
+
+def outcome(traits, now, place, **circumstances):
+    """Decide, and return the outcome in a word, with a question mark if the evidence leaves a doubt."""
+    of_arrival = {name: circumstances.pop(name) for name in list(circumstances) if name in Arrival.__slots__}
+    arrival = Arrival(traits=replace(traits, **now) if isinstance(now, dict) else now, **of_arrival)
+    known = Known(id="known", traits=traits, **{"place": place} | circumstances)
+    decision = decide(arrival, known, []) if place is Place.HERE else decide(arrival, None, [known])
+    if isinstance(decision, Need):
+        return f"ask {decision.kind.name.lower()}"
+    return f"{decision.outcome}{'?' if decision.resembles else ''}"
+
+
+@pytest.mark.parametrize(
+    ("known", "now", "circumstances", "expected"),
+    [
+        (FULL, {}, {}, "same"),
+        (BARE, {}, {}, "same"),
+        (BARE, {"model": "Acme Other"}, {}, "replaced"),
+        (FULL, {"certificate": "c2"}, {}, "same"),
+        (UUID, LOBBY, {}, "same"),
+        (SERIAL, {"uuid": "u2", "model": "Acme Laser series"}, {}, "same"),
+        (SERIAL, {"serial": "S999"}, {}, "replaced"),
+        (SERIAL, {"serial": "s-123"}, {}, "same"),
+        (SERIAL, OTHER_MAKE, {}, "replaced"),  # a filler that is not known as one
+        (FILLER, OTHER_MAKE, {}, "replaced"),
+        (FILLER, {"uuid": "u2"}, {}, "replaced?"),
+        (UUID, {"uuid": "u2"}, {}, "replaced?"),
+        (UUID, {"uuid": "u2"}, {"queue": True}, "same"),  # a CUPS queue that was made anew
+        (KEY, {"uuid": "u2"}, {}, "same"),
+        (KEY, {"uuid": "u2", **LOBBY}, {}, "replaced?"),  # a wildcard certificate is on many printers
+        (KEY, {"uuid": "u2", "certificate": None}, {"certificate_asked": False}, "ask certificate"),
+        (METERED, {"uuid": "u2"}, {}, "same"),
+        (METERED, {"uuid": "u2", "mac": None}, {"snmp_asked": False}, "ask snmp"),
+        (METERED, {"mac": "m2"}, {}, "replaced?"),
+        (replace(SERIAL, mac="m1"), {"mac": "m2"}, {}, "same"),  # from cable to Wi-Fi
+        (SNMP_ONLY, replace(UUID, serial="007062184"), {}, "same"),
+        (SNMP_ONLY, replace(UUID, serial="CN-7062184-A", mac="m1"), {}, "same"),
+        (SNMP_ONLY, replace(UUID, serial="S999", mac="m2"), {}, "replaced"),
+        (UUID, refusal("u1"), {}, "same"),
+        (UUID, refusal("u2"), {}, "replaced?"),
+        (UUID, refusal("u2", "wsd"), {}, "same"),  # one device may have another UUID in each protocol
+        (UUID, refusal("u2"), {"advertising": True}, "ask advert_to_end"),
+        (UUID, refusal("u2"), {"advertising": True, "new_own_advert": True}, "replaced?"),
+        (BARE, refusal("u2"), {"gone": True}, "replaced"),
+        (refusal("u1"), BARE, {"ended_advert": True}, "replaced"),
+    ],
+)
+def test_an_answer_from_a_known_printers_place(known, now, circumstances, expected):
+    assert outcome(known, now, Place.HERE, **circumstances) == expected
+
+
+@pytest.mark.parametrize(
+    ("known", "now", "circumstances", "expected"),
+    [
+        (FULL, {}, {"answers": None}, "ask old_address"),
+        (FULL, {}, {}, "moved"),
+        (UUID, {}, {}, "moved"),
+        (ADVERTISED, {}, {}, "moved"),
+        (BARE, {}, {}, "new"),
+        (BARE, {}, {"listed": True, "named_by_row": True}, "moved"),
+        (BARE, {}, {"listed": True, "row_edited": True}, "moved"),
+        (BARE, LOBBY, {"listed": True, "row_edited": True}, "new"),
+        (UUID, LOBBY, {}, "new?"),
+        (KEY, LOBBY, {}, "moved"),
+        (SERIAL, LOBBY, {}, "moved"),
+        (SERIAL, {"uuid": "u2"}, {}, "moved"),
+        (SERIAL, {"uuid": "u2", **LOBBY}, {}, "new?"),
+        (SERIAL, {"serial": "S999"}, {}, "new"),
+        (FILLER, {"uuid": "u2"}, {}, "new"),
+        (METERED, {"mac": "m2"}, {}, "new?"),
+        (UUID, {}, TWO_ROWS, "new?"),
+        (SERIAL, {}, TWO_ROWS, "moved"),
+        (UUID, {}, TWO_ROWS | {"holds_sighting": True}, "split"),
+        (FULL, {"certificate": None}, {}, "new?"),
+        (FULL, {"certificate": "c2"}, {}, "new?"),
+        (FULL, {"certificate": "c2"}, TWO_ROWS, "new?"),
+        (FULL, {"certificate": "c2"}, {"listed": True, "row_edited": True}, "moved"),
+        (replace(FULL, pinned="c0"), {"certificate": "c0"}, {}, "moved"),
+        (replace(FULL, pinned="c0"), {}, {}, "moved"),
+        (FULL, {"certificate": "c2"}, {"place": Place.SECOND_ADDRESS}, "same"),
+    ],
+)
+def test_an_answer_from_elsewhere_while_the_known_printer_is_silent(known, now, circumstances, expected):
+    circumstances = {"answers": False, "place": Place.ELSEWHERE} | circumstances
+    assert outcome(known, now, circumstances.pop("place"), **circumstances) == expected
+
+
+@pytest.mark.parametrize(
+    ("known", "now", "circumstances", "expected"),
+    [
+        (FULL, {}, {}, "second interface"),
+        (FULL, LOBBY, TWO_ROWS | {"other_tags": True}, "second interface"),
+        (KEY, {}, {}, "second interface"),
+        (KEY, LOBBY, {}, "new"),
+        (KEY, {}, TWO_ROWS | {"other_tags": True}, "new"),
+        (KEY, {"uuid": "u2"}, {}, "new"),  # two queues of one server
+        (FULL, {"certificate": "c2"}, {}, "new"),
+        (SERIAL, {}, {}, "new"),
+        (METERED, {}, {}, "new"),
+        (METERED, {}, TWO_ROWS, "second interface"),
+        (UUID, {}, {"other_family": True}, "second interface"),
+        (UUID, {}, TWO_ROWS | {"other_family": True}, "new"),
+        (UUID, {}, {"shares_sighting": True}, "second interface"),
+        (SERIAL, {}, {"holds_sighting": True}, "split"),
+        (SERIAL, {}, {"was_here": True}, "split"),
+        (SERIAL, {}, {"holds_sighting": True, "named_by_row": True}, "new"),  # its host name was given to a clone
+    ],
+)
+def test_an_answer_from_elsewhere_while_the_known_printer_answers_too(known, now, circumstances, expected):
+    assert outcome(known, now, Place.ELSEWHERE, answers=True, **circumstances) == expected
+
+
+@pytest.mark.parametrize(
+    ("known", "now", "circumstances", "expected"),
+    [
+        (UUID, {}, {}, "same"),
+        (UUID, LOBBY, {}, "new"),
+        (KEY, {"uuid": "u2", **LOBBY}, {}, "new"),
+        (UUID, {}, {"listed": True, "listed_as_other_queue": True}, "new"),
+        (BARE, {}, {"listed": True, "row_edited": True}, "same"),
+    ],
+)
+def test_an_answer_from_another_port_or_path_of_the_same_host(known, now, circumstances, expected):
+    assert outcome(known, now, Place.SAME_HOST, **circumstances) == expected
+
+
+def test_of_several_clones_the_one_that_fits_best_has_moved_and_of_equals_none():
+    hr, lobby = (Known(id=name, traits=replace(UUID, names=(name, None)), answers=False) for name in ("HR", "Lobby"))
+    for clones in ([hr, lobby], [lobby, hr]):
+        assert decide(Arrival(traits=UUID), None, clones).printer_id == "HR"
+    assert decide(Arrival(traits=UUID), None, [hr, replace(hr, id="twin")]).outcome == "new"
+
+
+def test_clones_that_swap_addresses_are_not_taken_to_be_renamed():
+    lobby, hr = Known(id="Lobby", traits=replace(UUID, **LOBBY)), Known(id="HR", traits=UUID, answers=False)
+    decision = decide(Arrival(traits=UUID), lobby, [hr])
+    assert (decision.outcome, decision.printer_id) == ("moved", "HR")
+
+
+def test_a_quiet_poll_looks_at_no_other_printer():
+    others = (pytest.fail("it was looked at") for _ in range(1))
+    assert decide(Arrival(traits=FULL), Known(id="known", traits=FULL), others).outcome == "same"
+
+
+@pytest.mark.parametrize(
+    ("twin", "now", "answers", "coexisted", "expected"),
+    [
+        (FULL, FULL, True, True, "second interface"),
+        (FULL, FULL, False, True, "moved"),
+        (SERIAL, SERIAL, False, False, "moved"),
+        (SERIAL, SERIAL, False, True, None),
+        (SERIAL, SERIAL, True, False, None),
+        (UUID, UUID, False, False, None),
+        (FULL, replace(FULL, certificate="c2"), False, False, None),
+    ],
+)
+def test_two_records_are_joined_only_on_evidence_that_a_clone_lacks(twin, now, answers, coexisted, expected):
+    decision = decide_duplicate(Arrival(traits=now), Known(id="twin", traits=twin, answers=answers), coexisted)
+    assert (decision and decision.outcome) == expected
+
+
+def test_the_reason_names_the_evidence():
+    known = Known(id="known", traits=FULL, answers=False)
+    reason = decide(Arrival(traits=replace(FULL, certificate="c2")), None, [known]).reason
+    assert reason == "the UUID, serial number, model and own name agree, but the certificate differs"
+
+
+@pytest.mark.parametrize(
+    "filler", ["0000000000", "00-00-00", "XXXXXXXX", "123456789", "CN00000000", "N/A", "None", " "]
+)
+def test_a_filler_is_no_serial_number(filler):
+    assert plain_serial(filler) is None
+
+
+def test_the_two_plain_questions_follow_the_decision():
+    assert is_replaced(Traits("u1", "S1"), Traits("u1", "S2")) and not is_replaced(
+        Traits("u1", "S1"), Traits("u2", "S1")
+    )
+    assert could_be(Traits("u1"), Traits("u1")) and not could_be(Traits("u1", certificate="c1"), Traits("u1"))
