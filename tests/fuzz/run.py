@@ -3,16 +3,22 @@
 A harness is a module here with `seeds()`, `feed(data)` and perhaps `CAPTURES`, a pattern within the corpus. `feed`
 returns whether the input was understood, and raises only if it has found a bug. Each has a folder in .fuzz/ with its
 log, the inputs that reached new code (the next run starts from them), and its findings.
+
+`lives` is no parser: it runs the simulation of tests/simulation with one new seed after another.
 """
 
 import argparse
 import importlib
+import logging
+import random
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 HARNESSES = ("ipp", "slp", "wsd", "mdns", "filters", "device_ids", "catalogs")
+LIVES = "lives"
 MAX_INPUT_OCTETS = 16_384  # past the limits of a filter and of an SLP or mDNS datagram; a longer capture raises it
 HANG_S = 10  # for one input
 
@@ -75,16 +81,40 @@ def passes(name, seconds):
     return False
 
 
+def lives_pass(seconds):
+    """Run random lives of a fleet until the time is up or one fails, and print the outcome."""
+    from tests.simulation.life import live
+
+    logging.getLogger("bridge").addHandler(logging.NullHandler())
+    first, end = random.randrange(10**9), time.monotonic() + seconds
+    seed = first
+    while time.monotonic() < end:
+        try:
+            live(seed)
+        except Exception as error:
+            print(f"{LIVES}: {error!r}; see it with: python -m tests.simulation.life {seed}", flush=True)
+            return False
+        seed += 1
+    print(f"{LIVES}: nothing found in {seed - first:,} lives from seed {first}, {seconds} s", flush=True)
+    return True
+
+
 def main():
-    parser = argparse.ArgumentParser(description="Fuzz the parsers. The exit status is 1 if anything is found.")
-    parser.add_argument("names", nargs="*", metavar="HARNESS", help=f"default: {' '.join(HARNESSES)}")
+    names = (*HARNESSES, LIVES)
+    parser = argparse.ArgumentParser(
+        description="Fuzz the parsers and simulate lives. The exit status is 1 if anything is found."
+    )
+    parser.add_argument("names", nargs="*", metavar="HARNESS", help=f"default: {' '.join(names)}")
     parser.add_argument("--seconds", type=int, default=180, help="for each harness (default: %(default)s)")
     arguments = parser.parse_args()
-    if unknown := [name for name in arguments.names if name not in HARNESSES]:
-        parser.error(f"there is no harness {unknown[0]}; choose from {', '.join(HARNESSES)}")
+    if unknown := [name for name in arguments.names if name not in names]:
+        parser.error(f"there is no harness {unknown[0]}; choose from {', '.join(names)}")
     if arguments.seconds < 1:
         parser.error("--seconds must be at least 1")
-    outcomes = [passes(name, arguments.seconds) for name in arguments.names or HARNESSES]
+    outcomes = [
+        lives_pass(arguments.seconds) if name == LIVES else passes(name, arguments.seconds)
+        for name in arguments.names or names
+    ]
     return 0 if all(outcomes) else 1
 
 
