@@ -15,6 +15,9 @@ STEPS: tuple[tuple[str, ...], ...] = (
         "CREATE INDEX history_by_time ON history (time)",
         "CREATE INDEX history_by_printer ON history (printer_id, time)",
     ),
+    # The tables stay as they are. Dossiers and their routes have further fields, which format 1's readers would call
+    # damage; a dossier without them loads with their defaults, and gets them when it is next written.
+    (),
 )
 
 # What each step adds in a database that several bridges share.
