@@ -9,6 +9,7 @@ import pytest
 from bridge.record.dossier import Dossier
 from bridge.record.errors import ConfigError
 from bridge.store.database import StoreError
+from bridge.store.migrations import STEPS
 from bridge.store.store import Batch, open_store
 from bridge.sync.settings import read_secret
 from tests.waiting import wait_for
@@ -32,7 +33,7 @@ def test_bridges_that_start_together_migrate_once_and_one_gets_the_lease(opened)
     with ThreadPoolExecutor(8) as threads:
         taken, tokens = zip(*threads.map(start, range(8)), strict=True)
     assert (sum(taken), len(set(tokens))) == (1, 1)
-    assert opened().database.rows("SELECT version FROM bridge_format") == [(1,)]
+    assert opened().database.rows("SELECT version FROM bridge_format") == [(len(STEPS),)]
 
 
 def test_each_site_has_its_own_lease_token_and_printers(opened):
