@@ -11,16 +11,32 @@ _HEAD = '<?xml version="1.0" standalone="no"?>\n<!DOCTYPE service-group SYSTEM "
 
 def avahi_files(adverts: Iterable[tuple[str, DnssdAdvert]]) -> Iterator[tuple[str, str]]:
     """Names and contents, from printer ids and adverts: a file for each printer, then the lines for Avahi's `hosts`."""
-    hosts: dict[str, None] = {}
-    for printer_id, preferred in adverts:
-        advert = preferred.fallback or preferred  # Avahi claims the names in `hosts`, and would fight the printer
-        yield f"printer-{printer_id}.service", _service_group(advert)
-        if is_mdns_name(advert.host):
-            hosts |= dict.fromkeys(f"{address} {advert.host}\n" for address in advert.addresses)
-    yield "printers.hosts", "".join(hosts)
+    # Avahi claims the names in `hosts`, and would fight the printer for its own.
+    chosen = {printer_id: advert.fallback or advert for printer_id, advert in adverts}
+    names: dict[str, str] = {}  # by address
+    # A printer that accepts only its own name goes first, since it can take no other's.
+    for printer_id, advert in sorted(chosen.items(), key=lambda item: (item[1].host_is_ours, item[0])):
+        host = _assign_host(advert, names) if is_mdns_name(advert.host) else advert.host
+        yield f"printer-{printer_id}.service", _service_group(advert, host)
+    yield "printers.hosts", "".join(f"{address} {host}\n" for address, host in names.items())
 
 
-def _service_group(advert: DnssdAdvert) -> str:
+def _assign_host(advert: DnssdAdvert, names: dict[str, str]) -> str:
+    """Choose a printer's host name, and enter its addresses in `names`.
+
+    Avahi refuses a second name for an address. So printers at one address share the name of the first, which keeps
+    only the addresses that they all have.
+    """
+    host = next((names[address] for address in advert.addresses if address in names), None)
+    if host is None:
+        names.update(dict.fromkeys(advert.addresses, advert.host))
+        return advert.host
+    for address in [address for address, name in names.items() if name == host and address not in advert.addresses]:
+        del names[address]
+    return host
+
+
+def _service_group(advert: DnssdAdvert, host: str) -> str:
     group = Element("service-group")
     SubElement(group, "name").text = advert.instance
     for each in advert.services:
@@ -28,9 +44,9 @@ def _service_group(advert: DnssdAdvert) -> str:
         SubElement(service, "type").text = each.type
         for subtype in each.types[1:]:
             SubElement(service, "subtype").text = subtype
-        SubElement(service, "host-name").text = advert.host
+        SubElement(service, "host-name").text = host
         SubElement(service, "port").text = str(each.port)
         for key, value in each.txt:
-            SubElement(service, "txt-record").text = f"{key}={value}"
+            SubElement(service, "txt-record").text = f"{key}={value}".replace(f"//{advert.host}", f"//{host}")
     indent(group)
     return f"{_HEAD}{tostring(group, encoding='unicode')}\n"
