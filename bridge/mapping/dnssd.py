@@ -28,7 +28,9 @@ _NEVER_CARRIED = ("printer-type", "printer-state")  # they tell CUPS that the ad
 # Keys that tell of the printer's scanner or fax, which are services of their own and are not published.
 _OTHER_SERVICES = {"scan": "scanner", "mopria-certified-scan": "scanner", "rs": "scanner", "fax": "fax", "rfo": "fax"}
 _DENIALS = ("f", "false", "u", "none", "")
-_LINK_BOUND = re.compile(r"\.local\b|localhost|\bfe80:|\b169\.254\.|\b127\.0\.0\.1\b", re.IGNORECASE)
+_LINK_BOUND = re.compile(
+    r"\.local\b(?!\.?[\w-])|localhost|\bfe80:|\[::1\]|(?<![\w.])(?:169\.254|127\.\d+)\.\d+\.\d+", re.IGNORECASE
+)
 _CARRIED_RANK = 1000
 
 _LOC_ONE_METRE = 0x12

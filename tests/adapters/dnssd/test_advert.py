@@ -54,3 +54,19 @@ def test_addresses_past_the_limit_are_left_out_with_a_note():
 def test_a_host_name_past_the_limit_is_passed_over():
     longest, over = (f"{('a' * 63 + '.') * 3}".ljust(MAX_HOST_OCTETS - 6 + n, "b") + ".local" for n in (0, 1))
     assert advert(hosts=(over, longest)).hosts == (longest,)
+
+
+@pytest.mark.parametrize(
+    ("value", "crosses"),
+    [
+        ("http://127.0.1.1:631/", False),
+        ("http://[::1]/", False),
+        ("http://169.254.3.3/", False),
+        ("http://nas.local./", False),
+        ("http://wiki.local.example.org/", True),
+        ("http://10.169.254.7/", True),
+    ],
+)
+def test_a_carried_url_is_left_out_only_if_another_link_cannot_reach_its_host(value, crosses):
+    (service,) = advert(carried=(f"help={value}",)).services
+    assert (("help", value) in service.txt) == crosses
