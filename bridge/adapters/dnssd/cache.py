@@ -250,7 +250,8 @@ class Cache:
                 if record.unique and len(rdata) == len(record.rdata) and now - held.heard_at > LINGER_S:  # 10.2
                     held.leave(now)
             if record.rdata not in host.addresses:
-                if len(host.addresses) >= MAX_ADDRESSES:
+                # Each IP version has its own room, so that many IPv6 addresses cannot keep out the one for IPv4.
+                if sum(len(rdata) == len(record.rdata) for rdata in host.addresses) >= MAX_ADDRESSES:
                     return
                 host.changed = True
             host.addresses[record.rdata] = _hold(record.rdata, record.ttl, jitter, now)

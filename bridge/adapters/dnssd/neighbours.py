@@ -138,8 +138,9 @@ class Neighbours:
         known = _remember(self._hosts, host, self._hosts.get(host, {}))
         known.pop(record.rdata, None)
         known[record.rdata] = now + min(record.ttl, HOST_TTL_S)
-        if len(known) > MAX_ADDRESSES:
-            del known[next(iter(known))]
+        family = [address for address in known if len(address) == len(record.rdata)]
+        if len(family) > MAX_ADDRESSES:
+            del known[family[0]]
         return self._awaited.pop(host, [])
 
     def await_address(self, host: Name, instance: Name) -> None:

@@ -31,6 +31,11 @@ AFTER_GOODBYE_S = 5.0
 FLUSH_AFTER_S = 1.0  # RFC 6762 10.2: records that come within this time are one set
 CHECKS_PER_TURN = 256  # more than there are probes in a turn, so that a name is checked before its printer is announced
 
+_CONSEQUENCE = (
+    "no printer is published under that host name there, and CUPS may refuse such a printer's certificate; "
+    "give each device a host name of its own"
+)
+
 
 class _Use(NamedTuple):
     """What may be published under a name."""
@@ -183,7 +188,7 @@ class PrinterHosts:
         use = self._use_of(wire.shown(name), host)
         if use != host.use:
             if use.obstacle and not host.use.obstacle:
-                log.warning("%s: %s, so it is not published as a printer's name there", self._link.name, use.obstacle)
+                log.warning("%s: %s, so %s", self._link.name, use.obstacle, _CONSEQUENCE)
             host.use = use
             self._changed |= host.printer_ids
 
@@ -206,7 +211,9 @@ def _note_owner(host: _Host, addresses: list[bytes], is_probe: bool, now: float)
     """Keep the addresses of a host that has the name. They replace older ones of their family; a probe's, of both."""
     families = {4, 16} if is_probe else set(map(len, addresses))
     kept = {old: at for old, at in host.owner.items() if len(old) not in families or now - at <= FLUSH_AFTER_S}
-    host.owner = dict(list((kept | dict.fromkeys(addresses, now)).items())[-MAX_ADDRESSES:])
+    heard = kept | dict.fromkeys(addresses, now)
+    by_family = ([address for address in heard if len(address) == size] for size in (4, 16))
+    host.owner = {address: heard[address] for family in by_family for address in family[-MAX_ADDRESSES:]}
 
 
 def _note_copy(host: _Host, addresses: list[bytes], now: float) -> None:

@@ -16,7 +16,7 @@ from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
 from bridge.mapping.table import Table
 from bridge.record.geo import Point
 from bridge.record.text import clean_name, decode
-from bridge.record.uri import MAX_URI_OCTETS, UriError, bracketed, is_link_local, parse_uri
+from bridge.record.uri import MAX_URI_OCTETS, UriError, bracketed, is_link_local, is_mdns_name, parse_uri
 from bridge.sync.contracts import Heard
 
 _SCHEMES = dict(sorted(zip(IPP_TYPES, SERVICE_TYPES, strict=True), key=lambda pair: pair[1]))  # ipp first
@@ -69,10 +69,15 @@ class Reader:
 
     def read_incomplete(self, instance: Instance) -> tuple[Heard, ...]:
         """Say what a printer's advert lacks, once asking for it has not helped. Nothing if it has no SRV any more."""
-        for service in instance.services.values():
+        for kind, service in instance.services.items():
             if service.host and SRV in service.records:
-                lack = "TXT record" if TXT not in service.records else f"address for {wire.shown(service.host)}"
-                return (_unusable(service, f"its advert has no {lack}; list the printer as a [[printer]]"),)
+                host, remedy = wire.shown(service.host), "list the printer as a [[printer]]"
+                lack = "TXT record" if TXT not in service.records else f"address for {host}"
+                if TXT in service.records and not is_mdns_name(host):
+                    lack += ", and a name outside .local is not looked up in DNS on an advert's word"
+                    if uri := self._uri(_SCHEMES[kind], host, service):
+                        remedy += f' with uri = "{uri}"'
+                return (_unusable(service, f"its advert has no {lack}; {remedy}"),)
         return ()
 
     def _uri(self, scheme: str, host: str, service: Service) -> str | None:

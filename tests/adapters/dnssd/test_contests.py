@@ -239,6 +239,14 @@ def test_a_probe_with_only_an_srv_is_not_answered_if_it_may_be_from_one_of_our_p
     assert not bridge.responses()
 
 
+def test_a_printer_with_many_ipv6_addresses_is_still_known_by_its_ipv4_address(segment):
+    bridge = segment.published()
+    ipv6 = [address("acme.local", f"2001:db8::{n}") for n in range(1, 40)]
+    segment.respond([*service(uuid=None), *ipv6], REFLECTOR)
+    segment.run(3)
+    assert bridge.standings == ["published", "standby"]
+
+
 @pytest.mark.parametrize("before_publishing", [True, False])
 def test_silence_within_a_rivals_one_second_limit_wins_no_name(segment, before_publishing):
     bridge = segment.bridge() if before_publishing else segment.published()

@@ -86,8 +86,15 @@ def test_a_host_that_has_the_name_keeps_it_and_hears_no_record_of_ours_under_it(
     assert OWN not in [record.name for record in records]
     assert bridge.standings == ["published"]
     assert caplog.messages == [
-        "e0: the host at 192.0.2.9 is called acme.local, so it is not published as a printer's name there"
+        "e0: the host at 192.0.2.9 is called acme.local, so no printer is published under that host name there, "
+        "and CUPS may refuse such a printer's certificate; give each device a host name of its own"
     ]
+
+
+def test_a_printer_with_many_ipv6_addresses_is_not_taken_for_another_host_with_its_name(segment):
+    bridge = segment.published(hosts=BOTH)
+    segment.respond([address("acme.local", at) for at in (ADDRESS, *(f"2001:db8::{n}" for n in range(1, 40)))])
+    assert target_now(segment, bridge) == "acme.local"
 
 
 @pytest.mark.parametrize("how", ["probe", "respond"])

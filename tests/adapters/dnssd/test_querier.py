@@ -240,6 +240,20 @@ def test_one_advert_is_held_to_its_limits(link):
     assert not link.news.present
 
 
+def test_many_ipv6_addresses_leave_room_for_the_ipv4_address(link):
+    *records, ipv4 = service()
+    ipv6 = [address("acme.local", f"2001:db8::{n}") for n in range(1, 2 * cache.MAX_ADDRESSES)]
+    heard = link.told([*records, *ipv6, ipv4])
+    assert (heard.addresses[0], len(heard.addresses)) == (ADDRESS, 1 + cache.MAX_ADDRESSES)
+
+
+def test_an_advert_for_a_host_outside_local_is_reported_with_the_uri_to_list(link):
+    link.hear(service(host="printer.example.org", at=None))
+    link.wait(4)
+    (heard,) = link.news
+    assert heard.problem.endswith('as a [[printer]] with uri = "ipp://printer.example.org/ipp/print"')
+
+
 def test_a_flood_evicts_no_printer_bars_no_newcomer_and_causes_few_questions(link):
     link.told(service())
     for batch in range(1000):
