@@ -83,7 +83,7 @@ def with_interface(dossier: Dossier, decision: Decision, inquiry: Inquiry) -> Do
         return dossier
     return replace(
         dossier,
-        route=replace(route, addresses=(*route.addresses, address)[:MAX_ADDRESSES]),
+        route=replace(route, addresses=(*route.addresses, address)[:MAX_ADDRESSES], basis=""),
         guess=dossier.guess or _guess(dossier, route.addresses[0]),
         identity=_sentence(f"It answers at {address} as well as at {route.addresses[0]}", decision),
     )
@@ -199,6 +199,9 @@ def join_duplicate(fleet: Fleet, dossier: Dossier) -> str | None:
         pin=older.pin or younger.pin,
         identity=_sentence(f"It was joined with {_called(younger)}, a second record of the same device", decision),
     )
+    if older.row_settings is not None and not own_rows(older):  # its row went to another, as when addresses are swapped
+        foreign = {row.uris[0]: row.settings for row in own_rows(younger) if row.settings != older.row_settings}
+        joined = replace(joined, foreign_rows={**older.foreign_rows, **foreign})
     fleet.forget(younger.id)
     fleet.put(joined)
     fleet.add_event(older.id, "joined", f"is also what was known as {_called(younger)}")

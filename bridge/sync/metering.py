@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import secrets
+import time
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
 
@@ -22,13 +23,14 @@ from bridge.sync.queues import is_queue_path
 log = logging.getLogger(__name__)
 
 CONCURRENT_READS = 32
+JUST_ANSWERED_S = 30  # so soon after an answer over IPP, SNMP is taken to speak of the same device
 
 
 class Metering:
     def __init__(self, fleet: Fleet, meter: Meter) -> None:
         self._fleet = fleet
         self.meter = meter
-        # Called with a printer's id and the facts, when they are of another device than the one last read there.
+        # Called with a printer's id and the facts, when they may be those of another device.
         self.on_other_device: Callable[[str, Facts], Awaitable[object]] | None = None
 
     def is_wanted(self, job: object) -> bool:
@@ -53,11 +55,19 @@ class Metering:
         dossier = self._fleet.dossiers.get(job)
         if dossier is None or address not in dossier.addresses:
             return True
-        if not (facts and _is_another(dossier, facts[Origin.SNMP])):
+        if not (facts and self._is_in_doubt(dossier, facts[Origin.SNMP])):
             self._fleet.put(replace(dossier, layers={**dossier.layers, **facts}).noting("snmp", notes))
         elif self.on_other_device and not dossier.problem:
+            self._fleet.put(dossier.noting("snmp", notes))
             await self.on_other_device(job, facts[Origin.SNMP])
         return True
+
+    def _is_in_doubt(self, dossier: Dossier, facts: Facts) -> bool:
+        """Tell whether facts may be another device's, so that IPP must confirm who is at the address."""
+        if Origin.SNMP in dossier.layers:
+            return _is_another(dossier, facts)
+        has_just_answered = not dossier.problem and time.time() - self._fleet.last_seen(dossier.id) < JUST_ANSWERED_S
+        return not has_just_answered and self.on_other_device is not None and bool(facts.keys() & {"serial", "mac"})
 
     async def sweep(self, printer_ids: Iterable[str]) -> None:
         waiting = iter(list(printer_ids))

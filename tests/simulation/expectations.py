@@ -113,7 +113,7 @@ class Expectations:
     def _check_seen(self, device, records):
         standing = self.of(device)
         old, changes = standing.record, standing.changes
-        is_followed = old is not None and can_be_followed(device, changes)
+        is_followed = old is not None and can_be_followed(device, changes) and not self._has_two_rows(device)
         if old and not is_followed:
             standing.lost_ids.add(old.id)
         current = [record for record in records if record.addresses[0] in device.addresses]
@@ -138,6 +138,14 @@ class Expectations:
             self._check_lost(device, standing, record)
         self._check_row(device, standing, record)
         standing.record, standing.changes, standing.seen_at = record, set(), time.monotonic()
+
+    def _has_two_rows(self, device):
+        """Tell whether a device with only a UUID has left its own row for another, where it looks like a clone."""
+        rows, has_serial = self.rows_to(device), device.serial and device.serial == device.ipp_serial
+        has_left = any(row.device is device and row not in rows for row in self.site.rows)
+        return (
+            bool(rows) and has_left and "address" in self.of(device).changes and not (has_serial or device.certificate)
+        )
 
     def _check_lasting(self, device, old, record, changes):
         is_same = record.published_uuid == old.published_uuid or "uuid" in changes

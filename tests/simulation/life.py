@@ -243,6 +243,7 @@ class Life:
         row = next((row for row in self.site.rows if row.device is device and row.host == old), None)
         if row and (not device.advertises or self.chance(0.5)):
             self.drop_rows_at(device)
+            self.note_row_change(row)
             row.host = device.addresses[0]
             self.save_files()
         return f"{device.label} moves from {old} to {device.addresses[0]}; its row has {row and row.host}"

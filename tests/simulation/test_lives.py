@@ -12,7 +12,7 @@ from tests.simulation.expectations import Violation
 from tests.simulation.life import EVENTS, live
 
 SEEDS = range(40)
-ONCE_FAILED = (69, 87, 107, 121, 145, 201, 306, 327, 357, 379, 479, 512, 548)
+ONCE_FAILED = (69, 87, 107, 121, 145, 201, 306, 327, 357, 379, 479, 512, 548, 1132, 1195, 1341)
 
 
 @pytest.fixture(autouse=True)
