@@ -9,9 +9,9 @@ import typer
 from bridge.cli.main import app
 from bridge.config.load import load_config
 from bridge.config.wiring import wire
-from bridge.mapping.document import page
+from bridge.contracts.validation import known_keys
+from bridge.mapping.docgen import page
 from bridge.mapping.table import load_table
-from bridge.sync.validation import known_keys
 
 ROOT = Path(__file__).parent.parent
 PAGES = {each: each.read_text() for each in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

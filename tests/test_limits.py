@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from bridge.net.limits import Rate
+from bridge.net.ratelimit import Rate
 
 ROOT = Path(__file__).parent.parent
 ROWS = re.findall(r"^\|[^|]+\| ([^|]+) \|[^|]+\| `([\w.]+)` \|$", (ROOT / "docs/limits.md").read_text(), re.MULTILINE)

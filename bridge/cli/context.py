@@ -10,14 +10,14 @@ from bridge.adapters.dns.settings import DnsSection
 from bridge.config.load import checked, load_config
 from bridge.config.model import Config
 from bridge.config.wiring import store_of, zones_of
+from bridge.contracts.listing import PrinterSection
+from bridge.core.fleet.actions import find_printer
 from bridge.record.errors import ConfigError
 from bridge.record.filters import FilterError
 from bridge.record.geo import GeoError, parse_geo
 from bridge.record.printer import Printer
 from bridge.store.search import Search
 from bridge.store.store import Store
-from bridge.sync.listing import PrinterSection
-from bridge.sync.orders import find_printer
 
 
 @contextmanager

@@ -8,18 +8,18 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack, closing
 from functools import partial
 
+from bridge.cli.output import start_logging
 from bridge.cli.systemd import feed_watchdog, notify, show_status
-from bridge.cli.terminal import start_logging
 from bridge.config.model import Config
 from bridge.config.wiring import store_of
+from bridge.core.health import cause_of
+from bridge.core.service.failover import Duty
+from bridge.core.setup import Setup
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, expected_within
+from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
-from bridge.sync.duty import Duty
-from bridge.sync.health import cause_of
-from bridge.sync.setup import Setup
-from bridge.sync.threads import in_thread
-from bridge.web.window import Window
+from bridge.web.view import Window
 
 log = logging.getLogger(__name__)
 

@@ -6,21 +6,10 @@ from typing import Annotated
 
 import typer
 
-from bridge.cli import (
-    asking,
-    checking,
-    doctoring,
-    looking,
-    migrating,
-    printing,
-    reports,
-    running,
-    starting,
-    withdrawing,
-)
-from bridge.cli.terminal import complain, start_logging
+from bridge.cli import browse, check, doctor, init, migrate, query, reports, run, testprint, withdraw
+from bridge.cli.output import complain, start_logging
+from bridge.core.gc_tuning import collect_seldom
 from bridge.record.errors import BridgeError, ConfigError
-from bridge.sync.collector import collect_seldom
 
 app = typer.Typer(
     help="Asks printers over IPP what they are, and keeps them published in every directory.",
@@ -29,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (starting, doctoring, running, withdrawing, asking, checking, printing, looking, reports, migrating):
+for module in (init, doctor, run, withdraw, query, check, testprint, browse, reports, migrate):
     app.add_typer(module.commands)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from bridge.cli.options import ConfigFile, Filter, Json, PrinterWords, State, Zone
-from bridge.cli.terminal import cell, complain, show_json, show_table
+from bridge.cli.output import cell, complain, show_json, show_table
 from bridge.record.errors import ConfigError
 
 commands = typer.Typer()
@@ -44,8 +44,8 @@ def list_printers(
     printer-bridge list --filter staple=true --near 52.52,13.405
     """
     from bridge.cli.context import by_distance, printers_in, stored
+    from bridge.core.sync.status import read_status
     from bridge.record import views
-    from bridge.sync.status import read_status
 
     if within is not None and not near:
         raise ConfigError("--within: needs a point; add --near LAT,LON")
@@ -85,10 +85,10 @@ def explain(
 
     from bridge.cli.context import printer_called, stored
     from bridge.config.wiring import wire
+    from bridge.contracts.adapter import Standing
+    from bridge.core.sync.explain import Verdict, identity_of, verdicts
+    from bridge.core.sync.status import read_status
     from bridge.record import views
-    from bridge.sync.contracts import Standing
-    from bridge.sync.explain import Verdict, identity_of, verdicts
-    from bridge.sync.status import read_status
 
     with stored(config_file, state) as (config, store):
         status = read_status(store)
@@ -140,8 +140,8 @@ def history(
     import time
 
     from bridge.cli.context import printer_called, stored
+    from bridge.contracts.section import seconds_in
     from bridge.record.views import local_time, plain
-    from bridge.sync.settings import seconds_in
 
     try:
         start = time.time() - seconds_in(since) if since else 0

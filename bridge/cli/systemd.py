@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 
-from bridge.sync.health import Health
+from bridge.core.health import Health
 
 LOOK_EVERY_S = 1
 

@@ -11,11 +11,11 @@ from pydantic import ValidationError
 
 from bridge.config.model import Config
 from bridge.config.state import is_url
+from bridge.contracts.listing import PrinterSection
+from bridge.contracts.section import Section
+from bridge.contracts.validation import mistakes
 from bridge.record.errors import ConfigError
 from bridge.record.files import expand_home, read_toml
-from bridge.sync.listing import PrinterSection
-from bridge.sync.settings import Section
-from bridge.sync.validation import mistakes
 
 MAX_MISTAKES_SHOWN = 10
 MAX_SETTINGS = 100_000  # values in a config, apart from those of its [[printer]] tables

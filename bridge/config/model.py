@@ -15,9 +15,9 @@ from bridge.adapters.ssdp.settings import SsdpSection
 from bridge.adapters.wsd.settings import WsdSection
 from bridge.config.state import State
 from bridge.config.web import WebSection
+from bridge.contracts.listing import Overrides, PrinterSection
+from bridge.contracts.section import ConfigPath, Duration, FilterText, Networks, Section, one_or_more
 from bridge.inventory.settings import FileSection
-from bridge.sync.listing import Overrides, PrinterSection
-from bridge.sync.settings import ConfigPath, Duration, FilterText, Networks, Section, one_or_more
 
 
 def _site(name: str) -> str:

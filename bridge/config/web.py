@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, StrictBool, model_validator
 
+from bridge.contracts.section import ConfigPath, Section, one_or_more
 from bridge.record.uri import UriError, address_of, is_loopback, parse_uri
-from bridge.sync.settings import ConfigPath, Section, one_or_more
 
 MAX_PORT = 65535
 

@@ -11,6 +11,11 @@ from typing import Any
 from bridge.adapters.dns.settings import DnsSection
 from bridge.adapters.ldap.settings import LdapSection
 from bridge.config.model import Config
+from bridge.contracts.adapter import Advert, Owner, Publisher, Source, SourceContext
+from bridge.contracts.listing import FixedList, PrinterSection
+from bridge.contracts.section import DirectorySection, read_secret
+from bridge.core.fleet.rules import PLACEHOLDER, Rule
+from bridge.core.setup import Adapter, DirectoryPlan, LinkPlan, Setup
 from bridge.inventory.exports import Export
 from bridge.mapping.table import Table, load_table
 from bridge.record.errors import ConfigError
@@ -18,17 +23,12 @@ from bridge.record.printer import FIELD_NAMES, Printer
 from bridge.store.copying import scratch_copy
 from bridge.store.database import NoState
 from bridge.store.store import Store, open_store
-from bridge.sync.contracts import Advert, Owner, Publisher, Source, SourceContext
-from bridge.sync.listing import FixedList, PrinterSection
-from bridge.sync.policy import PLACEHOLDER, Rule
-from bridge.sync.settings import DirectorySection, read_secret
-from bridge.sync.setup import Adapter, DirectoryPlan, LinkPlan, Setup
 
 LINK_PROTOCOLS = {
     name: Adapter(f"bridge.adapters.{name}", settles_rivals=name == "dnssd") for name in ("dnssd", "ssdp", "wsd", "slp")
 }
 
-_METER = "bridge.adapters.snmp.meter:open_meter"
+_METER = "bridge.adapters.snmp.client:open_meter"
 
 _SOURCES = {
     "file": "bridge.inventory.source:open_source",

@@ -11,16 +11,16 @@ from pathlib import Path
 from bridge.config.load import load_config
 from bridge.config.web import WebSection
 from bridge.config.wiring import LINK_PROTOCOLS, store_of, wire
+from bridge.core.links.browse import Seen, browse_link
+from bridge.core.service.failover import Duty
+from bridge.core.service.service import Service
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.client import IppClient
 from bridge.net.interfaces import current_links
 from bridge.net.links import Link
 from bridge.record.errors import BridgeError
-from bridge.sync.browsing import Seen, browse_link
-from bridge.sync.duty import Duty
-from bridge.sync.service import Service
 from bridge.web.server import serving
-from bridge.web.window import Window
+from bridge.web.view import Window
 
 BROWSE_S = 2.0
 MAX_BROWSES = 15

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from bridge.adapters.dnssd.advert import DnssdAdvert
 from bridge.adapters.dnssd.packets import Packer
-from bridge.adapters.dnssd.rules import packet_limit
+from bridge.adapters.dnssd.protocol import packet_limit
 from bridge.adapters.dnssd.wire import PTR, Question
 from bridge.adapters.dnssd.zone import IPP_TYPES, Zone, records_of
+from bridge.contracts.adapter import Advert
 from bridge.doctor.findings import Finding, printers
 from bridge.net.links import Link
 from bridge.net.pacing import FRAME_OCTETS, SLOW_LINK
-from bridge.sync.contracts import Advert
 
 MAX_CHOICE = 100  # printers on one link; nobody finds theirs in a longer list
 MAX_BROWSE_S = 1.0

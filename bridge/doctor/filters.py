@@ -6,13 +6,13 @@ from difflib import get_close_matches
 from functools import cache, partial
 
 from bridge.config.model import Config
+from bridge.core.fleet.fleet import Fleet
+from bridge.core.fleet.rules import Rule
+from bridge.core.sync.cycle import Cycle
 from bridge.doctor.findings import Finding
 from bridge.record.filters import names_in, parse_filter
 from bridge.record.printer import FIELD_NAMES, Origin, Status
 from bridge.record.views import SINGULARS, names_site, passes
-from bridge.sync.cycle import Cycle
-from bridge.sync.fleet import Fleet
-from bridge.sync.policy import Rule
 
 _MATCHED = "\0"  # a tag that nobody can have set
 

@@ -11,13 +11,13 @@ from fnmatch import fnmatchcase
 
 from bridge.config.model import Config
 from bridge.config.web import WebSection
+from bridge.core.setup import on_link
 from bridge.doctor.findings import Finding
-from bridge.doctor.holders import holders_of, sockets_at
+from bridge.doctor.ports import holders_of, sockets_at
 from bridge.net.links import Link
-from bridge.net.sockets import Group, LinkSockets, Role
-from bridge.net.streams import LinkServer
+from bridge.net.multicast import Group, LinkSockets, Role
+from bridge.net.tcp import LinkServer
 from bridge.record.errors import BridgeError
-from bridge.sync.setup import on_link
 
 _GROUPS = {
     "dnssd": "bridge.adapters.dnssd.responder:MDNS",

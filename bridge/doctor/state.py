@@ -7,13 +7,13 @@ from pathlib import Path
 
 from bridge.config.model import Config
 from bridge.config.wiring import store_of
+from bridge.contracts.section import read_secret
+from bridge.core.sync.status import read_status
 from bridge.doctor.findings import Finding
 from bridge.record.errors import BridgeError
 from bridge.store.copying import scratch_copy
 from bridge.store.database import NoState
 from bridge.store.store import Store, open_store
-from bridge.sync.settings import read_secret
-from bridge.sync.status import read_status
 
 
 def check_state(config: Config) -> tuple[Finding, Store, bool]:

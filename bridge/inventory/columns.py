@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 from bridge.mapping.table import Table
 from bridge.record.errors import ConfigError
 from bridge.record.geo import GeoError, Point, parse_geo
-from bridge.record.parts import Supply, Tray
 from bridge.record.printer import FIELD_NAMES, Printer
+from bridge.record.values import Supply, Tray
 from bridge.record.views import plain
 
 Cell: TypeAlias = str | int | float | bool | None

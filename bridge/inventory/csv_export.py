@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
 from bridge.inventory.columns import Cell, cells
-from bridge.inventory.guards import guard
+from bridge.inventory.csv_escape import guard
 from bridge.record.printer import Printer
 
 

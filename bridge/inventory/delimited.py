@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from bridge.inventory.grid import MAX_COLUMNS, MAX_ROWS, Grid, Header, Row, find_header, too_many_rows, trimmed
-from bridge.inventory.guards import unguard
+from bridge.inventory.csv_escape import unguard
+from bridge.inventory.sheet import MAX_COLUMNS, MAX_ROWS, Grid, Header, Row, find_header, too_many_rows, trimmed
 from bridge.record.errors import BridgeError
 
 MAX_LINES = 2**20  # blank ones too: the rows of a spreadsheet

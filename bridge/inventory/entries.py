@@ -10,13 +10,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from bridge.inventory.grid import ADDRESS_COLUMNS, Grid, Header, Row
+from bridge.contracts.listing import PrinterSection
+from bridge.contracts.validation import mistakes
+from bridge.inventory.sheet import ADDRESS_COLUMNS, Grid, Header, Row
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Status
 from bridge.record.text import clean_name
 from bridge.record.uri import address_of, is_mdns_name, parse_uri
-from bridge.sync.listing import PrinterSection
-from bridge.sync.validation import mistakes
 
 MAX_ROWS_NAMED = 20  # bad or repeated ones; the rest are counted
 MAX_CELL_CHARACTERS = 1023  # of a column that we read: the longest text of IPP (RFC 8011 5.1.2)

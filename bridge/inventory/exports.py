@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 from bridge.adapters.dnssd.advert import build_advert
+from bridge.contracts.adapter import Advert, Publisher
 from bridge.inventory import csv_export, geojson_export, mobileconfig
 from bridge.inventory.atomic import write_atomically
 from bridge.inventory.avahi import avahi_files
 from bridge.inventory.columns import DEFAULT_COLUMNS, json_values, known_columns
 from bridge.mapping.dnssd import MARK_KEY
+from bridge.record.eligibility import NotMeant, place
 from bridge.record.errors import BridgeError, Withheld
 from bridge.record.files import read_bytes
 from bridge.record.names import with_site
 from bridge.record.printer import Printer
 from bridge.record.views import as_json
-from bridge.sync.contracts import Advert, Publisher
-from bridge.sync.placement import NotMeant, place
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ import uuid
 from collections.abc import Iterable
 from typing import Any
 
+from bridge.contracts.adapter import Publisher
 from bridge.mapping.dnssd import AIRPRINT, describe
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
 from bridge.record.uri import parse_uri
-from bridge.sync.contracts import Publisher
 
 
 def destination(printer: Printer, publisher: Publisher) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ModelWrapValidatorHandler, PrivateAttr, model_validator
 
-from bridge.sync.settings import ConfigPath, Section
+from bridge.contracts.section import ConfigPath, Section
 
 
 def _known_encoding(name: str) -> str:

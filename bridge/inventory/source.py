@@ -7,15 +7,15 @@ import stat
 import time
 from dataclasses import dataclass
 
+from bridge.contracts.adapter import Reading, Source, SourceContext
 from bridge.inventory.decoding import WESTERN, decode_list
 from bridge.inventory.delimited import read_delimited
 from bridge.inventory.entries import read_entries
-from bridge.inventory.grid import Grid
 from bridge.inventory.settings import FileSection
+from bridge.inventory.sheet import Grid
+from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
 from bridge.record.files import read_bytes
-from bridge.sync.contracts import Reading, Source, SourceContext
-from bridge.sync.threads import in_thread
 
 log = logging.getLogger(__name__)
 

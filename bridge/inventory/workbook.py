@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from zipfile import ZipFile
 
-from bridge.inventory.grid import MAX_TITLE_ROWS, Grid, Row, find_header
+from bridge.inventory.sheet import MAX_TITLE_ROWS, Grid, Row, find_header
 from bridge.inventory.xlsx_cells import LAST_ROW as LAST_ROW
 from bridge.inventory.xlsx_cells import Book, Sheet, SheetReader, read_book
 from bridge.inventory.xlsx_package import Package

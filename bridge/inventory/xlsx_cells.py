@@ -10,7 +10,7 @@ from openpyxl.utils.cell import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 from openpyxl.utils.escape import unescape
 
-from bridge.inventory.grid import MAX_COLUMNS, MAX_ROWS, Row, too_many_rows, trimmed
+from bridge.inventory.sheet import MAX_COLUMNS, MAX_ROWS, Row, too_many_rows, trimmed
 from bridge.inventory.xlsx_package import Attributes, Package, PartReader, relationship_id, too_large
 
 LAST_ROW = 2**20  # Excel has no more, so a row with a higher number is damage

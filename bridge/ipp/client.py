@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Self
 
 from bridge.ipp.codec import Group, GroupTag, IppDecodeError, Message, decode, encode
-from bridge.ipp.dialects import ESSENTIAL, IDENTIFYING, Dialect, ladder
-from bridge.ipp.plain import printer_attributes
-from bridge.ipp.recall import Recall
+from bridge.ipp.decode_cache import Recall
+from bridge.ipp.fallbacks import ESSENTIAL, IDENTIFYING, Dialect, ladder
 from bridge.ipp.statuses import FIRST_IPP_ERROR, http_failure, ipp_failure
 from bridge.ipp.target import (
     UPGRADE_SUFFIX,
@@ -23,6 +22,7 @@ from bridge.ipp.target import (
 )
 from bridge.ipp.timeouts import Budget
 from bridge.ipp.transport import Reply, Transport, Upload
+from bridge.ipp.values import printer_attributes
 
 __all__ = ["Access", "Description", "IppClient", "IppError", "Target"]
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from multidict import CIMultiDictProxy
 
 from bridge.ipp.exchange import Exchange, Request, Upload, exchange_failure
-from bridge.ipp.login import Challenge, authorization, login_keyword, parse_challenges, strongest
+from bridge.ipp.http_auth import Challenge, authorization, login_keyword, parse_challenges, strongest
 from bridge.ipp.target import (
     Access,
     CertificateChanged,

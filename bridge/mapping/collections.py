@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bridge.record.attributes import Attributes, Plain, first_text
-from bridge.record.parts import FormatDetail, ProofProfile, QualityHint
+from bridge.record.values import FormatDetail, ProofProfile, QualityHint
 
 
 def format_details(values: list[Plain]) -> tuple[FormatDetail, ...]:

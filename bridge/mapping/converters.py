@@ -8,9 +8,9 @@ from typing import Any
 from bridge.mapping.readers import known_place
 from bridge.record.identity import bare_uuid
 from bridge.record.language import shortest_tag
-from bridge.record.parts import Endpoint
 from bridge.record.text import clean_name
 from bridge.record.uri import parse_uri
+from bridge.record.values import Endpoint
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 from bridge.mapping.table import Field, Table
 from bridge.record.errors import Withheld
 from bridge.record.geo import GeoError, Point, parse_geo
-from bridge.record.parts import Endpoint
 from bridge.record.printer import Printer, shared
 from bridge.record.text import clean_name, decode
 from bridge.record.uri import address_of, is_mdns_name, parse_uri
+from bridge.record.values import Endpoint
 
 MAX_PAIR_OCTETS = 255  # RFC 6763 6.1
 MAX_TXT_OCTETS = 1300  # IPP Everywhere 4.2.3; counts each pair's length octet

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from bridge.record.attributes import Attributes, Plain, first_text, strings
-from bridge.record.parts import LoadedMedium, SizeRange
+from bridge.record.values import LoadedMedium, SizeRange
 
 _SELF_DESCRIBING = re.compile(r"[a-z0-9]+_[^_]+_(\d{1,6}(?:\.\d{1,6})?)x(\d{1,6}(?:\.\d{1,6})?)(mm|in)")
 _BOUND = re.compile(r"(custom|roll)_(min|max)(?:\.([^_]+))?_.+")  # IPP Everywhere 5.3.5

@@ -3,8 +3,8 @@
 import re
 
 from bridge.record.attributes import Attributes, Plain, strings
-from bridge.record.parts import Supply, Tray
 from bridge.record.supplies import gauge, tray
+from bridge.record.values import Supply, Tray
 
 
 def from_markers(attributes: Attributes) -> tuple[Supply, ...]:

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from aiohttp import web
 
 from bridge.net.links import Link
-from bridge.net.streams import LinkServer
+from bridge.net.tcp import LinkServer
 from bridge.record.uri import Network, UriError, address_of, parse_uri
 
 _QUIET = logging.Logger("clients", logging.CRITICAL)  # a client's malformed request is nothing for our log

@@ -4,8 +4,8 @@ import asyncio
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 
-from bridge.net.limits import Bucket, Rate
-from bridge.net.sockets import Datagram
+from bridge.net.multicast import Datagram
+from bridge.net.ratelimit import Bucket, Rate
 
 # Linux's default receive buffer holds about 90 full datagrams, so at this pace a client may stall for 40 ms.
 BURST_DATAGRAMS = 16

@@ -7,7 +7,7 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
-from bridge.record.parts import (
+from bridge.record.values import (
     Endpoint,
     FormatDetail,
     Label,

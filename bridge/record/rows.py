@@ -7,9 +7,9 @@ hands among known printers, and then neither of them may end up with the other's
 from collections.abc import Iterable
 from dataclasses import replace
 
-from bridge.record.dossier import Dossier
 from bridge.record.printer import Facts
 from bridge.record.sighting import Sighting
+from bridge.record.stored import Dossier
 
 
 def overlaid(under: Facts, over: Facts) -> Facts:

@@ -1,6 +1,6 @@
 """Supply levels, with the special values of the Printer MIB (RFC 3805), which IPP has taken over."""
 
-from bridge.record.parts import Supply, Tray
+from bridge.record.values import Supply, Tray
 
 SOME_LEFT = -3  # other negative levels mean unrestricted or unknown
 LOW_PERCENT = 10

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from bridge.record.dossier import Dossier
 from bridge.record.errors import ConfigError
+from bridge.record.stored import Dossier
 from bridge.store.sites import CHANNEL
 from bridge.store.store import Batch, Store
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from bridge.record.attributes import Attributes
-from bridge.record.dossier import assemble
 from bridge.record.filters import parse_filter
 from bridge.record.printer import Printer, Status
+from bridge.record.stored import assemble
 from bridge.record.views import foregone, passes, rank, searched_text
 from bridge.store.sites import ROWS_AT_ONCE, Sites
 from bridge.store.store import Store

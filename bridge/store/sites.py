@@ -5,10 +5,10 @@ from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from bridge.record.dossier import Dossier, assemble
 from bridge.record.printer import Printer, Status
+from bridge.record.stored import Dossier, assemble
 from bridge.record.views import rank, searched_text
-from bridge.store.documents import load_dossier, readable
+from bridge.store.serialization import load_dossier, readable
 
 if TYPE_CHECKING:
     from bridge.store.postgres import PostgresDatabase

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bridge.record.attributes import Attributes
-from bridge.record.dossier import Dossier
 from bridge.record.errors import ConfigError
 from bridge.record.history import Event
-from bridge.store import documents
+from bridge.record.stored import Dossier
+from bridge.store import serialization
 from bridge.store.database import Database, Lease, NoState, StoreAway, StoreError
 from bridge.store.file_lease import FileLease, wait_for_state_file
 from bridge.store.sites import ROWS_AT_ONCE, Sites
@@ -89,15 +89,15 @@ class Store:
     def owner_token(self) -> str:
         """The random token that marks what this site has published."""
         if self.paper("owner") is None:
-            fresh = documents.dump(secrets.token_hex(6))
+            fresh = serialization.dump(secrets.token_hex(6))
             self.database.rows("INSERT INTO papers VALUES (?, 'owner', ?) ON CONFLICT DO NOTHING", (self.site, fresh))
         return str(self.paper("owner"))
 
     def dossiers(self) -> Iterator[Dossier]:
         """This site's. A state that is not shared has no others, though they may bear the site's former name."""
         for printer_id, text in self.stored_texts():
-            with documents.readable(self.database.name, f"the record of printer {printer_id}"):
-                dossier = documents.load_dossier(text)
+            with serialization.readable(self.database.name, f"the record of printer {printer_id}"):
+                dossier = serialization.load_dossier(text)
             yield dossier
 
     def stored_texts(self) -> Iterator[tuple[str, str]]:
@@ -107,8 +107,8 @@ class Store:
     def attributes(self, printer_id: str) -> Attributes:
         """Every IPP attribute that the printer last reported."""
         found = self.database.rows("SELECT packed FROM attributes WHERE id = ?", (printer_id,))
-        with documents.readable(self.database.name, f"the attributes of printer {printer_id}"):
-            return documents.unpack_attributes(found[0][0]) if found else {}
+        with serialization.readable(self.database.name, f"the attributes of printer {printer_id}"):
+            return serialization.unpack_attributes(found[0][0]) if found else {}
 
     def all_attributes(self) -> dict[str, bytes]:
         """Of this site's printers, packed."""
@@ -122,8 +122,8 @@ class Store:
         return dict(self._of_our_printers("time", "JOIN seen USING (id)"))
 
     def save(self, batch: Batch) -> None:
-        printers = [(each.id, each.site, documents.dump(each)) for each in batch.dossiers]
-        papers = {topic: documents.dump(body) for topic, body in batch.papers.items()}
+        printers = [(each.id, each.site, serialization.dump(each)) for each in batch.dossiers]
+        papers = {topic: serialization.dump(body) for topic, body in batch.papers.items()}
         texts = [text for _, _, text in printers]
         with self.guard.writing(batch, texts, papers) if self.guard else self.lease.writing():
             self.database.each(
@@ -172,7 +172,7 @@ class Store:
     def paper(self, topic: str) -> Any:
         """What was last filed under a topic; None if nothing was."""
         found = self.database.rows("SELECT body FROM papers WHERE site = ? AND topic = ?", (self.site, topic))
-        with documents.readable(self.database.name, f'the entry "{topic}"'):
+        with serialization.readable(self.database.name, f'the entry "{topic}"'):
             return json.loads(found[0][0]) if found else None
 
     def all_papers(self) -> dict[str, Any]:

@@ -7,11 +7,11 @@ from typing import Any
 
 from aiohttp import web
 
+from bridge.net.threads import in_thread
 from bridge.record.views import as_json, local_time, plain
-from bridge.sync.threads import in_thread
 from bridge.web.openapi import DEFAULT_LIMIT, MAX_LIMIT, document
 from bridge.web.selection import MAX_OFFSET, number_in, selection_in
-from bridge.web.window import Window
+from bridge.web.view import Window
 
 NO_SUCH_PRINTER = "No printer has that id."
 

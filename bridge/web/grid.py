@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bridge.sync.contracts import Standing
-from bridge.sync.explain import Verdict
-from bridge.sync.status import LinkOutlet
+from bridge.contracts.adapter import Standing
+from bridge.core.sync.explain import Verdict
+from bridge.core.sync.status import LinkOutlet
 
 # By the class that draws each.
 MARKS = {

@@ -10,10 +10,10 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from bridge.core.health import Part
+from bridge.net.threads import in_thread
 from bridge.record.printer import Printer, Status
-from bridge.sync.health import Part
-from bridge.sync.threads import in_thread
-from bridge.web.window import Tallies, Window
+from bridge.web.view import Tallies, Window
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

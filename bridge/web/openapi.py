@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from bridge.core.health import Part
+from bridge.core.sync.explain import Verdict
 from bridge.record.filters import MAX_FILTER_CHARACTERS
 from bridge.record.printer import Printer, Status
-from bridge.sync.explain import Verdict
-from bridge.sync.health import Part
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS
 
 DEFAULT_LIMIT = 100  # printers in one answer

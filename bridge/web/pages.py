@@ -12,16 +12,16 @@ import segno
 from aiohttp import web
 from markupsafe import Markup
 
+from bridge.net.threads import in_thread
 from bridge.record.errors import Withheld
 from bridge.record.filters import FilterError, parse_filter
 from bridge.record.printer import Status
 from bridge.store.search import Page
-from bridge.sync.threads import in_thread
-from bridge.web import wording
+from bridge.web import formatting
 from bridge.web.api import NO_SUCH_PRINTER
 from bridge.web.grid import MARKS, grid_of
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS, number_in, selection_in
-from bridge.web.window import Window
+from bridge.web.view import Window
 
 PAGE_SIZE = 50  # printers; with fifty links, as many cells as a browser lays out at once
 MAX_UNANSWERED_SHOWN = 200  # lines; a scan of a large network can leave thousands
@@ -152,15 +152,15 @@ def _templates() -> jinja2.Environment:
         auto_reload=False,
     )
     templates.globals |= {
-        "wording": wording,
+        "wording": formatting,
         "qr_code": _qr_code,
         "marks": MARKS,
         "downloads": DOWNLOADS,
         "form_titles": _FORM_TITLES,
         "longest_search": MAX_SEARCH_CHARACTERS,
     }
-    templates.filters |= {"clock_time": wording.clock_time, "grouped": "{:,}".format}
-    templates.tests |= {"web_url": wording.is_web_url, "withheld": lambda advert: isinstance(advert, Withheld)}
+    templates.filters |= {"clock_time": formatting.clock_time, "grouped": "{:,}".format}
+    templates.tests |= {"web_url": formatting.is_web_url, "withheld": lambda advert: isinstance(advert, Withheld)}
     return templates
 
 

@@ -13,18 +13,18 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from bridge.config.web import WebSection
+from bridge.contracts.section import read_secret
+from bridge.core.health import cause_of
 from bridge.net.supervisor import Supervisor, note_recovery
+from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.files import check_pem_size
 from bridge.record.filters import MAX_FILTER_CHARACTERS, FilterError
 from bridge.record.uri import bracketed
-from bridge.sync.health import cause_of
-from bridge.sync.settings import read_secret
-from bridge.sync.threads import in_thread
 from bridge.web import api, metrics, pages
 from bridge.web.access import CHALLENGE, SECURITY_HEADERS, bears_token, is_our_host
 from bridge.web.selection import QueryError
-from bridge.web.window import Window
+from bridge.web.view import Window
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from bridge.demo.printer import sample_attributes, tagged
 from bridge.ipp.codec import Group, GroupTag, Message, Tag, decode, encode, operation_group
-from bridge.ipp.dialects import IDENTIFYING
+from bridge.ipp.fallbacks import IDENTIFYING
 
 CORPUS = Path(__file__).parents[3] / "shared/corpus/ipp"
 NETWORK = ipaddress.ip_network("10.100.0.0/16")

@@ -5,10 +5,10 @@ import asyncio
 import pytest
 from typer.testing import CliRunner
 
-from bridge.cli.checking import MAX_SUBJECTS, commands
+from bridge.cli.check import MAX_SUBJECTS, commands
 from bridge.demo.printer import sample_attributes
 from bridge.ipp.codec import GroupTag, decode, encode
-from bridge.ipp.conformance.judge import requirements
+from bridge.ipp.conformance.evaluate import requirements
 from tests.ipp.test_conformance import WebPrinter
 
 

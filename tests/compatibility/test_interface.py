@@ -8,13 +8,13 @@ import typer
 
 from bridge.cli.main import app
 from bridge.config.model import Config
+from bridge.contracts.section import Section
+from bridge.core.links.browse import Seen
+from bridge.core.sync.explain import Verdict
 from bridge.mapping.table import load_table
 from bridge.record.history import Event
 from bridge.record.printer import STRUCTURED, Printer
 from bridge.record.views import as_json
-from bridge.sync.browsing import Seen
-from bridge.sync.explain import Verdict
-from bridge.sync.settings import Section
 from bridge.web.server import ROUTES
 
 PINNED = Path(__file__).with_name("interface.txt")

@@ -9,12 +9,12 @@ import pytest
 from bridge.adapters.dns.keys import read_key
 from bridge.config.load import MAX_MISTAKES_SHOWN, MAX_PRINTER_SETTINGS, MAX_SETTINGS, load_config
 from bridge.config.state import checked_state
+from bridge.contracts.listing import PrinterSection
+from bridge.contracts.section import read_secret
 from bridge.mapping.table import load_table
 from bridge.record.errors import ConfigError
 from bridge.record.files import MAX_PEM_OCTETS, MAX_SECRET_OCTETS, check_pem_size
 from bridge.record.toml_limits import MAX_KEY_PARTS, MAX_TOML_CONTAINERS, MAX_VALUE_CHARACTERS, toml_excess
-from bridge.sync.listing import PrinterSection
-from bridge.sync.settings import read_secret
 from tests.config.test_limits import load
 
 DOTS = "a." * MAX_KEY_PARTS + "a"

@@ -2,8 +2,8 @@
 
 from contextlib import contextmanager
 
+from bridge.contracts.adapter import Entry
 from bridge.record.errors import BridgeError
-from bridge.sync.contracts import Entry
 
 
 class MemoryDirectory:

@@ -7,11 +7,11 @@ from contextvars import copy_context
 from ipaddress import ip_interface
 from itertools import count
 
+from bridge.contracts.adapter import Outcome, Standing
+from bridge.core.links.worker import Speaker
+from bridge.core.setup import Adapter
 from bridge.net.links import Link
 from bridge.net.supervisor import cancel_and_wait
-from bridge.sync.contracts import Outcome, Standing
-from bridge.sync.link_process import Speaker
-from bridge.sync.setup import Adapter
 
 TURNS_TO_SETTLE = 25
 

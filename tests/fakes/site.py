@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 from bridge.config.load import load_config
 from bridge.config.wiring import store_of, wire
+from bridge.core.service.failover import Duty
+from bridge.core.setup import DirectoryPlan
+from bridge.core.sync.cycle import sync_once
+from bridge.core.sync.directories import Options
 from bridge.demo.printer import sample_attributes
 from bridge.ipp.client import IppClient
-from bridge.sync.cycle import sync_once
-from bridge.sync.directories import Options
-from bridge.sync.duty import Duty
-from bridge.sync.setup import DirectoryPlan
 from tests.fakes.directory import MemoryDirectory
 from tests.fakes.printer import FakePrinter
 from tests.waiting import until

@@ -1,6 +1,6 @@
 """A link's sockets with no network behind them."""
 
-from bridge.net.sockets import Peer
+from bridge.net.multicast import Peer
 
 
 class FakeSockets:

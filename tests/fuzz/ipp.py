@@ -4,11 +4,11 @@ from functools import cache
 
 from bridge.demo.printer import sample_attributes, tagged
 from bridge.ipp.codec import Group, GroupTag, IppDecodeError, Message, Tag, decode, encode, operation_group
-from bridge.ipp.plain import printer_attributes
-from bridge.ipp.recall import Recall
+from bridge.ipp.decode_cache import Recall
+from bridge.ipp.values import printer_attributes
 from bridge.mapping.rows import NOTATIONS
-from bridge.record.dossier import Dossier, assemble
 from bridge.record.printer import Origin
+from bridge.record.stored import Dossier, assemble
 from tests.adapters.dnssd.samples import table
 from tests.ipp.wire import field, member
 

@@ -7,9 +7,9 @@ import random
 from functools import cache
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.rules import Rules
+from bridge.adapters.dnssd.protocol import Rules
 from bridge.adapters.dnssd.wire import ANY, PTR, SRV, TXT, A, Question
-from bridge.sync.contracts import LinkContext
+from bridge.contracts.adapter import LinkContext
 from tests.adapters.dnssd.audience import LINK, Audience
 from tests.adapters.dnssd.samples import OWNER, UUID, advert
 from tests.adapters.dnssd.segment import CLIENT, HOST, IPP, PRINTER, REFLECTOR, RESOLVER, instance, packet, service

@@ -5,10 +5,10 @@ from ipaddress import ip_interface
 
 from bridge.adapters.slp import wire
 from bridge.adapters.slp.attributes import read_attributes
-from bridge.adapters.slp.rules import Asker, Rules
+from bridge.adapters.slp.protocol import Asker, Rules
+from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
-from bridge.net.sockets import Peer
-from bridge.sync.contracts import LinkContext
+from bridge.net.multicast import Peer
 from tests.adapters.slp.samples import MEDIA, ODD_NAME, OWNER, URL, advert, fleet, registry_of
 
 LINK = Link("e1", 2, (ip_interface("192.0.2.1/24"),))

@@ -7,12 +7,12 @@ from ipaddress import ip_interface
 
 from bridge.adapters.wsd.messages import parse_message
 from bridge.adapters.wsd.metadata import read_metadata, write_metadata
-from bridge.adapters.wsd.rules import Rules
-from bridge.adapters.wsd.tree import Malformed
+from bridge.adapters.wsd.protocol import Rules
 from bridge.adapters.wsd.versions import APRIL_2005
+from bridge.adapters.wsd.xml_tree import Malformed
+from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
-from bridge.net.sockets import Peer
-from bridge.sync.contracts import LinkContext
+from bridge.net.multicast import Peer
 from tests.adapters.dnssd.samples import OWNER, table
 from tests.adapters.wsd import samples
 from tests.adapters.wsd.samples import GET, NEW, OLD, probe, request, resolve

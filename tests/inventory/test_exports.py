@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook, load_workbook
 
+from bridge.contracts.adapter import Publisher
 from bridge.inventory import xlsx_export
+from bridge.inventory.csv_escape import guard, unguard
 from bridge.inventory.exports import WRITERS, Export, write_to
-from bridge.inventory.guards import guard, unguard
 from bridge.mapping.table import load_table
 from bridge.record.errors import ConfigError
-from bridge.record.parts import Endpoint, Supply
 from bridge.record.printer import FIELD_NAMES, Printer, Status
-from bridge.sync.contracts import Publisher
+from bridge.record.values import Endpoint, Supply
 from tests.inventory.lists import settings
 
 PUBLISHER = Publisher(load_table(), None)

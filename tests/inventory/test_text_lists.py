@@ -4,7 +4,7 @@ from pydantic import ValidationError
 from bridge.inventory import delimited
 from bridge.inventory.delimited import MAX_LINES
 from bridge.inventory.entries import MAX_CELL_CHARACTERS, MAX_ROWS_NAMED
-from bridge.inventory.grid import MAX_COLUMNS, MAX_ROWS, MAX_TITLE_ROWS
+from bridge.inventory.sheet import MAX_COLUMNS, MAX_ROWS, MAX_TITLE_ROWS
 from bridge.record.errors import BridgeError
 from bridge.record.files import MAX_FILE_OCTETS
 from tests.inventory.lists import settings, source_of

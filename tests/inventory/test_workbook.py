@@ -3,7 +3,7 @@ from zipfile import ZipFile
 
 import pytest
 
-from bridge.inventory.grid import MAX_ROWS
+from bridge.inventory.sheet import MAX_ROWS
 from bridge.inventory.workbook import LAST_ROW, MAX_PARTS, MAX_UNPACKED_OCTETS, _check_size
 from bridge.record.errors import BridgeError
 from tests.inventory.lists import repacked, settings, workbook

@@ -10,7 +10,7 @@ from aiohttp import web
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.client import USUAL_PATHS, Target
 from bridge.ipp.codec import Group, GroupTag, Message, Tag, encode, operation_group
-from bridge.ipp.dialects import DIALECTS
+from bridge.ipp.fallbacks import DIALECTS
 from bridge.ipp.target import MAX_QUOTED
 from bridge.record.uri import parse_uri
 from tests.fakes.printer import HANG_UP, FakePrinter, ipp_answer, ipp_bytes, make_certificate

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from bridge.ipp import codec
 from bridge.ipp.codec import Group, GroupTag, IppDecodeError, Message, Range, Resolution, WithLanguage, decode, encode
-from bridge.ipp.plain import printer_attributes
+from bridge.ipp.values import printer_attributes
 from tests.ipp.wire import HEADER, field, member, response
 
 BEGIN, END = 0x34, field(0x37)

@@ -8,12 +8,12 @@ from aiohttp import web
 
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.codec import GroupTag, Tag, WithLanguage, decode
+from bridge.ipp.conformance.evaluate import judge, requirements
 from bridge.ipp.conformance.evidence import Evidence
-from bridge.ipp.conformance.judge import judge, requirements
 from bridge.ipp.conformance.probes import FOREIGN_HOST, PROBES, gather
 from bridge.ipp.conformance.rules import RULES
-from bridge.ipp.plain import printer_attributes
 from bridge.ipp.target import Access, Target
+from bridge.ipp.values import printer_attributes
 from bridge.record.uri import parse_uri
 from tests.fakes.printer import FakePrinter, ipp_answer
 from tests.waiting import PATIENCE_S

@@ -3,7 +3,7 @@
 import json
 
 from bridge.ipp.codec import decode, encode
-from bridge.ipp.plain import printer_attributes
+from bridge.ipp.values import printer_attributes
 from tests.fakes.printer import FakePrinter
 from tests.ipp.asking import failure, target
 

@@ -6,12 +6,12 @@ import errno
 
 import pytest
 
+from bridge.core.poll.query import Asker
 from bridge.ipp.client import IppClient, IppError
 from bridge.mapping.table import load_table
 from bridge.net import outgoing
 from bridge.net.outgoing import MAX_CONNECTIONS_PER_PORT
 from bridge.record.sighting import Sighting
-from bridge.sync.asking import Asker
 from tests.fakes.printer import RawServer
 from tests.ipp.asking import failure, target
 from tests.ipp.odd_answers import LENGTH, http, read_request

@@ -8,8 +8,8 @@ from bridge.adapters.ldap import connection
 from bridge.adapters.ldap.active_directory import open_directory
 from bridge.adapters.ldap.print_queue import build_advert
 from bridge.adapters.ldap.settings import ActiveDirectorySection
+from bridge.core.sync.plan import make_plan
 from bridge.record.errors import BridgeError
-from bridge.sync.plan import make_plan
 from tests.adapters.ldap.samples import ANNEX, AWKWARD_NAME, OURS, REBORN, printer, real_printers, with_rows
 from tests.lab.rig.samba import ADMIN, BASE, BRIDGE, DOMAIN, start_samba
 

@@ -13,9 +13,8 @@ import pytest
 from bridge.adapters.dns.advert import build_advert, zone_preamble
 from bridge.adapters.dns.connection import Connection
 from bridge.adapters.dns.writer import MAX_REFUSALS_IN_A_ROW, MOVES_PER_UPDATE
+from bridge.contracts.adapter import Interrupted, Owner
 from bridge.record.errors import BridgeError
-from bridge.sync.contracts import Owner
-from bridge.sync.plan import Interrupted
 from tests.adapters.dns.samples import AWKWARD_NAME, OURS, printer
 from tests.adapters.dns.syncing import failure, plan_for, session, settle, sync, without_pointers
 from tests.lab.rig import avahi

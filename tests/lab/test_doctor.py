@@ -4,8 +4,8 @@ import json
 import sys
 
 from bridge.adapters.ldap import connection
-from bridge.adapters.ldap.access import try_adding_service
 from bridge.adapters.ldap.settings import LdapSection
+from bridge.adapters.ldap.write_check import try_adding_service
 from bridge.doctor.crowding import MAX_CHOICE
 from tests.fakes.site import listed, table
 from tests.lab.rig import avahi

@@ -11,7 +11,7 @@ import pytest
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.client import Access, IppClient, IppError, Target
 from bridge.ipp.codec import Message, Tag, operation_group
-from bridge.ipp.dialects import DIALECTS
+from bridge.ipp.fallbacks import DIALECTS
 from bridge.record.uri import parse_uri
 from tests.lab.rig.capture import Capture
 from tests.lab.rig.cups import start_cupsd, start_printer

@@ -13,9 +13,8 @@ from bridge.adapters.ldap.advert import build_advert
 from bridge.adapters.ldap.directory import open_directory
 from bridge.adapters.ldap.schema import definitions, schema_text
 from bridge.adapters.ldap.settings import LdapSection
+from bridge.contracts.adapter import Change, Interrupted
 from bridge.record.errors import BridgeError
-from bridge.sync.contracts import Change
-from bridge.sync.plan import Interrupted
 from tests.adapters.ldap.samples import ANNEX, AWKWARD_NAME, OURS, REBORN, printer, real_printers, with_rows
 from tests.lab.rig.certificates import make_certificates
 from tests.lab.rig.slapd import BASE, FULL_SCHEMA, NO_SCHEMA, READER, RFC3712_SCHEMA, SUFFIX, Slapd, start_slapd

@@ -13,9 +13,9 @@ from aiohttp import web
 
 from bridge.adapters.slp import listener as slp_listener
 from bridge.adapters.wsd import listener as wsd_listener
+from bridge.contracts.adapter import Heard, LinkContext, ListenContext, Lost, Owner, Publisher
+from bridge.core.links.duplicates import Rivals
 from bridge.net.interfaces import current_links
-from bridge.sync.contracts import Heard, LinkContext, ListenContext, Lost, Owner, Publisher
-from bridge.sync.rivals import Rivals
 from tests.adapters.dnssd.samples import OWNER, UUID, printer, table
 from tests.adapters.slp import peers
 from tests.adapters.wsd.samples import OLD, request

@@ -10,7 +10,7 @@ import dns.query
 import pytest
 import zeroconf
 
-from bridge.sync.contracts import Owner
+from bridge.contracts.adapter import Owner
 from tests.adapters.dnssd.samples import OWNER, UUID, advert, fleet
 from tests.adapters.dnssd.segment import Segment
 from tests.lab.rig import avahi

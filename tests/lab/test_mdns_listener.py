@@ -9,8 +9,8 @@ import dns.rrset
 
 from bridge.adapters.dnssd.listener import open_listener
 from bridge.adapters.dnssd.responder import MDNS, open_responder
+from bridge.contracts.adapter import Echo, LinkContext, ListenContext, Newcomer
 from bridge.net.interfaces import current_links
-from bridge.sync.contracts import Echo, LinkContext, ListenContext, Newcomer
 from tests.adapters.dnssd.audience import News
 from tests.adapters.dnssd.samples import OWNER, table
 from tests.lab.rig import avahi

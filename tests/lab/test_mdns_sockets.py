@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from bridge.net.interfaces import current_links
-from bridge.net.sockets import Datagram, Group, LinkSockets
+from bridge.net.multicast import Datagram, Group, LinkSockets
 from bridge.record.errors import BridgeError
 from tests.waiting import until
 

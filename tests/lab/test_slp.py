@@ -9,12 +9,12 @@ from ipaddress import ip_network
 
 import pytest
 
-from bridge.adapters.slp import agents, client, ledger, registrar, responder, rules
+from bridge.adapters.slp import client, da_state, directory_agents, protocol, registrar, responder
 from bridge.adapters.slp.browser import browse
 from bridge.adapters.slp.responder import open_responder
 from bridge.adapters.slp.settings import SlpSection
+from bridge.contracts.adapter import Found, LinkContext, Outcome, Standing
 from bridge.net.interfaces import current_links
-from bridge.sync.contracts import Found, LinkContext, Outcome, Standing
 from tests.adapters.slp.peers import GROUP, DirectoryAgent, message, read_message, search, strings, udp_socket
 from tests.adapters.slp.samples import MEDIA, ODD_NAME, OWNER, URI, URL, UUID, advert, fleet, table
 from tests.lab.rig.capture import Capture
@@ -29,7 +29,7 @@ def short_waits(monkeypatch):
     monkeypatch.setattr(registrar, "REGISTRATION_WAIT_S", (0.1, 0.2))
     monkeypatch.setattr(registrar, "RETRY_S", 0.1)
     monkeypatch.setattr(responder, "START_WAIT_S", 0.1)
-    monkeypatch.setattr(agents, "GOODBYE_LIMIT_S", PATIENCE_S)
+    monkeypatch.setattr(directory_agents, "GOODBYE_LIMIT_S", PATIENCE_S)
 
 
 class Bridge:
@@ -206,7 +206,7 @@ async def test_tcp_carries_what_overflows_and_several_requests_and_ends_at_nonse
         await bridge.open("e1", fleet(100))
         await ask(keep(udp_socket(laptop, "10.99.1.10")), search())
         connection = keep(connect(laptop))
-        too_long = b"\2\1" + (rules.MAX_REQUEST_OCTETS + 1).to_bytes(3)
+        too_long = b"\2\1" + (protocol.MAX_REQUEST_OCTETS + 1).to_bytes(3)
         connection.sendall(search() + search(predicate="(printer-name=Printer 7)", xid=2) + too_long)
         stream = keep(connection.makefile("rb"))
         replies = [await asyncio.to_thread(read_message, stream) for _ in range(3)]
@@ -234,7 +234,7 @@ async def test_an_off_link_source_gets_nothing_and_repeats_are_limited(lab, keep
         answered = 0
         while (await asyncio.to_thread(insider.recv, 2000))[11] != 100:
             answered += 1
-    assert rules.REPEAT_RATE.burst <= answered == 100 - bridge.counters["rate_limited"] < 100
+    assert protocol.REPEAT_RATE.burst <= answered == 100 - bridge.counters["rate_limited"] < 100
     outsider.setblocking(False)
     with pytest.raises(BlockingIOError):
         outsider.recv(1)
@@ -271,7 +271,7 @@ async def test_two_links_share_a_configured_agent_that_is_busy_and_then_restarts
 
 
 async def test_an_agent_on_a_link_gets_that_links_printers_alone(lab, keep, monkeypatch):
-    monkeypatch.setattr(agents, "MAX_DISCOVERED", 1)
+    monkeypatch.setattr(directory_agents, "MAX_DISCOVERED", 1)
     router = lab.router("bridge", 1, 2)
     found = keep(DirectoryAgent(lab.station("found", 1, 7), "10.99.1.7"))
     surplus = keep(DirectoryAgent(lab.station("surplus", 1, 8), "10.99.1.8"))
@@ -295,7 +295,7 @@ async def test_an_agent_on_a_link_gets_that_links_printers_alone(lab, keep, monk
 
 
 async def test_a_discovered_agent_that_fails_is_forgotten_and_makes_room(lab, keep, monkeypatch):
-    monkeypatch.setattr(agents, "MAX_DISCOVERED", 1)
+    monkeypatch.setattr(directory_agents, "MAX_DISCOVERED", 1)
     router = lab.router("bridge", 1)
     failing = keep(DirectoryAgent(lab.station("failing", 1, 7), "10.99.1.7"))
     working = keep(DirectoryAgent(lab.station("working", 1, 8), "10.99.1.8"))
@@ -303,21 +303,23 @@ async def test_a_discovered_agent_that_fails_is_forgotten_and_makes_room(lab, ke
     async with bridge_on(router) as bridge:
         await bridge.open("e1", {"p1": advert()})
         failing.advertise()
-        await until(lambda: bridge.counters["registration_errors"] == agents.MAX_FAILURES, "the agent to be given up")
+        await until(
+            lambda: bridge.counters["registration_errors"] == directory_agents.MAX_FAILURES, "the agent to be given up"
+        )
         working.advertise()
         await until(lambda: working.services, "the registration")
-    assert failing.busy == 1000 - agents.MAX_FAILURES
+    assert failing.busy == 1000 - directory_agents.MAX_FAILURES
 
 
 async def test_an_agent_that_holds_a_url_from_another_address_is_asked_until_it_gives_way(
     lab, keep, monkeypatch, caplog
 ):
-    monkeypatch.setattr(ledger, "REFUSED_RETRY_S", 0.2)
+    monkeypatch.setattr(da_state, "REFUSED_RETRY_S", 0.2)
     directory = keep(DirectoryAgent(lab.station("da", 1, 7), "10.99.1.7"))
     directory.registrants = dict.fromkeys((URL, f"{URL}/0"), "10.99.1.2")  # the bridge that has died
     async with bridge_on(lab.router("standby", 1)) as bridge:
         opened = await bridge.open("e1", {"p1": advert(), **fleet(1)}, **{"directory-agents": ["10.99.1.7"]})
-        await until(lambda: bridge.counters["registration_errors"] > agents.MAX_FAILURES, "several refusals")
+        await until(lambda: bridge.counters["registration_errors"] > directory_agents.MAX_FAILURES, "several refusals")
         opened.withdraw("p0")
         await until(lambda: "refused to deregister" in caplog.text, "the refused deregistration")
         del directory.registrants[URL]  # it has expired
@@ -343,7 +345,7 @@ OPEN_ON_LOOPBACK = """
 import asyncio
 from bridge.adapters.slp.responder import open_responder
 from bridge.net.interfaces import current_links
-from bridge.sync.contracts import LinkContext, Owner
+from bridge.contracts.adapter import LinkContext, Owner
 
 async def main():
     await open_responder((await current_links())["lo"], LinkContext(Owner("main", "0123456789ab"), print))

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from bridge.adapters.snmp.meter import open_meter
+from bridge.adapters.snmp.client import open_meter
 from bridge.adapters.snmp.mib import SYS_DESCR, oid
 from bridge.adapters.snmp.settings import SnmpSection
 from bridge.mapping.table import load_table

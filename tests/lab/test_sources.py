@@ -11,10 +11,10 @@ from bridge.adapters.dns.settings import DnsSourceSection
 from bridge.adapters.ldap import active_directory, connection, directory
 from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection, LdapSourceSection
 from bridge.adapters.scan.settings import ScanSection
+from bridge.contracts.adapter import Change, SourceContext
+from bridge.core.poll.query import Asker
 from bridge.ipp.client import IppClient
 from bridge.record.errors import BridgeError
-from bridge.sync.asking import Asker
-from bridge.sync.contracts import Change, SourceContext
 from tests.adapters.dns import samples as dns_samples
 from tests.adapters.dns.syncing import settle
 from tests.adapters.ldap.samples import ANNEX, OURS, printer
@@ -146,7 +146,7 @@ def test_a_zone_gives_its_instances_without_what_bridges_wrote(lab):
     # In a process of the host's own, whose resolv.conf names this server.
     by_resolver = (
         "import asyncio; from bridge.adapters.dns import settings, source;"
-        "from bridge.mapping.table import load_table; from bridge.sync.contracts import SourceContext;"
+        "from bridge.mapping.table import load_table; from bridge.contracts.adapter import SourceContext;"
         f"section = settings.DnsSourceSection(type='dns', zone='{DOMAIN}');"
         "reading = asyncio.run(source.open_source(section, SourceContext(load_table(), 10)).read());"
         "print([(each.uris, each.nearby) for each in reading.sightings], reading.problems)"

@@ -19,9 +19,9 @@ from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS
 from bridge.adapters.ssdp.messages import MARK_HEADER
 from bridge.adapters.ssdp.responder import open_responder
 from bridge.adapters.ssdp.settings import SsdpSection
+from bridge.contracts.adapter import Found, LinkContext
 from bridge.net.interfaces import current_links
 from bridge.record.errors import BridgeError
-from bridge.sync.contracts import Found, LinkContext
 from tests.adapters.dnssd.samples import OWNER, UUID, table
 from tests.adapters.ssdp.samples import AWKWARD, PRINTER_2, SERVICE, USNS, advert, fleet, headers_of, search, uuid_of
 from tests.lab.rig.capture import Capture

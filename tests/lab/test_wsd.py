@@ -15,10 +15,10 @@ from bridge.adapters.wsd.answers import PROBES_BY_SOURCE
 from bridge.adapters.wsd.browser import MAX_XADDRS, browse
 from bridge.adapters.wsd.responder import open_responder
 from bridge.adapters.wsd.server import DIRECTED_PATH
-from bridge.adapters.wsd.tree import MAX_ENVELOPE_OCTETS
+from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS
+from bridge.contracts.adapter import Found, LinkContext
 from bridge.net.interfaces import current_links
 from bridge.record.errors import BridgeError
-from bridge.sync.contracts import Found, LinkContext
 from tests.adapters.dnssd.samples import OWNER, table
 from tests.adapters.wsd import samples
 from tests.adapters.wsd.samples import (

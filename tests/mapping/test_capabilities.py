@@ -2,7 +2,7 @@
 
 from dataclasses import astuple
 
-from bridge.record.parts import FormatDetail, LoadedMedium, ProofProfile, QualityHint, SizeRange, Tray
+from bridge.record.values import FormatDetail, LoadedMedium, ProofProfile, QualityHint, SizeRange, Tray
 from bridge.record.views import passes
 from tests.mapping.test_table import facts_of, record
 

@@ -6,7 +6,7 @@ from bridge.mapping.dnssd import MAX_TXT_OCTETS, describe, loc_rdata
 from bridge.mapping.table import load_table
 from bridge.record.errors import Withheld
 from bridge.record.geo import parse_geo
-from bridge.record.parts import Endpoint
+from bridge.record.values import Endpoint
 from tests.adapters.dnssd.samples import ADDRESS, printer, table
 
 MARK = "main.5555aaaa5555"

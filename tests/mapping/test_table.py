@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from bridge.demo.printer import sample_attributes
 from bridge.mapping.rows import NOTATIONS
 from bridge.mapping.table import MAX_LIST_MEMBERS, MAX_VALUE_OCTETS, load_table
-from bridge.record.dossier import Dossier, assemble
 from bridge.record.errors import ConfigError
-from bridge.record.parts import Supply
 from bridge.record.printer import Origin
+from bridge.record.stored import Dossier, assemble
+from bridge.record.values import Supply
 
 TABLE = load_table()
 

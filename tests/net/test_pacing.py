@@ -1,8 +1,8 @@
 import asyncio
 from collections import Counter
 
+from bridge.net.multicast import Datagram
 from bridge.net.pacing import BURST_DATAGRAMS, BURST_INTERVAL_S, FRAME_OCTETS, MAX_QUEUED_DATAGRAMS, SLOW_LINK, Pacer
-from bridge.net.sockets import Datagram
 
 
 def datagrams(count):

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from bridge.core.health import Health
 from bridge.net.supervisor import STEADY_S, Supervisor, expected_within, note_failure
-from bridge.sync.health import Health
 from tests.fakes.links import SteppedLoop
 
 

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bridge.record.filters import MAX_FILTER_CHARACTERS, MAX_FILTER_DEPTH, FilterError, matches, parse_filter
-from bridge.record.parts import Supply
 from bridge.record.printer import Printer
+from bridge.record.values import Supply
 from bridge.record.views import passes
 
 PRINTER = Printer(

@@ -8,7 +8,7 @@ from bridge.record.errors import Withheld
 from bridge.record.geo import GeoError, parse_geo
 from bridge.record.names import numbered, wanted_name
 from bridge.record.printer import Printer
-from bridge.record.reach import as_published, reachable_url
+from bridge.record.reachability import as_published, reachable_url
 from bridge.record.text import clean_name, clean_text, decode
 from bridge.record.uri import MAX_URI_OCTETS, UriError, parse_uri
 

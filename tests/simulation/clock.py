@@ -39,7 +39,7 @@ def run_simulated(coroutine, seed):
             "time.monotonic": clock.monotonic,
             "time.time": clock.wall,
             "secrets.token_hex": lambda octets: ids.randbytes(octets).hex(),
-            "bridge.sync.threads.threading": inline,
+            "bridge.net.threads.threading": inline,
         }.items():
             stack.enter_context(patch(name, stand_in))
         runner = stack.enter_context(asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(clock)))

@@ -5,9 +5,9 @@ import random
 import socket
 from dataclasses import dataclass, field, replace
 
+from bridge.contracts.adapter import Heard
 from bridge.ipp.client import Description, IppError
 from bridge.record.errors import BridgeError
-from bridge.sync.contracts import Heard
 
 LINKS = {"vlan1": "192.0.2", "vlan2": "198.51.100"}
 PATH = "/ipp/print"

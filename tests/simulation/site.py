@@ -7,18 +7,18 @@ from ipaddress import ip_interface
 
 from bridge.config.model import Config
 from bridge.config.wiring import wire
+from bridge.contracts.adapter import Lost, Reading, Source
+from bridge.contracts.listing import PrinterSection
+from bridge.core.discovery.adverts import Inlet
+from bridge.core.discovery.sources import read_source
+from bridge.core.fleet.actions import ORDERS
+from bridge.core.poll.grace import CronSilenceClock, SilenceClock
+from bridge.core.poll.schedule import Schedule
+from bridge.core.setup import DirectoryPlan, LinkPlan, on_link
+from bridge.core.sync.cycle import Cycle
+from bridge.core.sync.directories import Options
 from bridge.net.links import Link
 from bridge.store.store import open_store
-from bridge.sync.contracts import Lost, Reading, Source
-from bridge.sync.cycle import Cycle
-from bridge.sync.directories import Options
-from bridge.sync.inlets import Inlet
-from bridge.sync.intake import read_source
-from bridge.sync.listing import PrinterSection
-from bridge.sync.orders import ORDERS
-from bridge.sync.schedule import Schedule
-from bridge.sync.setup import DirectoryPlan, LinkPlan, on_link
-from bridge.sync.silence import CronSilenceClock, SilenceClock
 from tests.fakes.directory import MemoryDirectory
 from tests.simulation.network import LINKS, PATH, Device
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from bridge.core.fleet.fleet import Fleet
+from bridge.core.poll.edits import Edits
 from bridge.record import identity
 from bridge.record.identity import Decision, Outcome, stand_in_uuid
-from bridge.sync.edits import Edits
-from bridge.sync.fleet import Fleet
 from tests.simulation.expectations import Violation
 from tests.simulation.life import EVENTS, live
 

@@ -6,12 +6,12 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from bridge.record.dossier import Dossier
+from bridge.contracts.section import read_secret
 from bridge.record.errors import ConfigError
+from bridge.record.stored import Dossier
 from bridge.store.database import StoreError
 from bridge.store.migrations import STEPS
 from bridge.store.store import Batch, open_store
-from bridge.sync.settings import read_secret
 from tests.waiting import wait_for
 
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import pytest
 
-from bridge.record.dossier import Dossier
 from bridge.record.history import Event
 from bridge.record.printer import Origin
+from bridge.record.stored import Dossier
 from bridge.store import migrations
 from bridge.store.copying import scratch_copy
 from bridge.store.database import NoState, StoreError
-from bridge.store.documents import pack_attributes
 from bridge.store.search import Search
+from bridge.store.serialization import pack_attributes
 from bridge.store.sites import ROWS_AT_ONCE
 from bridge.store.store import Batch, open_store
 

@@ -5,7 +5,7 @@ import pytest
 
 from bridge.config.load import load_config
 from bridge.web.server import serving
-from bridge.web.window import Window
+from bridge.web.view import Window
 from tests.fakes.site import table
 from tests.waiting import until
 

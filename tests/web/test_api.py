@@ -10,12 +10,12 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from bridge.record.filters import MAX_FILTER_CHARACTERS
-from bridge.record.parts import Supply
 from bridge.record.printer import Printer, Status
+from bridge.record.values import Supply
 from bridge.web.metrics import Moment
 from bridge.web.openapi import MAX_LIMIT
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS
-from bridge.web.window import Tallies
+from bridge.web.view import Tallies
 from tests.waiting import until
 
 PRINTERS = "/api/v1/printers"

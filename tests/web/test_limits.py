@@ -4,7 +4,7 @@ import time
 from bridge.record.history import Event
 from bridge.store.store import Batch
 from bridge.web.server import MAX_REQUEST_LINE_OCTETS
-from bridge.web.window import MAX_EVENTS_SHOWN
+from bridge.web.view import MAX_EVENTS_SHOWN
 
 
 async def test_a_url_may_reach_the_limit_but_not_pass_it(visitor):

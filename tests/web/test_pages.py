@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import pytest
 
+from bridge.contracts.adapter import Standing
+from bridge.core.sync.explain import Verdict
+from bridge.core.sync.status import LinkOutlet
 from bridge.inventory.exports import WRITERS
 from bridge.record.printer import Printer, Status
-from bridge.sync.contracts import Standing
-from bridge.sync.explain import Verdict
-from bridge.sync.status import LinkOutlet
 from bridge.web import pages
+from bridge.web.formatting import Condition, condition
 from bridge.web.grid import grid_of
-from bridge.web.window import Page
-from bridge.web.wording import Condition, condition
+from bridge.web.view import Page
+from tests.core.poll.test_catalog import with_catalog
 from tests.fakes.site import listed
-from tests.sync.test_labels import with_catalog
 from tests.waiting import until
 
 AWKWARD = 'A&B <script>"x"'

@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import field_validator
 
+from bridge.contracts.listing import LoginSection
 from bridge.record.uri import parse_uri
-from bridge.sync.listing import LoginSection
 
 
 class CupsSection(LoginSection):

@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 from enum import IntFlag
 
 from bridge.adapters.cups.settings import CupsSection
+from bridge.contracts.adapter import Reading, Source, SourceContext
+from bridge.contracts.section import read_secret
 from bridge.ipp.client import Access, IppClient, IppError, Target
 from bridge.ipp.codec import GroupTag, Message, Tag, Tagged, operation_group
-from bridge.ipp.plain import printer_attributes
 from bridge.ipp.statuses import FIRST_IPP_ERROR, ipp_failure
+from bridge.ipp.values import printer_attributes
+from bridge.net.resolve import addresses_of
+from bridge.net.threads import in_thread
 from bridge.record.attributes import Attributes
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Facts
 from bridge.record.sighting import Sighting
 from bridge.record.uri import PrinterUri, UriError, avoid_raw_port, is_loopback, parse_uri, raw_port_note
-from bridge.sync.asking import addresses_of
-from bridge.sync.contracts import Reading, Source, SourceContext
-from bridge.sync.settings import read_secret
-from bridge.sync.threads import in_thread
 
 log = logging.getLogger(__name__)
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from bridge.adapters.dns.holding import target_of, wanted_holding
+from bridge.adapters.dns.printer_records import target_of, wanted_holding
 from bridge.adapters.dns.records import Domain, Record
 from bridge.adapters.dns.settings import DEFAULT_TTL_S
+from bridge.contracts.adapter import Publisher
 from bridge.mapping.dnssd import SERVICE_TYPES
 from bridge.record.printer import Printer
-from bridge.sync.contracts import Publisher
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,18 +11,17 @@ from dns.rdtypes.IN.SRV import SRV
 
 from bridge.adapters.dns.browse import read_addresses, txt_pairs
 from bridge.adapters.dns.connection import Connection, NotAuthoritative, connect
-from bridge.adapters.dns.edits import Ledger, Move
-from bridge.adapters.dns.holding import Holding, Target, key_of, target_of, wanted_holding
+from bridge.adapters.dns.printer_records import Holding, Target, key_of, target_of, wanted_holding
+from bridge.adapters.dns.reader import Survey, survey_owned
 from bridge.adapters.dns.records import Domain, Place, Record, Values
 from bridge.adapters.dns.settings import DnsSection
-from bridge.adapters.dns.survey import Survey, survey_owned
+from bridge.adapters.dns.updates import Ledger, Move
 from bridge.adapters.dns.writer import Writer
+from bridge.contracts.adapter import Change, Directory, Entry, Interrupted, Publisher
+from bridge.contracts.ownership import AdoptedEntry, OwnedEntries, Ownership
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
 from bridge.record.uri import bracketed
-from bridge.sync.contracts import Change, Directory, Entry, Publisher
-from bridge.sync.ownership import AdoptedEntry, OwnedEntries, Ownership
-from bridge.sync.plan import Interrupted
 
 
 class DnsSession:

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from bridge.contracts.section import ConfigPath, DirectorySection, Duration, Section
 from bridge.record.uri import address_of, bracketed
-from bridge.sync.settings import ConfigPath, DirectorySection, Duration, Section
 
 DNS_PORT = 53
 DEFAULT_TTL_S = 120  # how long a resolver may go on showing a printer as it was

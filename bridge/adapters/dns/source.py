@@ -10,18 +10,18 @@ from dns.rdtypes.ANY.TXT import TXT as TxtRdata
 from dns.rdtypes.IN.SRV import SRV as SrvRdata
 
 from bridge.adapters.dns.browse import listed_labels, read_addresses, txt_pairs
-from bridge.adapters.dns.claims import read_claim
 from bridge.adapters.dns.connection import NotAuthoritative, connect
+from bridge.adapters.dns.ownership import read_claim
 from bridge.adapters.dns.records import Domain, Lookup, Place
 from bridge.adapters.dns.resolver import system_lookup
 from bridge.adapters.dns.settings import DnsSourceSection
+from bridge.contracts.adapter import Reading, Source, SourceContext
 from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
+from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
 from bridge.record.text import decode
 from bridge.record.uri import PrinterUri, UriError, is_loopback, parse_uri
-from bridge.sync.contracts import Reading, Source, SourceContext
-from bridge.sync.threads import in_thread
 
 MAX_FAILED_INSTANCES = 3  # after which a read gives up, since each may have cost a time-out
 

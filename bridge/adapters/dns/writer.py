@@ -7,12 +7,12 @@ import dns.rcode
 from dns.name import Name
 from dns.rcode import Rcode
 
-from bridge.adapters.dns.claims import Claim
 from bridge.adapters.dns.connection import Connection
-from bridge.adapters.dns.edits import Ledger, Move, SetEdit, in_order
+from bridge.adapters.dns.ownership import Claim
+from bridge.adapters.dns.reader import Survey
 from bridge.adapters.dns.records import Place
-from bridge.adapters.dns.survey import Survey
-from bridge.sync.contracts import Owner
+from bridge.adapters.dns.updates import Ledger, Move, SetEdit, in_order
+from bridge.contracts.adapter import Owner
 
 MOVES_PER_UPDATE = 16  # each has 1 to 4 KB, and a message holds 64
 MAX_SET_OCTETS = 65535 - 1024  # a message (RFC 1035 4.2.2), less room for its header, question and signatures

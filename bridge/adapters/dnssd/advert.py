@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+from bridge.contracts.adapter import Publisher
 from bridge.mapping.dnssd import MAX_TXT_OCTETS, Service, describe
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer, mdns_host
 from bridge.record.text import escape_line
 from bridge.record.uri import address_of, is_mdns_name
-from bridge.sync.contracts import Publisher
 
 MAX_LABEL_OCTETS = 63  # RFC 1035 2.3.4
 MAX_HOST_OCTETS = 253

@@ -14,8 +14,8 @@ from bridge.adapters.dnssd.legacy import legacy_reply
 from bridge.adapters.dnssd.packets import Packer, subject_of
 from bridge.adapters.dnssd.wire import ANY, NSEC, PTR, Message, Name, Question, Record
 from bridge.adapters.dnssd.zone import ALL_TYPES, REPEAT_AFTER_S, Entry, Zone, take_turn
-from bridge.net.limits import Rate, RateLimit
-from bridge.net.sockets import Datagram, Peer
+from bridge.net.multicast import Datagram, Peer
+from bridge.net.ratelimit import Rate, RateLimit
 
 PORT = 5353
 SHARED_DELAY_S = (0.020, 0.120)  # 6, 6.3

@@ -7,11 +7,11 @@ from contextlib import suppress
 from zeroconf import BadTypeInNameException, DNSQuestionType, IPVersion, ServiceStateChange
 from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
 
+from bridge.contracts.adapter import Found
 from bridge.mapping.table import Table
 from bridge.net.links import Link
 from bridge.record.text import clean_name
 from bridge.record.uri import PrinterUri
-from bridge.sync.contracts import Found
 
 RESOLVE_LIMIT_MS = 3000
 MAX_SERVICES = 5000  # zeroconf's cache holds the records of no more

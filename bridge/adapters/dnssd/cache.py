@@ -11,11 +11,11 @@ from typing import TypeAlias
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import MAX_ADDRESSES
-from bridge.adapters.dnssd.neighbours import Txt
+from bridge.adapters.dnssd.peers import Txt
 from bridge.adapters.dnssd.wire import AAAA, LOC, PTR, SRV, TXT, A, Name, Record
 from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES, OTHER_TTL_S
+from bridge.contracts.adapter import Heard
 from bridge.record.printer import mdns_host
-from bridge.sync.contracts import Heard
 
 MAX_INSTANCES = 16_384  # names on one link, each with both its services
 MAX_RDATA_OCTETS = 2048  # kept of one record; a TXT should have no more than 1,300 (RFC 6763 6.2)

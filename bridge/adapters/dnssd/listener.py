@@ -5,11 +5,11 @@ import random
 
 from bridge.adapters.dnssd.querier import Querier
 from bridge.adapters.dnssd.responder import MDNS
-from bridge.net.alarm import Alarm
+from bridge.contracts.adapter import ListenContext, Listener
 from bridge.net.links import Link
+from bridge.net.multicast import LinkSockets, Peer, Role
 from bridge.net.pacing import Pacer
-from bridge.net.sockets import LinkSockets, Peer, Role
-from bridge.sync.contracts import ListenContext, Listener
+from bridge.net.timer import Alarm
 
 
 async def open_listener(link: Link, context: ListenContext) -> Listener:

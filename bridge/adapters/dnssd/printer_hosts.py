@@ -17,8 +17,8 @@ from typing import NamedTuple
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import MAX_ADDRESSES, DnssdAdvert
 from bridge.adapters.dnssd.cache import Agenda
-from bridge.adapters.dnssd.claims import PROBE_GAP_S, PROBES
-from bridge.adapters.dnssd.neighbours import packed
+from bridge.adapters.dnssd.peers import packed
+from bridge.adapters.dnssd.registrations import PROBE_GAP_S, PROBES
 from bridge.adapters.dnssd.wire import AAAA, A, Name, Question, Record
 from bridge.net.links import Link
 from bridge.record.errors import Withheld

@@ -7,7 +7,7 @@ a set (8.2.1) and record by record, which is how Avahi compares. Between bridges
 """
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.claims import Claim
+from bridge.adapters.dnssd.registrations import Claim
 from bridge.adapters.dnssd.wire import ANY, TXT, Question, Record
 from bridge.adapters.dnssd.zone import EMPTY_TXT, OTHER_TTL_S, is_holder
 from bridge.mapping.dnssd import MARK_KEY

@@ -8,16 +8,16 @@ from collections.abc import Iterable
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.answers import PORT
 from bridge.adapters.dnssd.cache import MAX_INSTANCES, Author, Cache, Instance, is_listing, next_look
+from bridge.adapters.dnssd.parse import Reader
 from bridge.adapters.dnssd.probes import is_token
-from bridge.adapters.dnssd.reading import Reader
-from bridge.adapters.dnssd.rules import packet_limit
-from bridge.adapters.dnssd.soundings import is_sounding, origin_of
+from bridge.adapters.dnssd.protocol import packet_limit
+from bridge.adapters.dnssd.reflector_probe import is_sounding, origin_of
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Name, Question, Record
 from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
-from bridge.net.limits import Bucket, Rate
+from bridge.contracts.adapter import Echo, ListenContext, Lost, Newcomer
 from bridge.net.links import Link
-from bridge.net.sockets import Datagram, Peer
-from bridge.sync.contracts import Echo, ListenContext, Lost, Newcomer
+from bridge.net.multicast import Datagram, Peer
+from bridge.net.ratelimit import Bucket, Rate
 
 FIRST_BROWSE_S = (0.02, 0.12)  # RFC 6762 5.2
 FIRST_GAP_S, MAX_BROWSE_GAP_S = 1.0, 3600.0  # 5.2

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ipaddress import IPv4Address
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.soundings import is_sounding, origin_of
+from bridge.adapters.dnssd.reflector_probe import is_sounding, origin_of
 from bridge.adapters.dnssd.wire import A, Name, Record
 from bridge.adapters.dnssd.zone import OTHER_TTL_S
 from bridge.net.links import Link

@@ -6,12 +6,12 @@ import random
 
 from bridge.adapters.dnssd.advert import DnssdAdvert
 from bridge.adapters.dnssd.answers import PORT
-from bridge.adapters.dnssd.rules import Rules
-from bridge.net.alarm import Alarm
+from bridge.adapters.dnssd.protocol import Rules
+from bridge.contracts.adapter import LinkContext, Responder
 from bridge.net.links import Link
+from bridge.net.multicast import Group, LinkSockets, Peer
 from bridge.net.pacing import SLOW_LINK, Pacer
-from bridge.net.sockets import Group, LinkSockets, Peer
-from bridge.sync.contracts import LinkContext, Responder
+from bridge.net.timer import Alarm
 
 MDNS = Group(PORT, "224.0.0.251", "ff02::fb", hops=255)  # RFC 6762 3, 11
 

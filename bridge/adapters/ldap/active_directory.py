@@ -7,7 +7,7 @@ from bridge.adapters.ldap.connection import connect
 from bridge.adapters.ldap.print_queue import QueueShape
 from bridge.adapters.ldap.session import LdapSession
 from bridge.adapters.ldap.settings import ActiveDirectorySection
-from bridge.sync.contracts import Directory, Publisher
+from bridge.contracts.adapter import Directory, Publisher
 
 
 class ActiveDirectory:

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
-from bridge.adapters.ldap.drafts import Draft, rdn
+from bridge.adapters.ldap.entry import Draft, rdn
 from bridge.adapters.ldap.ldif import ldif_record
+from bridge.adapters.ldap.rfc7612 import ServiceShape
 from bridge.adapters.ldap.schema import definitions
-from bridge.adapters.ldap.shape import ServiceShape
 from bridge.adapters.ldap.subschema import Subschema, parse_subschema
+from bridge.contracts.adapter import Publisher
 from bridge.record.printer import Printer
-from bridge.sync.contracts import Publisher
 
 _FROM_CORE = ("( 2.5.4.10 NAME 'o' )", "( 2.5.4.11 NAME 'ou' )")  # what our class borrows from RFC 4519
 

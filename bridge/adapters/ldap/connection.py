@@ -14,11 +14,11 @@ from ldap3.core.exceptions import LDAPException
 
 from bridge.adapters.ldap.settings import ServerSection
 from bridge.adapters.ldap.subschema import Subschema, parse_subschema
+from bridge.contracts.section import read_secret
 from bridge.net.outgoing import RawPortRefused, refuse_raw_port
 from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.files import check_pem_size
 from bridge.record.text import clean_name, cut_text
-from bridge.sync.settings import read_secret
 
 PAGE_ENTRIES = 500  # OpenLDAP's default size limit, and half of Active Directory's page limit
 MAX_PAGES = 400  # 200,000 entries: twenty times the fleet that we are built for

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from bridge.adapters.ldap.connection import connect
+from bridge.adapters.ldap.rfc7612 import ServiceShape
 from bridge.adapters.ldap.session import LdapSession
 from bridge.adapters.ldap.settings import LdapSection
-from bridge.adapters.ldap.shape import ServiceShape
+from bridge.contracts.adapter import Directory, Publisher
 from bridge.record.errors import BridgeError
-from bridge.sync.contracts import Directory, Publisher
 
 
 @dataclass(frozen=True, slots=True)

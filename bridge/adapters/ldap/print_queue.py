@@ -3,14 +3,14 @@
 from hashlib import sha256
 
 from bridge.adapters.ldap.advert import LdapAdvert, advert_of
-from bridge.adapters.ldap.drafts import OBJECT_CLASS, Draft, distinct, has_source
-from bridge.adapters.ldap.marks import KEYWORDS, Mark, MarkPlace
+from bridge.adapters.ldap.entry import OBJECT_CLASS, Draft, distinct, has_source
+from bridge.adapters.ldap.ownership import KEYWORDS, Mark, MarkPlace
 from bridge.adapters.ldap.settings import QUEUE_VERSION, ActiveDirectorySection
+from bridge.contracts.adapter import Publisher
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
 from bridge.record.text import cut_text
 from bridge.record.uri import address_of, parse_uri
-from bridge.sync.contracts import Publisher
 
 MAX_CN_OCTETS = 64  # Windows allows 64 UTF-16 units, and no text has more of those than octets
 STAMP_DIGITS = 8  # enough, since two CNs are the same only if the names in them are too

@@ -5,14 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from bridge.adapters.ldap.connection import AlreadyExists, Connection, Found, Refused
-from bridge.adapters.ldap.drafts import OBJECT_CLASS, Shape, rdn
-from bridge.adapters.ldap.marks import Mark, MarkPlace
+from bridge.adapters.ldap.entry import OBJECT_CLASS, Shape, rdn
+from bridge.adapters.ldap.ownership import Mark, MarkPlace
+from bridge.contracts.adapter import Change, Entry, Interrupted, Owner
+from bridge.contracts.ownership import AdoptedEntry, OwnedEntries, Ownership
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
 from bridge.record.text import clean_name
-from bridge.sync.contracts import Change, Entry, Owner
-from bridge.sync.ownership import AdoptedEntry, OwnedEntries, Ownership
-from bridge.sync.plan import Interrupted
 
 # Stands among an entry's values for the attribute of its RDN, so that an entry under the wrong name differs.
 _NAMED_BY = "dn"

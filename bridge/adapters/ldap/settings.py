@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from bridge.sync.settings import ConfigPath, DirectorySection, Duration, Section
+from bridge.contracts.section import ConfigPath, DirectorySection, Duration, Section
 
 QUEUE_VERSION = 4  # the versionNumber that Windows print servers publish (MS-RPRN 2.3)
 

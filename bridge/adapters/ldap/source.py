@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from bridge.adapters.ldap.connection import Found, connect
-from bridge.adapters.ldap.marks import KEYWORDS, MARK_PLACES
+from bridge.adapters.ldap.ownership import KEYWORDS, MARK_PLACES
 from bridge.adapters.ldap.settings import LdapSourceSection
+from bridge.contracts.adapter import Reading, Source, SourceContext
+from bridge.net.threads import in_thread
 from bridge.record.sighting import Sighting
 from bridge.record.uri import PrinterUri, UriError, address_of, is_loopback, parse_uri
-from bridge.sync.contracts import Reading, Source, SourceContext
-from bridge.sync.threads import in_thread
 
 MAX_URIS = 4  # of one entry; no more than this are ever tried
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from bridge.contracts.section import Duration, Networks, Section
 from bridge.record.uri import IPP_PORT, Network
-from bridge.sync.settings import Duration, Networks, Section
 
 MAX_SCAN_ADDRESSES = 65_536  # a /16, which takes 11 minutes for each port at the default rate
 MAX_PORTS = 16  # a print server has a few; more would be a port scan

@@ -13,11 +13,11 @@ from enum import Enum, auto
 from functools import partial
 
 from bridge.adapters.scan.settings import ScanSection
+from bridge.contracts.adapter import Meter, Reading, Source, SourceContext
 from bridge.net.outgoing import turn_at
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
 from bridge.record.uri import IPP_PORT, RAW_PRINT_PORTS, Address, Network, bracketed, parse_uri, raw_port_note
-from bridge.sync.contracts import Meter, Reading, Source, SourceContext
 
 log = logging.getLogger(__name__)
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from bridge.adapters.slp.attributes import AttributeList, typed, write_attribute
+from bridge.contracts.adapter import Publisher
 from bridge.mapping.table import Field
 from bridge.record.printer import Printer
 from bridge.record.text import octets
 from bridge.record.uri import bracketed, parse_uri
-from bridge.sync.contracts import Publisher
 
 PRINTER_TYPE = "service:printer"
 OWNER_TAG = "x-printer-bridge"  # its value is the owner's mark

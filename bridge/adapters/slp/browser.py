@@ -2,11 +2,11 @@
 
 from bridge.adapters.slp.advert import PRINTER_TYPE
 from bridge.adapters.slp.client import Service, find_services
-from bridge.adapters.slp.queues import address_in, ipp_uri_in
+from bridge.adapters.slp.grouping import address_in, ipp_uri_in
+from bridge.contracts.adapter import Found
 from bridge.mapping.table import Table
 from bridge.net.links import Link
 from bridge.record.text import clean_name
-from bridge.sync.contracts import Found
 
 
 async def browse(link: Link, table: Table, seconds: float) -> list[Found]:

@@ -13,11 +13,11 @@ from bridge.adapters.slp.advert import PRINTER_TYPE
 from bridge.adapters.slp.attributes import DEFAULT_SCOPE, AttributeList, folded, members, read_attributes
 from bridge.adapters.slp.streams import FAILURES, Connection
 from bridge.adapters.slp.wire import Flag, Message
+from bridge.contracts.dropped_adverts import DroppedAdverts
 from bridge.net.links import Link
-from bridge.net.sockets import Datagram, Group, LinkSockets, Peer, Role
+from bridge.net.multicast import Datagram, Group, LinkSockets, Peer, Role
 from bridge.record.text import octets
 from bridge.record.uri import Network
-from bridge.sync.dropped import DroppedAdverts
 
 ROUND_SHARES = (1 / 7, 2 / 7, 4 / 7)  # of a multicast search's time: the waits double (RFC 2608 6.3)
 SCOPE_SHARE = 1 / 3  # of the whole time, for finding agents and their scopes

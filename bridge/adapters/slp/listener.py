@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 from bridge.adapters.slp.advert import PRINTER_TYPE
 from bridge.adapters.slp.client import MAX_SERVICES, Service, UserAgent
-from bridge.adapters.slp.queues import Listing, queues_in, read_listing
+from bridge.adapters.slp.grouping import Listing, queues_in, read_listing
+from bridge.contracts.adapter import Heard, ListenContext, Listener, Lost
+from bridge.contracts.dropped_adverts import DroppedAdverts
+from bridge.net.device_cache import FIRST_WAIT_S, MAX_ADVERTS, search_waits
 from bridge.net.fetch import LOOKUPS_AT_ONCE, addresses_of
 from bridge.net.links import Link
-from bridge.net.roster import FIRST_WAIT_S, MAX_ADVERTS, search_waits
 from bridge.net.supervisor import Supervisor, note_failure
 from bridge.record.uri import address_of, parse_uri
-from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
-from bridge.sync.dropped import DroppedAdverts
 
 POLL_INTERVAL_S = 30.0  # once the waits have grown; another bridge that we stand by for is missed within this
 SEARCH_S = 1.5  # of multicast in one poll; a single pass listens for five seconds

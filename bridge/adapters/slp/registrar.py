@@ -10,7 +10,7 @@ from itertools import cycle
 from typing import NamedTuple
 
 from bridge.adapters.slp import wire
-from bridge.adapters.slp.ledger import Ledger
+from bridge.adapters.slp.da_state import Ledger
 from bridge.adapters.slp.streams import FAILURES, Connection
 from bridge.net.supervisor import Supervisor
 from bridge.record.errors import BridgeError

@@ -6,17 +6,17 @@ from functools import partial
 
 from bridge.adapters.slp import wire
 from bridge.adapters.slp.advert import SlpAdvert
-from bridge.adapters.slp.agents import Member, directory_agents
+from bridge.adapters.slp.directory_agents import Member, directory_agents
+from bridge.adapters.slp.protocol import Asker, Rules
 from bridge.adapters.slp.registry import Registry
-from bridge.adapters.slp.rules import Asker, Rules
 from bridge.adapters.slp.settings import SlpSection
 from bridge.adapters.slp.streams import Accepted
+from bridge.contracts.adapter import LinkContext, Outcome, Responder, Standing
 from bridge.net.links import Link
+from bridge.net.multicast import Datagram, Group, LinkSockets, Peer
 from bridge.net.pacing import Pacer
-from bridge.net.sockets import Datagram, Group, LinkSockets, Peer
-from bridge.net.streams import LinkServer
 from bridge.net.supervisor import Supervisor
-from bridge.sync.contracts import LinkContext, Outcome, Responder, Standing
+from bridge.net.tcp import LinkServer
 
 SLP = Group(wire.PORT, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
 

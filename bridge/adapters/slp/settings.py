@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator
 
 from bridge.adapters.slp.attributes import DEFAULT_SCOPE, folded
+from bridge.contracts.section import Section
 from bridge.record.text import octets
-from bridge.sync.settings import Section
 
 MAX_SCOPE_LIST_OCTETS = 512  # leaves room in a datagram for the rest of any message that carries the list
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 from bridge.adapters.slp import wire
-from bridge.adapters.slp.rules import MAX_REQUEST_OCTETS, Asker
+from bridge.adapters.slp.protocol import MAX_REQUEST_OCTETS, Asker
+from bridge.net.multicast import Peer
 from bridge.net.outgoing import connect_socket
-from bridge.net.sockets import Peer
 
 REPLY_LIMIT_S = 15.0  # CONFIG_RETRY_MAX; to connect, and again for the replies to what was sent together
 

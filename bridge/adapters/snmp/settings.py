@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bridge.sync.settings import ConfigPath, Duration, Section
+from bridge.contracts.section import ConfigPath, Duration, Section
 
 SNMP_PORT = 161
 MAX_NAME_OCTETS = 32  # of usmUserName (RFC 3414 5) and vacmContextName (RFC 3415 4)

@@ -7,10 +7,10 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from bridge.adapters.ssdp import names
+from bridge.contracts.adapter import Publisher
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
 from bridge.record.text import clean_text, escape_xml_controls
-from bridge.sync.contracts import Publisher
 
 CONFIG_ID_OCTETS = 3  # UDA leaves the numbers below 2**24 to the device
 

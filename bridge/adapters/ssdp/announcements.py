@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from bridge.adapters.ssdp.devices import location_of
 from bridge.adapters.ssdp.messages import MAX_AGE_S, Identity, alive, byebye
-from bridge.net.sockets import Datagram
+from bridge.net.multicast import Datagram
 
 FIRST_DELAY_S = (0.0, 0.1)  # so that devices which start together do not speak together
 REPEAT_DELAY_S = (0.2, 0.4)  # news is sent twice, since UDP may lose it

@@ -12,13 +12,13 @@ from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS, UnreadableD
 from bridge.adapters.ssdp.messages import MAX_MESSAGE_OCTETS, Kind, Malformed, parse
 from bridge.adapters.ssdp.names import PRINTER_TYPES
 from bridge.adapters.ssdp.searches import MAX_MX_S
+from bridge.contracts.adapter import Found
 from bridge.mapping.table import Table
 from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, Unfetched
 from bridge.net.links import Link
-from bridge.net.sockets import RECEIVE_BUFFER_OCTETS
+from bridge.net.multicast import RECEIVE_BUFFER_OCTETS
 from bridge.record.errors import BridgeError
 from bridge.record.text import clean_name
-from bridge.sync.contracts import Found
 
 MAX_DEVICES = 10_000  # as many as one bridge carries
 ALL_FETCHES_LIMIT_S = 60

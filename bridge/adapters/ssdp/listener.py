@@ -19,14 +19,14 @@ from bridge.adapters.ssdp.messages import (
     search,
 )
 from bridge.adapters.ssdp.names import ANY_PRINTER, PRINTER_TYPES
+from bridge.contracts.adapter import Heard, ListenContext, Listener, Lost
+from bridge.contracts.dropped_adverts import DroppedAdverts
+from bridge.net.device_cache import Roster, search_waits
 from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in
 from bridge.net.links import Link
-from bridge.net.roster import Roster, search_waits
-from bridge.net.sockets import Datagram, LinkSockets, Peer, Role
+from bridge.net.multicast import Datagram, LinkSockets, Peer, Role
 from bridge.net.supervisor import Supervisor
 from bridge.record.uri import bracketed
-from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
-from bridge.sync.dropped import DroppedAdverts
 
 SEARCH_INTERVAL_S = 120.0  # once the waits have grown
 MX_S = 1  # the least there is, so that a single pass has time left for the descriptions

@@ -11,7 +11,7 @@ from importlib.metadata import version as installed_version
 from async_upnp_client.ssdp import SSDP_DISCOVER, build_ssdp_packet
 
 from bridge.adapters.ssdp.names import DEVICE_TYPE, SERVICE_TYPE
-from bridge.net.sockets import Group
+from bridge.net.multicast import Group
 from bridge.record.errors import BridgeError
 from bridge.record.identity import bare_uuid
 from bridge.record.text import decode

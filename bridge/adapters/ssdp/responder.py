@@ -9,15 +9,15 @@ from aiohttp import web
 
 from bridge.adapters.ssdp.advert import SsdpAdvert
 from bridge.adapters.ssdp.messages import SSDP
-from bridge.adapters.ssdp.rules import Rules
+from bridge.adapters.ssdp.protocol import Rules
 from bridge.adapters.ssdp.server import answer
 from bridge.adapters.ssdp.settings import SsdpSection
-from bridge.net.alarm import Alarm
+from bridge.contracts.adapter import LinkContext, Responder
 from bridge.net.http import serve_http
 from bridge.net.links import Link
+from bridge.net.multicast import LinkSockets, Peer
 from bridge.net.pacing import Pacer
-from bridge.net.sockets import LinkSockets, Peer
-from bridge.sync.contracts import LinkContext, Responder
+from bridge.net.timer import Alarm
 
 
 async def open_responder(link: Link, context: LinkContext) -> Responder[SsdpAdvert]:

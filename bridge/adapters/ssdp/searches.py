@@ -11,10 +11,10 @@ from async_upnp_client.ssdp import SSDP_DISCOVER, SSDP_ST_ALL
 from bridge.adapters.ssdp.devices import Device, location_of, origin_for
 from bridge.adapters.ssdp.messages import ROOT_DEVICE, Malformed, Message, reply
 from bridge.adapters.ssdp.names import DEVICE_TYPE, SERVICE_TYPE
-from bridge.net.limits import Rate, RateLimit
+from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
-from bridge.net.sockets import Datagram, Peer
-from bridge.sync.contracts import LinkContext
+from bridge.net.multicast import Datagram, Peer
+from bridge.net.ratelimit import Rate, RateLimit
 
 MAX_MX_S = 5  # UDA 1.3.3
 SPREAD = 0.8  # of MX; many clients stop listening the moment that it is over

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from bridge.sync.settings import Section
+from bridge.contracts.section import Section
 
 
 class SsdpSection(Section):

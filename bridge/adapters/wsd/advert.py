@@ -10,10 +10,10 @@ from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI, PRINTER_UUID, RE
 from bridge.adapters.wsd.scopes import ldap_scope
 from bridge.adapters.wsd.settings import WsdSection
 from bridge.adapters.wsd.versions import APRIL_2005, TRANSFER
+from bridge.contracts.adapter import Publisher
 from bridge.record.errors import Withheld
 from bridge.record.printer import Printer
 from bridge.record.text import clean_name, clean_text, escape_xml_controls, octets
-from bridge.sync.contracts import Publisher
 
 MAX_SCOPE_OCTETS = 1024  # with the longest MessageID to repeat, a match stays within the 4,096 that DPWS allows on UDP
 MAX_METADATA_OCTETS = 30_000  # leaves room for the headers in an envelope of 32,767

@@ -6,9 +6,9 @@ from collections import OrderedDict
 
 from bridge.adapters.wsd.devices import Device
 from bridge.adapters.wsd.envelopes import reference
+from bridge.adapters.wsd.message_builder import Voice
 from bridge.adapters.wsd.versions import VERSIONS
-from bridge.adapters.wsd.voice import Voice
-from bridge.net.sockets import Datagram
+from bridge.net.multicast import Datagram
 
 APP_MAX_DELAY_S = 0.5  # WS-Discovery's bound on the random wait before a Hello or a ProbeMatches
 REPEAT_DELAY_S = (0.05, 0.25)  # UDP_MIN_DELAY and UDP_MAX_DELAY of SOAP-over-UDP

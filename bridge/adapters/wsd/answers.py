@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from bridge.adapters.wsd.announcements import APP_MAX_DELAY_S
 from bridge.adapters.wsd.devices import Devices
 from bridge.adapters.wsd.envelopes import unknown_rule_fault
+from bridge.adapters.wsd.message_builder import Voice
 from bridge.adapters.wsd.messages import Message
 from bridge.adapters.wsd.scopes import UnknownRule
-from bridge.adapters.wsd.tree import ABSENT
-from bridge.adapters.wsd.voice import Voice
-from bridge.net.limits import Rate, RateLimit
-from bridge.net.sockets import Datagram, Peer
+from bridge.adapters.wsd.xml_tree import ABSENT
+from bridge.net.multicast import Datagram, Peer
+from bridge.net.ratelimit import Rate, RateLimit
 
 # Probes that get a reply. A client sends a few when it starts, and then one now and then.
 PROBES_BY_SOURCE = Rate(per_second=1, burst=16)

@@ -18,16 +18,16 @@ from bridge.adapters.wsd.client import MAX_XADDRS, get_metadata, uuid_of
 from bridge.adapters.wsd.messages import parse_message
 from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI
 from bridge.adapters.wsd.responder import WSD
-from bridge.adapters.wsd.tree import MAX_ENVELOPE_OCTETS, Malformed
 from bridge.adapters.wsd.versions import APRIL_2005, PRINTER_TYPES
+from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS, Malformed
+from bridge.contracts.adapter import Found
 from bridge.mapping.table import Table
 from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, Unfetched
 from bridge.net.links import Link
+from bridge.net.multicast import Datagram, LinkSockets, Peer
 from bridge.net.pacing import Pacer
-from bridge.net.sockets import Datagram, LinkSockets, Peer
 from bridge.record.text import clean_name, cut_text
 from bridge.record.uri import UriError, parse_uri
-from bridge.sync.contracts import Found
 
 MAX_DEVICES = 20_000
 MAX_UNREAD_OCTETS = 32 * 2**20  # of datagrams that wait for the parser: the matches of 10,000 printers, twice over

@@ -6,8 +6,8 @@ from bridge.adapters.wsd.envelopes import element, envelope
 from bridge.adapters.wsd.messages import parse_message
 from bridge.adapters.wsd.metadata import read_metadata
 from bridge.adapters.wsd.server import SOAP_TYPE
-from bridge.adapters.wsd.tree import MAX_ENVELOPE_OCTETS
 from bridge.adapters.wsd.versions import PRINTER_TYPES, TRANSFER, Name, Version
+from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS
 from bridge.net.fetch import Fetcher
 from bridge.record.identity import bare_uuid
 

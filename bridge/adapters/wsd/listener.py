@@ -10,7 +10,6 @@ from bridge.adapters.wsd.client import MAX_XADDRS, get_metadata, probe, resolve,
 from bridge.adapters.wsd.envelopes import mark_header
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, Message, Target, parse_message
 from bridge.adapters.wsd.responder import WSD
-from bridge.adapters.wsd.tree import Malformed
 from bridge.adapters.wsd.versions import (
     APRIL_2005,
     IPP_EVERYWHERE,
@@ -21,16 +20,17 @@ from bridge.adapters.wsd.versions import (
     Name,
     Version,
 )
+from bridge.adapters.wsd.xml_tree import Malformed
+from bridge.contracts.adapter import Heard, ListenContext, Listener, Lost
+from bridge.contracts.dropped_adverts import DroppedAdverts
+from bridge.net.device_cache import Roster, search_waits
 from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in, nearest
-from bridge.net.limits import Rate, RateLimit
 from bridge.net.links import Link
-from bridge.net.roster import Roster, search_waits
-from bridge.net.sockets import Datagram, LinkSockets, Peer, Role
+from bridge.net.multicast import Datagram, LinkSockets, Peer, Role
+from bridge.net.ratelimit import Rate, RateLimit
 from bridge.net.supervisor import Supervisor
 from bridge.record.text import octets
 from bridge.record.uri import bracketed
-from bridge.sync.contracts import Heard, ListenContext, Listener, Lost
-from bridge.sync.dropped import DroppedAdverts
 
 PROBE_INTERVAL_S = 120.0  # once the waits have grown
 LIFETIME_S = 3.5 * PROBE_INTERVAL_S  # the protocol has no expiry, so a device is lost when it has missed three probes

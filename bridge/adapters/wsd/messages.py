@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from bridge.adapters.wsd.tree import ABSENT, Element, Malformed, parse_xml
 from bridge.adapters.wsd.versions import OURS, SOAP, TRANSFER, VERSIONS, Name, Version
+from bridge.adapters.wsd.xml_tree import ABSENT, Element, Malformed, parse_xml
 from bridge.net.xml_repair import repair_xml
 
 MAX_ID_OCTETS = 256  # of a MessageID, which every reply repeats; a UUID as a URN has 45

@@ -6,15 +6,15 @@ import random
 import time
 
 from bridge.adapters.wsd.advert import WsdAdvert
-from bridge.adapters.wsd.rules import Rules
+from bridge.adapters.wsd.protocol import Rules
 from bridge.adapters.wsd.server import MetadataServer
-from bridge.net.alarm import Alarm
+from bridge.contracts.adapter import LinkContext, Responder
 from bridge.net.http import serve_http
 from bridge.net.links import Link
+from bridge.net.multicast import Group, LinkSockets, Peer
 from bridge.net.pacing import Pacer
-from bridge.net.sockets import Group, LinkSockets, Peer
-from bridge.net.streams import LinkServer
-from bridge.sync.contracts import LinkContext, Responder
+from bridge.net.tcp import LinkServer
+from bridge.net.timer import Alarm
 
 WSD = Group(3702, "239.255.255.250", "ff02::c", hops=1)
 WITHDRAWALS_PER_TURN = 256  # on closing; then the loop serves others

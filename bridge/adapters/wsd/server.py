@@ -12,11 +12,11 @@ from bridge.adapters.wsd.advert import derived_endpoint
 from bridge.adapters.wsd.envelopes import envelope, fault, unknown_rule_fault
 from bridge.adapters.wsd.messages import Message, parse_message
 from bridge.adapters.wsd.metadata import write_metadata
-from bridge.adapters.wsd.rules import Rules
+from bridge.adapters.wsd.protocol import Rules
 from bridge.adapters.wsd.scopes import UnknownRule
-from bridge.adapters.wsd.tree import MAX_ENVELOPE_OCTETS, Malformed
 from bridge.adapters.wsd.versions import TRANSFER
-from bridge.sync.contracts import LinkContext
+from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS, Malformed
+from bridge.contracts.adapter import LinkContext
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from bridge.sync.settings import Section
+from bridge.contracts.section import Section
 
 
 class WsdSection(Section):

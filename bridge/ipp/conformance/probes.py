@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from bridge.ipp.codec import GroupTag, IppDecodeError, Message, decode, encode
 from bridge.ipp.conformance.evidence import Evidence
 from bridge.ipp.conformance.rules import host_of
-from bridge.ipp.dialects import ESSENTIAL, IDENTIFYING, ladder
-from bridge.ipp.plain import printer_attributes
+from bridge.ipp.fallbacks import ESSENTIAL, IDENTIFYING, ladder
 from bridge.ipp.statuses import FIRST_IPP_ERROR
 from bridge.ipp.target import Description, IppError, LoginWanted, Target
 from bridge.ipp.transport import Reply, Transport
+from bridge.ipp.values import printer_attributes
 from bridge.record.attributes import Attributes, strings
 from bridge.record.uri import UriError, parse_uri
 

@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 
 from bridge.ipp.client import IppClient
 from bridge.ipp.codec import Group, GroupTag, Message, Tag, Tagged, operation_group
-from bridge.ipp.dialects import ladder
-from bridge.ipp.plain import printer_attributes
+from bridge.ipp.fallbacks import ladder
 from bridge.ipp.printing.document import Document
+from bridge.ipp.printing.job_messages import STATES, STATUSES, reasons_in_words
 from bridge.ipp.printing.ticket import Ticket
-from bridge.ipp.printing.wording import STATES, STATUSES, reasons_in_words
 from bridge.ipp.statuses import FIRST_IPP_ERROR
 from bridge.ipp.target import IppError, LoginWanted, Target, quoted
 from bridge.ipp.transport import Upload
+from bridge.ipp.values import printer_attributes
 from bridge.record.attributes import Attributes, first_text, strings
 from bridge.record.errors import BridgeError
 

@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 from itertools import groupby
 
-from bridge.ipp.printing import lettering
+from bridge.ipp.printing import font
 
 LINE_LETTERS = 56  # the type is sized so that this many fit across the page; the title is twice as large
 _PER_INCH = 2540
@@ -97,7 +97,7 @@ def _bands(page: Page, dpi: tuple[int, int]) -> list[tuple[str, int]]:
     width, height = page.at(*dpi)
     side, top = (int(min(page.width, page.length) * _MARGIN * each / _PER_INCH) for each in dpi)
     rule_x, rule_y = (max(1, each // 72) for each in dpi)
-    dot_x = max(1, (width - 4 * side) // (LINE_LETTERS * lettering.COLUMNS))
+    dot_x = max(1, (width - 4 * side) // (LINE_LETTERS * font.COLUMNS))
     dot_y = max(1, round(dot_x * dpi[1] / dpi[0]))
     inner = width - 2 * (side + rule_x)
 
@@ -107,9 +107,9 @@ def _bands(page: Page, dpi: tuple[int, int]) -> list[tuple[str, int]]:
 
     content = [(framed(""), top)]
     for text, scale in page.rows():
-        for row in lettering.dots(text):
+        for row in font.dots(text):
             content.append((framed("0" * side + "".join(dot * dot_x * scale for dot in row)), dot_y * scale))
-        content.append((framed(""), lettering.ROWS * dot_y * scale))
+        content.append((framed(""), font.ROWS * dot_y * scale))
     border = [("0" * width, top), (framed("1" * inner), rule_y)]
     bands, room = [], height - 2 * (top + rule_y)
     for row, count in [*content, (framed(""), height)]:

@@ -3,10 +3,10 @@ from pydantic import ValidationError
 
 from bridge.adapters.cups.settings import CupsSection
 from bridge.adapters.cups.source import open_source, own_shared_queues
+from bridge.contracts.adapter import SourceContext
 from bridge.ipp.codec import Group, GroupTag, Tag
 from bridge.mapping.table import load_table
 from bridge.record.errors import BridgeError
-from bridge.sync.contracts import SourceContext
 from tests.fakes.printer import FakePrinter, ipp_answer
 from tests.waiting import PATIENCE_S
 

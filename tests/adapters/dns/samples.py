@@ -1,9 +1,9 @@
 """Printers and owners for the unicast DNS-SD tests."""
 
+from bridge.contracts.adapter import Owner, Publisher
 from bridge.mapping.table import load_table
-from bridge.record.parts import Endpoint
 from bridge.record.printer import Printer, host_in, mdns_host
-from bridge.sync.contracts import Owner, Publisher
+from bridge.record.values import Endpoint
 
 OURS = Publisher(load_table(), Owner("main", "0123456789ab"))
 DOMAIN = "print.example.org"

@@ -6,8 +6,8 @@ import pytest
 
 from bridge.adapters.dns.directory import open_directory
 from bridge.adapters.dns.settings import DnsSection
+from bridge.core.sync.plan import make_plan
 from bridge.record.errors import BridgeError
-from bridge.sync.plan import make_plan
 from tests.adapters.dns.samples import OURS, printer
 
 

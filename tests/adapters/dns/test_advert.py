@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from bridge.adapters.dns.advert import build_advert
-from bridge.adapters.dns.holding import MAX_ADDRESSES
+from bridge.adapters.dns.printer_records import MAX_ADDRESSES
 from bridge.adapters.dns.settings import MAX_ZONE_OCTETS
 from bridge.mapping.dnssd import SUBTYPES, describe
 from bridge.record.errors import Withheld

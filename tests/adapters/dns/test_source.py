@@ -4,8 +4,8 @@ import pytest
 from bridge.adapters.dns.records import Values
 from bridge.adapters.dns.settings import DnsSourceSection
 from bridge.adapters.dns.source import MAX_FAILED_INSTANCES, open_source
+from bridge.contracts.adapter import SourceContext
 from bridge.record.errors import BridgeError
-from bridge.sync.contracts import SourceContext
 from tests.adapters.dns.samples import DOMAIN, OURS
 
 

@@ -5,8 +5,8 @@ from ipaddress import ip_interface
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.querier import Querier
+from bridge.contracts.adapter import Heard, ListenContext, Lost
 from bridge.net.links import Link
-from bridge.sync.contracts import Heard, ListenContext, Lost
 from tests.adapters.dnssd.samples import OWNER, table
 from tests.adapters.dnssd.segment import PRINTER, packet
 

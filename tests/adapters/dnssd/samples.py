@@ -3,10 +3,10 @@
 from functools import cache
 
 from bridge.adapters.dnssd.advert import build_advert
+from bridge.contracts.adapter import Owner, Publisher
 from bridge.mapping.table import load_table
-from bridge.record.parts import Endpoint
 from bridge.record.printer import Printer, mdns_host
-from bridge.sync.contracts import Owner, Publisher
+from bridge.record.values import Endpoint
 
 OWNER = Owner("main", "5555aaaa5555")
 UUID = "0a1b2c3d-0000-4000-8000-000000000001"

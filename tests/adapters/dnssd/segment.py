@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from ipaddress import ip_address, ip_interface
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.rules import Rules
+from bridge.adapters.dnssd.protocol import Rules
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Question, Record, name_of
+from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
-from bridge.net.sockets import Peer
-from bridge.sync.contracts import LinkContext
+from bridge.net.multicast import Peer
 from tests.adapters.dnssd.samples import ADDRESS, OWNER, UUID, advert
 
 CLIENT = Peer("192.0.2.7", 5353)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from bridge.adapters.dnssd import answers, wire
 from bridge.adapters.dnssd.wire import AAAA, ANY, LOC, NSEC, PTR, SRV, TXT, A, Question, Record, name_of
-from bridge.net.sockets import Peer
+from bridge.net.multicast import Peer
 from tests.adapters.dnssd.samples import ADDRESS, fleet
 from tests.adapters.dnssd.segment import CLIENT, HOST, IPP, RESOLVER, Segment, instance, packet, service
 

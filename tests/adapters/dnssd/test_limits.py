@@ -8,10 +8,10 @@ import pytest
 from zeroconf import ServiceStateChange
 
 from bridge.adapters.dnssd import browser, querier, wire
-from bridge.adapters.dnssd.claims import MAX_RIVALS
-from bridge.adapters.dnssd.rules import Rules
+from bridge.adapters.dnssd.protocol import Rules
+from bridge.adapters.dnssd.registrations import MAX_RIVALS
 from bridge.adapters.dnssd.wire import PTR, SRV
-from bridge.sync.contracts import LinkContext
+from bridge.contracts.adapter import LinkContext
 from tests.adapters.dnssd.audience import LINK
 from tests.adapters.dnssd.samples import OWNER, fleet, table
 from tests.adapters.dnssd.segment import IPP, instance, service

@@ -3,7 +3,7 @@
 import pytest
 
 from bridge.adapters.dnssd.wire import SRV, name_of, srv_of
-from bridge.net.sockets import Peer
+from bridge.net.multicast import Peer
 from tests.adapters.dnssd.samples import UUID
 from tests.adapters.dnssd.segment import instance
 from tests.adapters.dnssd.slow_segment import SlowSegment

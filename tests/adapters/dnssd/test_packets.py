@@ -5,7 +5,7 @@ from zeroconf import DNSIncoming
 
 from bridge.adapters.dnssd import answers, wire
 from bridge.adapters.dnssd.wire import AAAA, ANY, PTR, SRV, TXT, A, Question, name_of
-from bridge.net.sockets import Peer
+from bridge.net.multicast import Peer
 from tests.adapters.dnssd.samples import ADDRESS, advert
 from tests.adapters.dnssd.segment import CLIENT, IPP, REFLECTOR, address, instance, packet
 from tests.adapters.dnssd.test_answers import crowded

@@ -5,7 +5,7 @@ import pytest
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.printer_hosts import RECHECK_S
 from bridge.adapters.dnssd.wire import AAAA, ANY, NSEC, PTR, SRV, A, name_of
-from bridge.sync.contracts import Owner
+from bridge.contracts.adapter import Owner
 from tests.adapters.dnssd.samples import ADDRESS
 from tests.adapters.dnssd.segment import HOST, IPP, PRINTER, address, instance
 

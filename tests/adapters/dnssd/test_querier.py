@@ -7,13 +7,13 @@ import pytest
 
 from bridge.adapters.dnssd import cache, querier, wire
 from bridge.adapters.dnssd.probes import token
-from bridge.adapters.dnssd.rules import Rules
-from bridge.adapters.dnssd.soundings import sounding
+from bridge.adapters.dnssd.protocol import Rules
+from bridge.adapters.dnssd.reflector_probe import sounding
 from bridge.adapters.dnssd.wire import AAAA, LOC, NSEC, PTR, SRV, TXT, A, Record, name_of
 from bridge.adapters.dnssd.zone import records_of
-from bridge.net.sockets import Peer
+from bridge.contracts.adapter import Echo, LinkContext, Lost, Newcomer, Owner
+from bridge.net.multicast import Peer
 from bridge.record import uri
-from bridge.sync.contracts import Echo, LinkContext, Lost, Newcomer, Owner
 from tests.adapters.dnssd.audience import LINK, Audience
 from tests.adapters.dnssd.samples import ADDRESS, OWNER, UUID, advert
 from tests.adapters.dnssd.segment import IPP, PRINTER, REFLECTOR, address, instance, packet, service

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from bridge.contracts.adapter import Owner, Publisher
 from bridge.ipp.codec import decode
-from bridge.ipp.plain import printer_attributes
+from bridge.ipp.values import printer_attributes
 from bridge.mapping.table import load_table
-from bridge.record.parts import Endpoint
 from bridge.record.printer import FIELD_NAMES, Printer
-from bridge.sync.contracts import Owner, Publisher
+from bridge.record.values import Endpoint
 
 OURS = Publisher(load_table(), Owner("main", "0123456789ab"))
 REBORN = replace(OURS, owner=Owner("main", "ffffffffffff"))  # our site after a lost store

@@ -4,7 +4,7 @@ from pydantic import ValidationError
 from bridge.adapters.ldap.connection import Found
 from bridge.adapters.ldap.settings import LdapSourceSection
 from bridge.adapters.ldap.source import MAX_URIS, open_source
-from bridge.sync.contracts import SourceContext
+from bridge.contracts.adapter import SourceContext
 from tests.adapters.ldap.samples import OURS
 
 SERVER = {"url": "ldaps://dir.example.org", "base": "dc=example,dc=org"}

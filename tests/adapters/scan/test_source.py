@@ -8,9 +8,9 @@ from pydantic import ValidationError
 
 from bridge.adapters.scan import source
 from bridge.adapters.scan.settings import MAX_PORTS, MAX_RATE, ScanSection
+from bridge.contracts.adapter import SourceContext
 from bridge.mapping.table import load_table
 from bridge.record.errors import BridgeError, ConfigError
-from bridge.sync.contracts import SourceContext
 
 
 def scan(networks="127.0.0.0/28", progress=lambda *_: None, meter=None, **keys):

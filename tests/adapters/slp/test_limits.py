@@ -9,8 +9,8 @@ import pytest
 
 from bridge.adapters.slp import client, listener, registrar, wire
 from bridge.adapters.slp.wire import Flag, Message
+from bridge.contracts.adapter import ListenContext
 from bridge.net.links import Link
-from bridge.sync.contracts import ListenContext
 from tests.adapters.slp.samples import OWNER, URL, table
 from tests.fakes.sockets import FakeSockets
 from tests.waiting import until

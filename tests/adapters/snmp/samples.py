@@ -1,7 +1,7 @@
 """A made-up printer in snmpsim's format. It is device 2, speaks Shift_JIS, and has each special level."""
 
 from bridge.adapters.snmp.mib import oid
-from bridge.record.parts import Supply, Tray
+from bridge.record.values import Supply, Tray
 
 DEVICE_ID = "MANUFACTURER:Example;MODEL:Laser 9;COMMAND SET:PCL;"
 

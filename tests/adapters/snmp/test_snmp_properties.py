@@ -2,7 +2,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bridge.adapters.snmp import mib
-from bridge.adapters.snmp.facts import facts_of
+from bridge.adapters.snmp.printer_mib import facts_of
 from bridge.adapters.snmp.text import MAX_TEXT_OCTETS, text_of
 from bridge.record.text import clean_name
 from tests.adapters.dnssd.samples import table

@@ -1,7 +1,7 @@
 """Printers, adverts and searches for the SSDP tests."""
 
 from bridge.adapters.ssdp.advert import build_advert
-from bridge.sync.contracts import Publisher
+from bridge.contracts.adapter import Publisher
 from tests.adapters.dnssd.samples import OWNER, UUID, printer, table
 
 AWKWARD = 'A&B <"Room 2.14">, (é)\\'

@@ -5,11 +5,11 @@ from xml.etree.ElementTree import fromstring
 import pytest
 
 from bridge.adapters.ssdp.advert import build_advert
+from bridge.contracts.adapter import Publisher
 from bridge.ipp.codec import decode
-from bridge.ipp.plain import printer_attributes
+from bridge.ipp.values import printer_attributes
 from bridge.mapping.table import load_table
 from bridge.record.errors import Withheld
-from bridge.sync.contracts import Publisher
 from tests.adapters.dnssd.samples import OWNER, UUID, printer, table
 from tests.adapters.ssdp.samples import AWKWARD, PRINTER_2, SERVICE, advert
 

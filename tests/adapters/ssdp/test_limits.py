@@ -8,10 +8,10 @@ import pytest
 
 from bridge.adapters.ssdp import browser, listener
 from bridge.adapters.ssdp.messages import MARK_HEADER, MAX_AGE_S
+from bridge.contracts.adapter import ListenContext, Lost
+from bridge.net.device_cache import Roster
 from bridge.net.fetch import Fetcher
 from bridge.net.links import Link
-from bridge.net.roster import Roster
-from bridge.sync.contracts import ListenContext, Lost
 from tests.adapters.dnssd.samples import OWNER, UUID, table
 from tests.adapters.ssdp.samples import PRINTER_2
 from tests.fakes.sockets import FakeSockets

@@ -5,7 +5,7 @@ import uuid
 from xml.etree import ElementTree
 
 from bridge.adapters.wsd.advert import build_advert, derived_endpoint
-from bridge.sync.contracts import Publisher
+from bridge.contracts.adapter import Publisher
 from tests.adapters.dnssd.samples import OWNER, printer, table
 
 ODD_NAME = 'A&B <"Room 2.14">, (é)\\'

@@ -5,9 +5,9 @@ from xml.etree import ElementTree
 import pytest
 
 from bridge.adapters.wsd.advert import MAX_METADATA_OCTETS, MAX_SCOPE_OCTETS, build_advert
+from bridge.contracts.adapter import Publisher
 from bridge.mapping.table import load_table
 from bridge.record.errors import Withheld
-from bridge.sync.contracts import Publisher
 from tests.adapters.dnssd.samples import OWNER, printer
 from tests.adapters.wsd.samples import ODD_NAME, OLD, PROFILE, advert, endpoint_of, text, uuid_of
 

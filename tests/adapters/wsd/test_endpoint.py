@@ -4,7 +4,7 @@ import pytest
 
 from bridge.adapters.wsd.settings import WsdSection
 from tests.adapters.wsd.samples import advert, endpoint_of, probe, resolve, text, uuid_of
-from tests.adapters.wsd.test_rules import Bench
+from tests.adapters.wsd.test_protocol import Bench
 from tests.fakes.site import table
 
 OWN = f"urn:uuid:{uuid_of(1)}"

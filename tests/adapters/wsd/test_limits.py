@@ -9,8 +9,8 @@ import pytest
 from bridge.adapters.wsd import browser, listener
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, parse_message
 from bridge.adapters.wsd.metadata import LOCATION
+from bridge.contracts.adapter import Found, ListenContext
 from bridge.net.links import Link
-from bridge.sync.contracts import Found, ListenContext
 from tests.adapters.dnssd.samples import OWNER, table
 from tests.adapters.wsd.samples import OLD, request
 from tests.fakes.sockets import FakeSockets

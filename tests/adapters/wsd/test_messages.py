@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, MAX_LIST_MEMBERS, MAX_URI_OCTETS, parse_message
 from bridge.adapters.wsd.metadata import read_metadata
-from bridge.adapters.wsd.tree import MAX_DEPTH, MAX_ELEMENTS, MAX_ENVELOPE_OCTETS, Malformed
+from bridge.adapters.wsd.xml_tree import MAX_DEPTH, MAX_ELEMENTS, MAX_ENVELOPE_OCTETS, Malformed
 from tests.adapters.dnssd.samples import table
 from tests.adapters.wsd.samples import GET, IPPE, OLD, WPRT, probe, request
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from bridge.adapters.wsd.messages import parse_message
-from bridge.adapters.wsd.tree import Malformed
+from bridge.adapters.wsd.xml_tree import Malformed
 from bridge.net.xml_repair import repair_xml
 from tests.adapters.wsd.samples import OLD, request
 

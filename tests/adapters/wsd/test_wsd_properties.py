@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from bridge.adapters.wsd.envelopes import description, envelope
 from bridge.adapters.wsd.messages import parse_message
 from bridge.adapters.wsd.metadata import LOCATION, REQUIRED, Metadata, read_metadata, write_metadata
-from bridge.adapters.wsd.tree import Malformed
 from bridge.adapters.wsd.versions import TRANSFER, VERSIONS
+from bridge.adapters.wsd.xml_tree import Malformed
 from bridge.record.text import clean_text
 from tests.adapters.dnssd.samples import OWNER, UUID
 from tests.fuzz.mutations import survivors

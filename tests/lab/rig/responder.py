@@ -4,8 +4,8 @@ import asyncio
 import threading
 
 from bridge.adapters.dnssd.responder import open_responder
+from bridge.contracts.adapter import LinkContext
 from bridge.net.interfaces import current_links
-from bridge.sync.contracts import LinkContext
 from tests.adapters.dnssd.samples import OWNER, advert
 from tests.waiting import PATIENCE_S, wait_for
 

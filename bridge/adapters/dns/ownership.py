@@ -1,0 +1,65 @@
+"""The owner record: which bridge keeps an instance, for which printer, and what belongs to it."""
+
+import re
+from dataclasses import dataclass
+
+import dns.exception
+import dns.name
+from dns.name import Name
+from dns.rdata import Rdata
+
+from bridge.adapters.dns.browse import txt_pairs
+from bridge.adapters.dns.records import Domain, Record, address_record, txt
+from bridge.contracts.adapter import Owner
+from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES
+
+MAX_LABEL_OCTETS = 63  # RFC 1035 2.3.4
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    owner: Owner
+    uuid: str  # the printer's published UUID, which unlike its id outlives a lost store
+    label: bytes
+    service_types: tuple[str, ...]
+    host: Name | None = None  # where we publish its addresses
+    addresses: tuple[Record, ...] = ()  # ours at an administrator's `host`; without any, the name itself is ours
+
+    def as_rdata(self, domain: Domain) -> Rdata:
+        pairs = {"owner": self.owner.mark, "uuid": self.uuid, "types": ",".join(self.service_types)}
+        if self.host:
+            pairs["host"] = self.host.relativize(domain.origin).to_text()
+        if self.addresses:
+            pairs["addresses"] = ",".join(each.rdata.to_text() for each in self.addresses)
+        return txt([b"name=" + self.label, *(f"{key}={value}".encode() for key, value in pairs.items())])
+
+
+def read_claim(rdata: Rdata, domain: Domain) -> Claim | None:
+    """None if the record is not a whole claim. What a claim covers always lies inside the domain."""
+    pairs = txt_pairs(rdata)
+    try:
+        owner, label, uuid = _owner(pairs[b"owner"]), pairs[b"name"], pairs[b"uuid"].decode("ascii")
+        service_types = tuple(pairs[b"types"].decode().split(","))
+        host, addresses = None, []
+        if b"host" in pairs:
+            host = dns.name.from_text(pairs[b"host"], origin=None).concatenate(domain.origin)
+            listed = pairs.get(b"addresses", b"").decode().split(",")
+            addresses = [address_record(host, each) for each in listed if each]
+    except (KeyError, ValueError, dns.exception.DNSException):
+        return None
+    known = set(service_types) <= set(SERVICE_TYPES.values())
+    if not (owner and uuid and known and 0 < len(label) <= MAX_LABEL_OCTETS and host != domain.origin):
+        return None
+    return Claim(owner, uuid, label, service_types, host, tuple(addresses))
+
+
+def claim_by_mark(rdata: Rdata, label: bytes, service_type: str) -> Claim | None:
+    """What an instance's own TXT record says of its owner, for when the owner record has been deleted."""
+    pairs = txt_pairs(rdata)
+    owner = _owner(pairs.get(MARK_KEY.encode(), b""))
+    return Claim(owner, pairs.get(b"uuid", label).decode(errors="replace"), label, (service_type,)) if owner else None
+
+
+def _owner(mark: bytes) -> Owner | None:
+    match = re.fullmatch(r"([a-z0-9-]+)\.([0-9a-f]+)", mark.decode(errors="replace"))
+    return Owner(match[1], match[2]) if match else None

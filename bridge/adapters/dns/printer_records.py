@@ -1,0 +1,124 @@
+"""The records that one printer has in a domain, or should have."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import dns.exception
+import dns.name
+import dns.rdata
+from dns.name import Name
+from dns.rdata import Rdata
+from dns.rdataclass import IN
+from dns.rdatatype import LOC, TXT
+
+from bridge.adapters.dns.ownership import MAX_LABEL_OCTETS, Claim
+from bridge.adapters.dns.records import Domain, Place, Record, Values, address_record, ptr, srv, txt
+from bridge.contracts.adapter import Entry, Publisher
+from bridge.mapping.dnssd import Description, certificate_bears, describe
+from bridge.record.errors import Withheld
+from bridge.record.printer import Printer, host_in
+from bridge.record.text import clean_name
+from bridge.record.uri import address_of, is_loopback, is_mdns_name, parse_uri
+
+MAX_ADDRESSES = 6  # of one printer; written out, that many fit one string of its owner record
+
+
+@dataclass(frozen=True, slots=True)
+class Holding:
+    label: bytes
+    service_types: tuple[str, ...]  # under which the label is ours; none if somebody else has taken it
+    whole: Mapping[Place, Values]  # the sets that are all ours: SRV, TXT, LOC and the owner record
+    shared: tuple[Record, ...]  # our values in sets where others may have some: PTR, addresses and the index
+    pointers: tuple[Record, ...]  # what it needs, but does not own
+
+    def as_entry(self, key: str, notes: tuple[str, ...] = ()) -> Entry:
+        """Leaves out what is not ours to decide: the TTL of a shared set, and the case in which names come back."""
+        values: dict[str, set[str]] = defaultdict(set)
+        for place, (ttl, rdatas) in self.whole.items():
+            values[place.type.name] |= {f"{ttl} {_canonical(place.name, each)}" for each in rdatas}
+        for name, rdata in self.shared:
+            values["index" if rdata.rdtype == TXT else rdata.rdtype.name].add(_canonical(name, rdata))
+        values["pointers"] = {_canonical(*each) for each in self.pointers}
+        label = clean_name(self.label.decode(errors="replace"))
+        return Entry(key, label, {kind: frozenset(each) for kind, each in values.items()}, notes)
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """What a printer's SRV records point to."""
+
+    host: Name
+    addresses: tuple[Record, ...] = ()  # those to publish there
+    is_ours: bool = False  # whether we made the name
+
+
+def target_of(printer: Printer, zone: str | None) -> Target:
+    """Has addresses for a `hostname` in the zone too, whoever else may have some there. Raises `Withheld`."""
+    in_uri = parse_uri(printer.uri).host if printer.uri else None
+    ours = host_in(zone, printer.id) if zone else None
+    accepted = set(map(_unicast_name, printer.hosts))
+    certified = [name for name in printer.hosts if certificate_bears(printer, name)]
+    for candidate in (printer.hostname, *certified, in_uri, ours):
+        if candidate and (host := _unicast_name(candidate)) and host in accepted:
+            # The name in its URI has addresses already, since that is how we reach it; so has its certificate's.
+            is_new = candidate != in_uri and candidate in (printer.hostname, ours)
+            needs_addresses = zone and is_new and candidate.lower().rstrip(".").endswith(f".{zone}")
+            addresses = printer.addresses[:MAX_ADDRESSES] if needs_addresses else ()
+            return Target(host, tuple(address_record(host, each) for each in addresses), candidate == ours)
+    refused = f"it does not accept {printer.hostname} as Host, and " if printer.hostname else ""
+    other_way = (
+        f"let it accept {ours} (ServerAlias in CUPS)" if ours else 'name the zone in a [[directory]] of type "dns"'
+    )
+    raise Withheld(
+        f"{refused}it accepts no name that unicast DNS could point to; "
+        f"set hostname to a name that the printer accepts, or {other_way}"
+    )
+
+
+def wanted_holding(
+    printer: Printer, publisher: Publisher, domain: Domain, target: Target, ttl: int
+) -> tuple[Holding, Description]:
+    """With no owner there is no owner record. Raises `Withheld`."""
+    label = printer.name.encode()
+    if not 0 < len(label) <= MAX_LABEL_OCTETS:
+        raise Withheld(f"its name must have 1 to {MAX_LABEL_OCTETS} octets; set another name")
+    if label == b"*":
+        raise Withheld("its name, *, is a wildcard in DNS; set another name")
+    mark = publisher.owner.mark if publisher.owner else None
+    description = describe(printer, publisher.table, mark, target.host.to_text(omit_final_dot=True))
+    service_types = tuple(service.type for service in description.services)
+    whole, shared = [], []
+    for service in description.services:
+        instance = domain.instance(label, service.type)
+        shared += [Record(domain.listing(each).name, ptr(instance)) for each in service.types]
+        whole.append(Record(instance, srv(service.port, target.host)))
+        whole.append(Record(instance, txt(f"{key}={value}".encode() for key, value in service.txt)))
+        if description.loc:
+            whole.append(Record(instance, dns.rdata.from_wire(IN, LOC, description.loc, 0, len(description.loc))))
+    shared += target.addresses
+    if publisher.owner:
+        host = target.host if target.addresses else None
+        claimed = () if target.is_ours else target.addresses
+        claim = Claim(publisher.owner, key_of(printer), label, service_types, host, claimed).as_rdata(domain)
+        whole.append(Record(domain.owner(label).name, claim))
+        shared.append(Record(domain.index_of(label).name, claim))
+    sets = {each.place: Values(ttl, frozenset([each.rdata])) for each in whole}
+    return Holding(label, service_types, sets, tuple(shared), domain.pointers(service_types)), description
+
+
+def key_of(printer: Printer) -> str:
+    return printer.published_uuid or printer.uuid or printer.id
+
+
+def _unicast_name(host: str) -> Name | None:
+    if address_of(host) or is_mdns_name(host) or is_loopback(host) or "." not in host.rstrip("."):
+        return None
+    try:
+        return dns.name.from_text(host.lower())
+    except dns.exception.DNSException:
+        return None
+
+
+def _canonical(name: Name, rdata: Rdata) -> str:
+    return (name.to_digestable() + rdata.to_digestable()).hex()  # RFC 4034 6.2

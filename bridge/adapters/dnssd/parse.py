@@ -1,0 +1,135 @@
+"""What the records under one instance name say of a printer."""
+
+import ipaddress
+import re
+import struct
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+from urllib.parse import quote
+
+from bridge.adapters.dnssd import wire
+from bridge.adapters.dnssd.cache import Author, Host, Instance, Service
+from bridge.adapters.dnssd.wire import LOC, SRV, TXT, Name
+from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
+from bridge.contracts.adapter import Heard
+from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
+from bridge.mapping.table import Table
+from bridge.record.geo import Point
+from bridge.record.text import clean_name, decode
+from bridge.record.uri import MAX_URI_OCTETS, UriError, bracketed, is_link_local, is_mdns_name, parse_uri
+
+_SCHEMES = dict(sorted(zip(IPP_TYPES, SERVICE_TYPES, strict=True), key=lambda pair: pair[1]))  # ipp first
+
+_HOST_LABEL = re.compile(rb"[A-Za-z0-9_-]+")
+
+# RFC 1876 2
+_LOC = struct.Struct("!4B3I")
+_EQUATOR = 2**31
+_PER_DEGREE = 3_600_000
+_SEA_LEVEL_CM = 10_000_000
+_UNKNOWN_PRECISIONS = (0x16, 0x99)  # the default of 10 km, and the largest there is
+
+
+class Reader:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._path_key = table.name_in("txt", "uri").lower()
+        self._login_prefixes = tuple(f"{key.name.lower()}=".encode() for key in table.rows["auth"].targets["txt"])
+
+    def read(self, label: bytes, instance: Instance, hosts: Mapping[Name, Host]) -> tuple[Heard, ...]:
+        """Nothing until a service is complete; two adverts only if the services of one name are on different hosts."""
+        key = quote(label, safe=" ")
+        services = {scheme: instance.services[kind] for kind, scheme in _SCHEMES.items() if kind in instance.services}
+        services = {scheme: each for scheme, each in services.items() if TXT in each.records and each.port != 0}
+        by_host: dict[Name, dict[str, Service]] = {}
+        for scheme, service in services.items():
+            addresses = _addresses(hosts[service.host]) if service.host else ()
+            if service.host and addresses and (uri := self._uri(scheme, _uri_host(service.host, addresses), service)):
+                by_host.setdefault(service.host, {})[uri] = service
+        adverts = [
+            Heard(
+                key=f"{key}/ipps" if place else key,
+                uris=tuple(by_uri),
+                addresses=_addresses(hosts[host]),
+                senders=tuple(sorted({sender for each in by_uri.values() for sender in each.senders})),
+                facts=self._facts(list(by_uri.values())),
+            )
+            for place, (host, by_uri) in enumerate(by_host.items())
+        ]
+        bridged = [each for each in services.values() if each.author is Author.BRIDGE]
+        if bridged and not adverts:
+            mark = clean_name(decode(wire.pairs_of(bridged[0].records[TXT].rdata).get(MARK_KEY.encode(), b""))[0])
+            uuid = self._facts(bridged).get("uuid")
+            return (Heard(key=key, facts={"uuid": uuid} if uuid else {}, mark=mark or "?"),)
+        if not adverts and any(service.host and hosts[service.host].addresses for service in services.values()):
+            problem = f"its rp key makes a URI of over {MAX_URI_OCTETS} octets; give the queue a shorter name"
+            return (_unusable(next(iter(services.values())), problem),)
+        return tuple(adverts)
+
+    def read_incomplete(self, instance: Instance) -> tuple[Heard, ...]:
+        """Say what a printer's advert lacks, once asking for it has not helped. Nothing if it has no SRV any more."""
+        for kind, service in instance.services.items():
+            if service.host and SRV in service.records:
+                host, remedy = wire.shown(service.host), "list the printer as a [[printer]]"
+                lack = "TXT record" if TXT not in service.records else f"address for {host}"
+                if TXT in service.records and not is_mdns_name(host):
+                    lack += ", and a name outside .local is not looked up in DNS on an advert's word"
+                    if uri := self._uri(_SCHEMES[kind], host, service):
+                        remedy += f' with uri = "{uri}"'
+                return (_unusable(service, f"its advert has no {lack}; {remedy}"),)
+        return ()
+
+    def _uri(self, scheme: str, host: str, service: Service) -> str | None:
+        """None if no URI can say it."""
+        resource = wire.pairs_of(service.records[TXT].rdata).get(self._path_key.encode())
+        path = "" if resource is None else "/" + quote(resource.removeprefix(b"/"), safe="/%:@!$&'()*+,;=?")
+        try:
+            return str(parse_uri(f"{scheme}://{host}:{service.port}{path}"))
+        except UriError:
+            return None
+
+    def _facts(self, services: list[Service]) -> dict[str, Any]:
+        strings, *others = (wire.strings_of(service.records[TXT].rdata) for service in services)
+        # A login that only the second scheme wants must not be taken for the whole printer's.
+        strings += (pair for other in others for pair in other if not pair.lower().startswith(self._login_prefixes))
+        facts = read_advert(wire.split(services[0].name)[0], strings, self._table)
+        if places := [place for each in services if LOC in each.records if (place := _place(each.records[LOC].rdata))]:
+            facts["geo"] = str(places[0])
+        listings = {key for service in services for key in service.records}
+        if subtypes := {subtype for listing, (subtype, _) in IPP_SUBTYPES.items() if listing in listings}:
+            facts["advertised_subtypes"] = tuple(sorted(subtypes))
+        return facts
+
+
+def _addresses(host: Host) -> tuple[str, ...]:
+    ipv4_first = sorted(host.addresses, key=lambda packed: (len(packed), packed))
+    return tuple(str(ipaddress.ip_address(packed)) for packed in ipv4_first)
+
+
+def _uri_host(target: Name, addresses: tuple[str, ...]) -> str:
+    """Give the SRV target as the host of a URI, or an address if it is no host name, like "Front Office.local"."""
+    labels = wire.strings_of(target)
+    if labels and all(map(_HOST_LABEL.fullmatch, labels)):
+        with suppress(UriError):
+            return bracketed(parse_uri(b".".join(labels).decode()).host)
+    return bracketed(min(addresses, key=is_link_local))
+
+
+def _unusable(service: Service, problem: str) -> Heard:
+    label = wire.split(service.name)[0]
+    return Heard(
+        key=quote(label.lower(), safe=" "), facts={"dns_sd_name": clean_name(decode(label)[0])}, problem=problem
+    )
+
+
+def _place(rdata: bytes) -> Point | None:
+    if len(rdata) != _LOC.size:
+        return None
+    version, _, precision, _, north, east, height = _LOC.unpack(rdata)
+    latitude, longitude = (north - _EQUATOR) / _PER_DEGREE, (east - _EQUATOR) / _PER_DEGREE
+    digit, power = divmod(precision, 16)
+    if version or abs(latitude) > 90 or abs(longitude) > 180 or max(digit, power) > 9:
+        return None
+    radius = None if precision in _UNKNOWN_PRECISIONS else digit * 10**power / 200  # from a diameter in centimetres
+    return Point(latitude, longitude, (height - _SEA_LEVEL_CM) / 100 or None, radius)

@@ -1,0 +1,60 @@
+"""What RFC 7612 entries and printQueue objects have in common."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ldap3.utils.dn import escape_rdn
+
+from bridge.adapters.ldap.ownership import MarkPlace
+from bridge.mapping.rows import Target
+from bridge.mapping.table import Table
+from bridge.record.printer import FIELD_NAMES, Printer
+
+OBJECT_CLASS = "objectClass"
+
+
+@dataclass(frozen=True, slots=True)
+class Draft:
+    """The entry that a printer should have."""
+
+    uuid: str
+    named_by: str  # the attribute of its RDN
+    values: dict[str, tuple[str, ...]]
+    notes: tuple[str, ...]
+
+
+class Shape(Protocol):
+    """What printers' entries look like in one directory."""
+
+    classes: tuple[str, ...]  # the structural one first
+    attributes: tuple[str, ...]  # those that we keep, apart from the classes and the mark
+    mark_places: tuple[MarkPlace, ...]  # best first
+    uri_attribute: str
+    name_attribute: str
+
+    def draft(self, printer: Printer) -> Draft:
+        """The entry of an `as_published` printer, with values as the server gives them back. Raises `Withheld`."""
+
+    def stamp(self, uuid: str) -> str:
+        """The part of a printer's RDN that no other printer's has."""
+
+
+def rdn(attribute: str, values: Iterable[str]) -> str:
+    return f"{attribute}={escape_rdn(min(values))}"
+
+
+def has_source(table: Table, target: Target) -> bool:
+    """An attribute that nothing can fill, such as the printer's operator, is the directory administrator's to set."""
+    row = table.rows[target.row]
+    return bool(row.ipp or row.targets["txt"]) or target.value is not None or row.name in FIELD_NAMES
+
+
+def distinct(values: Iterable[str]) -> tuple[str, ...]:
+    """Without blank values, and those that caseIgnoreMatch takes for an earlier one (RFC 4518): both are refused."""
+    kept: dict[str, str] = {}
+    for value in values:
+        if prepared := " ".join(unicodedata.normalize("NFKC", value).casefold().split()):
+            kept.setdefault(prepared, value)
+    return tuple(kept.values())

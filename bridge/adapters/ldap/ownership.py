@@ -1,0 +1,38 @@
+"""The owner mark: which bridge keeps an entry, and for which printer."""
+
+import re
+from dataclasses import dataclass
+
+from bridge.contracts.adapter import Owner
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    owner: Owner
+    uuid: str  # the printer's published UUID, which unlike its id outlives a lost store
+
+
+@dataclass(frozen=True, slots=True)
+class MarkPlace:
+    """An attribute that can hold the mark."""
+
+    attribute: str
+    prefix: str = ""
+    shared: bool = False  # it has several values, and the rest are other people's
+
+    def write(self, mark: Mark) -> str:
+        return f"{self.prefix}{mark.owner.mark} {mark.uuid}"
+
+    def read(self, value: str) -> Mark | None:
+        match = re.fullmatch(rf"{self.prefix}([a-z0-9-]+)\.([0-9a-f]+) ([!-~]+)", value)
+        return Mark(Owner(match[1], match[2]), match[3]) if match else None
+
+    def site_filter(self, site: str) -> str:
+        """Finds the site's entries under any token. A site's name has nothing that a filter must escape."""
+        return f"({self.attribute}={self.prefix}{site}.*)"
+
+
+# Best first. The second is in RFC 3712: free text for people about who looks after the printer, on which no client
+# acts, and to which IPP has nothing to say. The longest mark has 97 of the 127 octets that it allows.
+MARK_PLACES = (MarkPlace("printer-bridge-owner"), MarkPlace("printer-service-person", "printer-bridge "))
+KEYWORDS = MarkPlace("keywords", "printer-bridge ", shared=True)  # the place in a printQueue

@@ -1,0 +1,122 @@
+"""Which directory agent gets which link's printers. All the links of a process share this, as they share agents."""
+
+import asyncio
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+from bridge.adapters.slp import wire
+from bridge.adapters.slp.attributes import shared_scopes
+from bridge.adapters.slp.registrar import Registrar
+from bridge.adapters.slp.registry import Registry
+from bridge.adapters.slp.settings import SlpSection
+from bridge.contracts.adapter import LinkContext
+from bridge.net.links import Link
+
+MAX_DISCOVERED = 8  # agents on one link; each is sent every printer
+MAX_FAILURES = 4  # in a row, before a discovered agent is forgotten: about CONFIG_RETRY_MAX
+GOODBYE_LIMIT_S = 10.0  # what has not been deregistered by then is left to expire
+
+
+@dataclass(eq=False, slots=True)
+class Member:
+    """A link, with the agents that it knows of by their address."""
+
+    link: Link
+    context: LinkContext
+    options: SlpSection
+    registry: Registry
+    agents: dict[str, Registrar] = field(default_factory=dict)
+
+    @property
+    def configured(self) -> set[str]:
+        return set(map(str, self.options.directory_agents))
+
+
+class DirectoryAgents:
+    def __init__(self) -> None:
+        self._members: list[Member] = []
+        self._registrars: dict[tuple[str, str | None], Registrar] = {}
+        # A link that has closed is remembered, or its agent would be sent the others' printers while it reopens.
+        self._links: dict[str, Link] = {}
+
+    def join(self, member: Member) -> None:
+        self._members.append(member)
+        self._links[member.link.name] = member.link
+        for other in self._members:
+            for registrar in other.agents.values():
+                if other.link.name in registrar.ledger.feeds and not self._may_feed(other.link, registrar.address):
+                    registrar.ledger.drop_feed(other.link.name, goodbye=True)
+                    registrar.wake()
+        for address in member.configured:
+            self._enrol(member, address, None)
+
+    def changed(self, member: Member, urls: Iterable[str], goodbye: bool) -> None:
+        for registrar in member.agents.values():
+            if member.link.name in registrar.ledger.feeds:
+                registrar.ledger.touch(urls, goodbye)
+                registrar.wake()
+
+    def heard(self, member: Member, source: str, advert: wire.DaAdvert) -> None:
+        """The agent is taken to be at the advert's source. Its URL could name any host at all."""
+        if source in member.agents:
+            member.agents[source].heard(advert)
+        elif advert.booted and shared_scopes(member.options.scopes, advert.scopes):
+            if len(member.agents.keys() - member.configured) >= MAX_DISCOVERED:
+                member.context.counters["dropped"] += 1
+            else:
+                self._enrol(member, source, member.link.name if member.link.holds(source) else None)
+
+    async def leave(self, member: Member, goodbye: bool) -> None:
+        registrars = list(member.agents.values())
+        for registrar in registrars:
+            registrar.ledger.drop_feed(member.link.name, goodbye)
+            registrar.wake()
+        try:
+            if goodbye:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(GOODBYE_LIMIT_S):
+                        await asyncio.gather(*(registrar.flush() for registrar in registrars))
+        finally:
+            self._members.remove(member)
+            self._stop_unused()
+
+    def _enrol(self, member: Member, address: str, interface: str | None) -> None:
+        if not self._may_feed(member.link, address):
+            return
+        if (address, interface) not in self._registrars:
+            self._registrars[address, interface] = Registrar(address, interface, member.options.scopes, self._failed)
+        registrar = member.agents[address] = self._registrars[address, interface]
+        registrar.ledger.add_feed(member.link.name, member.registry)
+        registrar.wake()
+
+    def _may_feed(self, link: Link, address: str) -> bool:
+        """An agent on one of our links serves that link's clients, so it gets no other link's printers."""
+        if link.holds(address):
+            return True
+        if link.loopback:  # nobody else could reach these printers
+            return False
+        return not any(other.holds(address) for other in self._links.values())
+
+    def _failed(self, registrar: Registrar) -> None:
+        for member in self._members:
+            if member.agents.get(registrar.address) is registrar:
+                member.context.counters["registration_errors"] += 1
+                if registrar.failures >= MAX_FAILURES and registrar.address not in member.configured:
+                    del member.agents[registrar.address]
+                    registrar.ledger.drop_feed(member.link.name, goodbye=False)
+        self._stop_unused()
+
+    def _stop_unused(self) -> None:
+        used = {registrar for member in self._members for registrar in member.agents.values()}
+        for key in [key for key, registrar in self._registrars.items() if registrar not in used]:
+            self._registrars.pop(key).stop()
+
+
+def directory_agents() -> DirectoryAgents:
+    """Those of the running loop."""
+    return _BY_LOOP.setdefault(asyncio.get_running_loop(), DirectoryAgents())
+
+
+_BY_LOOP: WeakKeyDictionary[asyncio.AbstractEventLoop, DirectoryAgents] = WeakKeyDictionary()

@@ -1,0 +1,156 @@
+"""Whom a service agent answers, how often, and in what order. Takes packets and times, and returns packets."""
+
+from collections import OrderedDict, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from bridge.adapters.slp import wire
+from bridge.adapters.slp.answers import Agent, Work, answer
+from bridge.adapters.slp.attributes import members
+from bridge.adapters.slp.registry import Registry
+from bridge.contracts.adapter import LinkContext
+from bridge.net.links import Link
+from bridge.net.multicast import Peer
+from bridge.net.ratelimit import Rate, RateLimit
+
+MAX_REQUEST_OCTETS = 4096  # a datagram's worth of previous responders, the longest predicate, and room to spare
+
+# Requests by UDP, whose source may be forged. Each gets one datagram at most.
+REPEAT_RATE = Rate(per_second=1, burst=10)  # of one request from one source; a client retries about four times
+SOURCE_RATE = Rate(per_second=50, burst=1200)  # a client may ask for the attributes of 500 printers' two URLs at once
+LINK_RATE = Rate(per_second=200, burst=3600)
+_NO_LIMIT = Rate(per_second=1e12, burst=1e12)
+
+# Steps of work (see `answers`), by UDP or TCP. A step takes two or three microseconds.
+SOURCE_WORK = Rate(per_second=50_000, burst=1_000_000)
+LINK_WORK = Rate(per_second=100_000, burst=2_000_000)
+STEPS_PER_TURN = 1000  # then the other responders have the loop
+STEPS_PER_REQUEST = 20  # to read it and to frame its reply
+PAUSE_S = 0.05  # when everybody who waits has run out of steps
+PATIENCE_S = 15.0  # CONFIG_RETRY_MAX: by then the asker has given up
+MAX_WAITING = 4096  # requests; more than `LINK_RATE` admits at once
+
+
+@dataclass(frozen=True, slots=True)
+class Asker:
+    peer: Peer
+    reply: Callable[[bytes | None], None]  # is called once for each message, with None if there is no reply
+    by_tcp: bool = False
+
+
+@dataclass(slots=True)
+class _Job:
+    asker: Asker
+    work: Work[bytes | None]
+    expires: float
+    price: int  # of its next piece of work
+
+
+class Rules:
+    """`heard` is told of each advert from a directory agent that may be used, with the agent's address."""
+
+    def __init__(
+        self,
+        link: Link,
+        context: LinkContext,
+        scopes: tuple[str, ...],
+        registry: Registry,
+        heard: Callable[[str, wire.DaAdvert], None],
+    ) -> None:
+        self._link = link
+        self._context = context
+        self._counters = context.counters
+        self._scopes = scopes
+        self._registry = registry
+        self._heard = heard
+        self._own = [own for own in link.addresses if own.version == 4]
+        self._own_names = {context.owner.mark, *(str(own.ip) for own in self._own)}  # our listener lists the mark
+        self._repeats = RateLimit(REPEAT_RATE, _NO_LIMIT)
+        self._requests = RateLimit(SOURCE_RATE, LINK_RATE)
+        self._steps = RateLimit(SOURCE_WORK, LINK_WORK)
+        self._queues: OrderedDict[str, deque[_Job]] = OrderedDict()  # by source, in the order of their turns
+        self._waiting = 0
+
+    def receive(self, payload: bytes, asker: Asker, now: float) -> None:
+        """Takes a message in. Its reply comes from a later `work`."""
+        if (work := self._admit(payload, asker, now)) is None:
+            asker.reply(None)
+            return
+        price = STEPS_PER_REQUEST + len(payload) // 16
+        self._queues.setdefault(asker.peer.address, deque()).append(_Job(asker, work, now + PATIENCE_S, price))
+        self._waiting += 1
+
+    def work(self, now: float) -> float | None:
+        """Does one turn's work, for the sources in rotation. Returns the time of the next turn, if one is needed."""
+        left = STEPS_PER_TURN
+        for _ in range(len(self._queues)):
+            source, queue = self._queues.popitem(last=False)
+            try:
+                left = self._serve(source, queue, left, now)
+            finally:
+                if queue:
+                    self._queues[source] = queue
+            if left <= 0:
+                break
+        if not self._queues:
+            return None
+        return now if left <= 0 else now + PAUSE_S
+
+    def _serve(self, source: str, queue: deque[_Job], left: int, now: float) -> int:
+        while queue and left > 0:
+            job, reply = queue[0], None
+            if now >= job.expires:
+                self._counters["rate_limited"] += 1
+                left -= 1
+            elif not self._steps.allows(source, now, job.price):
+                break
+            else:
+                left -= job.price
+                try:
+                    job.price = next(job.work)
+                    continue
+                except StopIteration as done:
+                    reply = done.value
+            queue.popleft()
+            self._waiting -= 1
+            job.asker.reply(reply)
+        return left
+
+    def _admit(self, payload: bytes, asker: Asker, now: float) -> Work[bytes | None] | None:
+        source = asker.peer.address
+        if not self._link.holds(source, self._context.allow_networks):
+            self._counters["refused"] += 1
+            return None
+        try:
+            message = wire.decode(payload, MAX_REQUEST_OCTETS)
+        except wire.Malformed:
+            self._counters["malformed"] += 1
+            return None
+        body = message.body
+        if isinstance(body, wire.Request):
+            if not self._own_names.isdisjoint(members(body.responders)):  # RFC 2608 8.1
+                return None
+        elif isinstance(body, wire.SrvReg | wire.SrvDeReg):
+            self._counters["refused"] += 1
+        else:  # a reply to a reply could go back and forth for ever
+            if isinstance(body, wire.DaAdvert) and message.understood and not body.error and not asker.by_tcp:
+                self._heard(source, body)
+            return None
+        if not asker.by_tcp and not (
+            self._repeats.allows(f"{source} {hash(body)}", now) and self._requests.allows(source, now)
+        ):
+            self._counters["rate_limited"] += 1
+            return None
+        if self._waiting >= MAX_WAITING:
+            self._counters["dropped"] += 1
+            return None
+        limit = wire.MAX_MESSAGE_OCTETS if asker.by_tcp else wire.MAX_DATAGRAM_OCTETS
+        multicast = wire.Flag.MULTICAST in message.flags or asker.peer.asked_at is None
+        return answer(message, Agent(self._registry, self._scopes, self._address_for(asker.peer), limit), multicast)
+
+    def _address_for(self, peer: Peer) -> str:
+        if peer.asked_at:
+            return str(IPv4Address(peer.asked_at))
+        source = IPv4Address(peer.address)
+        return str(next((own for own in self._own if source in own.network), self._own[0]).ip)

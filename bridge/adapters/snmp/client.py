@@ -1,0 +1,93 @@
+"""Reads printers by SNMP."""
+
+import asyncio
+import logging
+from typing import TYPE_CHECKING
+
+from bridge.adapters.snmp import mib
+from bridge.adapters.snmp.printer_mib import facts_of
+from bridge.adapters.snmp.settings import SnmpSection
+from bridge.adapters.snmp.walking import AgentError, CredentialsRefused, walk
+from bridge.contracts.adapter import Meter
+from bridge.contracts.section import read_secret
+from bridge.mapping.table import Table
+from bridge.net.threads import in_thread
+from bridge.record.errors import BridgeError, ConfigError
+from bridge.record.printer import Facts
+
+if TYPE_CHECKING:
+    from bridge.adapters.snmp.engine import Engine
+
+log = logging.getLogger(__name__)
+
+DEFAULT_COMMUNITY = "public"
+MIN_PASSPHRASE_OCTETS = 8  # RFC 3414 11.2
+TRIES = 2  # for each request of a read
+MAX_READ_S = 120  # for one device, however slowly it answers
+MAX_CONVERSATIONS = 500  # of one engine, which never forgets a version 3 agent; a new one costs 0.1 s
+
+
+class SnmpMeter:
+    def __init__(self, section: SnmpSection, table: Table) -> None:
+        self._section = section
+        self._table = table
+        self._engine: Engine | None = None
+        self._has_warned = False
+
+    async def read(self, address: str) -> Facts:
+        try:
+            with self._current_engine(await self._read_secrets()).conversation(address, TRIES) as agent:
+                async with asyncio.timeout(MAX_READ_S):
+                    found = {**await walk(agent.ask, mib.SCALARS, rows=1), **await walk(agent.ask, mib.COLUMNS)}
+        except TimeoutError:
+            raise AgentError(f"the agent is still not read after {MAX_READ_S} s; try restarting the device") from None
+        except OSError as error:
+            raise BridgeError(f"this machine cannot make a socket: {error.strerror}") from None
+        if not found:
+            raise AgentError("the agent shows us nothing; give us read access on the device, or correct context")
+        return facts_of(found, self._table, address)
+
+    async def is_printer(self, address: str) -> bool:
+        """Raises `ConfigError` or `OSError` if the fault is this machine's, and so says nothing of the address."""
+        try:
+            with self._current_engine(await self._read_secrets()).conversation(address, tries=1) as agent:
+                return bool(await walk(agent.ask, mib.SIGNS_OF_A_PRINTER, rows=1))
+        except CredentialsRefused as refusal:
+            if not self._has_warned:  # once, since a network's switches may all have other users
+                self._has_warned = True
+                log.warning("SNMP: the scan passes over %s, and any other device like it: %s", address, refusal)
+            return False
+        except AgentError:
+            return False
+
+    def close(self) -> None:
+        """A call that is under way keeps its engine and its socket until it ends or is cancelled."""
+        self._engine = None
+
+    async def _read_secrets(self) -> list[bytes]:
+        has_files = self._section.version == "3" or self._section.community_file
+        return await in_thread(lambda: _secrets(self._section)) if has_files else _secrets(self._section)
+
+    def _current_engine(self, secrets: list[bytes] | None = None) -> "Engine":
+        from bridge.adapters.snmp.engine import Engine  # pysnmp takes a quarter of a second to import
+
+        secrets, engine = secrets or _secrets(self._section), self._engine
+        if engine is None or engine.secrets != secrets or engine.conversations >= MAX_CONVERSATIONS:
+            engine = self._engine = Engine(self._section, secrets)
+        return engine
+
+
+def open_meter(section: SnmpSection, table: Table) -> Meter:
+    return SnmpMeter(section, table)
+
+
+def _secrets(section: SnmpSection) -> list[bytes]:
+    if section.version != "3":
+        community = read_secret(section.community_file, section.community_env) or DEFAULT_COMMUNITY
+        return [community.encode(errors="surrogateescape")]
+    passphrases = []
+    for file in filter(None, (section.auth_file, section.privacy_file)):
+        passphrases.append((read_secret(file) or "").encode())
+        if len(passphrases[-1]) < MIN_PASSPHRASE_OCTETS:
+            raise ConfigError(f"{file}: an SNMP passphrase has at least {MIN_PASSPHRASE_OCTETS} characters; correct it")
+    return passphrases

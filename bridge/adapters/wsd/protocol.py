@@ -1,0 +1,86 @@
+"""A target service for each of one link's printers, with no socket and no clock. Times are Unix times."""
+
+import random
+
+from bridge.adapters.wsd.advert import WsdAdvert
+from bridge.adapters.wsd.announcements import Announcements
+from bridge.adapters.wsd.answers import Answers
+from bridge.adapters.wsd.devices import Device, Devices
+from bridge.adapters.wsd.message_builder import Voice
+from bridge.adapters.wsd.messages import parse_message
+from bridge.adapters.wsd.settings import WsdSection
+from bridge.adapters.wsd.xml_tree import Malformed
+from bridge.contracts.adapter import LinkContext, Outcome, Standing
+from bridge.net.links import Link
+from bridge.net.multicast import Datagram, Peer
+from bridge.net.ratelimit import Rate, RateLimit
+
+# What is parsed, in kibibytes begun; an ordinary request is one. A client may resolve 2,000 printers at once.
+READS_BY_SOURCE = Rate(per_second=200, burst=2000)
+READS_BY_LINK = Rate(per_second=1000, burst=6000)
+
+DATAGRAMS_PER_TURN = 16  # one burst of the pacer; then the loop serves others
+
+
+class Rules:
+    def __init__(
+        self, link: Link, families: tuple[int, ...], context: LinkContext, chance: random.Random, now: float
+    ) -> None:
+        self._link = link
+        self._context = context
+        # Nothing is sent before this second, so the InstanceId exceeds that of a responder closed a moment ago.
+        self._instance = int(now) + 1
+        self._section: WsdSection = context.options or WsdSection()
+        self.port = self._section.port
+        self.voice = Voice(link, self.port, context.owner.mark, self._instance)
+        self.devices = Devices()
+        self.answers = Answers(self.devices, self.voice, context.counters, chance)
+        self._announcements = Announcements(self.voice, families, chance)
+        self._reads = RateLimit(READS_BY_SOURCE, READS_BY_LINK)
+
+    def publish(self, printer_id: str, advert: WsdAdvert, now: float) -> None:
+        advert = advert.configured(self._section)
+        if present := self.devices.by_printer.get(printer_id):
+            if present.advert == advert:
+                return
+            if present.advert.endpoint != advert.endpoint:
+                self.withdraw(printer_id, goodbye=True)
+        device = Device(printer_id, advert, int(now) + 1)
+        self.devices.add(device)
+        self._announcements.hello(device)
+        self._context.report(Outcome(printer_id, Standing.PUBLISHED, advert.name))
+
+    def withdraw(self, printer_id: str, goodbye: bool) -> None:
+        if device := self.devices.remove(printer_id):
+            (self._announcements.bye if goodbye else self._announcements.forget)(device.advert.endpoint)
+
+    def receive(self, payload: bytes, family: int, peer: Peer, now: float) -> None:
+        counters = self._context.counters
+        if not self._link.holds(peer.address, self._context.allow_networks):
+            counters["refused"] += 1
+        elif not self._reads.allows(peer.address, now, 1 + len(payload) // 1024):
+            counters["rate_limited"] += 1
+        else:
+            try:
+                message = parse_message(payload)
+            except Malformed:
+                counters["malformed"] += 1
+                return
+            if (
+                message.action in ("Probe", "Resolve") and message.mark != self._context.owner.mark
+            ):  # not our listener's
+                self.answers.consider(message, family, peer, now)
+
+    @property
+    def next_due(self) -> float:
+        return max(self._instance, min(self.answers.next_due, self._announcements.next_due))
+
+    def due(self, now: float) -> list[Datagram]:
+        """A bounded part of what is due. Somebody waits for a reply, so announcements get the room that is left."""
+        datagrams: list[Datagram] = []
+        for queue in (self.answers, self._announcements):
+            for _ in range(DATAGRAMS_PER_TURN):
+                if now < max(self._instance, queue.next_due) or len(datagrams) >= DATAGRAMS_PER_TURN:
+                    break
+                datagrams += queue.take(now)
+        return datagrams

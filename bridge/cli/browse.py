@@ -1,0 +1,64 @@
+"""The commands that look at the network as a client does."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bridge.cli.options import Json
+from bridge.cli.output import complain, show_json, show_table
+from bridge.record.errors import BridgeError, ConfigError
+
+if TYPE_CHECKING:
+    from bridge.core.links.browse import Seen
+
+commands = typer.Typer()
+
+
+@commands.command()
+def browse(
+    interface: Annotated[str, typer.Option(metavar="IFACE", help="The link to look on.")],
+    protocols: Annotated[
+        list[str] | None, typer.Option("--protocol", metavar="P", help="dnssd, ssdp, wsd or slp; all by default.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(min=1, max=600, metavar="N", help="How long to listen.")] = 4,
+    as_json: Json = False,
+) -> None:
+    """Show the printers that a client on a link sees.
+
+    \b
+    printer-bridge browse --interface vlan20 --protocol dnssd
+    """
+    import asyncio
+
+    from bridge.config.wiring import LINK_PROTOCOLS
+    from bridge.core.links.browse import browse_link
+    from bridge.mapping.table import load_table
+    from bridge.net.interfaces import current_links
+
+    if unknown := set(protocols or ()) - LINK_PROTOCOLS.keys():
+        raise ConfigError(f"--protocol: {min(unknown)} is unknown; use one of {', '.join(LINK_PROTOCOLS)}")
+    chosen = {name: LINK_PROTOCOLS[name] for name in protocols or LINK_PROTOCOLS}
+    links = asyncio.run(current_links())
+    if interface not in links:
+        raise BridgeError(f"{interface}: no such interface is up with an address; there are: {', '.join(links)}")
+    seen, problems = asyncio.run(browse_link(links[interface], chosen, load_table(), seconds))
+    show_seen(seen, chosen, as_json)
+    for problem in problems:
+        complain(problem)
+    raise typer.Exit(1 if problems else 0)
+
+
+def show_seen(seen: Sequence["Seen"], protocols: Iterable[str], as_json: bool) -> None:
+    from bridge.record.views import plain
+
+    if as_json:
+        show_json(plain(tuple(seen)))
+    elif seen:
+        rows = [
+            (each.name, *("yes" if name in each.protocols else "-" for name in protocols), each.location, each.uris[:1])
+            for each in seen
+        ]
+        show_table(rows, ("PRINTER", *map(str.upper, protocols), "LOCATION", "URI"))
+    else:
+        complain("No printer answered.")

@@ -1,0 +1,165 @@
+"""The command that says whether a printer is fit to publish."""
+
+import shutil
+import textwrap
+from dataclasses import asdict, dataclass, replace
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+import typer
+
+from bridge.cli.options import ConfigFile, Json, PasswordFile, Tls, Uri, User
+from bridge.cli.output import cell, complain, show_json, show_table
+
+if TYPE_CHECKING:
+    from bridge.core.poll.query import Answer
+    from bridge.core.setup import Setup
+    from bridge.ipp.conformance.evidence import Evidence, Finding
+    from bridge.mapping.table import Table
+    from bridge.record.sighting import Sighting
+
+commands = typer.Typer()
+
+MAX_SUBJECTS = 40  # names that one finding shows as text; the JSON has them all
+
+# Each client needs one of its formats.
+_FORMATS = {
+    "AirPrint": ("image/urf",),
+    "Android": ("application/pdf", "application/pclm", "image/pwg-raster"),
+    "CUPS": ("application/pdf", "image/pwg-raster", "image/urf"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    usable: bool
+    reasons: tuple[str, ...]
+
+
+@commands.command()
+def check(
+    uri: Uri,
+    as_json: Json = False,
+    config_file: ConfigFile = None,
+    user: User = None,
+    password_file: PasswordFile = None,
+    tls: Tls = None,
+) -> None:
+    """Say which clients can use a printer, and where it falls short of IPP Everywhere.
+
+    Prints no page. The exit status is 1 if a MUST is not met.
+
+    \b
+    printer-bridge check 192.0.2.20
+    printer-bridge check ipps://printer.example.org/ipp/print --json
+    """
+    import asyncio
+
+    from bridge.cli.context import given_printer
+    from bridge.config.load import load_config
+    from bridge.config.wiring import wire
+    from bridge.ipp.conformance.evaluate import documents_for, judge
+
+    config = load_config(config_file)
+    sighting = given_printer(uri, config, user=user, password_file=password_file, tls=tls).sighting("the command line")
+    setup = wire(config)
+    answer, evidence = asyncio.run(_examine(setup, sighting))
+    findings, verdicts = judge(evidence), _verdicts(answer, setup.table)
+    documents = list(documents_for(evidence.attributes).values())
+    conforms = all(finding.level != "MUST" for finding in findings)
+    if as_json:
+        show_json(
+            {
+                "uri": str(answer.target.uri),
+                "conforms": conforms,
+                "documents": documents,
+                "verdicts": {client: asdict(verdict) for client, verdict in verdicts.items()},
+                "findings": [asdict(finding) for finding in findings],
+                "notes": evidence.notes,
+            }
+        )
+    else:
+        print(f"{answer.target.uri}  {cell(answer.facts.get('make_and_model'))}".rstrip(), end="\n\n")
+        _show(verdicts, documents, findings)
+        for note in evidence.notes:
+            complain(f"note: {note}")
+    if not conforms:
+        raise typer.Exit(1)
+
+
+async def _examine(setup: "Setup", sighting: "Sighting") -> tuple["Answer", "Evidence"]:
+    from bridge.core.poll.query import Asker, raw_port_notes
+    from bridge.ipp.client import IppClient
+    from bridge.ipp.conformance.probes import gather
+    from bridge.record.errors import BridgeError, ConfigError
+
+    async with IppClient(setup.timeout) as client:
+        try:
+            answer = await Asker(client, setup.table, setup.zones).ask(sighting, None)
+        except BridgeError as failure:
+            kind = ConfigError if isinstance(failure, ConfigError) else BridgeError
+            raise kind(f"{sighting.uris[0]}: {failure}") from None
+    pinned = replace(answer.target.access, certificate=answer.description.certificate)
+    noted = replace(answer.description, notes=(*answer.description.notes, *raw_port_notes(sighting.uris)))
+    return answer, await gather(replace(answer.target, access=pinned), noted, setup.timeout)
+
+
+def _verdicts(answer: "Answer", table: "Table") -> dict[str, Verdict]:
+    """Judged from the advert that would be published, so that the two cannot disagree."""
+    from bridge.core.poll.queues import sharing_problem
+    from bridge.mapping.dnssd import AIRPRINT, describe
+    from bridge.record.errors import Withheld
+    from bridge.record.printer import FIELD_NAMES, Printer
+    from bridge.record.reachability import as_published
+
+    if problem := sharing_problem(answer.description.attributes):
+        return dict.fromkeys(_FORMATS, Verdict(False, (problem,)))
+    facts = {name: value for name, value in answer.facts.items() if name in FIELD_NAMES}
+    facts |= {"id": "", "name": "", "uri": str(answer.target.uri), "addresses": answer.addresses}
+    printer = Printer(**facts)
+    try:
+        advert = describe(as_published(printer, loopback=True), table, None)
+    except Withheld as cause:
+        return dict.fromkeys(_FORMATS, Verdict(False, (str(cause),)))
+
+    def noted(client: str) -> list[str]:
+        lead = f"{client} will not list it: "
+        return [note.removeprefix(lead) for note in advert.notes if note.startswith(lead)]
+
+    service = advert.services[0]
+    offered = dict(service.txt).get("pdl", "").lower().split(",")
+    verdicts = {}
+    for client, formats in _FORMATS.items():
+        taken = [each for each in formats if each in offered]
+        against = [] if taken else [f"it takes none of {', '.join(formats)}"]
+        if client == "AirPrint":
+            against = [] if AIRPRINT in service.subtypes else noted("iOS")
+        against += noted(client)
+        verdicts[client] = Verdict(not against, tuple(against or [f"it takes {', '.join(taken)}"]))
+    return verdicts
+
+
+def _show(verdicts: dict[str, Verdict], documents: list[str], findings: list["Finding"]) -> None:
+    rows = [(client, verdict.usable, "; ".join(verdict.reasons)) for client, verdict in verdicts.items()]
+    for document in documents:
+        levels = [finding.level for finding in findings if finding.document == document]
+        unmet = " and ".join(f"{levels.count(level)} {level}" for level in dict.fromkeys(levels))
+        rows.append((document, "MUST" not in levels, f"{unmet} not met" if unmet else "nothing found wanting"))
+    show_table(rows)
+    width = max(60, min(shutil.get_terminal_size().columns, 120))
+    for (level, document), group in groupby(findings, lambda finding: (finding.level, finding.document)):
+        print(f"\n{level} ({document})")
+        by_remedy: dict[str, list[Finding]] = {}
+        for finding in group:
+            by_remedy.setdefault(finding.remedy, []).append(finding)
+        for remedy, alike in by_remedy.items():
+            for label, words in (*((each.section, _sentence(each)) for each in alike), ("", f"-> {remedy}")):
+                lead = f"  {label:<5}  "
+                print(
+                    lead + f"\n{' ' * len(lead)}".join(textwrap.wrap(words, width - len(lead), break_on_hyphens=False))
+                )
+
+
+def _sentence(finding: "Finding") -> str:
+    more = len(finding.subjects) - MAX_SUBJECTS
+    return f"{finding.problem} {cell(finding.subjects[:MAX_SUBJECTS])}" + (f" and {more} more" if more > 0 else "")

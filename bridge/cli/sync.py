@@ -1,0 +1,59 @@
+"""The `sync` command, which runs the cycle once."""
+
+from typing import Annotated
+
+import typer
+
+from bridge.cli.options import AdoptSite, ConfigFile, Json, State
+from bridge.cli.output import Progress, show_json
+from bridge.record.errors import ConfigError
+
+
+def sync(
+    config_file: ConfigFile = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the plan, and change nothing.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Make deletions that would be held.")] = False,
+    adopt: Annotated[bool, typer.Option("--adopt", help="Take over entries after a lost state or a rename.")] = False,
+    state: State = None,
+    as_json: Json = False,
+    adopt_site: AdoptSite = None,
+) -> None:
+    """Ask every printer once, and update the store and the directories.
+
+    \b
+    printer-bridge sync -c config.toml --dry-run
+    """
+    import asyncio
+    from collections import Counter
+    from contextlib import closing
+
+    from bridge.cli.process import allow_many_sockets
+    from bridge.config.load import default_config, load_config
+    from bridge.config.wiring import rehearsal_store, store_of, wire
+    from bridge.core.sync.cycle import sync_once
+    from bridge.core.sync.directories import Options
+
+    if not (config_file or default_config()):
+        raise ConfigError("there is no config file; name one with -c FILE, or write one with printer-bridge init")
+    config = load_config(config_file, state)
+    progress = Progress()
+    setup = wire(config, progress=progress.show)
+    allow_many_sockets()
+    with rehearsal_store(config) if dry_run else closing(store_of(config)) as store, closing(progress):
+        store.hold()
+        report = asyncio.run(sync_once(setup, store, Options(dry_run, force, adopt, adopt_site=adopt_site)))
+    counts = Counter(str(printer.status) for printer in report.fleet.printers.values())
+    if as_json:
+        plans = {name: plan and {**plan.counts(), "plan": list(plan.lines())} for name, plan in report.plans.items()}
+        problems = [*report.status.unanswered, *(each for part in report.status.parts for each in part.problems)]
+        outcome = {"printers": counts, "directories": plans, "problems": problems, "warnings": report.warnings}
+        show_json(outcome | {"dry_run": dry_run})
+    else:
+        unanswered = sum(bool(stray.problem) for stray in report.cycle.poller.strays.values())
+        counts["never answered"] = max(unanswered, len(report.status.unanswered))  # the status names only so many
+        print("printers:", ", ".join(f"{count} {status}" for status, count in (+counts).items()) or "none")
+        for name, plan in report.plans.items():
+            print(f"{name}: {plan.summary() if plan else 'failed'}{' (dry run)' if dry_run else ''}")
+            for line in plan.lines() if plan and dry_run else ():
+                print(f"  {line}")
+    raise typer.Exit(0 if report.well else 1)

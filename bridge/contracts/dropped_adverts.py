@@ -1,0 +1,63 @@
+"""Lets a listener report the printers' adverts that it has to drop."""
+
+import asyncio
+
+from bridge.contracts.adapter import Heard, ListenContext, Lost
+
+MAX_DROPPED = 100  # adverts that one listener reports at a time; further ones are only counted
+REMEMBER_S = 3600.0  # longer than a device waits between two announcements, so that each is reported once
+
+
+class DroppedAdverts:
+    """Tells each dropped advert as a `Heard` with a problem, and as `Lost` once it is mended or no longer heard.
+
+    Tells nothing on a link where printers are not to be found.
+    """
+
+    def __init__(self, context: ListenContext) -> None:
+        self._context = context
+        self._told: dict[str, tuple[str, asyncio.TimerHandle]] = {}  # by name: the problem, and its expiry
+        self._readable_until: dict[str, float] = {}  # by name, for those that were reported and then read
+
+    def note(self, name: str, problem: str) -> None:
+        """Report an advert, unless it was reported with this problem already. `name` is its sender or its URL."""
+        if not self._context.follow or (name not in self._told and len(self._told) >= MAX_DROPPED):
+            return
+        told, expiry = self._told.get(name, (None, None))
+        if expiry:
+            expiry.cancel()
+        self._told[name] = problem, asyncio.get_running_loop().call_later(REMEMBER_S, self.clear, name)
+        if problem != told:
+            self._context.tell(Heard(key=f"dropped {name}", facts={"name": name}, problem=problem))
+
+    def note_off_link(self, sender: str, interface: str) -> None:
+        self.note(
+            sender,
+            f"its advert is ignored, because the address is outside the subnets of {interface}; "
+            "correct the printer's address, or add it to allow-networks",
+        )
+
+    def note_malformed(self, sender: str, cause: Exception) -> None:
+        """Report an unreadable advert, unless its sender also sends readable ones and has been reported already."""
+        if asyncio.get_running_loop().time() >= self._readable_until.get(sender, 0):
+            self.note(sender, f"its advert cannot be read ({cause}); list the printer by its address")
+
+    def note_readable(self, sender: str) -> None:
+        """End the report of a sender, whose printer is found whatever else it sends."""
+        if sender in self._told or sender in self._readable_until:
+            self._readable_until.pop(sender, None)
+            self._readable_until[sender] = asyncio.get_running_loop().time() + REMEMBER_S
+            if len(self._readable_until) > MAX_DROPPED:
+                del self._readable_until[next(iter(self._readable_until))]
+        self.clear(sender)
+
+    def clear(self, name: str) -> None:
+        if name in self._told:
+            self._told.pop(name)[1].cancel()
+            self._context.tell(Lost(f"dropped {name}"))
+
+    def close(self) -> None:
+        """Stop the timers, and tell nothing more."""
+        for _, expiry in self._told.values():
+            expiry.cancel()
+        self._told.clear()

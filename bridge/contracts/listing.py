@@ -1,0 +1,92 @@
+"""A printer that the administrator lists: a [[printer]] table, or a row of a file."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from bridge.contracts.adapter import Reading, Source
+from bridge.contracts.section import ConfigPath, Section
+from bridge.record.geo import parse_geo
+from bridge.record.printer import Facts
+from bridge.record.sighting import Login, Sighting
+from bridge.record.text import clean_name, clean_text
+from bridge.record.uri import is_mdns_name, parse_uri
+
+
+def _split_tags(tags: Any) -> Any:
+    return re.split("[,;]", tags) if isinstance(tags, str) else tags
+
+
+def _unicast_name(text: str) -> str:
+    name = text.strip().lower().rstrip(".")
+    if not re.fullmatch(r"(?=.{1,253}$)([a-z0-9_-]{1,63}\.)+[a-z][a-z0-9-]{0,62}", name) or is_mdns_name(name):
+        raise ValueError(f'"{text}" is not a name in unicast DNS; write it in full, like "lab-3.example.org"')
+    return name
+
+
+Name = Annotated[str, AfterValidator(clean_name)]
+Tags = Annotated[tuple[Name, ...], BeforeValidator(_split_tags), AfterValidator(lambda tags: tuple(filter(None, tags)))]
+
+
+class Overrides(Section):
+    """The administrator's values, which count for more than the printer's own."""
+
+    name: Name | None = None
+    location: Annotated[str, AfterValidator(clean_text)] | None = None
+    geo: Annotated[str, AfterValidator(lambda text: str(parse_geo(text)))] | None = None
+    organization: Name | None = None
+    unit: Name | None = None
+    tags: Tags = ()
+
+    def facts(self) -> Facts:
+        return {name: value for name in (*Overrides.model_fields, "hostname") if (value := getattr(self, name, None))}
+
+
+class LoginSection(Section):
+    """How a printer or a print server wants to be asked."""
+
+    user: str | None = None
+    password_file: ConfigPath | None = None
+    password_env: str | None = None
+    tls: Literal["trust", "verify", "legacy"] = "trust"
+    ca_file: ConfigPath | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.password_file or self.password_env) and not self.user:
+            raise ValueError('a password needs a user; add user = "NAME"')
+        if self.ca_file and self.tls != "verify":
+            raise ValueError('ca-file has a use only with tls = "verify"; add that, or remove ca-file')
+        return self
+
+    @property
+    def login(self) -> Login:
+        password_file, ca_file = (str(path.absolute()) if path else None for path in (self.password_file, self.ca_file))
+        return Login(self.user, password_file, self.password_env, self.tls, ca_file)
+
+
+class PrinterSection(Overrides, LoginSection):
+    uri: Annotated[str, AfterValidator(lambda text: str(parse_uri(text)))]
+    hostname: Annotated[str, AfterValidator(_unicast_name)] | None = None
+
+    def sighting(self, source: str) -> Sighting:
+        uris, settings = (self.uri,), self.facts()
+        return Sighting(source=source, key=self.uri, uris=uris, listed=True, settings=settings, login=self.login)
+
+
+@dataclass(frozen=True, slots=True)
+class FixedList(Source):
+    """The `Source` of the printers in the config file or on the command line."""
+
+    origin: str
+    printers: Iterable[PrinterSection]
+
+    @property
+    def name(self) -> str:
+        return self.origin
+
+    async def read(self) -> Reading:
+        return Reading(tuple(printer.sighting(self.name) for printer in self.printers))

@@ -1,0 +1,1 @@
+"""Turns what sources list and what listeners hear into sightings."""

@@ -1,0 +1,70 @@
+"""The layers of a dossier that follow from its sightings and the administrator's rules."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from bridge.mapping.table import Table
+from bridge.record.attributes import Attributes
+from bridge.record.names import numbered, wanted_name
+from bridge.record.printer import Facts, Origin, Printer
+from bridge.record.reachability import with_reachable_urls
+from bridge.record.rows import listed_settings, overlaid, own_rows, row_notes
+from bridge.record.stored import Dossier, assemble, merged
+from bridge.record.text import clean_name
+from bridge.record.views import passes
+
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
+
+# How a printer is reached is found out by asking it, and never taken from an advert.
+_NOT_FROM_ADVERTS = ("uri", "uris", "endpoints", "addresses", "auth", "tls", "name")
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    filter: str | None
+    settings: Facts  # a name may hold {field}
+
+
+@dataclass(frozen=True, slots=True)
+class Policy:
+    table: Table
+    rules: tuple[Rule, ...] = ()
+    manual_approval: bool = False
+
+    def apply(self, dossier: Dossier, attributes: Callable[[str], Attributes]) -> Dossier:
+        """Each rule sees what the rules before it have set. What is set for the one printer beats them all."""
+        if dossier.pending and (not self.manual_approval or own_rows(dossier)):
+            dossier = replace(dossier, pending=False)
+        listed = listed_settings(dossier)
+        layers = {**dossier.layers, Origin.ADVERT: self._advertised(dossier), Origin.SETTING: listed}
+        ruled: Facts = {}
+        for rule in self.rules:
+            printer = assemble(replace(dossier, layers=layers, name=numbered(wanted_name(merged(layers)), 1)))
+            if passes(printer, rule.filter, attributes):
+                ruled = overlaid(ruled, _filled(rule.settings, printer))
+                layers[Origin.SETTING] = overlaid(ruled, listed)
+        return replace(dossier, layers=layers).noting("row", row_notes(dossier))
+
+    def _advertised(self, dossier: Dossier) -> Facts:
+        """What adverts add to the printer's own answer. DNS-SD's come first, since they say the most."""
+        facts: dict[str, Any] = {}
+        for sighting in sorted(dossier.sightings, key=lambda each: ("dns_sd_name" not in each.advert, each.ref)):
+            facts = {**sighting.advert, **facts}
+        if "name" in facts:
+            facts.setdefault("info", facts["name"])
+        answered = dossier.layers.get(Origin.IPP, {})
+        facts = {name: value for name, value in facts.items() if name not in answered and name not in _NOT_FROM_ADVERTS}
+        return with_reachable_urls(facts, self.table.url_rows, dossier.route) if facts and dossier.route else facts
+
+
+def _filled(settings: Facts, printer: Printer) -> Facts:
+    """A name pattern counts only for a printer that has every value that it names."""
+    if "name" not in settings:
+        return settings
+    values = {field: printer.get(field) for field in PLACEHOLDER.findall(settings["name"])}
+    if any(value in (None, ()) for value in values.values()):
+        return {name: value for name, value in settings.items() if name != "name"}
+    texts = {field: str(value[0] if isinstance(value, tuple) else value) for field, value in values.items()}
+    return {**settings, "name": clean_name(PLACEHOLDER.sub(lambda found: texts[found[1]], settings["name"]))}

@@ -1,0 +1,178 @@
+"""The messages between the service and the link process, and the socket pair that carries them in order.
+
+A *place* is one responder or listener on one link, such as "dnssd on eth0". A *session* is one opening of a place.
+The service gives each session a number that it never uses again.
+
+    From the service               The link process
+    Open(place, number)            Begins the session once the place's former one has closed. Answers `Opened`,
+                                   unless the session was closed before it could begin.
+    Update(adverts by place)       Gives them to the place's latest session, when that is open.
+    Sound(place)                   Likewise has that session send a sounding.
+    Close(place, goodbye)          Ends the place's latest session. There is no answer.
+    Ping(number)                   Answers `Pong(number)`, having taken every earlier message.
+    Stop(goodbye, hand_over)       Ends every session, and then itself.
+
+    From the link process          The service
+    Opened(place, number, None)    Takes the place to be well.
+    Opened(place, number, problem) Takes the session to have ended, and opens a new one after a back-off.
+    Failed(place, number, problem) The same, for a session that had been open.
+    Reports(reports, numbers)      Takes a responder's outcomes, or a listener's news.
+    Pong, Counts, Logged and       Takes them as they come: they belong to no session.
+    LoopReport
+
+The service sends `Open` only for a place whose last session it has closed, or knows to have ended. It ignores what
+bears the number of any session but the place's latest, since the link process may be any number of messages behind.
+The link process never waits for a session before it takes the next message, and ignores orders for an ended session.
+When the channel ends, so does every session.
+"""
+
+import asyncio
+import pickle
+import socket
+import struct
+from collections import Counter
+from collections.abc import AsyncIterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Self, TypeAlias
+
+from bridge.contracts.adapter import Advert, News, Outcome, Owner
+from bridge.mapping.table import Table
+from bridge.net.links import Link
+from bridge.net.supervisor import LoopState
+from bridge.record.uri import Network
+
+_LENGTH = struct.Struct("!I")
+
+
+@dataclass(frozen=True, slots=True)
+class Open:
+    """Opens a responder or, with `table`, a listener."""
+
+    place: str
+    factory: str  # "module:function"
+    link: Link
+    owner: Owner
+    allow_networks: tuple[Network, ...]
+    options: object
+    table: Table | None = None
+    follow: bool = False
+    number: int = field(default=0, compare=False)  # of the session; equal orders ask for the same thing
+
+
+@dataclass(frozen=True, slots=True)
+class Withdrawal:
+    goodbye: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Sound:
+    """Has a responder send something by which a reflector gives itself away."""
+
+    place: str
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    adverts: Mapping[str, Mapping[str, Advert | Withdrawal]]  # by place and printer id
+
+
+@dataclass(frozen=True, slots=True)
+class Close:
+    place: str
+    goodbye: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Stop:
+    goodbye: bool
+    hand_over: bool = False  # a standby is waiting to take over
+
+
+@dataclass(frozen=True, slots=True)
+class Opened:
+    place: str
+    problem: str | None
+    number: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Failed:
+    """Says that an open session has broken down, and is being closed."""
+
+    place: str
+    number: int
+    problem: str
+
+
+@dataclass(frozen=True, slots=True)
+class Ping:
+    number: int
+
+
+@dataclass(frozen=True, slots=True)
+class Pong:
+    number: int
+
+
+@dataclass(frozen=True, slots=True)
+class LoopReport:
+    """Says how a supervised loop of the link process is doing; None once it has ended."""
+
+    name: str
+    state: LoopState | None
+
+
+@dataclass(frozen=True, slots=True)
+class Reports:
+    reports: list[tuple[str, Outcome | News]]  # each with its place
+    numbers: Mapping[str, int] = field(default_factory=dict)  # of the session that reports, by place
+
+
+@dataclass(frozen=True, slots=True)
+class Counts:
+    counters: Mapping[str, Counter[str]]  # by place
+
+
+@dataclass(frozen=True, slots=True)
+class Logged:
+    level: int
+    text: str
+
+
+Message: TypeAlias = (
+    Open | Update | Sound | Close | Ping | Stop | Opened | Failed | Reports | Pong | Counts | LoopReport | Logged
+)
+
+
+class Channel:
+    """Both ends are this program, so the messages are simply pickled."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader = reader
+        self._writer = writer
+
+    @classmethod
+    async def over(cls, connection: socket.socket) -> Self:
+        return cls(*await asyncio.open_connection(sock=connection))
+
+    def send(self, message: Message) -> None:
+        if not self._writer.is_closing():
+            body = pickle.dumps(message)
+            self._writer.write(_LENGTH.pack(len(body)) + body)
+
+    async def drain(self) -> None:
+        """Waits while the other end is behind."""
+        with suppress(ConnectionError):
+            await self._writer.drain()
+
+    async def messages(self) -> AsyncIterator[Message]:
+        """Ends when the other end has gone."""
+        with suppress(asyncio.IncompleteReadError, ConnectionError):
+            while True:
+                (length,) = _LENGTH.unpack(await self._reader.readexactly(_LENGTH.size))
+                yield pickle.loads(await self._reader.readexactly(length))
+
+    def close(self) -> None:
+        """Drops what has not been sent: a process that hangs would never take it."""
+        self._writer.transport.abort()

@@ -1,0 +1,155 @@
+"""One responder or listener in the link process, from the `Open` that asks for it until it has closed."""
+
+import asyncio
+import pkgutil
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from typing import Any
+
+from bridge.contracts.adapter import Advert, LinkContext, ListenContext, Listener, News, Outcome, Responder, Standing
+from bridge.core.health import cause_of
+from bridge.core.links.ipc import Failed, Message, Open, Opened, Withdrawal
+
+OPEN_LIMIT_S = 20
+CLOSE_LIMIT_S = 90  # the goodbyes of thousands of printers take up to a minute
+
+_SESSION: ContextVar["Session | None"] = ContextVar("_SESSION", default=None)
+
+
+class Session:
+    """Takes orders at any time without blocking. Those that come while it is opening wait until it is open."""
+
+    def __init__(
+        self,
+        order: Open,
+        counters: Counter[str],
+        send: Callable[[Message], None],
+        report: Callable[[Open, Outcome | News], None],
+    ) -> None:
+        self.order = order
+        self.counters = counters
+        self._send = send
+        self._report = report
+        self._responder: Responder[Advert] | None = None  # while it is open
+        self._listener: Listener | None = None
+        self._waiting: dict[str, Advert] = {}  # by printer id
+        self._sound_is_waiting = False
+        self._ending = asyncio.Event()
+        self._goodbye = False
+
+    async def run(self, predecessor: asyncio.Task[None] | None) -> None:
+        """Opens once the place's former session has closed, and closes when it is told to.
+
+        Raises if it cannot close, since only the end of the process can then silence it.
+        """
+        _SESSION.set(self)
+        if predecessor:
+            await asyncio.wait([predecessor])
+            del predecessor  # or each session would keep all before it in memory
+        if self._ending.is_set():
+            return
+        try:
+            async with asyncio.timeout(OPEN_LIMIT_S):
+                await self._open()
+        except Exception as error:
+            self._ending.set()
+            late = f"{self.order.place}: did not open within {OPEN_LIMIT_S} s"
+            problem = late if isinstance(error, TimeoutError) else cause_of(error, self.order.place)
+            self._send(Opened(self.order.place, problem, self.order.number))
+            return
+        self._send(Opened(self.order.place, None, self.order.number))
+        waiting, self._waiting = self._waiting, {}
+        self.update(waiting)
+        del waiting
+        if self._sound_is_waiting:
+            self.sound()
+        await self._ending.wait()
+        async with asyncio.timeout(CLOSE_LIMIT_S):
+            if self._responder:
+                await self._responder.close(self._goodbye)
+            if self._listener:
+                await self._listener.close()
+
+    def update(self, adverts: Mapping[str, Advert | Withdrawal]) -> None:
+        """Publishes or withdraws each printer. One that the responder cannot take is reported as withheld."""
+        if self._ending.is_set():
+            return
+        token = _SESSION.set(self)  # the timers that the responder sets are this session's
+        for printer_id, advert in adverts.items():
+            try:
+                self._update_one(printer_id, advert)
+            except Exception as error:
+                if isinstance(advert, Withdrawal):  # the advert may still be there, and must not stay
+                    self.fail(error)
+                    break
+                self._tell(Outcome(printer_id, Standing.WITHHELD, detail=cause_of(error, self.order.place)))
+        _SESSION.reset(token)
+
+    def sound(self) -> None:
+        self._sound_is_waiting = self._responder is None
+        if not self._ending.is_set() and (sound := getattr(self._responder, "sound", None)):
+            try:
+                sound()
+            except Exception as error:
+                self.fail(error)
+
+    def hand_over(self) -> None:
+        """Tells a responder that registers with a server that a standby is about to take over."""
+        if hand_over := getattr(self._responder, "hand_over", None):
+            hand_over()
+
+    def close(self, goodbye: bool) -> None:
+        """Begins the closing, unless it has begun. `run` returns when it is done."""
+        if not self._ending.is_set():
+            self._goodbye = goodbye
+            self._ending.set()
+
+    def fail(self, error: Exception) -> None:
+        """Closes without goodbyes and tells the service, which opens the place again."""
+        problem = cause_of(error, self.order.place)
+        if not self._ending.is_set():
+            self.close(goodbye=False)
+            self._send(Failed(self.order.place, self.order.number, f"{problem}; it is opened again"))
+
+    async def _open(self) -> None:
+        order = self.order
+        factory = pkgutil.resolve_name(order.factory)
+        if order.table:
+            listen_context = ListenContext(
+                order.owner, order.table, self._tell, order.follow, order.allow_networks, self.counters, order.options
+            )
+            self._listener = await factory(order.link, listen_context)
+        else:
+            context = LinkContext(order.owner, self._tell, order.allow_networks, self.counters, order.options)
+            self._responder = await factory(order.link, context)
+
+    def _update_one(self, printer_id: str, advert: Advert | Withdrawal) -> None:
+        if self._responder is None:
+            if isinstance(advert, Withdrawal):
+                self._waiting.pop(printer_id, None)
+            else:
+                self._waiting[printer_id] = advert
+        elif isinstance(advert, Withdrawal):
+            self._responder.withdraw(printer_id, advert.goodbye)
+        else:
+            self._responder.publish(printer_id, advert)
+
+    def _tell(self, report: Outcome | News) -> None:
+        if not self._ending.is_set():
+            self._report(self.order, report)
+
+
+def fail_session_of_timer(loop: asyncio.AbstractEventLoop, details: dict[str, Any]) -> None:
+    """Handles the event loop's exceptions: a timer whose callback has raised makes its session fail.
+
+    Such a timer is seldom set again, so its responder would stay open and fall silent. A socket's callback is called
+    again with the next packet, and is only logged: else one kind of packet could keep a link closed.
+    """
+    handle, error = details.get("handle"), details.get("exception")
+    if isinstance(handle, asyncio.TimerHandle) and isinstance(error, Exception):
+        context = getattr(handle, "_context", None)  # `get_context` is new in Python 3.12
+        if context and (session := context.get(_SESSION)):
+            session.fail(error)
+            return
+    loop.default_exception_handler(details)

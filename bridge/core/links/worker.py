@@ -1,0 +1,149 @@
+"""The process that speaks on the links. It has an interpreter to itself, so that no sweep or sync delays an answer.
+
+It is fed finished adverts, knows nothing of the store or of IPP, and ends as soon as the service does.
+"""
+
+import asyncio
+import logging
+import signal
+import socket
+import sys
+from collections import Counter
+
+from bridge.contracts.adapter import News, Outcome
+from bridge.core.gc_tuning import collect_seldom
+from bridge.core.links.ipc import (
+    Channel,
+    Close,
+    Counts,
+    Logged,
+    LoopReport,
+    Message,
+    Open,
+    Ping,
+    Pong,
+    Reports,
+    Sound,
+    Stop,
+    Update,
+)
+from bridge.core.links.session import Session, fail_session_of_timer
+from bridge.net.supervisor import DEFAULT_REPORT, Supervisor
+
+COUNTS_EVERY_S = 1
+
+
+class Speaker:
+    """Carries out the service's orders. `channel.py` has the protocol."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._sessions: dict[str, tuple[Session, asyncio.Task[None]]] = {}  # each place's latest, until it has closed
+        self._reports: list[tuple[Open, Outcome | News]] = []
+        self._counts_sent: dict[str, Counter[str]] = {}
+
+    async def run(self) -> None:
+        """Returns after `Stop`, or when the service has gone. Raises if a session cannot be closed."""
+        DEFAULT_REPORT.set(lambda name, state: self._channel.send(LoopReport(name, state)))
+        asyncio.get_running_loop().set_exception_handler(fail_session_of_timer)
+        async with Supervisor() as loops, asyncio.TaskGroup() as sessions:
+            loops.start("counting packets", self._keep_sending_counts)
+            stop = None
+            async for message in self._channel.messages():
+                if isinstance(message, Stop):
+                    stop = message
+                    break
+                self._take(message, sessions)
+                await asyncio.sleep(0)  # queries are answered between two messages, however many are waiting
+            for session, task in self._sessions.values():
+                if stop is None:  # goodbyes that are under way would keep the ports from the next service
+                    task.cancel()
+                elif stop.hand_over:
+                    session.hand_over()
+                session.close(stop is not None and stop.goodbye)
+            if stop:
+                loops.start("answering pings", self._answer_pings_while_stopping)
+
+    def _take(self, message: Message, sessions: asyncio.TaskGroup) -> None:
+        match message:
+            case Ping(number):
+                self._channel.send(Pong(number))
+            case Open():
+                self._open(message, sessions)
+            case Update(adverts):
+                for place in adverts.keys() & self._sessions.keys():
+                    self._sessions[place][0].update(adverts[place])
+            case Sound(place) if place in self._sessions:
+                self._sessions[place][0].sound()
+            case Close(place, goodbye) if place in self._sessions:
+                self._sessions[place][0].close(goodbye)
+
+    def _open(self, order: Open, sessions: asyncio.TaskGroup) -> None:
+        former, predecessor = self._sessions.get(order.place, (None, None))
+        if former:
+            former.close(goodbye=False)
+        session = Session(order, former.counters if former else Counter(), self._channel.send, self._report)
+        task = sessions.create_task(session.run(predecessor))
+        self._sessions[order.place] = session, task
+        task.add_done_callback(lambda _: self._forget(session))
+
+    def _forget(self, session: Session) -> None:
+        place = session.order.place
+        if place in self._sessions and self._sessions[place][0] is session:
+            del self._sessions[place]
+            self._counts_sent.pop(place, None)
+
+    def _report(self, order: Open, report: Outcome | News) -> None:
+        if not self._reports:
+            asyncio.get_running_loop().call_soon(self._send_reports)
+        self._reports.append((order, report))
+
+    def _send_reports(self) -> None:
+        reports, self._reports = self._reports, []
+        numbers = {order.place: order.number for order, _ in reports}  # of each place's latest session
+        latest = [(order.place, report) for order, report in reports if order.number == numbers[order.place]]
+        self._channel.send(Reports(latest, numbers))
+
+    async def _keep_sending_counts(self) -> None:
+        while True:
+            await asyncio.sleep(COUNTS_EVERY_S)
+            counts = {place: session.counters for place, (session, _) in self._sessions.items()}
+            if changed := {place: now.copy() for place, now in counts.items() if now != self._counts_sent.get(place)}:
+                self._counts_sent |= changed
+                self._channel.send(Counts(changed))
+                await self._channel.drain()
+
+    async def _answer_pings_while_stopping(self) -> None:
+        """Keeps the process from being taken for hung during a minute of goodbyes."""
+        async for message in self._channel.messages():
+            if isinstance(message, Ping):
+                self._channel.send(Pong(message.number))
+        for _, task in self._sessions.values():  # the service has gone
+            task.cancel()
+
+
+class _ToService(logging.Handler):
+    def __init__(self, channel: Channel) -> None:
+        super().__init__()
+        self._channel = channel
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._channel.send(Logged(record.levelno, self.format(record)))
+
+
+async def _main(descriptor: int) -> None:
+    channel = await Channel.over(socket.socket(fileno=descriptor))
+    logging.basicConfig(handlers=[_ToService(channel)], format="%(message)s")
+    logging.getLogger("bridge").setLevel(logging.INFO)
+    try:
+        await Speaker(channel).run()
+    except Exception:
+        logging.getLogger("bridge").exception("the link process: unexpected failure; please report it")
+
+
+if __name__ == "__main__":
+    # A terminal and systemd signal both processes; the service decides whether there are goodbyes.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    collect_seldom()
+    asyncio.run(_main(int(sys.argv[1])))

@@ -1,0 +1,1 @@
+"""Asks printers over IPP and SNMP, and decides which known printer has answered."""

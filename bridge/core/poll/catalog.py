@@ -1,0 +1,75 @@
+"""The printer's own words for its capabilities, from its message catalog."""
+
+import zlib
+from dataclasses import replace
+from urllib.parse import urlsplit
+
+from bridge.core.health import cause_of
+from bridge.core.poll.query import Answer
+from bridge.ipp.catalog import parse_catalog
+from bridge.ipp.client import IppClient, Target
+from bridge.record.attributes import Attributes, strings
+from bridge.record.printer import Facts, Origin, shared
+from bridge.record.reachability import reachable_url
+from bridge.record.stored import CatalogStamp, Dossier, Route
+from bridge.record.uri import PrinterUri, UriError, parse_uri
+from bridge.record.values import Label
+
+MAX_LABELS = 256
+MAX_MODIFIED_CHARACTERS = 63  # of a Last-Modified that is stored and sent back; an HTTP date has 29
+
+_LABELLED = ("print-quality", "print-color-mode", "print-scaling", "finishings", "media-source")
+
+
+async def read_labels(
+    client: IppClient, answer: Answer, facts: Facts, route: Route, known: Dossier | None
+) -> tuple[tuple[Label, ...] | None, CatalogStamp | None]:
+    """Asks only when the route is surveyed, and then with If-Modified-Since. A failure keeps the labels that we had."""
+    url = facts.get("strings_uri")
+    if url is None:
+        return None, None
+    keys = _keys(answer.description.attributes)
+    stamp = CatalogStamp(f"{zlib.crc32(repr((url, keys)).encode()):08x}", route.surveyed)
+    old = known.catalog if known and known.catalog and known.catalog.basis == stamp.basis else None
+    labels = known.layers.get(Origin.IPP, {}).get("labels") if known and old else None
+    if old and old.checked == stamp.checked:
+        return labels, old
+    try:
+        uri = _on_own_host(url, answer.target, route)
+        reply = await client.get(replace(answer.target, uri=uri), old.modified if old else None)
+    except Exception as failure:  # the labels are optional, so nothing that goes wrong here may cost the printer
+        return labels, replace(stamp, problem=cause_of(failure, "its message catalog is not read"))
+    if reply.status == 304 and old:
+        return labels, replace(stamp, modified=old.modified)
+    if reply.status != 200:
+        return labels, replace(stamp, problem=f"its message catalog is not read: {url} gives HTTP {reply.status}")
+    modified = reply.headers.get("Last-Modified", "")
+    is_usable = modified.isascii() and 0 < len(modified) <= MAX_MODIFIED_CHARACTERS
+    labels = _labels(parse_catalog(reply.body), keys, route)
+    return labels or None, replace(stamp, modified=modified if is_usable else None)
+
+
+def _on_own_host(url: str, target: Target, route: Route) -> PrinterUri:
+    uri = parse_uri(url)
+    if uri.host not in (target.uri.host, *route.addresses, *route.hosts):
+        raise UriError(f"{urlsplit(url).hostname} is not the printer's own host")
+    return replace(uri, host=target.uri.host)
+
+
+def _keys(attributes: Attributes) -> list[str]:
+    keys = []
+    for name in (*strings(attributes, "print-quality-hints-supported"), *_LABELLED):
+        values = (each for each in attributes.get(f"{name}-supported", ()) if type(each) in (str, int))
+        keys += [name, *(f"{name}.{value}" for value in values)]
+    return keys
+
+
+def _labels(texts: dict[str, str], keys: list[str], route: Route) -> tuple[Label, ...]:
+    host = parse_uri(route.endpoints[0].uri).host
+    labels = []
+    for key in dict.fromkeys(keys):
+        help_url = reachable_url(texts.get(f"{key}._helpurl", ""), host, route.addresses, {})
+        label = Label(key, texts.get(key) or None, texts.get(f"{key}._tooltip") or None, help_url)
+        if label != Label(key):
+            labels.append(label)
+    return shared(tuple(labels[:MAX_LABELS]))

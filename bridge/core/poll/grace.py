@@ -1,0 +1,31 @@
+"""Measures a printer's silence. Only time in which a bridge was watching counts towards `grace`."""
+
+import time
+
+from bridge.record.stored import Dossier
+
+LONGEST_GAP_S = 25 * 3600  # between two runs of a daily sync
+
+
+class SilenceClock:
+    """For the service: the monotonic time between two failed polls of this process."""
+
+    def __init__(self) -> None:
+        self._failed: dict[str, float] = {}
+
+    def since_last_failure(self, dossier: Dossier) -> float:
+        now = time.monotonic()
+        last, self._failed[dossier.id] = self._failed.get(dossier.id, now), now
+        return now - last
+
+    def reset(self, printer_id: str) -> None:
+        self._failed.pop(printer_id, None)
+
+
+class CronSilenceClock(SilenceClock):
+    """For `sync`, which runs only for moments: the time between two runs that both failed, up to about a day."""
+
+    def since_last_failure(self, dossier: Dossier) -> float:
+        if dossier.failed_at is None:
+            return 0
+        return min(max(0, time.time() - dossier.failed_at), LONGEST_GAP_S)

@@ -1,0 +1,188 @@
+"""Finds out which URIs, addresses and Host names of a printer really work, since only those are published."""
+
+import time
+import zlib
+from dataclasses import replace
+
+from bridge.core.health import cause_of
+from bridge.core.poll.endpoints import NO_LOGIN, Candidate, candidates, reported_uris
+from bridge.core.poll.host_names import own_dns_names, own_mdns_names
+from bridge.core.poll.query import Answer, Asker
+from bridge.ipp.client import Description, IppError, Target
+from bridge.ipp.target import NotOffered
+from bridge.net.resolve import MAX_ADDRESSES, best_first
+from bridge.record.identity import is_replaced
+from bridge.record.printer import host_in, mdns_host
+from bridge.record.reachability import public_host
+from bridge.record.stored import Dossier, Route
+from bridge.record.uri import address_of, is_link_local, parse_uri
+from bridge.record.values import Endpoint
+
+__all__ = ["reported_uris", "survey"]
+
+
+async def survey(asker: Asker, answer: Answer, printer_id: str, known: Dossier | None) -> Route:
+    """The route to a printer that has just answered. Costs further requests only when there is something new to try.
+
+    What worked before is dropped only when the printer refuses it or stops naming it: a lost packet proves nothing.
+    """
+    main = answer.target
+    offered = candidates(answer, known)
+    others = [address for address in _vouched(answer, known) if address != main.address and not is_link_local(address)]
+    inputs = (
+        offered,
+        main.address,
+        others,
+        own_mdns_names(answer, known, answer.description.certificate_names),
+        answer.description.certificate_names,
+        asker.zones,
+        answer.sighting.settings.get("hostname"),
+        _admin_url(answer),
+    )
+    basis = f"{zlib.crc32(repr(inputs).encode()):08x}"
+    previous = known.route if known and known.route and known.route.addresses[0] == main.address else None
+    if previous and previous.basis == basis and previous.is_fresh(time.time()):
+        return _with_tls(replace(previous, via=answer.sighting.ref, dialect=main.dialect), answer.description)
+
+    # A name from a link's advert is anybody's to choose, and may resolve to another host for clients.
+    uri_host = main.address if answer.sighting.link else public_host(main.uri.host, main.address)
+    trials = _Trials(asker, answer, previous)
+    endpoints, notes = await trials.endpoints(offered, uri_host)
+    addresses = [address for address in others[: MAX_ADDRESSES - 1] if await trials.answers_at(address)]
+    had_tls = previous if any(endpoint.uri.startswith("ipps:") for endpoint in endpoints) else None
+    route = Route(
+        via=answer.sighting.ref,
+        uri=str(main.uri),
+        dialect=main.dialect,
+        endpoints=tuple(endpoints),
+        addresses=(main.address, *addresses),
+        tls=had_tls.tls if had_tls else answer.sighting.advert.get("tls") if answer.refusal else None,
+        certificate=had_tls.certificate if had_tls else None,
+        certificate_names=had_tls.certificate_names if had_tls else (),
+        basis=basis,
+        since=previous.since if previous else time.time(),
+        notes=tuple(notes),
+    )
+    route = _with_tls(route, trials.over_tls)
+    await trials.accept_first(own_mdns_names(answer, known, route.certificate_names))
+    await trials.accept_first([mdns_host(printer_id)])
+    await _try_dns_names(trials, answer, route, [host_in(zone, printer_id) for zone in asker.zones])
+    return replace(
+        route,
+        hosts=tuple(trials.admin_urls),
+        admin_urls=tuple(trials.admin_urls.values()),
+        surveyed=time.time() if trials.admin_urls or not trials.went_unanswered else 0,
+    )
+
+
+async def _try_dns_names(trials: "_Trials", answer: Answer, route: Route, our_names: list[str]) -> None:
+    """Try the names that unicast DNS-SD could point to. Ours, one for each zone, are needed only if it has no other."""
+    uri_host, hostname = parse_uri(route.endpoints[0].uri).host, answer.sighting.settings.get("hostname")
+    has_name = await trials.accept_first([hostname] if hostname else [])
+    has_name |= await trials.accept_first([] if address_of(uri_host) else [uri_host])
+    if our_names and not (hostname and has_name) and uri_host not in route.certificate_names:
+        has_name |= await trials.accept_first(await own_dns_names(answer, route.certificate_names))
+    for name in () if has_name else our_names:
+        await trials.accept_first([name])
+
+
+class _Trials:
+    """Asks small questions of a printer that has answered, to see whether it answers in other ways too.
+
+    No failure of a trial is raised: the printer has answered, and is published by the way in which it did.
+    """
+
+    def __init__(self, asker: Asker, answer: Answer, previous: Route | None) -> None:
+        self._asker = asker
+        self._answer = answer
+        self._previous = previous
+        self.over_tls = answer.description  # the first answer that came with a certificate, if any did
+        self.went_unanswered = False
+        self.admin_urls: dict[str, str] = {}  # each accepted name, with the printer-more-info that came for it
+
+    async def endpoints(self, offered: list[Candidate], uri_host: str) -> tuple[list[Endpoint], list[str]]:
+        """Try each URI. Returns those that work, and a note for a scheme that is lost because none of its URIs does."""
+        main, endpoints, notes = self._answer.target, [], {}
+        worked = {endpoint.uri for endpoint in self._previous.endpoints} if self._previous else set()
+        for candidate in offered:
+            uri, published = candidate.uri, str(replace(candidate.uri, host=uri_host))
+            result = self._answer.description if uri == main.uri else await self._ask(replace(main, uri=uri))
+            # That it asks for a login shows that it is there, but nobody is invited to send a password in the clear.
+            wants_login = result.login is not None and uri.secure and uri.path == main.uri.path
+            was_expected = published in worked or not candidate.is_guess
+            if wants_login or self._passes(result, published in worked and not isinstance(result, NotOffered)):
+                auth = result.login if result.login and candidate.auth in NO_LOGIN else candidate.auth
+                endpoints.append(Endpoint(published, auth))
+            elif isinstance(result, IppError) and uri.secure and (result.refused or was_expected):
+                notes[uri.scheme] = f"{published} is not published: {result}"
+        schemes = {parse_uri(endpoint.uri).scheme for endpoint in endpoints}
+        return endpoints, [note for scheme, note in notes.items() if scheme not in schemes]
+
+    async def answers_at(self, address: str) -> bool:
+        result = await self._ask(replace(self._answer.target, address=address))
+        return self._passes(result, self._previous is not None and address in self._previous.addresses)
+
+    async def accept_first(self, names: list[str]) -> bool:
+        """Try names as the Host header until one is accepted, and add it to `admin_urls`. Returns whether one was."""
+        main, previous = self._answer.target, self._previous
+        earlier_urls = dict(zip(previous.hosts, previous.admin_urls, strict=False)) if previous else {}
+        for name in names:
+            if name == main.name:
+                self.admin_urls[name] = _admin_url(self._answer)
+                return True
+            result = await self._ask(replace(main, host=name))
+            if isinstance(result, Description):
+                self.admin_urls[name] = self._asker.table.from_ipp(result.attributes)[0].get("more_info", "")
+                return True
+            if self._passes(result, previous is not None and name in previous.hosts):
+                self.admin_urls[name] = earlier_urls.get(name, "")
+                return True
+        return False
+
+    async def _ask(self, target: Target) -> Description | IppError:
+        try:
+            description = await self._asker.client.confirm(target)
+            if is_replaced(self._answer.traits, self._asker.traits_in(description)):
+                return IppError("another device answers there", refused=True)
+        except IppError as failure:
+            return failure
+        except Exception as error:
+            return IppError(cause_of(error, "the trial"))
+        if not self.over_tls.certificate:
+            self.over_tls = description
+        return description
+
+    def _passes(self, result: Description | IppError, worked_before: bool) -> bool:
+        if isinstance(result, Description):
+            return True
+        if str(result) == self._answer.refusal:  # turned away as before, and not for this address or name
+            return True
+        self.went_unanswered |= not result.refused
+        return worked_before and not result.refused
+
+
+def _admin_url(answer: Answer) -> str:
+    """Give printer-more-info as the printer has it, before its host is made reachable; "" if it has none."""
+    return str((answer.sighting.advert if answer.refusal else answer.facts).get("more_info", ""))
+
+
+def _vouched(answer: Answer, known: Dossier | None) -> tuple[str, ...]:
+    """The addresses that the administrator or the printer itself has named for it."""
+    named = list(answer.addresses)
+    for sighting in known.sightings if known else ():
+        if answer.target.address in sighting.senders:
+            named += sighting.addresses
+        elif sighting.listed and address_of(host := parse_uri(sighting.uris[0]).host):
+            named.append(host)
+    return best_first(named)
+
+
+def _with_tls(route: Route, description: Description) -> Route:
+    if not description.certificate:
+        return route
+    return replace(
+        route,
+        tls=description.tls_version,
+        certificate=description.certificate,
+        certificate_names=description.certificate_names,
+    )

@@ -1,0 +1,1 @@
+"""Runs the steps in lasting loops, and fails over between two bridges."""

@@ -1,0 +1,145 @@
+"""Whether this bridge serves its site or stands by. It serves from taking the lease until another bridge takes it."""
+
+import asyncio
+import logging
+from dataclasses import replace
+from functools import partial
+
+from bridge.core.health import Health
+from bridge.core.service.service import Service
+from bridge.core.setup import Setup
+from bridge.core.sync.status import Snapshot, read_status
+from bridge.ipp.client import IppClient
+from bridge.net.supervisor import Supervisor, cancel_and_wait, expected_within
+from bridge.net.threads import in_thread
+from bridge.store.database import StoreError
+from bridge.store.store import Store
+from bridge.store.tables import SharedTables
+
+log = logging.getLogger(__name__)
+
+LOOK_EVERY_S = 0.5
+LOOK_LIMIT_S = 10  # for a standby's look at the lease
+_LEASE = "the lease"
+_LAPSED = f"{_LEASE}: cannot be renewed; we answer with what we have, and change nothing, until it is"
+
+
+class Duty:
+    """Nobody stands by on a state that is not shared: there it serves from the start, or raises `StoreError`."""
+
+    def __init__(self, setup: Setup, store: Store, client: IppClient) -> None:
+        self.setup = setup
+        self.store = store
+        self.health = Health()
+        self.service: Service | None = None  # while it serves
+        self._client = client
+        self._of_the_active = Snapshot()
+        self._turn = asyncio.Event()  # set when it is time to begin serving, or to end
+        if store.sites is None:
+            store.hold()
+            self.service = Service(setup, store, client, self.health)
+        elif store.away:
+            self._report_store(store.away)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        stopping = asyncio.create_task(self._end_turn_at(stop))
+        try:
+            while not stop.is_set():
+                self._turn.clear()
+                async with Supervisor(self.health.report_loop) as loops:
+                    if (service := self.service) is None:
+                        loops.start("standing by", self._stand_by)
+                        await self._turn.wait()
+                        continue
+                    if self.store.sites:
+                        loops.start(f"keeping {_LEASE}", self._keep_lease, vital=True)
+                    await service.run(self._turn)
+                if not stop.is_set():
+                    await self._step_down()
+        finally:
+            await cancel_and_wait(stopping)
+        await in_thread(self.store.lease.release)
+
+    async def prepare_reload(self, setup: Setup) -> None:
+        """Reads from the store what `reload` would otherwise read on the event loop. Raises `StoreError`."""
+        if self.service:
+            await self.service.prepare_reload(setup)
+
+    def reload(self, setup: Setup) -> None:
+        """Raises `StoreError`, having changed nothing."""
+        if self.service:
+            self.service.reload(setup)
+        self.setup = setup
+
+    def snapshot(self) -> Snapshot:
+        """A standby tells what the active bridge publishes, and its own health."""
+        if self.service:
+            return self.service.snapshot()
+        return replace(self._of_the_active, parts=tuple(self.health.parts.values()))
+
+    async def _end_turn_at(self, stop: asyncio.Event) -> None:
+        await stop.wait()
+        self._turn.set()
+
+    async def _stand_by(self) -> None:
+        """Waits for the database and then for the lease, and returns once there is a service to run."""
+        assert self.store.sites
+        said, has_failed, tables = False, False, SharedTables(self.store.sites.database)
+        while self.service is None:
+            store = self.store
+            try:
+                with expected_within(LOOK_LIMIT_S, f"waiting for {store.database.name}"):
+                    if store.away or has_failed:
+                        await in_thread(store.prepare if store.away else tables.restore)
+                    if not (taken := await in_thread(store.lease.take)):
+                        self._of_the_active = await in_thread(partial(read_status, store))
+                if taken:
+                    await self._begin_term()
+                elif not said:
+                    log.info("standing by: another bridge is serving the site %s", store.site)
+                    said = True
+            except StoreError as error:
+                has_failed = True
+                self._report_store(error)
+            else:
+                has_failed = False
+                self.health.report("store", store.database.name)
+            if self.service is None:
+                await asyncio.sleep(LOOK_EVERY_S)
+        self._turn.set()
+
+    def _report_store(self, error: StoreError) -> None:
+        waiting = (
+            "; the service is waiting for the database, and publishes nothing until then" if self.store.away else ""
+        )
+        self.health.report("store", self.store.database.name, f"{error}{waiting}")
+
+    async def _begin_term(self) -> None:
+        """Makes the service. If that fails, the lease is given up, so that another bridge can try."""
+        setup = self.setup
+        try:
+            service = await in_thread(lambda: Service(setup, self.store, self._client, self.health))
+            while setup is not self.setup:  # it was reloaded meanwhile
+                await service.prepare_reload(setup := self.setup)
+                service.reload(setup)
+        except Exception:
+            self.store = await in_thread(self.store.for_next_term)
+            raise
+        self.service = service
+        log.info("serving the site %s", self.store.site)
+
+    async def _keep_lease(self) -> None:
+        """Reports on the lease, and ends the term when another bridge has taken it."""
+        lease = self.store.lease
+        while not lease.is_lost:
+            lease.maintain()
+            self.health.report("store", _LEASE, *([] if lease.is_ours else [_LAPSED]))
+            await asyncio.sleep(LOOK_EVERY_S)
+        self._turn.set()
+
+    async def _step_down(self) -> None:
+        log.warning("another bridge has taken over the site %s", self.store.site)
+        self.service = None
+        self.health.parts = {key: part for key, part in self.health.parts.items() if part.kind in ("config", "loop")}
+        self.health.stalled.clear()
+        self.store = await in_thread(self.store.for_next_term)

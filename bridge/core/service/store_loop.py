@@ -1,0 +1,142 @@
+"""Keeps the store up to date while the service runs, and carries out the requests that commands leave in it."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from functools import partial
+
+from bridge.core.sync.cycle import Cycle
+from bridge.core.sync.status import Snapshot, write_status
+from bridge.net.supervisor import expected_within, wait_until_set
+from bridge.net.threads import in_thread
+from bridge.store.database import DataLost, StoreError
+from bridge.store.loss_guard import LossGuard
+from bridge.store.store import Batch, Request
+
+log = logging.getLogger(__name__)
+
+STORE_EVERY_S = 0.25
+IDLE_TURNS = 4  # while nothing changes, only one in so many looks for requests
+SAVE_LIMIT_S = 45  # longer than SQLite waits for another writer
+CHECK_EVERY_S = 1  # for lost data
+REQUESTS_REMEMBERED = 1000  # that were carried out, in case a restored copy has them again
+
+
+class StoreLoop:
+    """Is the only writer of the service's printers, so that no save overtakes an earlier one.
+
+    If the store fails, the health says so and the service goes on from memory. If it loses data, everything is
+    written again, and `ask` is called for each printer whose attributes only the printer itself still has.
+    """
+
+    def __init__(
+        self,
+        cycle: Cycle,
+        snapshot: Callable[[], Snapshot],
+        carry_out: Callable[[Request], Awaitable[None]],
+        ask: Callable[[str], None],
+    ) -> None:
+        """Blocks, and raises `StoreError`."""
+        self._cycle = cycle
+        self._ask = ask
+        self._guard = LossGuard(cycle.store)
+        self._check_due = 0.0
+        self._is_lost = False
+        self._carried_out: deque[str] = deque(maxlen=REQUESTS_REMEMBERED)  # ids of requests
+        self._snapshot = snapshot
+        self._carry_out = carry_out
+        self._saving = asyncio.Lock()
+        self._written: Snapshot | None = None
+        self._save_wanted = asyncio.Event()
+        self._next_save_tried = asyncio.Event()
+        self._has_finished = False
+
+    async def run(self) -> None:
+        idle_turns = IDLE_TURNS
+        while not self._has_finished:
+            status, idle_turns = self._snapshot(), idle_turns + 1
+            has_news = status != self._written or self._cycle.fleet.has_unsaved_printers
+            if has_news or self._save_wanted.is_set() or idle_turns >= IDLE_TURNS:
+                idle_turns, tried, self._next_save_tried = 0, self._next_save_tried, asyncio.Event()
+                self._save_wanted.clear()
+                try:
+                    with expected_within(SAVE_LIMIT_S, f"waiting for {self._cycle.store.database.name}"):
+                        await self._save(status)
+                finally:
+                    tried.set()
+            await wait_until_set(self._save_wanted, STORE_EVERY_S)
+
+    async def save_now(self) -> None:
+        """Returns when the running loop has saved what is unsaved now, or has failed to."""
+        self._save_wanted.set()
+        await self._next_save_tried.wait()
+
+    async def finish(self, status: Snapshot) -> None:
+        """Saves for the last time, after any save that is under way."""
+        self._has_finished, self._check_due = True, 0.0
+        await self._save(status)
+
+    async def load_attributes(self) -> None:
+        """Brings every printer's attributes into memory without blocking the event loop. Raises `StoreError`."""
+        fleet = self._cycle.fleet
+        if fleet.kept_attributes is None:
+            async with self._saving:
+                fleet.keep_attributes(await in_thread(fleet.store.all_attributes))
+
+    async def _save(self, status: Snapshot) -> None:
+        store = self._cycle.store
+        async with self._saving:
+            try:
+                if self._is_lost or time.monotonic() >= self._check_due:
+                    await self._check()
+                requests = await in_thread(store.requests)
+                if not store.lease.is_ours:
+                    return
+                for request in requests:
+                    if request.id not in self._carried_out:
+                        await self._carry_out(request)
+                        self._carried_out.append(request.id)
+                await self._cycle.fleet.save()
+                for request in requests:
+                    await in_thread(partial(store.dismiss, request))
+                if status != self._written:
+                    await in_thread(partial(write_status, store, status))
+                    self._written = status
+            except StoreError as error:
+                # A failure may come of a loss, such as dropped tables, which the next check tells.
+                self._check_due = 0.0
+                self._cycle.health.report("store", store.database.name, str(error))
+            else:
+                self._cycle.health.report("store", store.database.name)
+
+    async def _check(self) -> None:
+        """Looks for lost data, and writes everything again if there is any. Raises `StoreError`."""
+        try:
+            await in_thread(self._guard.check)
+        except DataLost as loss:
+            health, name = self._cycle.health, self._cycle.store.database.name
+            if not self._is_lost:
+                self._is_lost = True
+                health.report("store", name, str(loss))
+            await self._rewrite()
+            self._is_lost, self._written = False, None
+            health.report("store", name, str(loss), logged=False)  # so that it stays the part's last error
+        self._check_due = time.monotonic() + CHECK_EVERY_S
+
+    async def _rewrite(self) -> None:
+        fleet = self._cycle.fleet
+        in_doubt = await in_thread(self._guard.prepare_rewrite)
+        in_doubt -= (fleet.kept_attributes or {}).keys()
+        for printer_id in in_doubt:
+            if dossier := fleet.dossiers.get(printer_id):
+                fleet.put(replace(dossier, attributes_digest=""))  # so that its next answer is stored whole
+            await asyncio.sleep(0)
+        seen = {printer_id: when for printer_id in fleet.dossiers if (when := fleet.last_seen(printer_id))}
+        whole = Batch(list(fleet.dossiers.values()), dict(fleet.kept_attributes or {}), seen)
+        await in_thread(partial(self._guard.rewrite, whole))
+        log.warning("%s: has been written again, with %d printers", fleet.store.database.name, len(whole.dossiers))
+        for printer_id in in_doubt:
+            self._ask(printer_id)

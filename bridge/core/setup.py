@@ -1,0 +1,111 @@
+"""What the cycle is to do: the configuration, with its adapters wired in."""
+
+import pkgutil
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cache
+
+from bridge.contracts.adapter import Advert, Directory, Meter, Owner, Publisher, Source
+from bridge.core.fleet.rules import Policy, Rule
+from bridge.mapping.table import Table
+from bridge.record.printer import Printer
+from bridge.record.uri import Network
+from bridge.record.views import names_attributes
+
+
+@dataclass(frozen=True, slots=True)
+class Adapter:
+    """An adapter's package. Each of its modules is imported only by the process that needs it."""
+
+    package: str  # has the modules `advert`, `responder`, `listener` and `browser`
+    options: object = None  # its section of the config, for those
+    settles_rivals: bool = False  # its responder itself stands by when somebody else publishes a printer
+
+    @property
+    def responder(self) -> str:
+        return f"{self.package}.responder:open_responder"
+
+    @property
+    def listener(self) -> str:
+        return f"{self.package}.listener:open_listener"
+
+    def advert(self, printer: Printer, publisher: Publisher) -> Advert:
+        built: Advert = _imported(f"{self.package}.advert:build_advert")(printer, publisher)
+        return built
+
+
+@dataclass(frozen=True, slots=True)
+class LinkPlan:
+    pattern: str
+    publish: tuple[str, ...] = ()  # keys of `Setup.protocols`
+    discover: tuple[str, ...] = ()
+    filter: str | None = None
+
+    def covers(self, interface: str) -> bool:
+        return fnmatchcase(interface, self.pattern)
+
+
+@dataclass(frozen=True, slots=True)
+class DirectoryPlan:
+    open: Callable[[Publisher], Directory]
+    filter: str | None = None
+    # Gives, without the server, a value that differs whenever a printer's entry does. Raises `Withheld`.
+    # If there is none, every change of a printer's record is taken to alter its entry.
+    preview: Callable[[Printer, Publisher], object] | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Setup:
+    table: Table
+    protocols: Mapping[str, Adapter]  # all that can be spoken on a link
+    poll_interval: float  # seconds, like the next two
+    grace: float
+    timeout: float
+    concurrency: int
+    goodbye: bool
+    allow_networks: tuple[Network, ...]
+    sources: tuple[Source, ...]
+    links: tuple[LinkPlan, ...]
+    directories: tuple[DirectoryPlan, ...]
+    zones: tuple[str, ...]  # of unicast DNS-SD
+    scope_base: str | None
+    rules: tuple[Rule, ...]
+    manual_approval: bool
+    listen_time: float
+    meter: Meter | None
+    meter_interval: float
+    history_retention: float
+
+    @property
+    def policy(self) -> Policy:
+        return Policy(self.table, self.rules, self.manual_approval)
+
+    @property
+    def needs_attributes(self) -> bool:
+        """Says whether any filter names an IPP attribute, which the record does not have."""
+        filters = [*(plan.filter for plan in self.links), *(plan.filter for plan in self.directories)]
+        return any(map(names_attributes, (*filters, *(rule.filter for rule in self.rules))))
+
+    def discovered(self, interfaces: Iterable[str]) -> list[tuple[str, str]]:
+        """Each protocol and interface in which printers are to be found."""
+        found = (
+            (each, name) for name in interfaces for plan in self.links if plan.covers(name) for each in plan.discover
+        )
+        return list(dict.fromkeys(found))
+
+    def has_source(self, name: str) -> bool:
+        interface = name.rpartition(" ")[2]
+        on_links = (on_link(*each) for each in self.discovered([interface]))
+        return name in on_links or any(source.name == name for source in self.sources)
+
+    def publisher(self, owner: Owner | None) -> Publisher:
+        return Publisher(self.table, owner, self.scope_base)
+
+
+def on_link(protocol: str, interface: str) -> str:
+    """The name of a protocol on a link, both as a source and as a place to publish."""
+    return f"{protocol} on {interface}"
+
+
+_imported = cache(pkgutil.resolve_name)

@@ -1,0 +1,31 @@
+"""All the checks, in the order in which their faults are best mended."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+from bridge.config.model import Config
+from bridge.config.wiring import wire
+from bridge.doctor.dry_run import rehearse
+from bridge.doctor.findings import Finding
+from bridge.doctor.links import check_interfaces, check_protocols, check_web_port
+from bridge.doctor.secret_files import check_secrets
+from bridge.doctor.state import check_state
+from bridge.net.interfaces import current_links
+from bridge.record.errors import BridgeError
+
+
+async def examine(config: Config, progress: Callable[[str, int, int], None] | None = None) -> list[Finding]:
+    state, copy, serving = check_state(config)
+    findings = [state, *check_secrets(config)]
+    if config.web:
+        findings.append(check_web_port(config.web, serving))
+    with closing(copy):
+        try:
+            links = await current_links() if config.link else {}
+            findings += check_interfaces(config, links)
+            findings += await check_protocols(config, links, serving)
+            findings += await rehearse(config, wire(config, progress=progress), copy, links)
+        except BridgeError as error:
+            skipped = "printers and directories: not checked; mend the failure above, and run doctor again"
+            findings += [Finding("failure", "config", str(error)), Finding("warning", "config", skipped)]
+    return list(dict.fromkeys(findings))

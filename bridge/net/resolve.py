@@ -1,0 +1,44 @@
+"""Finds the addresses to which a sighting leads."""
+
+import socket
+from collections.abc import Iterable, Sequence
+
+from bridge.net.threads import in_thread
+from bridge.record.errors import BridgeError
+from bridge.record.sighting import Sighting
+from bridge.record.uri import (
+    address_of,
+    is_link_local,
+    is_loopback,
+    parse_uri,
+)
+
+MAX_ADDRESSES = 4  # of one printer
+
+
+async def addresses_of(sighting: Sighting) -> tuple[str, ...]:
+    """Where a sighting leads, best first. Raises `BridgeError`."""
+    found = sighting.addresses or await _resolve(parse_uri(sighting.uris[0]).host)
+    if not sighting.listed:  # somebody else's word must not lead us to what only this machine or its link can reach
+        usable = [each for each in found if not is_link_local(each) and (sighting.nearby or not is_loopback(each))]
+        if not usable:
+            raise BridgeError(f"its address, {found[0]}, is link-local or loopback; give the printer a routable one")
+        found = usable
+    return best_first(found)[:MAX_ADDRESSES]
+
+
+def best_first(addresses: Iterable[str]) -> tuple[str, ...]:
+    """IPv4 comes first: Android prints to nothing else."""
+    return tuple(sorted(set(addresses), key=lambda each: (is_link_local(each), ":" in each, each)))
+
+
+async def _resolve(host: str) -> Sequence[str]:
+    if address_of(host):
+        return (host,)
+    try:
+        found = await in_thread(lambda: socket.getaddrinfo(host, None, type=socket.SOCK_STREAM))
+    except OSError as error:
+        raise BridgeError(
+            f"the name {host} cannot be resolved ({error.strerror}); check it, or use the address"
+        ) from None
+    return [str(entry[4][0]) for entry in found]

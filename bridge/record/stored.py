@@ -1,0 +1,212 @@
+"""All that the bridge keeps about one printer, and the record that follows from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+from bridge.record.identity import Traits
+from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, shared
+from bridge.record.sighting import Sighting, SightingRef
+from bridge.record.values import Endpoint
+
+RESURVEY_S = 3600  # sooner if anything that was tried has changed
+GUESS_LASTS_S = 30 * 86400  # after that, a likeness at a printer's former address is a newcomer
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Route:
+    """How a printer was reached."""
+
+    via: SightingRef
+    uri: str  # as we ask it: the host is the sighting's, and may mean nothing to clients
+    dialect: str = ""  # the form of request that worked
+    endpoints: tuple[Endpoint, ...]  # as clients are told them, `uri` first
+    addresses: tuple[str, ...]  # the one that we ask first
+    hosts: tuple[str, ...] = ()
+    tls: str | None = None
+    certificate: str | None = None  # the SHA-256 of the one that it last showed
+    basis: str = ""  # a digest of the URIs, addresses and names that were tried
+    surveyed: float = 0  # when they were
+    since: float = 0  # when it first answered at this address
+    admin_urls: tuple[str, ...] = ()  # its printer-more-info when it is called by each of `hosts`; "" for none
+    certificate_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # on what it offers and we cannot publish
+
+    def is_fresh(self, now: float) -> bool:
+        """Whether what was found out about the printer's ways may still be relied on."""
+        return abs(now - self.surveyed) < RESURVEY_S
+
+
+@dataclass(frozen=True, slots=True)
+class CatalogStamp:
+    """How fresh the labels from a printer's message catalog are."""
+
+    basis: str  # a digest of its URL and of the keys that were looked up
+    checked: float
+    modified: str | None = None  # its Last-Modified
+    problem: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Guess:
+    """Keeps what a printer was before another address was taken for its own, so that this can be undone."""
+
+    address: str
+    names: tuple[str | None, str | None]  # as in `Traits`
+    time: float
+    hidden: bool
+    pending: bool
+    pin: str | None
+
+    def left(self, address: str, names: tuple[str | None, str | None], now: float) -> bool:
+        """Tell whether a device with these names at this address is the one that was taken to have left it."""
+        return (address, names) == (self.address, self.names) and now - self.time < GUESS_LASTS_S
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Dossier:
+    id: str
+    site: str
+    name: str = ""
+    wanted_name: str = ""  # what `name` was made from; while this lasts, so does `name`
+    published_uuid: str | None = None
+    sightings: tuple[Sighting, ...] = ()
+    layers: Mapping[Origin, Facts] = field(default_factory=dict)
+    notes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by what they are about
+    route: Route | None = None  # None once another device has its address
+    metered_at: str | None = None  # the address of a device that answers SNMP and no IPP
+    pin: str | None = None  # the certificate that is trusted
+    catalog: CatalogStamp | None = None
+    attributes_digest: str = ""
+    first_seen: float = 0
+    problem: str | None = None  # why the last poll failed, or why it is gone
+    silent: float = 0  # seconds of silence, counted while a bridge was there to notice
+    failed_at: float | None = None  # the time of the last poll, if that failed
+    gone: bool = False
+    hidden: bool = False
+    pending: bool = False
+    certificate: str | None = None  # the one that it last showed, kept here once `route` is None
+    ousted_from: str | None = None  # where another device answers in its stead, until that has a record
+    identity: str = ""  # the latest decision on who it is, as a sentence
+    guess: Guess | None = None
+    resembles: str | None = None  # the id of a silent printer that it may be
+    held_back: bool = False  # it is `hidden` only because of that
+    row_settings: Facts | None = None  # what its rows gave it when it last answered; None if it is on no list
+    foreign_rows: Mapping[str, Facts] = field(default_factory=dict)  # by URI: rows written for another printer
+    rows_left_behind: tuple[str, ...] = ()  # the URIs of its rows that lead to none of its addresses
+
+    @property
+    def status(self) -> Status:
+        if self.gone:
+            return Status.GONE
+        if self.pending:
+            return Status.PENDING
+        return Status.STALE if self.problem else Status.OK
+
+    @property
+    def traits(self) -> Traits:
+        origins = (Origin.SNMP,) if self.metered_at else (Origin.IPP, Origin.ADVERT, Origin.SNMP)
+        origin = next(filter(self.layers.get, origins), Origin.IPP)
+        certificate = (self.route and self.route.certificate) or self.certificate or self.pin
+        advertised = tuple((protocol_of(held), held.advert["uuid"]) for held in self.sightings if "uuid" in held.advert)
+        traits = traits_of(self.layers.get(origin, {}), certificate, origin, self.layers.get(Origin.SNMP), advertised)
+        return traits if self.pin in (None, certificate) else replace(traits, pinned=self.pin)
+
+    @property
+    def addresses(self) -> tuple[str, ...]:
+        if self.route:
+            return self.route.addresses
+        return () if self.metered_at is None else (self.metered_at,)
+
+    def sighting(self, ref: SightingRef) -> Sighting | None:
+        return next((each for each in self.sightings if each.ref == ref), None)
+
+    def answering(self) -> "Dossier":
+        return replace(self, problem=None, silent=0, failed_at=None, gone=False)
+
+    def noting(self, topic: str, notes: Sequence[str]) -> "Dossier":
+        """With these as all its notes on a topic."""
+        if self.notes.get(topic, ()) == tuple(notes):
+            return self
+        others = {name: kept for name, kept in self.notes.items() if name != topic}
+        return replace(self, notes=others | {topic: tuple(notes)} if notes else others)
+
+
+def traits_of(
+    facts: Facts,
+    certificate: str | None,
+    origin: Origin = Origin.IPP,
+    snmp: Facts | None = None,
+    advertised: tuple[tuple[str, str], ...] = (),
+) -> Traits:
+    """Pick the traits out of the facts from one origin, and out of what SNMP says of the same device."""
+    return Traits(
+        facts.get("uuid"),
+        facts.get("serial"),
+        facts.get("make_and_model"),
+        certificate,
+        maker=facts.get("manufacturer"),
+        names=(facts.get("printer_name"), facts.get("dns_sd_name")),
+        origin=origin,
+        snmp_serial=snmp.get("serial") if snmp else None,
+        mac=snmp.get("mac") if snmp else None,
+        advertised=advertised,
+    )
+
+
+def protocol_of(sighting: Sighting) -> str:
+    """Name the protocol of a sighting's advert, whichever link or zone it came from."""
+    if sighting.link:
+        return sighting.source.partition(" on ")[0]
+    return "dnssd" if "dns_sd_name" in sighting.advert else sighting.source
+
+
+def merged(layers: Mapping[Origin, Facts]) -> dict[str, Any]:
+    """Each value from the most trusted origin that has one."""
+    facts: dict[str, Any] = {}
+    for origin in reversed(Origin):
+        facts.update(layers.get(origin, {}))
+    return facts
+
+
+def assemble(dossier: Dossier) -> Printer:
+    facts = merged(dossier.layers)
+    values = {name: facts.pop(name) for name in facts.keys() & FIELD_NAMES}
+    if route := dossier.route:
+        values |= {
+            "uri": route.endpoints[0].uri,
+            "auth": route.endpoints[0].auth,
+            "endpoints": route.endpoints,
+            "hosts": route.hosts,
+            "tls": route.tls,
+            "admin_urls": route.admin_urls,
+            "certificate_names": route.certificate_names,
+        }
+    # An advert that reached a link through a reflector does not make the printer that link's.
+    direct = [each for each in dossier.sightings if each.link is None or each.nearby or each.senders]
+    values |= {
+        "sources": shared(tuple(sorted({each.source for each in direct}))),
+        "links": shared(tuple(sorted({each.link for each in direct if each.link}))),
+        "addresses": dossier.addresses,
+        "id": dossier.id,
+        "name": dossier.name,
+        "site": dossier.site,
+        "status": dossier.status,
+        "hidden": dossier.hidden,
+        "problem": dossier.problem,
+        "published_uuid": dossier.published_uuid,
+        "origins": _origins(tuple(tuple(dossier.layers.get(origin, ())) for origin in Origin)),
+        "notes": (
+            *(note for topic in sorted(dossier.notes) for note in dossier.notes[topic]),
+            *(route.notes if route else ()),
+        ),
+    }
+    return Printer(**values, extra=facts)
+
+
+@lru_cache(maxsize=512)
+def _origins(names_by_origin: tuple[tuple[str, ...], ...]) -> Mapping[str, Origin]:
+    """Printers of one model share one of these."""
+    least_trusted_first = reversed(list(zip(Origin, names_by_origin, strict=True)))
+    return {name: origin for origin, names in least_trusted_first for name in names}

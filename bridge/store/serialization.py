@@ -1,0 +1,89 @@
+"""Dossiers and attributes as the store keeps them.
+
+A field that is added to a dataclass needs a default, so that documents from earlier releases still load, and a step in
+`migrations`, since an earlier release cannot load a document that has it.
+"""
+
+import json
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from bridge.record.attributes import Attributes
+from bridge.record.printer import STRUCTURED, Origin, shared
+from bridge.record.sighting import Login, Sighting
+from bridge.record.stored import CatalogStamp, Dossier, Guess, Route
+from bridge.store.database import Database, StoreError
+
+_ENCODER = json.JSONEncoder(
+    separators=(",", ":"),
+    check_circular=False,
+    default=lambda value: {name: getattr(value, name) for name in value.__dataclass_fields__},
+)
+
+
+def dump(document: Any) -> str:
+    return _ENCODER.encode(document)
+
+
+def load_dossier(text: str) -> Dossier:
+    document = json.loads(text)
+    document["sightings"] = tuple(map(_sighting, document["sightings"]))
+    document["layers"] = {Origin(origin): _values(facts) for origin, facts in document["layers"].items()}
+    document["notes"] = _values(document["notes"])
+    document["route"] = document["route"] and Route(**_values(document["route"]))
+    document["catalog"] = document["catalog"] and CatalogStamp(**document["catalog"])
+    if document.get("guess") is not None:
+        document["guess"] = Guess(**_values(document["guess"]))
+    if document.get("row_settings") is not None:
+        document["row_settings"] = _values(document["row_settings"])
+    document["foreign_rows"] = {uri: _values(facts) for uri, facts in document.get("foreign_rows", {}).items()}
+    document["rows_left_behind"] = tuple(document.get("rows_left_behind", ()))
+    return Dossier(**document)
+
+
+def read_dossier(database: Database, printer_id: str) -> Dossier | None:
+    """Load one printer's dossier, of whichever site. Raises `StoreError`."""
+    found = database.rows("SELECT dossier FROM printers WHERE id = ?", (printer_id,))
+    with readable(database.name, f"the record of printer {printer_id}"):
+        return load_dossier(found[0][0]) if found else None
+
+
+def pack_attributes(attributes: Attributes) -> bytes:
+    return zlib.compress(dump(attributes).encode(), 1)
+
+
+def unpack_attributes(packed: bytes) -> Attributes:
+    attributes: Attributes = json.loads(zlib.decompress(packed))
+    return attributes
+
+
+@contextmanager
+def readable(state: str, what: str) -> Iterator[None]:
+    """Turns a failure to load a document into a `StoreError`."""
+    try:
+        yield
+    except (ValueError, TypeError, KeyError, AttributeError, zlib.error):
+        raise StoreError(f"{state}: {what} is damaged; restore the state from a backup") from None
+
+
+def _sighting(document: dict[str, Any]) -> Sighting:
+    login = Login(**document.pop("login"))
+    layers: dict[str, Any] = {name: _values(facts) for name, facts in document.items() if isinstance(facts, dict)}
+    return Sighting(**_values(document) | layers, login=login)
+
+
+def _values(document: dict[str, Any]) -> dict[str, Any]:
+    return {sys.intern(name): _value(name, value) for name, value in document.items()}
+
+
+def _value(name: str, value: Any) -> Any:
+    if type(value) is str:
+        return shared(value)
+    if type(value) is not list:
+        return value
+    if name in STRUCTURED:
+        return shared(tuple(STRUCTURED[name](**_values(member)) for member in value))
+    return shared(tuple(value))

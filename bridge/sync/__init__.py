@@ -1,1 +1,0 @@
-"""The cycle that turns sightings into records and records into adverts and directory entries."""

@@ -1,0 +1,124 @@
+"""The values of a record as the pages put them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from bridge.mapping.enums import ENUMS
+from bridge.record.printer import Printer, Status
+from bridge.record.values import Label, Supply
+from bridge.record.views import known_values
+
+# The fields that a message catalog can label, with their IPP attributes.
+_LABELLED = {
+    "qualities": ("Quality", "print-quality"),
+    "color_modes": ("Colour modes", "print-color-mode"),
+    "scaling": ("Scaling", "print-scaling"),
+    "finishings": ("Finishings", "finishings"),
+}
+_UNLABELLED = {"sides": "Sides", "resolutions": "Resolutions", "media": "Media", "formats": "Formats"}
+_INKS = {
+    "#000000": "black",
+    "#00ffff": "cyan",
+    "#ff00ff": "magenta",
+    "#ffff00": "yellow",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Condition:
+    tone: str  # "good", "warning", "bad" or "quiet"
+    headline: str
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
+class Capability:
+    title: Label
+    choices: list[Label]  # `key` is the value as the record has it
+
+
+_BY_STATUS = {
+    Status.STALE: Condition("warning", "Stale", "does not answer"),
+    Status.GONE: Condition("quiet", "Gone", "withdrawn"),
+    Status.PENDING: Condition("quiet", "Pending", "waits for approval"),
+}
+
+
+def condition(printer: Printer) -> Condition:
+    """What a printer last said of its state counts only while it answers."""
+    if printer.status is not Status.OK:
+        return _BY_STATUS[printer.status]
+    reasons = (*(printer.state_reasons or ()), *(printer.errors or ()))
+    words = [re.sub("-(report|warning|error)$", "", each).replace("-", " ") for each in reasons]
+    if printer.accepting_jobs is False:
+        words.append("takes no jobs")
+    if printer.state == "stopped" or printer.accepting_jobs is False or any(r.endswith("-error") for r in reasons):
+        tone = "bad"
+    else:
+        tone = "good" if all(each.endswith("-report") for each in reasons) else "warning"
+    return Condition(tone, (printer.state or "answers").capitalize(), ", ".join(dict.fromkeys(words)))
+
+
+def capabilities(printer: Printer) -> list[Capability]:
+    labels = {label.key: label for label in printer.labels or ()}
+
+    def labelled(title: str, attribute: str, values: tuple[str, ...]) -> Capability:
+        own = labels.get(attribute, Label(attribute))
+        found = ((value, labels.get(_catalog_key(attribute, value), Label(value))) for value in values)
+        choices = [Label(value, label.text, label.tooltip, label.help_url) for value, label in found]
+        return Capability(Label(attribute, own.text or title, own.tooltip, own.help_url), choices)
+
+    found = [labelled(title, attribute, printer.get(row) or ()) for row, (title, attribute) in _LABELLED.items()]
+    found += [labelled(hint.name, hint.name, hint.values) for hint in printer.quality_hints or ()]
+    found += [labelled(title, row, printer.get(row) or ()) for row, title in _UNLABELLED.items()]
+    return [each for each in found if each.choices]
+
+
+def _catalog_key(attribute: str, value: str) -> str:
+    """A catalog knows an enum's values by number, and the record by keyword."""
+    numbers = {keyword: number for number, keyword in ENUMS.get(attribute, {}).items()}
+    return f"{attribute}.{numbers.get(value, value)}"
+
+
+def record_rows(printer: Printer) -> list[tuple[str, list[str], str]]:
+    """Each known field, its values, and where they came from."""
+    return [
+        (
+            name,
+            [_text(each) for each in (value if isinstance(value, list) else [value])],
+            printer.origins.get(name, "bridge"),
+        )
+        for name, value in known_values(printer).items()
+    ]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}: {_text(each)}" for name, each in value.items() if each is not None)
+    if isinstance(value, list):
+        return " ".join(map(_text, value))
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
+
+
+def ink(supply: Supply) -> str:
+    """The class that colours a supply's bar."""
+    color = (supply.color or "").lower()
+    return color if color in _INKS.values() else _INKS.get(color, "other")
+
+
+def level(supply: Supply) -> str:
+    if supply.percent is None or supply.state in ("empty", "full"):
+        return (supply.state or "unknown").replace("-", " ")
+    return f"{supply.percent}%"
+
+
+def is_web_url(text: str | None) -> bool:
+    """Only these become links: a printer may name any URL, javascript: too."""
+    return bool(text and re.fullmatch(r"https?://\S+", text, re.IGNORECASE))
+
+
+def clock_time(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds).astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
