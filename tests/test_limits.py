@@ -39,7 +39,7 @@ def value_of(text):
 
 def test_every_limit_has_one_row():
     limits, rows = list(limits_in_the_code()), Counter(constant for _, constant in ROWS)
-    assert {"ipp.codec.MAX_DEPTH", "adapters.slp.rules.LINK_RATE"} < set(limits)
+    assert {"ipp.codec.MAX_DEPTH", "adapters.slp.protocol.LINK_RATE"} < set(limits)
     assert [each for each in limits if each not in rows] == [], "add a row to docs/limits.md"
     assert [each for each, count in rows.items() if count > 1] == []
 

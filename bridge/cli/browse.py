@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bridge.cli.options import Json
-from bridge.cli.output import complain, show_json, show_table
+from bridge.cli.output import eprint, show_json, show_table
 from bridge.record.errors import BridgeError, ConfigError
 
 if TYPE_CHECKING:
-    from bridge.core.links.browse import Seen
+    from bridge.core.links.browse import BrowsedPrinter
 
 commands = typer.Typer()
 
@@ -45,11 +45,11 @@ def browse(
     seen, problems = asyncio.run(browse_link(links[interface], chosen, load_table(), seconds))
     show_seen(seen, chosen, as_json)
     for problem in problems:
-        complain(problem)
+        eprint(problem)
     raise typer.Exit(1 if problems else 0)
 
 
-def show_seen(seen: Sequence["Seen"], protocols: Iterable[str], as_json: bool) -> None:
+def show_seen(seen: Sequence["BrowsedPrinter"], protocols: Iterable[str], as_json: bool) -> None:
     from bridge.record.views import plain
 
     if as_json:
@@ -61,4 +61,4 @@ def show_seen(seen: Sequence["Seen"], protocols: Iterable[str], as_json: bool) -
         ]
         show_table(rows, ("PRINTER", *map(str.upper, protocols), "LOCATION", "URI"))
     else:
-        complain("No printer answered.")
+        eprint("No printer answered.")

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import typer
 
 from bridge.cli.options import ConfigFile, Json, PasswordFile, Tls, Uri, User
-from bridge.cli.output import cell, complain, show_json, show_table
+from bridge.cli.output import cell, eprint, show_json, show_table
 
 if TYPE_CHECKING:
-    from bridge.core.poll.query import Answer
-    from bridge.core.setup import Setup
+    from bridge.core.poll.query import QueryResult
+    from bridge.core.setup import ResolvedConfig
     from bridge.ipp.conformance.evidence import Evidence, Finding
     from bridge.mapping.table import Table
     from bridge.record.sighting import Sighting
@@ -82,20 +82,20 @@ def check(
         print(f"{answer.target.uri}  {cell(answer.facts.get('make_and_model'))}".rstrip(), end="\n\n")
         _show(verdicts, documents, findings)
         for note in evidence.notes:
-            complain(f"note: {note}")
+            eprint(f"note: {note}")
     if not conforms:
         raise typer.Exit(1)
 
 
-async def _examine(setup: "Setup", sighting: "Sighting") -> tuple["Answer", "Evidence"]:
-    from bridge.core.poll.query import Asker, raw_port_notes
+async def _examine(setup: "ResolvedConfig", sighting: "Sighting") -> tuple["QueryResult", "Evidence"]:
+    from bridge.core.poll.query import PrinterQuery, raw_port_notes
     from bridge.ipp.client import IppClient
     from bridge.ipp.conformance.probes import gather
     from bridge.record.errors import BridgeError, ConfigError
 
     async with IppClient(setup.timeout) as client:
         try:
-            answer = await Asker(client, setup.table, setup.zones).ask(sighting, None)
+            answer = await PrinterQuery(client, setup.table, setup.zones).ask(sighting, None)
         except BridgeError as failure:
             kind = ConfigError if isinstance(failure, ConfigError) else BridgeError
             raise kind(f"{sighting.uris[0]}: {failure}") from None
@@ -104,11 +104,11 @@ async def _examine(setup: "Setup", sighting: "Sighting") -> tuple["Answer", "Evi
     return answer, await gather(replace(answer.target, access=pinned), noted, setup.timeout)
 
 
-def _verdicts(answer: "Answer", table: "Table") -> dict[str, Verdict]:
+def _verdicts(answer: "QueryResult", table: "Table") -> dict[str, Verdict]:
     """Judged from the advert that would be published, so that the two cannot disagree."""
     from bridge.core.poll.queues import sharing_problem
     from bridge.mapping.dnssd import AIRPRINT, describe
-    from bridge.record.errors import Withheld
+    from bridge.record.errors import NotPublishable
     from bridge.record.printer import FIELD_NAMES, Printer
     from bridge.record.reachability import as_published
 
@@ -119,7 +119,7 @@ def _verdicts(answer: "Answer", table: "Table") -> dict[str, Verdict]:
     printer = Printer(**facts)
     try:
         advert = describe(as_published(printer, loopback=True), table, None)
-    except Withheld as cause:
+    except NotPublishable as cause:
         return dict.fromkeys(_FORMATS, Verdict(False, (str(cause),)))
 
     def noted(client: str) -> list[str]:

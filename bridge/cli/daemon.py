@@ -13,13 +13,13 @@ from bridge.cli.systemd import feed_watchdog, notify, show_status
 from bridge.config.model import Config
 from bridge.config.wiring import store_of
 from bridge.core.health import cause_of
-from bridge.core.service.failover import Duty
-from bridge.core.setup import Setup
+from bridge.core.service.failover import Failover
+from bridge.core.setup import ResolvedConfig
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, expected_within
 from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
-from bridge.web.view import Window
+from bridge.web.view import ServiceView
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ RESTART_KEYS = ("state", "state_password_file", "state_password_env", "site", "t
 RELOAD_LIMIT_S = 60
 
 
-async def run_daemon(load: Callable[[], tuple[Config, Setup]], stop: asyncio.Event) -> None:
+async def run_daemon(load: Callable[[], tuple[Config, ResolvedConfig]], stop: asyncio.Event) -> None:
     """`load` reads the configuration, now and at each SIGHUP."""
     reload_wanted = asyncio.Event()
     if hasattr(signal, "SIGHUP"):
@@ -39,8 +39,8 @@ async def run_daemon(load: Callable[[], tuple[Config, Setup]], stop: asyncio.Eve
     async with AsyncExitStack() as stack:
         store = stack.enter_context(closing(await in_thread(partial(store_of, config, wait=True))))
         client = await stack.enter_async_context(IppClient(config.timeout))
-        duty = await in_thread(partial(Duty, setup, store, client))
-        window, loops = Window(config, duty), await stack.enter_async_context(Supervisor(duty.health.report_loop))
+        duty = await in_thread(partial(Failover, setup, store, client))
+        window, loops = ServiceView(config, duty), await stack.enter_async_context(Supervisor(duty.health.report_loop))
         if config.web:
             from bridge.web.server import start_serving
 
@@ -53,7 +53,7 @@ async def run_daemon(load: Callable[[], tuple[Config, Setup]], stop: asyncio.Eve
         await duty.run(stop)
 
 
-def _status_line(duty: Duty) -> str:
+def _status_line(duty: Failover) -> str:
     role = f"{'serving' if duty.service else 'standing by for'} the site {duty.store.site}"
     role = "waiting for the database" if duty.store.away else role
     problems = [problem for part in duty.health.parts.values() for problem in part.problems]
@@ -62,7 +62,7 @@ def _status_line(duty: Duty) -> str:
 
 
 async def _keep_reloading(
-    load: Callable[[], tuple[Config, Setup]], window: Window, wanted: asyncio.Event, stop: asyncio.Event
+    load: Callable[[], tuple[Config, ResolvedConfig]], window: ServiceView, wanted: asyncio.Event, stop: asyncio.Event
 ) -> None:
     """Reloads once at a time. However many signals come meanwhile, one more reload follows."""
     while await wanted.wait() and not stop.is_set():
@@ -76,7 +76,7 @@ async def _keep_reloading(
                 notify("READY=1")
 
 
-async def _reload(load: Callable[[], tuple[Config, Setup]], window: Window) -> None:
+async def _reload(load: Callable[[], tuple[Config, ResolvedConfig]], window: ServiceView) -> None:
     health = window.duty.health
     try:
         config, setup = await in_thread(load)

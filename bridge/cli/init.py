@@ -10,7 +10,7 @@ import typer
 
 from bridge.cli.browse import show_seen
 from bridge.cli.options import Json
-from bridge.cli.output import complain, start_logging
+from bridge.cli.output import eprint, start_logging
 from bridge.record.errors import BridgeError
 
 commands = typer.Typer()
@@ -33,17 +33,17 @@ def demo(
     from bridge.demo.show import running_demo
 
     async def show(stop: asyncio.Event) -> None:
-        complain("Starting sample printers and a bridge, on loopback only ...")
+        eprint("Starting sample printers and a bridge, on loopback only ...")
         async with running_demo(web=not once) as shown:
             show_seen(shown.seen, shown.protocols, as_json)
-            complain("That is what clients see: zeroconf, async-upnp-client, wsdiscovery and our own for SLP.")
+            eprint("That is what clients see: zeroconf, async-upnp-client, wsdiscovery and our own for SLP.")
             for problem in shown.problems:
-                complain(f"left out: {problem}")
+                eprint(f"left out: {problem}")
             if not once:
-                complain(f"The status page is at {shown.page}")
+                eprint(f"The status page is at {shown.page}")
                 if browser and sys.stderr.isatty() and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
                     typer.launch(shown.page)
-                complain(f"Try, in another terminal: printer-bridge explain Library -c {shown.config}\nCtrl-C stops.")
+                eprint(f"Try, in another terminal: printer-bridge explain Library -c {shown.config}\nCtrl-C stops.")
                 await stop.wait()
 
     start_logging(logging.CRITICAL)

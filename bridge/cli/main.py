@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bridge.cli import browse, check, doctor, init, migrate, query, reports, run, testprint, withdraw
-from bridge.cli.output import complain, start_logging
+from bridge.cli.output import eprint, start_logging
 from bridge.core.gc_tuning import collect_seldom
 from bridge.record.errors import BridgeError, ConfigError
 
@@ -42,7 +42,7 @@ def main() -> None:
     try:
         app(prog_name="printer-bridge")
     except BridgeError as error:
-        complain(str(error))
+        eprint(str(error))
         sys.exit(2 if isinstance(error, ConfigError) else 1)
     except BrokenPipeError:  # as in `list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -107,7 +107,7 @@ class Progress:
             self._bars.stop()
 
 
-def complain(text: str) -> None:
+def eprint(text: str) -> None:
     for line in text.split("\n"):
         print(display_line(line), file=sys.stderr)
 

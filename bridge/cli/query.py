@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from bridge.cli.options import ConfigFile, Json, PasswordFile, Tls, Uri, User, Zone
-from bridge.cli.output import cell, complain, show_json, show_table, start_logging
+from bridge.cli.output import cell, eprint, show_json, show_table, start_logging
 
 commands = typer.Typer()
 
@@ -65,4 +65,4 @@ def query(
     else:
         show_table((attributes if form == "attributes" else views.known_values(printer)).items())
     for note in () if as_json else notes:
-        complain(f"note: {cell(note)}")
+        eprint(f"note: {cell(note)}")

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from bridge.cli.options import ConfigFile, Filter, Json, PrinterWords, State, Zone
-from bridge.cli.output import cell, complain, show_json, show_table
+from bridge.cli.output import cell, eprint, show_json, show_table
 from bridge.record.errors import ConfigError
 
 commands = typer.Typer()
@@ -63,9 +63,9 @@ def list_printers(
         rows = [(*map(printer.get, columns), *distance.values()) for printer, distance in found]
         show_table(rows, (*columns.values(), *(["METRES"] if near else [])))
     else:
-        complain("No printer matches." if condition or near else "The inventory is empty.")
+        eprint("No printer matches." if condition or near else "The inventory is empty.")
     for problem in status.unanswered:
-        complain(f"never answered: {problem}")
+        eprint(f"never answered: {problem}")
 
 
 @commands.command()
@@ -85,8 +85,8 @@ def explain(
 
     from bridge.cli.context import printer_called, stored
     from bridge.config.wiring import wire
-    from bridge.contracts.adapter import Standing
-    from bridge.core.sync.explain import Verdict, identity_of, verdicts
+    from bridge.contracts.adapter import PublishState
+    from bridge.core.sync.explain import Explanation, identity_of, verdicts
     from bridge.core.sync.status import read_status
     from bridge.record import views
 
@@ -96,7 +96,7 @@ def explain(
         places = list(verdicts(printer, config.site, wire(config), status, store.attributes))
         seen, identity = store.last_seen(printer.id), identity_of(store, printer.id)
     if link:
-        nowhere = Verdict(link, Standing.WITHHELD, "no [[link]] publishes on that interface")
+        nowhere = Explanation(link, PublishState.WITHHELD, "no [[link]] publishes on that interface")
         places = [each for each in places if fnmatchcase(link, each.place.partition(" on ")[2])] or [nowhere]
         if not as_json:
             print("\n".join(cell(verdict.sentence(printer.name)) for verdict in places))
@@ -155,7 +155,7 @@ def history(
         rows = [(local_time(each.time), each.kind, each.name, each.detail) for each in events]
         show_table(rows, ("TIME", "EVENT", "PRINTER", "DETAIL"))
     else:
-        complain("Nothing has happened in that time.")
+        eprint("Nothing has happened in that time.")
 
 
 @commands.command()

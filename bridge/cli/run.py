@@ -36,7 +36,7 @@ def run(
     from bridge.config.load import checked, default_config, load_config
     from bridge.config.model import Config, LinkSection
     from bridge.config.wiring import wire
-    from bridge.core.setup import Setup
+    from bridge.core.setup import ResolvedConfig
 
     given = [given_printer(uri) for uri in uris or ()]
     links = [
@@ -45,7 +45,7 @@ def run(
         for name in names or ()
     ]
 
-    def load() -> tuple[Config, Setup]:
+    def load() -> tuple[Config, ResolvedConfig]:
         config = load_config(config_file, state)
         config = config.model_copy(
             update={"link": (*config.link, *links), "log_format": log_format or config.log_format}

@@ -29,9 +29,9 @@ def sync(
 
     from bridge.cli.process import allow_many_sockets
     from bridge.config.load import default_config, load_config
-    from bridge.config.wiring import rehearsal_store, store_of, wire
+    from bridge.config.wiring import dry_run_store, store_of, wire
     from bridge.core.sync.cycle import sync_once
-    from bridge.core.sync.directories import Options
+    from bridge.core.sync.directories import SyncOptions
 
     if not (config_file or default_config()):
         raise ConfigError("there is no config file; name one with -c FILE, or write one with printer-bridge init")
@@ -39,9 +39,9 @@ def sync(
     progress = Progress()
     setup = wire(config, progress=progress.show)
     allow_many_sockets()
-    with rehearsal_store(config) if dry_run else closing(store_of(config)) as store, closing(progress):
-        store.hold()
-        report = asyncio.run(sync_once(setup, store, Options(dry_run, force, adopt, adopt_site=adopt_site)))
+    with dry_run_store(config) if dry_run else closing(store_of(config)) as store, closing(progress):
+        store.acquire_lease()
+        report = asyncio.run(sync_once(setup, store, SyncOptions(dry_run, force, adopt, adopt_site=adopt_site)))
     counts = Counter(str(printer.status) for printer in report.fleet.printers.values())
     if as_json:
         plans = {name: plan and {**plan.counts(), "plan": list(plan.lines())} for name, plan in report.plans.items()}

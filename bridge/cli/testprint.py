@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bridge.cli.options import ConfigFile, Json, PasswordFile, Tls, Uri, User
-from bridge.cli.output import cell, complain, show_json
+from bridge.cli.output import cell, eprint, show_json
 from bridge.record.errors import BridgeError, ConfigError
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def print_a_test(
     from bridge.cli.process import run_until_signalled
     from bridge.config.load import load_config
     from bridge.config.wiring import wire
-    from bridge.core.poll.query import Asker, raw_port_notes
+    from bridge.core.poll.query import PrinterQuery, raw_port_notes
     from bridge.ipp.client import IppClient
     from bridge.ipp.printing.document import from_file
     from bridge.ipp.printing.job import Interrupted, Report, Submission, unless_stopped
@@ -76,7 +76,7 @@ def print_a_test(
 
     async def work(stop: asyncio.Event) -> None:
         async with IppClient(setup.timeout) as client:
-            asking = Asker(client, setup.table, setup.zones).ask(printer.sighting("the command line"), None)
+            asking = PrinterQuery(client, setup.table, setup.zones).ask(printer.sighting("the command line"), None)
             answer = await unless_stopped(asking, stop)
             for note in raw_port_notes([printer.uri]):
                 say(f"Note: {note}.")
@@ -102,7 +102,7 @@ def print_a_test(
             show_json(report.as_json())
         if isinstance(error, ConfigError):
             raise
-        complain(f"{report.uri}: {error}")
+        eprint(f"{report.uri}: {error}")
         raise typer.Exit(_INTERRUPTED if isinstance(error, Interrupted) else 1) from None
     if as_json:
         show_json(report.as_json())
@@ -113,7 +113,7 @@ def _with_typed_login(printer: "PrinterSection", wanted: "LoginWanted") -> "Prin
     if not sys.stdin.isatty():
         suggestion = f', and suggests the user name "{wanted.default_user}"' if wanted.default_user else ""
         raise BridgeError(f"it asks for a login{suggestion}; give --user and --password-file")
-    complain(f"{printer.uri} asks for a login.")
+    eprint(f"{printer.uri} asks for a login.")
     user = typer.prompt("User name", default=printer.user or wanted.default_user, err=True)
     os.environ[_TYPED_PASSWORD] = typer.prompt("Password", hide_input=True, err=True)
     return printer.model_copy(update={"user": user, "password_file": None, "password_env": _TYPED_PASSWORD})

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bridge.cli.options import AdoptSite, ConfigFile, Json, State
-from bridge.cli.output import complain, show_json
+from bridge.cli.output import eprint, show_json
 from bridge.record.errors import BridgeError, ConfigError
 
 if TYPE_CHECKING:
@@ -36,8 +36,8 @@ def withdraw(
     from contextlib import closing
 
     from bridge.config.load import load_config
-    from bridge.config.wiring import rehearsal_store, store_of
-    from bridge.core.sync.directories import Options
+    from bridge.config.wiring import dry_run_store, store_of
+    from bridge.core.sync.directories import SyncOptions
     from bridge.core.sync.withdrawal import withdraw_entries
     from bridge.store.former_sites import forget_directory, written_directories
 
@@ -45,14 +45,14 @@ def withdraw(
         raise ConfigError("--keep: deletes nothing, so it takes no --dry-run, --adopt, --adopt-site or --json")
     config = load_config(config_file, state)
     may_be_lost = adopt or adopt_site is not None
-    with rehearsal_store(config) if dry_run else closing(store_of(config, create=may_be_lost)) as store:
+    with dry_run_store(config) if dry_run else closing(store_of(config, create=may_be_lost)) as store:
         _check_withdrawable(name, config, store, keep, may_be_lost)
         if keep:
             count = written_directories(store).get(name, 0)
             forget_directory(store, name)
             print(f"{name}: {count} entries are left there, and are no longer warned of")
             return
-        options = Options(dry_run=dry_run, adopt=adopt, adopt_site=adopt_site)
+        options = SyncOptions(dry_run=dry_run, adopt=adopt, adopt_site=adopt_site)
         result = withdraw_entries(_directory_called(name, config, store), store, options)
     plan, warnings = result.plan, list(result.warnings)
     if not dry_run and any(section.name == name for section in config.directory):
@@ -65,7 +65,7 @@ def withdraw(
         for line in plan.lines() if dry_run else ():
             print(f"  {line}")
         for line in (*result.problems, *warnings):
-            complain(line)
+            eprint(line)
     raise typer.Exit(1 if result.problems else 0)
 
 

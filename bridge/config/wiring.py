@@ -11,11 +11,11 @@ from typing import Any
 from bridge.adapters.dns.settings import DnsSection
 from bridge.adapters.ldap.settings import LdapSection
 from bridge.config.model import Config
-from bridge.contracts.adapter import Advert, Owner, Publisher, Source, SourceContext
+from bridge.contracts.adapter import Advert, Owner, RenderContext, Source, SourceContext
 from bridge.contracts.listing import FixedList, PrinterSection
 from bridge.contracts.section import DirectorySection, read_secret
 from bridge.core.fleet.rules import PLACEHOLDER, Rule
-from bridge.core.setup import Adapter, DirectoryPlan, LinkPlan, Setup
+from bridge.core.setup import Adapter, DirectoryConfig, LinkConfig, ResolvedConfig
 from bridge.inventory.exports import Export
 from bridge.mapping.table import Table, load_table
 from bridge.record.errors import ConfigError
@@ -59,7 +59,7 @@ FORMS = {
 
 def wire(
     config: Config, given: Sequence[PrinterSection] = (), progress: Callable[[str, int, int], None] | None = None
-) -> Setup:
+) -> ResolvedConfig:
     """`given` are the printers on the command line. Raises `ConfigError`."""
     table = load_table(config.mappings)
     meter = pkgutil.resolve_name(_METER)(config.snmp, table) if config.snmp else None
@@ -70,7 +70,7 @@ def wire(
     sources += [pkgutil.resolve_name(_SOURCES[section.type])(section, context) for section in config.source]
     if repeated := [name for name, count in Counter(source.name for source in sources).items() if count > 1]:
         raise ConfigError(f"[[source]]: {repeated[0]} is named twice; remove one")
-    return Setup(
+    return ResolvedConfig(
         table=table,
         protocols={name: replace(each, options=getattr(config, name, None)) for name, each in LINK_PROTOCOLS.items()},
         poll_interval=config.poll_interval,
@@ -80,9 +80,9 @@ def wire(
         goodbye=config.goodbye,
         allow_networks=config.allow_networks,
         sources=tuple(sources),
-        links=tuple(LinkPlan(link.interface, link.publish, link.discover, link.filter) for link in config.link),
+        links=tuple(LinkConfig(link.interface, link.publish, link.discover, link.filter) for link in config.link),
         directories=tuple(
-            DirectoryPlan(
+            DirectoryConfig(
                 partial(pkgutil.resolve_name(_DIRECTORIES[section.type]), section), section.filter, _preview(section)
             )
             for section in config.directory
@@ -99,7 +99,7 @@ def wire(
     )
 
 
-def _preview(section: DirectorySection) -> Callable[[Printer, Publisher], object]:
+def _preview(section: DirectorySection) -> Callable[[Printer, RenderContext], object]:
     """Chooses the function that tells, without the server, whether a printer's entry in a directory has changed."""
     if isinstance(section, DnsSection):
         return partial(pkgutil.resolve_name(FORMS["zone"]), zone=section.zone)
@@ -115,7 +115,7 @@ def store_of(config: Config, create: bool = True, wait: bool = False) -> Store:
 
 
 @contextmanager
-def rehearsal_store(config: Config) -> Iterator[Store]:
+def dry_run_store(config: Config) -> Iterator[Store]:
     """A copy in memory, which is empty if there is no state yet."""
     try:
         original = store_of(config, create=False)
@@ -135,7 +135,7 @@ def _rules(config: Config, table: Table) -> tuple[Rule, ...]:
     return tuple(Rule(rule.filter, rule.facts()) for rule in config.rule)
 
 
-def advert_builder(form: str, config: Config) -> Callable[[Printer, Publisher], Advert]:
+def advert_builder(form: str, config: Config) -> Callable[[Printer, RenderContext], Advert]:
     """An entry is shown under the base, or in the zone, of the first such directory in the config."""
     places: dict[str, object] = {}
     if form == "zone":
@@ -166,5 +166,5 @@ def directory_filter(form: str, config: Config) -> str | None:
 
 def export_of(printers: Iterable[Printer], config: Config, store: Store) -> Export:
     """Entries carry our mark, so that a later sync takes them as its own."""
-    publisher = Publisher(load_table(config.mappings), Owner(store.site, store.owner_token()), config.scope_base)
+    publisher = RenderContext(load_table(config.mappings), Owner(store.site, store.owner_token()), config.scope_base)
     return Export(printers, publisher, partial(advert_builder, config=config), _zone_place(config))

@@ -28,7 +28,7 @@ class Owner:
 
 
 @dataclass(frozen=True, slots=True)
-class Publisher:
+class RenderContext:
     """What an adapter needs, beside the printer, to make an advert or a directory entry."""
 
     table: Table
@@ -52,7 +52,7 @@ class Advert(Protocol):
     def as_json(self) -> dict[str, Any]: ...
 
 
-class Standing(StrEnum):
+class PublishState(StrEnum):
     """How one printer stands on one link or in one directory."""
 
     PUBLISHED = "published"
@@ -63,11 +63,11 @@ class Standing(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class PublishReport:
     """A responder's word on one printer, given each time that its standing changes."""
 
     printer_id: str
-    standing: Standing
+    standing: PublishState
     name: str = ""  # the name that the advert had
     detail: str = ""  # for people: the peer's address and record, or the cause
 
@@ -77,7 +77,7 @@ class LinkContext:
     """What a responder is given beside its link."""
 
     owner: Owner
-    report: Callable[[Outcome], None]
+    report: Callable[[PublishReport], None]
     allow_networks: tuple[Network, ...] = ()
     counters: Counter[str] = field(default_factory=Counter)  # received, sent, malformed, refused, conflicts, ...
     options: Any = None  # the protocol's own section of the config, if it has one
@@ -91,7 +91,7 @@ class Responder(Protocol[AdvertT_contra]):
 
     An adapter makes it with `await open_responder(link, context)`, which raises `BridgeError` or `OSError` if it
     cannot. No method blocks; `publish` is called thousands of times in a row. If its protocol has reflectors,
-    it also has `sound()`, which sends something that our listeners on other links report as an `Echo`.
+    it also has `sound()`, which sends something that our listeners on other links report as an `ReflectorDetected`.
     If it registers with a server, it has `hand_over()`, which is called before `close` when a standby is waiting.
     """
 
@@ -150,7 +150,7 @@ class DirectorySession(Protocol):
 
 
 class Directory(Protocol):
-    """A server that holds entries. An adapter makes it from its config section and a `Publisher`.
+    """A server that holds entries. An adapter makes it from its config section and a `RenderContext`.
 
     It may have a `loss_hint`, which says what is known to delete entries there.
     """
@@ -167,14 +167,14 @@ class Directory(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class SourceResult:
     """What a source holds at one moment."""
 
     sightings: tuple[Sighting, ...]
     problems: tuple[str, ...] = ()  # the parts that could not be read; while there are any, nothing is dropped
 
 
-class Meter(Protocol):
+class SnmpReader(Protocol):
     """Reads what a device says of itself by another protocol than IPP. Calls may run concurrently, on one loop."""
 
     async def read(self, address: str) -> Facts:
@@ -191,7 +191,7 @@ class SourceContext:
     table: Table
     timeout: float  # seconds, for one request to a printer
     progress: Callable[[str, int, int], None] = lambda name, done, total: None  # for a read that takes long
-    meter: Meter | None = None
+    meter: SnmpReader | None = None
 
 
 class Source(Protocol):
@@ -201,7 +201,7 @@ class Source(Protocol):
     def name(self) -> str:
         """The `source` of its sightings. Stays the same across restarts, and holds no secret."""
 
-    async def read(self) -> Reading:
+    async def read(self) -> SourceResult:
         """Raises `BridgeError` if nothing could be read."""
 
     async def rest(self, poll_interval: float) -> None:
@@ -210,7 +210,7 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class Found:
+class BrowseResult:
     """A printer as a client on a link sees it. An adapter finds them with `await browse(link, table, seconds)`."""
 
     name: str
@@ -220,7 +220,7 @@ class Found:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Heard:
+class AdvertSeen:
     """Somebody else's advert on a link, reported when it is new and whenever it changes. Nothing in it is trusted."""
 
     key: str  # the same for as long as it is the same advert
@@ -233,25 +233,25 @@ class Heard:
 
 
 @dataclass(frozen=True, slots=True)
-class Lost:
+class AdvertGone:
     """An advert has said goodbye, or has expired."""
 
     key: str
 
 
 @dataclass(frozen=True, slots=True)
-class Echo:
+class ReflectorDetected:
     """A sounding that we sent on another link has arrived on this one, so a reflector joins the two."""
 
     origin: str  # the interface on which it was sent
 
 
 @dataclass(frozen=True, slots=True)
-class Newcomer:
+class HostStarted:
     """A host is starting on the link. It may be a reflector, which a sounding would show."""
 
 
-News: TypeAlias = Heard | Lost | Echo | Newcomer
+ListenerEvent: TypeAlias = AdvertSeen | AdvertGone | ReflectorDetected | HostStarted
 
 
 @dataclass(frozen=True, slots=True)
@@ -260,7 +260,7 @@ class ListenContext:
 
     owner: Owner  # adverts with this mark are our own, and are never reported
     table: Table
-    tell: Callable[[News], None]
+    tell: Callable[[ListenerEvent], None]
     follow: bool = True  # false if only UUIDs are wanted, to learn who else publishes here: then nothing is fetched
     allow_networks: tuple[Network, ...] = ()
     counters: Counter[str] = field(default_factory=Counter)

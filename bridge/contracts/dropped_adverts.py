@@ -2,14 +2,14 @@
 
 import asyncio
 
-from bridge.contracts.adapter import Heard, ListenContext, Lost
+from bridge.contracts.adapter import AdvertGone, AdvertSeen, ListenContext
 
 MAX_DROPPED = 100  # adverts that one listener reports at a time; further ones are only counted
 REMEMBER_S = 3600.0  # longer than a device waits between two announcements, so that each is reported once
 
 
 class DroppedAdverts:
-    """Tells each dropped advert as a `Heard` with a problem, and as `Lost` once it is mended or no longer heard.
+    """Reports each dropped advert as an `AdvertSeen` with a problem, and as `AdvertGone` once it is mended or ends.
 
     Tells nothing on a link where printers are not to be found.
     """
@@ -28,7 +28,7 @@ class DroppedAdverts:
             expiry.cancel()
         self._told[name] = problem, asyncio.get_running_loop().call_later(REMEMBER_S, self.clear, name)
         if problem != told:
-            self._context.tell(Heard(key=f"dropped {name}", facts={"name": name}, problem=problem))
+            self._context.tell(AdvertSeen(key=f"dropped {name}", facts={"name": name}, problem=problem))
 
     def note_off_link(self, sender: str, interface: str) -> None:
         self.note(
@@ -54,7 +54,7 @@ class DroppedAdverts:
     def clear(self, name: str) -> None:
         if name in self._told:
             self._told.pop(name)[1].cancel()
-            self._context.tell(Lost(f"dropped {name}"))
+            self._context.tell(AdvertGone(f"dropped {name}"))
 
     def close(self) -> None:
         """Stop the timers, and tell nothing more."""

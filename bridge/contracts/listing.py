@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from bridge.contracts.adapter import Reading, Source
+from bridge.contracts.adapter import Source, SourceResult
 from bridge.contracts.section import ConfigPath, Section
 from bridge.record.geo import parse_geo
 from bridge.record.printer import Facts
-from bridge.record.sighting import Login, Sighting
+from bridge.record.sighting import ConnectionOptions, Sighting
 from bridge.record.text import clean_name, clean_text
 from bridge.record.uri import is_mdns_name, parse_uri
 
@@ -63,9 +63,9 @@ class LoginSection(Section):
         return self
 
     @property
-    def login(self) -> Login:
+    def login(self) -> ConnectionOptions:
         password_file, ca_file = (str(path.absolute()) if path else None for path in (self.password_file, self.ca_file))
-        return Login(self.user, password_file, self.password_env, self.tls, ca_file)
+        return ConnectionOptions(self.user, password_file, self.password_env, self.tls, ca_file)
 
 
 class PrinterSection(Overrides, LoginSection):
@@ -88,5 +88,5 @@ class FixedList(Source):
     def name(self) -> str:
         return self.origin
 
-    async def read(self) -> Reading:
-        return Reading(tuple(printer.sighting(self.name) for printer in self.printers))
+    async def read(self) -> SourceResult:
+        return SourceResult(tuple(printer.sighting(self.name) for printer in self.printers))

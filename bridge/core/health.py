@@ -14,7 +14,7 @@ FIRST_RETRY_S = 2.0
 
 
 @dataclass(frozen=True, slots=True)
-class Part:
+class ComponentHealth:
     kind: str  # "link", "source", "directory", "store", "config" or "loop"
     name: str
     problems: tuple[str, ...]
@@ -24,7 +24,7 @@ class Part:
 
 class Health:
     def __init__(self) -> None:
-        self.parts: dict[tuple[str, str], Part] = {}
+        self.parts: dict[tuple[str, str], ComponentHealth] = {}
         self.stalled: set[str] = set()  # the vital loops that get nowhere; while there is one, the watchdog is not fed
 
     @property
@@ -36,14 +36,16 @@ class Health:
 
         Pass `logged=False` for a change that only follows from another part's, which has been logged.
         """
-        old = self.parts.get((kind, name)) or Part(kind, name, (), time.time(), None)
+        old = self.parts.get((kind, name)) or ComponentHealth(kind, name, (), time.time(), None)
         for problem in problems:
             if logged and problem not in old.problems:
                 log.error("%s", problem)
         if logged and old.problems and not problems:
             log.info("%s: is working again", name)
         since = old.since if bool(problems) == bool(old.problems) else time.time()
-        self.parts[kind, name] = Part(kind, name, problems, since, problems[0] if problems else old.last_error)
+        self.parts[kind, name] = ComponentHealth(
+            kind, name, problems, since, problems[0] if problems else old.last_error
+        )
 
     def report_loop(self, name: str, state: LoopState | None, kind: str = "loop") -> None:
         """Takes a supervisor's word on a loop. A loop is a part from its first problem until it ends."""

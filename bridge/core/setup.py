@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache
 
-from bridge.contracts.adapter import Advert, Directory, Meter, Owner, Publisher, Source
+from bridge.contracts.adapter import Advert, Directory, Owner, RenderContext, SnmpReader, Source
 from bridge.core.fleet.rules import Policy, Rule
 from bridge.mapping.table import Table
 from bridge.record.printer import Printer
 from bridge.record.uri import Network
-from bridge.record.views import names_attributes
+from bridge.record.views import filter_uses_attributes
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,15 +30,15 @@ class Adapter:
     def listener(self) -> str:
         return f"{self.package}.listener:open_listener"
 
-    def advert(self, printer: Printer, publisher: Publisher) -> Advert:
+    def advert(self, printer: Printer, publisher: RenderContext) -> Advert:
         built: Advert = _imported(f"{self.package}.advert:build_advert")(printer, publisher)
         return built
 
 
 @dataclass(frozen=True, slots=True)
-class LinkPlan:
+class LinkConfig:
     pattern: str
-    publish: tuple[str, ...] = ()  # keys of `Setup.protocols`
+    publish: tuple[str, ...] = ()  # keys of `ResolvedConfig.protocols`
     discover: tuple[str, ...] = ()
     filter: str | None = None
 
@@ -47,16 +47,16 @@ class LinkPlan:
 
 
 @dataclass(frozen=True, slots=True)
-class DirectoryPlan:
-    open: Callable[[Publisher], Directory]
+class DirectoryConfig:
+    open: Callable[[RenderContext], Directory]
     filter: str | None = None
     # Gives, without the server, a value that differs whenever a printer's entry does. Raises `Withheld`.
     # If there is none, every change of a printer's record is taken to alter its entry.
-    preview: Callable[[Printer, Publisher], object] | None = None
+    preview: Callable[[Printer, RenderContext], object] | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Setup:
+class ResolvedConfig:
     table: Table
     protocols: Mapping[str, Adapter]  # all that can be spoken on a link
     poll_interval: float  # seconds, like the next two
@@ -66,14 +66,14 @@ class Setup:
     goodbye: bool
     allow_networks: tuple[Network, ...]
     sources: tuple[Source, ...]
-    links: tuple[LinkPlan, ...]
-    directories: tuple[DirectoryPlan, ...]
+    links: tuple[LinkConfig, ...]
+    directories: tuple[DirectoryConfig, ...]
     zones: tuple[str, ...]  # of unicast DNS-SD
     scope_base: str | None
     rules: tuple[Rule, ...]
     manual_approval: bool
     listen_time: float
-    meter: Meter | None
+    meter: SnmpReader | None
     meter_interval: float
     history_retention: float
 
@@ -85,7 +85,7 @@ class Setup:
     def needs_attributes(self) -> bool:
         """Says whether any filter names an IPP attribute, which the record does not have."""
         filters = [*(plan.filter for plan in self.links), *(plan.filter for plan in self.directories)]
-        return any(map(names_attributes, (*filters, *(rule.filter for rule in self.rules))))
+        return any(map(filter_uses_attributes, (*filters, *(rule.filter for rule in self.rules))))
 
     def discovered(self, interfaces: Iterable[str]) -> list[tuple[str, str]]:
         """Each protocol and interface in which printers are to be found."""
@@ -99,8 +99,8 @@ class Setup:
         on_links = (on_link(*each) for each in self.discovered([interface]))
         return name in on_links or any(source.name == name for source in self.sources)
 
-    def publisher(self, owner: Owner | None) -> Publisher:
-        return Publisher(self.table, owner, self.scope_base)
+    def publisher(self, owner: Owner | None) -> RenderContext:
+        return RenderContext(self.table, owner, self.scope_base)
 
 
 def on_link(protocol: str, interface: str) -> str:

@@ -11,8 +11,8 @@ from pathlib import Path
 from bridge.config.load import load_config
 from bridge.config.web import WebSection
 from bridge.config.wiring import LINK_PROTOCOLS, store_of, wire
-from bridge.core.links.browse import Seen, browse_link
-from bridge.core.service.failover import Duty
+from bridge.core.links.browse import BrowsedPrinter, browse_link
+from bridge.core.service.failover import Failover
 from bridge.core.service.service import Service
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.client import IppClient
@@ -20,7 +20,7 @@ from bridge.net.interfaces import current_links
 from bridge.net.links import Link
 from bridge.record.errors import BridgeError
 from bridge.web.server import serving
-from bridge.web.view import Window
+from bridge.web.view import ServiceView
 
 BROWSE_S = 2.0
 MAX_BROWSES = 15
@@ -29,7 +29,7 @@ MAX_BROWSES = 15
 @dataclass(frozen=True, slots=True)
 class Demo:
     config: Path
-    seen: list[Seen]
+    seen: list[BrowsedPrinter]
     protocols: list[str]
     problems: list[str]  # why the other protocols cannot work here
     page: str = ""
@@ -84,19 +84,19 @@ async def running_demo(web: bool) -> AsyncIterator[Demo]:
         config = load_config(path)
         setup, store = wire(config), store_of(config)
         stack.callback(store.close)
-        duty = Duty(setup, store, await stack.enter_async_context(IppClient(setup.timeout)))
+        duty = Failover(setup, store, await stack.enter_async_context(IppClient(setup.timeout)))
         stop = asyncio.Event()
         running = asyncio.create_task(duty.run(stop))
         try:
             assert duty.service
             demo = await _read_back(path, duty.service, loopback, len(printers))
-            yield replace(demo, page=await _open_page(stack, Window(config, duty))) if web else demo
+            yield replace(demo, page=await _open_page(stack, ServiceView(config, duty))) if web else demo
         finally:
             stop.set()
             await running
 
 
-async def _open_page(stack: AsyncExitStack, window: Window) -> str:
+async def _open_page(stack: AsyncExitStack, window: ServiceView) -> str:
     """At the usual port, or at any if that is taken."""
     try:
         return await stack.enter_async_context(serving(WebSection(), window))

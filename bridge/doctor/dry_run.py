@@ -5,18 +5,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from bridge.config.model import Config
-from bridge.contracts.adapter import Reading, Source
-from bridge.core.setup import Setup, on_link
-from bridge.core.sync.cycle import Report, sync_once
-from bridge.core.sync.directories import Options
+from bridge.contracts.adapter import Source, SourceResult
+from bridge.core.setup import ResolvedConfig, on_link
+from bridge.core.sync.cycle import SyncResult, sync_once
+from bridge.core.sync.directories import SyncOptions
 from bridge.core.sync.placement import place_on_link
-from bridge.core.sync.status import outlets_of
+from bridge.core.sync.status import publish_targets
 from bridge.doctor.crowding import check_crowding
 from bridge.doctor.filters import check_filters
 from bridge.doctor.findings import Finding, alike, printers
 from bridge.net.links import Link
-from bridge.record.eligibility import NotMeant
-from bridge.record.errors import BridgeError, Withheld
+from bridge.record.eligibility import Excluded
+from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.printer import Status
 from bridge.record.sighting import Sighting
 from bridge.store.store import Store
@@ -39,16 +39,16 @@ class _Watched(Source):
     def name(self) -> str:
         return self._source.name
 
-    async def read(self) -> Reading:
+    async def read(self) -> SourceResult:
         reading = await self._source.read()
         self.sightings = reading.sightings
         return reading
 
 
-async def rehearse(config: Config, setup: Setup, copy: Store, links: Mapping[str, Link]) -> list[Finding]:
+async def rehearse(config: Config, setup: ResolvedConfig, copy: Store, links: Mapping[str, Link]) -> list[Finding]:
     """Writes to `copy` alone."""
     sources = [_Watched(each) for each in setup.sources]
-    report = await sync_once(replace(setup, sources=tuple(sources)), copy, Options(dry_run=True))
+    report = await sync_once(replace(setup, sources=tuple(sources)), copy, SyncOptions(dry_run=True))
     return [
         *_check_sources(sources, report),
         *_check_listeners(setup, report, links),
@@ -60,12 +60,12 @@ async def rehearse(config: Config, setup: Setup, copy: Store, links: Mapping[str
     ]
 
 
-def _problems(report: Report, kind: str, name: str) -> list[str]:
+def _problems(report: SyncResult, kind: str, name: str) -> list[str]:
     parts = (part for part in report.status.parts if (part.kind, part.name) == (kind, name))
     return [problem for part in parts for problem in part.problems]
 
 
-def _check_sources(sources: list[_Watched], report: Report) -> Iterator[Finding]:
+def _check_sources(sources: list[_Watched], report: SyncResult) -> Iterator[Finding]:
     for source in sources:
         if problems := _problems(report, "source", source.name):
             yield from alike("failure", "source", problems)
@@ -75,7 +75,7 @@ def _check_sources(sources: list[_Watched], report: Report) -> Iterator[Finding]
             yield Finding("warning", "source", f"{source.name}: lists no printer; correct the [[source]], or remove it")
 
 
-def _check_listeners(setup: Setup, report: Report, links: Mapping[str, Link]) -> Iterator[Finding]:
+def _check_listeners(setup: ResolvedConfig, report: SyncResult, links: Mapping[str, Link]) -> Iterator[Finding]:
     for protocol, interface in setup.discovered(links):
         name = on_link(protocol, interface)
         if problems := _problems(report, "link", name):
@@ -85,7 +85,7 @@ def _check_listeners(setup: Setup, report: Report, links: Mapping[str, Link]) ->
             yield Finding("ok", "source", f"{name}: {printers(count)} known from there")
 
 
-def _check_printers(sources: list[_Watched], report: Report) -> Iterator[Finding]:
+def _check_printers(sources: list[_Watched], report: SyncResult) -> Iterator[Finding]:
     """As for `sync`, only a printer on a list that has never answered is a failure."""
     listed = tuple(each.label for source in sources for each in source.sightings if not each.fleeting)
     unanswered = report.status.unanswered
@@ -103,9 +103,9 @@ def _check_printers(sources: list[_Watched], report: Report) -> Iterator[Finding
         yield Finding("warning", "printer", "none was found; add a [[printer]], a [[source]] or a link with discover")
 
 
-def _check_outlets(setup: Setup, report: Report, links: Mapping[str, Link]) -> Iterator[Finding]:
+def _check_outlets(setup: ResolvedConfig, report: SyncResult, links: Mapping[str, Link]) -> Iterator[Finding]:
     cycle, publisher = report.cycle, report.cycle.publisher
-    for outlet in outlets_of(setup.links, links):
+    for outlet in publish_targets(setup.links, links):
         if outlet.interface not in links:
             continue
         adverts, withheld = [], []
@@ -113,15 +113,15 @@ def _check_outlets(setup: Setup, report: Report, links: Mapping[str, Link]) -> I
             try:
                 placed = place_on_link(printer, outlet, setup, cycle.attributes, cycle.store.site)
                 adverts.append(setup.protocols[outlet.protocol].advert(placed, publisher))
-            except NotMeant:
+            except Excluded:
                 pass
-            except Withheld as reason:
+            except NotPublishable as reason:
                 withheld.append(f"{printer.name}: is withheld from {outlet.place}: {reason}")
         yield check_crowding(outlet.place, links[outlet.interface], adverts)
         yield from alike("warning", "printer", withheld)
 
 
-def _check_directories(config: Config, report: Report) -> Iterator[Finding]:
+def _check_directories(config: Config, report: SyncResult) -> Iterator[Finding]:
     for section in config.directory:
         name = section.name
         yield from alike("failure", "directory", _problems(report, "directory", name))

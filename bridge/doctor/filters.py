@@ -12,7 +12,7 @@ from bridge.core.sync.cycle import Cycle
 from bridge.doctor.findings import Finding
 from bridge.record.filters import names_in, parse_filter
 from bridge.record.printer import FIELD_NAMES, Origin, Status
-from bridge.record.views import SINGULARS, names_site, passes
+from bridge.record.views import SINGULARS, filter_uses_site, passes
 
 _MATCHED = "\0"  # a tag that nobody can have set
 
@@ -50,7 +50,7 @@ def check_filters(config: Config, cycle: Cycle) -> Iterator[Finding]:
 
 
 def _passes(cycle: Cycle, condition: str, printer_id: str) -> bool:
-    is_candidate = printer_id in cycle.fleet.printers or names_site(condition)
+    is_candidate = printer_id in cycle.fleet.printers or filter_uses_site(condition)
     return is_candidate and passes(cycle.printers[printer_id], condition, cycle.attributes)
 
 

@@ -70,11 +70,13 @@ async def check_protocols(config: Config, links: Mapping[str, Link], serving: bo
             place = on_link(protocol, link.name)
             if protocol in published:
                 # Beside a service, a second server's socket would take a share of the unicast that is meant for it.
-                findings.append(_join(place, link, group, Role.BYSTANDER if serving else Role.SERVER, serving))
+                findings.append(_join(place, link, group, Role.MULTICAST_ONLY if serving else Role.SERVER, serving))
                 if port := {"ssdp": config.ssdp.port, "wsd": config.wsd.port, "slp": group.port}.get(protocol):
                     findings.append(await _listen(place, link, port, group, serving))
             else:  # an SLP listener only asks, from a port of its own
-                findings.append(_join(place, link, group, Role.CLIENT if protocol == "slp" else Role.BYSTANDER, False))
+                findings.append(
+                    _join(place, link, group, Role.CLIENT if protocol == "slp" else Role.MULTICAST_ONLY, False)
+                )
     return findings
 
 

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 from bridge.adapters.dnssd.advert import build_advert
-from bridge.contracts.adapter import Advert, Publisher
+from bridge.contracts.adapter import Advert, RenderContext
 from bridge.inventory import csv_export, geojson_export, mobileconfig
 from bridge.inventory.atomic import write_atomically
 from bridge.inventory.avahi import avahi_files
 from bridge.inventory.columns import DEFAULT_COLUMNS, json_values, known_columns
 from bridge.mapping.dnssd import MARK_KEY
-from bridge.record.eligibility import NotMeant, place
-from bridge.record.errors import BridgeError, Withheld
+from bridge.record.eligibility import Excluded, place
+from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.files import read_bytes
 from bridge.record.names import with_site
 from bridge.record.printer import Printer
@@ -31,8 +31,8 @@ T = TypeVar("T")
 @dataclass(frozen=True, slots=True)
 class Export:
     printers: Iterable[Printer]  # a writer goes through them once
-    publisher: Publisher
-    builder: Callable[[str], Callable[[Printer, Publisher], Advert]]  # by the name that `query --as` takes
+    publisher: RenderContext
+    builder: Callable[[str], Callable[[Printer, RenderContext], Advert]]  # by the name that `query --as` takes
     zone: Mapping[str, Any]  # the arguments of `zone_preamble`
     columns: tuple[str, ...] = ()  # as the administrator typed them; none means the format's own choice
 
@@ -40,7 +40,7 @@ class Export:
         """Raises `ConfigError`, so a writer calls it before it writes anything."""
         return known_columns(self.columns, self.publisher.table) or default
 
-    def published(self, build: Callable[[Printer, Publisher], T]) -> Iterator[T]:
+    def published(self, build: Callable[[Printer, RenderContext], T]) -> Iterator[T]:
         """What `build` makes of each printer that may be published. One that cannot be is left out with a warning."""
         last = ""
         for printer in self.printers:
@@ -50,9 +50,9 @@ class Export:
                     placed = replace(placed, name=with_site(printer.name, printer.site))
                 last = printer.name.casefold()
                 yield build(placed, self.publisher)
-            except NotMeant:
+            except Excluded:
                 pass
-            except Withheld as reason:
+            except NotPublishable as reason:
                 log.warning("%s: is left out: %s", printer.name, reason)
 
 

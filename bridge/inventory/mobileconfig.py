@@ -5,22 +5,22 @@ import uuid
 from collections.abc import Iterable
 from typing import Any
 
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from bridge.mapping.dnssd import AIRPRINT, describe
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.uri import parse_uri
 
 
-def destination(printer: Printer, publisher: Publisher) -> dict[str, Any]:
-    """One member of the payload. Raises `Withheld` for a printer that AirPrint cannot use."""
+def destination(printer: Printer, publisher: RenderContext) -> dict[str, Any]:
+    """One member of the payload. Raises `NotPublishable` for a printer that AirPrint cannot use."""
     if AIRPRINT not in describe(printer, publisher.table, None).services[0].subtypes:
-        raise Withheld("AirPrint needs image/urf and urf-supported; switch AirPrint on at the printer")
+        raise NotPublishable("AirPrint needs image/urf and urf-supported; switch AirPrint on at the printer")
     uri = parse_uri(str(printer.uri))
     return {"IPAddress": uri.host, "Port": uri.port, "ResourcePath": uri.path.removeprefix("/"), "ForceTLS": uri.secure}
 
 
-def profile(destinations: Iterable[dict[str, Any]], publisher: Publisher) -> bytes:
+def profile(destinations: Iterable[dict[str, Any]], publisher: RenderContext) -> bytes:
     """Its identifiers follow from the owner, so that a later export replaces an earlier one on a device."""
     identifier = f"printer-bridge.{publisher.owner.mark if publisher.owner else 'preview'}"
 

@@ -7,7 +7,7 @@ import stat
 import time
 from dataclasses import dataclass
 
-from bridge.contracts.adapter import Reading, Source, SourceContext
+from bridge.contracts.adapter import Source, SourceContext, SourceResult
 from bridge.inventory.decoding import WESTERN, decode_list
 from bridge.inventory.delimited import read_delimited
 from bridge.inventory.entries import read_entries
@@ -42,13 +42,13 @@ class FileSource(Source):
         self._section = section
         self._shown = str(section.path)
         self._version: _Version | None = None  # at the last read
-        self._last: tuple[bytes, Reading] | None = None  # with its digest; a large workbook takes seconds to parse
+        self._last: tuple[bytes, SourceResult] | None = None  # with its digest; a large workbook takes seconds to parse
 
     @property
     def name(self) -> str:
         return self._section.name
 
-    async def read(self) -> Reading:
+    async def read(self) -> SourceResult:
         for _ in range(MAX_LOOKS):
             version = self._version = await in_thread(self._look)
             if version and (age := time.time() - version.modified) < LOOK_EVERY_S:
@@ -79,14 +79,14 @@ class FileSource(Source):
             return None
         return _Version(status.st_ino, status.st_mode, status.st_size, status.st_mtime, status.st_ctime)
 
-    def _reading(self, raw: bytes) -> Reading:
+    def _reading(self, raw: bytes) -> SourceResult:
         grid, warnings = self._grid(raw)
         entries = read_entries(grid, self._shown, self._section.path.parent)
         if not (entries.printers or entries.problems):
             raise BridgeError(f"{self._shown}: lists no printer; to drop all of its printers, remove its [[source]]")
         for warning in (*warnings, *entries.repeats):
             log.warning("%s", warning)
-        return Reading(tuple(printer.sighting(self.name) for printer in entries.printers), entries.problems)
+        return SourceResult(tuple(printer.sighting(self.name) for printer in entries.printers), entries.problems)
 
     def _grid(self, raw: bytes) -> tuple[Grid, tuple[str, ...]]:
         """By the content, whatever the file is called. With any warning."""

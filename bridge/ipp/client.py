@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Self
 
 from bridge.ipp.codec import Group, GroupTag, IppDecodeError, Message, decode, encode
-from bridge.ipp.decode_cache import Recall
-from bridge.ipp.fallbacks import ESSENTIAL, IDENTIFYING, Dialect, ladder
+from bridge.ipp.decode_cache import DecodeCache
+from bridge.ipp.fallbacks import ESSENTIAL, IDENTIFYING, RequestVariant, fallback_order
 from bridge.ipp.statuses import FIRST_IPP_ERROR, http_failure, ipp_failure
 from bridge.ipp.target import (
     UPGRADE_SUFFIX,
@@ -42,7 +42,7 @@ class IppClient:
 
     def __init__(self, timeout: float = 10) -> None:
         self._timeout = timeout
-        self._recall = Recall()
+        self._recall = DecodeCache()
         self._transport = Transport(timeout)
 
     async def __aenter__(self) -> Self:
@@ -63,7 +63,9 @@ class IppClient:
 
     async def confirm(self, target: Target) -> Description:
         """A few identifying attributes, from one request (and its login) to exactly this URI, address and name."""
-        return await self._ask(target.at(target.uri.path or "/"), ladder(target.dialect)[0], Budget(), IDENTIFYING)
+        return await self._ask(
+            target.at(target.uri.path or "/"), fallback_order(target.dialect)[0], Budget(), IDENTIFYING
+        )
 
     async def send(
         self, target: Target, message: Message, upload: Upload | None = None, may_sleep: bool = False
@@ -101,7 +103,7 @@ class IppClient:
         failures: list[tuple[str, IppError]] = []  # each with its path
         may_have_tls = not target.encrypted
         for path in [target.uri.path] if target.uri.path else USUAL_PATHS:
-            for dialect in ladder(target.dialect):
+            for dialect in fallback_order(target.dialect):
                 try:
                     return await self._ask(target.at(path), dialect, budget)
                 except IppError as error:
@@ -148,7 +150,9 @@ class IppClient:
                 failures.append(failure)
         raise _unmet(demand, failures)
 
-    async def _ask(self, target: Target, dialect: Dialect, budget: Budget, only: tuple[str, ...] = ()) -> Description:
+    async def _ask(
+        self, target: Target, dialect: RequestVariant, budget: Budget, only: tuple[str, ...] = ()
+    ) -> Description:
         reply = await self._post(target, dialect.request(target, only), budget)
         notes: tuple[str, ...] = ()
         succeeded = int.from_bytes(reply.body[2:4]) < FIRST_IPP_ERROR

@@ -15,7 +15,7 @@ _END, _FIRST_VALUE, _END_COLLECTION = 0x03, 0x10, 0x37
 _OPENING = bytes(_HEADER_OCTETS) + bytes([GroupTag.PRINTER])
 
 
-class Recall:
+class DecodeCache:
     """The values that it returns are shared between responses, and must not be changed."""
 
     def __init__(self) -> None:

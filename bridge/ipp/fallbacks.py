@@ -43,7 +43,7 @@ ESSENTIAL = (
 
 
 @dataclass(frozen=True, slots=True)
-class Dialect:
+class RequestVariant:
     name: str  # kept in callers' stores: never change what one means
     version: tuple[int, int]
     requested: tuple[str, ...]  # if empty, requested-attributes is left out, which means all (RFC 8011 4.2.5.1)
@@ -63,15 +63,15 @@ class Dialect:
 
 
 DIALECTS = (
-    Dialect("2.0-all", (2, 0), ("all",)),
-    Dialect("1.1-all", (1, 1), ("all",)),
-    Dialect("1.1-bare", (1, 1), ()),
-    Dialect("2.0-list", (2, 0), ESSENTIAL),
-    Dialect("1.1-list", (1, 1), ESSENTIAL),
-    Dialect("1.0-bare", (1, 0), ()),
+    RequestVariant("2.0-all", (2, 0), ("all",)),
+    RequestVariant("1.1-all", (1, 1), ("all",)),
+    RequestVariant("1.1-bare", (1, 1), ()),
+    RequestVariant("2.0-list", (2, 0), ESSENTIAL),
+    RequestVariant("1.1-list", (1, 1), ESSENTIAL),
+    RequestVariant("1.0-bare", (1, 0), ()),
 )
 
 
-def ladder(remembered: str) -> list[Dialect]:
+def fallback_order(remembered: str) -> list[RequestVariant]:
     """Every dialect in the order of trying: the one that worked last time, then the rest from the top."""
     return sorted(DIALECTS, key=lambda dialect: dialect.name != remembered.removesuffix(UPGRADE_SUFFIX))

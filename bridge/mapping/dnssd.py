@@ -9,9 +9,9 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from bridge.mapping.table import Field, Table
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.geo import GeoError, Point, parse_geo
-from bridge.record.printer import Printer, shared
+from bridge.record.printer import Printer, interned
 from bridge.record.text import clean_name, decode
 from bridge.record.uri import address_of, is_mdns_name, parse_uri
 from bridge.record.values import Endpoint
@@ -55,7 +55,7 @@ class Service:
 
 def _unpickled(kind: str, port: int, subtypes: tuple[str, ...], txt: tuple[tuple[str, str], ...]) -> Service:
     """In the link process too, printers share the pairs that they have in common."""
-    return Service(shared(kind), port, shared(subtypes), tuple(map(shared, txt)))
+    return Service(interned(kind), port, interned(subtypes), tuple(map(interned, txt)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,12 +68,12 @@ class Description:
 def describe(
     printer: Printer, table: Table, mark: str | None, target: str | None = None, txt_limit: int = MAX_TXT_OCTETS
 ) -> Description:
-    """Make a service for the first endpoint of each scheme. Raises `Withheld` if `printer.uri` cannot have one.
+    """Make a service for the first endpoint of each scheme. Raises `NotPublishable` if `printer.uri` cannot have one.
 
     `target` is the host name that the SRV records will have. URLs bear it wherever the printer's own do.
     """
     if printer.uri is None:
-        raise Withheld("it has not answered at any URI; check its address")
+        raise NotPublishable("it has not answered at any URI; check its address")
     printer = _called(printer, target) if target else printer
     first, notes = _service(printer, table, mark, target, txt_limit)
     services = {first.type: first}
@@ -81,7 +81,7 @@ def describe(
         if SERVICE_TYPES[parse_uri(endpoint.uri).scheme] not in services:
             try:
                 service, more = _service(_at(printer, endpoint), table, mark, target, txt_limit)
-            except Withheld as cause:
+            except NotPublishable as cause:
                 notes.append(f"{endpoint.uri} is not published: {cause}")
             else:
                 services[service.type] = service
@@ -224,7 +224,9 @@ def _within(limit: int, reserved: int, rendered: tuple[Field, ...], notes: list[
             size -= _octets(field.name, field.values[0])
             notes.append(f"{field.name} is left out, to keep the TXT record within {limit} octets")
     if size > MAX_TXT_OCTETS:
-        raise Withheld(f"its TXT keys marked keep exceed {MAX_TXT_OCTETS} octets; mark fewer in the mapping table")
+        raise NotPublishable(
+            f"its TXT keys marked keep exceed {MAX_TXT_OCTETS} octets; mark fewer in the mapping table"
+        )
     return fields
 
 
@@ -234,12 +236,14 @@ def _check_path(fields: list[Field]) -> None:
         end += _octets(field.name, field.values[0])
         if field.row == "uri":
             if end > PATH_WITHIN_OCTETS:
-                raise Withheld(
+                raise NotPublishable(
                     f"{field.name} is not in the first {PATH_WITHIN_OCTETS} octets of its TXT record; "
                     "rank it first in the mapping table"
                 )
             return
-    raise Withheld(f"its path does not fit in a TXT pair of {MAX_PAIR_OCTETS} octets; give the queue a shorter name")
+    raise NotPublishable(
+        f"its path does not fit in a TXT pair of {MAX_PAIR_OCTETS} octets; give the queue a shorter name"
+    )
 
 
 def _subtypes(printer: Printer, values: dict[str, str], notes: list[str]) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """The mapping table as a page of the manual. `make docs` writes it to docs/attributes.md."""
 
-from bridge.mapping.rows import NOTATIONS, Row, Target
+from bridge.mapping.rows import NOTATIONS, FieldMapping, Row
 from bridge.mapping.table import load_table
 
 _HEADINGS = {"txt": "DNS-SD TXT", "ldap": "LDAP", "slp": "SLP", "ssdp": "SSDP", "wsd": "WS-Discovery", "ad": "AD"}
@@ -24,7 +24,7 @@ def _cells(row: Row) -> tuple[str, ...]:
     return (f"`{row.name}`", row.type, sources, *places)
 
 
-def _place(protocol: str, target: Target) -> str:
+def _place(protocol: str, target: FieldMapping) -> str:
     usual = NOTATIONS[protocol].limit - (len(target.name) + 1 if protocol == "txt" else 0)
     return target.name if target.limit == usual else f"{target.name} ({target.limit:,})"
 

@@ -13,7 +13,7 @@ from bridge.record.printer import STRUCTURED
 
 
 @dataclass(frozen=True, slots=True)
-class Notation:
+class ValueSyntax:
     """How a protocol writes values when a row does not say otherwise."""
 
     true: str
@@ -24,12 +24,14 @@ class Notation:
 
 
 NOTATIONS = {
-    "txt": Notation("T", "F", True, r"[ -<>-~]{1,64}", 255),  # RFC 6763 6.4; the limit takes in "key="
-    "ldap": Notation("TRUE", "FALSE", False, r"[A-Za-z][A-Za-z0-9-]*", 1023),
-    "slp": Notation("true", "false", False, r"[A-Za-z][A-Za-z0-9.-]*", 1023),
-    "ssdp": Notation("T", "F", True, r"(service/)?[A-Za-z][A-Za-z0-9_.-]*", 1023),  # a child of <device> or <service>
-    "wsd": Notation("true", "false", True, r"This(Device|Model)/[A-Za-z][A-Za-z0-9_.-]*", 255),
-    "ad": Notation("TRUE", "FALSE", False, r"[A-Za-z][A-Za-z0-9-]*", 1024),
+    "txt": ValueSyntax("T", "F", True, r"[ -<>-~]{1,64}", 255),  # RFC 6763 6.4; the limit takes in "key="
+    "ldap": ValueSyntax("TRUE", "FALSE", False, r"[A-Za-z][A-Za-z0-9-]*", 1023),
+    "slp": ValueSyntax("true", "false", False, r"[A-Za-z][A-Za-z0-9.-]*", 1023),
+    "ssdp": ValueSyntax(
+        "T", "F", True, r"(service/)?[A-Za-z][A-Za-z0-9_.-]*", 1023
+    ),  # a child of <device> or <service>
+    "wsd": ValueSyntax("true", "false", True, r"This(Device|Model)/[A-Za-z][A-Za-z0-9_.-]*", 255),
+    "ad": ValueSyntax("TRUE", "FALSE", False, r"[A-Za-z][A-Za-z0-9-]*", 1024),
 }
 
 TYPES = ("text", "url", "list", "urls", "integer", "boolean")
@@ -45,7 +47,7 @@ class IppSource:
 
 
 @dataclass(frozen=True, slots=True)
-class Target:
+class FieldMapping:
     """A row's place in one protocol."""
 
     row: str
@@ -66,7 +68,7 @@ class Row:
     name: str
     type: str
     ipp: tuple[IppSource, ...]  # the first that has a value counts
-    targets: Mapping[str, tuple[Target, ...]]  # by protocol
+    targets: Mapping[str, tuple[FieldMapping, ...]]  # by protocol
     ignore: re.Pattern[str] | None = None  # matches the values that stand for "unknown", or cannot be true
 
 
@@ -139,7 +141,7 @@ def _source(entry: Mapping[str, Any], kind: str) -> IppSource:
     return IppSource(entry["name"], convert, argument)
 
 
-def _target(row: str, kind: str, protocol: str, entry: Mapping[str, Any]) -> Target:
+def _target(row: str, kind: str, protocol: str, entry: Mapping[str, Any]) -> FieldMapping:
     notation, name = NOTATIONS[protocol], entry["name"]
     if not re.fullmatch(notation.names, name):
         raise ValueError(f'"{name}" cannot be a name in {protocol}')
@@ -149,7 +151,7 @@ def _target(row: str, kind: str, protocol: str, entry: Mapping[str, Any]) -> Tar
     if limit < 1:
         raise ValueError(f"{protocol}.limit must be 1 or more")
     options = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
-    target = Target(**{"row": row, "cut": _DEFAULT_CUTS.get(kind, "never"), **options, "limit": limit})
+    target = FieldMapping(**{"row": row, "cut": _DEFAULT_CUTS.get(kind, "never"), **options, "limit": limit})
     _one_of("cut", target.cut, tuple(CUTS))
     if target.convert or kind == "records":
         fitting = tuple(key for key, converter in CONVERTERS.items() if converter.takes in (kind, row))

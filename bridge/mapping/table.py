@@ -8,12 +8,12 @@ from typing import Any
 
 from bridge.mapping.converters import CONVERTERS
 from bridge.mapping.readers import READERS, highest
-from bridge.mapping.rows import NOTATIONS, Notation, Row, Target, parse_row
+from bridge.mapping.rows import NOTATIONS, FieldMapping, Row, ValueSyntax, parse_row
 from bridge.mapping.truncate import CUTS, cut_list
 from bridge.record.attributes import Attributes
 from bridge.record.errors import ConfigError
 from bridge.record.files import read_toml
-from bridge.record.printer import FIELD_NAMES, STRUCTURED, Facts, Printer, shared
+from bridge.record.printer import FIELD_NAMES, STRUCTURED, Facts, Printer, interned
 from bridge.record.text import clean_name, clean_text, cut_text, is_placeholder, octets
 
 MAX_VALUE_OCTETS = 4096  # of one value in the record; IPP itself allows 1,023
@@ -60,7 +60,7 @@ class Table:
     def __hash__(self) -> int:
         return hash(tuple(self.rows))
 
-    def targets(self, protocol: str) -> tuple[Target, ...]:
+    def targets(self, protocol: str) -> tuple[FieldMapping, ...]:
         """By rank. Where several have one name, the first that has a value is published."""
         return self._targets[protocol]
 
@@ -164,7 +164,7 @@ def _typed(row: Row, value: Any, notes: list[str]) -> Any:
         notes.append(f"{row.name} has {len(values)} values; the record keeps the first {MAX_LIST_MEMBERS}")
         del values[MAX_LIST_MEMBERS:]
     if row.type == "records":
-        return shared(tuple(each for each in values if isinstance(each, STRUCTURED[row.name]))) or None
+        return interned(tuple(each for each in values if isinstance(each, STRUCTURED[row.name]))) or None
     if row.type == "boolean":
         return next((each for each in values if isinstance(each, bool)), None)
     if row.type == "integer":
@@ -176,7 +176,7 @@ def _typed(row: Row, value: Any, notes: list[str]) -> Any:
         texts = [cut_text(text, MAX_VALUE_OCTETS) for text in texts]
     if row.type in ("text", "url"):
         return texts[0] if texts else None
-    return shared(tuple(dict.fromkeys(texts))) if texts or value == () else None
+    return interned(tuple(dict.fromkeys(texts))) if texts or value == () else None
 
 
 def _is_known(row: Row, text: str) -> bool:
@@ -184,7 +184,7 @@ def _is_known(row: Row, text: str) -> bool:
     return bool(text) and not is_placeholder(text) and not (row.ignore and row.ignore.fullmatch(text))
 
 
-def _texts(value: Any, target: Target, notation: Notation) -> list[str]:
+def _texts(value: Any, target: FieldMapping, notation: ValueSyntax) -> list[str]:
     if isinstance(value, bool):
         return [notation.true if value else notation.false]
     if isinstance(value, list | tuple):
@@ -192,7 +192,7 @@ def _texts(value: Any, target: Target, notation: Notation) -> list[str]:
     return [] if value is None else [str(value)]
 
 
-def _without_omitted(members: Iterable[str], target: Target) -> list[str]:
+def _without_omitted(members: Iterable[str], target: FieldMapping) -> list[str]:
     """Drop the members that the target never publishes, in any case, and with or without a media type's parameters."""
     omitted = {member.lower() for member in target.omit}
     kept = []
@@ -203,7 +203,7 @@ def _without_omitted(members: Iterable[str], target: Target) -> list[str]:
     return kept
 
 
-def _fit(texts: list[str], target: Target, limit: int, joined: bool, notes: list[str]) -> tuple[str, ...]:
+def _fit(texts: list[str], target: FieldMapping, limit: int, joined: bool, notes: list[str]) -> tuple[str, ...]:
     """The texts as values of at most `limit` octets."""
     if joined:
         if octets(whole := ",".join(texts)) <= limit:
@@ -224,7 +224,7 @@ def _fit(texts: list[str], target: Target, limit: int, joined: bool, notes: list
     return tuple(dict.fromkeys(fitted))
 
 
-def _read_back(row: Row, target: Target, values: Sequence[str]) -> Any:
+def _read_back(row: Row, target: FieldMapping, values: Sequence[str]) -> Any:
     texts = [clean_text(value) for value in values]
     if row.type in ("text", "url"):
         texts = [text for text in texts if _is_known(row, text)] or [""]

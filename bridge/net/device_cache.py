@@ -21,7 +21,7 @@ Notice = TypeVar("Notice")  # what a datagram says of a device; an equal one mea
 Report = TypeVar("Report")  # all that is known of it
 
 
-class _Word(NamedTuple, Generic[Notice]):
+class _Announcement(NamedTuple, Generic[Notice]):
     sender: str
     notice: Notice
     expires: float
@@ -29,7 +29,7 @@ class _Word(NamedTuple, Generic[Notice]):
 
 @dataclass(slots=True)
 class _Device(Generic[Notice, Report]):
-    words: dict[int, _Word[Notice]] = field(default_factory=dict)  # by IP version
+    words: dict[int, _Announcement[Notice]] = field(default_factory=dict)  # by IP version
     described: Notice | None = None
     report: Report | None = None
     told: tuple[Report, tuple[str, ...]] | None = None
@@ -49,7 +49,7 @@ def search_waits(longest_s: float) -> Iterator[float]:
         wait = min(2 * wait, longest_s)
 
 
-class Roster(Generic[Notice, Report]):
+class DeviceCache(Generic[Notice, Report]):
     """Has a device described when it is new or its notice changes, and calls `tell(key, report, senders)` if either of
     the last two differs from what was told. `lose(key)` is called only for one that was told. None is never told.
 
@@ -83,7 +83,7 @@ class Roster(Generic[Notice, Report]):
             self._counters["dropped"] += 1
             return
         device = self._devices.setdefault(key, _Device())
-        device.words[_version(sender)] = _Word(sender, notice, self._clock() + lifetime_s)
+        device.words[_version(sender)] = _Announcement(sender, notice, self._clock() + lifetime_s)
         self._review(key, device)
 
     def notice_from(self, name: str, sender: str) -> Notice | None:

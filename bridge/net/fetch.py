@@ -27,11 +27,11 @@ _HEADERS = {"User-Agent": "printer-bridge", "Accept": "*/*", "Connection": "clos
 _LOOKUPS = ThreadPoolExecutor(LOOKUPS_AT_ONCE, "advert-lookup")
 
 
-class Unfetched(BridgeError):
+class FetchError(BridgeError):
     """A document may not be asked for, or did not come."""
 
 
-def host_in(url: str) -> str | None:
+def host_of_url(url: str) -> str | None:
     """The host of a URL of any scheme, in its usual spelling and without a zone; None if it has no valid one."""
     try:
         return parse_uri((urlsplit(url).hostname or "").partition("%")[0]).host
@@ -43,12 +43,12 @@ def nearest(urls: Iterable[str], link: Link, allow_networks: tuple[Network, ...]
     """Those that have a host, the likeliest first: routable addresses on the link, names, link-local ones, the rest."""
 
     def rank(url: str) -> tuple[int, bool, str]:
-        host = host_in(url) or ""
+        host = host_of_url(url) or ""
         if address_of(host) is None:
             return 1, False, url
         return 3 if not link.holds(host, allow_networks) else 2 if is_link_local(host) else 0, ":" in host, url
 
-    return sorted(set(filter(host_in, urls)), key=rank)
+    return sorted(set(filter(host_of_url, urls)), key=rank)
 
 
 async def addresses_of(host: str, look_up: bool = True) -> tuple[str, ...]:
@@ -82,13 +82,13 @@ class Fetcher:
         post: bytes | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> bytes:
-        """A body of at most `limit` octets. A host name is reached at one of `addresses`. Raises `Unfetched`."""
-        host = host_in(url) or ""
+        """A body of at most `limit` octets. A host name is reached at one of `addresses`. Raises `FetchError`."""
+        host = host_of_url(url) or ""
         candidates = [host] if address_of(host) else addresses
         address = next((each for each in candidates if self._link.holds(each, self._allow_networks)), None)
         if not host or address is None or urlsplit(url).scheme != "http":
             self._counters["refused"] += 1
-            raise Unfetched(f"{url!r} is not an http URL on {self._link.name}")
+            raise FetchError(f"{url!r} is not an http URL on {self._link.name}")
         try:
             parts = urlsplit(url)
             port = parts.port or 80
@@ -102,15 +102,15 @@ class Fetcher:
                 reader = ResponseReader(connection)
                 head = await reader.head()
                 if head.status != 200:
-                    raise Unfetched(f"{url!r} answers {head.status}")
+                    raise FetchError(f"{url!r} answers {head.status}")
                 return b"".join([piece async for piece in reader.body(head, limit)])
         except TooLarge:
-            raise Unfetched(f"{url!r} is over the limit of {limit} octets") from None
+            raise FetchError(f"{url!r} is over the limit of {limit} octets") from None
         except RawPortRefused as refusal:
             self._counters["refused"] += 1
-            raise Unfetched(f"{url!r} is not read: {refusal.strerror}") from None
+            raise FetchError(f"{url!r} is not read: {refusal.strerror}") from None
         except (HttpError, OSError, ValueError) as error:
-            raise Unfetched(f"{url!r} cannot be read: {str(error) or 'no answer in time'}") from None
+            raise FetchError(f"{url!r} cannot be read: {str(error) or 'no answer in time'}") from None
 
     async def close(self) -> None:
         """Do nothing: no connection outlasts its fetch."""

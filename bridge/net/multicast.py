@@ -42,7 +42,7 @@ class Role(Enum):
     """What a socket receives. A listener takes the last two, which leave all unicast to the port to a responder."""
 
     SERVER = auto()  # the group's traffic, and unicast to its port
-    BYSTANDER = auto()  # only the group's traffic; it sends from the group's port
+    MULTICAST_ONLY = auto()  # only the group's traffic; it sends from the group's port
     CLIENT = auto()  # only replies, at a port of its own
 
 
@@ -182,7 +182,7 @@ def _join_ipv4(sock: socket.socket, link: Link, group: Group, role: Role) -> Non
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, max(group.hops, UNICAST_HOPS))
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, group.hops)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, membership)
-    sock.bind((group.ipv4 if role is Role.BYSTANDER else "", 0 if role is Role.CLIENT else group.port))
+    sock.bind((group.ipv4 if role is Role.MULTICAST_ONLY else "", 0 if role is Role.CLIENT else group.port))
     if role is not Role.CLIENT:
         sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
 
@@ -194,7 +194,7 @@ def _join_ipv6(sock: socket.socket, link: Link, group: Group, role: Role) -> Non
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, max(group.hops, UNICAST_HOPS))
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, group.hops)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, link.index)
-    sock.bind((group.ipv6 if role is Role.BYSTANDER else "", 0 if role is Role.CLIENT else group.port))
+    sock.bind((group.ipv6 if role is Role.MULTICAST_ONLY else "", 0 if role is Role.CLIENT else group.port))
     if role is not Role.CLIENT:
         sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, membership)
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 
-class Alarm:
+class Timer:
     """Calls `work` at the time that `due` gives, by the loop's clock, and then asks `due` again. Infinity is never."""
 
     def __init__(self, due: Callable[[], float], work: Callable[[], None]) -> None:

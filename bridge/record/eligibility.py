@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 
 from bridge.record.attributes import Attributes
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer, Status
 from bridge.record.reachability import as_published
-from bridge.record.views import names_site, passes
+from bridge.record.views import filter_uses_site, passes
 
 
-class NotMeant(Withheld):
+class Excluded(NotPublishable):
     """The printer is not meant to be there, so its absence is no fault."""
 
 
@@ -22,22 +22,22 @@ def place(
     where: str = "",
     site: str | None = None,
 ) -> Printer:
-    """The printer as it is published to an audience that takes whatever passes any of `filters`. Raises `Withheld`.
+    """Give the printer as published to an audience that takes what passes any of `filters`. Raises `NotPublishable`.
 
     `site` is the audience's. Another site's printer counts only for a filter that tests the site.
     """
     if printer.status is Status.GONE:
-        raise NotMeant(f"it is gone: {printer.problem}")
+        raise Excluded(f"it is gone: {printer.problem}")
     if printer.hidden:
-        raise NotMeant(f"it is hidden; show it again with: printer-bridge approve {printer.id}")
+        raise Excluded(f"it is hidden; show it again with: printer-bridge approve {printer.id}")
     if printer.status is Status.PENDING:
-        raise NotMeant(f"it waits for approval; give that with: printer-bridge approve {printer.id}")
+        raise Excluded(f"it waits for approval; give that with: printer-bridge approve {printer.id}")
     if site not in (None, printer.site):
-        filters = list(filter(names_site, filters))
+        filters = list(filter(filter_uses_site, filters))
         if not filters:
-            raise NotMeant(f"it belongs to another site; a filter such as (site={printer.site}) would take it")
+            raise Excluded(f"it belongs to another site; a filter such as (site={printer.site}) would take it")
     elif where in printer.sources:
-        raise NotMeant("it was found there, so it advertises itself")
+        raise Excluded("it was found there, so it advertises itself")
     if not any(passes(printer, condition, attributes) for condition in filters):
-        raise NotMeant(f"it does not match the filter {' or '.join(map(str, filters))}")
+        raise Excluded(f"it does not match the filter {' or '.join(map(str, filters))}")
     return as_published(printer, loopback=loopback)

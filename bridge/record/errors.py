@@ -9,5 +9,5 @@ class ConfigError(BridgeError):
     """The configuration or the command line is wrong."""
 
 
-class Withheld(BridgeError):
+class NotPublishable(BridgeError):
     """A printer cannot be published truthfully in some place. The message says why."""

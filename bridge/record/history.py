@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from bridge.record.printer import PASSING, Printer, Status
+from bridge.record.printer import VOLATILE_FIELDS, Printer, Status
 from bridge.record.text import clean_name, cut_text
 
 MAX_CHANGES_NAMED = 8
@@ -48,7 +48,7 @@ def _happenings(old: Printer | None, new: Printer | None) -> Iterator[tuple[str,
         yield "moved", f"moved from {before} to {where}"
     if old.name != new.name:
         yield "renamed", f'was called "{old.name}"'
-    rows = sorted({*old.origins, *new.origins} - PASSING - {"name"})
+    rows = sorted({*old.origins, *new.origins} - VOLATILE_FIELDS - {"name"})
     if changes := [_change(row, old.get(row), new.get(row)) for row in rows if old.get(row) != new.get(row)]:
         more = f", and {len(changes) - MAX_CHANGES_NAMED} more" if changes[MAX_CHANGES_NAMED:] else ""
         yield "changed", f"changed: {'; '.join(changes[:MAX_CHANGES_NAMED])}{more}"

@@ -38,7 +38,7 @@ class Trait(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Traits:
+class DeviceIdentity:
     """Holds what tells one printer from another. None is unknown, and contradicts nothing."""
 
     uuid: str | None = None
@@ -87,7 +87,7 @@ class Place(Enum):
 class Arrival:
     """Describes the answer whose printer is to be decided."""
 
-    traits: Traits
+    traits: DeviceIdentity
     listed: bool = False  # it came by a row that the administrator wrote
     queue: bool = False  # its path is that of a print server's queue
     new_own_advert: bool = False  # it came by an advert that is new to us, and was sent from the address itself
@@ -101,7 +101,7 @@ class Known:
     """Describes a printer of the inventory, and how it stands to one arrival."""
 
     id: str
-    traits: Traits
+    traits: DeviceIdentity
     place: Place = Place.ELSEWHERE
     answers: bool | None = None  # whether it still answers, as itself, at its main address; None until that is asked
     gone: bool = False
@@ -386,7 +386,7 @@ def _is_vouched_for(arrival: Arrival, known: Known, match: Comparison) -> bool:
     return known.other_family and (match.same_hardware or (match.same_uuid and not listed_twice))
 
 
-def compare(known: Traits, now: Traits) -> Comparison:
+def compare(known: DeviceIdentity, now: DeviceIdentity) -> Comparison:
     """Compare two descriptions, trait by trait. A fact is compared only with one that the same protocol gave."""
     alike = known.origin == now.origin
     by_ipp = alike and now.origin == "ipp"
@@ -412,11 +412,13 @@ def _equal(old: str | None, new: str | None) -> bool | None:
     return old == new if old and new else None
 
 
-def _maker(traits: Traits) -> str:
+def _maker(traits: DeviceIdentity) -> str:
     return (traits.maker or traits.model or "").casefold().partition(" ")[0]
 
 
-def _same_serial(known: Traits, now: Traits, same_uuid: bool | None, same_mac: bool | None) -> bool | None:
+def _same_serial(
+    known: DeviceIdentity, now: DeviceIdentity, same_uuid: bool | None, same_mac: bool | None
+) -> bool | None:
     """Compare serial numbers. SNMP has several objects for one, and may word it otherwise than IPP does."""
     old, new = plain_serial(known.serial), plain_serial(now.serial)
     stated = _equal(old, new) if known.origin == now.origin != "snmp" else None
@@ -432,7 +434,7 @@ def _same_serial(known: Traits, now: Traits, same_uuid: bool | None, same_mac: b
     return False if olds and news and not (same_mac or same_uuid) else None
 
 
-def _same_advertised_uuid(known: Traits, now: Traits) -> bool | None:
+def _same_advertised_uuid(known: DeviceIdentity, now: DeviceIdentity) -> bool | None:
     """Compare the UUIDs of adverts. One device may have another in each protocol, so only like ones can differ."""
     old, new = list(_uuids(known)), list(_uuids(now))
     if {value for _, value in old} & {value for _, value in new}:
@@ -440,13 +442,13 @@ def _same_advertised_uuid(known: Traits, now: Traits) -> bool | None:
     return False if {protocol for protocol, _ in old} & {protocol for protocol, _ in new} else None
 
 
-def _uuids(traits: Traits) -> Iterator[tuple[str, str]]:
+def _uuids(traits: DeviceIdentity) -> Iterator[tuple[str, str]]:
     yield from traits.advertised
     if traits.uuid and traits.origin == "ipp":
         yield "dnssd", traits.uuid  # the TXT record's UUID is printer-uuid, as IPP Everywhere's certification checks
 
 
-def claims(traits: Traits) -> set[str]:
+def claims(traits: DeviceIdentity) -> set[str]:
     """Return the values by which printers that `decide` might take for this one can be looked up."""
     serials = map(plain_serial, (traits.serial, traits.snmp_serial))
     advertised = (value for _, value in traits.advertised)
@@ -477,12 +479,12 @@ def in_words(traits: Iterable[Trait]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def is_replaced(known: Traits, now: Traits) -> bool:
+def is_replaced(known: DeviceIdentity, now: DeviceIdentity) -> bool:
     """Tell whether another device answers where `known` did."""
     return _is_another_in_place(compare(known, now))
 
 
-def could_be(known: Traits, newcomer: Traits) -> bool:
+def could_be(known: DeviceIdentity, newcomer: DeviceIdentity) -> bool:
     """Tell whether a newcomer that was found at another address would be taken for `known`, were that silent."""
     decision = decide(Arrival(traits=newcomer), None, [Known(id="", traits=known, answers=False)])
     return isinstance(decision, Decision) and decision.outcome is Outcome.MOVED

@@ -175,7 +175,7 @@ class Printer:
 FIELD_NAMES = frozenset(each.name for each in fields(Printer)) | {"uris"}
 
 # These change in the ordinary course of printing, which is no event in a printer's history.
-PASSING = frozenset(
+VOLATILE_FIELDS = frozenset(
     (
         "state",
         "state_reasons",
@@ -204,7 +204,7 @@ STRUCTURED: dict[str, type] = {
 }
 
 
-def shared(value: T) -> T:
+def interned(value: T) -> T:
     """An equal value that other records hold too. A large fleet has few distinct models, media lists or labels."""
     held: T = _first_seen(value)
     return held
@@ -213,15 +213,15 @@ def shared(value: T) -> T:
 _first_seen = lru_cache(maxsize=16_384)(lambda value: value)
 
 
-def host_in(zone: str, printer_id: str) -> str:
+def bridge_host_in(zone: str, printer_id: str) -> str:
     """The stable name of ours under which a printer's addresses are published in a zone (with no final dot)."""
     return f"printer-{printer_id}.{zone}"
 
 
 def mdns_host(printer_id: str) -> str:
-    return host_in("local", printer_id)
+    return bridge_host_in("local", printer_id)
 
 
 def is_bridge_host(host: str) -> bool:
-    """Tell whether a host name has the form that `host_in` gives, and so was made by this bridge or another."""
+    """Tell whether a host name has the form that `bridge_host_in` gives, and so was made by this bridge or another."""
     return re.match(r"printer-[0-9a-f]{12}\.", host, re.IGNORECASE) is not None

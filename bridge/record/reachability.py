@@ -4,22 +4,22 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from urllib.parse import urlsplit
 
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.printer import Facts, Printer
-from bridge.record.stored import Route
+from bridge.record.stored import Reachability
 from bridge.record.uri import PrinterUri, address_of, bracketed, is_link_local, is_loopback, is_mdns_name, parse_uri
 
 
 def as_published(printer: Printer, *, loopback: bool) -> Printer:
-    """The record as an audience is told it; `loopback` says that they are on this machine. Raises `Withheld`."""
+    """The record as an audience is told it; `loopback` says that they are on this machine. Raises `NotPublishable`."""
     if printer.uri is None:
-        raise Withheld("it does not answer IPP; switch that on at the printer")
+        raise NotPublishable("it does not answer IPP; switch that on at the printer")
     routable = [address for address in printer.addresses if not is_link_local(address)]
     if not routable:
-        raise Withheld(f"its only address, {printer.addresses[0]}, is link-local; give it a routable one")
+        raise NotPublishable(f"its only address, {printer.addresses[0]}, is link-local; give it a routable one")
     usable = tuple(address for address in routable if loopback or not is_loopback(address))
     if not usable:
-        raise Withheld(f"its address, {routable[0]}, is on loopback, which other machines cannot reach")
+        raise NotPublishable(f"its address, {routable[0]}, is on loopback, which other machines cannot reach")
     if usable == printer.addresses and printer.uuid == printer.published_uuid:
         return printer
     return replace(printer, uuid=printer.published_uuid, addresses=usable)
@@ -27,11 +27,11 @@ def as_published(printer: Printer, *, loopback: bool) -> Printer:
 
 def public_host(host: str, address: str) -> str:
     """The host for a published URI: the name by which we know the printer, if that means the same to everybody."""
-    return address if _is_parochial(host) else host
+    return address if _is_local_name(host) else host
 
 
 def with_reachable_urls(
-    facts: Facts, url_rows: Collection[str], route: Route, reported: Sequence[PrinterUri] = ()
+    facts: Facts, url_rows: Collection[str], route: Reachability, reported: Sequence[PrinterUri] = ()
 ) -> Facts:
     """The facts, with a host that clients can reach in each URL. `reported` are the printer's URIs as it has them."""
     uri = parse_uri(route.endpoints[0].uri)
@@ -66,12 +66,12 @@ def reachable_url(url: str, host: str, addresses: tuple[str, ...], ports: Mappin
     if parts.scheme not in ("http", "https") or not named or not url.isprintable():
         return None
     address = address_of(named)
-    if (str(address) in addresses and not is_link_local(named)) if address else not _is_parochial(named):
+    if (str(address) in addresses and not is_link_local(named)) if address else not _is_local_name(named):
         return url
     port = ports.get(port, port) if port else None
     return parts._replace(netloc=bracketed(host) + (f":{port}" if port else "")).geturl()
 
 
-def _is_parochial(host: str) -> bool:
+def _is_local_name(host: str) -> bool:
     """Whether a name is known only on one machine, one link, or under one search domain."""
     return address_of(host) is None and (is_mdns_name(host) or is_loopback(host) or "." not in host.rstrip("."))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from bridge.record.printer import Facts
 from bridge.record.sighting import Sighting
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 
 
 def overlaid(under: Facts, over: Facts) -> Facts:
@@ -18,7 +18,7 @@ def overlaid(under: Facts, over: Facts) -> Facts:
     return {**under, **over, **({"tags": tags} if tags else {})}
 
 
-def own_rows(dossier: Dossier) -> list[Sighting]:
+def own_rows(dossier: StoredPrinter) -> list[Sighting]:
     """Return the rows that list a printer, without those that were written for another one."""
     rows = [sighting for sighting in dossier.sightings if sighting.listed]
     if not dossier.foreign_rows:
@@ -29,7 +29,7 @@ def own_rows(dossier: Dossier) -> list[Sighting]:
     return own if own or dossier.row_settings is not None else rows
 
 
-def listed_settings(dossier: Dossier) -> Facts:
+def listed_settings(dossier: StoredPrinter) -> Facts:
     """Return the settings that the administrator's rows give a printer."""
     rows = own_rows(dossier)
     if not rows:
@@ -44,7 +44,7 @@ def listed_settings(dossier: Dossier) -> Facts:
     return overlaid({name: value for name, value in _combined(rows).items() if name != "tags"}, _combined(present))
 
 
-def row_notes(dossier: Dossier) -> list[str]:
+def row_notes(dossier: StoredPrinter) -> list[str]:
     """Say why a printer's settings are not simply those of the row at its address, if they are not."""
     own, command = own_rows(dossier), f"printer-bridge approve {dossier.id}"
     if foreign := next((row for row in dossier.sightings if row.listed and row not in own), None):
@@ -60,7 +60,7 @@ def row_notes(dossier: Dossier) -> list[str]:
     return []
 
 
-def confirming_rows(dossier: Dossier) -> Dossier:
+def confirming_rows(dossier: StoredPrinter) -> StoredPrinter:
     """Record that a printer has answered with the rows that it has now, which makes their settings its own."""
     rows = own_rows(dossier)
     if dossier.foreign_rows:
@@ -71,7 +71,7 @@ def confirming_rows(dossier: Dossier) -> Dossier:
     return replace(dossier, row_settings=settings)
 
 
-def taking_row(dossier: Dossier, row: Sighting, holder: Dossier) -> Dossier:
+def taking_row(dossier: StoredPrinter, row: Sighting, holder: StoredPrinter) -> StoredPrinter:
     """Prepare a known printer for a row that has led to `holder` until now."""
     own = dossier.row_settings
     if own is not None and row.settings == own:

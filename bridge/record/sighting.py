@@ -9,7 +9,7 @@ SightingRef: TypeAlias = tuple[str, str]
 
 
 @dataclass(frozen=True, slots=True)
-class Login:
+class ConnectionOptions:
     """How a printer wants to be asked. Says where the password is kept, and never holds it."""
 
     user: str | None = None
@@ -37,7 +37,7 @@ class Sighting:
     snmp_only: bool = False  # a scan found SNMP there and no IPP
     listed: bool = False  # the administrator wrote it down
     settings: Facts = field(default_factory=dict)  # the administrator's values
-    login: Login = Login()
+    login: ConnectionOptions = ConnectionOptions()
 
     @property
     def ref(self) -> SightingRef:

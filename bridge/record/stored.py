@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-from bridge.record.identity import Traits
-from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, shared
+from bridge.record.identity import DeviceIdentity
+from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, interned
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.values import Endpoint
 
@@ -15,7 +15,7 @@ GUESS_LASTS_S = 30 * 86400  # after that, a likeness at a printer's former addre
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Route:
+class Reachability:
     """How a printer was reached."""
 
     via: SightingRef
@@ -39,7 +39,7 @@ class Route:
 
 
 @dataclass(frozen=True, slots=True)
-class CatalogStamp:
+class CatalogCacheInfo:
     """How fresh the labels from a printer's message catalog are."""
 
     basis: str  # a digest of its URL and of the keys that were looked up
@@ -53,7 +53,7 @@ class Guess:
     """Keeps what a printer was before another address was taken for its own, so that this can be undone."""
 
     address: str
-    names: tuple[str | None, str | None]  # as in `Traits`
+    names: tuple[str | None, str | None]  # as in `DeviceIdentity`
     time: float
     hidden: bool
     pending: bool
@@ -65,7 +65,7 @@ class Guess:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Dossier:
+class StoredPrinter:
     id: str
     site: str
     name: str = ""
@@ -74,10 +74,10 @@ class Dossier:
     sightings: tuple[Sighting, ...] = ()
     layers: Mapping[Origin, Facts] = field(default_factory=dict)
     notes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by what they are about
-    route: Route | None = None  # None once another device has its address
+    route: Reachability | None = None  # None once another device has its address
     metered_at: str | None = None  # the address of a device that answers SNMP and no IPP
     pin: str | None = None  # the certificate that is trusted
-    catalog: CatalogStamp | None = None
+    catalog: CatalogCacheInfo | None = None
     attributes_digest: str = ""
     first_seen: float = 0
     problem: str | None = None  # why the last poll failed, or why it is gone
@@ -105,7 +105,7 @@ class Dossier:
         return Status.STALE if self.problem else Status.OK
 
     @property
-    def traits(self) -> Traits:
+    def traits(self) -> DeviceIdentity:
         origins = (Origin.SNMP,) if self.metered_at else (Origin.IPP, Origin.ADVERT, Origin.SNMP)
         origin = next(filter(self.layers.get, origins), Origin.IPP)
         certificate = (self.route and self.route.certificate) or self.certificate or self.pin
@@ -122,10 +122,10 @@ class Dossier:
     def sighting(self, ref: SightingRef) -> Sighting | None:
         return next((each for each in self.sightings if each.ref == ref), None)
 
-    def answering(self) -> "Dossier":
+    def answering(self) -> "StoredPrinter":
         return replace(self, problem=None, silent=0, failed_at=None, gone=False)
 
-    def noting(self, topic: str, notes: Sequence[str]) -> "Dossier":
+    def noting(self, topic: str, notes: Sequence[str]) -> "StoredPrinter":
         """With these as all its notes on a topic."""
         if self.notes.get(topic, ()) == tuple(notes):
             return self
@@ -139,9 +139,9 @@ def traits_of(
     origin: Origin = Origin.IPP,
     snmp: Facts | None = None,
     advertised: tuple[tuple[str, str], ...] = (),
-) -> Traits:
+) -> DeviceIdentity:
     """Pick the traits out of the facts from one origin, and out of what SNMP says of the same device."""
-    return Traits(
+    return DeviceIdentity(
         facts.get("uuid"),
         facts.get("serial"),
         facts.get("make_and_model"),
@@ -170,7 +170,7 @@ def merged(layers: Mapping[Origin, Facts]) -> dict[str, Any]:
     return facts
 
 
-def assemble(dossier: Dossier) -> Printer:
+def assemble(dossier: StoredPrinter) -> Printer:
     facts = merged(dossier.layers)
     values = {name: facts.pop(name) for name in facts.keys() & FIELD_NAMES}
     if route := dossier.route:
@@ -186,8 +186,8 @@ def assemble(dossier: Dossier) -> Printer:
     # An advert that reached a link through a reflector does not make the printer that link's.
     direct = [each for each in dossier.sightings if each.link is None or each.nearby or each.senders]
     values |= {
-        "sources": shared(tuple(sorted({each.source for each in direct}))),
-        "links": shared(tuple(sorted({each.link for each in direct if each.link}))),
+        "sources": interned(tuple(sorted({each.source for each in direct}))),
+        "links": interned(tuple(sorted({each.link for each in direct if each.link}))),
         "addresses": dossier.addresses,
         "id": dossier.id,
         "name": dossier.name,

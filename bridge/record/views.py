@@ -75,17 +75,17 @@ def passes(printer: Printer, condition: str | None, attributes: Callable[[str], 
     return matches(parse_filter(condition), lookup)
 
 
-def foregone(condition: str | None, **known: str) -> bool | None:
+def evaluate_partial(condition: str | None, **known: str) -> bool | None:
     """Whether a printer with these values passes a filter; None if that depends on its other values."""
     return True if condition is None else outcome(parse_filter(condition), known)
 
 
-def names_site(condition: str | None) -> bool:
+def filter_uses_site(condition: str | None) -> bool:
     """Only such a filter takes in other sites' printers."""
     return condition is not None and "site" in names_in(parse_filter(condition))
 
 
-def names_attributes(condition: str | None) -> bool:
+def filter_uses_attributes(condition: str | None) -> bool:
     """Whether a filter may need more than the record."""
     names = (path.partition(".")[0] for path in names_in(parse_filter(condition))) if condition else ()
     return any(SINGULARS.get(name, name.replace("-", "_")) not in FIELD_NAMES for name in names)

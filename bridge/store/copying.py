@@ -9,14 +9,14 @@ from bridge.store.store import Batch, Store, open_store
 
 def move_site(source: Store, target: Store) -> Batch:
     """All at once or not at all. The source is left as it is, and nothing in the target is overwritten."""
-    source.hold()
+    source.acquire_lease()
     whole = _whole(source)
     if former := {each.site for each in whole.dossiers} - {source.site}:
         raise StoreError(
             f"{source.database.name}: was written for the site {min(former)}, not {source.site}; "
             "name that site's config with -c FILE"
         )
-    target.hold()
+    target.acquire_lease()
     if any(target.dossiers()):
         raise StoreError(
             f"{target.database.name}: has printers of the site {target.site} already; "
@@ -32,7 +32,7 @@ def move_site(source: Store, target: Store) -> Batch:
 def scratch_copy(original: Store) -> Store:
     """In memory, where changes leave the original alone. It sees the other sites through the original."""
     copy = open_store(None, original.site)
-    copy.hold()
+    copy.acquire_lease()
     copy.save(_whole(original))
     copy.sites = original.sites
     return copy

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from bridge.record.errors import ConfigError
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 from bridge.store.sites import CHANNEL
 from bridge.store.store import Batch, Store
 
@@ -16,8 +16,8 @@ _FORMER_MARKS = "former marks"  # a list of [site, token]
 
 def former_marks(store: Store) -> list[tuple[str, str]]:
     """Return each site name and token with which this state has marked entries before its site was renamed."""
-    marks = {(site, token) for site, token in store.paper(_FORMER_MARKS) or ()}
-    marks |= {(earlier.site, earlier.paper("owner")) for earlier in _earlier_views(store)}
+    marks = {(site, token) for site, token in store.get_meta(_FORMER_MARKS) or ()}
+    marks |= {(earlier.site, earlier.get_meta("owner")) for earlier in _earlier_views(store)}
     return sorted(mark for mark in marks if mark[0] != store.site)
 
 
@@ -62,7 +62,7 @@ def take_over_site(store: Store, former_name: str) -> int:
     with ExitStack() as stack:
         if not is_rehearsal:
             stack.callback(former.lease.release)
-            former.hold()
+            former.acquire_lease()
         moved, duplicates = _without_duplicates(list(former.dossiers()), list(store.dossiers()))
         marks = [*former_marks(store), *former_marks(former), (former_name, former.owner_token())]
         batch = Batch(
@@ -79,7 +79,9 @@ def take_over_site(store: Store, former_name: str) -> int:
     return len(moved)
 
 
-def _without_duplicates(older: list[Dossier], newer: list[Dossier]) -> tuple[list[Dossier], list[str]]:
+def _without_duplicates(
+    older: list[StoredPrinter], newer: list[StoredPrinter]
+) -> tuple[list[StoredPrinter], list[str]]:
     """Return the older records, and the ids of the newer ones that come from the same rows or adverts."""
     by_sighting = {sighting.ref: dossier for dossier in newer for sighting in dossier.sightings}
     kept, duplicates = [], set()
@@ -106,4 +108,4 @@ def _earlier_views(store: Store) -> list[Store]:
 
 def _entry_papers(store: Store) -> dict[str, Any]:
     query = "SELECT topic FROM papers WHERE site = ? AND topic LIKE ?"
-    return {topic: store.paper(topic) for (topic,) in store.database.rows(query, (store.site, f"{ENTRIES_TOPIC}%"))}
+    return {topic: store.get_meta(topic) for (topic,) in store.database.rows(query, (store.site, f"{ENTRIES_TOPIC}%"))}

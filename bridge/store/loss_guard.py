@@ -165,7 +165,7 @@ class LossGuard:
             saved.records.pop(printer_id, None)
 
     def _check_stamp(self) -> None:
-        found = self._store.paper(_STAMP)
+        found = self._store.get_meta(_STAMP)
         if self._unconfirmed and found == [self._run, self._unconfirmed.stamp]:
             self._confirm(self._unconfirmed)
         if self._stamp and found != [self._run, self._stamp]:

@@ -8,7 +8,7 @@ from bridge.record.attributes import Attributes
 from bridge.record.filters import parse_filter
 from bridge.record.printer import Printer, Status
 from bridge.record.stored import assemble
-from bridge.record.views import foregone, passes, rank, searched_text
+from bridge.record.views import evaluate_partial, passes, rank, searched_text
 from bridge.store.sites import ROWS_AT_ONCE, Sites
 from bridge.store.store import Store
 
@@ -42,11 +42,11 @@ class Search:
     def within(self, store: Store) -> Iterable[Printer]:
         if store.sites is None:
             return self.among(map(assemble, store.dossiers()), store.attributes)
-        candidates = _Shortlist(store.sites, self.condition, self.words).printers()
+        candidates = _SqlPrefilter(store.sites, self.condition, self.words).printers()
         return (each for each in candidates if passes(each, self.condition, store.attributes))
 
     def page(self, store: Store, offset: int, limit: int) -> Page:
-        if store.sites and (shortlist := _Shortlist(store.sites, self.condition, self.words)).is_final:
+        if store.sites and (shortlist := _SqlPrefilter(store.sites, self.condition, self.words)).is_final:
             return Page(shortlist.count(), list(islice(shortlist.printers(offset, limit), limit)))
         return page_of(self.within(store), offset, limit)
 
@@ -59,14 +59,14 @@ def page_of(printers: Iterable[Printer], offset: int, limit: int) -> Page:
     return Page(total, shown)
 
 
-class _Shortlist:
+class _SqlPrefilter:
     """What the database can narrow down by itself: the words, and what a filter says of site and status."""
 
     def __init__(self, sites: Sites, condition: str | None, words: Sequence[str]) -> None:
         self._sites = sites
         self._states = sites.states()
         verdicts = {
-            f"{site.name} {stored}": foregone(condition, site=site.name, status=site.status_of(stored))
+            f"{site.name} {stored}": evaluate_partial(condition, site=site.name, status=site.status_of(stored))
             for site in self._states.values()
             for stored in Status
         }

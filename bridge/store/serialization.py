@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from bridge.record.attributes import Attributes
-from bridge.record.printer import STRUCTURED, Origin, shared
-from bridge.record.sighting import Login, Sighting
-from bridge.record.stored import CatalogStamp, Dossier, Guess, Route
+from bridge.record.printer import STRUCTURED, Origin, interned
+from bridge.record.sighting import ConnectionOptions, Sighting
+from bridge.record.stored import CatalogCacheInfo, Guess, Reachability, StoredPrinter
 from bridge.store.database import Database, StoreError
 
 _ENCODER = json.JSONEncoder(
@@ -28,27 +28,27 @@ def dump(document: Any) -> str:
     return _ENCODER.encode(document)
 
 
-def load_dossier(text: str) -> Dossier:
+def load_stored_printer(text: str) -> StoredPrinter:
     document = json.loads(text)
     document["sightings"] = tuple(map(_sighting, document["sightings"]))
     document["layers"] = {Origin(origin): _values(facts) for origin, facts in document["layers"].items()}
     document["notes"] = _values(document["notes"])
-    document["route"] = document["route"] and Route(**_values(document["route"]))
-    document["catalog"] = document["catalog"] and CatalogStamp(**document["catalog"])
+    document["route"] = document["route"] and Reachability(**_values(document["route"]))
+    document["catalog"] = document["catalog"] and CatalogCacheInfo(**document["catalog"])
     if document.get("guess") is not None:
         document["guess"] = Guess(**_values(document["guess"]))
     if document.get("row_settings") is not None:
         document["row_settings"] = _values(document["row_settings"])
     document["foreign_rows"] = {uri: _values(facts) for uri, facts in document.get("foreign_rows", {}).items()}
     document["rows_left_behind"] = tuple(document.get("rows_left_behind", ()))
-    return Dossier(**document)
+    return StoredPrinter(**document)
 
 
-def read_dossier(database: Database, printer_id: str) -> Dossier | None:
+def read_dossier(database: Database, printer_id: str) -> StoredPrinter | None:
     """Load one printer's dossier, of whichever site. Raises `StoreError`."""
     found = database.rows("SELECT dossier FROM printers WHERE id = ?", (printer_id,))
     with readable(database.name, f"the record of printer {printer_id}"):
-        return load_dossier(found[0][0]) if found else None
+        return load_stored_printer(found[0][0]) if found else None
 
 
 def pack_attributes(attributes: Attributes) -> bytes:
@@ -70,7 +70,7 @@ def readable(state: str, what: str) -> Iterator[None]:
 
 
 def _sighting(document: dict[str, Any]) -> Sighting:
-    login = Login(**document.pop("login"))
+    login = ConnectionOptions(**document.pop("login"))
     layers: dict[str, Any] = {name: _values(facts) for name, facts in document.items() if isinstance(facts, dict)}
     return Sighting(**_values(document) | layers, login=login)
 
@@ -81,9 +81,9 @@ def _values(document: dict[str, Any]) -> dict[str, Any]:
 
 def _value(name: str, value: Any) -> Any:
     if type(value) is str:
-        return shared(value)
+        return interned(value)
     if type(value) is not list:
         return value
     if name in STRUCTURED:
-        return shared(tuple(STRUCTURED[name](**_values(member)) for member in value))
-    return shared(tuple(value))
+        return interned(tuple(STRUCTURED[name](**_values(member)) for member in value))
+    return interned(tuple(value))

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from bridge.record.printer import Printer, Status
-from bridge.record.stored import Dossier, assemble
+from bridge.record.stored import StoredPrinter, assemble
 from bridge.record.views import rank, searched_text
-from bridge.store.serialization import load_dossier, readable
+from bridge.store.serialization import load_stored_printer, readable
 
 if TYPE_CHECKING:
     from bridge.store.postgres import PostgresDatabase
@@ -29,7 +29,7 @@ class SiteState:
     def status_of(self, stored: str) -> Status:
         return self.status if self.status is Status.GONE or stored == Status.OK else Status(stored)
 
-    def record_of(self, dossier: Dossier) -> Printer:
+    def record_of(self, dossier: StoredPrinter) -> Printer:
         if self.status is not Status.OK and not dossier.gone:
             problem = f"no bridge of its site, {self.name}, is running"
             dossier = replace(dossier, problem=problem, gone=self.status is Status.GONE)
@@ -50,7 +50,7 @@ class Sites:
         )
         return {name: SiteState(name, revision, active, Status(status)) for name, revision, active, status in found}
 
-    def show_life(self, site: str, poll_interval: float, grace: float) -> None:
+    def heartbeat(self, site: str, poll_interval: float, grace: float) -> None:
         """Ends a site's silence, and counts that of the others. However many bridges count, a second counts once."""
         self.database.rows(
             f"INSERT INTO sites VALUES (?, {CLOCK}, 0, ?, ?) ON CONFLICT (site) DO UPDATE SET silent = 0, "
@@ -75,7 +75,9 @@ class Sites:
         found = self.database.rows("SELECT id FROM printers WHERE id = ANY(?)", (list(printer_ids),))
         return {printer_id for (printer_id,) in found}
 
-    def note_changes(self, site: str, dossiers: Sequence[Dossier], forgotten: Sequence[str], after: int = 0) -> None:
+    def note_changes(
+        self, site: str, dossiers: Sequence[StoredPrinter], forgotten: Sequence[str], after: int = 0
+    ) -> None:
         """Numbers the changes for the other sites, within the transaction that makes them.
 
         The numbers are higher than `after`, which other sites may have seen before the database lost data.
@@ -120,4 +122,4 @@ class Sites:
 
     def record(self, site: SiteState, printer_id: str, text: str) -> Printer:
         with readable(self.database.name, f"the record of printer {printer_id}"):
-            return site.record_of(load_dossier(text))
+            return site.record_of(load_stored_printer(text))

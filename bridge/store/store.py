@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from bridge.record.attributes import Attributes
 from bridge.record.errors import ConfigError
 from bridge.record.history import Event
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 from bridge.store import serialization
 from bridge.store.database import Database, Lease, NoState, StoreAway, StoreError
 from bridge.store.file_lease import FileLease, wait_for_state_file
@@ -28,7 +28,7 @@ MAX_EVENTS = 200_000  # of one site
 class Batch:
     """Changes that are saved together or not at all."""
 
-    dossiers: Sequence[Dossier] = ()
+    dossiers: Sequence[StoredPrinter] = ()
     attributes: Mapping[str, bytes] = field(default_factory=dict)  # packed, by printer id
     seen: Mapping[str, float] = field(default_factory=dict)
     forgotten: Sequence[str] = ()
@@ -72,12 +72,12 @@ class Store:
         """The view of another site of a shared state. It uses this store's connection, and is not to be closed."""
         return _shared_store(self.sites, site) if self.sites and site != self.site else self
 
-    def for_next_term(self) -> "Store":
+    def with_new_lease(self) -> "Store":
         """The same view with a new lease, in place of this one's, which is released."""
         self.lease.release()
         return _shared_store(self.sites, self.site) if self.sites else self
 
-    def hold(self) -> None:
+    def acquire_lease(self) -> None:
         """Makes this process the one that writes printers."""
         if not self.lease.take():
             what, other = (f"the site {self.site} ", "site") if self.sites else ("", "state")
@@ -88,16 +88,16 @@ class Store:
 
     def owner_token(self) -> str:
         """The random token that marks what this site has published."""
-        if self.paper("owner") is None:
+        if self.get_meta("owner") is None:
             fresh = serialization.dump(secrets.token_hex(6))
             self.database.rows("INSERT INTO papers VALUES (?, 'owner', ?) ON CONFLICT DO NOTHING", (self.site, fresh))
-        return str(self.paper("owner"))
+        return str(self.get_meta("owner"))
 
-    def dossiers(self) -> Iterator[Dossier]:
+    def dossiers(self) -> Iterator[StoredPrinter]:
         """This site's. A state that is not shared has no others, though they may bear the site's former name."""
         for printer_id, text in self.stored_texts():
             with serialization.readable(self.database.name, f"the record of printer {printer_id}"):
-                dossier = serialization.load_dossier(text)
+                dossier = serialization.load_stored_printer(text)
             yield dossier
 
     def stored_texts(self) -> Iterator[tuple[str, str]]:
@@ -169,7 +169,7 @@ class Store:
         where, site = ("WHERE site = ?", [self.site]) if self._is_shared else ("", [])
         return [Event(*row) for row in self.database.rows(f"SELECT * FROM history {where} ORDER BY time", site)]
 
-    def paper(self, topic: str) -> Any:
+    def get_meta(self, topic: str) -> Any:
         """What was last filed under a topic; None if nothing was."""
         found = self.database.rows("SELECT body FROM papers WHERE site = ? AND topic = ?", (self.site, topic))
         with serialization.readable(self.database.name, f'the entry "{topic}"'):
@@ -177,9 +177,9 @@ class Store:
 
     def all_papers(self) -> dict[str, Any]:
         topics = self.database.rows("SELECT topic FROM papers WHERE site = ?", (self.site,))
-        return {topic: self.paper(topic) for (topic,) in topics}
+        return {topic: self.get_meta(topic) for (topic,) in topics}
 
-    def file(self, topic: str, body: Any) -> None:
+    def set_meta(self, topic: str, body: Any) -> None:
         self.save(Batch(papers={topic: body}))
 
     def submit(self, action: str, subject: str) -> Request:

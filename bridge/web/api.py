@@ -11,12 +11,12 @@ from bridge.net.threads import in_thread
 from bridge.record.views import as_json, local_time, plain
 from bridge.web.openapi import DEFAULT_LIMIT, MAX_LIMIT, document
 from bridge.web.selection import MAX_OFFSET, number_in, selection_in
-from bridge.web.view import Window
+from bridge.web.view import ServiceView
 
 NO_SUCH_PRINTER = "No printer has that id."
 
 
-async def printers(window: Window, request: web.Request) -> web.Response:
+async def printers(window: ServiceView, request: web.Request) -> web.Response:
     selection = selection_in(request.query)
     offset = number_in(request.query, "offset", 0, 0, MAX_OFFSET)
     limit = number_in(request.query, "limit", DEFAULT_LIMIT, 1, MAX_LIMIT)
@@ -26,7 +26,7 @@ async def printers(window: Window, request: web.Request) -> web.Response:
     return await _tagged(request, lambda: paging | {"printers": [as_json(each) for each in page.printers]})
 
 
-async def printer(window: Window, request: web.Request) -> web.Response:
+async def printer(window: ServiceView, request: web.Request) -> web.Response:
     detail = await window.detail(request.match_info["id"])
     if detail is None:
         raise web.HTTPNotFound(reason=NO_SUCH_PRINTER)
@@ -37,7 +37,7 @@ async def description(request: web.Request) -> web.Response:
     return await _tagged(request, document)
 
 
-async def healthz(window: Window, _: web.Request) -> web.Response:
+async def healthz(window: ServiceView, _: web.Request) -> web.Response:
     parts = window.status().parts
     shown = [plain(part) | {"since": local_time(part.since)} for part in parts]
     return _verdict(
@@ -45,7 +45,7 @@ async def healthz(window: Window, _: web.Request) -> web.Response:
     )
 
 
-async def bare_healthz(window: Window) -> web.Response:
+async def bare_healthz(window: ServiceView) -> web.Response:
     """For a caller without the token."""
     return _verdict(not any(part.problems for part in window.status().parts))
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bridge.contracts.adapter import Standing
-from bridge.core.sync.explain import Verdict
-from bridge.core.sync.status import LinkOutlet
+from bridge.contracts.adapter import PublishState
+from bridge.core.sync.explain import Explanation
+from bridge.core.sync.status import PublishTarget
 
 # By the class that draws each.
 MARKS = {
@@ -31,7 +31,7 @@ class Grid:
     rows: list[list[Cell]]  # each has the links, then the directories
 
 
-def grid_of(verdicts: Sequence[Sequence[Verdict]], outlets: Sequence[LinkOutlet]) -> Grid:
+def grid_of(verdicts: Sequence[Sequence[Explanation]], outlets: Sequence[PublishTarget]) -> Grid:
     interfaces = {outlet.place: outlet.interface for outlet in outlets}
     links: dict[str, list[int]] = {}
     directories: dict[str, list[int]] = {}
@@ -43,7 +43,7 @@ def grid_of(verdicts: Sequence[Sequence[Verdict]], outlets: Sequence[LinkOutlet]
     return Grid(list(links), list(directories), rows)
 
 
-def _cell(verdicts: Sequence[Verdict]) -> Cell:
+def _cell(verdicts: Sequence[Explanation]) -> Cell:
     places: dict[str, list[str]] = {}
     for verdict in verdicts:
         places.setdefault(verdict.reason or MARKS[verdict.standing], []).append(verdict.place)
@@ -51,9 +51,11 @@ def _cell(verdicts: Sequence[Verdict]) -> Cell:
     return Cell(_mark({verdict.standing for verdict in verdicts}), explanation)
 
 
-def _mark(standings: set[Standing]) -> str:
-    if Standing.CONFLICT in standings:
-        return Standing.CONFLICT
-    if Standing.PUBLISHED in standings:  # clients see it wherever we stand by
-        return Standing.PUBLISHED if standings <= {Standing.PUBLISHED, Standing.STANDBY} else "partly"
-    return next(each for each in (Standing.WAITING, Standing.STANDBY, Standing.WITHHELD) if each in standings)
+def _mark(standings: set[PublishState]) -> str:
+    if PublishState.CONFLICT in standings:
+        return PublishState.CONFLICT
+    if PublishState.PUBLISHED in standings:  # clients see it wherever we stand by
+        return PublishState.PUBLISHED if standings <= {PublishState.PUBLISHED, PublishState.STANDBY} else "partly"
+    return next(
+        each for each in (PublishState.WAITING, PublishState.STANDBY, PublishState.WITHHELD) if each in standings
+    )

@@ -10,10 +10,10 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from bridge.core.health import Part
+from bridge.core.health import ComponentHealth
 from bridge.net.threads import in_thread
 from bridge.record.printer import Printer, Status
-from bridge.web.view import Tallies, Window
+from bridge.web.view import Counters, ServiceView
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -22,22 +22,22 @@ _LISTENING = "listening for "
 Labels = TypeVar("Labels", bound=tuple[str, ...])  # their values
 
 
-async def scrape(window: Window, _: web.Request) -> web.Response:
+async def scrape(window: ServiceView, _: web.Request) -> web.Response:
     own, live = window.own_printers(), window.tallies()
     # Copied here, since the loop goes on counting while the thread reads.
     packets = {place: dict(kinds) for place, kinds in live.packets.items()}
-    tallies = Tallies(dict(live.polls), packets, dict(live.syncs), dict(live.writes))
-    moment = Moment(window.is_active, tallies, window.status().parts, own)
+    tallies = Counters(dict(live.polls), packets, dict(live.syncs), dict(live.writes))
+    moment = MetricsSnapshot(window.is_active, tallies, window.status().parts, own)
     return web.Response(body=await in_thread(lambda: generate_latest(moment)), headers={"Content-Type": CONTENT_TYPE})
 
 
 @dataclass(frozen=True)
-class Moment(Collector):
+class MetricsSnapshot(Collector):
     """The service as one scrape sees it. What can be is there at zero, so that `increase()` sees the first failure."""
 
     active: bool
-    tallies: Tallies
-    parts: Sequence[Part]
+    tallies: Counters
+    parts: Sequence[ComponentHealth]
     printers: Sequence[Printer]
 
     def collect(self) -> Iterator[Metric]:

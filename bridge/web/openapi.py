@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from bridge.core.health import Part
-from bridge.core.sync.explain import Verdict
+from bridge.core.health import ComponentHealth
+from bridge.core.sync.explain import Explanation
 from bridge.record.filters import MAX_FILTER_CHARACTERS
 from bridge.record.printer import Printer, Status
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS
@@ -81,9 +81,11 @@ def document() -> Json:
 
 
 def _schemas() -> Json:
-    records: Json = TypeAdapter(tuple[Printer, Verdict, Part]).json_schema(ref_template=_SCHEMAS + "{model}")["$defs"]
+    records: Json = TypeAdapter(tuple[Printer, Explanation, ComponentHealth]).json_schema(
+        ref_template=_SCHEMAS + "{model}"
+    )["$defs"]
     records["Printer"]["properties"]["uris"] = {"type": "array", "items": _TEXT}
-    records["Part"]["properties"]["since"] = _TEXT | {"format": "date-time"}
+    records["ComponentHealth"]["properties"]["since"] = _TEXT | {"format": "date-time"}
     for schema in records.values():
         if "properties" in schema:  # an unknown value is null, and is never left out
             schema["required"] = list(schema["properties"])

@@ -13,7 +13,7 @@ from aiohttp import web
 from markupsafe import Markup
 
 from bridge.net.threads import in_thread
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.filters import FilterError, parse_filter
 from bridge.record.printer import Status
 from bridge.store.search import Page
@@ -21,7 +21,7 @@ from bridge.web import formatting
 from bridge.web.api import NO_SUCH_PRINTER
 from bridge.web.grid import MARKS, grid_of
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS, number_in, selection_in
-from bridge.web.view import Window
+from bridge.web.view import ServiceView
 
 PAGE_SIZE = 50  # printers; with fifty links, as many cells as a browser lays out at once
 MAX_UNANSWERED_SHOWN = 200  # lines; a scan of a large network can leave thousands
@@ -50,7 +50,7 @@ _FORM_TITLES = {
 _STATIC = {"style.css": "text/css", "icon.svg": "image/svg+xml"}
 
 
-async def fleet(window: Window, request: web.Request) -> web.Response:
+async def fleet(window: ServiceView, request: web.Request) -> web.Response:
     selection = selection_in(request.query)
     number = number_in(request.query, "page", 1, 1, MAX_OFFSET // PAGE_SIZE)
     offset, mistake = (number - 1) * PAGE_SIZE, None
@@ -77,14 +77,14 @@ async def fleet(window: Window, request: web.Request) -> web.Response:
     )
 
 
-async def printer(window: Window, request: web.Request) -> web.Response:
+async def printer(window: ServiceView, request: web.Request) -> web.Response:
     detail = await window.detail(request.match_info["id"])
     if detail is None:
         raise web.HTTPNotFound(reason=NO_SUCH_PRINTER)
     return await _page(window, "printer", detail=detail, printer=detail.printer)
 
 
-async def health(window: Window, _: web.Request) -> web.Response:
+async def health(window: ServiceView, _: web.Request) -> web.Response:
     status = window.status()
     parts = sorted(status.parts, key=lambda part: (not part.problems, part.kind, part.name))
     return await _page(
@@ -98,7 +98,7 @@ async def health(window: Window, _: web.Request) -> web.Response:
     )
 
 
-async def export(window: Window, request: web.Request) -> web.StreamResponse:
+async def export(window: ServiceView, request: web.Request) -> web.StreamResponse:
     form, selection = request.match_info["form"], selection_in(request.query)
     if form not in DOWNLOADS:
         raise web.HTTPNotFound(reason=f"There is no such export; there are {', '.join(DOWNLOADS)}.")
@@ -128,7 +128,7 @@ def failure(status: int, why: str) -> web.Response:
     return web.Response(status=status, text=text, content_type="text/html")
 
 
-async def _page(window: Window, name: str, status: int = 200, **values: Any) -> web.Response:
+async def _page(window: ServiceView, name: str, status: int = 200, **values: Any) -> web.Response:
     values |= {"here": name, "site": window.config.site, "ill": sum(bool(p.problems) for p in window.status().parts)}
     text = await in_thread(lambda: _templates().get_template(f"{name}.html").render(values))
     response = web.Response(status=status, text=text, content_type="text/html")
@@ -160,7 +160,7 @@ def _templates() -> jinja2.Environment:
         "longest_search": MAX_SEARCH_CHARACTERS,
     }
     templates.filters |= {"clock_time": formatting.clock_time, "grouped": "{:,}".format}
-    templates.tests |= {"web_url": formatting.is_web_url, "withheld": lambda advert: isinstance(advert, Withheld)}
+    templates.tests |= {"web_url": formatting.is_web_url, "withheld": lambda advert: isinstance(advert, NotPublishable)}
     return templates
 
 

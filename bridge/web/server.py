@@ -24,7 +24,7 @@ from bridge.record.uri import bracketed
 from bridge.web import api, metrics, pages
 from bridge.web.access import CHALLENGE, SECURITY_HEADERS, bears_token, is_our_host
 from bridge.web.selection import QueryError
-from bridge.web.view import Window
+from bridge.web.view import ServiceView
 
 log = logging.getLogger(__name__)
 
@@ -46,13 +46,13 @@ ROUTES = {
 
 
 @asynccontextmanager
-async def serving(section: WebSection, window: Window) -> AsyncIterator[str]:
+async def serving(section: WebSection, window: ServiceView) -> AsyncIterator[str]:
     """Yields the URL of the status page. Raises `BridgeError` if the port, the token or the certificate is unusable."""
     async with _listening(section, window) as (url, _):
         yield url
 
 
-async def start_serving(section: WebSection, window: Window, loops: Supervisor) -> None:
+async def start_serving(section: WebSection, window: ServiceView, loops: Supervisor) -> None:
     """Starts the server as a supervised loop, and returns once it listens. Raises as `serving` does."""
     first_start: asyncio.Future[None] = asyncio.Future()
 
@@ -77,7 +77,7 @@ async def start_serving(section: WebSection, window: Window, loops: Supervisor) 
 
 
 @asynccontextmanager
-async def _listening(section: WebSection, window: Window) -> AsyncIterator[tuple[str, asyncio.Server]]:
+async def _listening(section: WebSection, window: ServiceView) -> AsyncIterator[tuple[str, asyncio.Server]]:
     token, tls = await in_thread(lambda: (_token(section), _tls(section)))
     app = web.Application(middlewares=[_gate(section, token, window)])
     app.add_routes(web.get(path, partial(handler, window)) for path, handler in ROUTES.items())
@@ -135,7 +135,7 @@ def _tls(section: WebSection) -> ssl.SSLContext | None:
     return context
 
 
-def _gate(section: WebSection, token: str | None, window: Window) -> Middleware:
+def _gate(section: WebSection, token: str | None, window: ServiceView) -> Middleware:
     async def admitted(request: web.Request, handler: Handler) -> web.StreamResponse:
         if not is_our_host(request.headers.get("Host", ""), section.hosts):
             return _refusal(request, 400, "This server is not known by that name; add the name to hosts in [web].")

@@ -8,13 +8,13 @@ from typing import BinaryIO
 
 from bridge.config.model import Config
 from bridge.config.wiring import FORMS, advert_builder, export_of
-from bridge.contracts.adapter import Advert, Owner, Publisher
-from bridge.core.service.failover import Duty
-from bridge.core.sync.explain import Verdict, verdicts
-from bridge.core.sync.status import Snapshot
+from bridge.contracts.adapter import Advert, Owner, RenderContext
+from bridge.core.service.failover import Failover
+from bridge.core.sync.explain import Explanation, verdicts
+from bridge.core.sync.status import ServiceStatus
 from bridge.net.threads import in_thread
 from bridge.record.attributes import Attributes
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.history import Event
 from bridge.record.printer import Printer
 from bridge.record.reachability import as_published
@@ -28,13 +28,13 @@ MAX_EVENTS_SHOWN = 100
 class Detail:
     printer: Printer
     last_seen: float | None
-    verdicts: list[Verdict]
-    adverts: dict[str, Advert | Withheld]  # by the name that `query --as` takes
+    verdicts: list[Explanation]
+    adverts: dict[str, Advert | NotPublishable]  # by the name that `query --as` takes
     history: list[Event]  # oldest first
 
 
 @dataclass(frozen=True, slots=True)
-class Tallies:
+class Counters:
     """Counted since the service started."""
 
     polls: Mapping[str, int]  # "answered", "failed"
@@ -43,13 +43,13 @@ class Tallies:
     writes: Mapping[tuple[str, str], int]  # by directory, and "added", "changed" or "deleted"
 
 
-class Window:
+class ServiceView:
     """The inventory comes from a shared database while that can be reached, else from memory.
 
     The coroutines may raise `BridgeError`.
     """
 
-    def __init__(self, config: Config, duty: Duty) -> None:
+    def __init__(self, config: Config, duty: Failover) -> None:
         self.config = config
         self.duty = duty
 
@@ -57,17 +57,17 @@ class Window:
     def is_active(self) -> bool:
         return self.duty.service is not None
 
-    def status(self) -> Snapshot:
+    def status(self) -> ServiceStatus:
         return self.duty.snapshot()
 
     def own_printers(self) -> list[Printer]:
         """Those that this bridge asks."""
         return list(self.duty.service.cycle.fleet.printers.values()) if self.duty.service else []
 
-    def tallies(self) -> Tallies:
+    def tallies(self) -> Counters:
         if (service := self.duty.service) is None:
-            return Tallies({}, {}, {}, {})
-        return Tallies(service.polls, service.switchboard.counters, service.cycle.syncs, service.cycle.writes)
+            return Counters({}, {}, {}, {})
+        return Counters(service.polls, service.switchboard.counters, service.cycle.syncs, service.cycle.writes)
 
     async def counts(self) -> Counter[str]:
         """Of the whole inventory, by status."""
@@ -86,7 +86,7 @@ class Window:
         printers = self._in_memory()
         return await in_thread(lambda: page_of(search.among(printers, self._attributes), offset, limit))
 
-    async def grid(self, printers: Iterable[Printer]) -> list[list[Verdict]]:
+    async def grid(self, printers: Iterable[Printer]) -> list[list[Explanation]]:
         """For each printer, how it stands in each link and directory; the places are the same for all."""
         status = self.status()
         return await in_thread(lambda: [self._verdicts(each, status, brief=True) for each in printers])
@@ -138,16 +138,16 @@ class Window:
     def _attributes(self) -> Callable[[str], Attributes]:
         return self.duty.service.cycle.attributes if self.duty.service else self.duty.store.attributes
 
-    def _publisher(self) -> Publisher:
+    def _publisher(self) -> RenderContext:
         """Blocks on a standby."""
         service, store = self.duty.service, self.duty.store
         return service.cycle.publisher if service else self.duty.setup.publisher(Owner(store.site, store.owner_token()))
 
-    def _verdicts(self, printer: Printer, status: Snapshot, brief: bool = False) -> list[Verdict]:
+    def _verdicts(self, printer: Printer, status: ServiceStatus, brief: bool = False) -> list[Explanation]:
         return list(verdicts(printer, self.duty.store.site, self.duty.setup, status, self._attributes, brief))
 
-    def _advert(self, form: str, printer: Printer, publisher: Publisher) -> Advert | Withheld:
+    def _advert(self, form: str, printer: Printer, publisher: RenderContext) -> Advert | NotPublishable:
         try:
             return advert_builder(form, self.config)(as_published(printer, loopback=True), publisher)
-        except Withheld as reason:
+        except NotPublishable as reason:
             return reason

@@ -35,7 +35,7 @@ class SimulatedSite:
     def __init__(self, url, number, dossiers, attributes):
         name = f"s{number:02}"
         self.store = open_store(url, name)
-        self.store.hold()
+        self.store.acquire_lease()
         self.dossiers = [
             replace(
                 each,
@@ -67,7 +67,7 @@ class SimulatedSite:
             self.store.save(Batch(changed, seen={self.dossiers[each].id: time.time() for each in polled}))
             if (turn := turn + 1) % 4 == 0:
                 self.store.requests()
-                self.store.sites.show_life(self.store.site, POLL_INTERVAL_S, 86400)
+                self.store.sites.heartbeat(self.store.site, POLL_INTERVAL_S, 86400)
 
 
 def with_fact(dossier, **facts):

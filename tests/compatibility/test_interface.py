@@ -9,8 +9,8 @@ import typer
 from bridge.cli.main import app
 from bridge.config.model import Config
 from bridge.contracts.section import Section
-from bridge.core.links.browse import Seen
-from bridge.core.sync.explain import Verdict
+from bridge.core.links.browse import BrowsedPrinter
+from bridge.core.sync.explain import Explanation
 from bridge.mapping.table import load_table
 from bridge.record.history import Event
 from bridge.record.printer import STRUCTURED, Printer
@@ -54,7 +54,7 @@ def within(annotation):
 
 def json_fields():
     yield from (f"field record.{name}" for name in as_json(Printer(id="", name="")))
-    shapes = {**STRUCTURED, "history": Event, "browse": Seen, "explain.places": Verdict}
+    shapes = {**STRUCTURED, "history": Event, "browse": BrowsedPrinter, "explain.places": Explanation}
     yield from (f"field {name}.{each.name}" for name, shape in shapes.items() for each in fields(shape))
     yield from (f"row {name}" for name in load_table().rows)
 

@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from bridge.contracts.adapter import Heard, Lost
+from bridge.contracts.adapter import AdvertGone, AdvertSeen
 from bridge.contracts.dropped_adverts import DroppedAdverts
 
 
@@ -14,4 +14,4 @@ async def test_a_sender_of_both_readable_and_unreadable_adverts_is_reported_once
         dropped.note_readable("192.0.2.20")
     dropped.note_malformed("192.0.2.21", ValueError("cut short"))
     dropped.close()
-    assert [type(news) for news in told] == [Heard, Lost, Heard]
+    assert [type(news) for news in told] == [AdvertSeen, AdvertGone, AdvertSeen]

@@ -7,7 +7,7 @@ from ipaddress import ip_interface
 import pytest
 from aiohttp import web
 
-from bridge.contracts.adapter import Heard, Reading
+from bridge.contracts.adapter import AdvertSeen, SourceResult
 from bridge.core.discovery import adverts
 from bridge.core.fleet import fleet
 from bridge.core.poll import catalog, endpoints, host_names, identify, poller, query
@@ -34,7 +34,7 @@ class Finds:
         self.printers = printers
 
     async def read(self):
-        return Reading(tuple(sighting(each.uri, key=each.uri) for each in self.printers))
+        return SourceResult(tuple(sighting(each.uri, key=each.uri) for each in self.printers))
 
 
 def sighting(*uris, key="Lab", **changes):
@@ -50,7 +50,7 @@ async def test_a_uri_past_the_limit_of_attempts_is_not_tried(site):
     printer = await site.printer()
     wrong = [f"{printer.uri}/{n}" for n in range(query.MAX_ATTEMPTS)]
     async with IppClient(PATIENCE_S) as client:
-        asker = query.Asker(client, load_table(), ())
+        asker = query.PrinterQuery(client, load_table(), ())
         assert (await asker.ask(sighting(*wrong[1:], printer.uri), None)).target.uri.path == printer.path
         with pytest.raises(BridgeError):
             await asker.ask(sighting(*wrong, printer.uri), None)
@@ -119,10 +119,10 @@ async def test_refused_adverts_are_remembered_and_shown_only_up_to_the_limits(si
     site.configure()
     async with site.service() as service:
         count = cycle.MAX_UNANSWERED // adverts.MAX_REJECTIONS + 1
-        ears = [adverts.Inlet(f"p{n}", LINK, service.cycle.poller, (), print) for n in range(count)]
+        ears = [adverts.LinkDiscovery(f"p{n}", LINK, service.cycle.poller, (), print) for n in range(count)]
         for inlet in ears:
             for n in range(1 if inlet is ears[-1] else adverts.MAX_REJECTIONS + 1):
-                inlet.hear(Heard(key=str(n), uris=(f"ipp://lab{n}/",), addresses=("fe80::2",)))
+                inlet.hear(AdvertSeen(key=str(n), uris=(f"ipp://lab{n}/",), addresses=("fe80::2",)))
         assert list(ears[0].rejections) == [str(n) for n in range(adverts.MAX_REJECTIONS)]
         assert sum(len(each.rejections) for each in ears) == cycle.MAX_UNANSWERED + 1
         assert len(service.cycle.snapshot(ears).unanswered) == cycle.MAX_UNANSWERED
@@ -143,7 +143,7 @@ async def test_events_that_wait_for_the_store_are_bounded(site, monkeypatch):
     await site.sync()
     (dossier,) = site.report.fleet.dossiers.values()
     with closing(open_store(site.folder / "other.db", "main")) as store:
-        store.hold()
+        store.acquire_lease()
         printers = fleet.Fleet(store, site.report.fleet.policy)
         for printer_id in "abc":
             printers.put(replace(dossier, id=printer_id))

@@ -7,8 +7,8 @@ from contextvars import copy_context
 from ipaddress import ip_interface
 from itertools import count
 
-from bridge.contracts.adapter import Outcome, Standing
-from bridge.core.links.worker import Speaker
+from bridge.contracts.adapter import PublishReport, PublishState
+from bridge.core.links.worker import LinkWorker
 from bridge.core.setup import Adapter
 from bridge.net.links import Link
 from bridge.net.supervisor import cancel_and_wait
@@ -75,7 +75,7 @@ class FakeResponder:
     def publish(self, printer_id, advert):
         self.adverts[printer_id] = advert
         self._machine.ever_published.add((self.link.index, printer_id))
-        self._context.report(Outcome(printer_id, Standing.PUBLISHED, advert))
+        self._context.report(PublishReport(printer_id, PublishState.PUBLISHED, advert))
 
     def withdraw(self, printer_id, goodbye=True):
         del self.adverts[printer_id]
@@ -135,7 +135,7 @@ class Machine:
         ours, theirs = self.service_end, self.process_end = ChannelEnd(), ChannelEnd()
         ours.peer, theirs.peer = theirs, ours
         self.processes_started += 1
-        process = asyncio.create_task(Speaker(theirs).run())
+        process = asyncio.create_task(LinkWorker(theirs).run())
         process.add_done_callback(lambda _: theirs.send(None))
         try:
             yield ours

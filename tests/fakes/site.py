@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 from bridge.config.load import load_config
 from bridge.config.wiring import store_of, wire
-from bridge.core.service.failover import Duty
-from bridge.core.setup import DirectoryPlan
+from bridge.core.service.failover import Failover
+from bridge.core.setup import DirectoryConfig
 from bridge.core.sync.cycle import sync_once
-from bridge.core.sync.directories import Options
+from bridge.core.sync.directories import SyncOptions
 from bridge.demo.printer import sample_attributes
 from bridge.ipp.client import IppClient
 from tests.fakes.directory import MemoryDirectory
@@ -70,7 +70,7 @@ class Site:
     def open(self):
         config = load_config(self.config)
         setup = wire(config)
-        memory = DirectoryPlan(lambda _: self.directory, self.directory_filter)
+        memory = DirectoryConfig(lambda _: self.directory, self.directory_filter)
         setup = replace(setup, directories=(*setup.directories, memory), sources=(*setup.sources, *self.sources))
         return replace(setup, **self.changes), store_of(config)
 
@@ -78,8 +78,8 @@ class Site:
         """Returns the records by name, and leaves the whole outcome in `report`."""
         setup, store = self.open()
         with closing(store):
-            store.hold()
-            self.report = await sync_once(setup, store, Options(**options))
+            store.acquire_lease()
+            self.report = await sync_once(setup, store, SyncOptions(**options))
         by_liveliness = sorted(self.report.fleet.printers.values(), key=lambda each: each.status != "gone")
         return {each.name: each for each in by_liveliness}
 
@@ -89,7 +89,7 @@ class Site:
         setup, store = self.open()
         with closing(store):
             async with IppClient(setup.timeout) as client:
-                self.duty, stop = Duty(replace(setup, **changes), store, client), asyncio.Event()
+                self.duty, stop = Failover(replace(setup, **changes), store, client), asyncio.Event()
                 running = asyncio.create_task(self.duty.run(stop))
                 try:
                     yield await until(lambda: self.duty.service)

@@ -4,11 +4,11 @@ from functools import cache
 
 from bridge.demo.printer import sample_attributes, tagged
 from bridge.ipp.codec import Group, GroupTag, IppDecodeError, Message, Tag, decode, encode, operation_group
-from bridge.ipp.decode_cache import Recall
+from bridge.ipp.decode_cache import DecodeCache
 from bridge.ipp.values import printer_attributes
 from bridge.mapping.rows import NOTATIONS
 from bridge.record.printer import Origin
-from bridge.record.stored import Dossier, assemble
+from bridge.record.stored import StoredPrinter, assemble
 from tests.adapters.dnssd.samples import table
 from tests.ipp.wire import field, member
 
@@ -42,7 +42,7 @@ def limits(protocol):
 
 
 def feed(data):
-    memory = Recall()
+    memory = DecodeCache()
     memory.attributes(FAMILIAR)
     recalled = memory.attributes(data)
     try:
@@ -54,7 +54,9 @@ def feed(data):
     if recalled is not None:
         assert (recalled, ()) == (attributes, notes)
         assert memory.attributes(data) == attributes
-    record = assemble(Dossier(id="p1", site="main", name="Lab", layers={Origin.IPP: table().from_ipp(attributes)[0]}))
+    record = assemble(
+        StoredPrinter(id="p1", site="main", name="Lab", layers={Origin.IPP: table().from_ipp(attributes)[0]})
+    )
     for protocol in NOTATIONS:
         for each in table().render(record, protocol).fields:
             assert all(0 < len(value.encode()) <= limits(protocol)[each.row, each.name] for value in each.values)

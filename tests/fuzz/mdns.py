@@ -7,7 +7,7 @@ import random
 from functools import cache
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.protocol import Rules
+from bridge.adapters.dnssd.protocol import MdnsProtocol
 from bridge.adapters.dnssd.wire import ANY, PTR, SRV, TXT, A, Question
 from bridge.contracts.adapter import LinkContext
 from tests.adapters.dnssd.audience import LINK, Audience
@@ -46,7 +46,7 @@ def seeds():
 
 def feed(data):
     context, audience = LinkContext(OWNER, [].append), Audience()
-    rules = Rules(LINK, (4,), context, random.Random(1))
+    rules = MdnsProtocol(LINK, (4,), context, random.Random(1))
     rules.publish("p1", adverts()[0], 0.0)
     now = _run(rules, 0.0, 5.0, check=False)
     rules.publish("p2", adverts()[1], now)

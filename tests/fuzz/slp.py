@@ -5,7 +5,7 @@ from ipaddress import ip_interface
 
 from bridge.adapters.slp import wire
 from bridge.adapters.slp.attributes import read_attributes
-from bridge.adapters.slp.protocol import Asker, Rules
+from bridge.adapters.slp.protocol import Requester, SlpProtocol
 from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
 from bridge.net.multicast import Peer
@@ -48,9 +48,13 @@ def feed(data):
 
 
 def _hear(payload):
-    rules = Rules(LINK, LinkContext(OWNER, [].append), ("DEFAULT",), registry(), lambda address, advert: None)
+    rules = SlpProtocol(LINK, LinkContext(OWNER, [].append), ("DEFAULT",), registry(), lambda address, advert: None)
     by_udp, by_tcp = [], []
-    for asker in (Asker(GROUP, by_udp.append), Asker(DIRECT, by_udp.append), Asker(DIRECT, by_tcp.append, True)):
+    for asker in (
+        Requester(GROUP, by_udp.append),
+        Requester(DIRECT, by_udp.append),
+        Requester(DIRECT, by_tcp.append, True),
+    ):
         rules.receive(payload, asker, 0.0)
     now = 0.0
     while now is not None:

@@ -7,7 +7,7 @@ from ipaddress import ip_interface
 
 from bridge.adapters.wsd.messages import parse_message
 from bridge.adapters.wsd.metadata import read_metadata, write_metadata
-from bridge.adapters.wsd.protocol import Rules
+from bridge.adapters.wsd.protocol import WsdProtocol
 from bridge.adapters.wsd.versions import APRIL_2005
 from bridge.adapters.wsd.xml_tree import Malformed
 from bridge.contracts.adapter import LinkContext
@@ -62,7 +62,7 @@ def feed(data):
 def _replies(data):
     replies = []
     for peer in (CLIENT, DIRECT):
-        rules, now = Rules(LINK, (), LinkContext(OWNER, [].append), random.Random(1), START), START
+        rules, now = WsdProtocol(LINK, (), LinkContext(OWNER, [].append), random.Random(1), START), START
         rules.publish("p1", advert(), now)
         rules.receive(data, 4, peer, now)
         while rules.next_due < math.inf:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook, load_workbook
 
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from bridge.inventory import xlsx_export
 from bridge.inventory.csv_escape import guard, unguard
 from bridge.inventory.exports import WRITERS, Export, write_to
@@ -17,7 +17,7 @@ from bridge.record.printer import FIELD_NAMES, Printer, Status
 from bridge.record.values import Endpoint, Supply
 from tests.inventory.lists import settings
 
-PUBLISHER = Publisher(load_table(), None)
+PUBLISHER = RenderContext(load_table(), None)
 AWKWARD = ["=1+1", "+1", "-1 floor", "@A1", "'=1", "a;=1", "a\n=1", "#N/A", "# 3", "007", 'a, "b"', "_x0041_", "図書館"]
 LAB = Printer(
     id="a1",

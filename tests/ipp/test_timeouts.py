@@ -6,7 +6,7 @@ import errno
 
 import pytest
 
-from bridge.core.poll.query import Asker
+from bridge.core.poll.query import PrinterQuery
 from bridge.ipp.client import IppClient, IppError
 from bridge.mapping.table import load_table
 from bridge.net import outgoing
@@ -79,7 +79,7 @@ async def test_a_trial_gets_one_time_out(pass_time):
 async def test_a_printer_is_given_time_to_wake_only_once_however_many_uris_it_has(pass_time):
     async with Server() as first, Server() as second:
         sighting = Sighting(source="s", key="k", uris=(first.uri, second.uri), listed=True)
-        asking = asyncio.create_task(failure(Asker(IppClient(TIMEOUT_S), load_table(), ()).ask(sighting, None)))
+        asking = asyncio.create_task(failure(PrinterQuery(IppClient(TIMEOUT_S), load_table(), ()).ask(sighting, None)))
         for server, timeouts in ((first, 3), (second, 1)):
             await until(lambda server=server: server.held)
             await pass_time(timeouts)

@@ -13,8 +13,8 @@ from aiohttp import web
 
 from bridge.adapters.slp import listener as slp_listener
 from bridge.adapters.wsd import listener as wsd_listener
-from bridge.contracts.adapter import Heard, LinkContext, ListenContext, Lost, Owner, Publisher
-from bridge.core.links.duplicates import Rivals
+from bridge.contracts.adapter import AdvertGone, AdvertSeen, LinkContext, ListenContext, Owner, RenderContext
+from bridge.core.links.duplicates import OtherPublishers
 from bridge.net.interfaces import current_links
 from tests.adapters.dnssd.samples import OWNER, UUID, printer, table
 from tests.adapters.slp import peers
@@ -51,7 +51,7 @@ class Scene:
             responder = await module.open_responder((await current_links())["e1"], context)
         self.stack.push_async_callback(responder.close, False)
         build = import_module(f"bridge.adapters.{protocol}.advert").build_advert
-        responder.publish("p1", build(printer("Lab"), Publisher(table(), owner)))
+        responder.publish("p1", build(printer("Lab"), RenderContext(table(), owner)))
         return responder
 
     async def device(self, group, port, answer):
@@ -121,7 +121,7 @@ def wsd(action, host=HERE, revision=1, types="wprt:PrintDeviceType"):
 
 
 def bare(key, host, **facts):
-    return Heard(key=key, uris=(f"ipp://{host}",), addresses=(host,), senders=(HERE,), facts=facts)
+    return AdvertSeen(key=key, uris=(f"ipp://{host}",), addresses=(host,), senders=(HERE,), facts=facts)
 
 
 async def test_a_upnp_printer_is_found_changes_points_away_and_goes(scene):
@@ -137,7 +137,7 @@ async def test_a_upnp_printer_is_found_changes_points_away_and_goes(scene):
     announce(upnp("alive", AWAY))
     assert await scene.next() == bare(UUID, AWAY, uuid=UUID)
     announce(upnp("byebye"))
-    assert await scene.next() == Lost(UUID)
+    assert await scene.next() == AdvertGone(UUID)
     assert scene.fetched == [f"{HERE}:5358"] * 2
     assert (counters["malformed"], counters["refused"]) == (1, 1)
 
@@ -148,11 +148,11 @@ async def test_a_root_device_of_any_type_is_told_by_its_uuid_alone_so_that_we_st
     await scene.listen("ssdp")
     heard = await scene.next()
     assert (heard.uris, heard.facts, heard.mark, scene.fetched) == ((), {"uuid": UUID}, None, [])
-    rivals = Rivals(OWNER.mark)
+    rivals = OtherPublishers(OWNER.mark)
     rivals.hear(heard, MagicMock(), MagicMock())
     assert rivals.against(printer("Lab", published_uuid=UUID)) == "the printer itself publishes it here"
     announce(upnp("byebye", kind="Basic:1"))
-    assert await scene.next() == Lost(heard.key)
+    assert await scene.next() == AdvertGone(heard.key)
 
 
 @pytest.mark.parametrize(
@@ -189,7 +189,7 @@ async def test_a_dropped_advert_is_reported_once_and_until_it_is_mended(scene, p
         announce(payload)
     heard = await scene.next()
     assert (heard.facts, cause in heard.problem) == ({"name": HERE}, True)
-    assert await scene.next() == Lost(heard.key)
+    assert await scene.next() == AdvertGone(heard.key)
 
 
 async def test_slp_urls_that_are_dropped_are_reported_until_they_go(scene):
@@ -208,7 +208,7 @@ async def test_slp_urls_that_are_dropped_are_reported_until_they_go(scene):
     assert (first.facts, "names no host" in first.problem) == ({"name": hostless}, True)
     assert (second.facts, "does not give its attributes" in second.problem) == ({"name": unread}, True)
     listed.clear()
-    assert [await scene.next(), await scene.next()] == [Lost(first.key), Lost(second.key)]
+    assert [await scene.next(), await scene.next()] == [AdvertGone(first.key), AdvertGone(second.key)]
 
 
 async def test_an_allowed_network_is_followed_and_an_advert_expires(scene):
@@ -218,7 +218,7 @@ async def test_an_allowed_network_is_followed_and_an_advert_expires(scene):
     announce(upnp("alive", AWAY, kind="Printer:3"))
     assert await scene.next() == bare(UUID, AWAY, uuid=UUID, name="Hall")
     announce(upnp("alive", AWAY, age=1))
-    assert await scene.next() == Lost(UUID)
+    assert await scene.next() == AdvertGone(UUID)
 
 
 @pytest.mark.parametrize(
@@ -245,7 +245,7 @@ async def test_a_wsd_printer_is_resolved_changes_points_away_and_goes(scene):
     announce(wsd("Hello", AWAY, revision=2))
     assert await scene.next() == bare(KYOCERA, AWAY, uuid=KYOCERA)
     announce(wsd("Bye"))
-    assert await scene.next() == Lost(KYOCERA)
+    assert await scene.next() == AdvertGone(KYOCERA)
     assert scene.fetched == [f"{HERE}:5358"] * 2
     assert (counters["malformed"], counters["refused"]) == (1, 1)
 
@@ -271,7 +271,7 @@ async def test_a_real_wsd_printer_is_found_and_lost_when_it_falls_silent(
     assert heard.facts.get("serial") == ("VCF9192281" if uuid == KYOCERA else None)
     monkeypatch.setattr(wsd_listener, "LIFETIME_S", 0)
     announce(matches)
-    assert await scene.next() == Lost(heard.key)
+    assert await scene.next() == AdvertGone(heard.key)
 
 
 async def test_an_slp_printer_is_found_changes_points_away_and_goes(scene):
@@ -297,7 +297,7 @@ async def test_an_slp_printer_is_found_changes_points_away_and_goes(scene):
         pass
     assert changed.key == heard.key
     urls[:] = [f"raw-tcp://{AWAY}:9100"]
-    assert [await scene.next(), await scene.next()] == [bare(AWAY, AWAY, location="Library"), Lost(heard.key)]
+    assert [await scene.next(), await scene.next()] == [bare(AWAY, AWAY, location="Library"), AdvertGone(heard.key)]
 
 
 async def test_a_url_with_no_attributes_is_found_unless_it_was_just_deregistered(scene):
@@ -324,7 +324,7 @@ async def test_another_bridge_is_told_with_its_mark_and_our_own_never(scene, pro
     heard = await scene.next()
     assert (heard.mark, heard.facts) == (OTHER.mark, {"uuid": UUID})
     other.withdraw("p1")
-    while (news := await scene.next()) != Lost(heard.key):
+    while (news := await scene.next()) != AdvertGone(heard.key):
         assert (news.key, news.mark) == (heard.key, OTHER.mark)  # a further sender
 
 

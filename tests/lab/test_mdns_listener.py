@@ -9,7 +9,7 @@ import dns.rrset
 
 from bridge.adapters.dnssd.listener import open_listener
 from bridge.adapters.dnssd.responder import MDNS, open_responder
-from bridge.contracts.adapter import Echo, LinkContext, ListenContext, Newcomer
+from bridge.contracts.adapter import HostStarted, LinkContext, ListenContext, ReflectorDetected
 from bridge.net.interfaces import current_links
 from tests.adapters.dnssd.audience import News
 from tests.adapters.dnssd.samples import OWNER, table
@@ -124,9 +124,9 @@ def test_a_reflector_is_heard_starting_and_carries_a_sounding_that_no_browser_li
         async with listening("e1") as news:
             responder = await open_responder((await current_links())["e2"], LinkContext(OWNER, print))
             avahi.start_avahi(reflector, reflector=True)
-            await until(lambda: Newcomer() in news, "the reflector's probes")
+            await until(lambda: HostStarted() in news, "the reflector's probes")
             responder.sound()
-            await until(lambda: Echo("e2") in news, "the echo")
+            await until(lambda: ReflectorDetected("e2") in news, "the echo")
             assert not avahi.names(reflector)
             assert not news.present
             await responder.close(goodbye=False)

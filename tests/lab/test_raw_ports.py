@@ -9,7 +9,7 @@ from ipaddress import ip_interface
 import pytest
 from aiohttp import web
 
-from bridge.net.fetch import Fetcher, Unfetched
+from bridge.net.fetch import Fetcher, FetchError
 from bridge.net.links import Link
 from bridge.record.uri import RAW_PRINT_PORTS
 from tests.fakes.printer import make_certificate
@@ -107,7 +107,7 @@ def test_what_a_printer_points_at_does_not_lead_to_a_raw_port(lab, device, desk)
 
 def test_no_description_or_metadata_is_fetched_from_a_raw_port(device, desk):
     fetcher = Fetcher(Link("e1", 2, (ip_interface("10.99.1.20/24"),)))
-    with desk.inside(), pytest.raises(Unfetched, match="port 9100 is never contacted"):
+    with desk.inside(), pytest.raises(FetchError, match="port 9100 is never contacted"):
         asyncio.run(fetcher.fetch(f"http://{ADDRESS}:9100/description.xml", 1000))
 
 

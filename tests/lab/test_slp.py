@@ -13,7 +13,7 @@ from bridge.adapters.slp import client, da_state, directory_agents, protocol, re
 from bridge.adapters.slp.browser import browse
 from bridge.adapters.slp.responder import open_responder
 from bridge.adapters.slp.settings import SlpSection
-from bridge.contracts.adapter import Found, LinkContext, Outcome, Standing
+from bridge.contracts.adapter import BrowseResult, LinkContext, PublishReport, PublishState
 from bridge.net.interfaces import current_links
 from tests.adapters.slp.peers import GROUP, DirectoryAgent, message, read_message, search, strings, udp_socket
 from tests.adapters.slp.samples import MEDIA, ODD_NAME, OWNER, URI, URL, UUID, advert, fleet, table
@@ -105,7 +105,7 @@ async def test_tshark_reads_every_kind_of_message_as_it_was_meant(lab, keep):
     async with bridge_on(router) as bridge:
         agent = await bridge.open("e1", {"p1": advert(name)})
         agent.publish("p1", advert(name))
-        assert bridge.outcomes == [Outcome("p1", Standing.PUBLISHED, name)]
+        assert bridge.outcomes == [PublishReport("p1", PublishState.PUBLISHED, name)]
         await until(lambda: directory.services, "the registration")
         await ask(
             sock, message(3, b"\0\0\x3c" + strings("service:x://h") + b"\0" + strings("x", "DEFAULT", "") + b"\0")
@@ -144,7 +144,7 @@ async def test_one_search_finds_500_printers_in_any_scope_and_none_of_another_li
         await bridge.open("e1", fleet(499, media=media) | {"odd": advert(ODD_NAME, location="É")}, scopes=["north"])
         await bridge.open("e2", {"secret": advert("Secret", (f"{URI}/secret",))}, scopes=["north"])
         found = await on(laptop, "e1", lambda link: browse(link, table(), 1))
-    assert found[0] == Found(ODD_NAME, UUID, URI, "É")
+    assert found[0] == BrowseResult(ODD_NAME, UUID, URI, "É")
     assert sorted(each.name for each in found[1:]) == sorted(f"Printer {n}" for n in range(499))
     assert not bridge.counters["rate_limited"]
 

@@ -12,7 +12,7 @@ from bridge.adapters.ldap import active_directory, connection, directory
 from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection, LdapSourceSection
 from bridge.adapters.scan.settings import ScanSection
 from bridge.contracts.adapter import Change, SourceContext
-from bridge.core.poll.query import Asker
+from bridge.core.poll.query import PrinterQuery
 from bridge.ipp.client import IppClient
 from bridge.record.errors import BridgeError
 from tests.adapters.dns import samples as dns_samples
@@ -42,7 +42,7 @@ def whole(host, model, keys):
 def ask(host, sighting):
     async def asking():
         async with IppClient(PATIENCE_S) as client:
-            return await Asker(client, OURS.table, ()).ask(sighting, None)
+            return await PrinterQuery(client, OURS.table, ()).ask(sighting, None)
 
     with host.inside():
         return asyncio.run(asking())

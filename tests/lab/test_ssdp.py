@@ -19,7 +19,7 @@ from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS
 from bridge.adapters.ssdp.messages import MARK_HEADER
 from bridge.adapters.ssdp.responder import open_responder
 from bridge.adapters.ssdp.settings import SsdpSection
-from bridge.contracts.adapter import Found, LinkContext
+from bridge.contracts.adapter import BrowseResult, LinkContext
 from bridge.net.interfaces import current_links
 from bridge.record.errors import BridgeError
 from tests.adapters.dnssd.samples import OWNER, UUID, table
@@ -188,8 +188,8 @@ async def test_a_link_sees_only_its_own_printers(lab, start_bridge):
     assert (await get(second, "10.99.2.1")).status == 404
     assert (await get(second, "10.99.1.1")).status == 400
     assert (await get(second, "10.99.1.1", Host="10.99.2.1:8641")).status == 404
-    assert await browse_until(second, "e2", bool) == [Found("Other", uuid_of(2), URI)]
-    assert await browse_until(gateway, "e1", bool) == [Found(AWKWARD, UUID, URI, "Hall")]
+    assert await browse_until(second, "e2", bool) == [BrowseResult("Other", uuid_of(2), URI)]
+    assert await browse_until(gateway, "e1", bool) == [BrowseResult(AWKWARD, UUID, URI, "Hall")]
 
 
 async def test_an_off_link_source_gets_nothing(lab, start_bridge):
@@ -232,7 +232,7 @@ async def test_a_port_that_is_taken_is_named_and_nothing_stays_open(lab, start_b
 async def test_browse_works_on_loopback(lab, start_bridge):
     host = lab.host("alone")
     await start_bridge(host, "lo")
-    assert await browse_until(host, "lo", bool) == [Found(AWKWARD, UUID, URI, "Hall")]
+    assert await browse_until(host, "lo", bool) == [BrowseResult(AWKWARD, UUID, URI, "Hall")]
 
 
 async def test_browse_lists_other_printers_and_fetches_only_what_it_should(lab, monkeypatch):
@@ -267,5 +267,8 @@ async def test_browse_lists_other_printers_and_fetches_only_what_it_should(lab, 
         loop.add_reader(device, reply)
         found = await browse_until(client, "e1", lambda found: len(found) >= 4)
         loop.remove_reader(device)
-    assert found == [*(Found("10.99.1.1", uuid_of(n), None) for n in range(1, 4)), Found("Ink", uuid_of(0), None)]
+    assert found == [
+        *(BrowseResult("10.99.1.1", uuid_of(n), None) for n in range(1, 4)),
+        BrowseResult("Ink", uuid_of(0), None),
+    ]
     assert fetched == {"/plain", "/moved", "/large"}

@@ -16,7 +16,7 @@ from bridge.adapters.wsd.browser import MAX_XADDRS, browse
 from bridge.adapters.wsd.responder import open_responder
 from bridge.adapters.wsd.server import DIRECTED_PATH
 from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS
-from bridge.contracts.adapter import Found, LinkContext
+from bridge.contracts.adapter import BrowseResult, LinkContext
 from bridge.net.interfaces import current_links
 from bridge.record.errors import BridgeError
 from tests.adapters.dnssd.samples import OWNER, table
@@ -288,7 +288,7 @@ def test_the_browser_lists_no_more_devices_than_its_limit(lab, start_bridge, mon
 def test_the_browser_works_on_loopback(lab, start_bridge):
     host = lab.host("alone")
     start_bridge(host, {"p1": advert(1, ODD_NAME, location="Attic")}, "lo")
-    assert browse_until(host, "lo", bool) == [Found(ODD_NAME, uuid_of(1), URI, "Attic")]
+    assert browse_until(host, "lo", bool) == [BrowseResult(ODD_NAME, uuid_of(1), URI, "Attic")]
 
 
 def test_the_browser_sends_and_hears_nothing_on_another_interface(lab, start_bridge):
@@ -297,7 +297,7 @@ def test_the_browser_sends_and_hears_nothing_on_another_interface(lab, start_bri
     capture = Capture(second, "e2")
     start_bridge(second, {"p2": advert(2)}, "e2")
     start_bridge(first, {"p1": advert(1)})
-    assert browse_until(both, "e1", bool) == [Found("Printer 1", uuid_of(1), URI)]
+    assert browse_until(both, "e1", bool) == [BrowseResult("Printer 1", uuid_of(1), URI)]
     capture.stop()
     assert capture.packets(f'frame contains "{endpoint_of(2)}"')
     assert capture.packets('tcp || frame contains "/Probe" || frame contains "/Resolve"') == []
@@ -308,7 +308,7 @@ def test_the_browser_finds_a_printer_on_a_link_without_ipv4(lab, start_bridge):
     for host in (gateway, client):
         host.run("ip", "-4", "addr", "flush", "dev", "e1")
     start_bridge(gateway, {"p1": advert(1)})
-    assert browse_until(client, "e1", bool) == [Found("Printer 1", uuid_of(1), URI)]
+    assert browse_until(client, "e1", bool) == [BrowseResult("Printer 1", uuid_of(1), URI)]
 
 
 @contextmanager
@@ -382,7 +382,7 @@ def test_the_browser_lists_ws_print_devices_and_fetches_only_what_is_safe(lab):
     }
     with ws_print_devices(device, xaddrs) as posted:
         found = browse_until(client, "e1", lambda _: len(set(posted)) >= 3)
-    assert found == [Found("Real", uuid_of(1), None)] + [
-        Found(f"uuid:{uuid_of(n)}", uuid_of(n), None) for n in (2, 3, 4, 5)
+    assert found == [BrowseResult("Real", uuid_of(1), None)] + [
+        BrowseResult(f"uuid:{uuid_of(n)}", uuid_of(n), None) for n in (2, 3, 4, 5)
     ]
     assert set(posted) == {"/good", "/moved", "/huge"}

@@ -4,7 +4,7 @@ import pytest
 
 from bridge.mapping.dnssd import MAX_TXT_OCTETS, describe, loc_rdata
 from bridge.mapping.table import load_table
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.geo import parse_geo
 from bridge.record.values import Endpoint
 from tests.adapters.dnssd.samples import ADDRESS, printer, table
@@ -100,7 +100,7 @@ def test_a_txt_of_exactly_the_budget_is_whole_and_one_octet_more_is_not():
 
 def test_a_path_is_never_shortened():
     assert described(uris=(f"ipp://{ADDRESS}/{'q' * 252}",)).services[0].txt[0] == ("rp", "q" * 252)
-    with pytest.raises(Withheld, match="shorter name"):
+    with pytest.raises(NotPublishable, match="shorter name"):
         described(uris=(f"ipp://{ADDRESS}/{'q' * 253}",))
     description = described(uris=(f"ipp://{ADDRESS}/q", f"ipps://{ADDRESS}/{'q' * 253}"))
     assert [each.type for each in description.services] == ["_ipp._tcp"]
@@ -109,14 +109,14 @@ def test_a_path_is_never_shortened():
 
 def test_a_site_table_cannot_push_the_path_out_of_the_first_400_octets(tmp_path):
     late = site_table(tmp_path, '[uri]\ntxt = { name = "rp", convert = "resource-path", rank = 90, keep = true }')
-    with pytest.raises(Withheld, match="rank it first"):
+    with pytest.raises(NotPublishable, match="rank it first"):
         describe(printer(**WORDY), late, None)
 
 
 def test_a_site_table_cannot_keep_more_than_fits(tmp_path):
     rows = "".join(f'[x{n}]\nipp = "x{n}"\ntxt = {{ name = "x{n}", rank = 50, keep = true }}\n' for n in range(6))
     wordy = replace(printer(), extra={f"x{n}": "v" * 250 for n in range(6)})
-    with pytest.raises(Withheld, match="mark fewer"):
+    with pytest.raises(NotPublishable, match="mark fewer"):
         describe(wordy, site_table(tmp_path, rows), None)
 
 

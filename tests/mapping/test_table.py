@@ -7,7 +7,7 @@ from bridge.mapping.rows import NOTATIONS
 from bridge.mapping.table import MAX_LIST_MEMBERS, MAX_VALUE_OCTETS, load_table
 from bridge.record.errors import ConfigError
 from bridge.record.printer import Origin
-from bridge.record.stored import Dossier, assemble
+from bridge.record.stored import StoredPrinter, assemble
 from bridge.record.values import Supply
 
 TABLE = load_table()
@@ -18,7 +18,7 @@ def facts_of(table=TABLE, **attributes):
 
 
 def record(facts):
-    return assemble(Dossier(id="a1", site="main", name="Lab", layers={Origin.IPP: facts}))
+    return assemble(StoredPrinter(id="a1", site="main", name="Lab", layers={Origin.IPP: facts}))
 
 
 def fields(protocol, table=TABLE, **attributes):

@@ -5,7 +5,7 @@ from itertools import islice
 import pytest
 
 from bridge.net import device_cache
-from bridge.net.device_cache import MAX_ADVERTS, Roster, search_waits
+from bridge.net.device_cache import MAX_ADVERTS, DeviceCache, search_waits
 from tests.waiting import until
 
 ONE, OTHER, SIX = "192.0.2.1", "192.0.2.2", "fe80::1"
@@ -15,7 +15,7 @@ class Watched:
     def __init__(self):
         self.now = 0
         self.described, self.news, self.counters = [], [], Counter()
-        self.roster = Roster(
+        self.roster = DeviceCache(
             self.describe, lambda *told: self.news.append(told), self.news.append, self.counters, lambda: self.now
         )
 

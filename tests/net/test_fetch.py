@@ -5,7 +5,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import RawTestServer
 
-from bridge.net.fetch import MAX_ADDRESSES, Fetcher, Unfetched, addresses_of, host_in, nearest
+from bridge.net.fetch import MAX_ADDRESSES, Fetcher, FetchError, addresses_of, host_of_url, nearest
 from bridge.net.links import Link
 
 
@@ -47,7 +47,7 @@ async def test_a_name_is_reached_at_its_address_on_the_link(served):
 )
 async def test_what_is_out_of_bounds_is_not_fetched(served, url, limit, cause, requests):
     fetcher, port, hosts = served
-    with pytest.raises(Unfetched, match=cause):
+    with pytest.raises(FetchError, match=cause):
         await fetcher.fetch(url.format(port), limit)
     assert len(hosts) == requests
 
@@ -63,4 +63,4 @@ def test_urls_are_ordered_by_how_likely_they_work():
     link = Link("e1", 2, (ip_interface("192.0.2.1/24"), ip_interface("fe80::1/64")))
     best_first = ["http://192.0.2.9/", "http://Lab.example.org/", "http://[fe80::9%25eth0]/", "http://198.51.100.9/"]
     assert nearest(["http:///", "junk", *reversed(best_first)], link) == best_first
-    assert list(map(host_in, best_first)) == ["192.0.2.9", "lab.example.org", "fe80::9", "198.51.100.9"]
+    assert list(map(host_of_url, best_first)) == ["192.0.2.9", "lab.example.org", "fe80::9", "198.51.100.9"]

@@ -25,7 +25,7 @@ async def silent():
 async def test_a_document_that_does_not_come_in_time_is_given_up(silent, monkeypatch):
     monkeypatch.setattr(fetch, "FETCH_LIMIT_S", 0.01)
     fetcher = fetch.Fetcher(LOOPBACK)
-    with pytest.raises(fetch.Unfetched, match="no answer in time"):
+    with pytest.raises(fetch.FetchError, match="no answer in time"):
         await fetcher.fetch(silent[0], 100)
     await fetcher.close()
 

@@ -6,10 +6,10 @@ import pytest
 
 from bridge.record.identity import (
     Arrival,
+    DeviceIdentity,
     Known,
     Need,
     Place,
-    Traits,
     could_be,
     decide,
     decide_duplicate,
@@ -17,7 +17,7 @@ from bridge.record.identity import (
     plain_serial,
 )
 
-BARE = Traits(model="Acme Laser", names=("HR", None))
+BARE = DeviceIdentity(model="Acme Laser", names=("HR", None))
 UUID = replace(BARE, uuid="u1")
 SERIAL = replace(UUID, serial="S123")
 KEY = replace(UUID, certificate="c1")
@@ -25,14 +25,14 @@ FULL = replace(SERIAL, certificate="c1")
 METERED = replace(UUID, mac="m1")
 FILLER = replace(UUID, serial="0000000000")
 ADVERTISED = replace(BARE, advertised=(("dnssd", "u1"),))
-SNMP_ONLY = Traits(serial="7062184", snmp_serial="7062184", mac="m1", model="Laser by Acme", origin="snmp")
+SNMP_ONLY = DeviceIdentity(serial="7062184", snmp_serial="7062184", mac="m1", model="Laser by Acme", origin="snmp")
 LOBBY = {"names": ("Lobby", None)}
 OTHER_MAKE = {"uuid": "u2", "model": "Bolt Inkjet"}
 TWO_ROWS = {"listed": True, "listed_elsewhere": True}
 
 
 def refusal(uuid, protocol="dnssd"):
-    return Traits(uuid=uuid, origin="advert", advertised=((protocol, uuid),))
+    return DeviceIdentity(uuid=uuid, origin="advert", advertised=((protocol, uuid),))
 
 
 def outcome(traits, now, place, **circumstances):
@@ -209,7 +209,9 @@ def test_a_filler_is_no_serial_number(filler):
 
 
 def test_the_two_plain_questions_follow_the_decision():
-    assert is_replaced(Traits("u1", "S1"), Traits("u1", "S2")) and not is_replaced(
-        Traits("u1", "S1"), Traits("u2", "S1")
+    assert is_replaced(DeviceIdentity("u1", "S1"), DeviceIdentity("u1", "S2")) and not is_replaced(
+        DeviceIdentity("u1", "S1"), DeviceIdentity("u2", "S1")
     )
-    assert could_be(Traits("u1"), Traits("u1")) and not could_be(Traits("u1", certificate="c1"), Traits("u1"))
+    assert could_be(DeviceIdentity("u1"), DeviceIdentity("u1")) and not could_be(
+        DeviceIdentity("u1", certificate="c1"), DeviceIdentity("u1")
+    )

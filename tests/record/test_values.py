@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.geo import GeoError, parse_geo
 from bridge.record.names import numbered, wanted_name
 from bridge.record.printer import Printer
@@ -112,7 +112,7 @@ def test_link_local_and_loopback_addresses_are_not_published():
     printer = Printer(id="a", name="Lab", uri="ipp://h/", addresses=("192.0.2.10", "169.254.3.4", "fe80::1", "::1"))
     assert as_published(printer, loopback=False).addresses == ("192.0.2.10",)
     assert as_published(printer, loopback=True).addresses == ("192.0.2.10", "::1")
-    with pytest.raises(Withheld, match="link-local"):
+    with pytest.raises(NotPublishable, match="link-local"):
         as_published(replace(printer, addresses=("fe80::2",)), loopback=True)
-    with pytest.raises(Withheld, match="loopback"):
+    with pytest.raises(NotPublishable, match="loopback"):
         as_published(replace(printer, addresses=("127.0.0.1",)), loopback=False)

@@ -5,7 +5,7 @@ import random
 import socket
 from dataclasses import dataclass, field, replace
 
-from bridge.contracts.adapter import Heard
+from bridge.contracts.adapter import AdvertSeen
 from bridge.ipp.client import Description, IppError
 from bridge.record.errors import BridgeError
 
@@ -60,10 +60,14 @@ class Device:
             facts |= {"uuid": uuid} if uuid else {}
             uris = (f"ipp://{self.label}.local{PATH}",)
             key = f"{self.name} {self.label} {number}"
-            yield "dnssd", link, Heard(key=key, uris=uris, addresses=here, senders=here, facts=facts)
+            yield "dnssd", link, AdvertSeen(key=key, uris=uris, addresses=here, senders=here, facts=facts)
             if self.wsd_uuid and number == 0:
                 facts = {"uuid": self.wsd_uuid}
-                yield "wsd", link, Heard(key=self.wsd_uuid, uris=(address,), addresses=here, senders=here, facts=facts)
+                yield (
+                    "wsd",
+                    link,
+                    AdvertSeen(key=self.wsd_uuid, uris=(address,), addresses=here, senders=here, facts=facts),
+                )
 
 
 def link_of(address):

@@ -7,16 +7,16 @@ from ipaddress import ip_interface
 
 from bridge.config.model import Config
 from bridge.config.wiring import wire
-from bridge.contracts.adapter import Lost, Reading, Source
+from bridge.contracts.adapter import AdvertGone, Source, SourceResult
 from bridge.contracts.listing import PrinterSection
-from bridge.core.discovery.adverts import Inlet
+from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.discovery.sources import read_source
 from bridge.core.fleet.actions import ORDERS
-from bridge.core.poll.grace import CronSilenceClock, SilenceClock
+from bridge.core.poll.grace import CronGraceTimer, GraceTimer
 from bridge.core.poll.schedule import Schedule
-from bridge.core.setup import DirectoryPlan, LinkPlan, on_link
+from bridge.core.setup import DirectoryConfig, LinkConfig, on_link
 from bridge.core.sync.cycle import Cycle
-from bridge.core.sync.directories import Options
+from bridge.core.sync.directories import SyncOptions
 from bridge.net.links import Link
 from bridge.store.store import open_store
 from tests.fakes.directory import MemoryDirectory
@@ -55,7 +55,7 @@ class ListFile(Source):
     async def read(self):
         await asyncio.sleep(0.1 + len(self._name) % 5 / 10)
         self.saved.clear()
-        return Reading(tuple({row.host: row.sighting(self.name) for row in reversed(self.rows)}.values()))
+        return SourceResult(tuple({row.host: row.sighting(self.name) for row in reversed(self.rows)}.values()))
 
     async def rest(self, poll_interval):
         await self.saved.wait()
@@ -90,7 +90,7 @@ class Site:
         self.files = [ListFile("a.csv"), ListFile("bb.csv")]
         self.directories = {name: Directory(name) for name in FILTERS}
         self.store = open_store(None, "main")
-        self.store.hold()
+        self.store.acquire_lease()
         self.cycle = None
         self._heard = {}  # the adverts that a listener would have in its cache
         self._inlets = {}
@@ -110,9 +110,9 @@ class Site:
             poll_interval=POLL_S,
             grace=GRACE_S,
             sources=tuple(self.files),
-            links=(LinkPlan("vlan*", discover=PROTOCOLS),),
+            links=(LinkConfig("vlan*", discover=PROTOCOLS),),
             directories=tuple(
-                DirectoryPlan(lambda _, name=name: self.directories[name], FILTERS[name]) for name in FILTERS
+                DirectoryConfig(lambda _, name=name: self.directories[name], FILTERS[name]) for name in FILTERS
             ),
             manual_approval=self.manual_approval,
             meter=self.network,
@@ -123,7 +123,7 @@ class Site:
         for number, (name, prefix) in enumerate(LINKS.items(), 1):
             link = Link(name, number, (ip_interface(f"{prefix}.1/24"),), loopback=False)
             for protocol in PROTOCOLS:
-                self._inlets[on_link(protocol, name)] = Inlet(protocol, link, self.cycle.poller, (), follow_up)
+                self._inlets[on_link(protocol, name)] = LinkDiscovery(protocol, link, self.cycle.poller, (), follow_up)
         self._heard = {}
         self.listen()
 
@@ -136,7 +136,7 @@ class Site:
         }
         for source, key in [ref for ref in self._heard if ref not in sent] if goodbyes else ():
             del self._heard[source, key]
-            self._inlets[source].hear(Lost(key))
+            self._inlets[source].hear(AdvertGone(key))
         for (source, key), heard in sent.items():
             if self._heard.get((source, key)) != heard:
                 self._heard[source, key] = heard
@@ -146,7 +146,7 @@ class Site:
         if self.from_cron:
             await self._sync()
             return
-        self._open(SilenceClock(), lambda job: self._schedule.add(job) if self._lasting else None)
+        self._open(GraceTimer(), lambda job: self._schedule.add(job) if self._lasting else None)
         self._schedule = Schedule(self.cycle.poller, POLL_S, 4)
         self._changed = asyncio.Event()
         self.cycle.fleet.watchers.append(self._note_change)
@@ -185,7 +185,7 @@ class Site:
             await asyncio.sleep(1)
 
     async def _sync(self):
-        self._open(CronSilenceClock(), lambda _: None)
+        self._open(CronGraceTimer(), lambda _: None)
         cycle = self.cycle
         cycle.poller.filing.all_heard_at = 0
         await asyncio.gather(*(read_source(file, cycle.poller, cycle.health) for file in self.files))
@@ -222,7 +222,7 @@ class Site:
         printers = dict(self.printers)
         await self.cycle.fleet.save()
         for directory, condition in self.cycle.directories:
-            assert await self.cycle.update(directory, condition, printers, Options(force=True)) is not None
+            assert await self.cycle.update(directory, condition, printers, SyncOptions(force=True)) is not None
 
 
 async def _cancel(tasks):

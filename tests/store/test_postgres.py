@@ -8,7 +8,7 @@ import pytest
 
 from bridge.contracts.section import read_secret
 from bridge.record.errors import ConfigError
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 from bridge.store.database import StoreError
 from bridge.store.migrations import STEPS
 from bridge.store.store import Batch, open_store
@@ -39,27 +39,27 @@ def test_bridges_that_start_together_migrate_once_and_one_gets_the_lease(opened)
 def test_each_site_has_its_own_lease_token_and_printers(opened):
     north, south = opened("north"), opened("south")
     for store in (north, south):
-        store.hold()
-        store.save(Batch([Dossier(id=store.site, site=store.site)]))
+        store.acquire_lease()
+        store.save(Batch([StoredPrinter(id=store.site, site=store.site)]))
     assert north.owner_token() != south.owner_token()
     assert [[each.id for each in store.dossiers()] for store in (north, south)] == [["north"], ["south"]]
 
 
 def test_a_write_is_undone_if_the_epoch_moves_on_before_it_ends(opened):
     store, other = opened(), opened()
-    store.hold()
+    store.acquire_lease()
     with pytest.raises(StoreError, match="does not have the lease"), store.lease.writing():
         store.database.rows("INSERT INTO papers VALUES ('main', 'late', '1')")
         other.database.rows("UPDATE leases SET epoch = epoch + 1")
-    assert other.paper("late") is None
+    assert other.get_meta("late") is None
     wait_for(lambda: store.lease.is_lost)
     assert not store.lease.is_ours
 
 
 def test_a_predecessor_that_froze_in_a_write_does_not_block_its_successor(opened):
     old, new = opened(), opened()
-    old.hold()
-    old.file("topic", "old")
+    old.acquire_lease()
+    old.set_meta("topic", "old")
 
     def taken_over():
         new.database.rows("UPDATE leases SET expires = 1")
@@ -68,19 +68,19 @@ def test_a_predecessor_that_froze_in_a_write_does_not_block_its_successor(opened
     with pytest.raises(StoreError), old.lease.writing():
         old.database.rows("UPDATE papers SET body = '\"frozen\"'")
         wait_for(taken_over)
-        new.file("topic", "new")
-    assert old.paper("topic") == "new"
+        new.set_meta("topic", "new")
+    assert old.get_meta("topic") == "new"
 
 
 @pytest.mark.parametrize("loss", ["UPDATE leases SET expires = 1", "UPDATE leases SET expires = 0", "TRUNCATE leases"])
 def test_a_newcomer_just_after_a_restore_leaves_the_lease_to_its_running_holder(opened, loss):
     holder, newcomer = opened(), opened()
-    holder.hold()
+    holder.acquire_lease()
     wait_for(lambda: not holder.lease.has_standby())
     newcomer.database.rows(loss)
     assert not newcomer.lease.take()
-    holder.file("topic", "still ours")
-    assert newcomer.paper("topic") == "still ours"
+    holder.set_meta("topic", "still ours")
+    assert newcomer.get_meta("topic") == "still ours"
 
 
 def test_a_lease_whose_holder_has_died_is_taken_at_the_first_try(opened):
@@ -91,8 +91,8 @@ def test_a_lease_whose_holder_has_died_is_taken_at_the_first_try(opened):
 
 def test_the_holder_knows_whether_somebody_stands_by(opened):
     active, standby, elsewhere = opened(), opened(), opened("north")
-    active.hold()
-    elsewhere.hold()
+    active.acquire_lease()
+    elsewhere.acquire_lease()
     wait_for(lambda: not active.lease.has_standby())
     assert not standby.lease.take()
     assert active.lease.has_standby()

@@ -114,8 +114,8 @@ async def test_the_primary_is_found_behind_a_replica_and_followed_through_a_swit
 
         url = f"postgresql://bridge@/{database}?host={new.folder},{old.folder}"
         with closing(open_store(url, "main")) as store, closing(open_store(url, "north")) as onlooker:
-            store.hold()
-            store.file("topic", "before")
+            store.acquire_lease()
+            store.set_meta("topic", "before")
             async with aclosing(store.sites.notices(0.05)) as notices:
                 await anext(notices)
                 wait_for(lambda: new.sql("SELECT 1 FROM papers WHERE topic = 'topic'", database))
@@ -124,14 +124,14 @@ async def test_the_primary_is_found_behind_a_replica_and_followed_through_a_swit
 
                 def written():
                     try:
-                        store.file("topic", "after")
+                        store.set_meta("topic", "after")
                     except StoreError:
                         return False
                     return True
 
                 wait_for(written)
                 assert new.sql("SELECT body FROM papers WHERE topic = 'topic'", database) == [('"after"',)]
-                wait_for(lambda: onlooker.of_site("main").paper("topic") == "after")
+                wait_for(lambda: onlooker.of_site("main").get_meta("topic") == "after")
                 for _ in range(3):
                     await anext(notices)
                 ours = "SELECT 1 FROM pg_stat_activity WHERE usename = 'bridge'"
@@ -144,11 +144,11 @@ def test_pgbouncer_is_named_unless_it_pools_by_session(postgres, caplog, mode, r
     assert doctor_on(url).level == ("ok" if mode == "session" else "failure")  # before there are tables
     with closing(open_store(url, "north")) as north, closing(open_store(url, "south")) as south:
         for store in (north, south):
-            store.hold()
+            store.acquire_lease()
         for number in range(10):  # often enough for psycopg to prepare the statements
             for store in (north, south):
-                store.file("topic", number)
-                assert store.paper("topic") == number
+                store.set_meta("topic", number)
+                assert store.get_meta("topic") == number
     assert ("pooler in transaction mode" in caplog.text) == (mode == "transaction")
     assert ("set pool_mode = session" in doctor_on(url).message) == (mode == "transaction")
 

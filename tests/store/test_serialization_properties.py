@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from bridge.record.printer import STRUCTURED, Origin
 from bridge.record.sighting import Sighting
-from bridge.record.stored import CatalogStamp, Dossier, Guess, Route
+from bridge.record.stored import CatalogCacheInfo, Guess, Reachability, StoredPrinter
 from bridge.store.database import StoreError
-from bridge.store.serialization import dump, load_dossier, pack_attributes, unpack_attributes
+from bridge.store.serialization import dump, load_stored_printer, pack_attributes, unpack_attributes
 from bridge.store.store import open_store
 from tests.fuzz.mutations import survivors
 
@@ -38,15 +38,15 @@ def whole(kind, **chosen):
 rows = {"location": texts, "color": st.booleans(), "page_count": st.integers(), "formats": tuples(texts)}
 facts = st.fixed_dictionaries({}, optional=rows | {name: tuples(whole(kind)) for name, kind in STRUCTURED.items()})
 dossiers = whole(
-    Dossier,
+    StoredPrinter,
     sightings=tuples(whole(Sighting, advert=facts, settings=facts)),
     layers=st.dictionaries(st.sampled_from(Origin), facts, max_size=2),
     notes=st.dictionaries(texts, tuples(texts), max_size=2),
-    route=st.none() | whole(Route),
+    route=st.none() | whole(Reachability),
     guess=st.none() | whole(Guess),
     row_settings=st.none() | facts,
     foreign_rows=st.dictionaries(texts, facts, max_size=2),
-    catalog=st.none() | whole(CatalogStamp),
+    catalog=st.none() | whole(CatalogCacheInfo),
 )
 values = st.recursive(scalars, lambda inner: st.dictionaries(texts, st.lists(inner, max_size=2)), max_leaves=6)
 
@@ -54,7 +54,7 @@ values = st.recursive(scalars, lambda inner: st.dictionaries(texts, st.lists(inn
 @settings(max_examples=50)
 @given(dossiers)
 def test_any_dossier_is_loaded_as_it_was_stored(dossier):
-    assert load_dossier(dump(dossier)) == dossier
+    assert load_stored_printer(dump(dossier)) == dossier
 
 
 @given(st.dictionaries(texts, st.lists(values, max_size=3), max_size=3))
@@ -72,4 +72,4 @@ def test_a_damaged_dossier_is_loaded_or_reported_by_the_store(tmp_path, monkeypa
             return list(store.dossiers())
 
         for (dossier,) in survivors(load, StoreError, seeds):
-            assert load_dossier(dump(dossier)) == dossier
+            assert load_stored_printer(dump(dossier)) == dossier

@@ -8,7 +8,7 @@ import pytest
 
 from bridge.record.history import Event
 from bridge.record.printer import Origin
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 from bridge.store import migrations
 from bridge.store.copying import scratch_copy
 from bridge.store.database import NoState, StoreError
@@ -32,12 +32,14 @@ def opened(state):
 @pytest.fixture
 def store(opened):
     store = opened()
-    store.hold()
+    store.acquire_lease()
     return store
 
 
 def dossier(number, name=None, **facts):
-    return Dossier(id=f"p{number:04}", site="main", name=name or f"Printer {number:04}", layers={Origin.IPP: facts})
+    return StoredPrinter(
+        id=f"p{number:04}", site="main", name=name or f"Printer {number:04}", layers={Origin.IPP: facts}
+    )
 
 
 async def test_what_a_sync_saved_loads_equal(site, state, opened):
@@ -62,14 +64,14 @@ def test_the_owner_token_lasts(opened):
 def test_one_writer_at_a_time(opened):
     first, second = opened(), opened()
     assert not second.lease.is_taken()
-    first.hold()
+    first.acquire_lease()
     assert second.lease.is_taken()
     with pytest.raises(StoreError, match="is in use"):
-        second.hold()
+        second.acquire_lease()
     with pytest.raises(StoreError, match="does not have the lease"):
         second.save(Batch([dossier(1)]))
     first.close()
-    second.hold()
+    second.acquire_lease()
     assert list(second.dossiers()) == []
 
 
@@ -77,7 +79,7 @@ def test_a_batch_is_saved_whole_or_not_at_all(store):
     nameless = Event(1.0, "main", "p0001", None, "appeared", "")
     with pytest.raises(StoreError):
         store.save(Batch([dossier(1)], events=[nameless], papers={"topic": 1}))
-    assert (list(store.dossiers()), store.paper("topic")) == ([], None)
+    assert (list(store.dossiers()), store.get_meta("topic")) == ([], None)
 
 
 def test_a_forgotten_printer_leaves_only_its_history(store):
@@ -132,7 +134,11 @@ def test_a_search_goes_by_words_status_and_attributes_and_sorts_by_name(store):
 def test_a_scratch_copy_has_everything_and_leaves_the_original_alone(store):
     store.save(Batch([dossier(1)], {"p0001": pack_attributes({"a": [1]})}, papers={"held x": ["k"]}))
     copy = scratch_copy(store)
-    assert (list(copy.dossiers()), copy.attributes("p0001"), copy.paper("held x")) == ([dossier(1)], {"a": [1]}, ["k"])
+    assert (list(copy.dossiers()), copy.attributes("p0001"), copy.get_meta("held x")) == (
+        [dossier(1)],
+        {"a": [1]},
+        ["k"],
+    )
     copy.save(Batch(forgotten=["p0001"]))
     assert [each.id for each in Search().within(store)] == ["p0001"]
 
@@ -153,4 +159,4 @@ def test_a_migration_that_fails_changes_nothing(opened, monkeypatch):
         later_release.setattr(migrations, "STEPS", (*migrations.STEPS, ("DROP TABLE papers", "NOT SQL")))
         with pytest.raises(StoreError):
             opened()
-    assert opened().paper("owner") is None
+    assert opened().get_meta("owner") is None

@@ -12,10 +12,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from bridge.record.filters import MAX_FILTER_CHARACTERS
 from bridge.record.printer import Printer, Status
 from bridge.record.values import Supply
-from bridge.web.metrics import Moment
+from bridge.web.metrics import MetricsSnapshot
 from bridge.web.openapi import MAX_LIMIT
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS
-from bridge.web.view import Tallies
+from bridge.web.view import Counters
 from tests.waiting import until
 
 PRINTERS = "/api/v1/printers"
@@ -122,7 +122,7 @@ def test_packets_are_split_by_role_and_no_series_comes_twice_or_for_a_gone_print
     packets = {"dnssd on e1": {"sent": 5, "conflicts": 2}, "listening for dnssd on e1": {"received": 7}}
     supplies = (Supply("Ink", 10), Supply("Ink"), Supply("Ink", 30))
     printers = [Printer(id="a", name="A", supplies=supplies), Printer(id="b", name="B", status=Status.GONE)]
-    found = samples(generate_latest(Moment(True, Tallies({}, packets, {}, {}), (), printers)).decode())
+    found = samples(generate_latest(MetricsSnapshot(True, Counters({}, packets, {}, {}), (), printers)).decode())
     assert {key: value for key, value in found.items() if key[0] not in ("active", "printers", "polls_total")} == {
         ("packets_total", "kind=sent", "link=e1", "protocol=dnssd", "role=responder"): 5,
         ("packets_total", "kind=received", "link=e1", "protocol=dnssd", "role=listener"): 7,

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import pytest
 
-from bridge.contracts.adapter import Standing
-from bridge.core.sync.explain import Verdict
-from bridge.core.sync.status import LinkOutlet
+from bridge.contracts.adapter import PublishState
+from bridge.core.sync.explain import Explanation
+from bridge.core.sync.status import PublishTarget
 from bridge.inventory.exports import WRITERS
 from bridge.record.printer import Printer, Status
 from bridge.web import pages
@@ -115,9 +115,9 @@ async def test_health_counts_the_unanswered_beyond_those_that_it_lists(visitor):
     ],
 )
 def test_a_links_protocols_share_a_cell(dnssd, ssdp, mark):
-    outlets = [LinkOutlet("e1", protocol, (None,), False) for protocol in ("dnssd", "ssdp")]
+    outlets = [PublishTarget("e1", protocol, (None,), False) for protocol in ("dnssd", "ssdp")]
     places = {"dnssd on e1": dnssd, "ssdp on e1": ssdp, "ldap://dir.example.org": "published"}
-    grid = grid_of([[Verdict(place, Standing(standing)) for place, standing in places.items()]], outlets)
+    grid = grid_of([[Explanation(place, PublishState(standing)) for place, standing in places.items()]], outlets)
     assert (grid.links, grid.directories) == (["e1"], ["ldap://dir.example.org"])
     assert [cell.mark for cell in grid.rows[0]] == [mark, "published"]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from enum import IntFlag
 
 from bridge.adapters.cups.settings import CupsSection
-from bridge.contracts.adapter import Reading, Source, SourceContext
+from bridge.contracts.adapter import Source, SourceContext, SourceResult
 from bridge.contracts.section import read_secret
 from bridge.ipp.client import Access, IppClient, IppError, Target
 from bridge.ipp.codec import GroupTag, Message, Tag, Tagged, operation_group
@@ -49,7 +49,7 @@ class CupsSource(Source):
     def name(self) -> str:
         return f"CUPS at {self.section.uri}"
 
-    async def read(self) -> Reading:
+    async def read(self) -> SourceResult:
         try:
             server, queues = await self._list_queues()
         except BridgeError as error:
@@ -61,7 +61,7 @@ class CupsSource(Source):
                 sightings.append(self._sighting(uri, advert=facts, nearby=is_loopback(server.address)))
             else:
                 problems.append(f'{self.name}: the queue "{_name(queue)}" has no usable URI; rename it on the server')
-        return Reading(tuple(sightings), tuple(problems))
+        return SourceResult(tuple(sightings), tuple(problems))
 
     def _sighting(self, uri: str, advert: Facts, nearby: bool) -> Sighting:
         return Sighting(source=self.name, key=uri, uris=(uri,), advert=advert, nearby=nearby, login=self.section.login)

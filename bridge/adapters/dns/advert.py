@@ -6,7 +6,7 @@ from typing import Any
 from bridge.adapters.dns.printer_records import target_of, wanted_holding
 from bridge.adapters.dns.records import Domain, Record
 from bridge.adapters.dns.settings import DEFAULT_TTL_S
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from bridge.mapping.dnssd import SERVICE_TYPES
 from bridge.record.printer import Printer
 
@@ -31,7 +31,9 @@ class ZoneAdvert:
         }
 
 
-def build_advert(printer: Printer, publisher: Publisher, zone: str | None, ttl: float = DEFAULT_TTL_S) -> ZoneAdvert:
+def build_advert(
+    printer: Printer, publisher: RenderContext, zone: str | None, ttl: float = DEFAULT_TTL_S
+) -> ZoneAdvert:
     """The records that a sync would add to `zone`; without one, their names are relative. Raises `Withheld`."""
     target = target_of(printer, zone)
     # The rest of the zone may have these addresses too, so they are not claimed, and a later sync leaves them be.

@@ -6,7 +6,7 @@ from dns.rdatatype import AAAA, LOC, SRV, TXT, A
 from dns.rdtypes.ANY.PTR import PTR as PtrRdata
 from dns.rdtypes.ANY.TXT import TXT as TxtRdata
 
-from bridge.adapters.dns.records import Domain, Lookup, Place, Record, Values
+from bridge.adapters.dns.records import Domain, Lookup, Record, RRset, RRsetKey
 from bridge.mapping.dnssd import SUBTYPES
 
 
@@ -26,14 +26,14 @@ def listed_labels(lookup: Lookup, domain: Domain, service_type: str) -> set[byte
     }
 
 
-def read_instance(lookup: Lookup, instance: Name) -> dict[Place, Values]:
+def read_instance(lookup: Lookup, instance: Name) -> dict[RRsetKey, RRset]:
     """Those of its SRV, TXT and LOC sets that exist. Not by ANY, to which a server may give a part (RFC 8482)."""
-    places = (Place(instance, each) for each in (SRV, TXT, LOC))
+    places = (RRsetKey(instance, each) for each in (SRV, TXT, LOC))
     return {place: values for place in places if (values := lookup(place)).rdatas}
 
 
 def read_addresses(lookup: Lookup, host: Name) -> set[Record]:
-    return {Record(host, rdata) for each in (A, AAAA) for rdata in lookup(Place(host, each)).rdatas}
+    return {Record(host, rdata) for each in (A, AAAA) for rdata in lookup(RRsetKey(host, each)).rdatas}
 
 
 def txt_pairs(rdata: Rdata) -> dict[bytes, bytes]:

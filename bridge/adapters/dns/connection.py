@@ -19,7 +19,7 @@ from dns.rdatatype import SOA
 from dns.update import UpdateMessage
 
 from bridge.adapters.dns.keys import read_key
-from bridge.adapters.dns.records import Place, Values
+from bridge.adapters.dns.records import RRset, RRsetKey
 from bridge.adapters.dns.settings import ZoneSection
 from bridge.net.outgoing import RawPortRefused, connect_blocking
 from bridge.record.errors import BridgeError
@@ -49,7 +49,7 @@ class Connection:
             self._socket.close()
             self._socket = None
 
-    def lookup(self, place: Place) -> Values:
+    def lookup(self, place: RRsetKey) -> RRset:
         """Follows no CNAME. Raises `NotAuthoritative`."""
         answer = self._exchange(dns.message.make_query(place.name, place.type, flags=0))
         code = answer.rcode()
@@ -70,11 +70,11 @@ class Connection:
                 "see in its log whether the zone has loaded"
             )
         found = answer.get_rrset(answer.answer, place.name, IN, place.type)
-        return Values(found.ttl, frozenset(found)) if found else Values()
+        return RRset(found.ttl, frozenset(found)) if found else RRset()
 
     def apex_of(self, name: Name) -> Name:
         """The top of the zone that holds `name`. Raises `NotAuthoritative`."""
-        while not self.lookup(Place(name, SOA)).rdatas:
+        while not self.lookup(RRsetKey(name, SOA)).rdatas:
             if name == dns.name.root:
                 raise self._failure("the server shows no SOA record; set server to the zone's primary")
             name = name.parent()

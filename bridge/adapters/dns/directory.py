@@ -11,13 +11,13 @@ from dns.rdtypes.IN.SRV import SRV
 
 from bridge.adapters.dns.browse import read_addresses, txt_pairs
 from bridge.adapters.dns.connection import Connection, NotAuthoritative, connect
-from bridge.adapters.dns.printer_records import Holding, Target, key_of, target_of, wanted_holding
-from bridge.adapters.dns.reader import Survey, survey_owned
-from bridge.adapters.dns.records import Domain, Place, Record, Values
+from bridge.adapters.dns.printer_records import PrinterRecords, Target, key_of, target_of, wanted_holding
+from bridge.adapters.dns.reader import OwnedRecords, survey_owned
+from bridge.adapters.dns.records import Domain, Record, RRset, RRsetKey
 from bridge.adapters.dns.settings import DnsSection
-from bridge.adapters.dns.updates import Ledger, Move
+from bridge.adapters.dns.updates import RecordChange, UpdateBuilder
 from bridge.adapters.dns.writer import Writer
-from bridge.contracts.adapter import Change, Directory, Entry, Interrupted, Publisher
+from bridge.contracts.adapter import Change, Directory, Entry, Interrupted, RenderContext
 from bridge.contracts.ownership import AdoptedEntry, OwnedEntries, Ownership
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
@@ -27,7 +27,7 @@ from bridge.record.uri import bracketed
 class DnsSession:
     """An entry's key is its printer's published UUID. `entry` and `apply` build on what `read` last found."""
 
-    def __init__(self, connection: Connection, section: DnsSection, publisher: Publisher) -> None:
+    def __init__(self, connection: Connection, section: DnsSection, publisher: RenderContext) -> None:
         assert publisher.owner is not None, "a directory is written in an owner's name"
         self._connection = connection
         self._section = section
@@ -36,9 +36,9 @@ class DnsSession:
         self._domain = Domain.named(section.zone)
         self._apex = connection.apex_of(self._domain.origin)
         self._lookup = cache(connection.lookup)
-        self._survey = Survey()
+        self._survey = OwnedRecords()
         self._ours: set[Record] = set()  # in shared sets
-        self._wanted: dict[str, Holding] = {}
+        self._wanted: dict[str, PrinterRecords] = {}
         self._yielding: set[str] = set()  # the keys of adopted entries that give way to a new one of their name
 
     def read(self, adopt: bool) -> list[Entry]:
@@ -70,7 +70,7 @@ class DnsSession:
     def apply(self, changes: Sequence[Change], check: Callable[[], None] = lambda: None) -> Mapping[str, str]:
         holdings = self._survey.holdings
         moves = [
-            Move(
+            RecordChange(
                 change.entry.key,
                 holdings[change.old.key] if change.old else None,
                 self._wanted[change.new.key] if change.new else None,
@@ -85,7 +85,7 @@ class DnsSession:
             replace(move, old=unclaimed.pop(move.new.label.lower(), None)) if move.new and not move.old else move
             for move in moves
         ]
-        ledger = Ledger(self._lookup, self._domain, int(self._section.ttl), holdings.values())
+        ledger = UpdateBuilder(self._lookup, self._domain, int(self._section.ttl), holdings.values())
         writer = Writer(self._connection, self._apex, ledger, self._survey, self._owner, check)
         try:
             return writer.write(moves)
@@ -98,7 +98,7 @@ class DnsSession:
         """The administrator's name with the addresses that are ours to publish: none if somebody else keeps it."""
         host, bare = target.host, replace(target, addresses=())
         try:
-            if self._lookup(Place(host, CNAME)).rdatas or self._connection.apex_of(host) != self._apex:
+            if self._lookup(RRsetKey(host, CNAME)).rdatas or self._connection.apex_of(host) != self._apex:
                 return bare, ()
         except NotAuthoritative:  # it is delegated
             return bare, ()
@@ -111,12 +111,12 @@ class DnsSession:
         return bare, ()
 
 
-def _uris(holding: Holding) -> tuple[str, ...]:
+def _uris(holding: PrinterRecords) -> tuple[str, ...]:
     """Return the URIs that an instance's records give, by its SRV target and by each address that we publish there."""
     addresses = [record.rdata.to_text() for record in holding.shared if record.rdata.rdtype in (A, AAAA)]
     uris = []
     for place, values in holding.whole.items():
-        texts = holding.whole.get(Place(place.name, TXT), Values()).rdatas
+        texts = holding.whole.get(RRsetKey(place.name, TXT), RRset()).rdatas
         path = min((txt_pairs(text).get(b"rp", b"") for text in texts), default=b"").decode(errors="replace")
         for service in (rdata for rdata in values.rdatas if isinstance(rdata, SRV)):
             hosts = (service.target.to_text(omit_final_dot=True), *addresses)
@@ -127,7 +127,7 @@ def _uris(holding: Holding) -> tuple[str, ...]:
 @dataclass(frozen=True, slots=True)
 class DnsDirectory:
     section: DnsSection
-    publisher: Publisher
+    publisher: RenderContext
 
     loss_hint = "see whether the zone is loaded again from a file that lacks the updates, or what else updates it"
 
@@ -145,6 +145,6 @@ class DnsDirectory:
             yield DnsSession(connection, self.section, self.publisher)
 
 
-def open_directory(section: DnsSection, publisher: Publisher) -> Directory:
+def open_directory(section: DnsSection, publisher: RenderContext) -> Directory:
     """For a section that has a `server`. Touches neither the network nor a file until `connect`."""
     return DnsDirectory(section, publisher)

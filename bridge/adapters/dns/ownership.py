@@ -17,7 +17,7 @@ MAX_LABEL_OCTETS = 63  # RFC 1035 2.3.4
 
 
 @dataclass(frozen=True, slots=True)
-class Claim:
+class OwnerRecord:
     owner: Owner
     uuid: str  # the printer's published UUID, which unlike its id outlives a lost store
     label: bytes
@@ -34,7 +34,7 @@ class Claim:
         return txt([b"name=" + self.label, *(f"{key}={value}".encode() for key, value in pairs.items())])
 
 
-def read_claim(rdata: Rdata, domain: Domain) -> Claim | None:
+def read_claim(rdata: Rdata, domain: Domain) -> OwnerRecord | None:
     """None if the record is not a whole claim. What a claim covers always lies inside the domain."""
     pairs = txt_pairs(rdata)
     try:
@@ -50,14 +50,18 @@ def read_claim(rdata: Rdata, domain: Domain) -> Claim | None:
     known = set(service_types) <= set(SERVICE_TYPES.values())
     if not (owner and uuid and known and 0 < len(label) <= MAX_LABEL_OCTETS and host != domain.origin):
         return None
-    return Claim(owner, uuid, label, service_types, host, tuple(addresses))
+    return OwnerRecord(owner, uuid, label, service_types, host, tuple(addresses))
 
 
-def claim_by_mark(rdata: Rdata, label: bytes, service_type: str) -> Claim | None:
+def claim_by_mark(rdata: Rdata, label: bytes, service_type: str) -> OwnerRecord | None:
     """What an instance's own TXT record says of its owner, for when the owner record has been deleted."""
     pairs = txt_pairs(rdata)
     owner = _owner(pairs.get(MARK_KEY.encode(), b""))
-    return Claim(owner, pairs.get(b"uuid", label).decode(errors="replace"), label, (service_type,)) if owner else None
+    return (
+        OwnerRecord(owner, pairs.get(b"uuid", label).decode(errors="replace"), label, (service_type,))
+        if owner
+        else None
+    )
 
 
 def _owner(mark: bytes) -> Owner | None:

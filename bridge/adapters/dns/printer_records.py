@@ -12,12 +12,12 @@ from dns.rdata import Rdata
 from dns.rdataclass import IN
 from dns.rdatatype import LOC, TXT
 
-from bridge.adapters.dns.ownership import MAX_LABEL_OCTETS, Claim
-from bridge.adapters.dns.records import Domain, Place, Record, Values, address_record, ptr, srv, txt
-from bridge.contracts.adapter import Entry, Publisher
+from bridge.adapters.dns.ownership import MAX_LABEL_OCTETS, OwnerRecord
+from bridge.adapters.dns.records import Domain, Record, RRset, RRsetKey, address_record, ptr, srv, txt
+from bridge.contracts.adapter import Entry, RenderContext
 from bridge.mapping.dnssd import Description, certificate_bears, describe
-from bridge.record.errors import Withheld
-from bridge.record.printer import Printer, host_in
+from bridge.record.errors import NotPublishable
+from bridge.record.printer import Printer, bridge_host_in
 from bridge.record.text import clean_name
 from bridge.record.uri import address_of, is_loopback, is_mdns_name, parse_uri
 
@@ -25,10 +25,10 @@ MAX_ADDRESSES = 6  # of one printer; written out, that many fit one string of it
 
 
 @dataclass(frozen=True, slots=True)
-class Holding:
+class PrinterRecords:
     label: bytes
     service_types: tuple[str, ...]  # under which the label is ours; none if somebody else has taken it
-    whole: Mapping[Place, Values]  # the sets that are all ours: SRV, TXT, LOC and the owner record
+    whole: Mapping[RRsetKey, RRset]  # the sets that are all ours: SRV, TXT, LOC and the owner record
     shared: tuple[Record, ...]  # our values in sets where others may have some: PTR, addresses and the index
     pointers: tuple[Record, ...]  # what it needs, but does not own
 
@@ -54,9 +54,9 @@ class Target:
 
 
 def target_of(printer: Printer, zone: str | None) -> Target:
-    """Has addresses for a `hostname` in the zone too, whoever else may have some there. Raises `Withheld`."""
+    """Has addresses for a `hostname` in the zone too, whoever else may have some there. Raises `NotPublishable`."""
     in_uri = parse_uri(printer.uri).host if printer.uri else None
-    ours = host_in(zone, printer.id) if zone else None
+    ours = bridge_host_in(zone, printer.id) if zone else None
     accepted = set(map(_unicast_name, printer.hosts))
     certified = [name for name in printer.hosts if certificate_bears(printer, name)]
     for candidate in (printer.hostname, *certified, in_uri, ours):
@@ -70,21 +70,21 @@ def target_of(printer: Printer, zone: str | None) -> Target:
     other_way = (
         f"let it accept {ours} (ServerAlias in CUPS)" if ours else 'name the zone in a [[directory]] of type "dns"'
     )
-    raise Withheld(
+    raise NotPublishable(
         f"{refused}it accepts no name that unicast DNS could point to; "
         f"set hostname to a name that the printer accepts, or {other_way}"
     )
 
 
 def wanted_holding(
-    printer: Printer, publisher: Publisher, domain: Domain, target: Target, ttl: int
-) -> tuple[Holding, Description]:
-    """With no owner there is no owner record. Raises `Withheld`."""
+    printer: Printer, publisher: RenderContext, domain: Domain, target: Target, ttl: int
+) -> tuple[PrinterRecords, Description]:
+    """With no owner there is no owner record. Raises `NotPublishable`."""
     label = printer.name.encode()
     if not 0 < len(label) <= MAX_LABEL_OCTETS:
-        raise Withheld(f"its name must have 1 to {MAX_LABEL_OCTETS} octets; set another name")
+        raise NotPublishable(f"its name must have 1 to {MAX_LABEL_OCTETS} octets; set another name")
     if label == b"*":
-        raise Withheld("its name, *, is a wildcard in DNS; set another name")
+        raise NotPublishable("its name, *, is a wildcard in DNS; set another name")
     mark = publisher.owner.mark if publisher.owner else None
     description = describe(printer, publisher.table, mark, target.host.to_text(omit_final_dot=True))
     service_types = tuple(service.type for service in description.services)
@@ -100,11 +100,11 @@ def wanted_holding(
     if publisher.owner:
         host = target.host if target.addresses else None
         claimed = () if target.is_ours else target.addresses
-        claim = Claim(publisher.owner, key_of(printer), label, service_types, host, claimed).as_rdata(domain)
+        claim = OwnerRecord(publisher.owner, key_of(printer), label, service_types, host, claimed).as_rdata(domain)
         whole.append(Record(domain.owner(label).name, claim))
         shared.append(Record(domain.index_of(label).name, claim))
-    sets = {each.place: Values(ttl, frozenset([each.rdata])) for each in whole}
-    return Holding(label, service_types, sets, tuple(shared), domain.pointers(service_types)), description
+    sets = {each.place: RRset(ttl, frozenset([each.rdata])) for each in whole}
+    return PrinterRecords(label, service_types, sets, tuple(shared), domain.pointers(service_types)), description
 
 
 def key_of(printer: Printer) -> str:

@@ -11,43 +11,43 @@ from dataclasses import dataclass, field
 from dns.rdatatype import SRV, TXT
 
 from bridge.adapters.dns.browse import browsed_types, listed_labels, read_addresses, read_instance
-from bridge.adapters.dns.ownership import Claim, claim_by_mark, read_claim
-from bridge.adapters.dns.printer_records import Holding
-from bridge.adapters.dns.records import INDEX_PARTS, Domain, Lookup, Place, Record, Values, ptr
+from bridge.adapters.dns.ownership import OwnerRecord, claim_by_mark, read_claim
+from bridge.adapters.dns.printer_records import PrinterRecords
+from bridge.adapters.dns.records import INDEX_PARTS, Domain, Lookup, Record, RRset, RRsetKey, ptr
 from bridge.contracts.adapter import Owner
 from bridge.contracts.ownership import Ownership
 from bridge.mapping.dnssd import SERVICE_TYPES
 
 
 @dataclass(frozen=True, slots=True)
-class Survey:
-    holdings: dict[str, Holding] = field(default_factory=dict)  # ours, by key
+class OwnedRecords:
+    holdings: dict[str, PrinterRecords] = field(default_factory=dict)  # ours, by key
     adopted: set[str] = field(default_factory=set)  # the keys of those that still have another token
-    others: dict[bytes, Claim | None] = field(default_factory=dict)  # by label in lower case; None if no bridge's
+    others: dict[bytes, OwnerRecord | None] = field(default_factory=dict)  # by label in lower case; None if no bridge's
     marks: dict[str, Owner] = field(default_factory=dict)  # of the adopted holdings, by key
-    adoptable: list[Claim] = field(default_factory=list)  # those of `others` that `sync --adopt` would take
+    adoptable: list[OwnerRecord] = field(default_factory=list)  # those of `others` that `sync --adopt` would take
 
 
-def survey_domain(lookup: Lookup, domain: Domain, owner: Owner, adopt: bool) -> Survey:
+def survey_domain(lookup: Lookup, domain: Domain, owner: Owner, adopt: bool) -> OwnedRecords:
     """Survey a domain for a site that has had no other name. With `adopt`, its other tokens count as ours."""
     return survey_owned(lookup, domain, Ownership.of_site(owner, adopt))
 
 
-def survey_owned(lookup: Lookup, domain: Domain, ownership: Ownership) -> Survey:
+def survey_owned(lookup: Lookup, domain: Domain, ownership: Ownership) -> OwnedRecords:
     """Find the instances that are ours. `lookup` is asked for some sets many times, so it should remember them."""
     owner = ownership.owner
 
-    def is_ours(claim: Claim) -> bool:
+    def is_ours(claim: OwnerRecord) -> bool:
         return ownership.includes(claim.owner)
 
-    indexed: dict[bytes, dict[Record, Claim]] = defaultdict(dict)
+    indexed: dict[bytes, dict[Record, OwnerRecord]] = defaultdict(dict)
     for place in map(domain.index, range(INDEX_PARTS)):
         for rdata in lookup(place).rdatas:
             if (claim := read_claim(rdata, domain)) and is_ours(claim):
                 indexed[claim.label.lower()][Record(place.name, rdata)] = claim
     listed = {label.lower() for each in SERVICE_TYPES.values() for label in listed_labels(lookup, domain, each)}
 
-    survey, found = Survey(), []
+    survey, found = OwnedRecords(), []
     for label in sorted(listed | indexed.keys()):
         copies = indexed[label]
         signs = _signs(lookup, domain, label, bool(copies))
@@ -70,26 +70,28 @@ def survey_owned(lookup: Lookup, domain: Domain, ownership: Ownership) -> Survey
     return survey
 
 
-def _signs(lookup: Lookup, domain: Domain, label: bytes, indexed: bool) -> list[Claim | None]:
+def _signs(lookup: Lookup, domain: Domain, label: bytes, indexed: bool) -> list[OwnerRecord | None]:
     """Whose the records at a label say that they are; None stands for an instance that is no bridge's."""
     on_record = (read_claim(rdata, domain) for rdata in lookup(domain.owner(label)).rdatas)
-    signs: list[Claim | None] = [claim for claim in on_record if claim and claim.label.lower() == label]
+    signs: list[OwnerRecord | None] = [claim for claim in on_record if claim and claim.label.lower() == label]
     if signs:
         return signs
     for service_type in SERVICE_TYPES.values():
         instance = domain.instance(label, service_type)
-        texts = lookup(Place(instance, TXT)).rdatas
+        texts = lookup(RRsetKey(instance, TXT)).rdatas
         signs += [claim_by_mark(rdata, label, service_type) for rdata in texts]
-        if not texts and not indexed and lookup(Place(instance, SRV)).rdatas:
+        if not texts and not indexed and lookup(RRsetKey(instance, SRV)).rdatas:
             signs.append(None)
     return signs
 
 
-def _holding(lookup: Lookup, domain: Domain, claims: list[Claim], copies: tuple[Record, ...], taken: bool) -> Holding:
+def _holding(
+    lookup: Lookup, domain: Domain, claims: list[OwnerRecord], copies: tuple[Record, ...], taken: bool
+) -> PrinterRecords:
     """What is there of all that the claims cover. If the label is `taken`, nothing that bears it is ours any more."""
     label = claims[0].label
     service_types = () if taken else tuple(dict.fromkeys(each for claim in claims for each in claim.service_types))
-    whole: dict[Place, Values] = {}
+    whole: dict[RRsetKey, RRset] = {}
     covered = []
     for service_type in service_types:
         instance = domain.instance(label, service_type)
@@ -104,4 +106,6 @@ def _holding(lookup: Lookup, domain: Domain, claims: list[Claim], copies: tuple[
     def present(records: Iterable[Record]) -> tuple[Record, ...]:
         return tuple(each for each in dict.fromkeys(records) if each.rdata in lookup(each.place).rdatas)
 
-    return Holding(label, service_types, whole, (*present(covered), *copies), present(domain.pointers(service_types)))
+    return PrinterRecords(
+        label, service_types, whole, (*present(covered), *copies), present(domain.pointers(service_types))
+    )

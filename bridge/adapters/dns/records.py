@@ -22,14 +22,14 @@ INDEX_PARTS = 32
 _OURS = "_printer-bridge"
 
 
-class Place(NamedTuple):
+class RRsetKey(NamedTuple):
     """Where one set of records is."""
 
     name: Name
     type: RdataType
 
 
-class Values(NamedTuple):
+class RRset(NamedTuple):
     """What one set holds. Its records have one TTL (RFC 2181 5.2)."""
 
     ttl: int = 0
@@ -41,11 +41,11 @@ class Record(NamedTuple):
     rdata: Rdata
 
     @property
-    def place(self) -> Place:
-        return Place(self.name, self.rdata.rdtype)
+    def place(self) -> RRsetKey:
+        return RRsetKey(self.name, self.rdata.rdtype)
 
 
-Lookup = Callable[[Place], Values]  # gives an empty set only if there is none, and raises `BridgeError` if in doubt
+Lookup = Callable[[RRsetKey], RRset]  # gives an empty set only if there is none, and raises `BridgeError` if in doubt
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,21 +58,21 @@ class Domain:
     def named(cls, zone: str | None) -> Self:
         return cls(dns.name.from_text(zone) if zone else dns.name.empty)
 
-    def listing(self, browsed_type: str) -> Place:
+    def listing(self, browsed_type: str) -> RRsetKey:
         """The PTR set of a service type or subtype."""
-        return Place(_under(self.origin, browsed_type), PTR)
+        return RRsetKey(_under(self.origin, browsed_type), PTR)
 
     def instance(self, label: bytes, service_type: str) -> Name:
         return Name((label, *_under(self.origin, service_type).labels))
 
-    def owner(self, label: bytes) -> Place:
+    def owner(self, label: bytes) -> RRsetKey:
         """Not at the instance, where clients expect a single TXT record (RFC 6763 6.8)."""
-        return Place(Name((label.lower(), *_under(self.origin, _OURS).labels)), TXT)
+        return RRsetKey(Name((label.lower(), *_under(self.origin, _OURS).labels)), TXT)
 
-    def index(self, part: int) -> Place:
-        return Place(_under(self.origin, f"{part}._index.{_OURS}"), TXT)
+    def index(self, part: int) -> RRsetKey:
+        return RRsetKey(_under(self.origin, f"{part}._index.{_OURS}"), TXT)
 
-    def index_of(self, label: bytes) -> Place:
+    def index_of(self, label: bytes) -> RRsetKey:
         return self.index(zlib.crc32(label.lower()) % INDEX_PARTS)
 
     def pointers(self, service_types: Iterable[str]) -> tuple[Record, ...]:

@@ -3,7 +3,7 @@
 import dns.exception
 import dns.resolver
 
-from bridge.adapters.dns.records import Lookup, Place, Values
+from bridge.adapters.dns.records import Lookup, RRset, RRsetKey
 from bridge.adapters.dns.settings import ZoneSection
 from bridge.record.errors import BridgeError
 
@@ -15,11 +15,11 @@ def system_lookup(section: ZoneSection) -> Lookup:
     except dns.resolver.NoResolverConfiguration:
         raise BridgeError(f'{section.name}: this machine has no resolver; add server = "ADDRESS"') from None
 
-    def lookup(place: Place) -> Values:
+    def lookup(place: RRsetKey) -> RRset:
         try:
             found = resolver.resolve(place.name, place.type, raise_on_no_answer=False, lifetime=section.timeout).rrset
         except dns.resolver.NXDOMAIN:
-            return Values()
+            return RRset()
         except dns.exception.DNSException as error:
             cause = (
                 f"no answer within {section.timeout:g} s" if isinstance(error, dns.exception.Timeout) else "an error"
@@ -28,6 +28,6 @@ def system_lookup(section: ZoneSection) -> Lookup:
                 f"{section.name}: the system's resolver gives {cause} for {place.type.name} at {place.name}; "
                 "check zone, or set server to one that holds it"
             ) from None
-        return Values(found.ttl, frozenset(found)) if found else Values()
+        return RRset(found.ttl, frozenset(found)) if found else RRset()
 
     return lookup

@@ -12,10 +12,10 @@ from dns.rdtypes.IN.SRV import SRV as SrvRdata
 from bridge.adapters.dns.browse import listed_labels, read_addresses, txt_pairs
 from bridge.adapters.dns.connection import NotAuthoritative, connect
 from bridge.adapters.dns.ownership import read_claim
-from bridge.adapters.dns.records import Domain, Lookup, Place
+from bridge.adapters.dns.records import Domain, Lookup, RRsetKey
 from bridge.adapters.dns.resolver import system_lookup
 from bridge.adapters.dns.settings import DnsSourceSection
-from bridge.contracts.adapter import Reading, Source, SourceContext
+from bridge.contracts.adapter import Source, SourceContext, SourceResult
 from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
 from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
@@ -42,10 +42,10 @@ class DnsSource(Source):
     def name(self) -> str:
         return self.section.name
 
-    async def read(self) -> Reading:
+    async def read(self) -> SourceResult:
         return await in_thread(self._read)
 
-    def read_through(self, lookup: Lookup) -> Reading:
+    def read_through(self, lookup: Lookup) -> SourceResult:
         """Raises `BridgeError` unless the lists of instances can be read."""
         domain = Domain.named(self.section.zone)
         labels = {
@@ -62,9 +62,9 @@ class DnsSource(Source):
                 problems.append(str(error))
                 if len(problems) == MAX_FAILED_INSTANCES:
                     break
-        return Reading(tuple(sightings), tuple(dict.fromkeys(problems)))
+        return SourceResult(tuple(sightings), tuple(dict.fromkeys(problems)))
 
-    def _read(self) -> Reading:
+    def _read(self) -> SourceResult:
         if self.section.server is None:
             return self.read_through(system_lookup(self.section))
         with connect(self.section) as connection:
@@ -105,12 +105,12 @@ def _services(lookup: Lookup, domain: Domain, label: bytes) -> list[_Service]:
     services = []
     for scheme, service_type in SERVICE_TYPES.items():
         instance = domain.instance(label, service_type)
-        records = [each for each in sorted(lookup(Place(instance, TXT)).rdatas) if isinstance(each, TxtRdata)]
+        records = [each for each in sorted(lookup(RRsetKey(instance, TXT)).rdatas) if isinstance(each, TxtRdata)]
         texts = [txt_pairs(rdata) for rdata in records]
         if any(MARK_KEY.encode() in pairs for pairs in texts):
             return []
         resource = texts[0].get(b"rp") if texts else None
-        servers = (each for each in lookup(Place(instance, SRV)).rdatas if isinstance(each, SrvRdata))
+        servers = (each for each in lookup(RRsetKey(instance, SRV)).rdatas if isinstance(each, SrvRdata))
         # By priority (RFC 2782). Among equals the choice is fixed, not drawn by weight, so that the key lasts.
         for server in sorted(servers, key=lambda each: (each.priority, -each.weight, each.target, each.port)):
             if uri := _uri(scheme, server, resource):

@@ -10,8 +10,8 @@ from dns.rdatatype import AAAA, CNAME, PTR, A
 from dns.update import UpdateMessage
 
 from bridge.adapters.dns.ownership import read_claim
-from bridge.adapters.dns.printer_records import Holding
-from bridge.adapters.dns.records import Domain, Lookup, Place, Values
+from bridge.adapters.dns.printer_records import PrinterRecords
+from bridge.adapters.dns.records import Domain, Lookup, RRset, RRsetKey
 from bridge.mapping.dnssd import SERVICE_TYPES
 
 _ANSWER_OCTETS = 12  # in an answer, before the data: a compressed name, type, class, TTL and length (RFC 1035 4.1.3)
@@ -19,10 +19,10 @@ _STORED_OCTETS = 2  # in BIND, before the data: its length
 
 
 @dataclass(frozen=True, slots=True)
-class Move:
+class RecordChange:
     key: str
-    old: Holding | None
-    new: Holding | None
+    old: PrinterRecords | None
+    new: PrinterRecords | None
 
 
 @dataclass(slots=True)
@@ -47,29 +47,29 @@ class SetEdit:
     more_octets: int = 0
 
 
-class Ledger:
+class UpdateBuilder:
     """Keeps account of the shared sets through the updates of one sync, and makes those updates."""
 
-    def __init__(self, lookup: Lookup, domain: Domain, ttl: int, holdings: Iterable[Holding]) -> None:
+    def __init__(self, lookup: Lookup, domain: Domain, ttl: int, holdings: Iterable[PrinterRecords]) -> None:
         self._lookup = lookup
         self._domain = domain
         self._ttl = ttl
-        self._sets: dict[Place, SharedSet] = {}
+        self._sets: dict[RRsetKey, SharedSet] = {}
         for holding in holdings:
             for record in holding.shared:
                 self[record.place].users[record.rdata] += 1
 
-    def __getitem__(self, place: Place) -> SharedSet:
+    def __getitem__(self, place: RRsetKey) -> SharedSet:
         if (known := self._sets.get(place)) is None:
             ttl, rdatas = self._lookup(place)
             known = self._sets[place] = SharedSet(ttl, set(rdatas), sum(map(_octets, rdatas)))
         return known
 
-    def edits(self, moves: Sequence[Move]) -> dict[Place, SetEdit]:
+    def edits(self, moves: Sequence[RecordChange]) -> dict[RRsetKey, SetEdit]:
         """A value goes only with the last printer that has it: two queues may have one host name."""
-        edits: dict[Place, SetEdit] = {}
-        before: dict[Place, dict[Rdata, Rdata]] = defaultdict(dict)
-        after: dict[Place, dict[Rdata, Rdata]] = defaultdict(dict)
+        edits: dict[RRsetKey, SetEdit] = {}
+        before: dict[RRsetKey, dict[Rdata, Rdata]] = defaultdict(dict)
+        after: dict[RRsetKey, dict[Rdata, Rdata]] = defaultdict(dict)
         for move in moves:
             for holding, values, step in ((move.old, before, -1), (move.new, after, 1)):
                 for record in holding.shared if holding else ():
@@ -95,7 +95,7 @@ class Ledger:
             edit.more_octets = sum(map(_octets, come)) - sum(map(_octets, gone))
         return edits
 
-    def message(self, apex: Name, moves: Sequence[Move], edits: dict[Place, SetEdit]) -> UpdateMessage:
+    def message(self, apex: Name, moves: Sequence[RecordChange], edits: dict[RRsetKey, SetEdit]) -> UpdateMessage:
         """One update, which the server refuses if somebody else has one of the names by now."""
         update = UpdateMessage(apex)
         self._guard(update, moves, edits)
@@ -114,7 +114,7 @@ class Ledger:
                 update.add(place.name, edit.ttl, _as_spelt(rdata))
         return update
 
-    def enter(self, edits: dict[Place, SetEdit]) -> None:
+    def enter(self, edits: dict[RRsetKey, SetEdit]) -> None:
         """Takes note that the server has made the edits."""
         for place, edit in edits.items():
             known = self[place]
@@ -127,18 +127,18 @@ class Ledger:
                 if known.users[rdata] <= 0:
                     del known.users[rdata]
 
-    def _ttl_for(self, place: Place) -> int:
+    def _ttl_for(self, place: RRsetKey) -> int:
         """An addition gives its TTL to the whole set, so beside other people's values it takes theirs."""
         known = self[place]
         return known.ttl if len(known.rdatas) > len(known.users) else self._ttl
 
-    def _guard(self, update: UpdateMessage, moves: Sequence[Move], edits: dict[Place, SetEdit]) -> None:
+    def _guard(self, update: UpdateMessage, moves: Sequence[RecordChange], edits: dict[RRsetKey, SetEdit]) -> None:
         """The prerequisites (RFC 2136 2.4)."""
         domain = self._domain
         held = {move.old.label.lower(): move.old for move in moves if move.old and move.old.service_types}
         for label, old in held.items():
             place = domain.owner(label)
-            rdatas = old.whole.get(place, Values()).rdatas
+            rdatas = old.whole.get(place, RRset()).rdatas
             if not rdatas:
                 update.absent(place.name, place.type)
             elif any(read_claim(each, domain) for each in rdatas):  # anything else may come from a wildcard
@@ -154,13 +154,13 @@ class Ledger:
         for place, edit in edits.items():
             if place.type in (A, AAAA) and edit.added:
                 update.absent(place.name, CNAME)  # beside which an addition is ignored (RFC 2136 3.4.2.2)
-                both = [Place(place.name, each) for each in (A, AAAA)]
+                both = [RRsetKey(place.name, each) for each in (A, AAAA)]
                 if not any(self[each].rdatas for each in both):
                     for each in both:
                         update.absent(*each)
 
 
-def in_order(moves: Iterable[Move]) -> list[Move]:
+def in_order(moves: Iterable[RecordChange]) -> list[RecordChange]:
     """Deletions, changes, then additions, but each after the move that frees its name.
 
     In a ring of printers that take each other's names, one is deleted first and added last.
@@ -170,13 +170,13 @@ def in_order(moves: Iterable[Move]) -> list[Move]:
     ordered = []
     for first in list(waiting.values()):
         chain = []
-        move: Move | None = first
+        move: RecordChange | None = first
         while move and waiting.pop(move.key, None):
             chain.append(move)
             move = leaving.get(move.new.label.lower()) if move.new else None
         if move is first and len(chain) > 1:
-            ordered.append(Move(first.key, first.old, None))
-            chain[0] = Move(first.key, None, first.new)
+            ordered.append(RecordChange(first.key, first.old, None))
+            chain[0] = RecordChange(first.key, None, first.new)
         ordered += reversed(chain)
     return ordered
 

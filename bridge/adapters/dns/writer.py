@@ -8,10 +8,10 @@ from dns.name import Name
 from dns.rcode import Rcode
 
 from bridge.adapters.dns.connection import Connection
-from bridge.adapters.dns.ownership import Claim
-from bridge.adapters.dns.reader import Survey
-from bridge.adapters.dns.records import Place
-from bridge.adapters.dns.updates import Ledger, Move, SetEdit, in_order
+from bridge.adapters.dns.ownership import OwnerRecord
+from bridge.adapters.dns.reader import OwnedRecords
+from bridge.adapters.dns.records import RRsetKey
+from bridge.adapters.dns.updates import RecordChange, SetEdit, UpdateBuilder, in_order
 from bridge.contracts.adapter import Owner
 
 MOVES_PER_UPDATE = 16  # each has 1 to 4 KB, and a message holds 64
@@ -37,8 +37,8 @@ class Writer:
         self,
         connection: Connection,
         apex: Name,
-        ledger: Ledger,
-        survey: Survey,
+        ledger: UpdateBuilder,
+        survey: OwnedRecords,
         owner: Owner,
         check: Callable[[], None],
     ) -> None:
@@ -50,12 +50,12 @@ class Writer:
         self._others = survey.others
         self._rivals = {claim.uuid: claim for claim in survey.adoptable}
         self._adoptable_marks = {claim.owner for claim in survey.adoptable}
-        self.made: dict[str, Move] = {}  # by key; of a printer that is deleted and added again, the later move
+        self.made: dict[str, RecordChange] = {}  # by key; of a printer that is deleted and added again, the later move
         self._labels = {each.label.lower() for each in survey.holdings.values() if each.service_types}
         self._most_records: int | None = None  # in one set, once the server has shown that it has a limit
         self._refusals: list[str] = []  # since the last update that was made
 
-    def write(self, moves: Iterable[Move]) -> dict[str, str]:
+    def write(self, moves: Iterable[RecordChange]) -> dict[str, str]:
         """Returns the cause for each key whose move was not made."""
         ordered = in_order(moves)
         causes: dict[str, str] = {}
@@ -65,7 +65,7 @@ class Writer:
                 causes |= {move.key: cause for move in batch if (cause := self._attempt([move]))}
         return causes
 
-    def _attempt(self, moves: Sequence[Move]) -> str | None:
+    def _attempt(self, moves: Sequence[RecordChange]) -> str | None:
         """Makes the moves in one update, or returns why not. What is bound to be refused is not sent."""
         if cause := self._name_taken(moves):
             return cause
@@ -90,7 +90,7 @@ class Writer:
         self._labels |= {move.new.label.lower() for move in moves if move.new}
         return None
 
-    def _name_taken(self, moves: Sequence[Move]) -> str | None:
+    def _name_taken(self, moves: Sequence[RecordChange]) -> str | None:
         freed, given = _freed(moves), set()
         for move in moves:
             if move.new is None:
@@ -105,7 +105,7 @@ class Writer:
             given.add(label)
         return None
 
-    def _kept_by(self, claim: Claim | None) -> str:
+    def _kept_by(self, claim: OwnerRecord | None) -> str:
         if claim is None:
             return "somebody else has a service of this name there; set another name, or delete that service"
         if claim.owner.site != self._owner.site and claim.owner not in self._adoptable_marks:
@@ -118,7 +118,7 @@ class Writer:
             "was lost or its site renamed, run `sync --adopt`, else leave the printer out with a filter"
         )
 
-    def _no_room(self, edits: dict[Place, SetEdit]) -> str | None:
+    def _no_room(self, edits: dict[RRsetKey, SetEdit]) -> str | None:
         for place, edit in edits.items():
             known, most = self._ledger[place], self._most_records
             if edit.more_octets > 0 and known.octets + edit.more_octets > MAX_SET_OCTETS:
@@ -133,7 +133,7 @@ class Writer:
                 )
         return None
 
-    def _refused(self, code: Rcode, edits: dict[Place, SetEdit]) -> str:
+    def _refused(self, code: Rcode, edits: dict[RRsetKey, SetEdit]) -> str:
         if code in _PREREQUISITE_FAILED:
             return (
                 "somebody else has records at its name or its host name, or has just changed them; "
@@ -150,5 +150,5 @@ class Writer:
         return cause
 
 
-def _freed(moves: Sequence[Move]) -> set[bytes]:
+def _freed(moves: Sequence[RecordChange]) -> set[bytes]:
     return {move.old.label.lower() for move in moves if move.old and move.old.service_types}

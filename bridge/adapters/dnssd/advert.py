@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from bridge.mapping.dnssd import MAX_TXT_OCTETS, Service, describe
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer, mdns_host
 from bridge.record.text import escape_line
 from bridge.record.uri import address_of, is_mdns_name
@@ -65,18 +65,18 @@ class DnssdAdvert:
         }
 
 
-def build_advert(printer: Printer, publisher: Publisher) -> DnssdAdvert:
-    """Raises `Withheld` if the printer cannot be published truthfully."""
+def build_advert(printer: Printer, publisher: RenderContext) -> DnssdAdvert:
+    """Raises `NotPublishable` if the printer cannot be published truthfully."""
     if not 0 < len(printer.name.encode()) <= MAX_LABEL_OCTETS:
-        raise Withheld(f"its name must have 1 to {MAX_LABEL_OCTETS} octets; set another name")
+        raise NotPublishable(f"its name must have 1 to {MAX_LABEL_OCTETS} octets; set another name")
     hosts = tuple(host.lower().rstrip(".") for host in printer.hosts if _is_host_name(host))
     if not hosts:
-        raise Withheld(
+        raise NotPublishable(
             f"it accepts no host name that DNS-SD could point to; let it accept {mdns_host(printer.id)} "
             "(ServerAlias in CUPS), or write its URI with a name that it accepts"
         )
     if is_mdns_name(hosts[0]) and not printer.addresses:
-        raise Withheld(f"it has no address to publish for {hosts[0]}; give it one that clients can reach")
+        raise NotPublishable(f"it has no address to publish for {hosts[0]}; give it one that clients can reach")
     ours = mdns_host(printer.id).lower()
     if hosts[0] == ours or ours not in hosts:
         return _advert(printer, publisher, hosts)
@@ -85,7 +85,7 @@ def build_advert(printer: Printer, publisher: Publisher) -> DnssdAdvert:
 
 
 def _advert(
-    printer: Printer, publisher: Publisher, hosts: tuple[str, ...], fallback: DnssdAdvert | None = None
+    printer: Printer, publisher: RenderContext, hosts: tuple[str, ...], fallback: DnssdAdvert | None = None
 ) -> DnssdAdvert:
     """Make the advert whose SRV target is the first of `hosts`, small enough for each service to fit one packet."""
     addresses = printer.addresses[:MAX_ADDRESSES]

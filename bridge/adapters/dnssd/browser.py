@@ -7,7 +7,7 @@ from contextlib import suppress
 from zeroconf import BadTypeInNameException, DNSQuestionType, IPVersion, ServiceStateChange
 from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
 
-from bridge.contracts.adapter import Found
+from bridge.contracts.adapter import BrowseResult
 from bridge.mapping.table import Table
 from bridge.net.links import Link
 from bridge.record.text import clean_name
@@ -19,7 +19,7 @@ MAX_SERVICES = 5000  # zeroconf's cache holds the records of no more
 _SCHEMES = {"_ipp._tcp.local.": "ipp", "_ipps._tcp.local.": "ipps"}
 
 
-async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
+async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]:
     ipv4 = [str(each.ip) for each in link.addresses if each.version == 4]
     client = (
         AsyncZeroconf(ipv4[:1], ip_version=IPVersion.V4Only)
@@ -46,7 +46,7 @@ async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
     return [each for each in found if each]
 
 
-async def _resolve(client: AsyncZeroconf, table: Table, service_type: str, name: str) -> Found | None:
+async def _resolve(client: AsyncZeroconf, table: Table, service_type: str, name: str) -> BrowseResult | None:
     instance = clean_name(name.removesuffix(f".{service_type}"))
     with suppress(BadTypeInNameException):
         info = AsyncServiceInfo(service_type, name)
@@ -57,5 +57,5 @@ async def _resolve(client: AsyncZeroconf, table: Table, service_type: str, name:
             facts = table.read("txt", txt)
             path = txt.get(table.name_in("txt", "uri").lower(), [""])[0]
             uri = PrinterUri(_SCHEMES[service_type], info.parsed_addresses()[0], info.port, f"/{path}")
-            return Found(instance, facts.get("uuid"), str(uri), facts.get("location"))
-    return Found(instance, None, None)
+            return BrowseResult(instance, facts.get("uuid"), str(uri), facts.get("location"))
+    return BrowseResult(instance, None, None)

@@ -14,7 +14,7 @@ from bridge.adapters.dnssd.advert import MAX_ADDRESSES
 from bridge.adapters.dnssd.peers import Txt
 from bridge.adapters.dnssd.wire import AAAA, LOC, PTR, SRV, TXT, A, Name, Record
 from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES, OTHER_TTL_S
-from bridge.contracts.adapter import Heard
+from bridge.contracts.adapter import AdvertSeen
 from bridge.record.printer import mdns_host
 
 MAX_INSTANCES = 16_384  # names on one link, each with both its services
@@ -37,7 +37,7 @@ class Author(IntEnum):
 
 
 @dataclass(slots=True)
-class Held:
+class CachedRecord:
     """One record."""
 
     rdata: bytes
@@ -70,7 +70,7 @@ class Service:
     """An instance of `_ipp._tcp` or of `_ipps._tcp`."""
 
     name: Name
-    records: dict[RecordKey, Held] = field(default_factory=dict)
+    records: dict[RecordKey, CachedRecord] = field(default_factory=dict)
     author: Author = Author.PRINTER  # until a TXT says otherwise
     host: Name | None = None  # the SRV target in lower case, while its addresses are wanted
     senders: tuple[str, ...] = ()
@@ -85,7 +85,7 @@ class Instance:
     """The services that share an instance name."""
 
     services: dict[Name, Service] = field(default_factory=dict)  # by service type
-    told: tuple[Heard, ...] = ()
+    told: tuple[AdvertSeen, ...] = ()
     settles_at: float = math.inf  # when a change is to be looked at
     inquires_at: float = math.inf  # when what is missing is to be asked for
     inquiries: int = 0  # since it last changed
@@ -99,12 +99,12 @@ class Instance:
 
 @dataclass(slots=True)
 class Host:
-    addresses: dict[bytes, Held] = field(default_factory=dict)  # by rdata
+    addresses: dict[bytes, CachedRecord] = field(default_factory=dict)  # by rdata
     services: set[tuple[bytes, Name]] = field(default_factory=set)  # the label and type of each that names it
     changed: bool = False
 
 
-class Agenda:
+class TimerQueue:
     """When each thing next needs a look. Its size is bounded by the number of things."""
 
     def __init__(self) -> None:
@@ -141,7 +141,7 @@ class Cache:
     def __init__(self, mark: bytes, counters: Counter[str]) -> None:
         self.instances: dict[bytes, Instance] = {}
         self.hosts: dict[Name, Host] = {}
-        self.instances_due, self.hosts_due = Agenda(), Agenda()
+        self.instances_due, self.hosts_due = TimerQueue(), TimerQueue()
         self._untold: OrderedDict[bytes, None] = OrderedDict()  # those that may make room for a newcomer
         self._mark = mark
         self._counters = counters
@@ -191,7 +191,7 @@ class Cache:
                 self._unsettle(label, now)
         host.addresses, host.changed = living, False
 
-    def note_told(self, label: bytes, told: tuple[Heard, ...]) -> None:
+    def note_told(self, label: bytes, told: tuple[AdvertSeen, ...]) -> None:
         instance = self.instances[label]
         instance.told = told
         if instance.is_usable:
@@ -312,13 +312,13 @@ def _listed_type(listing: Name) -> Name:
     return IPP_SUBTYPES[listing][1] if listing in IPP_SUBTYPES else listing
 
 
-def next_look(records: Iterable[Held]) -> float:
+def next_look(records: Iterable[CachedRecord]) -> float:
     return min((min(each.refresh_at, each.expires) for each in records), default=math.inf)
 
 
-def _hold(rdata: bytes, ttl: int, jitter: float, now: float) -> Held:
+def _hold(rdata: bytes, ttl: int, jitter: float, now: float) -> CachedRecord:
     ttl = min(ttl, MAX_TTL_S)
-    return Held(rdata, ttl, now, jitter, now + ttl)
+    return CachedRecord(rdata, ttl, now, jitter, now + ttl)
 
 
 def _is_intruding(service: Service, author: Author | None, srv: Record | None) -> bool:

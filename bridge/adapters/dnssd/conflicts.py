@@ -9,9 +9,9 @@ import math
 from collections.abc import Iterable
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.peers import Heard, Instances, Neighbours, Txt, Verdict, packed
+from bridge.adapters.dnssd.peers import Instances, PeerCache, PeerInstance, Txt, Verdict, packed
 from bridge.adapters.dnssd.probes import is_token, outranks
-from bridge.adapters.dnssd.registrations import PROBE_GAP_S, Claim, Claims, Phase
+from bridge.adapters.dnssd.registrations import PROBE_GAP_S, Phase, Registration, Registrations
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Name, Question, Record
 from bridge.adapters.dnssd.zone import HOLDER_TYPE, HOST_TTL_S, INSTANCE_TYPES, IPP_TYPES, is_holder
 from bridge.net.ratelimit import Bucket, Rate
@@ -34,15 +34,15 @@ REVIEW_GAP_S = 2 * PROBE_GAP_S  # so that a new advert is compared with what has
 INQUIRY_RATE = Rate(per_second=200, burst=8000)  # questions that others' packets can make us ask
 
 
-class Contests:
-    def __init__(self, claims: Claims, mark: bytes, interface: str = "") -> None:
+class ConflictResolver:
+    def __init__(self, claims: Registrations, mark: bytes, interface: str = "") -> None:
         self.questions: dict[Question, None] = {}  # to be asked, in order
         self._claims = claims
         self._mark = mark
         self._interface = interface
         self._adverts = Instances(HOST_TTL_S)
         self._probes = Instances(PROBE_MEMORY_S)
-        self._neighbours = Neighbours()
+        self._neighbours = PeerCache()
         self._inquiries = Bucket(INQUIRY_RATE)
         self._survey_at = self._review_at = -math.inf
         self._review_wanted = False
@@ -111,7 +111,9 @@ class Contests:
         addresses = [each for each in records if each.type in (A, AAAA) and not self._owner_of(each.name)]
         return [name for record in addresses for name in self._neighbours.note(record, now)]
 
-    def _note_instances(self, instances: Instances, records: list[Record], source: str, now: float) -> list[Heard]:
+    def _note_instances(
+        self, instances: Instances, records: list[Record], source: str, now: float
+    ) -> list[PeerInstance]:
         """Remembers the printers' SRV and TXT records, but for our own, from a reflector or a failover twin."""
         found = [(each, *wire.split(each.name.lower())) for each in records if each.type in (SRV, TXT)]
         found = [(each, label, parent) for each, label, parent in found if parent in INSTANCE_TYPES]
@@ -126,19 +128,19 @@ class Contests:
             noted[record.name.lower()] = instances.note(record, source, now)
         return list(noted.values())
 
-    def _owner_of(self, host: Name) -> Claim | None:
+    def _owner_of(self, host: Name) -> Registration | None:
         """The claim whose host name, of our making, this is."""
         claims = self._claims.by_host.get(host.lower())
         return claims[0] if claims and claims[0].our_host == host.lower() else None
 
     def _contested(
-        self, instances: list[Heard], records: list[Record], is_probe: bool = False
-    ) -> dict[Claim, list[Heard]]:
+        self, instances: list[PeerInstance], records: list[Record], is_probe: bool = False
+    ) -> dict[Registration, list[PeerInstance]]:
         """Find the instances that have a name of ours. Identical data in a response is no conflict (RFC 6762 9).
 
         In a probe it is: we never propose an SRV, so one that equals ours is the printer's own.
         """
-        contested: dict[Claim, list[Heard]] = {}
+        contested: dict[Registration, list[PeerInstance]] = {}
         for heard in instances:
             name = heard.name.lower()
             if claim := self._claims.by_label.get(wire.split(name)[0]):
@@ -148,7 +150,9 @@ class Contests:
                     contested.setdefault(claim, []).append(heard)
         return contested
 
-    def _leave_holder_to_printer(self, claim: Claim, contested: list[Heard], now: float) -> list[Heard]:
+    def _leave_holder_to_printer(
+        self, claim: Registration, contested: list[PeerInstance], now: float
+    ) -> list[PeerInstance]:
         """Give up only our `_printer._tcp` record if the printer has that name for LPD. Returns the other instances."""
         own = [
             heard
@@ -159,7 +163,7 @@ class Contests:
             self._claims.drop_holder(claim)
         return [heard for heard in contested if heard not in own]
 
-    def _rival_heard_at(self, claim: Claim, now: float) -> float:
+    def _rival_heard_at(self, claim: Registration, now: float) -> float:
         """Give the time of the last SRV under one of a claim's names that was neither ours nor the same printer's."""
         ours = {wire.srv_of(record.rdata) for record in claim.records if record.type == SRV}
         remembered = filter(None, (self._adverts.get(name, now) for name in claim.names))
@@ -167,7 +171,7 @@ class Contests:
         others = (heard for heard in rivals if self._identify(self._adverts, heard, claim, now)[0] is not Verdict.SAME)
         return max((heard.heard_at for heard in others), default=-math.inf)
 
-    def _printers_of(self, heard: Heard, now: float) -> list[Claim]:
+    def _printers_of(self, heard: PeerInstance, now: float) -> list[Registration]:
         suspects = (each for clue in self._neighbours.clues(heard, now) for each in self._claims.by_clue.get(clue, ()))
         return [
             claim
@@ -175,7 +179,9 @@ class Contests:
             if self._neighbours.judge(heard, claim.identity, now) is Verdict.SAME
         ]
 
-    def _identify(self, instances: Instances, heard: Heard, claim: Claim, now: float) -> tuple[Verdict, Heard]:
+    def _identify(
+        self, instances: Instances, heard: PeerInstance, claim: Registration, now: float
+    ) -> tuple[Verdict, PeerInstance]:
         """Judges an instance by its own records or, as a holder must be, by its host's others of that name."""
         label = wire.split(heard.name)[0]
         others = (instances.get(wire.child(label, each), now) for each in IPP_TYPES)
@@ -183,7 +189,7 @@ class Contests:
         judged = [(self._neighbours.judge(each, claim.identity, now), each) for each in witnesses]
         return min(judged, key=lambda item: (item[0].value, item[1].txt is None))
 
-    def _is_fair_game(self, heard: Heard, claim: Claim, now: float) -> bool:
+    def _is_fair_game(self, heard: PeerInstance, claim: Registration, now: float) -> bool:
         """Whether a prober is known to be none of the printers that we publish."""
         verdict, witness = self._identify(self._probes, heard, claim, now)
         if witness.txt is None:  # mDNSResponder probes with the SRV alone
@@ -194,7 +200,7 @@ class Contests:
         silent = verdict is Verdict.UNKNOWN and witness.target is not None and now - witness.since >= LAST_PROBE_S
         return verdict is Verdict.STRANGER or (silent and bool(witness.txt.uuid))
 
-    def _is_on_foreign_host(self, heard: Heard, claim: Claim, now: float) -> bool:
+    def _is_on_foreign_host(self, heard: PeerInstance, claim: Registration, now: float) -> bool:
         """Tell whether a prober's SRV target has addresses, and is none of our printers by name or address."""
         addresses = self._neighbours.addresses(heard.target, now)
         if not addresses or heard.target in self._claims.by_host:
@@ -204,7 +210,7 @@ class Contests:
         # While its addresses are all of a family in which we know none of the printer's, the others may yet come.
         return self._neighbours.is_on_host(heard, claim.identity, now) is False or now - heard.since >= LAST_PROBE_S
 
-    def _meet(self, claim: Claim, heard: Heard, lease: float, now: float) -> None:
+    def _meet(self, claim: Registration, heard: PeerInstance, lease: float, now: float) -> None:
         """Somebody else advertises this very printer."""
         mark = heard.txt.mark if heard.txt else b""
         if not mark and wire.split(heard.name.lower())[0] == claim.label:
@@ -216,7 +222,7 @@ class Contests:
         elif claim.phase is Phase.LIVE:
             self._claims.reassert(claim, now)  # so that the other bridge hears of us, and stands by
 
-    def _hear_advert(self, heard: Heard, now: float) -> None:
+    def _hear_advert(self, heard: PeerInstance, now: float) -> None:
         printers = self._printers_of(heard, now)
         for claim in printers:
             self._meet(claim, heard, heard.expires - now, now)
@@ -228,7 +234,7 @@ class Contests:
         if parent in IPP_TYPES and label not in self._claims.by_label and not self._adverts.get(name, now):
             self._ask_for_the_rest(self._adverts.open(name, now), now)
 
-    def _hear_rival(self, claim: Claim, contested: list[Heard], now: float) -> None:
+    def _hear_rival(self, claim: Registration, contested: list[PeerInstance], now: float) -> None:
         """Somebody else answers for a name of ours."""
         judged = [self._identify(self._adverts, heard, claim, now) for heard in contested]
         verdict, witness = min(judged, key=lambda item: item[0].value)
@@ -250,7 +256,7 @@ class Contests:
             self._ask((Question(wire.child(label, each), kind) for each in IPP_TYPES for kind in (SRV, TXT)), now)
             self._ask_address(witness, now)
 
-    def _is_from_beaten_prober(self, heard: Heard, claim: Claim, now: float) -> bool:
+    def _is_from_beaten_prober(self, heard: PeerInstance, claim: Registration, now: float) -> bool:
         """Tell whether a TXT with no SRV comes from a stranger that we have just defended the name against.
 
         mDNSResponder announces its TXT while it waits to probe again. If that sent us back to probing, we
@@ -283,7 +289,7 @@ class Contests:
             if claim and claim.phase is Phase.STANDBY and name.lower() in map(bytes.lower, claim.rivals):
                 self._claims.probe_again(claim, now + self._wait_after_goodbye(claim))
 
-    def _wait_after_goodbye(self, claim: Claim) -> float:
+    def _wait_after_goodbye(self, claim: Registration) -> float:
         if claim.reflected:
             return AFTER_REFLECTED_GOODBYE_S
         return AFTER_GOODBYE_AT_HOME_S if self._interface in claim.advert.found_on else AFTER_GOODBYE_S
@@ -323,14 +329,14 @@ class Contests:
                     self._claims.pause(claim, now + YIELD_S)
         return defended
 
-    def _ask_for_the_rest(self, heard: Heard, now: float) -> None:
+    def _ask_for_the_rest(self, heard: PeerInstance, now: float) -> None:
         if heard.target is not None and heard.txt is not None:
             self._ask_address(heard, now)
         elif heard.asked_at is None:
             heard.asked_at = -math.inf  # once; its address may still be asked for straight after
             self._ask((Question(heard.name, SRV), Question(heard.name, TXT)), now)
 
-    def _ask_address(self, heard: Heard, now: float) -> None:
+    def _ask_address(self, heard: PeerInstance, now: float) -> None:
         if heard.target is None or self._neighbours.addresses(heard.target, now):
             return
         if heard.asked_at is None or now - heard.asked_at >= ASK_AGAIN_S:

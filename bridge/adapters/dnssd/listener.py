@@ -9,7 +9,7 @@ from bridge.contracts.adapter import ListenContext, Listener
 from bridge.net.links import Link
 from bridge.net.multicast import LinkSockets, Peer, Role
 from bridge.net.pacing import Pacer
-from bridge.net.timer import Alarm
+from bridge.net.timer import Timer
 
 
 async def open_listener(link: Link, context: ListenContext) -> Listener:
@@ -20,14 +20,14 @@ async def open_listener(link: Link, context: ListenContext) -> Listener:
 class _MdnsListener:
     def __init__(self, link: Link, context: ListenContext) -> None:
         self._loop = asyncio.get_running_loop()
-        self._sockets = LinkSockets(link, MDNS, self._receive, context.counters, Role.BYSTANDER)
+        self._sockets = LinkSockets(link, MDNS, self._receive, context.counters, Role.MULTICAST_ONLY)
         self._pacer = Pacer(self._sockets.send, context.counters)
         try:
             self._querier = Querier(link, self._sockets.versions, context, random.Random(), self._loop.time())
         except BaseException:
             self._sockets.close()
             raise
-        self._alarm = Alarm(lambda: self._querier.next_due, self._work)
+        self._alarm = Timer(lambda: self._querier.next_due, self._work)
         self._alarm.set()
 
     async def close(self) -> None:

@@ -12,7 +12,7 @@ from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.cache import Author, Host, Instance, Service
 from bridge.adapters.dnssd.wire import LOC, SRV, TXT, Name
 from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
-from bridge.contracts.adapter import Heard
+from bridge.contracts.adapter import AdvertSeen
 from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
 from bridge.mapping.table import Table
 from bridge.record.geo import Point
@@ -37,7 +37,7 @@ class Reader:
         self._path_key = table.name_in("txt", "uri").lower()
         self._login_prefixes = tuple(f"{key.name.lower()}=".encode() for key in table.rows["auth"].targets["txt"])
 
-    def read(self, label: bytes, instance: Instance, hosts: Mapping[Name, Host]) -> tuple[Heard, ...]:
+    def read(self, label: bytes, instance: Instance, hosts: Mapping[Name, Host]) -> tuple[AdvertSeen, ...]:
         """Nothing until a service is complete; two adverts only if the services of one name are on different hosts."""
         key = quote(label, safe=" ")
         services = {scheme: instance.services[kind] for kind, scheme in _SCHEMES.items() if kind in instance.services}
@@ -48,7 +48,7 @@ class Reader:
             if service.host and addresses and (uri := self._uri(scheme, _uri_host(service.host, addresses), service)):
                 by_host.setdefault(service.host, {})[uri] = service
         adverts = [
-            Heard(
+            AdvertSeen(
                 key=f"{key}/ipps" if place else key,
                 uris=tuple(by_uri),
                 addresses=_addresses(hosts[host]),
@@ -61,13 +61,13 @@ class Reader:
         if bridged and not adverts:
             mark = clean_name(decode(wire.pairs_of(bridged[0].records[TXT].rdata).get(MARK_KEY.encode(), b""))[0])
             uuid = self._facts(bridged).get("uuid")
-            return (Heard(key=key, facts={"uuid": uuid} if uuid else {}, mark=mark or "?"),)
+            return (AdvertSeen(key=key, facts={"uuid": uuid} if uuid else {}, mark=mark or "?"),)
         if not adverts and any(service.host and hosts[service.host].addresses for service in services.values()):
             problem = f"its rp key makes a URI of over {MAX_URI_OCTETS} octets; give the queue a shorter name"
             return (_unusable(next(iter(services.values())), problem),)
         return tuple(adverts)
 
-    def read_incomplete(self, instance: Instance) -> tuple[Heard, ...]:
+    def read_incomplete(self, instance: Instance) -> tuple[AdvertSeen, ...]:
         """Say what a printer's advert lacks, once asking for it has not helped. Nothing if it has no SRV any more."""
         for kind, service in instance.services.items():
             if service.host and SRV in service.records:
@@ -116,9 +116,9 @@ def _uri_host(target: Name, addresses: tuple[str, ...]) -> str:
     return bracketed(min(addresses, key=is_link_local))
 
 
-def _unusable(service: Service, problem: str) -> Heard:
+def _unusable(service: Service, problem: str) -> AdvertSeen:
     label = wire.split(service.name)[0]
-    return Heard(
+    return AdvertSeen(
         key=quote(label.lower(), safe=" "), facts={"dns_sd_name": clean_name(decode(label)[0])}, problem=problem
     )
 

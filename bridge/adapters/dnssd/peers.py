@@ -60,13 +60,13 @@ class Identity:
         )
 
     def clues(self) -> set[bytes]:
-        """An advert of this printer has at least one of these among its `Neighbours.clues`."""
+        """An advert of this printer has at least one of these among its `PeerCache.clues`."""
         places = {place + path for place in (*self.hosts, *self.addresses) for path in self.paths}
         return places | {self.uuid} if self.uuid else places
 
 
 @dataclass(slots=True)
-class Heard:
+class PeerInstance:
     """One instance name, as far as its records have come."""
 
     name: Name
@@ -93,20 +93,20 @@ class Instances:
 
     def __init__(self, lifetime: float) -> None:
         self._lifetime = lifetime
-        self._heard: OrderedDict[Name, Heard] = OrderedDict()
+        self._heard: OrderedDict[Name, PeerInstance] = OrderedDict()
 
-    def get(self, name: Name, now: float) -> Heard | None:
+    def get(self, name: Name, now: float) -> PeerInstance | None:
         heard = self._heard.get(name.lower())
         return heard if heard and heard.expires > now else None
 
-    def all(self, now: float) -> list[Heard]:
+    def all(self, now: float) -> list[PeerInstance]:
         return [heard for heard in self._heard.values() if heard.expires > now]
 
-    def open(self, name: Name, now: float) -> Heard:
-        heard = self.get(name, now) or Heard(name, now, now + self._lifetime)
+    def open(self, name: Name, now: float) -> PeerInstance:
+        heard = self.get(name, now) or PeerInstance(name, now, now + self._lifetime)
         return _remember(self._heard, name.lower(), heard)
 
-    def note(self, record: Record, source: str, now: float) -> Heard:
+    def note(self, record: Record, source: str, now: float) -> PeerInstance:
         """Takes in an SRV or a TXT; of one packet, the SRV first."""
         heard = self.open(record.name, now)
         heard.source, heard.expires = source, now + min(record.ttl or self._lifetime, self._lifetime)
@@ -119,11 +119,11 @@ class Instances:
             heard.txt = Txt.of(record.rdata)
         return heard
 
-    def forget(self, name: Name) -> Heard | None:
+    def forget(self, name: Name) -> PeerInstance | None:
         return self._heard.pop(name.lower(), None)
 
 
-class Neighbours:
+class PeerCache:
     """The addresses of the hosts that have been heard, and the judgements that rest on them."""
 
     def __init__(self) -> None:
@@ -150,13 +150,13 @@ class Neighbours:
     def addresses(self, host: Name | None, now: float) -> list[bytes]:
         return [address for address, expires in self._hosts.get(host or b"", {}).items() if expires > now]
 
-    def clues(self, heard: Heard, now: float) -> list[bytes]:
+    def clues(self, heard: PeerInstance, now: float) -> list[bytes]:
         if heard.txt is None:
             return []
         places = (heard.target or b"", packed(heard.source), *self.addresses(heard.target, now))
         return [heard.txt.uuid, *(place + heard.txt.path for place in places)]
 
-    def judge(self, heard: Heard, identity: Identity, now: float) -> Verdict:
+    def judge(self, heard: PeerInstance, identity: Identity, now: float) -> Verdict:
         if heard.txt is None:
             return Verdict.UNKNOWN
         if identity.uuid and heard.txt.uuid == identity.uuid:
@@ -169,7 +169,7 @@ class Neighbours:
             return Verdict.STRANGER
         return Verdict.SAME if heard.port in identity.ports and heard.txt.path in identity.paths else Verdict.SIBLING
 
-    def is_relayed(self, heard: Heard, identity: Identity, now: float) -> bool | None:
+    def is_relayed(self, heard: PeerInstance, identity: Identity, now: float) -> bool | None:
         """Whether a printer's advert came from another machine; None if the source is not one to tell by."""
         source = packed(heard.source)
         known = (*identity.addresses, *self.addresses(heard.target, now))
@@ -177,7 +177,7 @@ class Neighbours:
             return None
         return source not in known
 
-    def is_on_host(self, heard: Heard, identity: Identity, now: float) -> bool | None:
+    def is_on_host(self, heard: PeerInstance, identity: Identity, now: float) -> bool | None:
         """Tell whether an instance's SRV points to a printer's host; None if too little has been heard."""
         addresses = self.addresses(heard.target, now)
         if heard.target in identity.hosts or any(each in identity.addresses for each in addresses):

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import MAX_ADDRESSES, DnssdAdvert
-from bridge.adapters.dnssd.cache import Agenda
+from bridge.adapters.dnssd.cache import TimerQueue
 from bridge.adapters.dnssd.peers import packed
 from bridge.adapters.dnssd.registrations import PROBE_GAP_S, PROBES
 from bridge.adapters.dnssd.wire import AAAA, A, Name, Question, Record
 from bridge.net.links import Link
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.uri import is_mdns_name
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ class PrinterHosts:
         self._chance = chance
         self._adverts: dict[str, DnssdAdvert] = {}
         self._hosts: dict[Name, _Host] = {}
-        self._checks = Agenda()
+        self._checks = TimerQueue()
         self._changed: dict[str, None] = {}
 
     def put(self, printer_id: str, advert: DnssdAdvert, now: float) -> bool:
@@ -102,10 +102,10 @@ class PrinterHosts:
             self._changed.pop(printer_id, None)
 
     def clear(self) -> None:
-        self._adverts, self._hosts, self._changed, self._checks = {}, {}, {}, Agenda()
+        self._adverts, self._hosts, self._changed, self._checks = {}, {}, {}, TimerQueue()
 
     def advert_of(self, printer_id: str) -> DnssdAdvert:
-        """Give a printer's advert with the SRV target that it can have now. Raises `Withheld` if it can have none."""
+        """Give a printer's advert with the SRV target that it can have now. Raises `NotPublishable` for none."""
         advert = self._adverts[printer_id]
         if (name := _own_name(advert)) is None:
             return advert
@@ -113,7 +113,9 @@ class PrinterHosts:
         if advert.fallback and (host.use.obstacle or not host.is_checked):
             return advert.fallback
         if host.use.obstacle:
-            raise Withheld(f"{host.use.obstacle}, and the printer accepts no other name; give it another host name")
+            raise NotPublishable(
+                f"{host.use.obstacle}, and the printer accepts no other name; give it another host name"
+            )
         return replace(advert, host_addresses=host.use.addresses, host_is_vacant=host.use.is_vacant)
 
     def take_changed(self) -> list[str]:

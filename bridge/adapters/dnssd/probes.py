@@ -7,7 +7,7 @@ a set (8.2.1) and record by record, which is how Avahi compares. Between bridges
 """
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.registrations import Claim
+from bridge.adapters.dnssd.registrations import Registration
 from bridge.adapters.dnssd.wire import ANY, TXT, Question, Record
 from bridge.adapters.dnssd.zone import EMPTY_TXT, OTHER_TTL_S, is_holder
 from bridge.mapping.dnssd import MARK_KEY
@@ -28,7 +28,7 @@ def outranks(mark: bytes, other: bytes) -> bool:
     return (len(mark), mark) > (len(other), other)
 
 
-def probe_for(claim: Claim, mark: bytes) -> tuple[list[Question], list[Record]]:
+def probe_for(claim: Registration, mark: bytes) -> tuple[list[Question], list[Record]]:
     """Asks for multicast answers: a unicast one would reach only one of the daemons that share the port (15.1)."""
     # A real holder has the empty TXT, and an SRV besides.
     proposed = [Record(name, TXT, OTHER_TTL_S, EMPTY_TXT if is_holder(name) else token(mark)) for name in claim.names]

@@ -6,18 +6,18 @@ import random
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import MAX_PACKET_OCTETS, DnssdAdvert
 from bridge.adapters.dnssd.answers import PORT, Answerer
-from bridge.adapters.dnssd.conflicts import Contests
+from bridge.adapters.dnssd.conflicts import ConflictResolver
 from bridge.adapters.dnssd.printer_hosts import PrinterHosts
 from bridge.adapters.dnssd.probes import probe_for
 from bridge.adapters.dnssd.reflector_probe import is_sounding, sounding
 from bridge.adapters.dnssd.reflectors import ReflectorWatch
-from bridge.adapters.dnssd.registrations import Claims
+from bridge.adapters.dnssd.registrations import Registrations
 from bridge.adapters.dnssd.wire import ANY, SRV, TXT, Question, Record
 from bridge.adapters.dnssd.zone import Zone
-from bridge.contracts.adapter import LinkContext, Outcome, Standing
+from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Peer
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 
 HEADER_OCTETS = 48  # IPv6 and UDP; IPv4 has fewer
 QUESTIONS_PER_TURN = 512
@@ -28,7 +28,7 @@ def packet_limit(link: Link) -> int:
     return min(link.mtu - HEADER_OCTETS, MAX_PACKET_OCTETS)
 
 
-class Rules:
+class MdnsProtocol:
     """Times are seconds on a clock that never goes back. Call `due` whenever `next_due` has come."""
 
     def __init__(self, link: Link, versions: tuple[int, ...], context: LinkContext, chance: random.Random) -> None:
@@ -39,8 +39,8 @@ class Rules:
         self._limit = packet_limit(link)
         zone = Zone()
         self._answerer = Answerer(zone, self._limit, context.counters, chance)
-        self._claims = Claims(zone, context, chance)
-        self._contests = Contests(self._claims, self._mark, link.name)
+        self._claims = Registrations(zone, context, chance)
+        self._contests = ConflictResolver(self._claims, self._mark, link.name)
         self._hosts = PrinterHosts(link, chance)
         self._reflectors = ReflectorWatch(link, self._mark)
 
@@ -153,9 +153,9 @@ class Rules:
         """Give a printer's advert for this link, or withdraw it and say why."""
         try:
             return self._hosts.advert_of(printer_id)
-        except Withheld as reason:
+        except NotPublishable as reason:
             self._claims.withdraw(printer_id, goodbye=True)
-            self._context.report(Outcome(printer_id, Standing.WITHHELD, detail=str(reason)))
+            self._context.report(PublishReport(printer_id, PublishState.WITHHELD, detail=str(reason)))
             return None
 
     def _to_all(self, payloads: list[bytes]) -> list[Datagram]:

@@ -14,7 +14,7 @@ from bridge.adapters.dnssd.protocol import packet_limit
 from bridge.adapters.dnssd.reflector_probe import is_sounding, origin_of
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Name, Question, Record
 from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
-from bridge.contracts.adapter import Echo, ListenContext, Lost, Newcomer
+from bridge.contracts.adapter import AdvertGone, HostStarted, ListenContext, ReflectorDetected
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Peer
 from bridge.net.ratelimit import Bucket, Rate
@@ -127,13 +127,13 @@ class Querier:
         starting = any(each.type in (A, AAAA) for each in proposed) and not any(map(is_token, proposed))
         if starting and now - self._newcomer_at >= NEWCOMER_GAP_S:
             self._newcomer_at = now
-            self._context.tell(Newcomer())
+            self._context.tell(HostStarted())
 
     def _hear_sounding(self, record: Record) -> None:
         origin = origin_of(record, self._mark)
         if origin and origin != self._link.name and record.name != self._last_echo:  # it comes in each family
             self._last_echo = record.name
-            self._context.tell(Echo(origin))
+            self._context.tell(ReflectorDetected(origin))
 
     def _look_at_host(self, name: Name, now: float) -> None:
         self._cache.expire_addresses(name, now)
@@ -164,7 +164,7 @@ class Querier:
             adverts = self._reader.read_incomplete(instance)
         self._cache.note_told(label, adverts)
         for gone in before[len(adverts) :]:
-            self._context.tell(Lost(gone.key))
+            self._context.tell(AdvertGone(gone.key))
         for advert in adverts:
             if advert not in before:
                 self._context.tell(advert)

@@ -15,7 +15,7 @@ from bridge.adapters.dnssd.goodbyes import Goodbyes
 from bridge.adapters.dnssd.peers import Identity
 from bridge.adapters.dnssd.wire import AAAA, NSEC, SRV, A, Name, Record
 from bridge.adapters.dnssd.zone import REPEAT_AFTER_S, Zone, is_holder, records_of
-from bridge.contracts.adapter import LinkContext, Outcome, Standing
+from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
 from bridge.net.ratelimit import Bucket, Rate
 
 PROBES, PROBE_GAP_S = 3, 0.250  # 8.1
@@ -41,7 +41,7 @@ class Phase(Enum):
 
 
 @dataclass(slots=True, eq=False)
-class Claim:
+class Registration:
     printer_id: str
     advert: DnssdAdvert
     records: tuple[Record, ...]
@@ -50,7 +50,7 @@ class Claim:
     step: int = 0  # the probes, announcements or reminders that this phase has sent
     due: float = math.inf
     queued_for: float = math.inf
-    reported: Standing | None = None
+    reported: PublishState | None = None
     announced: bool = False  # whether clients are owed a goodbye
     doubt_since: float | None = None  # when something unidentified first answered for its name
     rivals: tuple[Name, ...] = ()  # the instances that it stands by for
@@ -85,28 +85,28 @@ class Claim:
 
 
 @dataclass(slots=True)
-class Turn:
+class DueWork:
     """What is to be sent now."""
 
-    probing: list[Claim] = field(default_factory=list)
-    announcing: list[Claim] = field(default_factory=list)
+    probing: list[Registration] = field(default_factory=list)
+    announcing: list[Registration] = field(default_factory=list)
     asking: list[Name] = field(default_factory=list)  # rivals that may have gone
     goodbyes: list[Record] = field(default_factory=list)
 
 
-class Claims:
+class Registrations:
     def __init__(self, zone: Zone, context: LinkContext, chance: random.Random) -> None:
-        self.by_label: dict[bytes, Claim] = {}
-        self.by_host: dict[bytes, list[Claim]] = {}
-        self.by_clue: dict[bytes, list[Claim]] = {}
+        self.by_label: dict[bytes, Registration] = {}
+        self.by_host: dict[bytes, list[Registration]] = {}
+        self.by_clue: dict[bytes, list[Registration]] = {}
         self.addresses: Counter[bytes] = Counter()  # of all the printers, packed
         # Gives the time at which somebody else's SRV under one of a claim's names was last heard.
-        self.rival_heard_at: Callable[[Claim, float], float] = lambda claim, now: -math.inf
-        self._by_id: dict[str, Claim] = {}
+        self.rival_heard_at: Callable[[Registration, float], float] = lambda claim, now: -math.inf
+        self._by_id: dict[str, Registration] = {}
         self._zone = zone
         self._context = context
         self._chance = chance
-        self._queue: list[tuple[float, int, Claim]] = []
+        self._queue: list[tuple[float, int, Registration]] = []
         self._tickets = itertools.count()
         self._goodbyes = Goodbyes(zone, self._is_taken_over)
         self._batch_starts = -math.inf
@@ -119,7 +119,9 @@ class Claims:
         if old and old.advert == advert:
             return False
         has_holder = old is None or old.has_holder or old.advert.instance != advert.instance
-        claim = Claim(printer_id, advert, _records(advert, has_holder), Identity.of(advert), has_holder=has_holder)
+        claim = Registration(
+            printer_id, advert, _records(advert, has_holder), Identity.of(advert), has_holder=has_holder
+        )
         in_place = old and old.phase is Phase.LIVE and (old.names, old.our_host) == (claim.names, claim.our_host)
         if in_place:
             self._enter(claim, Phase.LIVE)  # before the old one leaves, so that what they share is undisturbed
@@ -134,7 +136,7 @@ class Claims:
             claim.step = old.step
             self._schedule(claim, old.due)
             self._announce_update(claim, old.records, now)
-            self._report(claim, Standing.PUBLISHED)
+            self._report(claim, PublishState.PUBLISHED)
         elif old and old.phase in (Phase.PROBING, Phase.PAUSED) and old.label == claim.label:
             claim.reflected = old.reflected
             self._schedule(claim, max(old.due, self._next_batch(now)))  # it may be waiting for the printer to return
@@ -156,7 +158,7 @@ class Claims:
                 self._announce_update(claim, before, now)
         return claim is not None
 
-    def drop_holder(self, claim: Claim) -> None:
+    def drop_holder(self, claim: Registration) -> None:
         """Leave the name under `_printer._tcp` to the printer itself, whose records flush ours from the caches."""
         claim.has_holder = False
         self._replace_records(claim)
@@ -175,8 +177,8 @@ class Claims:
     def next_due(self) -> float:
         return min(self._goodbyes.next_due, self._queue[0][0] if self._queue else math.inf)
 
-    def turn(self, now: float) -> Turn:
-        turn = Turn(goodbyes=self._goodbyes.take(now))
+    def turn(self, now: float) -> DueWork:
+        turn = DueWork(goodbyes=self._goodbyes.take(now))
         if self._goodbyes.next_due == 0:  # 8.4: they go before whatever replaces them
             return turn
         for _ in range(CLAIMS_PER_TURN):
@@ -192,29 +194,29 @@ class Claims:
                     self._advance(claim, turn, now)
         return turn
 
-    def probe_again(self, claim: Claim, at: float) -> None:
+    def probe_again(self, claim: Registration, at: float) -> None:
         self._enter(claim, Phase.PROBING, at)
 
-    def pause(self, claim: Claim, until: float) -> None:
+    def pause(self, claim: Registration, until: float) -> None:
         """Keeps it silent, and probes for it afterwards."""
         if claim.phase in (Phase.LIVE, Phase.PAUSED):
             self._enter(claim, Phase.PAUSED, until)
         elif claim.phase is Phase.PROBING:
             self._enter(claim, Phase.PROBING, max(until, claim.due))
 
-    def reassert(self, claim: Claim, now: float) -> None:
+    def reassert(self, claim: Registration, now: float) -> None:
         """Announces a name that we hold once more, unless that is under way."""
         if claim.phase is Phase.PAUSED or (claim.phase is Phase.LIVE and claim.due == math.inf):
             self._enter(claim, Phase.LIVE, now)
 
-    def stand_by(self, claim: Claim, rival: Name, lease: float, detail: str, now: float) -> None:
+    def stand_by(self, claim: Registration, rival: Name, lease: float, detail: str, now: float) -> None:
         """Falls silent with no goodbye, which would take the rival's identical PTR records out of caches too."""
         claim.rivals = tuple(dict.fromkeys((rival, *claim.rivals)))[:MAX_RIVALS]
         claim.announced, claim.doubt_since, claim.lease = False, None, lease
         self._enter(claim, Phase.STANDBY, now + lease * (1 - REMINDERS * REMINDER_SHARE))
-        self._report(claim, Standing.STANDBY, detail)
+        self._report(claim, PublishState.STANDBY, detail)
 
-    def concede(self, claim: Claim, detail: str, now: float) -> None:
+    def concede(self, claim: Registration, detail: str, now: float) -> None:
         self._context.counters["conflicts"] += 1
         self._conflicts.append(now)
         crowded = len(self._conflicts) == BRAKE_CONFLICTS and now - self._conflicts[0] <= BRAKE_WINDOW_S
@@ -222,14 +224,14 @@ class Claims:
             self._braking_until = now + BRAKE_WINDOW_S
         claim.announced = False
         self._enter(claim, Phase.BEATEN)
-        self._report(claim, Standing.CONFLICT, detail)
+        self._report(claim, PublishState.CONFLICT, detail)
 
-    def lose_host(self, claim: Claim, detail: str, now: float) -> None:
+    def lose_host(self, claim: Registration, detail: str, now: float) -> None:
         self._context.counters["conflicts"] += 1
         self.probe_again(claim, now + HOST_RETRY_S)
-        self._report(claim, Standing.WITHHELD, detail)
+        self._report(claim, PublishState.WITHHELD, detail)
 
-    def _advance(self, claim: Claim, turn: Turn, now: float) -> None:
+    def _advance(self, claim: Registration, turn: DueWork, now: float) -> None:
         if claim.phase is Phase.PAUSED or (claim.phase is Phase.STANDBY and claim.step == REMINDERS):
             self._enter(claim, Phase.PROBING)
         if claim.phase is Phase.PROBING and self.by_label.setdefault(claim.label, claim) is not claim:
@@ -254,16 +256,16 @@ class Claims:
         else:
             turn.announcing.append(claim)
             self._schedule(claim, now + ANNOUNCEMENT_GAP_S if claim.step < ANNOUNCEMENTS else math.inf)
-            self._report(claim, Standing.PUBLISHED)
+            self._report(claim, PublishState.PUBLISHED)
 
-    def _announce_update(self, claim: Claim, before: tuple[Record, ...], now: float) -> None:
+    def _announce_update(self, claim: Registration, before: tuple[Record, ...], now: float) -> None:
         """Queries get the new data at once; only its announcement is held to the rate."""
         is_waiting = claim.step == 0 and claim.due < math.inf
         if not is_waiting and _announced(claim.records) != _announced(before):
             claim.step, claim.updates = 0, claim.updates or Bucket(UPDATE_RATE, now)
             self._schedule(claim, claim.updates.reserve(now))
 
-    def _replace_records(self, claim: Claim) -> None:
+    def _replace_records(self, claim: Registration) -> None:
         before, claim.records = claim.records, _records(claim.advert, claim.has_holder)
         if claim.phase is Phase.LIVE:
             self._zone.add(claim.records)  # first, so that what stays is undisturbed
@@ -279,25 +281,25 @@ class Claims:
             self._batch_starts = now + self._chance.uniform(0, PROBE_GAP_S)
         return self._batch_starts
 
-    def _enter(self, claim: Claim, phase: Phase, due: float = math.inf) -> None:
+    def _enter(self, claim: Registration, phase: Phase, due: float = math.inf) -> None:
         if (claim.phase is Phase.LIVE) != (phase is Phase.LIVE):
             (self._zone.add if phase is Phase.LIVE else self._zone.remove)(claim.records)
         claim.phase, claim.step = phase, 0
         self._schedule(claim, due)
 
-    def _schedule(self, claim: Claim, due: float) -> None:
+    def _schedule(self, claim: Registration, due: float) -> None:
         """Putting a claim off adds nothing to the queue, so no flood of packets makes it grow."""
         claim.due = due
         if due < claim.queued_for:
             claim.queued_for = due
             heapq.heappush(self._queue, (due, next(self._tickets), claim))
 
-    def _report(self, claim: Claim, standing: Standing, detail: str = "") -> None:
+    def _report(self, claim: Registration, standing: PublishState, detail: str = "") -> None:
         if claim.reported is not standing:
             claim.reported = standing
-            self._context.report(Outcome(claim.printer_id, standing, claim.advert.instance, detail))
+            self._context.report(PublishReport(claim.printer_id, standing, claim.advert.instance, detail))
 
-    def _index(self, claim: Claim) -> None:
+    def _index(self, claim: Registration) -> None:
         self._by_id[claim.printer_id] = claim
         self.by_label.setdefault(claim.label, claim)
         self.addresses.update(claim.identity.addresses)
@@ -306,7 +308,7 @@ class Claims:
         for clue in claim.identity.clues():
             self.by_clue.setdefault(clue, []).append(claim)
 
-    def _retire(self, claim: Claim, successors: tuple[Record, ...]) -> None:
+    def _retire(self, claim: Registration, successors: tuple[Record, ...]) -> None:
         if claim.announced:
             self._goodbyes.add(claim.records, successors)
         if claim.phase is Phase.LIVE:

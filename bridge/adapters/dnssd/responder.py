@@ -6,12 +6,12 @@ import random
 
 from bridge.adapters.dnssd.advert import DnssdAdvert
 from bridge.adapters.dnssd.answers import PORT
-from bridge.adapters.dnssd.protocol import Rules
+from bridge.adapters.dnssd.protocol import MdnsProtocol
 from bridge.contracts.adapter import LinkContext, Responder
 from bridge.net.links import Link
 from bridge.net.multicast import Group, LinkSockets, Peer
 from bridge.net.pacing import SLOW_LINK, Pacer
-from bridge.net.timer import Alarm
+from bridge.net.timer import Timer
 
 MDNS = Group(PORT, "224.0.0.251", "ff02::fb", hops=255)  # RFC 6762 3, 11
 
@@ -26,8 +26,8 @@ class _MdnsResponder:
         self._loop = asyncio.get_running_loop()
         self._sockets = LinkSockets(link, MDNS, self._receive, context.counters)
         self._pacer = Pacer(self._sockets.send, context.counters, None if link.loopback else SLOW_LINK)
-        self._rules = Rules(link, self._sockets.versions, context, random.Random())
-        self._alarm = Alarm(self._next_due, self._work)
+        self._rules = MdnsProtocol(link, self._sockets.versions, context, random.Random())
+        self._alarm = Timer(self._next_due, self._work)
 
     def publish(self, printer_id: str, advert: DnssdAdvert) -> None:
         self._rules.publish(printer_id, advert, self._loop.time())

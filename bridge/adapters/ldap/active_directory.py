@@ -7,7 +7,7 @@ from bridge.adapters.ldap.connection import connect
 from bridge.adapters.ldap.print_queue import QueueShape
 from bridge.adapters.ldap.session import LdapSession
 from bridge.adapters.ldap.settings import ActiveDirectorySection
-from bridge.contracts.adapter import Directory, Publisher
+from bridge.contracts.adapter import Directory, RenderContext
 
 
 class ActiveDirectory:
@@ -17,7 +17,7 @@ class ActiveDirectory:
         "or stop the Print Spooler service, which does the pruning, on the domain controllers"
     )
 
-    def __init__(self, section: ActiveDirectorySection, publisher: Publisher) -> None:
+    def __init__(self, section: ActiveDirectorySection, publisher: RenderContext) -> None:
         self.name, self.host = section.name, section.host
         self._section, self._publisher = section, publisher
 
@@ -29,6 +29,6 @@ class ActiveDirectory:
             yield LdapSession(connection, shape, self._publisher.owner, self._section.base)
 
 
-def open_directory(section: ActiveDirectorySection, publisher: Publisher) -> Directory:
+def open_directory(section: ActiveDirectorySection, publisher: RenderContext) -> Directory:
     """Touches neither the network nor a file until `connect`."""
     return ActiveDirectory(section, publisher)

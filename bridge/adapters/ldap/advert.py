@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
-from bridge.adapters.ldap.entry import Draft, rdn
+from bridge.adapters.ldap.entry import DesiredEntry, rdn
 from bridge.adapters.ldap.ldif import ldif_record
 from bridge.adapters.ldap.rfc7612 import ServiceShape
 from bridge.adapters.ldap.schema import definitions
 from bridge.adapters.ldap.subschema import Subschema, parse_subschema
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from bridge.record.printer import Printer
 
 _FROM_CORE = ("( 2.5.4.10 NAME 'o' )", "( 2.5.4.11 NAME 'ou' )")  # what our class borrows from RFC 4519
@@ -30,17 +30,17 @@ class LdapAdvert:
         return {"dn": self.dn, "attributes": attributes, "notes": list(self.notes)}
 
 
-def build_advert(printer: Printer, publisher: Publisher, base: str = "ou=printers,dc=example,dc=org") -> LdapAdvert:
+def build_advert(printer: Printer, publisher: RenderContext, base: str = "ou=printers,dc=example,dc=org") -> LdapAdvert:
     """The entry that a sync would add to a server that has the schema we ship. Raises `Withheld`."""
     return advert_of(_shape(publisher).draft(printer), base)
 
 
-def advert_of(draft: Draft, base: str) -> LdapAdvert:
+def advert_of(draft: DesiredEntry, base: str) -> LdapAdvert:
     return LdapAdvert(f"{rdn(draft.named_by, draft.values[draft.named_by])},{base}", draft.values, draft.notes)
 
 
 @lru_cache(maxsize=1)  # an export asks for it once for each printer
-def _shape(publisher: Publisher) -> ServiceShape:
+def _shape(publisher: RenderContext) -> ServiceShape:
     return ServiceShape(_shipped_schema(), publisher)
 
 

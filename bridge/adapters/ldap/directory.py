@@ -8,14 +8,14 @@ from bridge.adapters.ldap.connection import connect
 from bridge.adapters.ldap.rfc7612 import ServiceShape
 from bridge.adapters.ldap.session import LdapSession
 from bridge.adapters.ldap.settings import LdapSection
-from bridge.contracts.adapter import Directory, Publisher
+from bridge.contracts.adapter import Directory, RenderContext
 from bridge.record.errors import BridgeError
 
 
 @dataclass(frozen=True, slots=True)
 class LdapDirectory:
     section: LdapSection
-    publisher: Publisher
+    publisher: RenderContext
 
     @property
     def name(self) -> str:
@@ -37,6 +37,6 @@ class LdapDirectory:
             yield LdapSession(connection, shape, self.publisher.owner, self.section.base)
 
 
-def open_directory(section: LdapSection, publisher: Publisher) -> Directory:
+def open_directory(section: LdapSection, publisher: RenderContext) -> Directory:
     """Touches neither the network nor a file until `connect`."""
     return LdapDirectory(section, publisher)

@@ -7,8 +7,8 @@ from typing import Protocol
 
 from ldap3.utils.dn import escape_rdn
 
-from bridge.adapters.ldap.ownership import MarkPlace
-from bridge.mapping.rows import Target
+from bridge.adapters.ldap.ownership import OwnerAttribute
+from bridge.mapping.rows import FieldMapping
 from bridge.mapping.table import Table
 from bridge.record.printer import FIELD_NAMES, Printer
 
@@ -16,7 +16,7 @@ OBJECT_CLASS = "objectClass"
 
 
 @dataclass(frozen=True, slots=True)
-class Draft:
+class DesiredEntry:
     """The entry that a printer should have."""
 
     uuid: str
@@ -25,16 +25,16 @@ class Draft:
     notes: tuple[str, ...]
 
 
-class Shape(Protocol):
+class EntrySchema(Protocol):
     """What printers' entries look like in one directory."""
 
     classes: tuple[str, ...]  # the structural one first
     attributes: tuple[str, ...]  # those that we keep, apart from the classes and the mark
-    mark_places: tuple[MarkPlace, ...]  # best first
+    mark_places: tuple[OwnerAttribute, ...]  # best first
     uri_attribute: str
     name_attribute: str
 
-    def draft(self, printer: Printer) -> Draft:
+    def draft(self, printer: Printer) -> DesiredEntry:
         """The entry of an `as_published` printer, with values as the server gives them back. Raises `Withheld`."""
 
     def stamp(self, uuid: str) -> str:
@@ -45,7 +45,7 @@ def rdn(attribute: str, values: Iterable[str]) -> str:
     return f"{attribute}={escape_rdn(min(values))}"
 
 
-def has_source(table: Table, target: Target) -> bool:
+def has_source(table: Table, target: FieldMapping) -> bool:
     """An attribute that nothing can fill, such as the printer's operator, is the directory administrator's to set."""
     row = table.rows[target.row]
     return bool(row.ipp or row.targets["txt"]) or target.value is not None or row.name in FIELD_NAMES

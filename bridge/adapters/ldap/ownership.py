@@ -13,7 +13,7 @@ class Mark:
 
 
 @dataclass(frozen=True, slots=True)
-class MarkPlace:
+class OwnerAttribute:
     """An attribute that can hold the mark."""
 
     attribute: str
@@ -34,5 +34,5 @@ class MarkPlace:
 
 # Best first. The second is in RFC 3712: free text for people about who looks after the printer, on which no client
 # acts, and to which IPP has nothing to say. The longest mark has 97 of the 127 octets that it allows.
-MARK_PLACES = (MarkPlace("printer-bridge-owner"), MarkPlace("printer-service-person", "printer-bridge "))
-KEYWORDS = MarkPlace("keywords", "printer-bridge ", shared=True)  # the place in a printQueue
+MARK_PLACES = (OwnerAttribute("printer-bridge-owner"), OwnerAttribute("printer-service-person", "printer-bridge "))
+KEYWORDS = OwnerAttribute("keywords", "printer-bridge ", shared=True)  # the place in a printQueue

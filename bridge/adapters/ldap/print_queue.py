@@ -3,11 +3,11 @@
 from hashlib import sha256
 
 from bridge.adapters.ldap.advert import LdapAdvert, advert_of
-from bridge.adapters.ldap.entry import OBJECT_CLASS, Draft, distinct, has_source
-from bridge.adapters.ldap.ownership import KEYWORDS, Mark, MarkPlace
+from bridge.adapters.ldap.entry import OBJECT_CLASS, DesiredEntry, distinct, has_source
+from bridge.adapters.ldap.ownership import KEYWORDS, Mark, OwnerAttribute
 from bridge.adapters.ldap.settings import QUEUE_VERSION, ActiveDirectorySection
-from bridge.contracts.adapter import Publisher
-from bridge.record.errors import Withheld
+from bridge.contracts.adapter import RenderContext
+from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.text import cut_text
 from bridge.record.uri import address_of, parse_uri
@@ -23,7 +23,7 @@ _RESERVED = frozenset(name.lower() for name in (OBJECT_CLASS, KEYWORDS.attribute
 class QueueShape:
     """Every domain has the same printQueue class, so the server's schema is not asked."""
 
-    def __init__(self, publisher: Publisher, section: ActiveDirectorySection | None) -> None:
+    def __init__(self, publisher: RenderContext, section: ActiveDirectorySection | None) -> None:
         """Raises `ConfigError` if the table has no place for the name or the URI."""
         self._table, self._owner = publisher.table, publisher.owner
         self._print_server = section.print_server if section else None
@@ -33,10 +33,10 @@ class QueueShape:
 
         self.classes: tuple[str, ...] = ("printQueue",)
         self.attributes = (*_COMPUTED, *self._mapped)
-        self.mark_places: tuple[MarkPlace, ...] = (KEYWORDS,)
+        self.mark_places: tuple[OwnerAttribute, ...] = (KEYWORDS,)
         self.uri_attribute, self.name_attribute = self._table.name_in("ad", "uri"), self._table.name_in("ad", "name")
 
-    def draft(self, printer: Printer) -> Draft:
+    def draft(self, printer: Printer) -> DesiredEntry:
         assert printer.uuid is not None and printer.uri is not None
         rendered = self._table.render(printer, "ad")
         notes = list(rendered.notes)
@@ -59,25 +59,27 @@ class QueueShape:
                 values[field.name] = kept
         for needed in (self.uri_attribute, self.name_attribute):
             if needed not in values:
-                raise Withheld(f"the mapping table leaves it no {needed}; raise the limit of that attribute")
+                raise NotPublishable(f"the mapping table leaves it no {needed}; raise the limit of that attribute")
         if self._owner:
             values[KEYWORDS.attribute] = (KEYWORDS.write(Mark(self._owner, printer.uuid)),)
-        return Draft(printer.uuid, _CN, values, tuple(notes))
+        return DesiredEntry(printer.uuid, _CN, values, tuple(notes))
 
     def stamp(self, uuid: str) -> str:
         """A digest, since one maker's UUIDs may differ at either end only."""
         return sha256(uuid.encode()).hexdigest()[:STAMP_DIGITS]
 
 
-def build_advert(printer: Printer, publisher: Publisher, section: ActiveDirectorySection | None = None) -> LdapAdvert:
-    """The object that a sync would add to that directory, or to one with the default settings. Raises `Withheld`."""
+def build_advert(
+    printer: Printer, publisher: RenderContext, section: ActiveDirectorySection | None = None
+) -> LdapAdvert:
+    """Make the object that a sync would add to that directory, or to a default one. Raises `NotPublishable`."""
     base = section.base if section else "OU=Printers,DC=example,DC=org"
     return advert_of(QueueShape(publisher, section).draft(printer), base)
 
 
 def _share(server: str, name: str) -> str:
     if "\\" in name or "," in name:  # MS-RPRN 2.2.4.14
-        raise Withheld(
+        raise NotPublishable(
             f"no queue on {server} can have its name, since Windows allows no comma or backslash there; "
             "set the printer's name to that of its queue"
         )

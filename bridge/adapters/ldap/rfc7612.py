@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from bridge.adapters.ldap.entry import OBJECT_CLASS, Draft, distinct, has_source
+from bridge.adapters.ldap.entry import OBJECT_CLASS, DesiredEntry, distinct, has_source
 from bridge.adapters.ldap.ownership import MARK_PLACES, Mark
 from bridge.adapters.ldap.subschema import Subschema
-from bridge.contracts.adapter import Publisher
-from bridge.record.errors import BridgeError, Withheld
+from bridge.contracts.adapter import RenderContext
+from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.printer import Printer
 
 STRUCTURAL_CLASS = "printerService"
@@ -18,7 +18,7 @@ _LOAD_SCHEMA = "load the output of `printer-bridge schema` (--format ldif for cn
 class ServiceShape:
     """Attribute and class names are spelled as the server spells them."""
 
-    def __init__(self, schema: Subschema, publisher: Publisher, extra_classes: Sequence[str] = ()) -> None:
+    def __init__(self, schema: Subschema, publisher: RenderContext, extra_classes: Sequence[str] = ()) -> None:
         """Raises `BridgeError` if the schema cannot hold a printer."""
         self._table, self._owner = publisher.table, publisher.owner
         if STRUCTURAL_CLASS.lower() not in schema.classes:
@@ -46,7 +46,7 @@ class ServiceShape:
         self.uri_attribute, self.name_attribute = self._needed("uri"), self._needed("name")
         self._uuid_type = self._types.get(self._table.name_in("ldap", "uuid"))
 
-    def draft(self, printer: Printer) -> Draft:
+    def draft(self, printer: Printer) -> DesiredEntry:
         rendered = self._table.render(printer, "ldap", self._limits)
         values = {OBJECT_CLASS: self.classes}
         notes = list(rendered.notes)
@@ -58,7 +58,7 @@ class ServiceShape:
         if left_out := [field.name for field in rendered.fields if field.name not in self._types]:
             notes.append(f"left out, since the entry's classes have no place for them: {', '.join(left_out)}")
         if self.uri_attribute not in values:
-            raise Withheld(f"its URI does not fit in {self.uri_attribute}, and a URI is never shortened")
+            raise NotPublishable(f"its URI does not fit in {self.uri_attribute}, and a URI is never shortened")
 
         assert printer.uuid is not None
         place = self.mark_places[0]
@@ -67,8 +67,8 @@ class ServiceShape:
         # RFC 3712 has no UUID. Of what it has, only the mark lasts through a new name and a new address.
         named_by = self._uuid_type.name if self._uuid_type and self._uuid_type.name in values else place.attribute
         if named_by not in values:
-            raise Withheld("the mapping table leaves it no UUID, which its entry is named by")
-        return Draft(printer.uuid, named_by, values, tuple(notes))
+            raise NotPublishable("the mapping table leaves it no UUID, which its entry is named by")
+        return DesiredEntry(printer.uuid, named_by, values, tuple(notes))
 
     def stamp(self, uuid: str) -> str:
         return uuid

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from bridge.adapters.ldap.connection import AlreadyExists, Connection, Found, Refused
-from bridge.adapters.ldap.entry import OBJECT_CLASS, Shape, rdn
-from bridge.adapters.ldap.ownership import Mark, MarkPlace
+from bridge.adapters.ldap.entry import OBJECT_CLASS, EntrySchema, rdn
+from bridge.adapters.ldap.ownership import Mark, OwnerAttribute
 from bridge.contracts.adapter import Change, Entry, Interrupted, Owner
 from bridge.contracts.ownership import AdoptedEntry, OwnedEntries, Ownership
 from bridge.record.errors import BridgeError
@@ -29,7 +29,7 @@ class _Stored:
 class LdapSession:
     """An entry's key is its printer's published UUID. `apply` takes the changes to what `read` last returned."""
 
-    def __init__(self, connection: Connection, shape: Shape, owner: Owner, base: str) -> None:
+    def __init__(self, connection: Connection, shape: EntrySchema, owner: Owner, base: str) -> None:
         self._connection = connection
         self._shape = shape
         self._owner = owner
@@ -108,7 +108,7 @@ class LdapSession:
                 return min(marks, key=lambda mark: self._precedence(mark, found), default=None)
         return None
 
-    def _site_marks(self, place: MarkPlace, found: Found) -> dict[str, Mark]:
+    def _site_marks(self, place: OwnerAttribute, found: Found) -> dict[str, Mark]:
         marks = {value: place.read(value) for value in sorted(found.get(place.attribute))}
         return {value: mark for value, mark in marks.items() if mark and self._ownership.could_adopt(mark.owner)}
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bridge.adapters.ldap.connection import Found, connect
 from bridge.adapters.ldap.ownership import KEYWORDS, MARK_PLACES
 from bridge.adapters.ldap.settings import LdapSourceSection
-from bridge.contracts.adapter import Reading, Source, SourceContext
+from bridge.contracts.adapter import Source, SourceContext, SourceResult
 from bridge.net.threads import in_thread
 from bridge.record.sighting import Sighting
 from bridge.record.uri import PrinterUri, UriError, address_of, is_loopback, parse_uri
@@ -43,7 +43,7 @@ class LdapSource(Source):
     def name(self) -> str:
         return self.section.name
 
-    async def read(self) -> Reading:
+    async def read(self) -> SourceResult:
         return await in_thread(self._read)
 
     def sighting(self, entry: Found) -> Sighting | None:
@@ -69,13 +69,13 @@ class LdapSource(Source):
             nearby=is_loopback(self.section.host),
         )
 
-    def _read(self) -> Reading:
+    def _read(self) -> SourceResult:
         kind = _KINDS[self.section.type]
         attributes = {target.name for target in self.context.table.targets(kind.protocol)}
         attributes |= {place.attribute for place in _MARK_PLACES}
         with connect(self.section) as connection:
             entries = connection.subtree(kind.search_filter, sorted(attributes))
-        return Reading(tuple(filter(None, map(self.sighting, entries))))
+        return SourceResult(tuple(filter(None, map(self.sighting, entries))))
 
 
 def open_source(section: LdapSourceSection, context: SourceContext) -> Source:

@@ -13,7 +13,7 @@ from enum import Enum, auto
 from functools import partial
 
 from bridge.adapters.scan.settings import ScanSection
-from bridge.contracts.adapter import Meter, Reading, Source, SourceContext
+from bridge.contracts.adapter import SnmpReader, Source, SourceContext, SourceResult
 from bridge.net.outgoing import turn_at
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
@@ -56,7 +56,7 @@ class ScanSource(Source):
         tries = sum(network.num_addresses for network in self.section.networks) * (len(self.section.ports) + 1)
         return 600 + 10 * tries / min(self.section.rate, MAX_CONNECTIONS / CONNECT_TIMEOUT_S)
 
-    async def read(self) -> Reading:
+    async def read(self) -> SourceResult:
         for port in sorted(RAW_PRINT_PORTS.intersection(self.section.ports)):
             log.warning("%s: %s; take it out of ports", self.name, raw_port_note(port))
         sweep = _Sweep(self)
@@ -76,7 +76,7 @@ class ScanSource(Source):
         ]
         if sweep.meter_failure:
             problems.append(f"{self.name}: SNMP cannot be asked: {sweep.meter_failure}")
-        return Reading(tuple(sorted(sweep.found, key=lambda each: each.key)), tuple(problems))
+        return SourceResult(tuple(sorted(sweep.found, key=lambda each: each.key)), tuple(problems))
 
     async def rest(self, poll_interval: float) -> None:
         await asyncio.sleep(self.section.interval)
@@ -136,7 +136,7 @@ class _Sweep:
         if state is not Port.SHUT:
             self._settled.add(address)
 
-    async def _ask(self, meter: Meter, address: Address) -> None:
+    async def _ask(self, meter: SnmpReader, address: Address) -> None:
         try:
             if await meter.is_printer(str(address)):
                 self._sight(address, IPP_PORT, snmp_only=True)  # the same key if IPP is turned on later

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bridge.adapters.slp.attributes import AttributeList, typed, write_attribute
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from bridge.mapping.table import Field
 from bridge.record.printer import Printer
 from bridge.record.text import octets
@@ -30,7 +30,7 @@ class SlpAdvert:
         return {"urls": list(self.urls), "attributes": attributes, "notes": list(self.notes)}
 
 
-def build_advert(printer: Printer, publisher: Publisher) -> SlpAdvert:
+def build_advert(printer: Printer, publisher: RenderContext) -> SlpAdvert:
     rendered = publisher.table.render(printer, "slp")
     notes = list(rendered.notes)
     attributes = {field.name.lower(): _of_one_type(field, notes) for field in rendered.fields}

@@ -21,7 +21,7 @@ class _Held(NamedTuple):
     renew_at: float
 
 
-class Ledger:
+class DaRegistrations:
     """A URL is registered while any of the feeds has it, so that no link undoes what another still publishes."""
 
     def __init__(self, scopes: tuple[str, ...]) -> None:

@@ -20,7 +20,7 @@ GOODBYE_LIMIT_S = 10.0  # what has not been deregistered by then is left to expi
 
 
 @dataclass(eq=False, slots=True)
-class Member:
+class LinkAgent:
     """A link, with the agents that it knows of by their address."""
 
     link: Link
@@ -36,12 +36,12 @@ class Member:
 
 class DirectoryAgents:
     def __init__(self) -> None:
-        self._members: list[Member] = []
+        self._members: list[LinkAgent] = []
         self._registrars: dict[tuple[str, str | None], Registrar] = {}
         # A link that has closed is remembered, or its agent would be sent the others' printers while it reopens.
         self._links: dict[str, Link] = {}
 
-    def join(self, member: Member) -> None:
+    def join(self, member: LinkAgent) -> None:
         self._members.append(member)
         self._links[member.link.name] = member.link
         for other in self._members:
@@ -52,13 +52,13 @@ class DirectoryAgents:
         for address in member.configured:
             self._enrol(member, address, None)
 
-    def changed(self, member: Member, urls: Iterable[str], goodbye: bool) -> None:
+    def changed(self, member: LinkAgent, urls: Iterable[str], goodbye: bool) -> None:
         for registrar in member.agents.values():
             if member.link.name in registrar.ledger.feeds:
                 registrar.ledger.touch(urls, goodbye)
                 registrar.wake()
 
-    def heard(self, member: Member, source: str, advert: wire.DaAdvert) -> None:
+    def heard(self, member: LinkAgent, source: str, advert: wire.DaAdvert) -> None:
         """The agent is taken to be at the advert's source. Its URL could name any host at all."""
         if source in member.agents:
             member.agents[source].heard(advert)
@@ -68,7 +68,7 @@ class DirectoryAgents:
             else:
                 self._enrol(member, source, member.link.name if member.link.holds(source) else None)
 
-    async def leave(self, member: Member, goodbye: bool) -> None:
+    async def leave(self, member: LinkAgent, goodbye: bool) -> None:
         registrars = list(member.agents.values())
         for registrar in registrars:
             registrar.ledger.drop_feed(member.link.name, goodbye)
@@ -82,7 +82,7 @@ class DirectoryAgents:
             self._members.remove(member)
             self._stop_unused()
 
-    def _enrol(self, member: Member, address: str, interface: str | None) -> None:
+    def _enrol(self, member: LinkAgent, address: str, interface: str | None) -> None:
         if not self._may_feed(member.link, address):
             return
         if (address, interface) not in self._registrars:

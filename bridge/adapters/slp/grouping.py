@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from bridge.adapters.slp.advert import OWNER_TAG, PRINTER_TYPE
 from bridge.adapters.slp.client import Service
-from bridge.contracts.adapter import Heard
+from bridge.contracts.adapter import AdvertSeen
 from bridge.mapping.table import Table
-from bridge.net.fetch import host_in
+from bridge.net.fetch import host_of_url
 from bridge.record.printer import Facts
 from bridge.record.uri import IPP_PORT, PrinterUri, UriError, parse_uri
 
@@ -42,7 +42,7 @@ def ipp_uri_in(url: str) -> PrinterUri | None:
 def read_listing(service: Service, table: Table) -> Listing | None:
     """None if the URL names no host. Of a bridge's attributes only the UUID is kept."""
     uri = ipp_uri_in(service.url)
-    if (host := host_in("//" + service.url.partition("://")[2])) is None:
+    if (host := host_of_url("//" + service.url.partition("://")[2])) is None:
         return None
     attributes = service.attributes or {}
     facts = table.read("slp", attributes)
@@ -52,7 +52,7 @@ def read_listing(service: Service, table: Table) -> Listing | None:
     return Listing(service.responder, whole, uri is not None, facts, mark)
 
 
-def queues_in(listings: Iterable[Listing]) -> Iterator[Heard]:
+def queues_in(listings: Iterable[Listing]) -> Iterator[AdvertSeen]:
     """One for each queue, without `addresses`. A host's other protocols count only if it lists no IPP queue."""
     ordered = sorted(listings, key=lambda each: (not each.is_ipp, each.uri.secure, str(each.uri), each.agent))
     with_ipp = {(each.mark, each.uri.host) for each in ordered if each.is_ipp}
@@ -61,7 +61,7 @@ def queues_in(listings: Iterable[Listing]) -> Iterator[Heard]:
         if each.is_ipp or (each.mark, each.uri.host) not in with_ipp:
             queues.setdefault(_key(each), []).append(each)
     for key, members in queues.items():
-        yield Heard(
+        yield AdvertSeen(
             key=key,
             uris=tuple(dict.fromkeys(str(each.uri) for each in members)),
             senders=tuple(sorted({each.agent for each in members})),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from bridge.adapters.slp.advert import PRINTER_TYPE
 from bridge.adapters.slp.client import MAX_SERVICES, Service, UserAgent
 from bridge.adapters.slp.grouping import Listing, queues_in, read_listing
-from bridge.contracts.adapter import Heard, ListenContext, Listener, Lost
+from bridge.contracts.adapter import AdvertGone, AdvertSeen, ListenContext, Listener
 from bridge.contracts.dropped_adverts import DroppedAdverts
 from bridge.net.device_cache import FIRST_WAIT_S, MAX_ADVERTS, search_waits
 from bridge.net.fetch import LOOKUPS_AT_ONCE, addresses_of
@@ -44,7 +44,7 @@ class _SlpListener:
         self._known: dict[tuple[str, str], _Known] = {}  # by agent and URL
         self._addresses: dict[str, tuple[str, ...]] = {}  # by host name, the longest unasked first
         self._dropped_urls: set[str] = set()
-        self._told: dict[str, Heard] = {}
+        self._told: dict[str, AdvertSeen] = {}
         self._loops = Supervisor()
         self._loops.start(f"searching by SLP on {link.name}", self._keep_polling)
 
@@ -72,7 +72,7 @@ class _SlpListener:
         present = await asyncio.to_thread(self._present)
         for key in sorted(self._told.keys() - present.keys()):
             del self._told[key]
-            self._context.tell(Lost(key))
+            self._context.tell(AdvertGone(key))
         for key, heard in present.items():
             if key not in self._told and len(self._told) >= MAX_ADVERTS:
                 self._context.counters["dropped"] += 1
@@ -132,7 +132,7 @@ class _SlpListener:
 
         await asyncio.gather(*(look_up_some() for _ in range(LOOKUPS_AT_ONCE)))
 
-    def _present(self) -> dict[str, Heard]:
+    def _present(self) -> dict[str, AdvertSeen]:
         listings = (
             each.listing
             for each in self._known.values()

@@ -33,7 +33,7 @@ MAX_WAITING = 4096  # requests; more than `LINK_RATE` admits at once
 
 
 @dataclass(frozen=True, slots=True)
-class Asker:
+class Requester:
     peer: Peer
     reply: Callable[[bytes | None], None]  # is called once for each message, with None if there is no reply
     by_tcp: bool = False
@@ -41,13 +41,13 @@ class Asker:
 
 @dataclass(slots=True)
 class _Job:
-    asker: Asker
+    asker: Requester
     work: Work[bytes | None]
     expires: float
     price: int  # of its next piece of work
 
 
-class Rules:
+class SlpProtocol:
     """`heard` is told of each advert from a directory agent that may be used, with the agent's address."""
 
     def __init__(
@@ -72,7 +72,7 @@ class Rules:
         self._queues: OrderedDict[str, deque[_Job]] = OrderedDict()  # by source, in the order of their turns
         self._waiting = 0
 
-    def receive(self, payload: bytes, asker: Asker, now: float) -> None:
+    def receive(self, payload: bytes, asker: Requester, now: float) -> None:
         """Takes a message in. Its reply comes from a later `work`."""
         if (work := self._admit(payload, asker, now)) is None:
             asker.reply(None)
@@ -117,7 +117,7 @@ class Rules:
             job.asker.reply(reply)
         return left
 
-    def _admit(self, payload: bytes, asker: Asker, now: float) -> Work[bytes | None] | None:
+    def _admit(self, payload: bytes, asker: Requester, now: float) -> Work[bytes | None] | None:
         source = asker.peer.address
         if not self._link.holds(source, self._context.allow_networks):
             self._counters["refused"] += 1

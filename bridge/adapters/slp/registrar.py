@@ -10,7 +10,7 @@ from itertools import cycle
 from typing import NamedTuple
 
 from bridge.adapters.slp import wire
-from bridge.adapters.slp.da_state import Ledger
+from bridge.adapters.slp.da_state import DaRegistrations
 from bridge.adapters.slp.streams import FAILURES, Connection
 from bridge.net.supervisor import Supervisor
 from bridge.record.errors import BridgeError
@@ -48,7 +48,7 @@ class Registrar:
     ) -> None:
         self.address = address
         self.interface = interface
-        self.ledger = Ledger(scopes)
+        self.ledger = DaRegistrations(scopes)
         self.failures = 0  # in a row
         self._failed = failed
         self._loop = asyncio.get_running_loop()

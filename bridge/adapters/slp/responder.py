@@ -6,12 +6,12 @@ from functools import partial
 
 from bridge.adapters.slp import wire
 from bridge.adapters.slp.advert import SlpAdvert
-from bridge.adapters.slp.directory_agents import Member, directory_agents
-from bridge.adapters.slp.protocol import Asker, Rules
+from bridge.adapters.slp.directory_agents import LinkAgent, directory_agents
+from bridge.adapters.slp.protocol import Requester, SlpProtocol
 from bridge.adapters.slp.registry import Registry
 from bridge.adapters.slp.settings import SlpSection
 from bridge.adapters.slp.streams import Accepted
-from bridge.contracts.adapter import LinkContext, Outcome, Responder, Standing
+from bridge.contracts.adapter import LinkContext, PublishReport, PublishState, Responder
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Group, LinkSockets, Peer
 from bridge.net.pacing import Pacer
@@ -39,8 +39,10 @@ class _ServiceAgent:
         self._loops = Supervisor()
         self._registry = Registry()
         self._agents = directory_agents()
-        self._member = Member(link, context, options, self._registry)
-        self._rules = Rules(link, context, options.scopes, self._registry, partial(self._agents.heard, self._member))
+        self._member = LinkAgent(link, context, options, self._registry)
+        self._rules = SlpProtocol(
+            link, context, options.scopes, self._registry, partial(self._agents.heard, self._member)
+        )
         self._server = LinkServer(
             link, lambda: Accepted(self._receive, context.counters), context.allow_networks, context.counters
         )
@@ -61,7 +63,7 @@ class _ServiceAgent:
     def publish(self, printer_id: str, advert: SlpAdvert) -> None:
         if advert != self._registry.get(printer_id):
             self._agents.changed(self._member, self._registry.put(printer_id, advert), goodbye=True)
-            self._context.report(Outcome(printer_id, Standing.PUBLISHED, advert.name))
+            self._context.report(PublishReport(printer_id, PublishState.PUBLISHED, advert.name))
 
     def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
         self._agents.changed(self._member, self._registry.put(printer_id, None), goodbye)
@@ -83,13 +85,13 @@ class _ServiceAgent:
         await self._agents.leave(self._member, goodbye or self._is_handing_over)
 
     def _receive_datagram(self, payload: bytes, _: int, peer: Peer) -> None:
-        self._receive(payload, Asker(peer, partial(self._send, peer)))
+        self._receive(payload, Requester(peer, partial(self._send, peer)))
 
     def _send(self, peer: Peer | None, payload: bytes | None) -> None:
         if payload is not None:
             self._pacer.put([Datagram(payload, 4, peer)])
 
-    def _receive(self, payload: bytes, asker: Asker) -> None:
+    def _receive(self, payload: bytes, asker: Requester) -> None:
         now = self._loop.time()
         self._rules.receive(payload, asker, now)
         if self._turn is None or self._turn.when() > now:

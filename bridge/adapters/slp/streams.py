@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 from bridge.adapters.slp import wire
-from bridge.adapters.slp.protocol import MAX_REQUEST_OCTETS, Asker
+from bridge.adapters.slp.protocol import MAX_REQUEST_OCTETS, Requester
 from bridge.net.multicast import Peer
 from bridge.net.outgoing import connect_socket
 
@@ -21,9 +21,9 @@ class Accepted(asyncio.Protocol):
     """Hands on one message at a time, and the next only when the reply to the last has been taken by the client."""
 
     _transport: asyncio.Transport
-    _asker: Asker
+    _asker: Requester
 
-    def __init__(self, receive: Callable[[bytes, Asker], None], counters: Counter[str]) -> None:
+    def __init__(self, receive: Callable[[bytes, Requester], None], counters: Counter[str]) -> None:
         self._receive = receive
         self._counters = counters
         self._buffer = bytearray()
@@ -35,7 +35,7 @@ class Accepted(asyncio.Protocol):
         self._transport = transport
         address, port = transport.get_extra_info("peername")
         asked_at = socket.inet_aton(transport.get_extra_info("sockname")[0])
-        self._asker = Asker(Peer(address, port, asked_at), self._reply, by_tcp=True)
+        self._asker = Requester(Peer(address, port, asked_at), self._reply, by_tcp=True)
 
     def data_received(self, data: bytes) -> None:
         self._buffer += data

@@ -8,7 +8,7 @@ from bridge.adapters.snmp import mib
 from bridge.adapters.snmp.printer_mib import facts_of
 from bridge.adapters.snmp.settings import SnmpSection
 from bridge.adapters.snmp.walking import AgentError, CredentialsRefused, walk
-from bridge.contracts.adapter import Meter
+from bridge.contracts.adapter import SnmpReader
 from bridge.contracts.section import read_secret
 from bridge.mapping.table import Table
 from bridge.net.threads import in_thread
@@ -77,7 +77,7 @@ class SnmpMeter:
         return engine
 
 
-def open_meter(section: SnmpSection, table: Table) -> Meter:
+def open_meter(section: SnmpSection, table: Table) -> SnmpReader:
     return SnmpMeter(section, table)
 
 

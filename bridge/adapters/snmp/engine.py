@@ -80,14 +80,14 @@ class Engine:
             config.add_v1_system(self._engine, self._name.decode(), secrets[0])
 
     @contextmanager
-    def conversation(self, address: str, tries: int) -> Iterator["Conversation"]:
+    def conversation(self, address: str, tries: int) -> Iterator["Session"]:
         """Raises `OSError` if this machine has no socket to spare."""
         self.conversations += 1
         with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
-            yield Conversation(self, channel, address, tries, self.conversations)
+            yield Session(self, channel, address, tries, self.conversations)
 
-    async def exchange(self, talk: "Conversation", request: Any) -> Any:
+    async def exchange(self, talk: "Session", request: Any) -> Any:
         """The response, or pysnmp's error indication. Raises `TimeoutError` or another `OSError`."""
         loop, dispatcher = asyncio.get_running_loop(), self._engine.message_dispatcher
         processing, security = _MODELS[self.section.version]
@@ -119,7 +119,7 @@ class Engine:
 
 
 @dataclass(frozen=True, slots=True)
-class Conversation:
+class Session:
     engine: Engine
     channel: socket.socket
     address: str

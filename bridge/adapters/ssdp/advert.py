@@ -7,8 +7,8 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from bridge.adapters.ssdp import names
-from bridge.contracts.adapter import Publisher
-from bridge.record.errors import Withheld
+from bridge.contracts.adapter import RenderContext
+from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.text import clean_text, escape_xml_controls
 
@@ -63,8 +63,8 @@ class SsdpAdvert:
         }
 
 
-def build_advert(printer: Printer, publisher: Publisher) -> SsdpAdvert:
-    """Raises `Withheld` if the description would not name the device that is announced."""
+def build_advert(printer: Printer, publisher: RenderContext) -> SsdpAdvert:
+    """Raises `NotPublishable` if the description would not name the device that is announced."""
     rendered = publisher.table.render(printer, "ssdp")
     notes = list(rendered.notes)
     values = {}
@@ -74,7 +74,9 @@ def build_advert(printer: Printer, publisher: Publisher) -> SsdpAdvert:
         else:
             values[field.name] = field.values[0]
     if not printer.uuid or values.get("UDN") != f"uuid:{printer.uuid}":
-        raise Withheld("its UDN would not be its UUID; leave the ssdp key of [uuid] in the mapping table as shipped")
+        raise NotPublishable(
+            "its UDN would not be its UUID; leave the ssdp key of [uuid] in the mapping table as shipped"
+        )
     for tag in _REQUIRED:
         if not values.setdefault(tag, ""):
             notes.append(f"{tag} is empty: UPnP requires the element, and its value is unknown")

@@ -12,9 +12,9 @@ from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS, UnreadableD
 from bridge.adapters.ssdp.messages import MAX_MESSAGE_OCTETS, Kind, Malformed, parse
 from bridge.adapters.ssdp.names import PRINTER_TYPES
 from bridge.adapters.ssdp.searches import MAX_MX_S
-from bridge.contracts.adapter import Found
+from bridge.contracts.adapter import BrowseResult
 from bridge.mapping.table import Table
-from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, Unfetched
+from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, FetchError
 from bridge.net.links import Link
 from bridge.net.multicast import RECEIVE_BUFFER_OCTETS
 from bridge.record.errors import BridgeError
@@ -26,11 +26,11 @@ ALL_FETCHES_LIMIT_S = 60
 
 @dataclass(slots=True)
 class _Heard:
-    found: Found  # all that the reply says, until the description has been read
+    found: BrowseResult  # all that the reply says, until the description has been read
     locations: dict[int, str] = field(default_factory=dict)  # by IP version
 
 
-async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
+async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]:
     """A device whose description cannot be had is listed under its address. Raises `BridgeError`."""
     heard: dict[str, _Heard] = {}
     versions = {each.version for each in link.addresses} - ({6} if link.loopback else set())
@@ -85,17 +85,17 @@ def _note(payload: bytes, version: int, sender: str, heard: dict[str, _Heard]) -
         is_printer = message.headers.get("st", "").lower() in map(str.lower, PRINTER_TYPES)
         key = message.uuid or message.headers.get("usn", sender).partition("::")[0]
         if message.kind is Kind.REPLY and is_printer and (key in heard or len(heard) < MAX_DEVICES):
-            device = heard.setdefault(key, _Heard(Found(sender, message.uuid, None)))
+            device = heard.setdefault(key, _Heard(BrowseResult(sender, message.uuid, None)))
             device.locations.setdefault(version, message.headers.get("location", ""))
 
 
 async def _describe(device: _Heard, fetcher: Fetcher, table: Table) -> None:
     for _, location in sorted(device.locations.items()):
-        with suppress(Unfetched, UnreadableDescription):
+        with suppress(FetchError, UnreadableDescription):
             document = await fetcher.fetch(location, MAX_DESCRIPTION_OCTETS)
             description = read_description(document, table, device.found.uuid)
             facts = description.facts
-            device.found = Found(
+            device.found = BrowseResult(
                 name=clean_name(facts.get("name", "")) or device.found.name,
                 uuid=device.found.uuid or facts.get("uuid"),
                 uri=next(iter(description.uris), None),

@@ -19,10 +19,10 @@ from bridge.adapters.ssdp.messages import (
     search,
 )
 from bridge.adapters.ssdp.names import ANY_PRINTER, PRINTER_TYPES
-from bridge.contracts.adapter import Heard, ListenContext, Listener, Lost
+from bridge.contracts.adapter import AdvertGone, AdvertSeen, ListenContext, Listener
 from bridge.contracts.dropped_adverts import DroppedAdverts
-from bridge.net.device_cache import Roster, search_waits
-from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in
+from bridge.net.device_cache import DeviceCache, search_waits
+from bridge.net.fetch import Fetcher, FetchError, addresses_of, host_of_url
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, LinkSockets, Peer, Role
 from bridge.net.supervisor import Supervisor
@@ -69,15 +69,15 @@ class _SsdpListener:
         self._dropped = DroppedAdverts(context)
         self._signature = f"{MARK_HEADER}: {context.owner.mark}\r\n".encode()
         with ExitStack() as opened:
-            opened.enter_context(closing(LinkSockets(link, SSDP, self._receive, context.counters, Role.BYSTANDER)))
+            opened.enter_context(closing(LinkSockets(link, SSDP, self._receive, context.counters, Role.MULTICAST_ONLY)))
             self._client = LinkSockets(link, SSDP, self._receive, context.counters, Role.CLIENT)
             opened.callback(self._client.close)
             self._sockets = opened.pop_all()
         self._fetcher = Fetcher(link, context.allow_networks, context.counters)
-        self._roster = Roster(
+        self._roster = DeviceCache(
             self._describe,
             lambda key, heard, senders: context.tell(replace(heard, key=key, senders=senders)),
-            lambda key: context.tell(Lost(key)),
+            lambda key: context.tell(AdvertGone(key)),
             context.counters,
             name=f"the SSDP adverts on {link.name}",
         )
@@ -137,19 +137,19 @@ class _SsdpListener:
             notice = _Notice(sender, message.uuid, None, "", (), is_printer=False)
             self._roster.note(f"{name} {ROOT_DEVICE}", sender, notice, lifetime)
 
-    async def _describe(self, notice: _Notice) -> Heard | None:
+    async def _describe(self, notice: _Notice) -> AdvertSeen | None:
         identity = {"uuid": notice.uuid} if notice.uuid else {}
         if notice.mark or not notice.is_printer:
-            return Heard(key="", facts=identity, mark=notice.mark)
-        host = host_in(notice.location) or notice.sender
+            return AdvertSeen(key="", facts=identity, mark=notice.mark)
+        host = host_of_url(notice.location) or notice.sender
         addresses = await addresses_of(host, self._context.follow) or (notice.sender,)
-        heard = Heard(key="", uris=(f"ipp://{bracketed(host)}",), addresses=addresses, facts=identity)
+        heard = AdvertSeen(key="", uris=(f"ipp://{bracketed(host)}",), addresses=addresses, facts=identity)
         if self._context.follow:
-            with suppress(Unfetched, UnreadableDescription):
+            with suppress(FetchError, UnreadableDescription):
                 document = await self._fetcher.fetch(notice.location, MAX_DESCRIPTION_OCTETS, addresses)
                 description = read_description(document, self._context.table, notice.uuid)
                 if description.mark:  # something on the way has stripped the header
                     is_ours = description.mark == self._context.owner.mark
-                    return None if is_ours else Heard(key="", facts=identity, mark=description.mark)
+                    return None if is_ours else AdvertSeen(key="", facts=identity, mark=description.mark)
                 return replace(heard, facts={**description.facts, **identity})
         return heard

@@ -8,12 +8,12 @@ from bridge.adapters.ssdp.announcements import Announcements
 from bridge.adapters.ssdp.devices import Device, origin_for
 from bridge.adapters.ssdp.messages import ROOT_DEVICE, Identity, Kind, Malformed, parse
 from bridge.adapters.ssdp.searches import Searches
-from bridge.contracts.adapter import LinkContext, Outcome, Standing
+from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Peer
 
 
-class Rules:
+class SsdpProtocol:
     """`now` is in seconds on a clock that never goes back; `calendar` gives Unix time."""
 
     def __init__(
@@ -51,7 +51,7 @@ class Rules:
             device = Device(printer_id, advert, identity, modified)
             self._announcements.announce(identity, now)
         self.devices[advert.uuid] = device
-        self._context.report(Outcome(printer_id, Standing.PUBLISHED, advert.name))
+        self._context.report(PublishReport(printer_id, PublishState.PUBLISHED, advert.name))
 
     def withdraw(self, printer_id: str, goodbye: bool, now: float) -> None:
         if (uuid := self._uuids.pop(printer_id, None)) is None:

@@ -9,7 +9,7 @@ from aiohttp import web
 
 from bridge.adapters.ssdp.advert import SsdpAdvert
 from bridge.adapters.ssdp.messages import SSDP
-from bridge.adapters.ssdp.protocol import Rules
+from bridge.adapters.ssdp.protocol import SsdpProtocol
 from bridge.adapters.ssdp.server import answer
 from bridge.adapters.ssdp.settings import SsdpSection
 from bridge.contracts.adapter import LinkContext, Responder
@@ -17,7 +17,7 @@ from bridge.net.http import serve_http
 from bridge.net.links import Link
 from bridge.net.multicast import LinkSockets, Peer
 from bridge.net.pacing import Pacer
-from bridge.net.timer import Alarm
+from bridge.net.timer import Timer
 
 
 async def open_responder(link: Link, context: LinkContext) -> Responder[SsdpAdvert]:
@@ -31,8 +31,8 @@ class _SsdpResponder:
         self._loop = asyncio.get_running_loop()
         self._sockets = LinkSockets(link, SSDP, self._receive, context.counters)
         self._pacer = Pacer(self._sockets.send, context.counters)
-        self._rules = Rules(link, self._sockets.versions, port, context, random.Random(), time.time)
-        self._alarm = Alarm(self._next_due, self._work)
+        self._rules = SsdpProtocol(link, self._sockets.versions, port, context, random.Random(), time.time)
+        self._alarm = Timer(self._next_due, self._work)
 
     async def serve(self, link: Link, port: int, context: LinkContext) -> Self:
         try:

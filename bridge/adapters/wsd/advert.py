@@ -10,8 +10,8 @@ from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI, PRINTER_UUID, RE
 from bridge.adapters.wsd.scopes import ldap_scope
 from bridge.adapters.wsd.settings import WsdSection
 from bridge.adapters.wsd.versions import APRIL_2005, TRANSFER
-from bridge.contracts.adapter import Publisher
-from bridge.record.errors import Withheld
+from bridge.contracts.adapter import RenderContext
+from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.text import clean_name, clean_text, escape_xml_controls, octets
 
@@ -70,18 +70,18 @@ def derived_endpoint(printer_uuid: str) -> str:
     return str(uuid.uuid5(_ENDPOINT_NAMESPACE, printer_uuid))
 
 
-def build_advert(printer: Printer, publisher: Publisher, section: WsdSection | None = None) -> WsdAdvert:
-    """Raises `Withheld` if the printer cannot be published truthfully."""
+def build_advert(printer: Printer, publisher: RenderContext, section: WsdSection | None = None) -> WsdAdvert:
+    """Raises `NotPublishable` if the printer cannot be published truthfully."""
     device_uuid = printer.published_uuid or printer.uuid
     if device_uuid is None or printer.uri is None:
-        raise Withheld("it has no UUID and URI to publish until it has answered over IPP")
+        raise NotPublishable("it has no UUID and URI to publish until it has answered over IPP")
     rendered = publisher.table.render(printer, "wsd")
     named = {PRINTER_URI: printer.uris or (printer.uri,), LOCATION: (printer.location,) if printer.location else ()}
     named[PRINTER_UUID] = (f"urn:uuid:{device_uuid}",)
     named |= {field.name: field.values for field in rendered.fields}
     metadata = Metadata(tuple((name, clean_text(text)) for name, texts in named.items() for text in texts))
     if (size := octets(write_metadata(metadata, device_uuid, APRIL_2005))) > MAX_METADATA_OCTETS:
-        raise Withheld(
+        raise NotPublishable(
             f"its metadata has {size} octets (limit {MAX_METADATA_OCTETS}); "
             "set a shorter location, or lower the wsd limits in the mapping table"
         )

@@ -6,7 +6,7 @@ from collections import OrderedDict
 
 from bridge.adapters.wsd.devices import Device
 from bridge.adapters.wsd.envelopes import reference
-from bridge.adapters.wsd.message_builder import Voice
+from bridge.adapters.wsd.message_builder import MessageBuilder
 from bridge.adapters.wsd.versions import VERSIONS
 from bridge.net.multicast import Datagram
 
@@ -18,7 +18,7 @@ MAX_BACKLOG_TO_REPEAT = 500  # devices; behind more than that, a second copy wou
 class Announcements:
     """Each queue is by device UUID, in the order of the times at which its members are due."""
 
-    def __init__(self, voice: Voice, families: tuple[int, ...], chance: random.Random) -> None:
+    def __init__(self, voice: MessageBuilder, families: tuple[int, ...], chance: random.Random) -> None:
         self._voice = voice
         self._families = families
         self._hello_delay = chance.uniform(0, APP_MAX_DELAY_S)

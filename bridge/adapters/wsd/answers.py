@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from bridge.adapters.wsd.announcements import APP_MAX_DELAY_S
 from bridge.adapters.wsd.devices import Devices
 from bridge.adapters.wsd.envelopes import unknown_rule_fault
-from bridge.adapters.wsd.message_builder import Voice
+from bridge.adapters.wsd.message_builder import MessageBuilder
 from bridge.adapters.wsd.messages import Message
 from bridge.adapters.wsd.scopes import UnknownRule
 from bridge.adapters.wsd.xml_tree import ABSENT
@@ -39,7 +39,7 @@ class _Pending:
 
 
 class Answers:
-    def __init__(self, devices: Devices, voice: Voice, counters: Counter[str], chance: random.Random) -> None:
+    def __init__(self, devices: Devices, voice: MessageBuilder, counters: Counter[str], chance: random.Random) -> None:
         self._devices = devices
         self._voice = voice
         self._counters = counters

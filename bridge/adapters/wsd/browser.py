@@ -20,9 +20,9 @@ from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI
 from bridge.adapters.wsd.responder import WSD
 from bridge.adapters.wsd.versions import APRIL_2005, PRINTER_TYPES
 from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS, Malformed
-from bridge.contracts.adapter import Found
+from bridge.contracts.adapter import BrowseResult
 from bridge.mapping.table import Table
-from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, Unfetched
+from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, FetchError
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, LinkSockets, Peer
 from bridge.net.pacing import Pacer
@@ -37,13 +37,13 @@ OVERTIME_S = 20.0  # for which the search goes on past its time while new device
 ALL_GETS_LIMIT_S = 60.0  # devices that have not been read by then are listed by their endpoint address
 
 
-async def browse(link: Link, table: Table, seconds: float) -> list[Found]:
+async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]:
     """The IPP Everywhere and WS-Print devices. Raises `BridgeError` if the link's sockets cannot be opened."""
     search = _Search(link)
     devices = await search.run(seconds)
     uuids = {address: search.printer_uuids.get(address) or uuid_of(address) for address in devices}
     in_order = sorted(devices, key=lambda address: uuids[address] or address)
-    found = {address: Found(clean_name(address), uuids[address], None) for address in in_order}
+    found = {address: BrowseResult(clean_name(address), uuids[address], None) for address in in_order}
     unread = iter(list(found))
     fetcher = Fetcher(link)
 
@@ -147,17 +147,17 @@ class _Search:
 async def _get(fetcher: Fetcher, address: str, xaddrs: list[str]) -> dict[str, list[str]]:
     """The metadata from the first XAddr that gives any."""
     for xaddr in xaddrs:
-        with suppress(Unfetched, Malformed):
+        with suppress(FetchError, Malformed):
             if values := await get_metadata(fetcher, xaddr, address, APRIL_2005):
                 return values
     return {}
 
 
-def _described(found: Found, values: dict[str, list[str]], table: Table) -> Found:
+def _described(found: BrowseResult, values: dict[str, list[str]], table: Table) -> BrowseResult:
     name = clean_name(table.read("wsd", values).get("name") or "")
     location = cut_text(clean_name(values.get(LOCATION, [""])[0]), MAX_TEXT_OCTETS)
     try:
         uri = str(parse_uri(values[PRINTER_URI][0]))
     except (KeyError, UriError):  # WS-Print devices tell none
         uri = None
-    return Found(name or found.name, found.uuid, uri, location or None)
+    return BrowseResult(name or found.name, found.uuid, uri, location or None)

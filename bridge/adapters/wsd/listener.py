@@ -21,10 +21,10 @@ from bridge.adapters.wsd.versions import (
     Version,
 )
 from bridge.adapters.wsd.xml_tree import Malformed
-from bridge.contracts.adapter import Heard, ListenContext, Listener, Lost
+from bridge.contracts.adapter import AdvertGone, AdvertSeen, ListenContext, Listener
 from bridge.contracts.dropped_adverts import DroppedAdverts
-from bridge.net.device_cache import Roster, search_waits
-from bridge.net.fetch import Fetcher, Unfetched, addresses_of, host_in, nearest
+from bridge.net.device_cache import DeviceCache, search_waits
+from bridge.net.fetch import Fetcher, FetchError, addresses_of, host_of_url, nearest
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, LinkSockets, Peer, Role
 from bridge.net.ratelimit import Rate, RateLimit
@@ -75,15 +75,15 @@ class _WsdListener:
         self._signature = mark_header(context.owner.mark).encode()
         self._resolves = RateLimit(RESOLVES_BY_SOURCE, RESOLVES_BY_LINK)
         with ExitStack() as opened:
-            opened.enter_context(closing(LinkSockets(link, WSD, self._receive, context.counters, Role.BYSTANDER)))
+            opened.enter_context(closing(LinkSockets(link, WSD, self._receive, context.counters, Role.MULTICAST_ONLY)))
             self._client = LinkSockets(link, WSD, self._receive, context.counters, Role.CLIENT)
             opened.callback(self._client.close)
             self._sockets = opened.pop_all()
         self._fetcher = Fetcher(link, context.allow_networks, context.counters)
-        self._roster = Roster(
+        self._roster = DeviceCache(
             self._describe,
             lambda key, heard, senders: context.tell(replace(heard, key=key, senders=senders)),
-            lambda key: context.tell(Lost(key)),
+            lambda key: context.tell(AdvertGone(key)),
             context.counters,
             name=f"the WS-Discovery adverts on {link.name}",
         )
@@ -154,18 +154,18 @@ class _WsdListener:
         is_same = not xaddrs or xaddrs[:1] == known.xaddrs[:1]
         return replace(known, xaddrs=known.xaddrs if is_same else xaddrs, revision=target.metadata_version)
 
-    async def _describe(self, notice: _Notice) -> Heard:
+    async def _describe(self, notice: _Notice) -> AdvertSeen:
         identity = {"uuid": uuid} if (uuid := notice.printer_uuid or uuid_of(notice.address)) else {}
         if notice.mark:
-            return Heard(key="", facts=identity, mark=notice.mark)
-        host = next(map(host_in, notice.xaddrs), None) or notice.sender
+            return AdvertSeen(key="", facts=identity, mark=notice.mark)
+        host = next(map(host_of_url, notice.xaddrs), None) or notice.sender
         addresses = await addresses_of(host, self._context.follow) or (notice.sender,)
-        xaddrs = [each for each in notice.xaddrs if self._context.follow and host_in(each) == host]
+        xaddrs = [each for each in notice.xaddrs if self._context.follow and host_of_url(each) == host]
         facts = self._context.table.read("wsd", await self._metadata(notice, xaddrs, addresses))
-        return Heard(key="", uris=(f"ipp://{bracketed(host)}",), addresses=addresses, facts={**facts, **identity})
+        return AdvertSeen(key="", uris=(f"ipp://{bracketed(host)}",), addresses=addresses, facts={**facts, **identity})
 
     async def _metadata(self, notice: _Notice, xaddrs: list[str], addresses: Sequence[str]) -> dict[str, list[str]]:
         for xaddr in xaddrs:
-            with suppress(Unfetched, Malformed):
+            with suppress(FetchError, Malformed):
                 return await get_metadata(self._fetcher, xaddr, notice.address, notice.version, addresses)
         return {}

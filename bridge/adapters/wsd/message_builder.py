@@ -11,7 +11,7 @@ from bridge.record.uri import address_of, bracketed
 MAX_XADDRS = 4  # in a Hello: one for each of the link's subnets, in one address family
 
 
-class Voice:
+class MessageBuilder:
     def __init__(self, link: Link, port: int, mark: str, instance: int) -> None:
         self._port = port
         self._mark = mark

@@ -6,11 +6,11 @@ from bridge.adapters.wsd.advert import WsdAdvert
 from bridge.adapters.wsd.announcements import Announcements
 from bridge.adapters.wsd.answers import Answers
 from bridge.adapters.wsd.devices import Device, Devices
-from bridge.adapters.wsd.message_builder import Voice
+from bridge.adapters.wsd.message_builder import MessageBuilder
 from bridge.adapters.wsd.messages import parse_message
 from bridge.adapters.wsd.settings import WsdSection
 from bridge.adapters.wsd.xml_tree import Malformed
-from bridge.contracts.adapter import LinkContext, Outcome, Standing
+from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Peer
 from bridge.net.ratelimit import Rate, RateLimit
@@ -22,7 +22,7 @@ READS_BY_LINK = Rate(per_second=1000, burst=6000)
 DATAGRAMS_PER_TURN = 16  # one burst of the pacer; then the loop serves others
 
 
-class Rules:
+class WsdProtocol:
     def __init__(
         self, link: Link, families: tuple[int, ...], context: LinkContext, chance: random.Random, now: float
     ) -> None:
@@ -32,7 +32,7 @@ class Rules:
         self._instance = int(now) + 1
         self._section: WsdSection = context.options or WsdSection()
         self.port = self._section.port
-        self.voice = Voice(link, self.port, context.owner.mark, self._instance)
+        self.voice = MessageBuilder(link, self.port, context.owner.mark, self._instance)
         self.devices = Devices()
         self.answers = Answers(self.devices, self.voice, context.counters, chance)
         self._announcements = Announcements(self.voice, families, chance)
@@ -48,7 +48,7 @@ class Rules:
         device = Device(printer_id, advert, int(now) + 1)
         self.devices.add(device)
         self._announcements.hello(device)
-        self._context.report(Outcome(printer_id, Standing.PUBLISHED, advert.name))
+        self._context.report(PublishReport(printer_id, PublishState.PUBLISHED, advert.name))
 
     def withdraw(self, printer_id: str, goodbye: bool) -> None:
         if device := self.devices.remove(printer_id):

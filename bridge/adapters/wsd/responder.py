@@ -6,7 +6,7 @@ import random
 import time
 
 from bridge.adapters.wsd.advert import WsdAdvert
-from bridge.adapters.wsd.protocol import Rules
+from bridge.adapters.wsd.protocol import WsdProtocol
 from bridge.adapters.wsd.server import MetadataServer
 from bridge.contracts.adapter import LinkContext, Responder
 from bridge.net.http import serve_http
@@ -14,7 +14,7 @@ from bridge.net.links import Link
 from bridge.net.multicast import Group, LinkSockets, Peer
 from bridge.net.pacing import Pacer
 from bridge.net.tcp import LinkServer
-from bridge.net.timer import Alarm
+from bridge.net.timer import Timer
 
 WSD = Group(3702, "239.255.255.250", "ff02::c", hops=1)
 WITHDRAWALS_PER_TURN = 256  # on closing; then the loop serves others
@@ -37,9 +37,9 @@ class _WsdResponder:
         self._epoch = time.time() - self._loop.time()  # gives a Unix time that never goes back
         self._sockets = LinkSockets(link, WSD, self._receive, context.counters)
         self._pacer = Pacer(self._sockets.send, context.counters)
-        self._rules = Rules(link, self._sockets.versions, context, random.Random(), self._now())
+        self._rules = WsdProtocol(link, self._sockets.versions, context, random.Random(), self._now())
         self._server: LinkServer | None = None
-        self._alarm = Alarm(self._next_due, self._work)
+        self._alarm = Timer(self._next_due, self._work)
 
     async def serve_metadata(self, link: Link, context: LinkContext) -> None:
         handle = MetadataServer(self._rules, context, self._now).handle

@@ -12,7 +12,7 @@ from bridge.adapters.wsd.advert import derived_endpoint
 from bridge.adapters.wsd.envelopes import envelope, fault, unknown_rule_fault
 from bridge.adapters.wsd.messages import Message, parse_message
 from bridge.adapters.wsd.metadata import write_metadata
-from bridge.adapters.wsd.protocol import Rules
+from bridge.adapters.wsd.protocol import WsdProtocol
 from bridge.adapters.wsd.scopes import UnknownRule
 from bridge.adapters.wsd.versions import TRANSFER
 from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS, Malformed
@@ -27,7 +27,7 @@ _NO_MATCHES = "<wsd:ProbeMatches></wsd:ProbeMatches>"
 
 
 class MetadataServer:
-    def __init__(self, rules: Rules, context: LinkContext, clock: Callable[[], float]) -> None:
+    def __init__(self, rules: WsdProtocol, context: LinkContext, clock: Callable[[], float]) -> None:
         self._rules = rules
         self._context = context
         self._clock = clock

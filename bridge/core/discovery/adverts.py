@@ -6,11 +6,11 @@ import pkgutil
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 
-from bridge.contracts.adapter import Heard, ListenContext, Lost, News, Owner
+from bridge.contracts.adapter import AdvertGone, AdvertSeen, ListenContext, ListenerEvent, Owner
 from bridge.core.discovery.sources import lose, take
 from bridge.core.health import Health, cause_of
-from bridge.core.poll.poller import Job, Poller
-from bridge.core.setup import Setup, on_link
+from bridge.core.poll.poller import Poller, PollTarget
+from bridge.core.setup import ResolvedConfig, on_link
 from bridge.net.interfaces import current_links
 from bridge.net.links import Link
 from bridge.net.resolve import MAX_ADDRESSES, best_first
@@ -23,11 +23,16 @@ log = logging.getLogger(__name__)
 MAX_REJECTIONS = 100  # remembered for each link and protocol, to tell the administrator
 
 
-class Inlet:
+class LinkDiscovery:
     """One protocol on one link. `follow_up` is given each printer or stray that should be asked now."""
 
     def __init__(
-        self, protocol: str, link: Link, poller: Poller, allow: tuple[Network, ...], follow_up: Callable[[Job], object]
+        self,
+        protocol: str,
+        link: Link,
+        poller: Poller,
+        allow: tuple[Network, ...],
+        follow_up: Callable[[PollTarget], object],
     ) -> None:
         self.source = on_link(protocol, link.name)
         self.rejections: dict[str, str] = {}  # by the advert's key
@@ -37,11 +42,11 @@ class Inlet:
         self._follow_up = follow_up
         self._refs: dict[str, SightingRef] = {}
 
-    def hear(self, news: News) -> None:
-        if not isinstance(news, Heard | Lost):
+    def hear(self, news: ListenerEvent) -> None:
+        if not isinstance(news, AdvertSeen | AdvertGone):
             return
         reported = self.rejections.pop(news.key, None)
-        sighting = self._sighting(news) if isinstance(news, Heard) and not news.mark else None
+        sighting = self._sighting(news) if isinstance(news, AdvertSeen) and not news.mark else None
         if self.rejections.get(news.key, reported) != reported:
             log.warning("%s", self.rejections[news.key])
         former = self._refs.pop(news.key, None)
@@ -56,7 +61,7 @@ class Inlet:
         for ref in self._refs.values():
             lose(self._poller, ref)
 
-    def _sighting(self, heard: Heard) -> Sighting | None:
+    def _sighting(self, heard: AdvertSeen) -> Sighting | None:
         """Turn an advert into a sighting, or else note in `rejections` why it is not followed."""
         if heard.problem:
             name = heard.facts.get("dns_sd_name") or heard.facts.get("name") or heard.key
@@ -92,7 +97,7 @@ class Inlet:
             self.rejections[key] = clean_name(reason)
 
 
-async def listen_awhile(setup: Setup, owner: Owner, poller: Poller, health: Health) -> list[Inlet]:
+async def listen_awhile(setup: ResolvedConfig, owner: Owner, poller: Poller, health: Health) -> list[LinkDiscovery]:
     """For `sync`: listens on every `discover` link for the configured time."""
     plans = [plan for plan in setup.links if plan.discover]
     if not plans:
@@ -104,7 +109,7 @@ async def listen_awhile(setup: Setup, owner: Owner, poller: Poller, health: Heal
     inlets = []
     async with AsyncExitStack() as listening:
         for protocol, name in setup.discovered(links):
-            inlet = Inlet(protocol, links[name], poller, setup.allow_networks, lambda _: None)
+            inlet = LinkDiscovery(protocol, links[name], poller, setup.allow_networks, lambda _: None)
             adapter = setup.protocols[protocol]
             context = ListenContext(owner, setup.table, inlet.hear, True, setup.allow_networks, options=adapter.options)
             try:

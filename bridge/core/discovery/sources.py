@@ -7,15 +7,15 @@ from dataclasses import replace
 
 from bridge.contracts.adapter import Source
 from bridge.core.health import Health, cause_of
-from bridge.core.poll.poller import Job, Poller, Stray
+from bridge.core.poll.poller import Poller, PollTarget, UnresolvedSighting
 from bridge.record.sighting import Sighting, SightingRef
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 
 ASK_NEW_ROWS_S = 20  # how long a removal waits for the answers of the rows that came with it
 NEW_ROWS_AT_ONCE = 32
 
 
-async def read_source(source: Source, poller: Poller, health: Health) -> list[Job]:
+async def read_source(source: Source, poller: Poller, health: Health) -> list[PollTarget]:
     """Read a source and apply what has changed. Returns the jobs for that. A failed or partial read drops nothing."""
     edits, jobs = poller.edits, []
     is_first = edits.start_reading(source.name)
@@ -56,22 +56,22 @@ def keep_only_sources(poller: Poller, is_configured: Callable[[str], bool], sour
         poller.edits.drop(list(poller.edits.departing))
 
 
-def take(poller: Poller, sighting: Sighting) -> Job | None:
+def take(poller: Poller, sighting: Sighting) -> PollTarget | None:
     """Note one sighting. Returns the job that follows it up, unless it says nothing new."""
     return next(iter(_take_all(poller, [sighting])), None)
 
 
-def lose(poller: Poller, ref: SightingRef) -> Job | None:
+def lose(poller: Poller, ref: SightingRef) -> PollTarget | None:
     """Note that a source no longer has a sighting. Returns the printer to ask if it may only be asleep."""
     job = _miss(poller, ref)
     poller.edits.drop([ref])
     return job
 
 
-def _take_all(poller: Poller, sightings: Iterable[Sighting]) -> list[Job]:
+def _take_all(poller: Poller, sightings: Iterable[Sighting]) -> list[PollTarget]:
     """Note sightings as one change, so that their order decides nothing. Returns the jobs that follow them up."""
-    jobs: list[Job] = []
-    changed: dict[str, Dossier] = {}
+    jobs: list[PollTarget] = []
+    changed: dict[str, StoredPrinter] = {}
     for sighting in sightings:
         poller.edits.stay(sighting)
         is_back = sighting.fleeting and sighting.ref not in poller.on_air
@@ -80,7 +80,7 @@ def _take_all(poller: Poller, sightings: Iterable[Sighting]) -> list[Job]:
         holder = poller.fleet.holder_of(sighting.ref)
         if holder is None:
             if not ((stray := poller.strays.get(sighting.ref)) and stray.sighting == sighting):
-                poller.strays[sighting.ref] = Stray(sighting)
+                poller.strays[sighting.ref] = UnresolvedSighting(sighting)
                 jobs.append(sighting.ref)
         elif holder.sighting(sighting.ref) != sighting:
             holder = changed.get(holder.id, holder)
@@ -94,7 +94,7 @@ def _take_all(poller: Poller, sightings: Iterable[Sighting]) -> list[Job]:
     return [*jobs, *changed]
 
 
-def _miss(poller: Poller, ref: SightingRef) -> Job | None:
+def _miss(poller: Poller, ref: SightingRef) -> PollTarget | None:
     """Note that a sighting is missing. An advert has only ended; a row departs, and goes when the edit is finished."""
     poller.strays.pop(ref, None)
     poller.on_air.discard(ref)

@@ -14,11 +14,11 @@ from bridge.core.fleet.rules import Policy
 from bridge.net.threads import in_thread
 from bridge.record.attributes import Attributes
 from bridge.record.history import Event, events_between
-from bridge.record.identity import Traits, claims, plain_serial, stand_in_uuid
+from bridge.record.identity import DeviceIdentity, claims, plain_serial, stand_in_uuid
 from bridge.record.names import MAX_NAME_OCTETS, numbered, wanted_name
 from bridge.record.printer import Origin, Printer
 from bridge.record.sighting import SightingRef
-from bridge.record.stored import Dossier, assemble, merged
+from bridge.record.stored import StoredPrinter, assemble, merged
 from bridge.record.text import octets
 from bridge.record.uri import PrinterUri, parse_uri
 from bridge.store.serialization import pack_attributes, unpack_attributes
@@ -44,7 +44,7 @@ class Fleet:
     def __init__(self, store: Store, policy: Policy) -> None:
         self.store = store
         self.policy = policy
-        self.dossiers: dict[str, Dossier] = {}
+        self.dossiers: dict[str, StoredPrinter] = {}
         self.printers: dict[str, Printer] = {}
         self.watchers: list[Callable[[str], None]] = []  # called with the id of a printer that has changed
         self.is_being_edited = False  # a change to a list or the config has been applied only in part
@@ -56,11 +56,11 @@ class Fleet:
         self._by_sighting: dict[SightingRef, str] = {}
         self._by_address: dict[str, dict[tuple[int, str], str]] = defaultdict(dict)  # and then by port and path
         self._by_claim = Index()
-        self._rules: str | None = store.paper("rules")
+        self._rules: str | None = store.get_meta("rules")
         self._seen = store.all_seen()
         self._attributes: dict[str, bytes] | None = None  # packed, if they are kept in memory
         self._unsaved_papers: dict[str, object] = {}
-        self._unsaved: dict[str, Dossier | None] = {}  # None if it is to be deleted
+        self._unsaved: dict[str, StoredPrinter | None] = {}  # None if it is to be deleted
         self._unsaved_ids: set[str] = set()  # of printers that the store has never had
         self._unsaved_attributes: dict[str, bytes] = {}
         self._unsaved_seen: dict[str, float] = {}
@@ -70,25 +70,25 @@ class Fleet:
                 dossier = self._unsaved[dossier.id] = replace(dossier, site=store.site)
             self._enter(dossier)
 
-    def holder_of(self, ref: SightingRef) -> Dossier | None:
+    def holder_of(self, ref: SightingRef) -> StoredPrinter | None:
         return self.dossiers.get(self._by_sighting.get(ref, ""))
 
-    def at(self, address: str, uri: PrinterUri) -> Dossier | None:
+    def at(self, address: str, uri: PrinterUri) -> StoredPrinter | None:
         """The printer that last answered at this address, port and path."""
         return self.dossiers.get(self._by_address.get(address, {}).get((uri.port, uri.path), ""))
 
-    def on_port(self, address: str, port: int) -> Iterator[Dossier]:
+    def on_port(self, address: str, port: int) -> Iterator[StoredPrinter]:
         return (self.dossiers[each] for place, each in self._by_address.get(address, {}).items() if place[0] == port)
 
-    def at_address(self, address: str) -> list[Dossier]:
+    def at_address(self, address: str) -> list[StoredPrinter]:
         """Return the printers that last answered at an address, on any port and path."""
         return [self.dossiers[printer_id] for printer_id in dict.fromkeys(self._by_address.get(address, {}).values())]
 
-    def ousted_from(self, address: str, uri: PrinterUri) -> Dossier | None:
+    def ousted_from(self, address: str, uri: PrinterUri) -> StoredPrinter | None:
         """Return the printer that has lost this address, port and path to a device that has no record yet."""
         return self.dossiers.get(min(self._by_claim.get(place_key(address, uri)), default=""))
 
-    def metered_at(self, address: str) -> Dossier | None:
+    def metered_at(self, address: str) -> StoredPrinter | None:
         return self.dossiers.get(self._by_address.get(address, {}).get(_SNMP_ONLY, ""))
 
     def has_route_to(self, address: str) -> bool:
@@ -106,11 +106,11 @@ class Fleet:
     def sighting_refs(self) -> Iterable[SightingRef]:
         return self._by_sighting.keys()
 
-    def claiming(self, traits: Traits) -> set[str]:
+    def claiming(self, traits: DeviceIdentity) -> set[str]:
         """The ids of the printers with the same UUID or, where there is none, the same serial number."""
         return set(self._by_claim.get(traits.uuid or plain_serial(traits.serial) or ""))
 
-    def sharing_a_trait(self, traits: Traits, most: int) -> set[str]:
+    def sharing_a_trait(self, traits: DeviceIdentity, most: int) -> set[str]:
         """Return the ids of the printers that have one of these traits, unless more than `most` have it."""
         groups = map(self._by_claim.get, claims(traits))
         return {printer_id for group in groups if len(group) <= most for printer_id in group}
@@ -147,11 +147,11 @@ class Fleet:
         """Whether its id would outlast a crash."""
         return printer_id not in self._unsaved_ids
 
-    def file(self, topic: str, body: object) -> None:
+    def set_meta(self, topic: str, body: object) -> None:
         """A paper that is saved together with the printers."""
         self._unsaved_papers[topic] = body
 
-    def put(self, dossier: Dossier, attributes: Attributes | None = None) -> None:
+    def put(self, dossier: StoredPrinter, attributes: Attributes | None = None) -> None:
         """Adds or replaces a dossier. A gone printer keeps the name and settings that it last had."""
         old = self.dossiers.get(dossier.id)
         if not dossier.gone or old is None:
@@ -176,7 +176,7 @@ class Fleet:
         if old and not old.gone and (dossier.gone or dossier.name != old.name):
             self._offer_name(old.name)
 
-    def put_all(self, dossiers: Iterable[Dossier]) -> None:
+    def put_all(self, dossiers: Iterable[StoredPrinter]) -> None:
         """Replace several dossiers as one change, in which printers may exchange their names."""
         changed = list(dossiers)
         for dossier in changed:
@@ -218,7 +218,7 @@ class Fleet:
         rules = repr((self.policy.rules, self.policy.manual_approval))
         if self._rules != rules:
             self._rules = rules
-            self.file("rules", rules)
+            self.set_meta("rules", rules)
             self.put_all(self.dossiers.values())
 
     def give_up_name(self, printer_id: str, lost: str, where: str) -> None:
@@ -272,7 +272,7 @@ class Fleet:
         if len(self._unsaved_events) < MAX_UNSAVED_EVENTS:
             self._unsaved_events.append(event)
 
-    def _with_name(self, dossier: Dossier, wanted: str) -> Dossier:
+    def _with_name(self, dossier: StoredPrinter, wanted: str) -> StoredPrinter:
         if wanted != dossier.wanted_name or not self._names.is_free(dossier.name, dossier.id):
             name = self._names.choose(wanted, dossier.id)
             if name != numbered(wanted, 1):
@@ -281,13 +281,13 @@ class Fleet:
             dossier = replace(dossier, wanted_name=wanted, name=name).noting("name", notes)
         return dossier.noting("number", self._number_notes(dossier))
 
-    def _has_needless_number(self, dossier: Dossier) -> bool:
+    def _has_needless_number(self, dossier: StoredPrinter) -> bool:
         if dossier.name == dossier.wanted_name or dossier.name == (plain := numbered(dossier.wanted_name, 1)):
             return False
         is_taken_on_a_link = any(_TAKEN in note for note in dossier.notes.get("name", ()))
         return not is_taken_on_a_link and self._names.is_free(plain, dossier.id)
 
-    def _number_notes(self, dossier: Dossier) -> list[str]:
+    def _number_notes(self, dossier: StoredPrinter) -> list[str]:
         """Say how to be rid of a number. That is left to the administrator, since clients have saved the name."""
         if not self._has_needless_number(dossier) or len(self._names.numbered_after(dossier.name)) > _FEW_NAMESAKES:
             return []
@@ -310,7 +310,7 @@ class Fleet:
             if (noted := dossier.noting("number", self._number_notes(dossier))) is not dossier:
                 self.put(noted)
 
-    def _with_uuid(self, dossier: Dossier, own: str | None, old: Dossier | None) -> Dossier:
+    def _with_uuid(self, dossier: StoredPrinter, own: str | None, old: StoredPrinter | None) -> StoredPrinter:
         """Choose the UUID to publish. It is chosen again only when the printer itself gives a new one over IPP.
 
         No two printers get the same, since clients would take them for one and hide the other.
@@ -335,7 +335,7 @@ class Fleet:
             notes = []
         return replace(dossier, published_uuid=published).noting("uuid", notes)
 
-    def _enter(self, dossier: Dossier) -> None:
+    def _enter(self, dossier: StoredPrinter) -> None:
         self.dossiers[dossier.id] = dossier
         self.printers[dossier.id] = assemble(dossier)
         if dossier.gone:
@@ -350,7 +350,7 @@ class Fleet:
         for claim in _claims(dossier):
             self._by_claim.add(claim, dossier.id)
 
-    def _leave(self, dossier: Dossier) -> None:
+    def _leave(self, dossier: StoredPrinter) -> None:
         self._names.release(dossier.name, dossier.id)
         self._gone_by_name.discard(dossier.name.casefold(), dossier.id)
         _unindex(self._uuid_holders, [dossier.published_uuid], dossier.id)
@@ -363,7 +363,7 @@ class Fleet:
             self._by_claim.discard(claim, dossier.id)
 
 
-def without_sightings(dossier: Dossier, refs: Iterable[SightingRef], reason: str) -> Dossier:
+def without_sightings(dossier: StoredPrinter, refs: Iterable[SightingRef], reason: str) -> StoredPrinter:
     """Take sightings from a dossier. A printer that is left with none is gone, for this reason."""
     dropped = set(refs)
     dossier = replace(dossier, sightings=tuple(held for held in dossier.sightings if held.ref not in dropped))
@@ -371,19 +371,19 @@ def without_sightings(dossier: Dossier, refs: Iterable[SightingRef], reason: str
 
 
 def place_key(address: str, uri: PrinterUri) -> str:
-    """Write an address, port and path in the form of `Dossier.ousted_from`."""
+    """Write an address, port and path in the form of `StoredPrinter.ousted_from`."""
     return f"{address} {uri.port} {uri.path}"
 
 
-def _claims(dossier: Dossier) -> set[str]:
+def _claims(dossier: StoredPrinter) -> set[str]:
     return claims(dossier.traits) | ({dossier.ousted_from} if dossier.ousted_from else set())
 
 
-def _ipp_uuid(dossier: Dossier) -> str | None:
+def _ipp_uuid(dossier: StoredPrinter) -> str | None:
     return dossier.layers.get(Origin.IPP, {}).get("uuid")
 
 
-def _places(dossier: Dossier) -> list[tuple[str, tuple[int, str]]]:
+def _places(dossier: StoredPrinter) -> list[tuple[str, tuple[int, str]]]:
     if dossier.route is None:
         return [(address, _SNMP_ONLY) for address in dossier.addresses]
     uris = [parse_uri(endpoint.uri) for endpoint in dossier.route.endpoints]

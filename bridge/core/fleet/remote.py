@@ -16,7 +16,7 @@ from bridge.record.identity import stand_in_uuid
 from bridge.record.names import with_site
 from bridge.record.printer import Printer, Status
 from bridge.record.uri import parse_uri
-from bridge.record.views import foregone, names_attributes, names_site, passes
+from bridge.record.views import evaluate_partial, filter_uses_attributes, filter_uses_site, passes
 from bridge.store.database import StoreError
 from bridge.store.former_sites import renamed_sites
 from bridge.store.serialization import pack_attributes, unpack_attributes
@@ -35,7 +35,7 @@ class _Guest:
     attributes: bytes | None  # packed, if a filter needs them
 
 
-class Guests:
+class RemotePrinters:
     """A guest has its own name and UUID here too, unless a printer of this site or an earlier guest has them."""
 
     def __init__(self, fleet: Fleet) -> None:
@@ -48,7 +48,7 @@ class Guests:
         self._read: dict[str, SiteState] = {}  # each site as it was when it was last read
         self._doubted: set[str] = set()  # sites whose revision numbers may not tell all that has changed
         self._set_back_at: dict[str, float] = {}  # when each site's revision was found to be lower than before
-        self._aliases: dict[str, list[str]] = fleet.store.paper(_ALIASES) or {}  # the name at home, and the one here
+        self._aliases: dict[str, list[str]] = fleet.store.get_meta(_ALIASES) or {}  # the name at home, and the one here
         self._marked: dict[str | None, set[str]] = defaultdict(set)  # by each of their `_marks`
         self._barred: dict[str, str] = {}  # by guest: the printer of ours that has its address
         self.ready.set()
@@ -59,7 +59,7 @@ class Guests:
         return bool(self._filters) or not self.ready.is_set()
 
     def configure(self, filters: Iterable[str | None]) -> None:
-        inviting = tuple(dict.fromkeys(each for each in filters if each and names_site(each)))
+        inviting = tuple(dict.fromkeys(each for each in filters if each and filter_uses_site(each)))
         if self._fleet.store.sites and inviting != self._filters:
             self._filters = inviting
             self.doubt_all()
@@ -130,12 +130,12 @@ class Guests:
             self._aliases = {
                 printer_id: names for printer_id, names in self._aliases.items() if printer_id not in unused
             }
-            self._fleet.file(_ALIASES, dict(self._aliases))
+            self._fleet.set_meta(_ALIASES, dict(self._aliases))
 
     def lacks_attributes(self, printer_id: str) -> bool:
         """Says whether a printer is a guest whose attributes have not been read for the present filters yet."""
         guest = self._guests.get(printer_id)
-        return guest is not None and guest.attributes is None and any(map(names_attributes, self._filters))
+        return guest is not None and guest.attributes is None and any(map(filter_uses_attributes, self._filters))
 
     def attributes(self, printer_id: str) -> Attributes | None:
         guest = self._guests.get(printer_id)
@@ -162,8 +162,8 @@ class Guests:
 
     def _news(self, sites: Sites, site: SiteState, since: int, filters: tuple[str, ...]) -> dict[str, _Guest | None]:
         """Blocks. None stands for a printer that is no guest, or no longer."""
-        possible = [each for each in filters if foregone(each, site=site.name) is not False]
-        store, needs_attributes = self._fleet.store.of_site(site.name), any(map(names_attributes, filters))
+        possible = [each for each in filters if evaluate_partial(each, site=site.name) is not False]
+        store, needs_attributes = self._fleet.store.of_site(site.name), any(map(filter_uses_attributes, filters))
         news: dict[str, _Guest | None] = {}
         for printer_id, printer in sites.changes(site, since) if possible and site.status is not Status.GONE else ():
             read = cache(store.attributes)
@@ -198,7 +198,7 @@ class Guests:
             untried = aliases if lost in (None, printer.name) else dropwhile(lambda each: each != lost, aliases)
             name = next(each for each in untried if each != lost and self._is_free(each))
             self._aliases[printer.id] = [printer.name, name]
-            self._fleet.file(_ALIASES, dict(self._aliases))
+            self._fleet.set_meta(_ALIASES, dict(self._aliases))
         uuid = printer.published_uuid
         if self._fleet.publishing(uuid) or self.publishing(uuid):
             uuid = stand_in_uuid(printer.id)

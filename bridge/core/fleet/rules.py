@@ -11,7 +11,7 @@ from bridge.record.names import numbered, wanted_name
 from bridge.record.printer import Facts, Origin, Printer
 from bridge.record.reachability import with_reachable_urls
 from bridge.record.rows import listed_settings, overlaid, own_rows, row_notes
-from bridge.record.stored import Dossier, assemble, merged
+from bridge.record.stored import StoredPrinter, assemble, merged
 from bridge.record.text import clean_name
 from bridge.record.views import passes
 
@@ -33,7 +33,7 @@ class Policy:
     rules: tuple[Rule, ...] = ()
     manual_approval: bool = False
 
-    def apply(self, dossier: Dossier, attributes: Callable[[str], Attributes]) -> Dossier:
+    def apply(self, dossier: StoredPrinter, attributes: Callable[[str], Attributes]) -> StoredPrinter:
         """Each rule sees what the rules before it have set. What is set for the one printer beats them all."""
         if dossier.pending and (not self.manual_approval or own_rows(dossier)):
             dossier = replace(dossier, pending=False)
@@ -47,7 +47,7 @@ class Policy:
                 layers[Origin.SETTING] = overlaid(ruled, listed)
         return replace(dossier, layers=layers).noting("row", row_notes(dossier))
 
-    def _advertised(self, dossier: Dossier) -> Facts:
+    def _advertised(self, dossier: StoredPrinter) -> Facts:
         """What adverts add to the printer's own answer. DNS-SD's come first, since they say the most."""
         facts: dict[str, Any] = {}
         for sighting in sorted(dossier.sightings, key=lambda each: ("dns_sd_name" not in each.advert, each.ref)):

@@ -5,7 +5,7 @@ import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bridge.contracts.adapter import Found
+from bridge.contracts.adapter import BrowseResult
 from bridge.core.health import cause_of
 from bridge.core.setup import Adapter
 from bridge.mapping.table import Table
@@ -13,7 +13,7 @@ from bridge.net.links import Link
 
 
 @dataclass(frozen=True, slots=True)
-class Seen:
+class BrowsedPrinter:
     name: str
     uuid: str | None
     location: str | None
@@ -23,11 +23,11 @@ class Seen:
 
 async def browse_link(
     link: Link, protocols: Mapping[str, Adapter], table: Table, seconds: float
-) -> tuple[list[Seen], list[str]]:
+) -> tuple[list[BrowsedPrinter], list[str]]:
     """The printers by name, and a line for each protocol that could not be browsed."""
     problems: list[str] = []
 
-    async def browse(protocol: str) -> list[tuple[str, Found]]:
+    async def browse(protocol: str) -> list[tuple[str, BrowseResult]]:
         try:
             found = await pkgutil.resolve_name(f"{protocols[protocol].package}.browser:browse")(link, table, seconds)
         except Exception as error:
@@ -35,16 +35,16 @@ async def browse_link(
             return []
         return [(protocol, each) for each in found]
 
-    printers: dict[str, list[tuple[str, Found]]] = {}
+    printers: dict[str, list[tuple[str, BrowseResult]]] = {}
     for results in await asyncio.gather(*map(browse, protocols)):
         for protocol, found in results:
             printers.setdefault(found.uuid or found.name, []).append((protocol, found))
     return sorted(map(_merged, printers.values()), key=lambda seen: seen.name.casefold()), problems
 
 
-def _merged(sights: list[tuple[str, Found]]) -> Seen:
+def _merged(sights: list[tuple[str, BrowseResult]]) -> BrowsedPrinter:
     first = sights[0][1]
-    return Seen(
+    return BrowsedPrinter(
         name=first.name,
         uuid=first.uuid,
         location=next((found.location for _, found in sights if found.location), None),

@@ -5,9 +5,9 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 
-from bridge.contracts.adapter import Heard, Lost
+from bridge.contracts.adapter import AdvertGone, AdvertSeen
 from bridge.core.fleet.fleet import Fleet
-from bridge.core.fleet.remote import Guests
+from bridge.core.fleet.remote import RemotePrinters
 from bridge.core.setup import on_link
 from bridge.record.printer import Printer
 from bridge.record.uri import UriError, parse_uri
@@ -18,15 +18,15 @@ SOUND_EVERY_S = 20  # while a reflector is known, to learn when it has gone
 ECHO_LASTS_S = 3 * SOUND_EVERY_S + 5
 
 
-class Rivals:
+class OtherPublishers:
     """The adverts of others in one protocol on one link. Of two bridges, the one with the lower mark publishes."""
 
     def __init__(self, our_mark: str) -> None:
         self._our_mark = our_mark
-        self._adverts: dict[str, Heard] = {}
+        self._adverts: dict[str, AdvertSeen] = {}
         self._by_clue: dict[str, set[str]] = defaultdict(set)
 
-    def hear(self, news: Heard | Lost, fleet: Fleet, guests: Guests) -> set[str]:
+    def hear(self, news: AdvertSeen | AdvertGone, fleet: Fleet, guests: RemotePrinters) -> set[str]:
         """Returns the ids of the printers for which this may change something."""
         concerned = []
         if old := self._adverts.pop(news.key, None):
@@ -35,7 +35,7 @@ class Rivals:
                 self._by_clue[clue].discard(old.key)
                 if not self._by_clue[clue]:
                     del self._by_clue[clue]
-        if isinstance(news, Heard) and (news.mark is None or news.mark < self._our_mark):
+        if isinstance(news, AdvertSeen) and (news.mark is None or news.mark < self._our_mark):
             concerned.append(news)
             self._adverts[news.key] = news
             for clue in _clues(news):
@@ -92,11 +92,11 @@ class Reflectors:
         return None
 
 
-def _clues(heard: Heard) -> set[str]:
+def _clues(heard: AdvertSeen) -> set[str]:
     return {*heard.uris, *filter(None, [heard.facts.get("uuid")])}
 
 
-def _printers(heard: Heard, fleet: Fleet, guests: Guests) -> Iterator[str | None]:
+def _printers(heard: AdvertSeen, fleet: Fleet, guests: RemotePrinters) -> Iterator[str | None]:
     uuid = heard.facts.get("uuid")
     yield fleet.publishing(uuid) or guests.publishing(uuid)
     for text in heard.uris:

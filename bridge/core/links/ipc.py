@@ -36,7 +36,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self, TypeAlias
 
-from bridge.contracts.adapter import Advert, News, Outcome, Owner
+from bridge.contracts.adapter import Advert, ListenerEvent, Owner, PublishReport
 from bridge.mapping.table import Table
 from bridge.net.links import Link
 from bridge.net.supervisor import LoopState
@@ -66,7 +66,7 @@ class Withdrawal:
 
 
 @dataclass(frozen=True, slots=True)
-class Sound:
+class SendReflectorProbe:
     """Has a responder send something by which a reflector gives itself away."""
 
     place: str
@@ -125,7 +125,7 @@ class LoopReport:
 
 @dataclass(frozen=True, slots=True)
 class Reports:
-    reports: list[tuple[str, Outcome | News]]  # each with its place
+    reports: list[tuple[str, PublishReport | ListenerEvent]]  # each with its place
     numbers: Mapping[str, int] = field(default_factory=dict)  # of the session that reports, by place
 
 
@@ -141,7 +141,19 @@ class Logged:
 
 
 Message: TypeAlias = (
-    Open | Update | Sound | Close | Ping | Stop | Opened | Failed | Reports | Pong | Counts | LoopReport | Logged
+    Open
+    | Update
+    | SendReflectorProbe
+    | Close
+    | Ping
+    | Stop
+    | Opened
+    | Failed
+    | Reports
+    | Pong
+    | Counts
+    | LoopReport
+    | Logged
 )
 
 

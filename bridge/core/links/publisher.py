@@ -5,15 +5,15 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from bridge.contracts.adapter import Advert, Outcome, Standing
+from bridge.contracts.adapter import Advert, PublishReport, PublishState
 from bridge.core.health import cause_of
-from bridge.core.links.duplicates import Reflectors, Rivals
+from bridge.core.links.duplicates import OtherPublishers, Reflectors
 from bridge.core.links.ipc import Channel, Update, Withdrawal
 from bridge.core.sync.cycle import Cycle
 from bridge.core.sync.placement import place_on_link
-from bridge.core.sync.status import LinkOutlet
-from bridge.record.eligibility import NotMeant
-from bridge.record.errors import Withheld
+from bridge.core.sync.status import PublishTarget
+from bridge.record.eligibility import Excluded
+from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
 
 log = logging.getLogger(__name__)
@@ -21,23 +21,23 @@ log = logging.getLogger(__name__)
 PRINTERS_PER_MESSAGE = 32  # so few that neither process is kept from its other work for long
 
 
-class _StandBy(Withheld):
+class _StandBy(NotPublishable):
     """Somebody else publishes the printer, so we fall silent without a goodbye."""
 
 
 @dataclass(slots=True)
-class Outlet:
+class OpenResponder:
     """A responder that is open."""
 
-    plan: LinkOutlet
-    rivals: Rivals
+    plan: PublishTarget
+    rivals: OtherPublishers
     given: set[str] = field(default_factory=set)  # the printers whose adverts the responder has
-    exceptions: dict[str, tuple[Standing, str]] = field(default_factory=dict)  # those that are not published
+    exceptions: dict[str, tuple[PublishState, str]] = field(default_factory=dict)  # those that are not published
 
 
-class Outlets:
+class LinkPublisher:
     def __init__(self, cycle: Cycle) -> None:
-        self.open: dict[str, Outlet] = {}  # by place
+        self.open: dict[str, OpenResponder] = {}  # by place
         self.reflectors = Reflectors()
         self._cycle = cycle
         self._stirred = asyncio.Event()
@@ -75,14 +75,14 @@ class Outlets:
                 await channel.drain()
                 await asyncio.sleep(0)
 
-    def hear(self, name: str, outcome: Outcome) -> None:
+    def hear(self, name: str, outcome: PublishReport) -> None:
         """Takes a responder's word, unless the printer has been withdrawn since."""
         outlet = self.open.get(name)
         if outlet and outcome.printer_id in outlet.given and outcome.printer_id in self._cycle.printers:
             self._note(outlet, outcome)
 
     def _order(
-        self, outlet: Outlet, printer_id: str, built: dict[tuple[str, bool], Advert]
+        self, outlet: OpenResponder, printer_id: str, built: dict[tuple[str, bool], Advert]
     ) -> Advert | Withdrawal | None:
         """What the responder is to be told of a printer. `built` has its adverts so far, for other links to share."""
         printer = self._cycle.printers.get(printer_id)
@@ -93,27 +93,30 @@ class Outlets:
             return None
         try:
             if printer is None:
-                raise NotMeant("it was forgotten")
+                raise Excluded("it was forgotten")
             advert = self._advert(outlet, printer, built)
-        except NotMeant:
+        except Excluded:
             outlet.exceptions.pop(printer_id, None)
             knows_itself = self._cycle.setup.protocols[outlet.plan.protocol].settles_rivals  # whether one is owed
             goodbye = knows_itself or not (printer and self._was_found_at(outlet, printer))
         except Exception as error:
             goodbye = not isinstance(error, _StandBy)
-            reason = str(error) if isinstance(error, Withheld) else cause_of(error, printer_id)
-            self._note(outlet, Outcome(printer_id, Standing.WITHHELD if goodbye else Standing.STANDBY, detail=reason))
+            reason = str(error) if isinstance(error, NotPublishable) else cause_of(error, printer_id)
+            self._note(
+                outlet,
+                PublishReport(printer_id, PublishState.WITHHELD if goodbye else PublishState.STANDBY, detail=reason),
+            )
         else:
             if printer_id not in outlet.given:
                 outlet.given.add(printer_id)
-                outlet.exceptions[printer_id] = (Standing.WAITING, "")
+                outlet.exceptions[printer_id] = (PublishState.WAITING, "")
             return advert
         if printer_id not in outlet.given:
             return None
         outlet.given.remove(printer_id)
         return Withdrawal(goodbye and self._cycle.store.lease.is_ours)
 
-    def _must_wait(self, outlet: Outlet, printer_id: str, printer: Printer | None) -> bool:
+    def _must_wait(self, outlet: OpenResponder, printer_id: str, printer: Printer | None) -> bool:
         """Without the lease a standby may be answering too, from the store. So we may only fall silent."""
         if self._cycle.store.lease.is_ours or (printer and self._rival(outlet, printer)):
             return False
@@ -122,19 +125,19 @@ class Outlets:
     def _is_ours(self, printer: Printer) -> bool:
         return printer.site == self._cycle.store.site
 
-    def _was_found_at(self, outlet: Outlet, printer: Printer) -> bool:
+    def _was_found_at(self, outlet: OpenResponder, printer: Printer) -> bool:
         return self._is_ours(printer) and outlet.plan.place in printer.sources
 
-    def _rival(self, outlet: Outlet, printer: Printer) -> str | None:
+    def _rival(self, outlet: OpenResponder, printer: Printer) -> str | None:
         plan = outlet.plan
         reflector = self.reflectors.against(printer, plan.protocol, plan.interface) if self._is_ours(printer) else None
         return outlet.rivals.against(printer) or reflector
 
-    def _advert(self, outlet: Outlet, printer: Printer, built: dict[tuple[str, bool], Advert]) -> Advert:
+    def _advert(self, outlet: OpenResponder, printer: Printer, built: dict[tuple[str, bool], Advert]) -> Advert:
         plan, cycle = outlet.plan, self._cycle
         printer = place_on_link(printer, plan, cycle.setup, cycle.attributes, cycle.store.site)
         if not self._is_ours(printer) and (reason := cycle.guests.against(printer)):
-            raise Withheld(reason)
+            raise NotPublishable(reason)
         if reason := self._rival(outlet, printer):
             raise _StandBy(reason)
         kind = (plan.protocol, plan.loopback)
@@ -142,17 +145,17 @@ class Outlets:
             built[kind] = cycle.setup.protocols[plan.protocol].advert(printer, cycle.publisher)
         return built[kind]
 
-    def _note(self, outlet: Outlet, outcome: Outcome) -> None:
+    def _note(self, outlet: OpenResponder, outcome: PublishReport) -> None:
         cycle, name = self._cycle, outlet.plan.place
         before = outlet.exceptions.pop(outcome.printer_id, None)
-        if outcome.standing is not Standing.PUBLISHED:
+        if outcome.standing is not PublishState.PUBLISHED:
             outlet.exceptions[outcome.printer_id] = (outcome.standing, outcome.detail)
         detail = outcome.detail and f": {outcome.detail}"
-        if outcome.standing is Standing.CONFLICT:
+        if outcome.standing is PublishState.CONFLICT:
             cycle.fleet.give_up_name(outcome.printer_id, outcome.name, f"in {name}{detail}")
             cycle.guests.give_up_name(outcome.printer_id, outcome.name)
-        elif outcome.standing is not Standing.WAITING and before != outlet.exceptions.get(outcome.printer_id):
+        elif outcome.standing is not PublishState.WAITING and before != outlet.exceptions.get(outcome.printer_id):
             printer = cycle.printers[outcome.printer_id]
-            is_usual = outcome.standing is Standing.STANDBY and self._was_found_at(outlet, printer)
-            level = logging.INFO if outcome.standing is Standing.PUBLISHED or is_usual else logging.WARNING
+            is_usual = outcome.standing is PublishState.STANDBY and self._was_found_at(outlet, printer)
+            level = logging.INFO if outcome.standing is PublishState.PUBLISHED or is_usual else logging.WARNING
             log.log(level, "%s: %s in %s%s", printer.name, outcome.standing, name, detail)

@@ -7,7 +7,16 @@ from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Any
 
-from bridge.contracts.adapter import Advert, LinkContext, ListenContext, Listener, News, Outcome, Responder, Standing
+from bridge.contracts.adapter import (
+    Advert,
+    LinkContext,
+    ListenContext,
+    Listener,
+    ListenerEvent,
+    PublishReport,
+    PublishState,
+    Responder,
+)
 from bridge.core.health import cause_of
 from bridge.core.links.ipc import Failed, Message, Open, Opened, Withdrawal
 
@@ -25,7 +34,7 @@ class Session:
         order: Open,
         counters: Counter[str],
         send: Callable[[Message], None],
-        report: Callable[[Open, Outcome | News], None],
+        report: Callable[[Open, PublishReport | ListenerEvent], None],
     ) -> None:
         self.order = order
         self.counters = counters
@@ -83,7 +92,7 @@ class Session:
                 if isinstance(advert, Withdrawal):  # the advert may still be there, and must not stay
                     self.fail(error)
                     break
-                self._tell(Outcome(printer_id, Standing.WITHHELD, detail=cause_of(error, self.order.place)))
+                self._tell(PublishReport(printer_id, PublishState.WITHHELD, detail=cause_of(error, self.order.place)))
         _SESSION.reset(token)
 
     def sound(self) -> None:
@@ -135,7 +144,7 @@ class Session:
         else:
             self._responder.publish(printer_id, advert)
 
-    def _tell(self, report: Outcome | News) -> None:
+    def _tell(self, report: PublishReport | ListenerEvent) -> None:
         if not self._ending.is_set():
             self._report(self.order, report)
 

@@ -8,10 +8,18 @@ from contextlib import AbstractAsyncContextManager, aclosing
 from dataclasses import dataclass, replace
 from itertools import count
 
-from bridge.contracts.adapter import Echo, Heard, Lost, Newcomer, News, Outcome, Standing
-from bridge.core.discovery.adverts import Inlet
+from bridge.contracts.adapter import (
+    AdvertGone,
+    AdvertSeen,
+    HostStarted,
+    ListenerEvent,
+    PublishReport,
+    PublishState,
+    ReflectorDetected,
+)
+from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.health import back_off
-from bridge.core.links.duplicates import SOUND_EVERY_S, Rivals
+from bridge.core.links.duplicates import SOUND_EVERY_S, OtherPublishers
 from bridge.core.links.ipc import (
     Channel,
     Close,
@@ -24,15 +32,15 @@ from bridge.core.links.ipc import (
     Opened,
     Pong,
     Reports,
-    Sound,
+    SendReflectorProbe,
     Stop,
 )
-from bridge.core.links.publisher import Outlet, Outlets
+from bridge.core.links.publisher import LinkPublisher, OpenResponder
 from bridge.core.links.spawn import PROCESS, Heartbeat, link_process
-from bridge.core.poll.poller import Job
+from bridge.core.poll.poller import PollTarget
 from bridge.core.setup import on_link
 from bridge.core.sync.cycle import Cycle
-from bridge.core.sync.status import LinkOutlet, outlets_of
+from bridge.core.sync.status import PublishTarget, publish_targets
 from bridge.net.interfaces import watch_links
 from bridge.net.links import Link
 from bridge.net.supervisor import STEADY_S, LoopState, Supervisor, note_recovery, wait_until_set
@@ -57,19 +65,19 @@ class _Retry:
     opened_at: float | None = None  # of the session that has followed
 
 
-class Switchboard:
+class LinkSupervisor:
     """Speaks the service's side of the protocol in `channel.py`."""
 
     def __init__(
         self,
         cycle: Cycle,
-        follow_up: Callable[[Job], None],
+        follow_up: Callable[[PollTarget], None],
         start_process: Callable[[], AbstractAsyncContextManager[Channel]] = link_process,
         watch: Callable[[], AsyncGenerator[dict[str, Link], None]] = watch_links,
     ) -> None:
-        self.planned: tuple[LinkOutlet, ...] = ()
-        self.outlets = Outlets(cycle)
-        self.inlets: dict[str, Inlet] = {}  # by the listener's place
+        self.planned: tuple[PublishTarget, ...] = ()
+        self.outlets = LinkPublisher(cycle)
+        self.inlets: dict[str, LinkDiscovery] = {}  # by the listener's place
         self.counters: dict[str, Counter[str]] = {}  # by place
         self._cycle = cycle
         self._follow_up = follow_up
@@ -110,7 +118,7 @@ class Switchboard:
             self._channel.send(Stop(goodbye, hand_over))
             await wait_until_set(self._ended, GOODBYE_LIMIT_S)
 
-    def exceptions(self) -> dict[str, dict[str, tuple[Standing, str]]]:
+    def exceptions(self) -> dict[str, dict[str, tuple[PublishState, str]]]:
         """Returns the printers that each responder does not publish. A place that publishes nothing is left out."""
         return {} if self._is_hung else {name: dict(outlet.exceptions) for name, outlet in self.outlets.open.items()}
 
@@ -120,7 +128,7 @@ class Switchboard:
         if not self._knows_links:
             return
         plans, health = self._cycle.setup.links, self._cycle.health
-        self.planned = outlets_of(plans, self._links)
+        self.planned = publish_targets(plans, self._links)
         for plan in plans:
             missing = f"{plan.pattern}: no such interface is up with an address; it is used as soon as one is"
             health.report("link", plan.pattern, *([] if any(map(plan.covers, self._links)) else [missing]))
@@ -257,11 +265,13 @@ class Switchboard:
             self._channel.send(self._open[name])
             self._suspicion.set()
             if name in plans:
-                self.outlets.open[name] = Outlet(plans[name], Rivals(self._cycle.owner.mark))
+                self.outlets.open[name] = OpenResponder(plans[name], OtherPublishers(self._cycle.owner.mark))
                 self.outlets.review()
             elif order.follow:
                 poller = self._cycle.poller
-                self.inlets[name] = Inlet(_protocol_of(name), order.link, poller, order.allow_networks, self._follow_up)
+                self.inlets[name] = LinkDiscovery(
+                    _protocol_of(name), order.link, poller, order.allow_networks, self._follow_up
+                )
 
     def _forget(self, name: str) -> None:
         self._open.pop(name, None)
@@ -282,7 +292,7 @@ class Switchboard:
                     if any(
                         _protocol_of(each) == outlet.plan.protocol and each != _LISTENING + name for each in self.inlets
                     ):
-                        channel.send(Sound(name))
+                        channel.send(SendReflectorProbe(name))
                 await asyncio.sleep(gap)
             if reflectors.expire():
                 self.outlets.review()
@@ -297,7 +307,7 @@ class Switchboard:
                 for name, report in reports:
                     if not self._is_latest(name, numbers.get(name)):
                         continue
-                    if isinstance(report, Outcome):
+                    if isinstance(report, PublishReport):
                         self.outlets.hear(name, report)
                     else:
                         self._hear(name, report)
@@ -331,15 +341,15 @@ class Switchboard:
         self._forget(name)
         self._cycle.health.report("link", name, problem)
 
-    def _hear(self, name: str, news: News) -> None:
+    def _hear(self, name: str, news: ListenerEvent) -> None:
         protocol, interface = _protocol_of(name), self._open[name].link.name
         match news:
-            case Newcomer():
+            case HostStarted():
                 self._suspicion.set()
-            case Echo(origin) if origin != interface and on_link(protocol, origin) in self.outlets.open:
+            case ReflectorDetected(origin) if origin != interface and on_link(protocol, origin) in self.outlets.open:
                 if self.outlets.reflectors.hear(protocol, origin, interface):
                     self.outlets.review()
-            case Heard() | Lost():
+            case AdvertSeen() | AdvertGone():
                 if name in self.inlets:
                     self.inlets[name].hear(news)
                 outlet = self.outlets.open.get(on_link(protocol, interface))

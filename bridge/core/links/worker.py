@@ -10,7 +10,7 @@ import socket
 import sys
 from collections import Counter
 
-from bridge.contracts.adapter import News, Outcome
+from bridge.contracts.adapter import ListenerEvent, PublishReport
 from bridge.core.gc_tuning import collect_seldom
 from bridge.core.links.ipc import (
     Channel,
@@ -23,7 +23,7 @@ from bridge.core.links.ipc import (
     Ping,
     Pong,
     Reports,
-    Sound,
+    SendReflectorProbe,
     Stop,
     Update,
 )
@@ -33,13 +33,13 @@ from bridge.net.supervisor import DEFAULT_REPORT, Supervisor
 COUNTS_EVERY_S = 1
 
 
-class Speaker:
+class LinkWorker:
     """Carries out the service's orders. `channel.py` has the protocol."""
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._sessions: dict[str, tuple[Session, asyncio.Task[None]]] = {}  # each place's latest, until it has closed
-        self._reports: list[tuple[Open, Outcome | News]] = []
+        self._reports: list[tuple[Open, PublishReport | ListenerEvent]] = []
         self._counts_sent: dict[str, Counter[str]] = {}
 
     async def run(self) -> None:
@@ -73,7 +73,7 @@ class Speaker:
             case Update(adverts):
                 for place in adverts.keys() & self._sessions.keys():
                     self._sessions[place][0].update(adverts[place])
-            case Sound(place) if place in self._sessions:
+            case SendReflectorProbe(place) if place in self._sessions:
                 self._sessions[place][0].sound()
             case Close(place, goodbye) if place in self._sessions:
                 self._sessions[place][0].close(goodbye)
@@ -93,7 +93,7 @@ class Speaker:
             del self._sessions[place]
             self._counts_sent.pop(place, None)
 
-    def _report(self, order: Open, report: Outcome | News) -> None:
+    def _report(self, order: Open, report: PublishReport | ListenerEvent) -> None:
         if not self._reports:
             asyncio.get_running_loop().call_soon(self._send_reports)
         self._reports.append((order, report))
@@ -136,7 +136,7 @@ async def _main(descriptor: int) -> None:
     logging.basicConfig(handlers=[_ToService(channel)], format="%(message)s")
     logging.getLogger("bridge").setLevel(logging.INFO)
     try:
-        await Speaker(channel).run()
+        await LinkWorker(channel).run()
     except Exception:
         logging.getLogger("bridge").exception("the link process: unexpected failure; please report it")
 

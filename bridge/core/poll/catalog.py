@@ -5,13 +5,13 @@ from dataclasses import replace
 from urllib.parse import urlsplit
 
 from bridge.core.health import cause_of
-from bridge.core.poll.query import Answer
+from bridge.core.poll.query import QueryResult
 from bridge.ipp.catalog import parse_catalog
 from bridge.ipp.client import IppClient, Target
 from bridge.record.attributes import Attributes, strings
-from bridge.record.printer import Facts, Origin, shared
+from bridge.record.printer import Facts, Origin, interned
 from bridge.record.reachability import reachable_url
-from bridge.record.stored import CatalogStamp, Dossier, Route
+from bridge.record.stored import CatalogCacheInfo, Reachability, StoredPrinter
 from bridge.record.uri import PrinterUri, UriError, parse_uri
 from bridge.record.values import Label
 
@@ -22,14 +22,14 @@ _LABELLED = ("print-quality", "print-color-mode", "print-scaling", "finishings",
 
 
 async def read_labels(
-    client: IppClient, answer: Answer, facts: Facts, route: Route, known: Dossier | None
-) -> tuple[tuple[Label, ...] | None, CatalogStamp | None]:
+    client: IppClient, answer: QueryResult, facts: Facts, route: Reachability, known: StoredPrinter | None
+) -> tuple[tuple[Label, ...] | None, CatalogCacheInfo | None]:
     """Asks only when the route is surveyed, and then with If-Modified-Since. A failure keeps the labels that we had."""
     url = facts.get("strings_uri")
     if url is None:
         return None, None
     keys = _keys(answer.description.attributes)
-    stamp = CatalogStamp(f"{zlib.crc32(repr((url, keys)).encode()):08x}", route.surveyed)
+    stamp = CatalogCacheInfo(f"{zlib.crc32(repr((url, keys)).encode()):08x}", route.surveyed)
     old = known.catalog if known and known.catalog and known.catalog.basis == stamp.basis else None
     labels = known.layers.get(Origin.IPP, {}).get("labels") if known and old else None
     if old and old.checked == stamp.checked:
@@ -49,7 +49,7 @@ async def read_labels(
     return labels or None, replace(stamp, modified=modified if is_usable else None)
 
 
-def _on_own_host(url: str, target: Target, route: Route) -> PrinterUri:
+def _on_own_host(url: str, target: Target, route: Reachability) -> PrinterUri:
     uri = parse_uri(url)
     if uri.host not in (target.uri.host, *route.addresses, *route.hosts):
         raise UriError(f"{urlsplit(url).hostname} is not the printer's own host")
@@ -64,7 +64,7 @@ def _keys(attributes: Attributes) -> list[str]:
     return keys
 
 
-def _labels(texts: dict[str, str], keys: list[str], route: Route) -> tuple[Label, ...]:
+def _labels(texts: dict[str, str], keys: list[str], route: Reachability) -> tuple[Label, ...]:
     host = parse_uri(route.endpoints[0].uri).host
     labels = []
     for key in dict.fromkeys(keys):
@@ -72,4 +72,4 @@ def _labels(texts: dict[str, str], keys: list[str], route: Route) -> tuple[Label
         label = Label(key, texts.get(key) or None, texts.get(f"{key}._tooltip") or None, help_url)
         if label != Label(key):
             labels.append(label)
-    return shared(tuple(labels[:MAX_LABELS]))
+    return interned(tuple(labels[:MAX_LABELS]))

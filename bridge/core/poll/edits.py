@@ -14,12 +14,12 @@ from bridge.contracts.adapter import Source
 from bridge.contracts.listing import FixedList
 from bridge.core.fleet.fleet import Fleet, without_sightings
 from bridge.core.poll.identify import traits_at_home
-from bridge.core.poll.query import Asker
+from bridge.core.poll.query import PrinterQuery
 from bridge.net.resolve import addresses_of
 from bridge.record.errors import BridgeError
 from bridge.record.identity import is_replaced
 from bridge.record.sighting import Sighting, SightingRef
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 from bridge.record.uri import parse_uri
 
 NO_LONGER_LISTED = "no longer lists it"
@@ -120,7 +120,9 @@ class Edits:
         pairs = ((by_uris.pop((row.uris, row.addresses, row.fleeting), None), row) for row in new)
         return [(ref, row) for ref, row in pairs if ref]
 
-    async def heir_of_silent(self, row: Sighting, asker: Asker, by_name: dict[str, SightingRef]) -> SightingRef | None:
+    async def heir_of_silent(
+        self, row: Sighting, asker: PrinterQuery, by_name: dict[str, SightingRef]
+    ) -> SightingRef | None:
         """Find the departing row that a new row is an edit of, although nothing has answered at the new one.
 
         That is the row of the printer at the very place to which it leads; else of a silent printer at that address,
@@ -147,7 +149,7 @@ class Edits:
 
     def pass_on(self, pairs: Iterable[tuple[SightingRef, Sighting]]) -> None:
         """Put each new sighting in the place of the departing one that it is paired with, as one change."""
-        changed: dict[str, Dossier] = {}
+        changed: dict[str, StoredPrinter] = {}
         for ref, new in pairs:
             holder = self._fleet.holder_of(ref)
             if holder is None or self.departing.pop(ref, None) is None:
@@ -160,7 +162,7 @@ class Edits:
             changed[holder.id] = replace(holder, sightings=sightings, route=route)
         self._fleet.put_all(changed.values())
 
-    def without_predecessor(self, dossier: Dossier, new: Sighting) -> Dossier:
+    def without_predecessor(self, dossier: StoredPrinter, new: Sighting) -> StoredPrinter:
         """Take its departing rows from a printer that has answered at a new row, so that the two never add up."""
         if not (new.listed and self.departing):
             return dossier
@@ -168,7 +170,7 @@ class Edits:
 
     def drop(self, refs: Iterable[SightingRef]) -> None:
         """Take departing sightings from their printers, as one change. One that is left with none is gone."""
-        changed: dict[str, Dossier] = {}
+        changed: dict[str, StoredPrinter] = {}
         for ref in refs:
             departure, holder = self.departing.pop(ref, None), self._fleet.holder_of(ref)
             if departure and holder and (old := holder.sighting(ref)):
@@ -178,7 +180,7 @@ class Edits:
         self._fleet.put_all(sorted(changed.values(), key=lambda dossier: not dossier.gone))
         self._tell_fleet()
 
-    async def unlisted_at(self, row: Sighting, grace: float) -> Dossier | None:
+    async def unlisted_at(self, row: Sighting, grace: float) -> StoredPrinter | None:
         """Find the printer at a silent row's place that went only because its row did, and is still within `grace`."""
         try:
             addresses = await addresses_of(row)
@@ -190,9 +192,9 @@ class Edits:
                 return dossier
         return None
 
-    def _at_place(self, row: Sighting, addresses: Collection[str]) -> list[Dossier]:
+    def _at_place(self, row: Sighting, addresses: Collection[str]) -> list[StoredPrinter]:
         """Return the printer at a row's port and path or, for a bare host, the only one at its port."""
-        found: list[Dossier] = []
+        found: list[StoredPrinter] = []
         for uri in map(parse_uri, row.uris):
             for address in addresses:
                 on_port = {dossier.id: dossier for dossier in self._fleet.on_port(address, uri.port)}
@@ -200,7 +202,7 @@ class Edits:
                 found += filter(None, [self._fleet.at(address, uri) if uri.path else only])
         return found
 
-    def _departing_row(self, dossier: Dossier) -> SightingRef | None:
+    def _departing_row(self, dossier: StoredPrinter) -> SightingRef | None:
         return next((held.ref for held in dossier.sightings if held.ref in self.departing and not held.fleeting), None)
 
     def _held(self, refs: Iterable[SightingRef]) -> Iterable[Sighting]:
@@ -212,5 +214,5 @@ class Edits:
         self._fleet.is_being_edited = bool(self.departing or (self._unread | self._reading) - self._searching)
 
 
-def _was_unlisted(dossier: Dossier) -> bool:
+def _was_unlisted(dossier: StoredPrinter) -> bool:
     return (dossier.problem or "").endswith((NO_LONGER_LISTED, NO_LONGER_CONFIGURED))

@@ -4,10 +4,10 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from bridge.core.poll.query import Answer
+from bridge.core.poll.query import QueryResult
 from bridge.ipp.client import Description
 from bridge.record.attributes import strings
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 from bridge.record.uri import PrinterUri, UriError, avoid_raw_port, parse_uri
 
 MAX_FURTHER_URIS = 3
@@ -28,7 +28,7 @@ class Candidate:
     is_guess: bool = False  # neither the printer nor its advert names it
 
 
-def candidates(answer: Answer, known: Dossier | None) -> list[Candidate]:
+def candidates(answer: QueryResult, known: StoredPrinter | None) -> list[Candidate]:
     """List the URI that answered, then the others that are worth trying at the same host."""
     main = answer.target.uri
     reported = reported_uris(answer.description)
@@ -86,7 +86,7 @@ def _parse_reported(text: str, asked_host: str) -> PrinterUri | None:
     return None
 
 
-def _login_hint(answer: Answer, known: Dossier | None) -> str | None:
+def _login_hint(answer: QueryResult, known: StoredPrinter | None) -> str | None:
     """Find the login that a printer needs although its URIs name none: in auth-info-required, an advert or a 401."""
     if wanted := answer.facts.get("auth_info"):
         return "negotiate" if "negotiate" in wanted else "basic"

@@ -10,14 +10,14 @@ from bridge.core.fleet.fleet import Fleet, place_key
 from bridge.core.poll import merging
 from bridge.core.poll.edits import Edits
 from bridge.core.poll.identify import Inquiry
-from bridge.core.poll.query import Answer
+from bridge.core.poll.query import QueryResult
 from bridge.core.poll.queues import sharing_problem
 from bridge.record.attributes import Attributes
 from bridge.record.identity import Decision, Outcome
 from bridge.record.printer import Facts, Origin
 from bridge.record.rows import confirming_rows
 from bridge.record.sighting import Sighting, SightingRef
-from bridge.record.stored import Dossier, Route, protocol_of
+from bridge.record.stored import Reachability, StoredPrinter, protocol_of
 
 LISTEN_FIRST_S = 10  # after a start or a printer's move, an advert that has not been heard yet may still come
 
@@ -32,8 +32,8 @@ class Finding:
     inquiry: Inquiry
     decision: Decision
     fresh_id: str  # for the new record, if the decision calls for one
-    answer: Answer  # after the survey, if there was one
-    route: Route | None  # None if the printer goes on being asked by another sighting
+    answer: QueryResult  # after the survey, if there was one
+    route: Reachability | None  # None if the printer goes on being asked by another sighting
 
 
 class Filing:
@@ -79,7 +79,7 @@ class Filing:
         self._note_bystanders(finding, dossier.id, other_half, affected)
         return dossier.id
 
-    def _record_for(self, finding: Finding) -> tuple[Dossier, Dossier | None]:
+    def _record_for(self, finding: Finding) -> tuple[StoredPrinter, StoredPrinter | None]:
         """Return the record under which an answer is filed and, after a split, the other half. Changes nothing."""
         decision, inquiry, address = finding.decision, finding.inquiry, finding.answer.target.address
         if decision.outcome in merging.NEWCOMERS:
@@ -95,8 +95,8 @@ class Filing:
         return merging.stayed(known, decision, address), None
 
     def _clear_the_place(
-        self, finding: Finding, sighting: Sighting, dossier: Dossier, affected: list[str]
-    ) -> Dossier | None:
+        self, finding: Finding, sighting: Sighting, dossier: StoredPrinter, affected: list[str]
+    ) -> StoredPrinter | None:
         """Take the address and the sighting from the printers that had them, and return `dossier` prepared for them.
 
         Returns None if the sighting is an advert that stays with its old printer.
@@ -117,7 +117,9 @@ class Filing:
             merging.hand_over(fleet, sighting, fleet.dossiers[giver.id], dossier, target.address) if giver else dossier
         )
 
-    def _is_left_over(self, sighting: Sighting, answer: Answer, giver: Dossier, taker: Dossier) -> bool:
+    def _is_left_over(
+        self, sighting: Sighting, answer: QueryResult, giver: StoredPrinter, taker: StoredPrinter
+    ) -> bool:
         """Tell whether an advert is still its old printer's, and says nothing of the device that has answered there."""
         if not self.is_current(sighting):
             return True
@@ -134,7 +136,7 @@ class Filing:
         return new < old or (uuid is not None and not (new or is_takers))
 
     def _note_bystanders(
-        self, finding: Finding, filed_id: str, other_half: Dossier | None, affected: list[str]
+        self, finding: Finding, filed_id: str, other_half: StoredPrinter | None, affected: list[str]
     ) -> None:
         """Record what was seen of other printers on the way to a decision, and have those asked that need it."""
         fleet, decision = self._fleet, finding.decision
@@ -151,7 +153,7 @@ class Filing:
             for printer_id in filter(fleet.dossiers.__contains__, has_answered):
                 fleet.mark_seen(printer_id)  # which shows later that the two are not one device that has moved
 
-    def _file_answer(self, answer: Answer, dossier: Dossier, route: Route) -> None:
+    def _file_answer(self, answer: QueryResult, dossier: StoredPrinter, route: Reachability) -> None:
         attributes = answer.description.attributes
         digest = _digest(attributes)
         updated = replace(
@@ -173,7 +175,7 @@ class Filing:
         self._fleet.put(updated, attributes if digest != dossier.attributes_digest else None)
         self._fleet.mark_seen(dossier.id)
 
-    def without_outdated_adverts(self, dossier: Dossier, has_new: bool = False) -> Dossier:
+    def without_outdated_adverts(self, dossier: StoredPrinter, has_new: bool = False) -> StoredPrinter:
         """Drop the adverts that have ended, unless they are all that is known of a printer that sleeps.
 
         An ended advert goes when the printer has left its address, has a newer one from the same source, or is
@@ -210,7 +212,7 @@ def _likeness(advert: Facts, facts: Facts) -> int:
     return (advert.get("dns_sd_name") in names) + (model is not None and model == facts.get("make_and_model"))
 
 
-def _with_rows_checked(dossier: Dossier, inquiry: Inquiry) -> Dossier:
+def _with_rows_checked(dossier: StoredPrinter, inquiry: Inquiry) -> StoredPrinter:
     """Note which of its rows lead to a printer that has answered, and that their settings are its own."""
     behind = tuple(
         row.uris[0]
@@ -226,16 +228,16 @@ def _with_rows_checked(dossier: Dossier, inquiry: Inquiry) -> Dossier:
     return confirming_rows(dossier)
 
 
-def _is_just_moved(route: Route) -> bool:
+def _is_just_moved(route: Reachability) -> bool:
     return 0 <= time.time() - route.since < LISTEN_FIRST_S
 
 
-def _with_snmp(dossier: Dossier, facts: Facts | None) -> Dossier:
+def _with_snmp(dossier: StoredPrinter, facts: Facts | None) -> StoredPrinter:
     """Keep what SNMP said on the way to the decision, so that the next read is compared with this device's."""
     return replace(dossier, layers={**dossier.layers, Origin.SNMP: facts}) if facts else dossier
 
 
-def _certificate_notes(dossier: Dossier, route: Route) -> list[str]:
+def _certificate_notes(dossier: StoredPrinter, route: Reachability) -> list[str]:
     if route.certificate in (None, dossier.pin):
         return []
     return [

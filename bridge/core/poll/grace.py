@@ -2,18 +2,18 @@
 
 import time
 
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 
 LONGEST_GAP_S = 25 * 3600  # between two runs of a daily sync
 
 
-class SilenceClock:
+class GraceTimer:
     """For the service: the monotonic time between two failed polls of this process."""
 
     def __init__(self) -> None:
         self._failed: dict[str, float] = {}
 
-    def since_last_failure(self, dossier: Dossier) -> float:
+    def since_last_failure(self, dossier: StoredPrinter) -> float:
         now = time.monotonic()
         last, self._failed[dossier.id] = self._failed.get(dossier.id, now), now
         return now - last
@@ -22,10 +22,10 @@ class SilenceClock:
         self._failed.pop(printer_id, None)
 
 
-class CronSilenceClock(SilenceClock):
+class CronGraceTimer(GraceTimer):
     """For `sync`, which runs only for moments: the time between two runs that both failed, up to about a day."""
 
-    def since_last_failure(self, dossier: Dossier) -> float:
+    def since_last_failure(self, dossier: StoredPrinter) -> float:
         if dossier.failed_at is None:
             return 0
         return min(max(0, time.time() - dossier.failed_at), LONGEST_GAP_S)

@@ -5,17 +5,17 @@ from contextlib import suppress
 from dataclasses import replace
 
 from bridge.core.poll.endpoints import reported_uris
-from bridge.core.poll.query import Answer
+from bridge.core.poll.query import QueryResult
 from bridge.net.resolve import addresses_of
 from bridge.record.errors import BridgeError
 from bridge.record.printer import is_bridge_host
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 from bridge.record.uri import UriError, address_of, is_mdns_name, parse_uri
 
 MAX_OWN_NAMES = 2  # tried in .local, and as many in unicast DNS; each costs a request
 
 
-def own_mdns_names(answer: Answer, known: Dossier | None, certificate_names: Sequence[str]) -> list[str]:
+def own_mdns_names(answer: QueryResult, known: StoredPrinter | None, certificate_names: Sequence[str]) -> list[str]:
     """List a printer's names in .local, best first: its advert's SRV target, then its certificate's, then its URLs'."""
     adverts = (
         sighting.uris[0] for sighting in (known.sightings if known else ()) if answer.target.address in sighting.senders
@@ -30,7 +30,7 @@ def own_mdns_names(answer: Answer, known: Dossier | None, certificate_names: Seq
     return [name for name in _usable(names) if is_mdns_name(name)][:MAX_OWN_NAMES]
 
 
-async def own_dns_names(answer: Answer, certificate_names: Sequence[str]) -> list[str]:
+async def own_dns_names(answer: QueryResult, certificate_names: Sequence[str]) -> list[str]:
     """List the names in unicast DNS that a printer's certificate bears, if DNS confirms that they are its own."""
     confirmed = []
     for name in [name for name in _usable(certificate_names) if not is_mdns_name(name)][:MAX_OWN_NAMES]:

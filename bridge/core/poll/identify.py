@@ -5,17 +5,17 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from bridge.contracts.adapter import Meter
+from bridge.contracts.adapter import SnmpReader
 from bridge.core.fleet.fleet import Fleet
-from bridge.core.poll.query import Answer, Asker
+from bridge.core.poll.query import PrinterQuery, QueryResult
 from bridge.core.poll.queues import is_queue_path
 from bridge.net.resolve import addresses_of
 from bridge.record.errors import BridgeError
-from bridge.record.identity import Arrival, Decision, Known, Need, Outcome, Place, Traits, decide, is_replaced
+from bridge.record.identity import Arrival, Decision, DeviceIdentity, Known, Need, Outcome, Place, decide, is_replaced
 from bridge.record.printer import Facts, Origin
 from bridge.record.rows import listed_settings
 from bridge.record.sighting import Sighting, SightingRef
-from bridge.record.stored import Dossier, protocol_of, traits_of
+from bridge.record.stored import StoredPrinter, protocol_of, traits_of
 from bridge.record.uri import PrinterUri, address_of, parse_uri
 
 MAX_CLAIMANTS = 64  # a UUID that more printers than this have says nothing about any of them
@@ -30,10 +30,10 @@ class Inquiry:
     def __init__(
         self,
         fleet: Fleet,
-        answer: Answer,
+        answer: QueryResult,
         on_air: Collection[SightingRef],
         departing: Collection[SightingRef] = (),
-        meter: Meter | None = None,
+        meter: SnmpReader | None = None,
     ) -> None:
         self.fleet = fleet
         self.answer = answer
@@ -41,14 +41,16 @@ class Inquiry:
         self.certificate = answer.description.certificate
         self.certificate_asked = self.certificate is not None or answer.refusal is not None
         self.snmp: Facts | None = None  # None until it is read; empty if it did not answer
-        self.at_old_address: dict[str, Traits | None] = {}  # by printer id: what answers there; None if nothing does
+        self.at_old_address: dict[
+            str, DeviceIdentity | None
+        ] = {}  # by printer id: what answers there; None if nothing does
         self._on_air = on_air
         # A server's SNMP speaks of the server, and not of any one of its queues.
         self._meter = None if is_queue_path(answer.target.uri.path) else meter
         self._resolved: dict[str, tuple[str, ...]] = {}  # by host name
 
     @property
-    def there(self) -> Dossier | None:
+    def there(self) -> StoredPrinter | None:
         """Return the printer that the fleet has at the answer's address, port and path."""
         fleet, address, uri = self.fleet, self.answer.target.address, self.answer.target.uri
         return fleet.at(address, uri) or fleet.metered_at(address) or fleet.ousted_from(address, uri)
@@ -59,7 +61,7 @@ class Inquiry:
         here = self._known(there) if there and self._place(there) is Place.HERE else None
         return decide(arrival, here, self._others(arrival.traits, there, here))
 
-    async def fetch(self, need: Need, asker: Asker) -> None:
+    async def fetch(self, need: Need, asker: PrinterQuery) -> None:
         """Get a piece of evidence other than the certificate, which takes a survey. Raises `BridgeError`."""
         dossier = self.fleet.dossiers[need.printer_id]
         if need.kind is Need.Kind.ADVERT_TO_END:
@@ -72,7 +74,7 @@ class Inquiry:
         with suppress(BridgeError):
             self.snmp = await self._meter.read(self.answer.target.address) if self._meter else {}
 
-    async def resolve_names(self, dossier: Dossier) -> None:
+    async def resolve_names(self, dossier: StoredPrinter) -> None:
         """Look up the host names of a printer's other sightings, so that `addresses_in` knows them."""
         for sighting in dossier.sightings:
             if self.addresses_in(sighting) is None:
@@ -89,7 +91,7 @@ class Inquiry:
     def leads_to(self, sighting: Sighting, addresses: Collection[str]) -> bool:
         return any(address in addresses for address in self.addresses_in(sighting) or ())
 
-    def is_beside(self, dossier: Dossier) -> bool:
+    def is_beside(self, dossier: StoredPrinter) -> bool:
         """Tell whether a printer was asked at its main address, and answered there as itself."""
         seen = self.at_old_address.get(dossier.id)
         return seen is not None and self._is_itself(dossier.traits, seen)
@@ -111,7 +113,7 @@ class Inquiry:
             snmp_asked=self.snmp is not None or self._meter is None,
         )
 
-    def _others(self, traits: Traits, there: Dossier | None, here: Known | None) -> Iterator[Known]:
+    def _others(self, traits: DeviceIdentity, there: StoredPrinter | None, here: Known | None) -> Iterator[Known]:
         fleet = self.fleet
         ids = fleet.sharing_a_trait(traits, MAX_CLAIMANTS)
         ids |= {dossier.id for dossier in (there, fleet.holder_of(self.answer.sighting.ref)) if dossier}
@@ -122,7 +124,7 @@ class Inquiry:
         for printer_id in sorted(ids - {here.id if here else ""}):
             yield self._known(fleet.dossiers[printer_id])
 
-    def _known(self, dossier: Dossier) -> Known:
+    def _known(self, dossier: StoredPrinter) -> Known:
         sighting, target, route = self.answer.sighting, self.answer.target, dossier.route
         traits, holds = dossier.traits, dossier.sighting(sighting.ref) is not None
         protocol = protocol_of(sighting)
@@ -160,19 +162,19 @@ class Inquiry:
     def _own_names(self) -> tuple[str | None, str | None]:
         return traits_of(self.answer.sighting.advert if self.answer.refusal else self.answer.facts, None).names
 
-    def _is_itself(self, known: Traits, seen: Traits) -> bool:
+    def _is_itself(self, known: DeviceIdentity, seen: DeviceIdentity) -> bool:
         """Tell whether a printer answered at its address, and not a clone with which it has changed places."""
         name_has_moved = seen.names != known.names == self._own_names()
         key_has_moved = seen.certificate is not None and seen.certificate != known.certificate == self.certificate
         return not (is_replaced(known, seen) or name_has_moved or (key_has_moved and self.certificate))
 
-    def _place(self, dossier: Dossier) -> Place:
+    def _place(self, dossier: StoredPrinter) -> Place:
         address, there = self.answer.target.address, self.there
         if there and there.id == dossier.id:
             return Place.SECOND_ADDRESS if address in dossier.addresses[1:] else Place.HERE
         return Place.SAME_HOST if address in dossier.addresses else Place.ELSEWHERE
 
-    def _is_named_with(self, dossier: Dossier, main: str) -> bool:
+    def _is_named_with(self, dossier: StoredPrinter, main: str) -> bool:
         """Tell whether the answer's sighting, or the printer's own advert, gives both addresses."""
         address = self.answer.target.address
         return main in self.answer.addresses or any(
@@ -180,7 +182,7 @@ class Inquiry:
         )
 
 
-async def traits_at_home(asker: Asker, dossier: Dossier) -> Traits | None:
+async def traits_at_home(asker: PrinterQuery, dossier: StoredPrinter) -> DeviceIdentity | None:
     """Ask at a printer's main address, and return the traits of whatever answers, with any certificate."""
     route = dossier.route
     if route is None:
@@ -216,13 +218,15 @@ def _tags(settings: Facts) -> set[str]:
     return set(settings.get("tags", ()))
 
 
-def in_place(fleet: Fleet, answer: Answer) -> Dossier | None:
+def in_place(fleet: Fleet, answer: QueryResult) -> StoredPrinter | None:
     """Return the printer that we know at this very address, port and path, unless another device now answers there."""
     known = fleet.at(answer.target.address, answer.target.uri)
     return known if known and not is_replaced(known.traits, answer.traits) else None
 
 
-async def identify(fleet: Fleet, asker: Asker, answer: Answer, certificate: str | None) -> tuple[Dossier | None, bool]:
+async def identify(
+    fleet: Fleet, asker: PrinterQuery, answer: QueryResult, certificate: str | None
+) -> tuple[StoredPrinter | None, bool]:
     """Return the printer that answered, or None for a new one; and whether it has left its old address."""
     inquiry = Inquiry(fleet, answer, [answer.sighting.ref])
     inquiry.certificate, inquiry.certificate_asked = certificate, True

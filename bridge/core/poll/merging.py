@@ -10,18 +10,18 @@ from bridge.record.identity import Arrival, Decision, Known, Outcome, Place, dec
 from bridge.record.printer import Origin
 from bridge.record.rows import confirming_rows, listed_settings, own_rows, taking_row
 from bridge.record.sighting import Sighting
-from bridge.record.stored import Dossier, Guess, Route
+from bridge.record.stored import Guess, Reachability, StoredPrinter
 from bridge.record.uri import parse_uri
 
 NEWCOMERS = (Outcome.NEW, Outcome.REPLACED)
 
 
-def new_record(fleet: Fleet, printer_id: str, decision: Decision, address: str, listed: bool = False) -> Dossier:
+def new_record(fleet: Fleet, printer_id: str, decision: Decision, address: str, listed: bool = False) -> StoredPrinter:
     """Start the record of a new printer. One that may be a known printer after all gets a note that says so."""
     story = f"It was new when it first answered at {address}"
     if decision.outcome is Outcome.REPLACED:
         story = f"It took the place of {_called(fleet.dossiers[decision.printer_id or ''])} at {address}"
-    dossier = Dossier(id=printer_id, site=fleet.store.site, first_seen=time.time(), pending=True)
+    dossier = StoredPrinter(id=printer_id, site=fleet.store.site, first_seen=time.time(), pending=True)
     dossier = replace(dossier, identity=_sentence(story, decision))
     other = fleet.dossiers.get(decision.resembles or "")
     if other is None:
@@ -41,7 +41,7 @@ def new_record(fleet: Fleet, printer_id: str, decision: Decision, address: str, 
     return replace(dossier, resembles=other.id).noting("identity", [note])
 
 
-def without_settled_doubt(fleet: Fleet, dossier: Dossier) -> Dossier:
+def without_settled_doubt(fleet: Fleet, dossier: StoredPrinter) -> StoredPrinter:
     """End the doubt about a printer once the one that it resembles has answered elsewhere, or has been forgotten."""
     if dossier.resembles is None:
         return dossier
@@ -54,14 +54,14 @@ def without_settled_doubt(fleet: Fleet, dossier: Dossier) -> Dossier:
     return replace(dossier, resembles=None, held_back=False, hidden=hidden).noting("identity", ())
 
 
-def stayed(dossier: Dossier, decision: Decision, address: str) -> Dossier:
+def stayed(dossier: StoredPrinter, decision: Decision, address: str) -> StoredPrinter:
     """Note why a printer is still itself although something about it has changed."""
     if not decision.reason:
         return dossier
     return replace(dossier, identity=_sentence(f"It is still the same printer at {address}", decision))
 
 
-def moved(dossier: Dossier, decision: Decision, inquiry: Inquiry) -> Dossier:
+def moved(dossier: StoredPrinter, decision: Decision, inquiry: Inquiry) -> StoredPrinter:
     """Note a printer's move, with what it takes to undo that if it proves to be a clone's arrival."""
     address = inquiry.answer.target.address
     guess, route = dossier.guess, dossier.route
@@ -72,7 +72,7 @@ def moved(dossier: Dossier, decision: Decision, inquiry: Inquiry) -> Dossier:
     return replace(dossier, guess=guess, identity=_sentence(f"It is taken to have moved {where}", decision))
 
 
-def with_interface(dossier: Dossier, decision: Decision, inquiry: Inquiry) -> Dossier:
+def with_interface(dossier: StoredPrinter, decision: Decision, inquiry: Inquiry) -> StoredPrinter:
     """Note an address at which a printer answers as well. Clients are still given the first one.
 
     The address is published only if a certificate or the administrator stands for it: a survey adds the others that
@@ -89,7 +89,7 @@ def with_interface(dossier: Dossier, decision: Decision, inquiry: Inquiry) -> Do
     )
 
 
-def withdraw_address(fleet: Fleet, dossier: Dossier, address: str, remember: str | None = None) -> None:
+def withdraw_address(fleet: Fleet, dossier: StoredPrinter, address: str, remember: str | None = None) -> None:
     """Stop sending a printer's jobs to an address that another device now has.
 
     `remember` is the place, if that device gets no record yet: it must be compared with this printer when it does.
@@ -104,7 +104,9 @@ def withdraw_address(fleet: Fleet, dossier: Dossier, address: str, remember: str
         fleet.put(replace(dossier, route=None, metered_at=None, gone=True, problem=problem))
 
 
-def hand_over(fleet: Fleet, sighting: Sighting, holder: Dossier, taker: Dossier, address: str) -> Dossier:
+def hand_over(
+    fleet: Fleet, sighting: Sighting, holder: StoredPrinter, taker: StoredPrinter, address: str
+) -> StoredPrinter:
     """Take a sighting from the printer that it used to lead to, and return `taker` prepared for it."""
     if sighting.listed:
         # Claiming to be another device must not get an impostor the row's password.
@@ -122,7 +124,7 @@ def hand_over(fleet: Fleet, sighting: Sighting, holder: Dossier, taker: Dossier,
     return taker
 
 
-def is_original(dossier: Dossier, inquiry: Inquiry) -> bool:
+def is_original(dossier: StoredPrinter, inquiry: Inquiry) -> bool:
     """Tell whether, of the two devices in a record, the one that has answered had the record first."""
     if dossier.guess:
         return dossier.guess.address in inquiry.answer.addresses
@@ -130,7 +132,9 @@ def is_original(dossier: Dossier, inquiry: Inquiry) -> bool:
     return first is not None and inquiry.leads_to(first, inquiry.answer.addresses)
 
 
-def split(dossier: Dossier, decision: Decision, inquiry: Inquiry, new_id: str) -> tuple[Dossier, Dossier]:
+def split(
+    dossier: StoredPrinter, decision: Decision, inquiry: Inquiry, new_id: str
+) -> tuple[StoredPrinter, StoredPrinter]:
     """Undo a merge. The device that had the record first keeps its id, name and published UUID.
 
     Returns the half that has answered, and the half that stays at the record's main address.
@@ -148,7 +152,7 @@ def split(dossier: Dossier, decision: Decision, inquiry: Inquiry, new_id: str) -
         hidden, pending = dossier.hidden and not guess.hidden, dossier.pending or not guess.pending
     else:
         original, hidden, pending = whole, dossier.hidden, True
-    later = Dossier(
+    later = StoredPrinter(
         id=new_id, site=dossier.site, first_seen=time.time(), hidden=hidden, pending=pending, identity=story
     )
     if hidden:
@@ -166,7 +170,7 @@ def split(dossier: Dossier, decision: Decision, inquiry: Inquiry, new_id: str) -
     return answering, confirming_rows(staying)
 
 
-def join_duplicate(fleet: Fleet, dossier: Dossier) -> str | None:
+def join_duplicate(fleet: Fleet, dossier: StoredPrinter) -> str | None:
     """Join a printer that has just answered with a second record of the same device, if there is one.
 
     The older record keeps its id, name and published UUID. Returns that id, or None if nothing was joined.
@@ -208,7 +212,7 @@ def join_duplicate(fleet: Fleet, dossier: Dossier) -> str | None:
     return older.id
 
 
-def _as_twin(twin: Dossier, dossier: Dossier) -> Known:
+def _as_twin(twin: StoredPrinter, dossier: StoredPrinter) -> Known:
     assert dossier.route
     return Known(
         id=twin.id,
@@ -221,7 +225,7 @@ def _as_twin(twin: Dossier, dossier: Dossier) -> Known:
     )
 
 
-def _with_answers_of(dossier: Dossier, source: Dossier) -> Dossier:
+def _with_answers_of(dossier: StoredPrinter, source: StoredPrinter) -> StoredPrinter:
     """Give a record what another has learnt from the device, and its state. The next poll fetches the attributes."""
     return replace(
         dossier,
@@ -235,7 +239,7 @@ def _with_answers_of(dossier: Dossier, source: Dossier) -> Dossier:
     )
 
 
-def _by_address(route: Route) -> Route:
+def _by_address(route: Reachability) -> Reachability:
     """Put a printer's address in its URIs, in place of a host name that now leads to another device."""
     name, address = parse_uri(route.uri).host, route.addresses[0]
     if name == address:
@@ -244,16 +248,16 @@ def _by_address(route: Route) -> Route:
     return replace(route, endpoints=endpoints, hosts=(), admin_urls=(), basis="")
 
 
-def _for_printer(route: Route, old_id: str, new_id: str) -> Route:
+def _for_printer(route: Reachability, old_id: str, new_id: str) -> Reachability:
     """Pass a route to another record: our host names hold the id. It is surveyed again at the next poll."""
     return replace(route, hosts=tuple(host.replace(old_id, new_id) for host in route.hosts), basis="")
 
 
-def _guess(dossier: Dossier, address: str) -> Guess:
+def _guess(dossier: StoredPrinter, address: str) -> Guess:
     return Guess(address, dossier.traits.names, time.time(), dossier.hidden, dossier.pending, dossier.pin)
 
 
-def _called(dossier: Dossier) -> str:
+def _called(dossier: StoredPrinter) -> str:
     return f'"{dossier.name}" (printer {dossier.id})'
 
 

@@ -13,11 +13,11 @@ from bridge.core.poll import merging
 from bridge.core.poll.catalog import read_labels
 from bridge.core.poll.edits import Edits
 from bridge.core.poll.filing import Filing, Finding
-from bridge.core.poll.grace import SilenceClock
+from bridge.core.poll.grace import GraceTimer
 from bridge.core.poll.identify import Inquiry
-from bridge.core.poll.query import Answer, Asker
+from bridge.core.poll.query import PrinterQuery, QueryResult
 from bridge.core.poll.queues import DELETED, is_cups_queue
-from bridge.core.poll.snmp import Metering
+from bridge.core.poll.snmp import SnmpPoller
 from bridge.core.poll.verify import reported_uris, survey
 from bridge.ipp.target import CertificateChanged, Fault, IppError
 from bridge.net.resolve import addresses_of
@@ -26,12 +26,12 @@ from bridge.record.identity import Decision, Need, Outcome, is_replaced
 from bridge.record.printer import Facts, Origin
 from bridge.record.reachability import with_reachable_urls
 from bridge.record.sighting import Sighting, SightingRef
-from bridge.record.stored import Dossier, Route
+from bridge.record.stored import Reachability, StoredPrinter
 from bridge.record.uri import parse_uri
 
 log = logging.getLogger(__name__)
 
-Job: TypeAlias = str | SightingRef  # the id of a printer, or the ref of a stray
+PollTarget: TypeAlias = str | SightingRef  # the id of a printer, or the ref of a stray
 
 MAX_PRINTERS = 50_000  # beyond this, only those that the administrator lists are added
 MAX_ADVERTS = 8  # of one printer, in one protocol on one link; a real one has one or two
@@ -39,7 +39,7 @@ MAX_FOLLOW_UPS = 8  # printers that are asked out of turn because one answer has
 
 
 @dataclass(frozen=True, slots=True)
-class Stray:
+class UnresolvedSighting:
     """A sighting that has not led to a printer yet."""
 
     sighting: Sighting
@@ -47,34 +47,34 @@ class Stray:
 
 
 class Poller:
-    def __init__(self, fleet: Fleet, asker: Asker, clock: SilenceClock, grace: float) -> None:
+    def __init__(self, fleet: Fleet, asker: PrinterQuery, clock: GraceTimer, grace: float) -> None:
         self.fleet = fleet
         self.asker = asker
         self.grace = grace
-        self.strays: dict[SightingRef, Stray] = {}
+        self.strays: dict[SightingRef, UnresolvedSighting] = {}
         self.on_air: set[SightingRef] = set()  # the fleeting sightings that their source sees at present
         self.edits = Edits(fleet)
         self.filing = Filing(fleet, self.edits, self.on_air)
-        self._metering: Metering | None = None
+        self._metering: SnmpPoller | None = None
         self._clock = clock
         self._checked: dict[str, tuple[float, set[SightingRef]]] = {}  # second addresses, since the survey at that time
         fleet.watchers.append(self._drop_if_forgotten)
 
     @property
-    def metering(self) -> Metering | None:
+    def metering(self) -> SnmpPoller | None:
         return self._metering
 
     @metering.setter
-    def metering(self, metering: Metering | None) -> None:
+    def metering(self, metering: SnmpPoller | None) -> None:
         self._metering = metering
         if metering:
             metering.on_other_device = self._poll_with
 
-    async def poll(self, job: Job) -> bool:
+    async def poll(self, job: PollTarget) -> bool:
         """Asks a printer, by its id, or a stray, by its ref. Returns whether it answered; raises nothing."""
         return await self._poll_with(job, None)
 
-    async def _poll_with(self, job: Job, snmp: Facts | None) -> bool:
+    async def _poll_with(self, job: PollTarget, snmp: Facts | None) -> bool:
         """Ask a printer, and then those whose records its answer has left unsettled, such as one whose address it took.
 
         `snmp` is what has just been read at the printer's address.
@@ -90,7 +90,7 @@ class Poller:
             await self._poll_printer(affected.pop(0), affected)
         return answered
 
-    def is_wanted(self, job: Job) -> bool:
+    def is_wanted(self, job: PollTarget) -> bool:
         """Whether there is still anything to ask."""
         if isinstance(job, str):
             dossier = self.fleet.dossiers.get(job)
@@ -223,7 +223,7 @@ class Poller:
             self._clock.reset(printer_id)
         return printer_id
 
-    async def _with_pin(self, sighting: Sighting, holder: Dossier | None) -> Dossier | None:
+    async def _with_pin(self, sighting: Sighting, holder: StoredPrinter | None) -> StoredPrinter | None:
         """Return the printer whose trusted certificate guards a sighting's password.
 
         For a row that is new or edited, that is the printer known at its address.
@@ -243,7 +243,9 @@ class Poller:
         The decision holds at the moment of return, whatever else was filed while evidence was being fetched.
         """
         fresh_id = secrets.token_hex(6)
-        surveys: dict[str, tuple[Route, Answer]] = {}  # by printer id, which is in the host names that are tried
+        surveys: dict[
+            str, tuple[Reachability, QueryResult]
+        ] = {}  # by printer id, which is in the host names that are tried
         while True:
             decision, known, printer_id = inquiry.decide(), None, fresh_id
             if isinstance(decision, Need) and decision.kind is not Need.Kind.CERTIFICATE:
@@ -273,7 +275,7 @@ class Poller:
             inquiry.certificate = inquiry.certificate or (None if known else surveys[printer_id][0].certificate)
             inquiry.certificate_asked |= known is None
 
-    def _takes_over(self, known: Dossier, inquiry: Inquiry, decision: Decision, lead_of: str | None) -> bool:
+    def _takes_over(self, known: StoredPrinter, inquiry: Inquiry, decision: Decision, lead_of: str | None) -> bool:
         """Tell whether a sighting becomes the one by which its printer is asked and published."""
         sighting = inquiry.answer.sighting
         present = known.sighting(known.route.via) if known.route else None
@@ -285,14 +287,16 @@ class Poller:
             return True
         return self.filing.is_current(sighting) and not self.filing.is_current(present) and bool(sighting.link)
 
-    def _check_room(self, known: Dossier | None, sighting: Sighting) -> None:
+    def _check_room(self, known: StoredPrinter | None, sighting: Sighting) -> None:
         """Anybody on a link can make up adverts that lead to a real printer, and each would be kept with it."""
         if known is None or known.problem or not sighting.fleeting or known.sighting(sighting.ref):
             return
         if sum(each.source == sighting.source and each.ref in self.on_air for each in known.sightings) >= MAX_ADVERTS:
             raise BridgeError(f"{MAX_ADVERTS} other adverts already lead to {known.name}; find out what sends them")
 
-    async def _survey(self, answer: Answer, printer_id: str, known: Dossier | None) -> tuple[Route, Answer]:
+    async def _survey(
+        self, answer: QueryResult, printer_id: str, known: StoredPrinter | None
+    ) -> tuple[Reachability, QueryResult]:
         """The route, and the answer with URLs that clients can reach and with the labels of its catalog."""
         route = await survey(self.asker, answer, printer_id, known)
         facts = with_reachable_urls(
@@ -304,7 +308,7 @@ class Poller:
             answer, facts={**facts, "labels": labels} if labels else facts, notes=notes, catalog=stamp
         )
 
-    def _note_silence(self, dossier: Dossier, error: Exception, problem: str) -> None:
+    def _note_silence(self, dossier: StoredPrinter, error: Exception, problem: str) -> None:
         if dossier.gone:
             return
         if dossier.route and isinstance(error, IppError) and error.fault is Fault.PATH and self._is_usurped(dossier):
@@ -320,7 +324,7 @@ class Poller:
             replace(dossier, problem=problem, silent=silent, failed_at=time.time(), gone=silent >= self.grace)
         )
 
-    def _is_usurped(self, dossier: Dossier) -> bool:
+    def _is_usurped(self, dossier: StoredPrinter) -> bool:
         """Whether another device, with another path, has come to a printer's port since it last answered."""
         assert dossier.route
         port, last_seen = parse_uri(dossier.route.uri).port, self.fleet.last_seen(dossier.id)
@@ -330,7 +334,9 @@ class Poller:
         )
 
 
-def _for_survey(inquiry: Inquiry, printer_id: str, known: Dossier | None) -> tuple[Answer, str, Dossier | None]:
+def _for_survey(
+    inquiry: Inquiry, printer_id: str, known: StoredPrinter | None
+) -> tuple[QueryResult, str, StoredPrinter | None]:
     """Return the arguments of a survey, which tries every address that the answer and the known printer's rows give.
 
     Those are cut down to the addresses that are known to be the printer's, since a clone would pass the trial.

@@ -14,10 +14,10 @@ from bridge.net.resolve import addresses_of
 from bridge.net.threads import in_thread
 from bridge.record.attributes import strings
 from bridge.record.errors import BridgeError
-from bridge.record.identity import Traits, is_replaced
+from bridge.record.identity import DeviceIdentity, is_replaced
 from bridge.record.printer import Facts, Origin
-from bridge.record.sighting import Login, Sighting
-from bridge.record.stored import CatalogStamp, Dossier, traits_of
+from bridge.record.sighting import ConnectionOptions, Sighting
+from bridge.record.stored import CatalogCacheInfo, StoredPrinter, traits_of
 from bridge.record.uri import (
     RAW_PRINT_PORTS,
     avoid_raw_port,
@@ -31,7 +31,7 @@ _PORT_IN_URI = re.compile(r"(?:ipps?|https?)://[^/]*:(\d{1,5})(?:/|$)", re.IGNOR
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
+class QueryResult:
     sighting: Sighting
     target: Target  # with the URI and dialect that worked
     addresses: tuple[str, ...]  # all that the sighting leads to; only the target's has answered so far
@@ -39,21 +39,21 @@ class Answer:
     facts: Facts
     notes: tuple[str, ...]
     refusal: str | None = None  # what it said instead of answering; then all that is known is in its advert
-    catalog: CatalogStamp | None = None
+    catalog: CatalogCacheInfo | None = None
     login: str | None = None  # the uri-authentication-supported keyword of the HTTP 401 that the printer gave us
 
     @property
-    def traits(self) -> Traits:
+    def traits(self) -> DeviceIdentity:
         return traits_of(self.sighting.advert if self.refusal else self.facts, self.description.certificate)
 
 
-class Asker:
+class PrinterQuery:
     def __init__(self, client: IppClient, table: Table, zones: tuple[str, ...]) -> None:
         self.client = client
         self.table = table
         self.zones = zones  # in which a printer may get a name of ours
 
-    async def ask(self, sighting: Sighting, holder: Dossier | None) -> Answer:
+    async def ask(self, sighting: Sighting, holder: StoredPrinter | None) -> QueryResult:
         """Tries what worked last time, then the rest. `holder` is the printer that the sighting last led to.
 
         Raises `BridgeError` with the most telling cause.
@@ -85,7 +85,7 @@ class Asker:
                 target = replace(target, uri=description.uri, dialect=description.dialect)
                 reported = strings(description.attributes, "printer-uri-supported")
                 notes = description.notes + notes + raw_port_notes([*sighting.uris, *reported])
-                return Answer(sighting, target, addresses, description, facts, notes, login=description.login)
+                return QueryResult(sighting, target, addresses, description, facts, notes, login=description.login)
         cause, target = _most_telling(failures)
         port_notes = raw_port_notes(sighting.uris)
         if isinstance(cause, CertificateChanged) or not (cause.refused and sighting.advert and target.uri.path):
@@ -95,9 +95,9 @@ class Asker:
         note = f"it is published from its advert, because it does not answer us: {cause}"
         login = next((failure.login for failure, _ in failures if failure.login), None)
         nothing = Description(target.uri, {}, (), "", None, None)
-        return Answer(sighting, target, addresses, nothing, {}, (note, *port_notes), str(cause), login=login)
+        return QueryResult(sighting, target, addresses, nothing, {}, (note, *port_notes), str(cause), login=login)
 
-    async def still_answers(self, dossier: Dossier) -> bool:
+    async def still_answers(self, dossier: StoredPrinter) -> bool:
         """Whether a known printer is still at the address where we last found it."""
         route = dossier.route
         sighting = dossier.sighting(route.via) if route else None
@@ -111,7 +111,7 @@ class Asker:
         except BridgeError as failure:
             return isinstance(failure, IppError) and failure.refused and Origin.IPP not in dossier.layers
 
-    def traits_in(self, description: Description) -> Traits:
+    def traits_in(self, description: Description) -> DeviceIdentity:
         return traits_of(self.table.from_ipp(description.attributes)[0], description.certificate)
 
 
@@ -136,7 +136,7 @@ def _most_telling(failures: list[tuple[IppError, Target]]) -> tuple[IppError, Ta
     return max(failures, key=rank)
 
 
-async def _access(login: Login, pin: str | None) -> Access:
+async def _access(login: ConnectionOptions, pin: str | None) -> Access:
     file = Path(login.password_file) if login.password_file else None
     password = await in_thread(lambda: read_secret(file)) if file else read_secret(None, login.password_env)
     ca_file = Path(login.ca_file) if login.ca_file else None

@@ -3,7 +3,7 @@
 from bridge.core.fleet.fleet import Fleet
 from bridge.net.threads import in_thread
 from bridge.record.attributes import Attributes
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 from bridge.record.uri import parse_uri
 from bridge.store.database import StoreError
 
@@ -28,7 +28,7 @@ def sharing_problem(attributes: Attributes) -> str | None:
     return "its CUPS server does not share it; share it there with: lpadmin -p QUEUE -o printer-is-shared=true"
 
 
-async def is_cups_queue(fleet: Fleet, dossier: Dossier) -> bool:
+async def is_cups_queue(fleet: Fleet, dossier: StoredPrinter) -> bool:
     """Tell whether a printer last answered as a queue of cupsd, whose "not found" is final.
 
     An ordinary printer may say the same while it starts, so the path alone does not settle it.

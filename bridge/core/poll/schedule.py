@@ -10,34 +10,34 @@ from typing import Protocol
 
 from bridge.core.health import back_off
 from bridge.core.poll.concurrency import WaitingPolls
-from bridge.core.poll.poller import Job
+from bridge.core.poll.poller import PollTarget
 from bridge.net.supervisor import note_failure, wait_until_set
 from bridge.record.errors import BridgeError
 
 POLL_LIMIT_S = 900  # each request has its own time-out, so only a fault of ours makes a poll take this long
 
 
-class Asking(Protocol):
-    async def poll(self, job: Job) -> bool: ...
+class Pollable(Protocol):
+    async def poll(self, job: PollTarget) -> bool: ...
 
-    def is_wanted(self, job: Job) -> bool: ...
+    def is_wanted(self, job: PollTarget) -> bool: ...
 
 
 class Schedule:
-    def __init__(self, poller: Asking, interval: float, concurrency: int) -> None:
+    def __init__(self, poller: Pollable, interval: float, concurrency: int) -> None:
         self.interval = interval
         self.concurrency = concurrency
         self.polls: Counter[str] = Counter()
         self._poller = poller
-        self._due: dict[Job, float] = {}
-        self._queue: list[tuple[float, int, Job]] = []  # an entry whose time is not the one in `_due` is void
+        self._due: dict[PollTarget, float] = {}
+        self._queue: list[tuple[float, int, PollTarget]] = []  # an entry whose time is not the one in `_due` is void
         self._order = count()
-        self._running: set[Job] = set()
-        self._failures: Counter[Job] = Counter()
+        self._running: set[PollTarget] = set()
+        self._failures: Counter[PollTarget] = Counter()
         self._stirred = asyncio.Event()
         self._waiting = WaitingPolls(self._stirred)
 
-    def add(self, job: Job, delay: float = 0) -> None:
+    def add(self, job: PollTarget, delay: float = 0) -> None:
         """Has a job run within `delay` seconds, and from then on at every interval."""
         due = time.monotonic() + delay
         if due < self._due.get(job, float("inf")):
@@ -71,7 +71,7 @@ class Schedule:
     def _has_room(self) -> bool:
         return len(self._running) - self._waiting.count < self.concurrency
 
-    async def _ask(self, job: Job) -> bool:
+    async def _ask(self, job: PollTarget) -> bool:
         """Runs one job, and returns whether it was answered. A job that fails or hangs does not stop the others."""
         try:
             async with asyncio.timeout(POLL_LIMIT_S):
@@ -82,7 +82,7 @@ class Schedule:
             note_failure(error)
         return False
 
-    async def _poll(self, job: Job) -> None:
+    async def _poll(self, job: PollTarget) -> None:
         self._waiting.observe_this_task()
         if self._poller.is_wanted(job):
             answered = await self._ask(job)
@@ -101,7 +101,7 @@ class Schedule:
         self.add(job, back_off(failures, self.interval) if failures else turn_of(job, self.interval, time.monotonic()))
 
 
-def turn_of(job: Job, interval: float, now: float) -> float:
+def turn_of(job: PollTarget, interval: float, now: float) -> float:
     """Seconds until a job's own moment in the interval. The moments of many jobs are spread evenly."""
     phase = zlib.crc32(repr(job).encode()) / 2**32 * interval
     return interval - (now - phase) % interval

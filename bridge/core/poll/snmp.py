@@ -7,7 +7,7 @@ import time
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
 
-from bridge.contracts.adapter import Meter
+from bridge.contracts.adapter import SnmpReader
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.health import cause_of
 from bridge.core.poll.identify import MAX_CLAIMANTS
@@ -17,7 +17,7 @@ from bridge.record.errors import BridgeError
 from bridge.record.identity import Arrival, Decision, Known, Outcome, Place, Trait, compare, decide
 from bridge.record.printer import Facts, Origin
 from bridge.record.sighting import Sighting
-from bridge.record.stored import Dossier, traits_of
+from bridge.record.stored import StoredPrinter, traits_of
 from bridge.record.uri import parse_uri
 
 log = logging.getLogger(__name__)
@@ -26,8 +26,8 @@ CONCURRENT_READS = 32
 JUST_ANSWERED_S = 30  # so soon after an answer over IPP, SNMP is taken to speak of the same device
 
 
-class Metering:
-    def __init__(self, fleet: Fleet, meter: Meter) -> None:
+class SnmpPoller:
+    def __init__(self, fleet: Fleet, meter: SnmpReader) -> None:
         self._fleet = fleet
         self.meter = meter
         # Called with a printer's id and the facts, when they may be those of another device.
@@ -115,7 +115,7 @@ class Metering:
         return decision
 
 
-def _is_another(dossier: Dossier, facts: Facts) -> bool:
+def _is_another(dossier: StoredPrinter, facts: Facts) -> bool:
     """Tell whether SNMP describes another device than it did at the last read."""
     old = dossier.layers.get(Origin.SNMP, {})
     match = compare(traits_of(old, None, Origin.SNMP, old), traits_of(facts, None, Origin.SNMP, facts))

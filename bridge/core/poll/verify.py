@@ -7,21 +7,23 @@ from dataclasses import replace
 from bridge.core.health import cause_of
 from bridge.core.poll.endpoints import NO_LOGIN, Candidate, candidates, reported_uris
 from bridge.core.poll.host_names import own_dns_names, own_mdns_names
-from bridge.core.poll.query import Answer, Asker
+from bridge.core.poll.query import PrinterQuery, QueryResult
 from bridge.ipp.client import Description, IppError, Target
 from bridge.ipp.target import NotOffered
 from bridge.net.resolve import MAX_ADDRESSES, best_first
 from bridge.record.identity import is_replaced
-from bridge.record.printer import host_in, mdns_host
+from bridge.record.printer import bridge_host_in, mdns_host
 from bridge.record.reachability import public_host
-from bridge.record.stored import Dossier, Route
+from bridge.record.stored import Reachability, StoredPrinter
 from bridge.record.uri import address_of, is_link_local, parse_uri
 from bridge.record.values import Endpoint
 
 __all__ = ["reported_uris", "survey"]
 
 
-async def survey(asker: Asker, answer: Answer, printer_id: str, known: Dossier | None) -> Route:
+async def survey(
+    asker: PrinterQuery, answer: QueryResult, printer_id: str, known: StoredPrinter | None
+) -> Reachability:
     """The route to a printer that has just answered. Costs further requests only when there is something new to try.
 
     What worked before is dropped only when the printer refuses it or stops naming it: a lost packet proves nothing.
@@ -46,11 +48,11 @@ async def survey(asker: Asker, answer: Answer, printer_id: str, known: Dossier |
 
     # A name from a link's advert is anybody's to choose, and may resolve to another host for clients.
     uri_host = main.address if answer.sighting.link else public_host(main.uri.host, main.address)
-    trials = _Trials(asker, answer, previous)
+    trials = _EndpointChecks(asker, answer, previous)
     endpoints, notes = await trials.endpoints(offered, uri_host)
     addresses = [address for address in others[: MAX_ADDRESSES - 1] if await trials.answers_at(address)]
     had_tls = previous if any(endpoint.uri.startswith("ipps:") for endpoint in endpoints) else None
-    route = Route(
+    route = Reachability(
         via=answer.sighting.ref,
         uri=str(main.uri),
         dialect=main.dialect,
@@ -66,7 +68,7 @@ async def survey(asker: Asker, answer: Answer, printer_id: str, known: Dossier |
     route = _with_tls(route, trials.over_tls)
     await trials.accept_first(own_mdns_names(answer, known, route.certificate_names))
     await trials.accept_first([mdns_host(printer_id)])
-    await _try_dns_names(trials, answer, route, [host_in(zone, printer_id) for zone in asker.zones])
+    await _try_dns_names(trials, answer, route, [bridge_host_in(zone, printer_id) for zone in asker.zones])
     return replace(
         route,
         hosts=tuple(trials.admin_urls),
@@ -75,7 +77,9 @@ async def survey(asker: Asker, answer: Answer, printer_id: str, known: Dossier |
     )
 
 
-async def _try_dns_names(trials: "_Trials", answer: Answer, route: Route, our_names: list[str]) -> None:
+async def _try_dns_names(
+    trials: "_EndpointChecks", answer: QueryResult, route: Reachability, our_names: list[str]
+) -> None:
     """Try the names that unicast DNS-SD could point to. Ours, one for each zone, are needed only if it has no other."""
     uri_host, hostname = parse_uri(route.endpoints[0].uri).host, answer.sighting.settings.get("hostname")
     has_name = await trials.accept_first([hostname] if hostname else [])
@@ -86,13 +90,13 @@ async def _try_dns_names(trials: "_Trials", answer: Answer, route: Route, our_na
         await trials.accept_first([name])
 
 
-class _Trials:
+class _EndpointChecks:
     """Asks small questions of a printer that has answered, to see whether it answers in other ways too.
 
     No failure of a trial is raised: the printer has answered, and is published by the way in which it did.
     """
 
-    def __init__(self, asker: Asker, answer: Answer, previous: Route | None) -> None:
+    def __init__(self, asker: PrinterQuery, answer: QueryResult, previous: Reachability | None) -> None:
         self._asker = asker
         self._answer = answer
         self._previous = previous
@@ -161,12 +165,12 @@ class _Trials:
         return worked_before and not result.refused
 
 
-def _admin_url(answer: Answer) -> str:
+def _admin_url(answer: QueryResult) -> str:
     """Give printer-more-info as the printer has it, before its host is made reachable; "" if it has none."""
     return str((answer.sighting.advert if answer.refusal else answer.facts).get("more_info", ""))
 
 
-def _vouched(answer: Answer, known: Dossier | None) -> tuple[str, ...]:
+def _vouched(answer: QueryResult, known: StoredPrinter | None) -> tuple[str, ...]:
     """The addresses that the administrator or the printer itself has named for it."""
     named = list(answer.addresses)
     for sighting in known.sightings if known else ():
@@ -177,7 +181,7 @@ def _vouched(answer: Answer, known: Dossier | None) -> tuple[str, ...]:
     return best_first(named)
 
 
-def _with_tls(route: Route, description: Description) -> Route:
+def _with_tls(route: Reachability, description: Description) -> Reachability:
     if not description.certificate:
         return route
     return replace(

@@ -10,13 +10,13 @@ from typing import Any, cast
 
 from bridge.contracts.adapter import Change, Directory, DirectorySession
 from bridge.core.health import back_off
-from bridge.core.setup import DirectoryPlan
+from bridge.core.setup import DirectoryConfig
 from bridge.core.sync.cycle import Cycle
-from bridge.core.sync.directories import Options
+from bridge.core.sync.directories import SyncOptions
 from bridge.net.supervisor import expected_within, wait_until_set
 from bridge.net.threads import in_thread
-from bridge.record.eligibility import NotMeant, place
-from bridge.record.errors import BridgeError, Withheld
+from bridge.record.eligibility import Excluded, place
+from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.uri import is_loopback
 
@@ -36,7 +36,7 @@ class DirectoryLoop:
         self,
         cycle: Cycle,
         directory: Directory,
-        plan: DirectoryPlan,
+        plan: DirectoryConfig,
         save: Callable[[], Awaitable[None]],
         confirmed: dict[str, set[str]],
     ) -> None:
@@ -99,7 +99,7 @@ class DirectoryLoop:
     async def _update(self, printers: Mapping[str, Printer]) -> bool:
         """Reads, plans and applies. Returns false if the directory failed, which the health then tells."""
         name = self._directory.name
-        options = Options(confirmed=self._confirmed.get(name, set()))
+        options = SyncOptions(confirmed=self._confirmed.get(name, set()))
         self._due = float("inf")
         with expected_within(UPDATE_LIMIT_S, "updating the directory"):
             belonging = await in_thread(lambda: {key: value for key, value in printers.items() if self._belongs(value)})
@@ -132,8 +132,8 @@ class DirectoryLoop:
         """Says whether a printer is meant to be in the directory, even if it cannot be. Blocks."""
         try:
             self._place(printer, self._plan.filter, self._cycle.store.site)
-        except Withheld as reason:
-            return not isinstance(reason, NotMeant)
+        except NotPublishable as reason:
+            return not isinstance(reason, Excluded)
         return True
 
     def _preview(self, printer: Printer) -> object:
@@ -142,7 +142,7 @@ class DirectoryLoop:
             return printer
         try:
             return self._plan.preview(self._place(printer, None, printer.site), self._publisher)
-        except Withheld as reason:
+        except NotPublishable as reason:
             return str(reason)
 
     def _place(self, printer: Printer, condition: str | None, site: str) -> Printer:

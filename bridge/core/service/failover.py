@@ -7,8 +7,8 @@ from functools import partial
 
 from bridge.core.health import Health
 from bridge.core.service.service import Service
-from bridge.core.setup import Setup
-from bridge.core.sync.status import Snapshot, read_status
+from bridge.core.setup import ResolvedConfig
+from bridge.core.sync.status import ServiceStatus, read_status
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, cancel_and_wait, expected_within
 from bridge.net.threads import in_thread
@@ -24,19 +24,19 @@ _LEASE = "the lease"
 _LAPSED = f"{_LEASE}: cannot be renewed; we answer with what we have, and change nothing, until it is"
 
 
-class Duty:
+class Failover:
     """Nobody stands by on a state that is not shared: there it serves from the start, or raises `StoreError`."""
 
-    def __init__(self, setup: Setup, store: Store, client: IppClient) -> None:
+    def __init__(self, setup: ResolvedConfig, store: Store, client: IppClient) -> None:
         self.setup = setup
         self.store = store
         self.health = Health()
         self.service: Service | None = None  # while it serves
         self._client = client
-        self._of_the_active = Snapshot()
+        self._of_the_active = ServiceStatus()
         self._turn = asyncio.Event()  # set when it is time to begin serving, or to end
         if store.sites is None:
-            store.hold()
+            store.acquire_lease()
             self.service = Service(setup, store, client, self.health)
         elif store.away:
             self._report_store(store.away)
@@ -60,18 +60,18 @@ class Duty:
             await cancel_and_wait(stopping)
         await in_thread(self.store.lease.release)
 
-    async def prepare_reload(self, setup: Setup) -> None:
+    async def prepare_reload(self, setup: ResolvedConfig) -> None:
         """Reads from the store what `reload` would otherwise read on the event loop. Raises `StoreError`."""
         if self.service:
             await self.service.prepare_reload(setup)
 
-    def reload(self, setup: Setup) -> None:
+    def reload(self, setup: ResolvedConfig) -> None:
         """Raises `StoreError`, having changed nothing."""
         if self.service:
             self.service.reload(setup)
         self.setup = setup
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> ServiceStatus:
         """A standby tells what the active bridge publishes, and its own health."""
         if self.service:
             return self.service.snapshot()
@@ -123,7 +123,7 @@ class Duty:
                 await service.prepare_reload(setup := self.setup)
                 service.reload(setup)
         except Exception:
-            self.store = await in_thread(self.store.for_next_term)
+            self.store = await in_thread(self.store.with_new_lease)
             raise
         self.service = service
         log.info("serving the site %s", self.store.site)
@@ -142,4 +142,4 @@ class Duty:
         self.service = None
         self.health.parts = {key: part for key, part in self.health.parts.items() if part.kind in ("config", "loop")}
         self.health.stalled.clear()
-        self.store = await in_thread(self.store.for_next_term)
+        self.store = await in_thread(self.store.with_new_lease)

@@ -11,17 +11,17 @@ from bridge.contracts.adapter import Source
 from bridge.core.discovery.sources import read_source
 from bridge.core.fleet.actions import ORDERS
 from bridge.core.health import Health, back_off
-from bridge.core.links.supervisor import Switchboard
-from bridge.core.poll.grace import SilenceClock
-from bridge.core.poll.poller import Job
+from bridge.core.links.supervisor import LinkSupervisor
+from bridge.core.poll.grace import GraceTimer
+from bridge.core.poll.poller import PollTarget
 from bridge.core.poll.schedule import Schedule
 from bridge.core.poll.snmp import CONCURRENT_READS
 from bridge.core.service.directory_loop import DirectoryLoop
 from bridge.core.service.store_loop import STORE_EVERY_S, StoreLoop
-from bridge.core.setup import Setup
+from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.cycle import Cycle
 from bridge.core.sync.directories import held_keys
-from bridge.core.sync.status import Snapshot
+from bridge.core.sync.status import ServiceStatus
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, expected_within
 from bridge.net.threads import in_thread
@@ -41,13 +41,13 @@ _SITES = "the other sites"
 
 
 class Service:
-    def __init__(self, setup: Setup, store: Store, client: IppClient, health: Health) -> None:
-        self.cycle = Cycle(setup, store, client, SilenceClock(), health)
+    def __init__(self, setup: ResolvedConfig, store: Store, client: IppClient, health: Health) -> None:
+        self.cycle = Cycle(setup, store, client, GraceTimer(), health)
         self.schedule = Schedule(self.cycle.poller, setup.poll_interval, setup.concurrency)
         # Apart, so that a flood of made-up adverts cannot keep known printers from being asked.
         self._newcomers = Schedule(self.cycle.poller, setup.poll_interval, max(1, setup.concurrency // 2))
         self._meters: list[Schedule] = []
-        self.switchboard = Switchboard(self.cycle, self.follow_up)
+        self.switchboard = LinkSupervisor(self.cycle, self.follow_up)
         self._store_loop = StoreLoop(self.cycle, self.snapshot, self._carry_out, self.schedule.add)
         self._directories: dict[str, DirectoryLoop] = {}  # by name
         self._confirmed: dict[str, set[str]] = {}
@@ -98,12 +98,12 @@ class Service:
                 goodbye = self.cycle.setup.goodbye and not has_standby
         await self.switchboard.stop(goodbye, hand_over=has_standby)
 
-    async def prepare_reload(self, setup: Setup) -> None:
+    async def prepare_reload(self, setup: ResolvedConfig) -> None:
         """Reads from the store what `reload` would otherwise read on the event loop. Raises `StoreError`."""
         if setup.needs_attributes:
             await self._store_loop.load_attributes()
 
-    def reload(self, setup: Setup) -> None:
+    def reload(self, setup: ResolvedConfig) -> None:
         """Takes another setup. Responders stay open, and announce only the adverts that come out differently.
 
         Nothing begins a write under the old setup once this has returned. Raises `StoreError`, having changed nothing.
@@ -147,14 +147,14 @@ class Service:
         for number, printer_id in enumerate(self.cycle.fleet.dossiers):
             schedule.add(printer_id, (PUBLISH_FIRST_S + number / per_second) % schedule.interval)
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> ServiceStatus:
         known = self.cycle.snapshot(self.switchboard.inlets.values())
         on_links = self.switchboard.exceptions()
         return replace(
             known, serving=True, exceptions={**known.exceptions, **on_links}, outlets=self.switchboard.planned
         )
 
-    def follow_up(self, job: Job) -> None:
+    def follow_up(self, job: PollTarget) -> None:
         """Has a printer, or a new sighting, asked now."""
         (self._newcomers if job in self.cycle.poller.on_air else self.schedule).add(job)
 
@@ -198,7 +198,7 @@ class Service:
     async def _show_life(self) -> None:
         while True:
             with suppress(StoreError):  # saving reports it
-                await self.cycle.show_life()
+                await self.cycle.heartbeat()
             self.switchboard.outlets.resume()
             await asyncio.sleep(SHOW_LIFE_EVERY_S)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from bridge.core.sync.cycle import Cycle
-from bridge.core.sync.status import Snapshot, write_status
+from bridge.core.sync.status import ServiceStatus, write_status
 from bridge.net.supervisor import expected_within, wait_until_set
 from bridge.net.threads import in_thread
 from bridge.store.database import DataLost, StoreError
@@ -35,7 +35,7 @@ class StoreLoop:
     def __init__(
         self,
         cycle: Cycle,
-        snapshot: Callable[[], Snapshot],
+        snapshot: Callable[[], ServiceStatus],
         carry_out: Callable[[Request], Awaitable[None]],
         ask: Callable[[str], None],
     ) -> None:
@@ -49,7 +49,7 @@ class StoreLoop:
         self._snapshot = snapshot
         self._carry_out = carry_out
         self._saving = asyncio.Lock()
-        self._written: Snapshot | None = None
+        self._written: ServiceStatus | None = None
         self._save_wanted = asyncio.Event()
         self._next_save_tried = asyncio.Event()
         self._has_finished = False
@@ -74,7 +74,7 @@ class StoreLoop:
         self._save_wanted.set()
         await self._next_save_tried.wait()
 
-    async def finish(self, status: Snapshot) -> None:
+    async def finish(self, status: ServiceStatus) -> None:
         """Saves for the last time, after any save that is under way."""
         self._has_finished, self._check_due = True, 0.0
         await self._save(status)
@@ -86,7 +86,7 @@ class StoreLoop:
             async with self._saving:
                 fleet.keep_attributes(await in_thread(fleet.store.all_attributes))
 
-    async def _save(self, status: Snapshot) -> None:
+    async def _save(self, status: ServiceStatus) -> None:
         store = self._cycle.store
         async with self._saving:
             try:

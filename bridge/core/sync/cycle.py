@@ -9,31 +9,31 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
-from bridge.contracts.adapter import Change, Directory, Interrupted, Owner, Standing
+from bridge.contracts.adapter import Change, Directory, Interrupted, Owner, PublishState
 from bridge.contracts.ownership import Unanswered
-from bridge.core.discovery.adverts import Inlet, listen_awhile
+from bridge.core.discovery.adverts import LinkDiscovery, listen_awhile
 from bridge.core.discovery.sources import keep_only_sources, read_source, take
 from bridge.core.fleet.fleet import Fleet
-from bridge.core.fleet.remote import Guests
+from bridge.core.fleet.remote import RemotePrinters
 from bridge.core.health import Health, cause_of
 from bridge.core.poll.concurrency import poll_all
-from bridge.core.poll.grace import CronSilenceClock, SilenceClock
-from bridge.core.poll.poller import Job, Poller
-from bridge.core.poll.query import Asker
-from bridge.core.poll.snmp import Metering
-from bridge.core.setup import Setup
-from bridge.core.sync.directories import FILTERS_TOPIC, Options, Result, sync_directory
+from bridge.core.poll.grace import CronGraceTimer, GraceTimer
+from bridge.core.poll.poller import Poller, PollTarget
+from bridge.core.poll.query import PrinterQuery
+from bridge.core.poll.snmp import SnmpPoller
+from bridge.core.setup import ResolvedConfig
+from bridge.core.sync.directories import FILTERS_TOPIC, DirectoryResult, SyncOptions, sync_directory
 from bridge.core.sync.explain import without_made_up_uuid
 from bridge.core.sync.leftovers import leftover_warnings
 from bridge.core.sync.plan import Plan, count_changes
-from bridge.core.sync.status import Snapshot, write_status
+from bridge.core.sync.status import ServiceStatus, write_status
 from bridge.ipp.client import IppClient
 from bridge.net.threads import in_thread
 from bridge.record.attributes import Attributes
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
 from bridge.record.sighting import Sighting
-from bridge.record.views import names_attributes
+from bridge.record.views import filter_uses_attributes
 from bridge.store.former_sites import take_over_site
 from bridge.store.store import Store, open_store
 
@@ -46,34 +46,34 @@ class Cycle:
     """The steps, which `sync_once` takes in order and the service takes whenever each is due."""
 
     def __init__(
-        self, setup: Setup, store: Store, client: IppClient, clock: SilenceClock, health: Health | None = None
+        self, setup: ResolvedConfig, store: Store, client: IppClient, clock: GraceTimer, health: Health | None = None
     ) -> None:
         self.store = store
         self.owner = Owner(store.site, store.owner_token())
         self.fleet = Fleet(store, setup.policy)
-        self.guests = Guests(self.fleet)
+        self.guests = RemotePrinters(self.fleet)
         self.printers = ChainMap(self.fleet.printers, self.guests.printers)  # all that may be published here
-        self.poller = Poller(self.fleet, Asker(client, setup.table, setup.zones), clock, setup.grace)
+        self.poller = Poller(self.fleet, PrinterQuery(client, setup.table, setup.zones), clock, setup.grace)
         self.health = health or Health()
         self.syncs: Counter[tuple[str, str]] = Counter()  # by directory, and "ok" or "failed"
         self.writes: Counter[tuple[str, str]] = Counter()  # by directory, and "added", "changed" or "deleted"
-        self._absent: dict[str, dict[str, tuple[Standing, str]]] = {}
+        self._absent: dict[str, dict[str, tuple[PublishState, str]]] = {}
         self._published: dict[str, frozenset[str]] = {}  # printer ids, by directory, as of its last whole update
         self.warnings: dict[str, tuple[str, ...]] = {}  # that are no ill health; by directory, and "" for leftovers
         self._updating: dict[str, threading.Lock] = defaultdict(threading.Lock)  # a thread outlasts a cancelled task
         self.configure(setup)
 
-    def configure(self, setup: Setup) -> None:
+    def configure(self, setup: ResolvedConfig) -> None:
         """Takes a setup, at the start or in place of another. Raises `StoreError`, having changed nothing."""
         filters = [*(plan.filter for plan in setup.links), *(plan.filter for plan in setup.directories)]
-        if any(map(names_attributes, (*filters, *(rule.filter for rule in setup.rules)))):
+        if any(map(filter_uses_attributes, (*filters, *(rule.filter for rule in setup.rules)))):
             self.fleet.keep_attributes()
         self.guests.configure(filters)
         self.setup = setup
         self.publisher = setup.publisher(self.owner)
         self.directories = [(plan.open(self.publisher), plan.filter) for plan in setup.directories]
-        self.metering = self.poller.metering = Metering(self.fleet, setup.meter) if setup.meter else None
-        self.poller.asker = Asker(self.poller.asker.client, setup.table, setup.zones)
+        self.metering = self.poller.metering = SnmpPoller(self.fleet, setup.meter) if setup.meter else None
+        self.poller.asker = PrinterQuery(self.poller.asker.client, setup.table, setup.zones)
         self.poller.grace, self.fleet.policy = setup.grace, setup.policy
         names = {directory.name for directory, _ in self.directories}
         self._absent = {name: absent for name, absent in self._absent.items() if name in names}
@@ -84,7 +84,7 @@ class Cycle:
         keep_only_sources(self.poller, setup.has_source, setup.sources)
         self.fleet.follow_policy()
         if self.store.sites:
-            self.fleet.file(FILTERS_TOPIC, {directory.name: condition for directory, condition in self.directories})
+            self.fleet.set_meta(FILTERS_TOPIC, {directory.name: condition for directory, condition in self.directories})
 
     def attributes(self, printer_id: str) -> Attributes:
         """Of any site's printer."""
@@ -93,12 +93,12 @@ class Cycle:
         held = self.guests.attributes(printer_id)
         return self.store.attributes(printer_id) if held is None else held
 
-    async def show_life(self) -> None:
+    async def heartbeat(self) -> None:
         """To the other sites. Raises `StoreError`."""
         if (sites := self.store.sites) and self.store.lease.is_ours:
-            await in_thread(lambda: sites.show_life(self.store.site, self.setup.poll_interval, self.setup.grace))
+            await in_thread(lambda: sites.heartbeat(self.store.site, self.setup.poll_interval, self.setup.grace))
 
-    async def sweep(self, jobs: Iterable[Job]) -> None:
+    async def sweep(self, jobs: Iterable[PollTarget]) -> None:
         await poll_all(self.poller.poll, jobs, self.setup.concurrency)
 
     async def meter_all(self) -> None:
@@ -107,12 +107,12 @@ class Cycle:
                 await self.metering.sweep(self.fleet.dossiers)
 
     async def update(
-        self, directory: Directory, condition: str | None, printers: Mapping[str, Printer], options: Options
+        self, directory: Directory, condition: str | None, printers: Mapping[str, Printer], options: SyncOptions
     ) -> Plan | None:
         """Returns the plan as it turned out, or None if the directory failed, which `health` then tells."""
         options = replace(options, configured=[configured.name for configured, _ in self.directories])
 
-        def work() -> Result:
+        def work() -> DirectoryResult:
             with self._updating[directory.name]:
                 return sync_directory(directory, condition, printers.values(), self.attributes, self.store, options)
 
@@ -123,7 +123,7 @@ class Cycle:
             self.health.report("directory", directory.name, cause_of(error, directory.name))
             self._count_writes(directory.name, error.made if isinstance(error, Interrupted) else ())
             if directory.name in self._published:  # so that a printer that has come since does not pass for published
-                waiting = (Standing.WAITING, "the directory could not be updated")
+                waiting = (PublishState.WAITING, "the directory could not be updated")
                 missing = dict.fromkeys(printers.keys() - self._published[directory.name], waiting)
                 self._absent[directory.name] = missing | self._absent.get(directory.name, {})
             return None
@@ -135,7 +135,7 @@ class Cycle:
         if result.warning:
             log.warning("%s", result.warning)
         before = self._absent.get(directory.name, {})
-        self._absent[directory.name] = {each: (Standing.WITHHELD, why) for each, why in result.absent.items()}
+        self._absent[directory.name] = {each: (PublishState.WITHHELD, why) for each, why in result.absent.items()}
         for printer_id in result.absent.keys() - before.keys():
             log.warning("%s: is not in %s: %s", printers[printer_id].name, directory.name, result.absent[printer_id])
         return result.plan
@@ -154,12 +154,12 @@ class Cycle:
     def _count_writes(self, directory_name: str, made: Sequence[Change]) -> None:
         self.writes.update({(directory_name, kind): count for kind, count in count_changes(made).items()})
 
-    def snapshot(self, inlets: Iterable[Inlet]) -> Snapshot:
+    def snapshot(self, inlets: Iterable[LinkDiscovery]) -> ServiceStatus:
         strays = sorted(self.poller.strays.values(), key=lambda stray: not stray.sighting.listed)
         problems = chain(
             (each.problem for each in strays if each.problem), *(each.rejections.values() for each in inlets)
         )
-        return Snapshot(
+        return ServiceStatus(
             parts=tuple(self.health.parts.values()),
             exceptions=dict(self._absent),
             unanswered=tuple(islice(problems, MAX_UNANSWERED)),
@@ -167,10 +167,10 @@ class Cycle:
 
 
 @dataclass(frozen=True, slots=True)
-class Report:
+class SyncResult:
     cycle: Cycle
     plans: dict[str, Plan | None]  # by directory; None where it failed
-    status: Snapshot
+    status: ServiceStatus
     well: bool  # a stale printer is no failure; one on a list that has never answered is
 
     @property
@@ -183,18 +183,18 @@ class Report:
         return [warning for warnings in self.cycle.warnings.values() for warning in warnings]
 
 
-async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
+async def sync_once(setup: ResolvedConfig, store: Store, options: SyncOptions) -> SyncResult:
     if options.adopt_site and (moved := take_over_site(store, options.adopt_site)) and not options.dry_run:
         log.warning("the site %s is now %s, with its %d printers", options.adopt_site, store.site, moved)
     async with IppClient(setup.timeout) as client:
-        cycle = Cycle(setup, store, client, CronSilenceClock())
+        cycle = Cycle(setup, store, client, CronGraceTimer())
         reading = asyncio.gather(*(read_source(source, cycle.poller, cycle.health) for source in setup.sources))
         inlets, _ = await asyncio.gather(listen_awhile(setup, cycle.owner, cycle.poller, cycle.health), reading)
         await cycle.sweep([*cycle.fleet.dossiers, *cycle.poller.strays])
     await cycle.meter_all()
     store.trim_history(setup.history_retention)
     if not options.dry_run:
-        await cycle.show_life()
+        await cycle.heartbeat()
     await cycle.guests.catch_up()
     await cycle.fleet.save()  # before any directory learns an id that a crash could lose
     options = replace(options, unanswered=_unanswered(cycle)) if options.adopts or options.force else options
@@ -206,7 +206,7 @@ async def sync_once(setup: Setup, store: Store, options: Options) -> Report:
     write_status(store, status)
     names = [directory.name for directory, _ in cycle.directories]
     missing = any(not stray.sighting.fleeting for stray in cycle.poller.strays.values())
-    return Report(cycle, dict(zip(names, plans, strict=True)), status, cycle.health.well and not missing)
+    return SyncResult(cycle, dict(zip(names, plans, strict=True)), status, cycle.health.well and not missing)
 
 
 def _unanswered(cycle: Cycle) -> Unanswered:
@@ -218,11 +218,11 @@ def _unanswered(cycle: Cycle) -> Unanswered:
     return Unanswered([sighting.uris[0] for sighting in strays if not sighting.fleeting], is_unread, discovers)
 
 
-async def ask_one(setup: Setup, sighting: Sighting, site: str) -> tuple[Printer, Attributes]:
+async def ask_one(setup: ResolvedConfig, sighting: Sighting, site: str) -> tuple[Printer, Attributes]:
     """One printer's record and attributes, made as the cycle makes them but stored nowhere. Raises `BridgeError`."""
     with closing(open_store(None, site)) as store:
         async with IppClient(setup.timeout) as client:
-            cycle = Cycle(replace(setup, manual_approval=False), store, client, SilenceClock())
+            cycle = Cycle(replace(setup, manual_approval=False), store, client, GraceTimer())
             take(cycle.poller, sighting)
             if not await cycle.poller.poll(sighting.ref):
                 raise BridgeError(cycle.poller.strays[sighting.ref].problem)

@@ -8,11 +8,11 @@ from bridge.contracts.ownership import OwnedEntries, Ownership, Unanswered, adop
 from bridge.core.sync.leftovers import earlier_names
 from bridge.core.sync.plan import MAX_DELETED_PERCENT, Plan, make_plan
 from bridge.record.attributes import Attributes
-from bridge.record.eligibility import NotMeant, place
-from bridge.record.errors import BridgeError, Withheld
+from bridge.record.eligibility import Excluded, place
+from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.uri import is_loopback, parse_uri
-from bridge.record.views import names_site, passes
+from bridge.record.views import filter_uses_site, passes
 from bridge.store.former_sites import ENTRIES_TOPIC, forget_directory, former_marks, written_directories
 from bridge.store.store import Store
 
@@ -21,7 +21,7 @@ FILTERS_TOPIC = "directories"  # the paper in which a site tells the others whic
 
 
 @dataclass(frozen=True, slots=True)
-class Options:
+class SyncOptions:
     dry_run: bool = False
     force: bool = False  # deletes however many entries the plan says
     adopt: bool = False
@@ -36,7 +36,7 @@ class Options:
 
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class DirectoryResult:
     plan: Plan  # as it turned out
     problems: tuple[str, ...]
     absent: Mapping[str, str] = field(default_factory=dict)  # why a printer that should be there is not, by its id
@@ -51,15 +51,15 @@ def sync_directory(
     printers: Iterable[Printer],
     attributes: Callable[[str], Attributes],
     store: Store,
-    options: Options,
-) -> Result:
+    options: SyncOptions,
+) -> DirectoryResult:
     """Blocks. Raises `BridgeError`, having changed nothing, unless the directory could be read whole."""
 
     def check_lease() -> None:
         if not store.lease.is_ours:
             raise BridgeError("is not written while this bridge lacks its site's lease")
 
-    writers = _writers(directory.name, store) if names_site(condition) else {}
+    writers = _writers(directory.name, store) if filter_uses_site(condition) else {}
     ownership = ownership_in(directory.name, store, options)
     with directory.connect() as session:
         owned = read_owned(session, ownership)
@@ -71,14 +71,14 @@ def sync_directory(
                 if not _is_left_to_another(printer, store.site, writers, attributes):
                     wanted[printer.id] = session.entry(published)
                     uris[wanted[printer.id].key] = _spellings(published) if owned.adopted else ()
-            except NotMeant:
+            except Excluded:
                 pass
-            except Withheld as reason:
+            except NotPublishable as reason:
                 absent[printer.id] = str(reason)
         held = held_keys(store, directory.name)
         plan = _plan(owned, list(wanted.values()), uris, held, options)
         if {entry.key for entry in plan.held} != held:
-            store.file(f"held {directory.name}", [entry.key for entry in plan.held])
+            store.set_meta(f"held {directory.name}", [entry.key for entry in plan.held])
         _note_adoption(directory.name, store, owned)
         _forget_aliases(directory.name, store, owned, options.configured)
         try:
@@ -89,7 +89,7 @@ def sync_directory(
             raise
     absent |= {printer_id: refused[entry.key] for printer_id, entry in wanted.items() if entry.key in refused}
     outcome = plan.with_refusals(refused)
-    return Result(
+    return DirectoryResult(
         outcome,
         plan_problems(directory.name, plan, refused),
         absent,
@@ -99,10 +99,10 @@ def sync_directory(
     )
 
 
-def ownership_in(directory_name: str, store: Store, options: Options) -> Ownership:
+def ownership_in(directory_name: str, store: Store, options: SyncOptions) -> Ownership:
     """Return the marks that count as ours in a directory: by the state, and by what the administrator now asks for."""
     former = frozenset(Owner(*mark) for mark in former_marks(store))
-    adopted = frozenset(Owner(*mark) for mark in store.paper(f"adopted {directory_name}") or ())
+    adopted = frozenset(Owner(*mark) for mark in store.get_meta(f"adopted {directory_name}") or ())
     ownership = Ownership(Owner(store.site, store.owner_token()), former, adopted)
     if not options.adopts:
         return ownership
@@ -111,7 +111,7 @@ def ownership_in(directory_name: str, store: Store, options: Options) -> Ownersh
 
 
 def _plan(
-    owned: OwnedEntries, wanted: list[Entry], uris: Mapping[str, Sequence[str]], held: set[str], options: Options
+    owned: OwnedEntries, wanted: list[Entry], uris: Mapping[str, Sequence[str]], held: set[str], options: SyncOptions
 ) -> Plan:
     """Plan the changes, and keep each adopted entry whose printer may only be asleep. `uris` is by wanted key."""
     present = {entry.key: entry for entry in owned.entries}
@@ -137,13 +137,13 @@ def _spellings(printer: Printer) -> list[str]:
 def _note_adoption(directory_name: str, store: Store, owned: OwnedEntries) -> None:
     """Remember the adopted marks that entries still have, so that any later sync takes them over without being told."""
     marks = [list(mark) for mark in sorted({(adopted.mark.site, adopted.mark.token) for adopted in owned.adopted})]
-    if marks != (store.paper(f"adopted {directory_name}") or []):
-        store.file(f"adopted {directory_name}", marks)
+    if marks != (store.get_meta(f"adopted {directory_name}") or []):
+        store.set_meta(f"adopted {directory_name}", marks)
 
 
 def _forget_aliases(directory_name: str, store: Store, owned: OwnedEntries, configured: Collection[str]) -> None:
     """Forget a directory's earlier address, if it has our entries before we have written any at this one."""
-    if owned.entries and store.paper(f"{ENTRIES_TOPIC}{directory_name}") is None:
+    if owned.entries and store.get_meta(f"{ENTRIES_TOPIC}{directory_name}") is None:
         for name in earlier_names(directory_name, written_directories(store).keys() - configured):
             forget_directory(store, name)
 
@@ -161,13 +161,13 @@ def _adoption_warnings(name: str, plan: Plan, owned: OwnedEntries, ownership: Ow
 
 
 def held_keys(store: Store, directory_name: str) -> set[str]:
-    return set(store.paper(f"held {directory_name}") or ())
+    return set(store.get_meta(f"held {directory_name}") or ())
 
 
 def _writers(directory_name: str, store: Store) -> dict[str, str | None]:
     """The other sites that name a directory, each with its filter."""
     others = [site for site in store.sites.states() if site != store.site] if store.sites else []
-    papers = {site: store.of_site(site).paper(FILTERS_TOPIC) or {} for site in others}
+    papers = {site: store.of_site(site).get_meta(FILTERS_TOPIC) or {} for site in others}
     return {site: filters[directory_name] for site, filters in papers.items() if directory_name in filters}
 
 
@@ -176,7 +176,8 @@ def _is_left_to_another(
 ) -> bool:
     """Of the sites whose filters take a printer, its own writes its entry, else the first by name."""
     return printer.site != site and any(
-        (other == printer.site or (other < site and names_site(condition))) and passes(printer, condition, attributes)
+        (other == printer.site or (other < site and filter_uses_site(condition)))
+        and passes(printer, condition, attributes)
         for other, condition in writers.items()
     )
 
@@ -184,14 +185,14 @@ def _is_left_to_another(
 def _note_losses(directory: Directory, store: Store, present: Iterable[Entry], made: Sequence[Change]) -> str | None:
     """Note which entries we have there and how often others have deleted each, and warn from the second time on."""
     topic = f"{ENTRIES_TOPIC}{directory.name}"
-    noted: dict[str, int] | None = store.paper(topic)
+    noted: dict[str, int] | None = store.get_meta(topic)
     before = noted or {}
     added = [change.new for change in made if change.new and not change.old]
     keys = {entry.key for entry in present} - {change.old.key for change in made if change.old}
     losses = {key: before.get(key, 0) for key in keys | {change.new.key for change in made if change.new}}
     losses |= {entry.key: before.get(entry.key, -1) + 1 for entry in added}
     if losses != noted:
-        store.file(topic, losses)
+        store.set_meta(topic, losses)
     again = [entry.label for entry in added if losses[entry.key] > 1]
     if not again:
         return None

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from bridge.contracts.adapter import Standing
-from bridge.core.setup import Setup
+from bridge.contracts.adapter import PublishState
+from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.placement import place_on_link
-from bridge.core.sync.status import Snapshot, outlets_of
+from bridge.core.sync.status import ServiceStatus, publish_targets
 from bridge.record.attributes import Attributes
 from bridge.record.eligibility import place
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from bridge.record.identity import Trait, compare, in_words
 from bridge.record.printer import Printer
 from bridge.record.uri import is_loopback
@@ -18,14 +18,14 @@ from bridge.store.store import Store
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
+class Explanation:
     place: str
-    standing: Standing
+    standing: PublishState
     reason: str = ""  # empty if it is published
     notes: tuple[str, ...] = ()
 
     def sentence(self, name: str) -> str:
-        if self.standing is Standing.PUBLISHED:
+        if self.standing is PublishState.PUBLISHED:
             return f"{name} is published in {self.place}."
         return f"{name} is not published in {self.place}, because {self.reason}."
 
@@ -33,30 +33,30 @@ class Verdict:
 def verdicts(
     printer: Printer,
     site: str,
-    setup: Setup,
-    status: Snapshot,
+    setup: ResolvedConfig,
+    status: ServiceStatus,
     attributes: Callable[[str], Attributes],
     brief: bool = False,
-) -> Iterator[Verdict]:
+) -> Iterator[Explanation]:
     """One for each protocol on each link of `site`, then one for each directory. `brief` leaves out adverts' notes."""
     publisher = setup.publisher(None)
-    for outlet in status.outlets if status.serving else outlets_of(setup.links, {}):
+    for outlet in status.outlets if status.serving else publish_targets(setup.links, {}):
         try:
             published = place_on_link(printer, outlet, setup, attributes, site)
             notes = () if brief else setup.protocols[outlet.protocol].advert(published, publisher).notes
-        except Withheld as reason:
-            yield Verdict(outlet.place, Standing.WITHHELD, str(reason))
+        except NotPublishable as reason:
+            yield Explanation(outlet.place, PublishState.WITHHELD, str(reason))
             continue
         if status.serving:
             yield _as_reported(printer, outlet.place, _problems(status, outlet.place, outlet.interface), status, notes)
         else:
-            yield Verdict(outlet.place, Standing.WAITING, "the service is not running", notes)
+            yield Explanation(outlet.place, PublishState.WAITING, "the service is not running", notes)
     for plan in setup.directories:
         directory = plan.open(publisher)
         try:
             place(printer, [plan.filter], attributes, loopback=is_loopback(directory.host), site=site)
-        except Withheld as reason:
-            yield Verdict(directory.name, Standing.WITHHELD, str(reason))
+        except NotPublishable as reason:
+            yield Explanation(directory.name, PublishState.WITHHELD, str(reason))
         else:
             yield _as_reported(printer, directory.name, _problems(status, directory.name), status, ())
 
@@ -79,18 +79,18 @@ def without_made_up_uuid(printer: Printer) -> Printer:
     return replace(printer, published_uuid=None, notes=(*printer.notes, note))
 
 
-def _problems(status: Snapshot, *names: str) -> list[str]:
+def _problems(status: ServiceStatus, *names: str) -> list[str]:
     return [problem for part in status.parts if part.name in names for problem in part.problems]
 
 
 def _as_reported(
-    printer: Printer, name: str, problems: Sequence[str], status: Snapshot, notes: tuple[str, ...]
-) -> Verdict:
+    printer: Printer, name: str, problems: Sequence[str], status: ServiceStatus, notes: tuple[str, ...]
+) -> Explanation:
     if name not in status.exceptions:
-        return Verdict(
-            name, Standing.WAITING, problems[0] if problems else "nothing has been published there yet", notes
+        return Explanation(
+            name, PublishState.WAITING, problems[0] if problems else "nothing has been published there yet", notes
         )
-    standing, detail = status.exceptions[name].get(printer.id, (Standing.PUBLISHED, ""))
-    if standing is Standing.WAITING:
+    standing, detail = status.exceptions[name].get(printer.id, (PublishState.PUBLISHED, ""))
+    if standing is PublishState.WAITING:
         detail = detail or "its name is still being checked on the link"
-    return Verdict(name, standing, detail, (*notes, *problems))
+    return Explanation(name, standing, detail, (*notes, *problems))

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from bridge.core.setup import Setup
-from bridge.core.sync.status import LinkOutlet
+from bridge.core.setup import ResolvedConfig
+from bridge.core.sync.status import PublishTarget
 from bridge.record.attributes import Attributes
 from bridge.record.eligibility import place
 from bridge.record.printer import Printer
 
 
 def place_on_link(
-    printer: Printer, outlet: LinkOutlet, setup: Setup, attributes: Callable[[str], Attributes], site: str
+    printer: Printer, outlet: PublishTarget, setup: ResolvedConfig, attributes: Callable[[str], Attributes], site: str
 ) -> Printer:
     """Give the printer as one protocol publishes it on one link of `site`. Raises `Withheld`.
 

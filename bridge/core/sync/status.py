@@ -4,16 +4,16 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from bridge.contracts.adapter import Standing
-from bridge.core.health import Part
-from bridge.core.setup import LinkPlan, on_link
+from bridge.contracts.adapter import PublishState
+from bridge.core.health import ComponentHealth
+from bridge.core.setup import LinkConfig, on_link
 from bridge.net.links import Link
 from bridge.record.views import plain
 from bridge.store.store import Store
 
 
 @dataclass(frozen=True, slots=True)
-class LinkOutlet:
+class PublishTarget:
     """One protocol on one link."""
 
     interface: str  # the pattern, while no interface that matches it is up
@@ -26,7 +26,7 @@ class LinkOutlet:
         return on_link(self.protocol, self.interface)
 
 
-def outlets_of(plans: Sequence[LinkPlan], links: Mapping[str, Link]) -> tuple[LinkOutlet, ...]:
+def publish_targets(plans: Sequence[LinkConfig], links: Mapping[str, Link]) -> tuple[PublishTarget, ...]:
     """Where several [[link]] tables cover one interface, it gets what any of them would give it."""
     filters: dict[tuple[str, str], list[str | None]] = defaultdict(list)
     for plan in plans:
@@ -34,37 +34,37 @@ def outlets_of(plans: Sequence[LinkPlan], links: Mapping[str, Link]) -> tuple[Li
             for protocol in plan.publish:
                 filters[interface, protocol].append(plan.filter)
     return tuple(
-        LinkOutlet(name, protocol, tuple(found), links[name].loopback if name in links else name == "lo")
+        PublishTarget(name, protocol, tuple(found), links[name].loopback if name in links else name == "lo")
         for (name, protocol), found in filters.items()
     )
 
 
 @dataclass(frozen=True, slots=True)
-class Snapshot:
+class ServiceStatus:
     serving: bool = False  # it was left by a service, which had not stopped
-    parts: tuple[Part, ...] = ()
+    parts: tuple[ComponentHealth, ...] = ()
     # By place and printer id. A printer that belongs in a place and is not named here is published there.
-    exceptions: Mapping[str, Mapping[str, tuple[Standing, str]]] = field(default_factory=dict)
-    outlets: tuple[LinkOutlet, ...] = ()  # as the service has them, which its command line may have added to
+    exceptions: Mapping[str, Mapping[str, tuple[PublishState, str]]] = field(default_factory=dict)
+    outlets: tuple[PublishTarget, ...] = ()  # as the service has them, which its command line may have added to
     unanswered: tuple[str, ...] = ()  # why each sighting that has never led to a printer has not
 
 
-def write_status(store: Store, snapshot: Snapshot) -> None:
-    store.file("status", plain(snapshot))
+def write_status(store: Store, snapshot: ServiceStatus) -> None:
+    store.set_meta("status", plain(snapshot))
 
 
-def read_status(store: Store) -> Snapshot:
+def read_status(store: Store) -> ServiceStatus:
     """`serving` is true only if that service is still alive."""
-    paper = store.paper("status")
+    paper = store.get_meta("status")
     if paper is None:
-        return Snapshot()
-    return Snapshot(
+        return ServiceStatus()
+    return ServiceStatus(
         serving=paper["serving"] and store.lease.is_taken(),
-        parts=tuple(Part(**part | {"problems": tuple(part["problems"])}) for part in paper["parts"]),
+        parts=tuple(ComponentHealth(**part | {"problems": tuple(part["problems"])}) for part in paper["parts"]),
         exceptions={
-            place: {printer_id: (Standing(standing), detail) for printer_id, (standing, detail) in found.items()}
+            place: {printer_id: (PublishState(standing), detail) for printer_id, (standing, detail) in found.items()}
             for place, found in paper["exceptions"].items()
         },
-        outlets=tuple(LinkOutlet(**each | {"filters": tuple(each["filters"])}) for each in paper["outlets"]),
+        outlets=tuple(PublishTarget(**each | {"filters": tuple(each["filters"])}) for each in paper["outlets"]),
         unanswered=tuple(paper["unanswered"]),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from bridge.ipp.codec import GroupTag, IppDecodeError, Message, decode, encode
 from bridge.ipp.conformance.evidence import Evidence
 from bridge.ipp.conformance.rules import host_of
-from bridge.ipp.fallbacks import ESSENTIAL, IDENTIFYING, ladder
+from bridge.ipp.fallbacks import ESSENTIAL, IDENTIFYING, fallback_order
 from bridge.ipp.statuses import FIRST_IPP_ERROR
 from bridge.ipp.target import Description, IppError, LoginWanted, Target
 from bridge.ipp.transport import Reply, Transport
@@ -31,13 +31,13 @@ class _Visit:
     reply: Reply | None  # to the request for its attributes
 
     async def ask(self, headers: dict[str, str]) -> Reply:
-        request = ladder(self.target.dialect)[0].request(self.target, IDENTIFYING)
+        request = fallback_order(self.target.dialect)[0].request(self.target, IDENTIFYING)
         return await self.transport.request(self.target, "POST", _IPP | headers, encode(request))
 
 
 async def gather(target: Target, description: Description, timeout: float) -> Evidence:
     """`target` is the one that gave `description`. A probe that cannot be made becomes a note, never a finding."""
-    complete = ladder(target.dialect)[0].requested != ESSENTIAL
+    complete = fallback_order(target.dialect)[0].requested != ESSENTIAL
     transport = Transport(timeout)
     attributes, notes, probed = description.attributes, list(description.notes), {}
     try:
@@ -63,7 +63,7 @@ async def gather(target: Target, description: Description, timeout: float) -> Ev
 
 async def _everything(transport: Transport, target: Target, complete: bool) -> tuple[Message | None, Reply | None]:
     """`all` leaves out media-col-database (PWG 5100.11). If asking for that fails, asks as it did the first time."""
-    dialect = ladder(target.dialect)[0]
+    dialect = fallback_order(target.dialect)[0]
     fullest = replace(dialect, requested=("all", "media-col-database"))
     for each in (fullest, dialect) if complete else (dialect,):
         with suppress(IppError):

@@ -1,11 +1,11 @@
 """Printers and owners for the unicast DNS-SD tests."""
 
-from bridge.contracts.adapter import Owner, Publisher
+from bridge.contracts.adapter import Owner, RenderContext
 from bridge.mapping.table import load_table
-from bridge.record.printer import Printer, host_in, mdns_host
+from bridge.record.printer import Printer, bridge_host_in, mdns_host
 from bridge.record.values import Endpoint
 
-OURS = Publisher(load_table(), Owner("main", "0123456789ab"))
+OURS = RenderContext(load_table(), Owner("main", "0123456789ab"))
 DOMAIN = "print.example.org"
 AWKWARD_NAME = 'A&B <"Room 2.14">, (é)\\'
 
@@ -21,7 +21,9 @@ def printer(number=1, zone=DOMAIN, schemes=("ipp",), **changed):
         "uri": uris[0],
         "endpoints": tuple(map(Endpoint, uris)),
         "addresses": (address,),
-        "hosts": tuple(filter(None, (mdns_host(printer_id), changed.get("hostname"), host_in(zone, printer_id)))),
+        "hosts": tuple(
+            filter(None, (mdns_host(printer_id), changed.get("hostname"), bridge_host_in(zone, printer_id)))
+        ),
         "uuid": f"00000000-0000-4000-8000-{number:012d}",
         "location": "Library",
         "formats": ("application/pdf", "image/pwg-raster", "image/urf"),

@@ -7,7 +7,7 @@ from bridge.adapters.dns.advert import build_advert
 from bridge.adapters.dns.printer_records import MAX_ADDRESSES
 from bridge.adapters.dns.settings import MAX_ZONE_OCTETS
 from bridge.mapping.dnssd import SUBTYPES, describe
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from tests.adapters.dns.samples import DOMAIN, OURS, printer
 
 OUR_NAME = f"printer-id1.{DOMAIN}"
@@ -35,12 +35,12 @@ def test_the_target_is_the_best_name_that_the_printer_accepts(hosts, target):
 
 @pytest.mark.parametrize("host", ["lobby.local", "localhost", "lobby", "192.0.2.7"])
 def test_a_printer_that_accepts_no_name_fit_for_dns_is_withheld(host):
-    with pytest.raises(Withheld, match=f"not accept {SET}.*set hostname.*let it accept {OUR_NAME}"):
+    with pytest.raises(NotPublishable, match=f"not accept {SET}.*set hostname.*let it accept {OUR_NAME}"):
         build_advert(printer(uri=f"ipp://{host}/ipp/print", hostname=SET, hosts=(host,)), OURS, DOMAIN)
 
 
 def test_without_a_zone_a_printer_needs_a_name_of_its_own():
-    with pytest.raises(Withheld, match="name the zone"):
+    with pytest.raises(NotPublishable, match="name the zone"):
         build_advert(printer(), OURS, None)
     assert "_ipp._tcp 120 IN PTR Printer\\0321._ipp._tcp" in build_advert(printer(hostname=SET), OURS, None).lines
 
@@ -62,7 +62,7 @@ def test_a_dot_in_a_name_is_escaped_and_a_preview_has_no_mark():
 
 @pytest.mark.parametrize("name", ["", "*", "é" * 32])
 def test_a_name_that_cannot_be_an_instance_is_withheld(name):
-    with pytest.raises(Withheld, match="set another name"):
+    with pytest.raises(NotPublishable, match="set another name"):
         build_advert(printer(name=name), OURS, DOMAIN)
 
 
@@ -82,5 +82,5 @@ def test_every_subtype_that_is_published_is_read_back():
 
 
 def test_a_name_past_the_limit_is_withheld():
-    with pytest.raises(Withheld, match="1 to 63 octets"):
+    with pytest.raises(NotPublishable, match="1 to 63 octets"):
         build_advert(printer(name="n" * 64), OURS, DOMAIN)

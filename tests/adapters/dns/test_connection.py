@@ -12,7 +12,7 @@ import pytest
 
 from bridge.adapters.dns.connection import connect
 from bridge.adapters.dns.keys import read_key
-from bridge.adapters.dns.records import Domain, Values
+from bridge.adapters.dns.records import Domain, RRset
 from bridge.adapters.dns.settings import DnsSection
 from bridge.record.errors import BridgeError
 
@@ -57,4 +57,4 @@ def test_a_doubtful_answer_is_not_taken_for_an_empty_set(tmp_path, alter, messag
 
 def test_a_connection_that_the_server_closed_is_opened_again(tmp_path):
     with scripted(tmp_path, *[lambda answer: None] * 2) as connection:
-        assert [connection.lookup(PLACE), connection.lookup(PLACE)] == [Values(), Values()]
+        assert [connection.lookup(PLACE), connection.lookup(PLACE)] == [RRset(), RRset()]

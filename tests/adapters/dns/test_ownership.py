@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.adapters.dns.ownership import Claim, read_claim
+from bridge.adapters.dns.ownership import OwnerRecord, read_claim
 from bridge.adapters.dns.printer_records import MAX_ADDRESSES
 from bridge.adapters.dns.records import Domain, address_record, txt
 from tests.adapters.dns.samples import DOMAIN, OURS
@@ -21,7 +21,7 @@ def test_a_claim_names_its_host_inside_the_domain():
 def test_the_most_and_longest_addresses_fit_a_claim():
     host = read(WHOLE).host
     addresses = tuple(address_record(host, f"2001:{'ffff:' * 6}fff{number}") for number in range(MAX_ADDRESSES))
-    claim = Claim(OURS.owner, "1", b"Lobby", ("_ipp._tcp",), host, addresses)
+    claim = OwnerRecord(OURS.owner, "1", b"Lobby", ("_ipp._tcp",), host, addresses)
     assert read_claim(claim.as_rdata(PRINT), PRINT) == claim
 
 

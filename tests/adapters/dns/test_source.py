@@ -1,7 +1,7 @@
 import dns.zone
 import pytest
 
-from bridge.adapters.dns.records import Values
+from bridge.adapters.dns.records import RRset
 from bridge.adapters.dns.settings import DnsSourceSection
 from bridge.adapters.dns.source import MAX_FAILED_INSTANCES, open_source
 from bridge.contracts.adapter import SourceContext
@@ -21,7 +21,7 @@ def read(*records):
     def lookup(place):
         if place.name[0].startswith(b"bad"):
             raise BridgeError(f"no answer for {place.name[0].decode()}")
-        return Values(60, frozenset(zone.get_rdataset(*place) or ()))
+        return RRset(60, frozenset(zone.get_rdataset(*place) or ()))
 
     section = DnsSourceSection(type="dns", zone=DOMAIN, server="192.0.2.53")
     return open_source(section, SourceContext(OURS.table, 10)).read_through(lookup)

@@ -5,7 +5,7 @@ from ipaddress import ip_interface
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.querier import Querier
-from bridge.contracts.adapter import Heard, ListenContext, Lost
+from bridge.contracts.adapter import AdvertGone, AdvertSeen, ListenContext
 from bridge.net.links import Link
 from tests.adapters.dnssd.samples import OWNER, table
 from tests.adapters.dnssd.segment import PRINTER, packet
@@ -19,9 +19,9 @@ class News(list):
         """The adverts that have been told and not lost, by key."""
         adverts = {}
         for each in self:
-            if isinstance(each, Heard):
+            if isinstance(each, AdvertSeen):
                 adverts[each.key] = each
-            elif isinstance(each, Lost):
+            elif isinstance(each, AdvertGone):
                 del adverts[each.key]
         return adverts
 

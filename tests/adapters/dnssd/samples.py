@@ -3,7 +3,7 @@
 from functools import cache
 
 from bridge.adapters.dnssd.advert import build_advert
-from bridge.contracts.adapter import Owner, Publisher
+from bridge.contracts.adapter import Owner, RenderContext
 from bridge.mapping.table import load_table
 from bridge.record.printer import Printer, mdns_host
 from bridge.record.values import Endpoint
@@ -31,7 +31,7 @@ def printer(name="Lab", id="p1", uris=(f"ipp://{ADDRESS}/ipp/print",), **changes
 
 
 def advert(name="Lab", owner=OWNER, **changes):
-    return build_advert(printer(name, **changes), Publisher(table(), owner))
+    return build_advert(printer(name, **changes), RenderContext(table(), owner))
 
 
 def fleet(count, owner=OWNER):

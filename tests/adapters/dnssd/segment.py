@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ipaddress import ip_address, ip_interface
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.protocol import Rules
+from bridge.adapters.dnssd.protocol import MdnsProtocol
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Question, Record, name_of
 from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
@@ -75,7 +75,7 @@ class Station:
         context = LinkContext(owner, self.outcomes.append, allow_networks)
         self.counters = context.counters
         link = Link("e0", 2, (ip_interface(f"{self.peer.address}/24"), ip_interface("fe80::1/64")), mtu)
-        self.rules = Rules(link, versions, context, random.Random(len(segment.stations)))
+        self.rules = MdnsProtocol(link, versions, context, random.Random(len(segment.stations)))
 
     @property
     def standings(self):

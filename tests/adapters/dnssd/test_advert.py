@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 from bridge.adapters.dnssd.advert import MAX_ADDRESSES, MAX_HOST_OCTETS
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from tests.adapters.dnssd.samples import ADDRESS, advert
 
 
@@ -41,7 +41,7 @@ def test_only_the_name_that_we_made_is_ours():
     ],
 )
 def test_a_printer_that_cannot_be_pointed_to_is_withheld(changes, remedy):
-    with pytest.raises(Withheld, match=remedy):
+    with pytest.raises(NotPublishable, match=remedy):
         advert(**changes)
 
 

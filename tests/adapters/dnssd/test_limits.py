@@ -8,7 +8,7 @@ import pytest
 from zeroconf import ServiceStateChange
 
 from bridge.adapters.dnssd import browser, querier, wire
-from bridge.adapters.dnssd.protocol import Rules
+from bridge.adapters.dnssd.protocol import MdnsProtocol
 from bridge.adapters.dnssd.registrations import MAX_RIVALS
 from bridge.adapters.dnssd.wire import PTR, SRV
 from bridge.contracts.adapter import LinkContext
@@ -19,7 +19,7 @@ from tests.adapters.dnssd.segment import IPP, instance, service
 
 def test_packets_grow_no_larger_on_a_jumbo_link(segment):
     bridge = segment.bridge()
-    bridge.rules = Rules(replace(LINK, mtu=9000), (4,), LinkContext(OWNER, [].append), random.Random(1))
+    bridge.rules = MdnsProtocol(replace(LINK, mtu=9000), (4,), LinkContext(OWNER, [].append), random.Random(1))
     for printer_id, advert in fleet(200).items():
         bridge.rules.publish(printer_id, advert, segment.now)
     segment.run(20)

@@ -7,11 +7,11 @@ import pytest
 
 from bridge.adapters.dnssd import cache, querier, wire
 from bridge.adapters.dnssd.probes import token
-from bridge.adapters.dnssd.protocol import Rules
+from bridge.adapters.dnssd.protocol import MdnsProtocol
 from bridge.adapters.dnssd.reflector_probe import sounding
 from bridge.adapters.dnssd.wire import AAAA, LOC, NSEC, PTR, SRV, TXT, A, Record, name_of
 from bridge.adapters.dnssd.zone import records_of
-from bridge.contracts.adapter import Echo, LinkContext, Lost, Newcomer, Owner
+from bridge.contracts.adapter import AdvertGone, HostStarted, LinkContext, Owner, ReflectorDetected
 from bridge.net.multicast import Peer
 from bridge.record import uri
 from tests.adapters.dnssd.audience import LINK, Audience
@@ -103,7 +103,7 @@ def test_a_silent_printer_is_asked_four_times_then_lost_and_found_when_it_wakes(
             assert 0 <= at - 120 * share <= 2.6
     assert link.news.present
     link.wait(600)
-    assert link.news[1:] == [Lost(key)]
+    assert link.news[1:] == [AdvertGone(key)]
     assert link.now - link.asked(SRV)[-1][0] <= querier.MAX_INQUIRY_GAP_S
     assert link.told(service()).key == key
 
@@ -137,7 +137,7 @@ def test_a_goodbye_takes_a_second_in_which_it_can_be_taken_back(link, types):
     assert len(link.news) == 1
     link.hear(leaving)
     link.wait(200)
-    assert link.news[1:] == [Lost(key)]
+    assert link.news[1:] == [AdvertGone(key)]
     assert not link.asked(*DETAILS)
 
 
@@ -281,12 +281,12 @@ def test_only_our_sounding_from_another_link_is_an_echo_and_none_is_asked_about(
     for record in (ours, ours, sounding(OWNER.mark.encode(), LINK.name), sounding(OTHER.mark.encode(), "e8")):
         link.hear([record], REFLECTOR)
     link.wait(5)
-    assert link.news == [Echo("e9")]
+    assert link.news == [ReflectorDetected("e9")]
     assert not link.asked(*DETAILS)
 
 
 def test_a_responder_sounds_with_one_txt_and_asks_nothing_about_anothers():
-    rules = Rules(LINK, (4,), LinkContext(OWNER, [].append), random.Random(1))
+    rules = MdnsProtocol(LINK, (4,), LinkContext(OWNER, [].append), random.Random(1))
     first, second = (wire.decode(rules.sound()[0].payload).answers for _ in range(2))
     assert [(each.type, each.ttl, wire.split(each.name)[1]) for each in first] == [(TXT, 1, IPP)]
     assert first[0].name != second[0].name
@@ -305,7 +305,7 @@ def test_a_hosts_probes_are_a_newcomer_once_a_second_and_a_bridges_are_not(link)
     assert not link.news
     for at in (0, 0.25, 0.5, 1.0):
         link.querier.receive(packet(authorities=host), REFLECTOR, at)
-    assert link.news == [Newcomer(), Newcomer()]
+    assert link.news == [HostStarted(), HostStarted()]
 
 
 @pytest.mark.parametrize("label", ["Front Office", "Sam's-Printer", "Laser(2)", "Büro", "a/b", "a.b", "x@y:1"])
@@ -342,7 +342,7 @@ def test_an_advert_that_cannot_be_followed_is_reported_once_until_it_is_mended_o
 def test_a_printer_whose_address_expires_while_it_sleeps_is_lost_and_not_reported(link):
     key = link.told([each._replace(ttl=120 if each.type == A else 4500) for each in service()]).key
     link.wait(600)
-    assert link.news[1:] == [Lost(key)]
+    assert link.news[1:] == [AdvertGone(key)]
 
 
 @pytest.mark.parametrize("damage", ["a count too high", "a bad address", "a cut last record"])

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from bridge.adapters.dnssd.wire import ANY, LOC, PTR, SRV, TXT, A, Question, name_of
-from bridge.contracts.adapter import Outcome, Standing
+from bridge.contracts.adapter import PublishReport, PublishState
 from tests.adapters.dnssd.samples import ADDRESS, fleet
 from tests.adapters.dnssd.segment import HOST, address, instance, service
 
@@ -27,7 +27,7 @@ def test_three_probes_then_two_announcements_then_silence(segment):
     assert [each.name for each in sent[0].message.authorities] == names
     assert sent[3].records == sent[4].records
     assert sorted(each.type for each in sent[3].message.answers) == [A, *[PTR] * 4, TXT, TXT, SRV, SRV]
-    assert bridge.outcomes == [Outcome("p1", Standing.PUBLISHED, "Lab")]
+    assert bridge.outcomes == [PublishReport("p1", PublishState.PUBLISHED, "Lab")]
     assert bridge.rules.next_due == math.inf
 
 
@@ -91,7 +91,7 @@ def test_a_new_name_is_probed_for_after_a_goodbye_to_the_old(segment):
     assert goodbyes(first.records) == first.records
     assert all(b"\x03Lab" in each.name + each.rdata for each in first.records)
     assert len([each for each in later if each.message.authorities]) == 3
-    assert bridge.outcomes[-1] == Outcome("p1", Standing.PUBLISHED, "Library")
+    assert bridge.outcomes[-1] == PublishReport("p1", PublishState.PUBLISHED, "Library")
 
 
 def test_withdrawing_says_goodbye_to_what_was_announced_and_to_nothing_else(segment):

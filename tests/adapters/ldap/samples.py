@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from bridge.contracts.adapter import Owner, Publisher
+from bridge.contracts.adapter import Owner, RenderContext
 from bridge.ipp.codec import decode
 from bridge.ipp.values import printer_attributes
 from bridge.mapping.table import load_table
 from bridge.record.printer import FIELD_NAMES, Printer
 from bridge.record.values import Endpoint
 
-OURS = Publisher(load_table(), Owner("main", "0123456789ab"))
+OURS = RenderContext(load_table(), Owner("main", "0123456789ab"))
 REBORN = replace(OURS, owner=Owner("main", "ffffffffffff"))  # our site after a lost store
 ANNEX = replace(OURS, owner=Owner("main-annex", "0123456789ab"))
 AWKWARD_NAME = 'A&B <"Room 2.14">, (é)\\'
@@ -45,4 +45,4 @@ def real_printers(corpus):
 def with_rows(folder, rows):
     """Our publisher, with a site's own rows in its table."""
     (folder / "site.toml").write_text(rows)
-    return Publisher(load_table(folder / "site.toml"), OURS.owner)
+    return RenderContext(load_table(folder / "site.toml"), OURS.owner)

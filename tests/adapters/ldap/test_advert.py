@@ -6,7 +6,7 @@ import pytest
 from bridge.adapters.ldap.advert import build_advert
 from bridge.adapters.ldap.ldif import ldif_record
 from bridge.adapters.ldap.schema import definitions
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from tests.adapters.ldap.samples import OURS, printer, with_rows
 
 
@@ -49,7 +49,7 @@ def test_ldif_encodes_what_is_not_safe(value, line):
 
 def test_a_printer_whose_uri_does_not_fit_is_withheld(tmp_path):
     publisher = with_rows(tmp_path, '[uri]\nldap = { name = "printer-uri", cut = "never", limit = 20 }')
-    with pytest.raises(Withheld, match="never shortened"):
+    with pytest.raises(NotPublishable, match="never shortened"):
         build_advert(printer(), publisher)
 
 

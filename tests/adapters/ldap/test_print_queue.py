@@ -4,7 +4,7 @@ import pytest
 
 from bridge.adapters.ldap.print_queue import build_advert
 from bridge.adapters.ldap.settings import ActiveDirectorySection
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from tests.adapters.ldap.samples import OURS, printer, with_rows
 
 WITH_SHARES = ActiveDirectorySection.model_validate(
@@ -47,7 +47,7 @@ def test_a_print_server_has_the_share_and_the_printer_keeps_the_port():
 
 @pytest.mark.parametrize("name", ["Hall, east", "Hall\\east"])
 def test_a_name_that_no_windows_queue_can_have_is_withheld(name):
-    with pytest.raises(Withheld, match="set the printer's name to that of its queue"):
+    with pytest.raises(NotPublishable, match="set the printer's name to that of its queue"):
         build_advert(printer(name=name), OURS, WITH_SHARES)
 
 
@@ -71,5 +71,5 @@ def test_a_sites_row_cannot_overwrite_what_the_bridge_fills(tmp_path):
 
 def test_a_uri_is_never_shortened(tmp_path):
     publisher = with_rows(tmp_path, '[uri]\nad = { name = "portName", cut = "never", limit = 20 }')
-    with pytest.raises(Withheld, match="no portName"):
+    with pytest.raises(NotPublishable, match="no portName"):
         build_advert(printer(), publisher)

@@ -4,7 +4,7 @@ from functools import cache
 
 from bridge.adapters.slp.advert import build_advert
 from bridge.adapters.slp.registry import Registry
-from bridge.contracts.adapter import Owner, Publisher
+from bridge.contracts.adapter import Owner, RenderContext
 from bridge.mapping.table import load_table
 from bridge.record.printer import Printer
 from bridge.record.values import Endpoint
@@ -20,7 +20,7 @@ table = cache(load_table)
 
 def advert(name="Lab", uris=(URI,), owner=OWNER, **changes):
     fields = {"uri": uris[0], "endpoints": tuple(map(Endpoint, uris)), "uuid": UUID, "color": True}
-    return build_advert(Printer(id="p1", name=name, **fields | changes), Publisher(table(), owner))
+    return build_advert(Printer(id="p1", name=name, **fields | changes), RenderContext(table(), owner))
 
 
 def fleet(count, **changes):

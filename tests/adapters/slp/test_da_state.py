@@ -5,7 +5,7 @@ import math
 import pytest
 
 from bridge.adapters.slp import wire
-from bridge.adapters.slp.da_state import BATCH, Ledger
+from bridge.adapters.slp.da_state import BATCH, DaRegistrations
 from tests.adapters.slp.samples import URI, URL, advert, fleet, registry_of
 
 REGISTERED, DEREGISTERED = [("SrvReg", URL)], [("SrvDeReg", URL)]
@@ -26,7 +26,7 @@ def change(ledger, link, new, goodbye=True):
 @pytest.fixture
 def ledger():
     """Its agent holds one printer, which the link e1 publishes."""
-    made = Ledger(("DEFAULT", "south"))
+    made = DaRegistrations(("DEFAULT", "south"))
     made.add_feed("e1", registry_of({"p1": advert()}))
     made.meet(agent())
     (first,) = made.due(0)

@@ -7,7 +7,7 @@ import pytest
 
 from bridge.adapters.slp import answers, protocol, wire
 from bridge.adapters.slp.attributes import read_attributes
-from bridge.adapters.slp.protocol import Asker, Rules
+from bridge.adapters.slp.protocol import Requester, SlpProtocol
 from bridge.adapters.slp.wire import AttrRqst, Error, Flag, Message, SrvRqst
 from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
@@ -25,7 +25,9 @@ class Agent:
         self.registry = registry_of(adverts)
         self.context = LinkContext(OWNER, print, allow)
         self.heard = []
-        self.rules = Rules(LINK, self.context, ("DEFAULT", "Bldg 32"), self.registry, lambda *a: self.heard.append(a))
+        self.rules = SlpProtocol(
+            LINK, self.context, ("DEFAULT", "Bldg 32"), self.registry, lambda *a: self.heard.append(a)
+        )
         self.now = 0.0
 
     def send(self, request, source="192.0.2.9", by="unicast"):
@@ -34,7 +36,7 @@ class Agent:
         payload = request if isinstance(request, bytes) else wire.encode(Message(request, 7, flags))
         peer = Peer(source, 4000, None if by in ("multicast", "unflagged") else ip_address("192.0.2.1").packed)
         replies = []
-        self.rules.receive(payload, Asker(peer, replies.append, by == "tcp"), self.now)
+        self.rules.receive(payload, Requester(peer, replies.append, by == "tcp"), self.now)
         return replies
 
     def settle(self):

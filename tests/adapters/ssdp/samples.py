@@ -1,7 +1,7 @@
 """Printers, adverts and searches for the SSDP tests."""
 
 from bridge.adapters.ssdp.advert import build_advert
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from tests.adapters.dnssd.samples import OWNER, UUID, printer, table
 
 AWKWARD = 'A&B <"Room 2.14">, (é)\\'
@@ -12,7 +12,7 @@ USNS = [f"uuid:{UUID}::upnp:rootdevice", f"uuid:{UUID}", f"uuid:{UUID}::{PRINTER
 
 
 def advert(name="Lab", owner=OWNER, **changes):
-    return build_advert(printer(name, **changes), Publisher(table(), owner))
+    return build_advert(printer(name, **changes), RenderContext(table(), owner))
 
 
 def uuid_of(number):

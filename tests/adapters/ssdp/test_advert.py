@@ -5,11 +5,11 @@ from xml.etree.ElementTree import fromstring
 import pytest
 
 from bridge.adapters.ssdp.advert import build_advert
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from bridge.ipp.codec import decode
 from bridge.ipp.values import printer_attributes
 from bridge.mapping.table import load_table
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from tests.adapters.dnssd.samples import OWNER, UUID, printer, table
 from tests.adapters.ssdp.samples import AWKWARD, PRINTER_2, SERVICE, advert
 
@@ -25,7 +25,7 @@ def icons_of(description):
 
 def with_rows(tmp_path, rows):
     (tmp_path / "site.toml").write_text(rows)
-    return build_advert(printer(), Publisher(load_table(tmp_path / "site.toml"), OWNER))
+    return build_advert(printer(), RenderContext(load_table(tmp_path / "site.toml"), OWNER))
 
 
 def test_a_description_has_every_known_value_in_upnp_order():
@@ -126,7 +126,7 @@ def test_a_site_adds_elements_but_cannot_repeat_the_structure(tmp_path):
 
 
 def test_a_table_that_loses_the_udn_withholds_the_printer(tmp_path):
-    with pytest.raises(Withheld, match=r"\[uuid\] in the mapping table"):
+    with pytest.raises(NotPublishable, match=r"\[uuid\] in the mapping table"):
         with_rows(tmp_path, "[uuid]\nssdp = []\n")
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from bridge.adapters.ssdp import browser, listener
 from bridge.adapters.ssdp.messages import MARK_HEADER, MAX_AGE_S
-from bridge.contracts.adapter import ListenContext, Lost
-from bridge.net.device_cache import Roster
+from bridge.contracts.adapter import AdvertGone, ListenContext
+from bridge.net.device_cache import DeviceCache
 from bridge.net.fetch import Fetcher
 from bridge.net.links import Link
 from tests.adapters.dnssd.samples import OWNER, UUID, table
@@ -39,7 +39,7 @@ def reply(*more):
 )
 async def test_an_advert_expires_at_the_limit_whatever_it_says(monkeypatch, headers, life):
     now, told, sockets = 0, [], FakeSockets(monkeypatch, listener)
-    monkeypatch.setattr(listener, "Roster", partial(Roster, clock=lambda: now))
+    monkeypatch.setattr(listener, "Roster", partial(DeviceCache, clock=lambda: now))
     listening = await listener.open_listener(LINK, ListenContext(OWNER, table(), told.append, False))
     sockets.hear(reply(*headers), SENDER)
     await until(lambda: told)
@@ -49,7 +49,7 @@ async def test_an_advert_expires_at_the_limit_whatever_it_says(monkeypatch, head
     now = life
     listening._roster.sweep()
     await listening.close()
-    assert told[1:] == [Lost(told[0].key)]
+    assert told[1:] == [AdvertGone(told[0].key)]
 
 
 async def test_a_device_that_is_not_read_in_time_is_listed_under_its_address(monkeypatch):

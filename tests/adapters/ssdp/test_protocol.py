@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from bridge.adapters.ssdp import searches
 from bridge.adapters.ssdp.announcements import SKIPS_PER_TURN
 from bridge.adapters.ssdp.messages import MARK_HEADER, MAX_MESSAGE_OCTETS, parse
-from bridge.adapters.ssdp.protocol import Rules
-from bridge.contracts.adapter import LinkContext, Outcome, Standing
+from bridge.adapters.ssdp.protocol import SsdpProtocol
+from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
 from bridge.net.links import Link
 from bridge.net.multicast import Peer
 from tests.adapters.dnssd.samples import OWNER, UUID
@@ -32,7 +32,7 @@ class Wire:
         self.counters = context.counters
         link = Link("e1", 2, tuple(map(ip_interface, addresses)))
         versions = tuple(sorted({each.version for each in link.addresses}))
-        self.rules = Rules(link, versions, 8641, context, random.Random(1), lambda: EPOCH + self.now)
+        self.rules = SsdpProtocol(link, versions, 8641, context, random.Random(1), lambda: EPOCH + self.now)
 
     def publish(self, id="p1", **changes):
         self.rules.publish(id, advert(**changes), self.now)
@@ -70,7 +70,7 @@ def test_a_new_printer_is_announced_twice_as_a_whole_set_in_each_family():
     wire = Wire()
     wire.publish()
     sent = wire.run()
-    assert wire.outcomes == [Outcome("p1", Standing.PUBLISHED, "Lab")]
+    assert wire.outcomes == [PublishReport("p1", PublishState.PUBLISHED, "Lab")]
     assert column(sent, "NT") == TARGETS * 4 and column(sent, "USN") == USNS * 4
     assert sent[0]["after"] <= 0.1 and 0.2 <= sent[8]["after"] - sent[0]["after"] <= 0.4
     assert {(each["version"], each["HOST"], each["LOCATION"]) for each in sent} == {

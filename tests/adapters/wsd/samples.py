@@ -5,7 +5,7 @@ import uuid
 from xml.etree import ElementTree
 
 from bridge.adapters.wsd.advert import build_advert, derived_endpoint
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from tests.adapters.dnssd.samples import OWNER, printer, table
 
 ODD_NAME = 'A&B <"Room 2.14">, (é)\\'
@@ -54,7 +54,7 @@ _NUMBERS = {endpoint_of(number): number for number in range(10_001)}
 
 def advert(number=1, name=None, base=None, owner=OWNER, **changes):
     record = printer(name or f"Printer {number}", id=f"p{number}", **{"uuid": uuid_of(number)} | changes)
-    return build_advert(record, Publisher(table(), owner, base))
+    return build_advert(record, RenderContext(table(), owner, base))
 
 
 def fleet(count):

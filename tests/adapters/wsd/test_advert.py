@@ -5,9 +5,9 @@ from xml.etree import ElementTree
 import pytest
 
 from bridge.adapters.wsd.advert import MAX_METADATA_OCTETS, MAX_SCOPE_OCTETS, build_advert
-from bridge.contracts.adapter import Publisher
+from bridge.contracts.adapter import RenderContext
 from bridge.mapping.table import load_table
-from bridge.record.errors import Withheld
+from bridge.record.errors import NotPublishable
 from tests.adapters.dnssd.samples import OWNER, printer
 from tests.adapters.wsd.samples import ODD_NAME, OLD, PROFILE, advert, endpoint_of, text, uuid_of
 
@@ -79,13 +79,13 @@ def test_an_unknown_model_is_noted_and_not_invented():
 
 
 def test_metadata_that_no_envelope_could_hold_is_withheld():
-    with pytest.raises(Withheld, match="set a shorter location"):
+    with pytest.raises(NotPublishable, match="set a shorter location"):
         advert(location="&" * 4096, uris=[f"ipp://198.51.100.20/{number}{'&' * 990}" for number in range(2)])
 
 
 def test_a_sites_own_element_goes_in_our_namespace(tmp_path):
     (tmp_path / "site.toml").write_text('[geo]\nwsd = "ThisDevice/Geo"\n')
-    made = build_advert(printer(geo="geo:1,2"), Publisher(load_table(tmp_path / "site.toml"), None))
+    made = build_advert(printer(geo="geo:1,2"), RenderContext(load_table(tmp_path / "site.toml"), None))
     assert ("{urn:printer-bridge:wsd:1}Geo", "geo:1,2") in children(shown(made)[1], "ThisDevice")
 
 
@@ -95,9 +95,9 @@ def test_metadata_may_reach_the_limit_but_not_pass_it():
             location="&" * 4000 + "x" * length, uris=[f"ipp://198.51.100.20/{n}{'x' * 980}" for n in range(6)]
         )
 
-    with pytest.raises(Withheld) as refusal:
+    with pytest.raises(NotPublishable) as refusal:
         with_location(5000)
     room = 5000 - (int(re.search(r"has (\d+) octets", str(refusal.value))[1]) - MAX_METADATA_OCTETS)
     with_location(room)
-    with pytest.raises(Withheld, match=f"has {MAX_METADATA_OCTETS + 1} octets"):
+    with pytest.raises(NotPublishable, match=f"has {MAX_METADATA_OCTETS + 1} octets"):
         with_location(room + 1)

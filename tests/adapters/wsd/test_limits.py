@@ -9,7 +9,7 @@ import pytest
 from bridge.adapters.wsd import browser, listener
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, parse_message
 from bridge.adapters.wsd.metadata import LOCATION
-from bridge.contracts.adapter import Found, ListenContext
+from bridge.contracts.adapter import BrowseResult, ListenContext
 from bridge.net.links import Link
 from tests.adapters.dnssd.samples import OWNER, table
 from tests.adapters.wsd.samples import OLD, request
@@ -96,4 +96,4 @@ async def test_a_reply_that_finds_no_room_before_the_parser_is_ignored(browse, m
 async def test_an_endpoint_address_or_a_location_past_the_limit_is_cut(browse):
     text = "x" * (browser.MAX_TEXT_OCTETS + 1)
     assert await browse(text) == [text[:-1]]
-    assert browser._described(Found("a", None, None), {LOCATION: [text]}, table()).location == text[:-1]
+    assert browser._described(BrowseResult("a", None, None), {LOCATION: [text]}, table()).location == text[:-1]

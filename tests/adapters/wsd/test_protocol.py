@@ -16,11 +16,11 @@ from bridge.adapters.wsd.answers import (
     PROBES_BY_SOURCE,
     REMEMBER_S,
 )
-from bridge.adapters.wsd.message_builder import MAX_XADDRS, Voice
+from bridge.adapters.wsd.message_builder import MAX_XADDRS, MessageBuilder
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, parse_message
-from bridge.adapters.wsd.protocol import DATAGRAMS_PER_TURN, READS_BY_LINK, READS_BY_SOURCE, Rules
+from bridge.adapters.wsd.protocol import DATAGRAMS_PER_TURN, READS_BY_LINK, READS_BY_SOURCE, WsdProtocol
 from bridge.adapters.wsd.settings import WsdSection
-from bridge.contracts.adapter import LinkContext, Outcome, Standing
+from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
 from bridge.net.links import Link
 from bridge.net.multicast import Peer
 from tests.adapters.dnssd.samples import OWNER
@@ -41,7 +41,7 @@ class Bench:
         self.outcomes = []
         self.context = LinkContext(OWNER, self.outcomes.append, **context)
         self.counters = self.context.counters
-        self.rules = Rules(LINK, (4, 6), self.context, random.Random(1), now)
+        self.rules = WsdProtocol(LINK, (4, 6), self.context, random.Random(1), now)
         for printer_id in adverts:
             self.publish(adverts[printer_id], printer_id)
         self.announced = self.run()
@@ -83,7 +83,7 @@ def sequence(payload):
 
 def test_a_new_printer_says_hello_twice_in_each_version_and_family():
     bench = Bench({"p1": advert()}, options=WsdSection(port=8000))
-    assert bench.outcomes == [Outcome("p1", Standing.PUBLISHED, "Printer 1")]
+    assert bench.outcomes == [PublishReport("p1", PublishState.PUBLISHED, "Printer 1")]
     first, again = bench.announced[:4], bench.announced[4:]
     assert first == again
     hosts = {4: ("192.0.2.1", "203.0.113.1"), 6: ("[fe80::1]", "[2001:db8::1]")}
@@ -314,4 +314,4 @@ def test_matches_for_many_sources_end_at_the_links_limit():
 
 def test_a_hello_names_no_more_subnets_than_the_limit():
     link = Link("e1", 2, tuple(ip_interface(f"198.18.{n}.1/24") for n in range(MAX_XADDRS + 1)))
-    assert Voice(link, 80, OWNER.mark, 1).origins(4) == [f"http://198.18.{n}.1:80" for n in range(MAX_XADDRS)]
+    assert MessageBuilder(link, 80, OWNER.mark, 1).origins(4) == [f"http://198.18.{n}.1:80" for n in range(MAX_XADDRS)]

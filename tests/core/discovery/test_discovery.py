@@ -8,9 +8,9 @@ import pytest
 from aiohttp import web
 
 from bridge.adapters.dnssd.advert import build_advert
-from bridge.contracts.adapter import Heard, Lost
-from bridge.core.discovery.adverts import Inlet
-from bridge.core.links.duplicates import Rivals
+from bridge.contracts.adapter import AdvertGone, AdvertSeen
+from bridge.core.discovery.adverts import LinkDiscovery
+from bridge.core.links.duplicates import OtherPublishers
 from bridge.core.poll.poller import MAX_ADVERTS
 from bridge.demo.printer import sample_attributes
 from bridge.net.links import Link
@@ -26,7 +26,7 @@ def advert(printer, key="Lab", **changes):
     uuid = printer.attributes.get("printer-uuid", [""])[0].removeprefix("urn:uuid:")
     facts = {"dns_sd_name": key} | ({"uuid": uuid} if uuid else {}) | changes.pop("facts", {})
     here = (printer.address,)
-    return replace(Heard(key=key, uris=(printer.uri,), addresses=here, senders=here, facts=facts), **changes)
+    return replace(AdvertSeen(key=key, uris=(printer.uri,), addresses=here, senders=here, facts=facts), **changes)
 
 
 class Ears:
@@ -34,7 +34,9 @@ class Ears:
         self.service = service
         self.fleet = service.cycle.fleet
         self.poller = service.cycle.poller
-        self.inlets = {name: Inlet(name, LINK, self.poller, allow, service.follow_up) for name in ("dnssd", "wsd")}
+        self.inlets = {
+            name: LinkDiscovery(name, LINK, self.poller, allow, service.follow_up) for name in ("dnssd", "wsd")
+        }
 
     def hear(self, news, protocol="dnssd"):
         self.inlets[protocol].hear(news)
@@ -123,7 +125,7 @@ async def test_a_refusal_does_not_replace_what_the_printer_once_said(site, liste
         await ears.settled(lambda records: records[0].status == "stale")
         (record,) = await ears.after_polls()
         assert (record.status, record.color) == ("stale", True)  # and not gone: its own advert shows life
-        ears.hear(Lost("Lab"))
+        ears.hear(AdvertGone("Lab"))
         await ears.settled(lambda records: records[0].status == "gone")
 
 
@@ -225,12 +227,12 @@ async def test_of_two_bridges_exactly_one_stands_by(site):
     printer = await site.printer()
     site.configure(printer)
     record, fleet, guests = (await site.sync())["Lab"], site.report.fleet, site.report.cycle.guests
-    first, second = Rivals("main.aa"), Rivals("main.bb")
-    assert second.hear(Heard(key="k", facts={"uuid": record.uuid}, mark="main.aa"), fleet, guests) == {record.id}
-    first.hear(Heard(key="k", facts={"uuid": record.uuid}, mark="main.bb"), fleet, guests)
+    first, second = OtherPublishers("main.aa"), OtherPublishers("main.bb")
+    assert second.hear(AdvertSeen(key="k", facts={"uuid": record.uuid}, mark="main.aa"), fleet, guests) == {record.id}
+    first.hear(AdvertSeen(key="k", facts={"uuid": record.uuid}, mark="main.bb"), fleet, guests)
     assert (first.against(record), second.against(record)) == (None, "the bridge main.aa publishes it here")
-    assert second.hear(Lost("k"), fleet, guests) == {record.id} and second.against(record) is None
-    first.hear(Heard(key="own", uris=(printer.uri,)), fleet, guests)
+    assert second.hear(AdvertGone("k"), fleet, guests) == {record.id} and second.against(record) is None
+    first.hear(AdvertSeen(key="own", uris=(printer.uri,)), fleet, guests)
     assert first.against(record) == "the printer itself publishes it here"
 
 

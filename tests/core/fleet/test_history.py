@@ -29,7 +29,7 @@ async def test_history_lists_what_appeared_changed_moved_and_went_and_no_routine
 
 def test_retention_is_bounded_in_time_and_in_number(tmp_path, monkeypatch):
     with closing(open_store(tmp_path / "s.db", "main")) as store:
-        store.hold()
+        store.acquire_lease()
         store.save(
             Batch(events=[Event(time.time() - 100 * age, "main", "a", "Lab", "changed", str(age)) for age in range(5)])
         )

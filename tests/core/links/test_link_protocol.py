@@ -12,15 +12,15 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from bridge.config.model import Config
 from bridge.config.wiring import wire
 from bridge.core.links.spawn import HUNG_AFTER_PINGS, SILENT_AFTER_PINGS
-from bridge.core.links.supervisor import Switchboard
-from bridge.core.poll.grace import SilenceClock
-from bridge.core.setup import LinkPlan
+from bridge.core.links.supervisor import LinkSupervisor
+from bridge.core.poll.grace import GraceTimer
+from bridge.core.setup import LinkConfig
 from bridge.core.sync.cycle import Cycle
 from bridge.core.sync.explain import verdicts
-from bridge.core.sync.status import Snapshot
+from bridge.core.sync.status import ServiceStatus
 from bridge.net.supervisor import cancel_and_wait
 from bridge.record.printer import Origin
-from bridge.record.stored import Dossier, Route
+from bridge.record.stored import Reachability, StoredPrinter
 from bridge.record.values import Endpoint
 from bridge.store.store import open_store
 from tests.fakes.links import FakeAdapter, Machine, SteppedLoop
@@ -32,8 +32,8 @@ INTERFACES, PRINTERS = st.sampled_from(["e1", "e2"]), st.sampled_from(["a", "b"]
 def dossier(name):
     address = f"192.0.2.{ord(name)}"
     uri = f"ipp://{address}:631/ipp/print"
-    route = Route(via=("list", name), uri=uri, endpoints=(Endpoint(uri),), addresses=(address,))
-    return Dossier(id=name, site="main", route=route, layers={Origin.IPP: {"printer_name": name}})
+    route = Reachability(via=("list", name), uri=uri, endpoints=(Endpoint(uri),), addresses=(address,))
+    return StoredPrinter(id=name, site="main", route=route, layers={Origin.IPP: {"printer_name": name}})
 
 
 class Links(RuleBasedStateMachine):
@@ -42,13 +42,13 @@ class Links(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.loop, self.machine, self.store = SteppedLoop(), Machine(), open_store(None, "main")
-        self.store.hold()
+        self.store.acquire_lease()
         adapter = FakeAdapter("", self.machine, settles_rivals=True)
-        setup = replace(SETUP, protocols={"fake": adapter}, links=(LinkPlan("e*", ("fake",)),))
-        self.cycle = Cycle(setup, self.store, None, SilenceClock())
+        setup = replace(SETUP, protocols={"fake": adapter}, links=(LinkConfig("e*", ("fake",)),))
+        self.cycle = Cycle(setup, self.store, None, GraceTimer())
         for name in "ab":
             self.cycle.fleet.put(dossier(name))
-        self.switchboard = Switchboard(self.cycle, lambda _: None, self.machine.start_process, self.machine.watch)
+        self.switchboard = LinkSupervisor(self.cycle, lambda _: None, self.machine.start_process, self.machine.watch)
         self.running = self.loop.create_task(self.switchboard.run())
         self.create_interface("e1")
 
@@ -115,7 +115,7 @@ class Links(RuleBasedStateMachine):
     def said_to_be_published(self, interface):
         """The printers of which `explain` would say so."""
         cycle, switchboard = self.cycle, self.switchboard
-        status = Snapshot(True, tuple(cycle.health.parts.values()), switchboard.exceptions(), switchboard.planned)
+        status = ServiceStatus(True, tuple(cycle.health.parts.values()), switchboard.exceptions(), switchboard.planned)
         return {
             printer.id
             for printer in cycle.printers.values()

@@ -6,8 +6,8 @@ import pytest
 
 from bridge.adapters.dnssd.advert import build_advert
 from bridge.adapters.wsd.messages import parse_message
-from bridge.contracts.adapter import Heard, Publisher
-from bridge.core.discovery.adverts import Inlet
+from bridge.contracts.adapter import AdvertSeen, RenderContext
+from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.mapping.table import load_table
 from bridge.record.identity import bare_uuid
 from bridge.record.reachability import as_published
@@ -17,7 +17,7 @@ from tests.waiting import until
 
 
 def txt_of(record):
-    return build_advert(as_published(record, loopback=True), Publisher(load_table(), None)).as_json()["txt"]
+    return build_advert(as_published(record, loopback=True), RenderContext(load_table(), None)).as_json()["txt"]
 
 
 async def test_every_response_gives_a_usable_record(site, corpus):
@@ -86,8 +86,10 @@ async def test_the_kyocera_is_one_printer_by_ipp_and_ws_discovery(site, corpus):
     site.configure(printer)
     async with site.service() as service:
         fleet = service.cycle.fleet
-        inlet = Inlet("wsd", LINK, service.cycle.poller, (), service.follow_up)
+        inlet = LinkDiscovery("wsd", LINK, service.cycle.poller, (), service.follow_up)
         facts = {"uuid": bare_uuid(match.address)}
-        inlet.hear(Heard(key="k", uris=(f"ipp://127.0.0.1:{printer.port}",), addresses=("127.0.0.1",), facts=facts))
+        inlet.hear(
+            AdvertSeen(key="k", uris=(f"ipp://127.0.0.1:{printer.port}",), addresses=("127.0.0.1",), facts=facts)
+        )
         await until(lambda: any(len(each.sources) == 2 for each in fleet.printers.values()))
         assert [each.uuid for each in fleet.printers.values()] == [facts["uuid"]]

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from bridge.contracts.adapter import Lost
-from bridge.core.discovery.adverts import Inlet
+from bridge.contracts.adapter import AdvertGone
+from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.fleet.names import NameRegister
 from bridge.demo.printer import sample_attributes
 from bridge.record import identity
@@ -66,7 +66,7 @@ async def test_a_found_clone_that_was_taken_for_a_move_is_split_off_and_waits_fo
         (before,) = await ears.settled(len)
         await site.command("approve", "Lab")
         await first.stop()
-        ears.hear(Lost("Lab"))
+        ears.hear(AdvertGone("Lab"))
         ears.hear(advert(second, "Lab (2)"))
         await ears.settled(lambda records: records[0].uri == second.uri)
         await first.start("127.0.0.2", first.port)
@@ -193,11 +193,11 @@ async def test_a_current_advert_outranks_one_that_has_ended(site, listening):  #
     async with listening() as ears:
         ears.hear(advert(printer, "Accounts"))
         await ears.settled(len)
-        ears.hear(Lost("Accounts"))
+        ears.hear(AdvertGone("Accounts"))
         ears.hear(advert(printer, "Sales"))
         await ears.settled(lambda records: [each.name for each in records] == ["Sales"])
-        ears.hear(Lost("Sales"))
-        other_link = Inlet("dnssd", replace(LINK, name="vlan20"), ears.poller, (), ears.service.follow_up)
+        ears.hear(AdvertGone("Sales"))
+        other_link = LinkDiscovery("dnssd", replace(LINK, name="vlan20"), ears.poller, (), ears.service.follow_up)
         other_link.hear(advert(printer, "Sales"))
         await ears.settled(lambda records: [each.links for each in records] == [("vlan20",)])
 
@@ -279,7 +279,7 @@ async def test_one_record_of_two_devices_from_an_earlier_release_is_split(site):
     site.configure(listed(hr, tags=["private"]), listed(lobby, tags=["public"]))
     setup, store = site.open()
     with closing(store):
-        store.hold()
+        store.acquire_lease()
         (dossier,) = store.dossiers()
         store.save(Batch([replace(dossier, sightings=(await setup.sources[0].read()).sightings, row_settings=None)]))
     records = await site.sync()

@@ -3,10 +3,10 @@
 import pytest
 from aiohttp import web
 
-from bridge.core.poll.query import Asker
+from bridge.core.poll.query import PrinterQuery
 from bridge.ipp.client import IppClient, IppError
 from bridge.mapping.table import load_table
-from bridge.record.sighting import Login, Sighting
+from bridge.record.sighting import ConnectionOptions, Sighting
 from tests.fakes.printer import FakePrinter, ipp_answer
 from tests.waiting import PATIENCE_S
 
@@ -14,7 +14,7 @@ from tests.waiting import PATIENCE_S
 @pytest.fixture
 async def ask():
     async with IppClient(PATIENCE_S) as client:
-        asker = Asker(client, load_table(), ())
+        asker = PrinterQuery(client, load_table(), ())
         yield lambda *uris, **keys: asker.ask(Sighting(source="s", key="k", uris=uris, listed=True, **keys), None)
 
 
@@ -22,7 +22,7 @@ async def ask():
 async def test_an_answer_names_the_login_that_it_took(ask, scheme, monkeypatch):
     monkeypatch.setenv("PASSWORD", "secret")
     async with FakePrinter(login=scheme and (scheme, "ann", "secret")) as printer:
-        answer = await ask(printer.uri, login=Login("ann", password_env="PASSWORD"))
+        answer = await ask(printer.uri, login=ConnectionOptions("ann", password_env="PASSWORD"))
     assert answer.login == answer.description.login == (scheme and scheme.lower())
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bridge.contracts.adapter import Reading, Source
+from bridge.contracts.adapter import Source, SourceResult
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
 from tests.waiting import until
@@ -31,7 +31,7 @@ class Scan(Source):
 
     async def read(self):
         found = Sighting(source="scan", key=self.uri, uris=(self.uri,), nearby=True, fleeting=True, snmp_only=True)
-        return Reading((found,))
+        return SourceResult((found,))
 
 
 @pytest.fixture

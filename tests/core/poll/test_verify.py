@@ -7,7 +7,7 @@ from aiohttp import web
 
 from bridge.adapters.dns.advert import build_advert as build_zone_advert
 from bridge.adapters.dnssd.advert import build_advert
-from bridge.contracts.adapter import Publisher, Reading
+from bridge.contracts.adapter import RenderContext, SourceResult
 from bridge.ipp.client import IppClient
 from bridge.mapping.dnssd import read_advert
 from bridge.mapping.table import load_table
@@ -17,7 +17,7 @@ from bridge.record.sighting import Sighting
 from tests.fakes.printer import make_certificate
 from tests.fakes.site import listed
 
-PUBLISHER = Publisher(load_table(), None)
+PUBLISHER = RenderContext(load_table(), None)
 ZONE = "print.example.org"
 
 
@@ -39,7 +39,7 @@ class Advertised:
         )
 
     async def read(self):
-        return Reading((self.sighting,))
+        return SourceResult((self.sighting,))
 
 
 def advert_of(record):

@@ -10,7 +10,7 @@ import pytest
 from bridge.config.load import load_config
 from bridge.config.wiring import store_of
 from bridge.core.fleet.actions import give_order
-from bridge.record.stored import Dossier
+from bridge.record.stored import StoredPrinter
 from bridge.store.database import DataLost, StoreError
 from bridge.store.loss_guard import LossGuard
 from bridge.store.store import Batch, open_store
@@ -215,18 +215,18 @@ async def test_a_restore_is_believed_if_the_site_does_not_write_again(site, post
 def test_a_standby_leaves_a_lease_that_the_database_has_lost_to_its_holder(postgres, shared_state, monkeypatch):
     monkeypatch.setattr("bridge.store.row_lease.RENEW_EVERY_S", 1)
     with closing(open_store(shared_state, "main")) as active, closing(open_store(shared_state, "main")) as standby:
-        active.hold()
+        active.acquire_lease()
         assert not standby.lease.take()
         at_once(postgres, shared_state, "DELETE FROM leases")
         while not standby.lease.is_taken():
             assert not (standby.lease.take() or active.lease.is_lost)
-        active.file("topic", "still ours")
+        active.set_meta("topic", "still ours")
 
 
 async def test_the_lease_of_a_service_that_is_stuck_is_not_renewed(shared_state, monkeypatch):
     monkeypatch.setattr("bridge.store.row_lease.LEASE_S", 1.5)
     with closing(open_store(shared_state, "main")) as store:
-        store.hold()
+        store.acquire_lease()
         store.lease.maintain()
         monkeypatch.setattr("bridge.store.row_lease.UNATTENDED_S", 0.1)
         await until(lambda: not store.lease.is_taken())
@@ -235,29 +235,29 @@ async def test_the_lease_of_a_service_that_is_stuck_is_not_renewed(shared_state,
 
 def test_no_write_hides_a_loss_and_a_printer_that_was_forgotten_stays_so(tmp_path):
     state, copy = tmp_path / "state.db", tmp_path / "copy.db"
-    kept, forgotten = (Dossier(id=name, site="main") for name in ("kept", "forgotten"))
+    kept, forgotten = (StoredPrinter(id=name, site="main") for name in ("kept", "forgotten"))
     with closing(open_store(state, "main")) as store:
-        store.hold()
+        store.acquire_lease()
         guard = LossGuard(store)
         store.save(Batch([kept, forgotten]))
         copy_by_sqlite(state, copy)
         store.save(Batch(forgotten=["forgotten"], papers={"held": ["key"]}))
         copy_by_sqlite(copy, state)
         with pytest.raises(DataLost):
-            store.file("other", 1)
+            store.set_meta("other", 1)
         guard.prepare_rewrite()
         guard.rewrite(Batch([kept]))
         guard.check()
-        assert (list(store.dossiers()), store.paper("held")) == ([kept], ["key"])
+        assert (list(store.dossiers()), store.get_meta("held")) == ([kept], ["key"])
 
 
 def test_a_state_that_another_process_took_when_the_lock_file_was_deleted_is_left_to_it(tmp_path):
     state = tmp_path / "state.db"
     with closing(open_store(state, "main")) as store:
-        store.hold()
+        store.acquire_lease()
         (tmp_path / "state.db-lock").unlink()
         with closing(open_store(state, "main")) as other:
-            other.hold()
+            other.acquire_lease()
             with pytest.raises(StoreError, match="another printer-bridge has taken the state"):
                 store.lease.maintain()
             assert not store.lease.is_ours
@@ -278,12 +278,12 @@ def test_a_dropped_table_is_made_as_the_migrations_make_it(table):
 def test_a_command_waits_for_a_deleted_file_only_while_a_service_holds_the_state(tmp_path, monkeypatch):
     state = tmp_path / "state.db"
     with closing(open_store(state, "main")) as service:
-        service.hold()
-        service.file("topic", "kept")
+        service.acquire_lease()
+        service.set_meta("topic", "kept")
         state.unlink()
         monkeypatch.setattr("bridge.store.file_lease.time.sleep", lambda _: service.database.renew_file())
         with closing(open_store(state, "main", create=False)) as command:
-            assert command.paper("topic") == "kept"
+            assert command.get_meta("topic") == "kept"
     state.unlink()
     with pytest.raises(StoreError, match="there is no state yet"):
         open_store(state, "main", create=False)

@@ -16,7 +16,7 @@ from bridge.net.supervisor import LoopState, Supervisor
 from bridge.record.reachability import as_published
 from bridge.store.sqlite import SqliteDatabase
 from bridge.web.server import start_serving
-from bridge.web.view import Window
+from bridge.web.view import ServiceView
 from tests.fakes.site import listed, table
 from tests.waiting import until
 
@@ -228,7 +228,7 @@ async def test_a_web_server_that_stops_listening_is_reported_and_started_again(s
     site.configure(table("[web]", listen="127.0.0.1:0"))
     config = load_config(site.config)
     async with site.service(), Supervisor(site.duty.health.report_loop) as loops:
-        await start_serving(config.web, Window(config, site.duty), loops)
+        await start_serving(config.web, ServiceView(config, site.duty), loops)
         servers[0].close()
         await until(lambda: len(servers) == 2 and site.duty.health.well)
         assert "its socket has been closed" in site.duty.health.parts["loop", "the web server"].last_error

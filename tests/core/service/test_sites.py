@@ -11,10 +11,10 @@ import pytest
 
 from bridge.config.load import load_config
 from bridge.config.web import WebSection
-from bridge.core.service.failover import Duty
+from bridge.core.service.failover import Failover
 from bridge.ipp.client import IppClient
 from bridge.web.server import serving
-from bridge.web.view import Window
+from bridge.web.view import ServiceView
 from tests.fakes.site import Site, table
 from tests.waiting import until
 
@@ -110,7 +110,7 @@ async def test_an_alias_is_kept_while_its_printer_is_hidden_and_dropped_when_it_
         assert (await north.command(order, "Lab")).status == 0
         await south.sync(force=True)
         with closing(south.open()[1]) as store:
-            aliases.append(list(store.paper("guests' names")))
+            aliases.append(list(store.get_meta("guests' names")))
     assert aliases == [[printer_id], [printer_id], []]
 
 
@@ -190,7 +190,7 @@ async def test_the_pages_the_api_and_the_exports_of_a_standby_cover_all_sites(ne
         await until(lambda: south.directory.entries)
         setup, store = south.open()
         stack.callback(store.close)
-        window = Window(load_config(south.config), Duty(replace(setup, directories=()), store, IppClient(1)))
+        window = ServiceView(load_config(south.config), Failover(replace(setup, directories=()), store, IppClient(1)))
         url = await stack.enter_async_context(serving(WebSection.model_validate({"listen": "127.0.0.1:0"}), window))
         session = await stack.enter_async_context(aiohttp.ClientSession(url, raise_for_status=True))
 

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from bridge.contracts.adapter import Reading, Source
+from bridge.contracts.adapter import Source, SourceResult
 from bridge.contracts.listing import PrinterSection
 from bridge.core.poll import grace as silence
 from bridge.record.errors import BridgeError
@@ -131,7 +131,7 @@ class UnsteadySource(Source):
     name = "unsteady"
 
     def __init__(self, printer):
-        self.outcome = Reading((PrinterSection(uri=printer.uri).sighting(self.name),))
+        self.outcome = SourceResult((PrinterSection(uri=printer.uri).sighting(self.name),))
 
     async def read(self):
         if isinstance(self.outcome, Exception):
@@ -139,7 +139,7 @@ class UnsteadySource(Source):
         return self.outcome
 
 
-@pytest.mark.parametrize("outcome", [BridgeError("is away"), Reading((), ("unsteady line 2: is bad",))])
+@pytest.mark.parametrize("outcome", [BridgeError("is away"), SourceResult((), ("unsteady line 2: is bad",))])
 async def test_a_failed_or_partial_read_deletes_nothing(site, outcome):
     site.configure()
     site.sources = [UnsteadySource(await site.printer())]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bridge.contracts.adapter import Entry, Interrupted, Owner, Standing
+from bridge.contracts.adapter import Entry, Interrupted, Owner, PublishState
 from bridge.contracts.ownership import AdoptedEntry, Unanswered, match_adopted
 from bridge.record.errors import BridgeError
 from tests.fakes.site import Site, listed
@@ -41,7 +41,7 @@ async def test_a_printer_that_comes_while_the_directory_is_away_does_not_pass_fo
         await second.start(second.address, second.port)
         exceptions = await until(lambda: service.snapshot().exceptions["memory"])
         standings = {service.cycle.printers[key].name: standing for key, (standing, _) in exceptions.items()}
-        assert standings == {"Second": Standing.WAITING}
+        assert standings == {"Second": PublishState.WAITING}
 
 
 async def test_the_service_warns_of_a_directory_that_has_left_the_config(site, caplog):
