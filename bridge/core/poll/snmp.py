@@ -62,7 +62,7 @@ class SnmpPoller:
             await self.on_other_device(job, facts[Origin.SNMP])
         return True
 
-    def _is_in_doubt(self, dossier: Dossier, facts: Facts) -> bool:
+    def _is_in_doubt(self, dossier: StoredPrinter, facts: Facts) -> bool:
         """Tell whether facts may be another device's, so that IPP must confirm who is at the address."""
         if Origin.SNMP in dossier.layers:
             return _is_another(dossier, facts)
