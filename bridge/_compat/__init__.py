@@ -4,7 +4,7 @@ Nothing else in the project uses them. `install` adds an import finder, which wo
 
 - `moved.MODULES` gives the new path of each moved module.
 - Each table in `renamed` has `NAMES`, which gives the place of a name that is no longer in its module's successor.
-- It also has `MEMBERS`, which gives the successor of a renamed method or property.
+- It also has `MEMBERS`, which gives the successor of a renamed method, property or attribute.
 
 Where a successor takes other arguments, the table points to a wrapper in this package.
 """
@@ -104,7 +104,11 @@ class _OldMember:
         _warn(self._old, self._new if ":" in self._new else f"{self._old.rpartition('.')[0]}.{self._new}")
         if ":" in self._new:
             return _resolve(self._new).__get__(instance, owner)
-        return getattr(owner if instance is None else instance, self._new)
+        return getattr(owner, self._new, self) if instance is None else getattr(instance, self._new)
+
+    def __set__(self, instance: object, value: Any) -> None:
+        _warn(self._old, self._new)
+        setattr(instance, self._new, value)
 
 
 class _ExtendingLoader(SourceFileLoader):

@@ -77,11 +77,11 @@ async def _keep_reloading(
 
 
 async def _reload(load: Callable[[], tuple[Config, ResolvedConfig]], window: ServiceView) -> None:
-    health = window.duty.health
+    health = window.failover.health
     try:
         config, setup = await in_thread(load)
-        await window.duty.prepare_reload(setup)
-        window.duty.reload(setup)
+        await window.failover.prepare_reload(setup)
+        window.failover.reload(setup)
     except Exception as error:
         cause = str(error) if isinstance(error, BridgeError) else cause_of(error, "the config")
         health.report("config", "the config", *(f"{line} (the running config stays)" for line in cause.split("\n")))

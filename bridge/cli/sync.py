@@ -49,7 +49,7 @@ def sync(
         outcome = {"printers": counts, "directories": plans, "problems": problems, "warnings": report.warnings}
         show_json(outcome | {"dry_run": dry_run})
     else:
-        unanswered = sum(bool(stray.problem) for stray in report.cycle.poller.strays.values())
+        unanswered = sum(bool(stray.problem) for stray in report.cycle.poller.unresolved.values())
         counts["never answered"] = max(unanswered, len(report.status.unanswered))  # the status names only so many
         print("printers:", ", ".join(f"{count} {status}" for status, count in (+counts).items()) or "none")
         for name, plan in report.plans.items():

@@ -56,10 +56,10 @@ def _passes(cycle: Cycle, condition: str, printer_id: str) -> bool:
 
 def _rule_applies(fleet: Fleet, index: int, printer_id: str) -> bool:
     """A rule sees the printer as the rules before it leave it, and may itself change what its filter tests."""
-    if printer_id not in fleet.dossiers:
+    if printer_id not in fleet.stored_printers:
         return False
     rules = fleet.policy.rules
     marking = replace(fleet.policy, rules=(*rules[:index], Rule(rules[index].filter, {"tags": (_MATCHED,)})))
-    return _MATCHED in marking.apply(fleet.dossiers[printer_id], fleet.attributes).layers[Origin.SETTING].get(
+    return _MATCHED in marking.apply(fleet.stored_printers[printer_id], fleet.attributes).layers[Origin.SETTING].get(
         "tags", ()
     )

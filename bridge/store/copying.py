@@ -17,7 +17,7 @@ def move_site(source: Store, target: Store) -> Batch:
             "name that site's config with -c FILE"
         )
     target.acquire_lease()
-    if any(target.dossiers()):
+    if any(target.stored_printers()):
         raise StoreError(
             f"{target.database.name}: has printers of the site {target.site} already; "
             "give each site a name of its own, and move it before its first run there"
@@ -40,5 +40,10 @@ def scratch_copy(original: Store) -> Store:
 
 def _whole(store: Store) -> Batch:
     return Batch(
-        list(store.dossiers()), store.all_attributes(), store.all_seen(), (), store.all_events(), papers_to_copy(store)
+        list(store.stored_printers()),
+        store.all_attributes(),
+        store.all_seen(),
+        (),
+        store.all_events(),
+        papers_to_copy(store),
     )

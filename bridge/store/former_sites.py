@@ -63,7 +63,7 @@ def take_over_site(store: Store, former_name: str) -> int:
         if not is_rehearsal:
             stack.callback(former.lease.release)
             former.acquire_lease()
-        moved, duplicates = _without_duplicates(list(former.dossiers()), list(store.dossiers()))
+        moved, duplicates = _without_duplicates(list(former.stored_printers()), list(store.stored_printers()))
         marks = [*former_marks(store), *former_marks(former), (former_name, former.owner_token())]
         batch = Batch(
             dossiers=[replace(dossier, site=store.site) for dossier in moved],

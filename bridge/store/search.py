@@ -41,7 +41,7 @@ class Search:
 
     def within(self, store: Store) -> Iterable[Printer]:
         if store.sites is None:
-            return self.among(map(assemble, store.dossiers()), store.attributes)
+            return self.among(map(assemble, store.stored_printers()), store.attributes)
         candidates = _SqlPrefilter(store.sites, self.condition, self.words).printers()
         return (each for each in candidates if passes(each, self.condition, store.attributes))
 

@@ -93,7 +93,7 @@ class Store:
             self.database.rows("INSERT INTO papers VALUES (?, 'owner', ?) ON CONFLICT DO NOTHING", (self.site, fresh))
         return str(self.get_meta("owner"))
 
-    def dossiers(self) -> Iterator[StoredPrinter]:
+    def stored_printers(self) -> Iterator[StoredPrinter]:
         """This site's. A state that is not shared has no others, though they may bear the site's former name."""
         for printer_id, text in self.stored_texts():
             with serialization.readable(self.database.name, f"the record of printer {printer_id}"):

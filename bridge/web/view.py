@@ -51,23 +51,23 @@ class ServiceView:
 
     def __init__(self, config: Config, duty: Failover) -> None:
         self.config = config
-        self.duty = duty
+        self.failover = duty
 
     @property
     def is_active(self) -> bool:
-        return self.duty.service is not None
+        return self.failover.service is not None
 
     def status(self) -> ServiceStatus:
-        return self.duty.snapshot()
+        return self.failover.snapshot()
 
     def own_printers(self) -> list[Printer]:
         """Those that this bridge asks."""
-        return list(self.duty.service.cycle.fleet.printers.values()) if self.duty.service else []
+        return list(self.failover.service.cycle.fleet.printers.values()) if self.failover.service else []
 
     def tallies(self) -> Counters:
-        if (service := self.duty.service) is None:
+        if (service := self.failover.service) is None:
             return Counters({}, {}, {}, {})
-        return Counters(service.polls, service.switchboard.counters, service.cycle.syncs, service.cycle.writes)
+        return Counters(service.polls, service.link_supervisor.counters, service.cycle.syncs, service.cycle.writes)
 
     async def counts(self) -> Counter[str]:
         """Of the whole inventory, by status."""
@@ -82,7 +82,7 @@ class ServiceView:
 
     async def select(self, search: Search, offset: int, limit: int) -> Page:
         if self._sites():
-            return await in_thread(lambda: search.page(self.duty.store, offset, limit))
+            return await in_thread(lambda: search.page(self.failover.store, offset, limit))
         printers = self._in_memory()
         return await in_thread(lambda: page_of(search.among(printers, self._attributes), offset, limit))
 
@@ -92,7 +92,7 @@ class ServiceView:
         return await in_thread(lambda: [self._verdicts(each, status, brief=True) for each in printers])
 
     async def detail(self, printer_id: str) -> Detail | None:
-        service, store, sites, status = self.duty.service, self.duty.store, self._sites(), self.status()
+        service, store, sites, status = self.failover.service, self.failover.store, self._sites(), self.status()
         printer = service.cycle.printers.get(printer_id) if service else None
         if printer is None and sites:
             printer = await in_thread(lambda: sites.printer(printer_id))
@@ -117,7 +117,7 @@ class ServiceView:
         """`form` is a key of `WRITERS`. A part of the inventory is never passed off as the whole."""
         from bridge.inventory.exports import WRITERS
 
-        store, own = self.duty.store, self.own_printers()
+        store, own = self.failover.store, self.own_printers()
 
         def write() -> None:
             printers = search.within(store) if store.sites else search.among(own, self._attributes)
@@ -126,25 +126,29 @@ class ServiceView:
         await in_thread(write)
 
     def _sites(self) -> Sites | None:
-        return self.duty.store.sites if self._has_store() or not self.is_active else None
+        return self.failover.store.sites if self._has_store() or not self.is_active else None
 
     def _has_store(self) -> bool:
-        return not any(part.problems for part in self.duty.health.parts.values() if part.kind == "store")
+        return not any(part.problems for part in self.failover.health.parts.values() if part.kind == "store")
 
     def _in_memory(self) -> list[Printer]:
-        return list(self.duty.service.cycle.printers.values()) if self.duty.service else []
+        return list(self.failover.service.cycle.printers.values()) if self.failover.service else []
 
     @property
     def _attributes(self) -> Callable[[str], Attributes]:
-        return self.duty.service.cycle.attributes if self.duty.service else self.duty.store.attributes
+        return self.failover.service.cycle.attributes if self.failover.service else self.failover.store.attributes
 
     def _publisher(self) -> RenderContext:
         """Blocks on a standby."""
-        service, store = self.duty.service, self.duty.store
-        return service.cycle.publisher if service else self.duty.setup.publisher(Owner(store.site, store.owner_token()))
+        service, store = self.failover.service, self.failover.store
+        return (
+            service.cycle.publisher
+            if service
+            else self.failover.setup.publisher(Owner(store.site, store.owner_token()))
+        )
 
     def _verdicts(self, printer: Printer, status: ServiceStatus, brief: bool = False) -> list[Explanation]:
-        return list(verdicts(printer, self.duty.store.site, self.duty.setup, status, self._attributes, brief))
+        return list(verdicts(printer, self.failover.store.site, self.failover.setup, status, self._attributes, brief))
 
     def _advert(self, form: str, printer: Printer, publisher: RenderContext) -> Advert | NotPublishable:
         try:

@@ -36,7 +36,7 @@ class SimulatedSite:
         name = f"s{number:02}"
         self.store = open_store(url, name)
         self.store.acquire_lease()
-        self.dossiers = [
+        self.stored_printers = [
             replace(
                 each,
                 id=f"{name}{each.id}",
@@ -46,7 +46,7 @@ class SimulatedSite:
             )
             for each in dossiers
         ]
-        self.store.save(Batch(self.dossiers, {f"{name}{each}": packed for each, packed in attributes.items()}))
+        self.store.save(Batch(self.stored_printers, {f"{name}{each}": packed for each, packed in attributes.items()}))
         self._ending = threading.Event()
         self._thread = threading.Thread(target=self._poll, daemon=True)
 
@@ -60,11 +60,11 @@ class SimulatedSite:
         self.store.close()
 
     def _poll(self):
-        at_once, turn = round(len(self.dossiers) / POLL_INTERVAL_S / 4), 0
+        at_once, turn = round(len(self.stored_printers) / POLL_INTERVAL_S / 4), 0
         while not self._ending.wait(0.25):
-            polled = [(turn * at_once + step) % len(self.dossiers) for step in range(at_once)]
-            changed = [with_fact(self.dossiers[each], page_count=turn) for each in polled if each % 10 == 5]
-            self.store.save(Batch(changed, seen={self.dossiers[each].id: time.time() for each in polled}))
+            polled = [(turn * at_once + step) % len(self.stored_printers) for step in range(at_once)]
+            changed = [with_fact(self.stored_printers[each], page_count=turn) for each in polled if each % 10 == 5]
+            self.store.save(Batch(changed, seen={self.stored_printers[each].id: time.time() for each in polled}))
             if (turn := turn + 1) % 4 == 0:
                 self.store.requests()
                 self.store.sites.heartbeat(self.store.site, POLL_INTERVAL_S, 86400)
@@ -79,7 +79,7 @@ def many_sites(stage, _, sites=20, each=5000):
     database = postgres.new_database()
     stage.filled(each)
     with closing(open_store(stage.gateway.folder / f"{each}.db", "main")) as model:
-        dossiers, attributes = sorted(model.dossiers(), key=lambda one: one.name), model.all_attributes()
+        dossiers, attributes = sorted(model.stored_printers(), key=lambda one: one.name), model.all_attributes()
     with ExitStack() as stack:
         simulated = [
             stack.enter_context(closing(SimulatedSite(postgres.local_url(database), number, dossiers, attributes)))
@@ -111,7 +111,7 @@ def _crossing(stage, simulated):
         for number in range(CHANGES):
             site, where = simulated[number % len(simulated)], f"moved {number:04}"
             with stopwatch(times):
-                site.store.save(Batch([with_fact(site.dossiers[0], location=where)]))
+                site.store.save(Batch([with_fact(site.stored_printers[0], location=where)]))
                 while where.encode() not in client.socket.recv(9000):
                     pass
     return {"crossing_s": median(times), "slowest_crossing_s": max(times)}

@@ -9,7 +9,7 @@ from tests.fakes.site import table
 def everything(state, site="main"):
     with closing(open_store(state, site)) as store:
         papers = store.all_papers()
-        return list(store.dossiers()), store.all_attributes(), store.all_seen(), store.all_events(), papers
+        return list(store.stored_printers()), store.all_attributes(), store.all_seen(), store.all_events(), papers
 
 
 async def test_a_state_moves_whole_and_can_move_back(site, shared_state):

@@ -141,7 +141,7 @@ async def test_events_that_wait_for_the_store_are_bounded(site, monkeypatch):
     monkeypatch.setattr(fleet, "MAX_UNSAVED_EVENTS", 2)
     site.configure(await site.printer())
     await site.sync()
-    (dossier,) = site.report.fleet.dossiers.values()
+    (dossier,) = site.report.fleet.stored_printers.values()
     with closing(open_store(site.folder / "other.db", "main")) as store:
         store.acquire_lease()
         printers = fleet.Fleet(store, site.report.fleet.policy)
@@ -179,5 +179,5 @@ async def test_labels_past_the_limit_are_left_out(site):
 async def test_a_date_past_the_limit_is_not_kept(site, over):
     date = "1" * (catalog.MAX_MODIFIED_CHARACTERS + over)
     record = await with_catalog(site, "", date)
-    stamp = site.report.fleet.dossiers[record.id].catalog
+    stamp = site.report.fleet.stored_printers[record.id].catalog
     assert (stamp.modified, stamp.problem) == (None if over else date, None)

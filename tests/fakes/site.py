@@ -89,10 +89,10 @@ class Site:
         setup, store = self.open()
         with closing(store):
             async with IppClient(setup.timeout) as client:
-                self.duty, stop = Failover(replace(setup, **changes), store, client), asyncio.Event()
-                running = asyncio.create_task(self.duty.run(stop))
+                self.failover, stop = Failover(replace(setup, **changes), store, client), asyncio.Event()
+                running = asyncio.create_task(self.failover.run(stop))
                 try:
-                    yield await until(lambda: self.duty.service)
+                    yield await until(lambda: self.failover.service)
                 finally:
                     stop.set()
                     await running

@@ -150,7 +150,7 @@ class Site:
         self._schedule = Schedule(self.cycle.poller, POLL_S, 4)
         self._changed = asyncio.Event()
         self.cycle.fleet.watchers.append(self._note_change)
-        for job in (*self.cycle.poller.strays, *self.printers):
+        for job in (*self.cycle.poller.unresolved, *self.printers):
             self._schedule.add(job, 1)
         self._lasting = [asyncio.create_task(loop) for loop in (self._schedule.run(), self._keep_directories())]
         self._start_configured()
@@ -189,12 +189,12 @@ class Site:
         cycle = self.cycle
         cycle.poller.filing.all_heard_at = 0
         await asyncio.gather(*(read_source(file, cycle.poller, cycle.health) for file in self.files))
-        await cycle.sweep([*cycle.fleet.dossiers, *cycle.poller.strays])
+        await cycle.sweep([*cycle.fleet.stored_printers, *cycle.poller.unresolved])
         await cycle.meter_all()
         await self._update_directories()
 
     def _start_configured(self):
-        self._meters = Schedule(self.cycle.metering, 2 * POLL_S, 4)
+        self._meters = Schedule(self.cycle.snmp_poller, 2 * POLL_S, 4)
         for printer_id in self.printers:
             self._meters.add(printer_id, 2)
         loops = (self._meters.run(), *map(self._keep_source, self.files))

@@ -42,7 +42,7 @@ def test_each_site_has_its_own_lease_token_and_printers(opened):
         store.acquire_lease()
         store.save(Batch([StoredPrinter(id=store.site, site=store.site)]))
     assert north.owner_token() != south.owner_token()
-    assert [[each.id for each in store.dossiers()] for store in (north, south)] == [["north"], ["south"]]
+    assert [[each.id for each in store.stored_printers()] for store in (north, south)] == [["north"], ["south"]]
 
 
 def test_a_write_is_undone_if_the_epoch_moves_on_before_it_ends(opened):

@@ -108,7 +108,7 @@ async def test_the_primary_is_found_behind_a_replica_and_followed_through_a_swit
             open_store(new.local_url(database), "main")
         assert doctor_on(new.local_url(database)).level == "failure"
         with closing(open_store(new.local_url(database), "main", create=False)) as reader:
-            assert list(reader.dossiers()) == []
+            assert list(reader.stored_printers()) == []
             with pytest.raises(StoreError, match="read-only transaction; name the primary"):
                 reader.submit("hide", "x")
 

@@ -65,11 +65,11 @@ def test_any_attributes_are_unpacked_as_they_were_packed(attributes):
 def test_a_damaged_dossier_is_loaded_or_reported_by_the_store(tmp_path, monkeypatch):
     state = shutil.copy(Path(__file__).parent.parent / "compatibility" / "format-1.db", tmp_path)
     with closing(open_store(Path(state), "main")) as store:
-        seeds = [dump(each).encode() for each in store.dossiers()]
+        seeds = [dump(each).encode() for each in store.stored_printers()]
 
         def load(raw):
             monkeypatch.setattr(store, "_of_our_printers", lambda column: [("p1", raw.decode(errors="replace"))])
-            return list(store.dossiers())
+            return list(store.stored_printers())
 
         for (dossier,) in survivors(load, StoreError, seeds):
             assert load_stored_printer(dump(dossier)) == dossier

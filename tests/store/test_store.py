@@ -46,7 +46,7 @@ async def test_what_a_sync_saved_loads_equal(site, state, opened):
     site.configure(await site.printer(example_vendor_attribute=[{"member": [[1, 2], True]}]), state=str(state))
     record = (await site.sync())["Lab"]
     store = opened()
-    assert list(store.dossiers()) == list(site.report.fleet.dossiers.values())
+    assert list(store.stored_printers()) == list(site.report.fleet.stored_printers.values())
     assert store.attributes(record.id)["example-vendor-attribute"] == [{"member": [[1, 2], True]}]
     assert store.last_seen(record.id) == site.report.fleet.last_seen(record.id) > 0
 
@@ -72,14 +72,14 @@ def test_one_writer_at_a_time(opened):
         second.save(Batch([dossier(1)]))
     first.close()
     second.acquire_lease()
-    assert list(second.dossiers()) == []
+    assert list(second.stored_printers()) == []
 
 
 def test_a_batch_is_saved_whole_or_not_at_all(store):
     nameless = Event(1.0, "main", "p0001", None, "appeared", "")
     with pytest.raises(StoreError):
         store.save(Batch([dossier(1)], events=[nameless], papers={"topic": 1}))
-    assert (list(store.dossiers()), store.get_meta("topic")) == ([], None)
+    assert (list(store.stored_printers()), store.get_meta("topic")) == ([], None)
 
 
 def test_a_forgotten_printer_leaves_only_its_history(store):
@@ -112,7 +112,7 @@ def test_a_command_without_the_lease_can_leave_a_request(store, opened):
 def test_more_printers_than_are_read_at_once_all_come_in_order(store):
     many = [dossier(number, color=number % 2 == 0) for number in range(2 * ROWS_AT_ONCE + 1)]
     store.save(Batch(many[::-1]))
-    assert list(store.dossiers()) == many
+    assert list(store.stored_printers()) == many
     assert [each.id for each in Search().within(store)] == [each.id for each in many]
     for search, total, first in ((Search(), 1001, "p0010"), (Search("color=true"), 501, "p0020")):
         page = search.page(store, 10, 3)
@@ -134,7 +134,7 @@ def test_a_search_goes_by_words_status_and_attributes_and_sorts_by_name(store):
 def test_a_scratch_copy_has_everything_and_leaves_the_original_alone(store):
     store.save(Batch([dossier(1)], {"p0001": pack_attributes({"a": [1]})}, papers={"held x": ["k"]}))
     copy = scratch_copy(store)
-    assert (list(copy.dossiers()), copy.attributes("p0001"), copy.get_meta("held x")) == (
+    assert (list(copy.stored_printers()), copy.attributes("p0001"), copy.get_meta("held x")) == (
         [dossier(1)],
         {"a": [1]},
         ["k"],

@@ -20,7 +20,7 @@ class Visitor:
         self._site.configure(*printers, table("[web]", listen="127.0.0.1:0", **keys))
         config, enter = load_config(self._site.config), self._stack.enter_async_context
         self.service = await enter(self._site.service(poll_interval=0.1))
-        self.window = ServiceView(config, self._site.duty)
+        self.window = ServiceView(config, self._site.failover)
         self.url = await enter(serving(config.web, self.window))
         self._session = await enter(aiohttp.ClientSession(self.url))
         await until(lambda: len(self.window.own_printers()) == len(printers) and self.window.tallies().syncs)

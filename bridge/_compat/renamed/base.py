@@ -28,4 +28,5 @@ MEMBERS: dict[str, str] = {
     "bridge.store.store:Store.hold": "acquire_lease",
     "bridge.store.store:Store.for_next_term": "with_new_lease",
     "bridge.store.sites:Sites.show_life": "heartbeat",
+    "bridge.store.store:Store.dossiers": "stored_printers",
 }

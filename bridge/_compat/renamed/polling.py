@@ -15,4 +15,8 @@ NAMES: dict[str, str] = {
 
 MEMBERS: dict[str, str] = {
     "bridge.core.fleet.fleet:Fleet.file": "set_meta",
+    "bridge.core.poll.poller:Poller.strays": "unresolved",
+    "bridge.core.poll.poller:Poller.on_air": "live_adverts",
+    "bridge.core.poll.poller:Poller.metering": "snmp_poller",
+    "bridge.core.fleet.fleet:Fleet.dossiers": "stored_printers",
 }

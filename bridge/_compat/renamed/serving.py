@@ -21,4 +21,8 @@ NAMES: dict[str, str] = {
 
 MEMBERS: dict[str, str] = {
     "bridge.core.sync.cycle:Cycle.show_life": "heartbeat",
+    "bridge.core.sync.cycle:Cycle.guests": "remote",
+    "bridge.core.sync.cycle:Cycle.metering": "snmp_poller",
+    "bridge.core.service.service:Service.switchboard": "link_supervisor",
+    "bridge.core.links.supervisor:LinkSupervisor.inlets": "discoveries",
 }

@@ -26,7 +26,7 @@ async def read_source(source: Source, poller: Poller, health: Health) -> list[Po
     else:
         problems, jobs = reading.problems, _take_all(poller, reading.sightings)
         if is_first:  # a reload may have cancelled the read that was to have these followed up
-            jobs = list(dict.fromkeys([*jobs, *(ref for ref in poller.strays if ref[0] == source.name)]))
+            jobs = list(dict.fromkeys([*jobs, *(ref for ref in poller.unresolved if ref[0] == source.name)]))
         if not problems:
             present = {sighting.ref for sighting in reading.sightings}
             for ref in _known_refs(poller):
@@ -49,8 +49,8 @@ def keep_only_sources(poller: Poller, is_configured: Callable[[str], bool], sour
     former = {name for name in {source for source, _ in refs} if not is_configured(name)}
     for ref in refs:
         if ref[0] in former:
-            poller.strays.pop(ref, None)
-            poller.on_air.discard(ref)
+            poller.unresolved.pop(ref, None)
+            poller.live_adverts.discard(ref)
             poller.edits.depart(ref, with_source=True)
     if not sources:
         poller.edits.drop(list(poller.edits.departing))
@@ -74,13 +74,13 @@ def _take_all(poller: Poller, sightings: Iterable[Sighting]) -> list[PollTarget]
     changed: dict[str, StoredPrinter] = {}
     for sighting in sightings:
         poller.edits.stay(sighting)
-        is_back = sighting.fleeting and sighting.ref not in poller.on_air
+        is_back = sighting.fleeting and sighting.ref not in poller.live_adverts
         if is_back:
-            poller.on_air.add(sighting.ref)
+            poller.live_adverts.add(sighting.ref)
         holder = poller.fleet.holder_of(sighting.ref)
         if holder is None:
-            if not ((stray := poller.strays.get(sighting.ref)) and stray.sighting == sighting):
-                poller.strays[sighting.ref] = UnresolvedSighting(sighting)
+            if not ((stray := poller.unresolved.get(sighting.ref)) and stray.sighting == sighting):
+                poller.unresolved[sighting.ref] = UnresolvedSighting(sighting)
                 jobs.append(sighting.ref)
         elif holder.sighting(sighting.ref) != sighting:
             holder = changed.get(holder.id, holder)
@@ -96,8 +96,8 @@ def _take_all(poller: Poller, sightings: Iterable[Sighting]) -> list[PollTarget]
 
 def _miss(poller: Poller, ref: SightingRef) -> PollTarget | None:
     """Note that a sighting is missing. An advert has only ended; a row departs, and goes when the edit is finished."""
-    poller.strays.pop(ref, None)
-    poller.on_air.discard(ref)
+    poller.unresolved.pop(ref, None)
+    poller.live_adverts.discard(ref)
     holder = poller.fleet.holder_of(ref)
     if holder and (sighting := holder.sighting(ref)) and sighting.fleeting:
         poller.drop_outdated_adverts(holder.id)
@@ -116,7 +116,7 @@ async def _finish_edit(poller: Poller, source_name: str, is_first: bool) -> None
     async with edits.finishing:
         await edits.wait_for_other_sources(source_name, is_first)
         due = edits.due()
-        _pass_on(poller, edits.heirs_by_uri(stray.sighting for stray in poller.strays.values()))
+        _pass_on(poller, edits.heirs_by_uri(stray.sighting for stray in poller.unresolved.values()))
         if due.keys() & edits.departing.keys():
             with suppress(TimeoutError):
                 async with asyncio.timeout(ASK_NEW_ROWS_S):
@@ -127,18 +127,18 @@ async def _finish_edit(poller: Poller, source_name: str, is_first: bool) -> None
 async def _find_heirs(poller: Poller, adverts_too: bool) -> None:
     """Ask the new rows. Those that stay silent are matched with departing rows by where they lead, or by name."""
     by_name = poller.edits.rows_by_name()
-    waiting = iter([ref for ref, stray in poller.strays.items() if adverts_too or not stray.sighting.fleeting])
+    waiting = iter([ref for ref, stray in poller.unresolved.items() if adverts_too or not stray.sighting.fleeting])
 
     # A row that has other settings now may have been rewritten for a printer that has come to its address.
     rewritten, poller.edits.rewritten = iter(sorted(poller.edits.rewritten)), set()
 
     async def work() -> None:
         for ref in waiting:
-            if (stray := poller.strays.get(ref)) and not stray.problem:
+            if (stray := poller.unresolved.get(ref)) and not stray.problem:
                 await poller.poll(ref)
-            if (stray := poller.strays.get(ref)) and not stray.sighting.fleeting:
+            if (stray := poller.unresolved.get(ref)) and not stray.sighting.fleeting:
                 old = await poller.edits.heir_of_silent(stray.sighting, poller.asker, by_name)
-                if old in poller.edits.departing and old and poller.strays.get(ref) is stray:
+                if old in poller.edits.departing and old and poller.unresolved.get(ref) is stray:
                     _pass_on(poller, [(old, stray.sighting)])
         for printer_id in rewritten:
             await poller.poll(printer_id)
@@ -148,9 +148,9 @@ async def _find_heirs(poller: Poller, adverts_too: bool) -> None:
 
 def _pass_on(poller: Poller, pairs: list[tuple[SightingRef, Sighting]]) -> None:
     for _, new in pairs:
-        del poller.strays[new.ref]
+        del poller.unresolved[new.ref]
     poller.edits.pass_on(pairs)
 
 
 def _known_refs(poller: Poller) -> list[SightingRef]:
-    return [*poller.strays, *poller.fleet.sighting_refs()]
+    return [*poller.unresolved, *poller.fleet.sighting_refs()]

@@ -22,7 +22,7 @@ def approve(fleet: Fleet, printer_id: str) -> None:
     A pending or hidden printer is published, its certificate is trusted, it gets the settings of the row at its
     address, and it drops a number from its name that it no longer needs.
     """
-    dossier = fleet.dossiers[printer_id]
+    dossier = fleet.stored_printers[printer_id]
     pin = (dossier.route and dossier.route.certificate) or dossier.pin
     dossier = replace(dossier, pin=pin, pending=False, hidden=False, resembles=None, held_back=False)
     dossier = confirming_rows(replace(dossier, foreign_rows={}, row_settings=None))
@@ -31,7 +31,7 @@ def approve(fleet: Fleet, printer_id: str) -> None:
 
 
 def hide(fleet: Fleet, printer_id: str) -> None:
-    dossier = fleet.dossiers[printer_id]
+    dossier = fleet.stored_printers[printer_id]
     if dossier.held_back:  # from now on it is the administrator's decision
         dossier = replace(dossier, resembles=None, held_back=False).noting("identity", ())
     fleet.put(replace(dossier, hidden=True))

@@ -44,7 +44,7 @@ class Fleet:
     def __init__(self, store: Store, policy: Policy) -> None:
         self.store = store
         self.policy = policy
-        self.dossiers: dict[str, StoredPrinter] = {}
+        self.stored_printers: dict[str, StoredPrinter] = {}
         self.printers: dict[str, Printer] = {}
         self.watchers: list[Callable[[str], None]] = []  # called with the id of a printer that has changed
         self.is_being_edited = False  # a change to a list or the config has been applied only in part
@@ -65,40 +65,44 @@ class Fleet:
         self._unsaved_attributes: dict[str, bytes] = {}
         self._unsaved_seen: dict[str, float] = {}
         self._unsaved_events: list[Event] = []
-        for dossier in store.dossiers():
+        for dossier in store.stored_printers():
             if dossier.site != store.site:  # the site was renamed
                 dossier = self._unsaved[dossier.id] = replace(dossier, site=store.site)
             self._enter(dossier)
 
     def holder_of(self, ref: SightingRef) -> StoredPrinter | None:
-        return self.dossiers.get(self._by_sighting.get(ref, ""))
+        return self.stored_printers.get(self._by_sighting.get(ref, ""))
 
     def at(self, address: str, uri: PrinterUri) -> StoredPrinter | None:
         """The printer that last answered at this address, port and path."""
-        return self.dossiers.get(self._by_address.get(address, {}).get((uri.port, uri.path), ""))
+        return self.stored_printers.get(self._by_address.get(address, {}).get((uri.port, uri.path), ""))
 
     def on_port(self, address: str, port: int) -> Iterator[StoredPrinter]:
-        return (self.dossiers[each] for place, each in self._by_address.get(address, {}).items() if place[0] == port)
+        return (
+            self.stored_printers[each] for place, each in self._by_address.get(address, {}).items() if place[0] == port
+        )
 
     def at_address(self, address: str) -> list[StoredPrinter]:
         """Return the printers that last answered at an address, on any port and path."""
-        return [self.dossiers[printer_id] for printer_id in dict.fromkeys(self._by_address.get(address, {}).values())]
+        return [
+            self.stored_printers[printer_id] for printer_id in dict.fromkeys(self._by_address.get(address, {}).values())
+        ]
 
     def ousted_from(self, address: str, uri: PrinterUri) -> StoredPrinter | None:
         """Return the printer that has lost this address, port and path to a device that has no record yet."""
-        return self.dossiers.get(min(self._by_claim.get(place_key(address, uri)), default=""))
+        return self.stored_printers.get(min(self._by_claim.get(place_key(address, uri)), default=""))
 
     def metered_at(self, address: str) -> StoredPrinter | None:
-        return self.dossiers.get(self._by_address.get(address, {}).get(_SNMP_ONLY, ""))
+        return self.stored_printers.get(self._by_address.get(address, {}).get(_SNMP_ONLY, ""))
 
     def has_route_to(self, address: str) -> bool:
         here = self._by_address.get(address, {})
-        return any(place != _SNMP_ONLY and not self.dossiers[each].problem for place, each in here.items())
+        return any(place != _SNMP_ONLY and not self.stored_printers[each].problem for place, each in here.items())
 
     def publishing(self, uuid: str | None) -> str | None:
         """The id of the printer that is published under a UUID."""
         holder = self._uuid_holders.get(uuid) if uuid else None
-        return holder if holder and not self.dossiers[holder].gone else None
+        return holder if holder and not self.stored_printers[holder].gone else None
 
     def is_free(self, name: str) -> bool:
         return self._names.is_free(name, "")
@@ -153,7 +157,7 @@ class Fleet:
 
     def put(self, dossier: StoredPrinter, attributes: Attributes | None = None) -> None:
         """Adds or replaces a dossier. A gone printer keeps the name and settings that it last had."""
-        old = self.dossiers.get(dossier.id)
+        old = self.stored_printers.get(dossier.id)
         if not dossier.gone or old is None:
             dossier = self.policy.apply(dossier, self.attributes if attributes is None else lambda _: attributes)
             facts = merged(dossier.layers)
@@ -187,12 +191,12 @@ class Fleet:
                     self._names.release(dossier.name, dossier.id)
         for dossier in changed:
             # An earlier one's new name may have let this one drop its number.
-            now = self.dossiers[dossier.id]
+            now = self.stored_printers[dossier.id]
             self.put(replace(dossier, name=now.name, wanted_name=now.wanted_name, notes=now.notes))
 
     def forget(self, printer_id: str) -> None:
         """Remove a printer for good. One that had a number in its name only because of a gone printer loses it."""
-        dossier = self.dossiers.pop(printer_id)
+        dossier = self.stored_printers.pop(printer_id)
         self._leave(dossier)
         self._unsaved[printer_id] = None
         for kept in (self._seen, self._attributes or {}):
@@ -205,13 +209,13 @@ class Fleet:
 
     def drop_number(self, printer_id: str) -> None:
         """Rename "Lab (2)" to "Lab", if no other printer and nothing on a link has that name."""
-        dossier = self.dossiers[printer_id]
+        dossier = self.stored_printers[printer_id]
         if not dossier.gone and self._has_needless_number(dossier):
             self.put(replace(dossier, name=numbered(dossier.wanted_name, 1)))
 
     def add_event(self, printer_id: str, kind: str, detail: str) -> None:
         """Put an event in a printer's history that comparing its records would not show."""
-        self._log(Event(time.time(), self.store.site, printer_id, self.dossiers[printer_id].name, kind, detail))
+        self._log(Event(time.time(), self.store.site, printer_id, self.stored_printers[printer_id].name, kind, detail))
 
     def follow_policy(self) -> None:
         """Applies the rules to every printer again, if they are not the ones that the store was written under."""
@@ -219,11 +223,11 @@ class Fleet:
         if self._rules != rules:
             self._rules = rules
             self.set_meta("rules", rules)
-            self.put_all(self.dossiers.values())
+            self.put_all(self.stored_printers.values())
 
     def give_up_name(self, printer_id: str, lost: str, where: str) -> None:
         """Renames a printer because something on a link has its name, unless that was done already."""
-        dossier = self.dossiers.get(printer_id)
+        dossier = self.stored_printers.get(printer_id)
         if dossier and not dossier.gone and dossier.name == lost:
             renamed = replace(dossier, name=self._names.choose(dossier.wanted_name, printer_id, lost))
             self.put(renamed.noting("name", [f'the name "{lost}" {_TAKEN} {where}']))
@@ -306,7 +310,7 @@ class Fleet:
             if self.is_free(name):
                 self.drop_number(printer_id)
         for printer_id in sorted(namesakes) if len(namesakes) <= _FEW_NAMESAKES else ():
-            dossier = self.dossiers[printer_id]
+            dossier = self.stored_printers[printer_id]
             if (noted := dossier.noting("number", self._number_notes(dossier))) is not dossier:
                 self.put(noted)
 
@@ -336,7 +340,7 @@ class Fleet:
         return replace(dossier, published_uuid=published).noting("uuid", notes)
 
     def _enter(self, dossier: StoredPrinter) -> None:
-        self.dossiers[dossier.id] = dossier
+        self.stored_printers[dossier.id] = dossier
         self.printers[dossier.id] = assemble(dossier)
         if dossier.gone:
             self._gone_by_name.add(dossier.name.casefold(), dossier.id)

@@ -43,7 +43,7 @@ class LinkPublisher:
         self._stirred = asyncio.Event()
         self._changed: dict[str, None] = {}  # printer ids, in order
         self._deferred: set[str] = set()  # until the lease is ours again
-        for watchers in (cycle.fleet.watchers, cycle.guests.watchers):
+        for watchers in (cycle.fleet.watchers, cycle.remote.watchers):
             watchers.append(lambda printer_id: self.review([printer_id]))
 
     def review(self, printer_ids: Iterable[str] | None = None) -> None:
@@ -86,7 +86,7 @@ class LinkPublisher:
     ) -> Advert | Withdrawal | None:
         """What the responder is to be told of a printer. `built` has its adverts so far, for other links to share."""
         printer = self._cycle.printers.get(printer_id)
-        if self._cycle.guests.lacks_attributes(printer_id):  # it is reviewed when they come
+        if self._cycle.remote.lacks_attributes(printer_id):  # it is reviewed when they come
             return None
         if self._must_wait(outlet, printer_id, printer):
             self._deferred.add(printer_id)
@@ -136,7 +136,7 @@ class LinkPublisher:
     def _advert(self, outlet: OpenResponder, printer: Printer, built: dict[tuple[str, bool], Advert]) -> Advert:
         plan, cycle = outlet.plan, self._cycle
         printer = place_on_link(printer, plan, cycle.setup, cycle.attributes, cycle.store.site)
-        if not self._is_ours(printer) and (reason := cycle.guests.against(printer)):
+        if not self._is_ours(printer) and (reason := cycle.remote.against(printer)):
             raise NotPublishable(reason)
         if reason := self._rival(outlet, printer):
             raise _StandBy(reason)
@@ -153,7 +153,7 @@ class LinkPublisher:
         detail = outcome.detail and f": {outcome.detail}"
         if outcome.standing is PublishState.CONFLICT:
             cycle.fleet.give_up_name(outcome.printer_id, outcome.name, f"in {name}{detail}")
-            cycle.guests.give_up_name(outcome.printer_id, outcome.name)
+            cycle.remote.give_up_name(outcome.printer_id, outcome.name)
         elif outcome.standing is not PublishState.WAITING and before != outlet.exceptions.get(outcome.printer_id):
             printer = cycle.printers[outcome.printer_id]
             is_usual = outcome.standing is PublishState.STANDBY and self._was_found_at(outlet, printer)

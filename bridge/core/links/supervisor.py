@@ -77,7 +77,7 @@ class LinkSupervisor:
     ) -> None:
         self.planned: tuple[PublishTarget, ...] = ()
         self.outlets = LinkPublisher(cycle)
-        self.inlets: dict[str, LinkDiscovery] = {}  # by the listener's place
+        self.discoveries: dict[str, LinkDiscovery] = {}  # by the listener's place
         self.counters: dict[str, Counter[str]] = {}  # by place
         self._cycle = cycle
         self._follow_up = follow_up
@@ -269,7 +269,7 @@ class LinkSupervisor:
                 self.outlets.review()
             elif order.follow:
                 poller = self._cycle.poller
-                self.inlets[name] = LinkDiscovery(
+                self.discoveries[name] = LinkDiscovery(
                     _protocol_of(name), order.link, poller, order.allow_networks, self._follow_up
                 )
 
@@ -277,7 +277,7 @@ class LinkSupervisor:
         self._open.pop(name, None)
         self._ready.discard(name)
         self.outlets.open.pop(name, None)
-        if inlet := self.inlets.pop(name, None):
+        if inlet := self.discoveries.pop(name, None):
             inlet.close()
 
     async def _sound(self, channel: Channel) -> None:
@@ -290,7 +290,8 @@ class LinkSupervisor:
             for gap in gaps:
                 for name, outlet in self.outlets.open.items():
                     if any(
-                        _protocol_of(each) == outlet.plan.protocol and each != _LISTENING + name for each in self.inlets
+                        _protocol_of(each) == outlet.plan.protocol and each != _LISTENING + name
+                        for each in self.discoveries
                     ):
                         channel.send(SendReflectorProbe(name))
                 await asyncio.sleep(gap)
@@ -350,11 +351,11 @@ class LinkSupervisor:
                 if self.outlets.reflectors.hear(protocol, origin, interface):
                     self.outlets.review()
             case AdvertSeen() | AdvertGone():
-                if name in self.inlets:
-                    self.inlets[name].hear(news)
+                if name in self.discoveries:
+                    self.discoveries[name].hear(news)
                 outlet = self.outlets.open.get(on_link(protocol, interface))
                 if outlet and not self._cycle.setup.protocols[protocol].settles_rivals:
-                    self.outlets.review(outlet.rivals.hear(news, self._cycle.fleet, self._cycle.guests))
+                    self.outlets.review(outlet.rivals.hear(news, self._cycle.fleet, self._cycle.remote))
 
 
 def _protocol_of(listener_place: str) -> str:

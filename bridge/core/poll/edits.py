@@ -53,7 +53,7 @@ class Edits:
     def expect(self, sources: Sequence[Source]) -> None:
         """Start on a new config, all of whose sources are about to be read."""
         names = {source.name for source in sources}
-        sightings = [held for dossier in self._fleet.dossiers.values() for held in dossier.sightings]
+        sightings = [held for dossier in self._fleet.stored_printers.values() for held in dossier.sightings]
         self._changeable = {source.name for source in sources if not isinstance(source, FixedList)}
         self._searching = {held.source for held in sightings if held.fleeting}
         self._unreadable = self._changeable - {held.source for held in sightings}

@@ -85,7 +85,7 @@ class Filing:
         if decision.outcome in merging.NEWCOMERS:
             listed = finding.answer.sighting.listed
             return merging.new_record(self._fleet, finding.fresh_id, decision, address, listed), None
-        known = self._fleet.dossiers[decision.printer_id or ""]
+        known = self._fleet.stored_printers[decision.printer_id or ""]
         if decision.outcome is Outcome.SPLIT:
             return merging.split(known, decision, inquiry, finding.fresh_id)
         if decision.outcome is Outcome.MOVED:
@@ -114,7 +114,9 @@ class Filing:
                 fleet.drop_sighting(sighting.ref, f"{sighting.uris[0]} now leads to another device")
             return None
         return (
-            merging.hand_over(fleet, sighting, fleet.dossiers[giver.id], dossier, target.address) if giver else dossier
+            merging.hand_over(fleet, sighting, fleet.stored_printers[giver.id], dossier, target.address)
+            if giver
+            else dossier
         )
 
     def _is_left_over(
@@ -150,7 +152,7 @@ class Filing:
         elif decision.outcome is Outcome.MOVED and filed_id in has_answered:
             affected.append(filed_id)  # another device has its old address, to which its row may still lead
         elif decision.outcome in merging.NEWCOMERS and decision.resembles is None:
-            for printer_id in filter(fleet.dossiers.__contains__, has_answered):
+            for printer_id in filter(fleet.stored_printers.__contains__, has_answered):
                 fleet.mark_seen(printer_id)  # which shows later that the two are not one device that has moved
 
     def _file_answer(self, answer: QueryResult, dossier: StoredPrinter, route: Reachability) -> None:

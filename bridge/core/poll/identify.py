@@ -63,7 +63,7 @@ class Inquiry:
 
     async def fetch(self, need: Need, asker: PrinterQuery) -> None:
         """Get a piece of evidence other than the certificate, which takes a survey. Raises `BridgeError`."""
-        dossier = self.fleet.dossiers[need.printer_id]
+        dossier = self.fleet.stored_printers[need.printer_id]
         if need.kind is Need.Kind.ADVERT_TO_END:
             raise BridgeError(f"it advertises another UUID than {dossier.name}, whose advert is still heard there")
         if need.kind is Need.Kind.OLD_ADDRESS:
@@ -122,7 +122,7 @@ class Inquiry:
             nearby = fleet.at_address(self.answer.target.address) if self.departing else []
             ids |= {dossier.id for dossier in (*holders, *nearby) if dossier}
         for printer_id in sorted(ids - {here.id if here else ""}):
-            yield self._known(fleet.dossiers[printer_id])
+            yield self._known(fleet.stored_printers[printer_id])
 
     def _known(self, dossier: StoredPrinter) -> Known:
         sighting, target, route = self.answer.sighting, self.answer.target, dossier.route
@@ -233,4 +233,4 @@ async def identify(
     while isinstance(decision := inquiry.decide(), Need):
         await inquiry.fetch(decision, asker)
     is_known = decision.outcome in (Outcome.SAME, Outcome.MOVED, Outcome.SECOND_INTERFACE)
-    return fleet.dossiers.get(decision.printer_id or "") if is_known else None, decision.outcome is Outcome.MOVED
+    return fleet.stored_printers.get(decision.printer_id or "") if is_known else None, decision.outcome is Outcome.MOVED

@@ -20,10 +20,10 @@ def new_record(fleet: Fleet, printer_id: str, decision: Decision, address: str, 
     """Start the record of a new printer. One that may be a known printer after all gets a note that says so."""
     story = f"It was new when it first answered at {address}"
     if decision.outcome is Outcome.REPLACED:
-        story = f"It took the place of {_called(fleet.dossiers[decision.printer_id or ''])} at {address}"
+        story = f"It took the place of {_called(fleet.stored_printers[decision.printer_id or ''])} at {address}"
     dossier = StoredPrinter(id=printer_id, site=fleet.store.site, first_seen=time.time(), pending=True)
     dossier = replace(dossier, identity=_sentence(story, decision))
-    other = fleet.dossiers.get(decision.resembles or "")
+    other = fleet.stored_printers.get(decision.resembles or "")
     if other is None:
         return dossier
     doubt = f"it may be {_called(other)}, and is kept apart because {decision.reason}"
@@ -45,7 +45,7 @@ def without_settled_doubt(fleet: Fleet, dossier: StoredPrinter) -> StoredPrinter
     """End the doubt about a printer once the one that it resembles has answered elsewhere, or has been forgotten."""
     if dossier.resembles is None:
         return dossier
-    if dossier.resembles in fleet.dossiers:
+    if dossier.resembles in fleet.stored_printers:
         if fleet.last_seen(dossier.resembles) <= dossier.first_seen:
             return dossier
     elif dossier.held_back:
@@ -114,12 +114,12 @@ def hand_over(
             taker = replace(taker, pin=holder.pin)
         route = taker.route  # a replacement may have been heard before the row was followed
         is_replacement = route and route.addresses[0] == address and route.since <= taker.first_seen
-        if taker.id in fleet.dossiers and not (is_replacement and not own_rows(taker)):
+        if taker.id in fleet.stored_printers and not (is_replacement and not own_rows(taker)):
             taker = taking_row(taker, sighting, holder)
         if holder.row_settings is None:
             fleet.put(confirming_rows(holder))
     if holder.route and holder.route.via == sighting.ref:
-        fleet.put(replace(fleet.dossiers[holder.id], route=_by_address(holder.route)))
+        fleet.put(replace(fleet.stored_printers[holder.id], route=_by_address(holder.route)))
     fleet.drop_sighting(sighting.ref, f"{sighting.uris[0]} now leads to another device")
     return taker
 
@@ -179,7 +179,7 @@ def join_duplicate(fleet: Fleet, dossier: StoredPrinter) -> str | None:
     traits, metered = dossier.traits, fleet.metered_at(dossier.addresses[0])
     twins = fleet.sharing_a_trait(replace(traits, certificate=None, pinned=None), MAX_CLAIMANTS) - {dossier.id}
     found = []
-    for twin in (*map(fleet.dossiers.__getitem__, sorted(twins)), *([metered] if metered else ())):
+    for twin in (*map(fleet.stored_printers.__getitem__, sorted(twins)), *([metered] if metered else ())):
         coexisted = max(twin.first_seen, fleet.last_seen(twin.id)) >= dossier.first_seen
         arrival = Arrival(traits=traits, listed=bool(own_rows(dossier)))
         if decision := decide_duplicate(arrival, _as_twin(twin, dossier), coexisted):

@@ -51,21 +51,21 @@ class Poller:
         self.fleet = fleet
         self.asker = asker
         self.grace = grace
-        self.strays: dict[SightingRef, UnresolvedSighting] = {}
-        self.on_air: set[SightingRef] = set()  # the fleeting sightings that their source sees at present
+        self.unresolved: dict[SightingRef, UnresolvedSighting] = {}
+        self.live_adverts: set[SightingRef] = set()  # the fleeting sightings that their source sees at present
         self.edits = Edits(fleet)
-        self.filing = Filing(fleet, self.edits, self.on_air)
+        self.filing = Filing(fleet, self.edits, self.live_adverts)
         self._metering: SnmpPoller | None = None
         self._clock = clock
         self._checked: dict[str, tuple[float, set[SightingRef]]] = {}  # second addresses, since the survey at that time
         fleet.watchers.append(self._drop_if_forgotten)
 
     @property
-    def metering(self) -> SnmpPoller | None:
+    def snmp_poller(self) -> SnmpPoller | None:
         return self._metering
 
-    @metering.setter
-    def metering(self, metering: SnmpPoller | None) -> None:
+    @snmp_poller.setter
+    def snmp_poller(self, metering: SnmpPoller | None) -> None:
         self._metering = metering
         if metering:
             metering.on_other_device = self._poll_with
@@ -93,22 +93,22 @@ class Poller:
     def is_wanted(self, job: PollTarget) -> bool:
         """Whether there is still anything to ask."""
         if isinstance(job, str):
-            dossier = self.fleet.dossiers.get(job)
+            dossier = self.fleet.stored_printers.get(job)
             return dossier is not None and any(
                 not dossier.gone or self.filing.is_current(each) for each in dossier.sightings
             )
-        return job in self.strays
+        return job in self.unresolved
 
     def drop_outdated_adverts(self, printer_id: str) -> None:
         """Let a printer's current adverts replace those that have ended, also while it does not answer."""
-        dossier = self.fleet.dossiers[printer_id]
+        dossier = self.fleet.stored_printers[printer_id]
         if (pruned := self.filing.without_outdated_adverts(dossier)) is not dossier:
             self.fleet.put(pruned)
 
     async def _poll_stray(self, ref: SightingRef, affected: list[str]) -> bool:
-        if ref not in self.strays:
+        if ref not in self.unresolved:
             return False
-        sighting = self.strays[ref].sighting
+        sighting = self.unresolved[ref].sighting
         try:
             for address, uri in product(sighting.addresses, sighting.uris):  # spares the printer a flood of requests
                 self._check_room(self.fleet.at(address, parse_uri(uri)), sighting)
@@ -116,10 +116,10 @@ class Poller:
         except Exception as error:
             problem = cause_of(error, sighting.label)
             heir = None if sighting.fleeting else await self.edits.unlisted_at(sighting, self.grace)
-            if heir and (stray := self.strays.pop(ref, None)):
+            if heir and (stray := self.unresolved.pop(ref, None)):
                 self.fleet.put(replace(heir, sightings=(stray.sighting,), gone=False, problem=problem))
-            if (stray := self.strays.get(ref)) and stray.problem != problem:
-                self.strays[ref] = replace(stray, problem=problem)
+            if (stray := self.unresolved.get(ref)) and stray.problem != problem:
+                self.unresolved[ref] = replace(stray, problem=problem)
                 log.log(logging.DEBUG if sighting.fleeting else logging.ERROR, "%s", problem)
             return False
         return True
@@ -127,7 +127,7 @@ class Poller:
     async def _poll_printer(self, printer_id: str, affected: list[str], snmp: Facts | None = None) -> bool:
         if not self.is_wanted(printer_id):
             return False
-        dossier = self.fleet.dossiers[printer_id]
+        dossier = self.fleet.stored_printers[printer_id]
         via = dossier.route.via if dossier.route else None
         answered, failures = False, []
         for sighting in sorted(dossier.sightings, key=lambda held: (held.ref != via, not held.listed)):
@@ -143,7 +143,7 @@ class Poller:
             return True
         not_found = not dossier.gone and any(getattr(error, "not_found", False) for error, _ in failures)
         is_deleted = not_found and await is_cups_queue(self.fleet, dossier)
-        now = self.fleet.dossiers.get(printer_id)
+        now = self.fleet.stored_printers.get(printer_id)
         # If its route has changed meanwhile, it was found elsewhere while we waited here.
         if failures and now and now.sightings and now.route == dossier.route:
             if is_deleted:
@@ -158,7 +158,7 @@ class Poller:
         An address that the printer has left is asked at every poll, and a second address of its own once a survey.
         """
         addresses = await addresses_of(sighting)
-        dossier = self.fleet.dossiers.get(printer_id)
+        dossier = self.fleet.stored_printers.get(printer_id)
         if dossier is None or dossier.route is None or dossier.addresses[0] in addresses:
             return
         surveyed, checked = self._checked.get(printer_id, (None, set()))
@@ -170,12 +170,12 @@ class Poller:
 
     def _settle(self, printer_id: str, affected: list[str]) -> None:
         """Join a printer that has answered with its duplicate, if the evidence now shows one."""
-        dossier = self.fleet.dossiers.get(printer_id)
+        dossier = self.fleet.stored_printers.get(printer_id)
         if dossier and dossier.route and not dossier.problem and (kept := merging.join_duplicate(self.fleet, dossier)):
             affected.append(kept)
 
     def _drop_if_forgotten(self, printer_id: str) -> None:
-        if printer_id not in self.fleet.dossiers:
+        if printer_id not in self.fleet.stored_printers:
             self._checked.pop(printer_id, None)
             self._clock.reset(printer_id)
 
@@ -191,14 +191,14 @@ class Poller:
         try:
             answer = await self.asker.ask(sighting, await self._with_pin(sighting, holder))
         except BridgeError:
-            if not (sighting.snmp_only and self.metering) or (holder and holder.route):
+            if not (sighting.snmp_only and self.snmp_poller) or (holder and holder.route):
                 raise
-            printer_id = await self.metering.visit(sighting)
-            self.strays.pop(sighting.ref, None)
+            printer_id = await self.snmp_poller.visit(sighting)
+            self.unresolved.pop(sighting.ref, None)
             self._clock.reset(printer_id)
             return printer_id
-        meter = self.metering.meter if self.metering else None
-        inquiry = Inquiry(self.fleet, answer, self.on_air, self.edits.departing, meter)
+        meter = self.snmp_poller.meter if self.snmp_poller else None
+        inquiry = Inquiry(self.fleet, answer, self.live_adverts, self.edits.departing, meter)
         if holder and holder.addresses[:1] == (answer.target.address,):
             inquiry.snmp = snmp
         return self._file(await self._identify(inquiry, lead_of), affected)
@@ -206,18 +206,22 @@ class Poller:
     def _file(self, finding: Finding, affected: list[str]) -> str | None:
         """File an answer, or turn it down with `BridgeError`. Returns the id of its printer, if it was filed."""
         answer, decision, ref = finding.answer, finding.decision, finding.answer.sighting.ref
-        holder, stray = self.fleet.holder_of(ref), self.strays.get(ref)
+        holder, stray = self.fleet.holder_of(ref), self.unresolved.get(ref)
         sighting = holder.sighting(ref) if holder else stray.sighting if stray else None
         if sighting is None:  # its source dropped it while we were asking
             return None
         if decision.outcome in (Outcome.SAME, Outcome.SECOND_INTERFACE):
-            known = self.fleet.dossiers[decision.printer_id or ""]
+            known = self.fleet.stored_printers[decision.printer_id or ""]
             if answer.refusal and Origin.IPP in known.layers and not known.gone:  # what it once told us is worth more
                 raise BridgeError(answer.refusal)
             self._check_room(known, sighting)
-        elif decision.outcome in merging.NEWCOMERS and not sighting.listed and len(self.fleet.dossiers) >= MAX_PRINTERS:
+        elif (
+            decision.outcome in merging.NEWCOMERS
+            and not sighting.listed
+            and len(self.fleet.stored_printers) >= MAX_PRINTERS
+        ):
             raise BridgeError(f"the inventory has reached its limit of {MAX_PRINTERS} printers; forget some")
-        self.strays.pop(ref, None)
+        self.unresolved.pop(ref, None)
         printer_id = self.filing.file(finding, sighting, affected)
         if printer_id and finding.route:
             self._clock.reset(printer_id)
@@ -252,7 +256,7 @@ class Poller:
                 await inquiry.fetch(decision, self.asker)
                 continue
             if isinstance(decision, Decision):
-                known = self.fleet.dossiers.get(decision.printer_id or "")
+                known = self.fleet.stored_printers.get(decision.printer_id or "")
                 if known and decision.outcome is Outcome.SPLIT:
                     printer_id, known = known.id if merging.is_original(known, inquiry) else fresh_id, None
                 elif known and decision.outcome is not Outcome.REPLACED:
@@ -291,7 +295,10 @@ class Poller:
         """Anybody on a link can make up adverts that lead to a real printer, and each would be kept with it."""
         if known is None or known.problem or not sighting.fleeting or known.sighting(sighting.ref):
             return
-        if sum(each.source == sighting.source and each.ref in self.on_air for each in known.sightings) >= MAX_ADVERTS:
+        if (
+            sum(each.source == sighting.source and each.ref in self.live_adverts for each in known.sightings)
+            >= MAX_ADVERTS
+        ):
             raise BridgeError(f"{MAX_ADVERTS} other adverts already lead to {known.name}; find out what sends them")
 
     async def _survey(
@@ -318,7 +325,9 @@ class Poller:
             dossier = replace(dossier, route=replace(dossier.route, certificate=error.certificate))
         silent = dossier.silent + self._clock.since_last_failure(dossier)
         at_home = dossier.route.addresses if dossier.route else ()
-        if any(each.ref in self.on_air and not set(each.senders).isdisjoint(at_home) for each in dossier.sightings):
+        if any(
+            each.ref in self.live_adverts and not set(each.senders).isdisjoint(at_home) for each in dossier.sightings
+        ):
             silent = 0  # an advert from its own address shows life
         self.fleet.put(
             replace(dossier, problem=problem, silent=silent, failed_at=time.time(), gone=silent >= self.grace)

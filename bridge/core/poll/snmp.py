@@ -35,7 +35,7 @@ class SnmpPoller:
 
     def is_wanted(self, job: object) -> bool:
         """A server's SNMP speaks of the server, and not of any one of its queues."""
-        dossier = self._fleet.dossiers.get(job) if isinstance(job, str) else None
+        dossier = self._fleet.stored_printers.get(job) if isinstance(job, str) else None
         if dossier is None or dossier.gone or dossier.route is None:
             return False
         uri = parse_uri(dossier.route.uri)
@@ -47,12 +47,12 @@ class SnmpPoller:
         """Reads one printer. A failure keeps the values that we had, with a note, and is not worth an early retry."""
         if not (isinstance(job, str) and self.is_wanted(job)):
             return True
-        address = self._fleet.dossiers[job].addresses[0]
+        address = self._fleet.stored_printers[job].addresses[0]
         try:
             facts, notes = {Origin.SNMP: await self.meter.read(address)}, []
         except Exception as error:
             facts, notes = {}, [cause_of(error, "SNMP")]
-        dossier = self._fleet.dossiers.get(job)
+        dossier = self._fleet.stored_printers.get(job)
         if dossier is None or address not in dossier.addresses:
             return True
         if not (facts and self._is_in_doubt(dossier, facts[Origin.SNMP])):
@@ -87,7 +87,7 @@ class SnmpPoller:
         decision = self._decide(address, facts)
         there, holder = fleet.metered_at(address), fleet.holder_of(sighting.ref)
         if decision.outcome in (Outcome.SAME, Outcome.MOVED):
-            dossier = fleet.dossiers[decision.printer_id or ""]
+            dossier = fleet.stored_printers[decision.printer_id or ""]
         else:
             dossier = replace(new_record(fleet, secrets.token_hex(6), decision, address), pending=False)
         if there and there.id != dossier.id:
@@ -104,7 +104,9 @@ class SnmpPoller:
         fleet, traits = self._fleet, traits_of(facts, None, Origin.SNMP, facts)
         there = fleet.metered_at(address)
         here = Known(id=there.id, traits=there.traits, place=Place.HERE, answers=True) if there else None
-        likenesses = (fleet.dossiers[printer_id] for printer_id in sorted(fleet.sharing_a_trait(traits, MAX_CLAIMANTS)))
+        likenesses = (
+            fleet.stored_printers[printer_id] for printer_id in sorted(fleet.sharing_a_trait(traits, MAX_CLAIMANTS))
+        )
         others = [
             Known(id=other.id, traits=other.traits, answers=other.metered_at is not None and not other.problem)
             for other in likenesses

@@ -71,7 +71,7 @@ class DirectoryLoop:
         failures, self._due = 0, 0.0
         while True:
             await asyncio.sleep(GATHER_CHANGES_S)
-            await self._cycle.guests.ready.wait()
+            await self._cycle.remote.ready.wait()
             if not self._cycle.store.lease.is_ours:
                 continue
             self._woken.clear()

@@ -47,14 +47,14 @@ class Service:
         # Apart, so that a flood of made-up adverts cannot keep known printers from being asked.
         self._newcomers = Schedule(self.cycle.poller, setup.poll_interval, max(1, setup.concurrency // 2))
         self._meters: list[Schedule] = []
-        self.switchboard = LinkSupervisor(self.cycle, self.follow_up)
+        self.link_supervisor = LinkSupervisor(self.cycle, self.follow_up)
         self._store_loop = StoreLoop(self.cycle, self.snapshot, self._carry_out, self.schedule.add)
         self._directories: dict[str, DirectoryLoop] = {}  # by name
         self._confirmed: dict[str, set[str]] = {}
         self._configured = Supervisor(health.report_loop)  # the loops that a reload replaces
         self._is_running = False
         self.cycle.fleet.watchers.append(self._note_change)
-        self.cycle.guests.watchers.append(self._tell_directories)
+        self.cycle.remote.watchers.append(self._tell_directories)
 
     @property
     def polls(self) -> Counter[str]:
@@ -71,7 +71,7 @@ class Service:
             async with Supervisor(report) as lasting, self._configured:
                 lasting.start("asking the printers", self.schedule.run, vital=True)
                 lasting.start("asking new printers", self._newcomers.run, vital=True)
-                lasting.start("serving the links", self.switchboard.run, vital=True)
+                lasting.start("serving the links", self.link_supervisor.run, vital=True)
                 lasting.start("trimming the history", self._trim_history)
                 if is_shared:
                     lasting.start("showing life to the other sites", self._show_life)
@@ -86,7 +86,7 @@ class Service:
             if self.cycle.store.lease.is_ours:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(LAST_WORDS_S if is_shared else None):
-                        await self._store_loop.finish(self.cycle.snapshot(self.switchboard.inlets.values()))
+                        await self._store_loop.finish(self.cycle.snapshot(self.link_supervisor.discoveries.values()))
 
     async def _stop_links(self) -> None:
         """Stops the responders, without goodbyes if another bridge is serving the site, may be, or is about to."""
@@ -96,7 +96,7 @@ class Service:
                 async with asyncio.timeout(LAST_WORDS_S):
                     has_standby = await in_thread(lease.has_standby)
                 goodbye = self.cycle.setup.goodbye and not has_standby
-        await self.switchboard.stop(goodbye, hand_over=has_standby)
+        await self.link_supervisor.stop(goodbye, hand_over=has_standby)
 
     async def prepare_reload(self, setup: ResolvedConfig) -> None:
         """Reads from the store what `reload` would otherwise read on the event loop. Raises `StoreError`."""
@@ -119,19 +119,21 @@ class Service:
             self._ask_all(self.schedule, POLLS_PER_S_AT_START)
         if self._is_running:
             self._start_configured()
-        self.switchboard.replan()
+        self.link_supervisor.replan()
 
     def _start_configured(self) -> None:
         cycle, setup, start = self.cycle, self.cycle.setup, self._configured.start
         cycle.health.forget("store", _SITES)
-        self._meters = [Schedule(cycle.metering, setup.meter_interval, CONCURRENT_READS)] if cycle.metering else []
+        self._meters = (
+            [Schedule(cycle.snmp_poller, setup.meter_interval, CONCURRENT_READS)] if cycle.snmp_poller else []
+        )
         for meters in self._meters:
             self._ask_all(meters, READS_PER_S_AT_START)
             start("reading by SNMP", meters.run)
         start("looking for what the config has left behind", self._warn_of_leftovers)
         for source in setup.sources:
             start(f"reading {source.name}", partial(self._keep_source, source))
-        if cycle.store.sites and cycle.guests.are_wanted:
+        if cycle.store.sites and cycle.remote.are_wanted:
             start(f"following {_SITES}", partial(self._keep_guests, cycle.store.sites))
         for (directory, _), plan in zip(cycle.directories, setup.directories, strict=True):
             loop = DirectoryLoop(cycle, directory, plan, self._store_loop.save_now, self._confirmed)
@@ -144,19 +146,19 @@ class Service:
             self._directories.popitem()[1].retire()
 
     def _ask_all(self, schedule: Schedule, per_second: float) -> None:
-        for number, printer_id in enumerate(self.cycle.fleet.dossiers):
+        for number, printer_id in enumerate(self.cycle.fleet.stored_printers):
             schedule.add(printer_id, (PUBLISH_FIRST_S + number / per_second) % schedule.interval)
 
     def snapshot(self) -> ServiceStatus:
-        known = self.cycle.snapshot(self.switchboard.inlets.values())
-        on_links = self.switchboard.exceptions()
+        known = self.cycle.snapshot(self.link_supervisor.discoveries.values())
+        on_links = self.link_supervisor.exceptions()
         return replace(
-            known, serving=True, exceptions={**known.exceptions, **on_links}, outlets=self.switchboard.planned
+            known, serving=True, exceptions={**known.exceptions, **on_links}, outlets=self.link_supervisor.planned
         )
 
     def follow_up(self, job: PollTarget) -> None:
         """Has a printer, or a new sighting, asked now."""
-        (self._newcomers if job in self.cycle.poller.on_air else self.schedule).add(job)
+        (self._newcomers if job in self.cycle.poller.live_adverts else self.schedule).add(job)
 
     def _note_change(self, printer_id: str) -> None:
         self.schedule.include(printer_id)
@@ -186,12 +188,12 @@ class Service:
                 async with aclosing(sites.notices(LOOK_AT_SITES_EVERY_S)) as notices:
                     async for _ in notices:
                         with expected_within(READ_LIMIT_S, "reading their printers"):
-                            await self.cycle.guests.catch_up()
+                            await self.cycle.remote.catch_up()
                         self.cycle.health.report("store", _SITES)
                         await asyncio.sleep(STORE_EVERY_S)
             except StoreError as error:
                 if isinstance(error, StoreAway):
-                    self.cycle.guests.doubt_all()
+                    self.cycle.remote.doubt_all()
                 self.cycle.health.report("store", _SITES, f"{_SITES} are not followed: {error}")
                 await asyncio.sleep(SHOW_LIFE_EVERY_S)
 
@@ -199,7 +201,7 @@ class Service:
         while True:
             with suppress(StoreError):  # saving reports it
                 await self.cycle.heartbeat()
-            self.switchboard.outlets.resume()
+            self.link_supervisor.outlets.resume()
             await asyncio.sleep(SHOW_LIFE_EVERY_S)
 
     async def _warn_of_leftovers(self) -> None:
@@ -220,5 +222,5 @@ class Service:
             self._confirmed[request.subject] = await in_thread(lambda: held_keys(self.cycle.store, request.subject))
             if loop := self._directories.get(request.subject):  # unless a reload has removed it meanwhile
                 loop.update_soon()
-        elif request.action in ORDERS and request.subject in self.cycle.fleet.dossiers:
+        elif request.action in ORDERS and request.subject in self.cycle.fleet.stored_printers:
             ORDERS[request.action](self.cycle.fleet, request.subject)

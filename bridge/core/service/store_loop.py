@@ -131,11 +131,11 @@ class StoreLoop:
         in_doubt = await in_thread(self._guard.prepare_rewrite)
         in_doubt -= (fleet.kept_attributes or {}).keys()
         for printer_id in in_doubt:
-            if dossier := fleet.dossiers.get(printer_id):
+            if dossier := fleet.stored_printers.get(printer_id):
                 fleet.put(replace(dossier, attributes_digest=""))  # so that its next answer is stored whole
             await asyncio.sleep(0)
-        seen = {printer_id: when for printer_id in fleet.dossiers if (when := fleet.last_seen(printer_id))}
-        whole = Batch(list(fleet.dossiers.values()), dict(fleet.kept_attributes or {}), seen)
+        seen = {printer_id: when for printer_id in fleet.stored_printers if (when := fleet.last_seen(printer_id))}
+        whole = Batch(list(fleet.stored_printers.values()), dict(fleet.kept_attributes or {}), seen)
         await in_thread(partial(self._guard.rewrite, whole))
         log.warning("%s: has been written again, with %d printers", fleet.store.database.name, len(whole.dossiers))
         for printer_id in in_doubt:

@@ -51,8 +51,8 @@ class Cycle:
         self.store = store
         self.owner = Owner(store.site, store.owner_token())
         self.fleet = Fleet(store, setup.policy)
-        self.guests = RemotePrinters(self.fleet)
-        self.printers = ChainMap(self.fleet.printers, self.guests.printers)  # all that may be published here
+        self.remote = RemotePrinters(self.fleet)
+        self.printers = ChainMap(self.fleet.printers, self.remote.printers)  # all that may be published here
         self.poller = Poller(self.fleet, PrinterQuery(client, setup.table, setup.zones), clock, setup.grace)
         self.health = health or Health()
         self.syncs: Counter[tuple[str, str]] = Counter()  # by directory, and "ok" or "failed"
@@ -68,11 +68,11 @@ class Cycle:
         filters = [*(plan.filter for plan in setup.links), *(plan.filter for plan in setup.directories)]
         if any(map(filter_uses_attributes, (*filters, *(rule.filter for rule in setup.rules)))):
             self.fleet.keep_attributes()
-        self.guests.configure(filters)
+        self.remote.configure(filters)
         self.setup = setup
         self.publisher = setup.publisher(self.owner)
         self.directories = [(plan.open(self.publisher), plan.filter) for plan in setup.directories]
-        self.metering = self.poller.metering = SnmpPoller(self.fleet, setup.meter) if setup.meter else None
+        self.snmp_poller = self.poller.snmp_poller = SnmpPoller(self.fleet, setup.meter) if setup.meter else None
         self.poller.asker = PrinterQuery(self.poller.asker.client, setup.table, setup.zones)
         self.poller.grace, self.fleet.policy = setup.grace, setup.policy
         names = {directory.name for directory, _ in self.directories}
@@ -90,7 +90,7 @@ class Cycle:
         """Of any site's printer."""
         if printer_id in self.fleet.printers:
             return self.fleet.attributes(printer_id)
-        held = self.guests.attributes(printer_id)
+        held = self.remote.attributes(printer_id)
         return self.store.attributes(printer_id) if held is None else held
 
     async def heartbeat(self) -> None:
@@ -102,9 +102,9 @@ class Cycle:
         await poll_all(self.poller.poll, jobs, self.setup.concurrency)
 
     async def meter_all(self) -> None:
-        if self.metering and self.setup.meter:
+        if self.snmp_poller and self.setup.meter:
             with closing(self.setup.meter):
-                await self.metering.sweep(self.fleet.dossiers)
+                await self.snmp_poller.sweep(self.fleet.stored_printers)
 
     async def update(
         self, directory: Directory, condition: str | None, printers: Mapping[str, Printer], options: SyncOptions
@@ -155,7 +155,7 @@ class Cycle:
         self.writes.update({(directory_name, kind): count for kind, count in count_changes(made).items()})
 
     def snapshot(self, inlets: Iterable[LinkDiscovery]) -> ServiceStatus:
-        strays = sorted(self.poller.strays.values(), key=lambda stray: not stray.sighting.listed)
+        strays = sorted(self.poller.unresolved.values(), key=lambda stray: not stray.sighting.listed)
         problems = chain(
             (each.problem for each in strays if each.problem), *(each.rejections.values() for each in inlets)
         )
@@ -190,12 +190,12 @@ async def sync_once(setup: ResolvedConfig, store: Store, options: SyncOptions) -
         cycle = Cycle(setup, store, client, CronGraceTimer())
         reading = asyncio.gather(*(read_source(source, cycle.poller, cycle.health) for source in setup.sources))
         inlets, _ = await asyncio.gather(listen_awhile(setup, cycle.owner, cycle.poller, cycle.health), reading)
-        await cycle.sweep([*cycle.fleet.dossiers, *cycle.poller.strays])
+        await cycle.sweep([*cycle.fleet.stored_printers, *cycle.poller.unresolved])
     await cycle.meter_all()
     store.trim_history(setup.history_retention)
     if not options.dry_run:
         await cycle.heartbeat()
-    await cycle.guests.catch_up()
+    await cycle.remote.catch_up()
     await cycle.fleet.save()  # before any directory learns an id that a crash could lose
     options = replace(options, unanswered=_unanswered(cycle)) if options.adopts or options.force else options
     plans = await asyncio.gather(
@@ -205,14 +205,14 @@ async def sync_once(setup: ResolvedConfig, store: Store, options: SyncOptions) -
     status = cycle.snapshot(inlets)
     write_status(store, status)
     names = [directory.name for directory, _ in cycle.directories]
-    missing = any(not stray.sighting.fleeting for stray in cycle.poller.strays.values())
+    missing = any(not stray.sighting.fleeting for stray in cycle.poller.unresolved.values())
     return SyncResult(cycle, dict(zip(names, plans, strict=True)), status, cycle.health.well and not missing)
 
 
 def _unanswered(cycle: Cycle) -> Unanswered:
     """Say which printers may exist although this sync has had no answer from them."""
-    strays = [stray.sighting for stray in cycle.poller.strays.values()]
-    sightings = chain(strays, *(dossier.sightings for dossier in cycle.fleet.dossiers.values()))
+    strays = [stray.sighting for stray in cycle.poller.unresolved.values()]
+    sightings = chain(strays, *(dossier.sightings for dossier in cycle.fleet.stored_printers.values()))
     is_unread = any(part.problems for part in cycle.health.parts.values() if part.kind == "source")
     discovers = any(link.discover for link in cycle.setup.links) or any(sighting.fleeting for sighting in sightings)
     return Unanswered([sighting.uris[0] for sighting in strays if not sighting.fleeting], is_unread, discovers)
@@ -225,7 +225,7 @@ async def ask_one(setup: ResolvedConfig, sighting: Sighting, site: str) -> tuple
             cycle = Cycle(replace(setup, manual_approval=False), store, client, GraceTimer())
             take(cycle.poller, sighting)
             if not await cycle.poller.poll(sighting.ref):
-                raise BridgeError(cycle.poller.strays[sighting.ref].problem)
+                raise BridgeError(cycle.poller.unresolved[sighting.ref].problem)
         await cycle.meter_all()
         (printer,) = cycle.fleet.printers.values()
         return without_made_up_uuid(printer), cycle.fleet.attributes(printer.id)

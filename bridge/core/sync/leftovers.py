@@ -61,7 +61,7 @@ def _renamed_sites(store: Store, printers: Collection[Printer]) -> Iterator[str]
     for site in store.sites.states().values() if store.sites and ours else ():
         if site.name == store.site or site.active:
             continue
-        sample = map(assemble, islice(store.of_site(site.name).dossiers(), PRINTERS_COMPARED))
+        sample = map(assemble, islice(store.of_site(site.name).stored_printers(), PRINTERS_COMPARED))
         theirs = [_fingerprint(printer) for printer in sample if printer.status is not Status.GONE]
         if 2 * sum(fingerprint in ours for fingerprint in theirs) > len(theirs):
             yield (

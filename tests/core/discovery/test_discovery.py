@@ -34,16 +34,16 @@ class Ears:
         self.service = service
         self.fleet = service.cycle.fleet
         self.poller = service.cycle.poller
-        self.inlets = {
+        self.discoveries = {
             name: LinkDiscovery(name, LINK, self.poller, allow, service.follow_up) for name in ("dnssd", "wsd")
         }
 
     def hear(self, news, protocol="dnssd"):
-        self.inlets[protocol].hear(news)
+        self.discoveries[protocol].hear(news)
 
     async def settled(self, condition=lambda records: True):
         """The records, once every advert has been followed up and `condition` holds."""
-        await until(lambda: not self.poller.strays and condition(list(self.fleet.printers.values())))
+        await until(lambda: not self.poller.unresolved and condition(list(self.fleet.printers.values())))
         return sorted(self.fleet.printers.values(), key=lambda each: each.name)
 
     async def after_polls(self, count=3):
@@ -81,19 +81,19 @@ async def test_an_advert_that_points_outside_its_link_is_not_followed(site, list
     async with listening() as ears:
         ears.hear(advert(outside))
         ears.hear(advert(outside, "Near", addresses=("fe80::2",)))
-        assert not ears.poller.strays and not outside.seen
-        outside_note, near_note = ears.inlets["dnssd"].rejections.values()
+        assert not ears.poller.unresolved and not outside.seen
+        outside_note, near_note = ears.discoveries["dnssd"].rejections.values()
         assert "add it to allow-networks" in outside_note and "only link-local" in near_note
     async with listening(allow=(ip_network("127.0.9.0/24"),)) as ears:
         ears.hear(advert(outside, senders=("127.0.0.7",)))
-        await until(lambda: "loopback" in str(ears.poller.strays))  # allowed, but nobody's word leads to loopback
+        await until(lambda: "loopback" in str(ears.poller.unresolved))  # allowed, but nobody's word leads to loopback
         assert not outside.seen
 
 
 async def test_another_bridges_advert_is_no_sighting(site, listening):
     async with listening() as ears:
         ears.hear(advert(await site.printer(), mark="other.0123456789ab"))
-        assert not ears.poller.strays
+        assert not ears.poller.unresolved
 
 
 async def test_a_printer_that_wants_a_login_is_relayed_from_its_advert(site, listening):
@@ -149,7 +149,7 @@ async def test_a_printer_that_moves_keeps_its_identity(site, listening):
         ears.hear(advert(printer))
         (after,) = await ears.settled(lambda records: records[0].uri == printer.uri)
         assert (after.id, after.name, after.addresses) == (before.id, "Lab", ("127.0.0.3",))
-        assert len(ears.fleet.dossiers[after.id].sightings) == 1
+        assert len(ears.fleet.stored_printers[after.id].sightings) == 1
 
 
 async def test_an_address_that_dhcp_gave_to_another_printer_is_withdrawn(site, listening):
@@ -226,7 +226,7 @@ async def test_rules_set_tags_location_and_names_and_follow_the_config(site):
 async def test_of_two_bridges_exactly_one_stands_by(site):
     printer = await site.printer()
     site.configure(printer)
-    record, fleet, guests = (await site.sync())["Lab"], site.report.fleet, site.report.cycle.guests
+    record, fleet, guests = (await site.sync())["Lab"], site.report.fleet, site.report.cycle.remote
     first, second = OtherPublishers("main.aa"), OtherPublishers("main.bb")
     assert second.hear(AdvertSeen(key="k", facts={"uuid": record.uuid}, mark="main.aa"), fleet, guests) == {record.id}
     first.hear(AdvertSeen(key="k", facts={"uuid": record.uuid}, mark="main.bb"), fleet, guests)
@@ -241,8 +241,8 @@ async def test_a_printer_keeps_a_bounded_number_of_adverts_and_is_still_followed
     async with listening() as ears:
         for number in range(3 * MAX_ADVERTS):
             ears.hear(advert(printer, f"Copy {number}"))
-        await until(lambda: sum(bool(each.problem) for each in ears.poller.strays.values()) == 2 * MAX_ADVERTS)
-        (dossier,) = ears.fleet.dossiers.values()
+        await until(lambda: sum(bool(each.problem) for each in ears.poller.unresolved.values()) == 2 * MAX_ADVERTS)
+        (dossier,) = ears.fleet.stored_printers.values()
         assert len(dossier.sightings) == MAX_ADVERTS
 
         await printer.stop()

@@ -48,8 +48,10 @@ class Links(RuleBasedStateMachine):
         self.cycle = Cycle(setup, self.store, None, GraceTimer())
         for name in "ab":
             self.cycle.fleet.put(dossier(name))
-        self.switchboard = LinkSupervisor(self.cycle, lambda _: None, self.machine.start_process, self.machine.watch)
-        self.running = self.loop.create_task(self.switchboard.run())
+        self.link_supervisor = LinkSupervisor(
+            self.cycle, lambda _: None, self.machine.start_process, self.machine.watch
+        )
+        self.running = self.loop.create_task(self.link_supervisor.run())
         self.create_interface("e1")
 
     @rule(name=INTERFACES)
@@ -64,7 +66,7 @@ class Links(RuleBasedStateMachine):
 
     @rule(printer_id=PRINTERS, hidden=st.booleans())
     def decide(self, printer_id, hidden):
-        self.cycle.fleet.put(replace(self.cycle.fleet.dossiers[printer_id], hidden=hidden))
+        self.cycle.fleet.put(replace(self.cycle.fleet.stored_printers[printer_id], hidden=hidden))
         self.loop.settle()
 
     @rule(most=st.sampled_from([1, 3, 1000]))
@@ -114,7 +116,7 @@ class Links(RuleBasedStateMachine):
 
     def said_to_be_published(self, interface):
         """The printers of which `explain` would say so."""
-        cycle, switchboard = self.cycle, self.switchboard
+        cycle, switchboard = self.cycle, self.link_supervisor
         status = ServiceStatus(True, tuple(cycle.health.parts.values()), switchboard.exceptions(), switchboard.planned)
         return {
             printer.id
@@ -148,13 +150,13 @@ class Links(RuleBasedStateMachine):
             self.slow_down_opening_and_closing(False)
             self.exchange()
             opened = {f"fake on {responder.link.name}" for responder in self.machine.responders}
-            assert opened == self.switchboard.outlets.open.keys()  # both sides agree before any retry has mended it
+            assert opened == self.link_supervisor.outlets.open.keys()  # both sides agree before any retry has mended it
             assert any(self.exchange(1) or self.is_in_order() for _ in range(70))
             for printer_id in "ab":  # a responder that the service has lost track of would keep them
                 self.decide(printer_id, hidden=True)
             self.exchange()
             assert self.is_in_order()
-            assert self.switchboard.counters.keys() <= {f"fake on {name}" for name in self.machine.links}
+            assert self.link_supervisor.counters.keys() <= {f"fake on {name}" for name in self.machine.links}
         finally:
             self.loop.run_until_complete(cancel_and_wait(self.running))
             left = asyncio.all_tasks(self.loop)

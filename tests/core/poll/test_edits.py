@@ -62,7 +62,7 @@ async def test_a_reload_that_renames_a_file_deletes_only_what_has_left_it(site, 
         site.configure(in_file(site, "b.csv", (kept.uri.replace("127.0.0.1", "localhost"), "Kept")))
         setup, store = site.open()
         store.close()
-        site.duty.reload(setup)
+        site.failover.reload(setup)
         await until(lambda: deleted)
         sources = {printer.name: printer.sources for printer in service.cycle.fleet.printers.values()}
         assert deleted == ["Dropped"] and [source[-5:] for source in sources["Kept"]] == ["b.csv"]

@@ -280,7 +280,7 @@ async def test_one_record_of_two_devices_from_an_earlier_release_is_split(site):
     setup, store = site.open()
     with closing(store):
         store.acquire_lease()
-        (dossier,) = store.dossiers()
+        (dossier,) = store.stored_printers()
         store.save(Batch([replace(dossier, sightings=(await setup.sources[0].read()).sightings, row_settings=None)]))
     records = await site.sync()
     assert {name: (each.id == before.id, each.tags) for name, each in records.items()} == {

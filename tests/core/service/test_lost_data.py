@@ -36,7 +36,7 @@ def short_waits(monkeypatch):
 def contents(site):
     """What a service that started now would find."""
     with closing(store_of(load_config(site.config), create=False)) as store:
-        dossiers = list(store.dossiers())
+        dossiers = list(store.stored_printers())
         return {
             "printers": {dossier.id: (dossier.name, dossier.hidden, dossier.published_uuid) for dossier in dossiers},
             "attributes": {dossier.id: store.attributes(dossier.id).get("printer-location") for dossier in dossiers},
@@ -48,7 +48,7 @@ def contents(site):
 
 
 async def order(site, action, name):
-    service = site.duty.service
+    service = site.failover.service
     (printer,) = (printer for printer in service.cycle.fleet.printers.values() if printer.name == name)
     with closing(store_of(load_config(site.config))) as store:
         await asyncio.to_thread(give_order, store, service.cycle.setup.policy, action, printer)
@@ -70,7 +70,7 @@ async def lose_and_compare(site, caplog, back_up, lose, **keys):
         await until(lambda: REWRITTEN in caplog.text and service.cycle.health.well)
         await until(lambda: contents(site) == before)
         assert "has lost data" in service.cycle.health.parts["store", service.cycle.store.database.name].last_error
-        assert site.duty.service is service
+        assert site.failover.service is service
     assert contents(site) == before | {"is held": False}
     assert caplog.text.count(REWRITTEN) == 1
 
@@ -175,7 +175,7 @@ async def test_another_site_keeps_its_guests_through_a_restore_and_misses_no_lat
         moving = await site.printer("Moving")
         site.configure(moving, await site.printer("Private"), site="north", state=shared_state)
         await stack.enter_async_context(site.service(poll_interval=0.1))
-        guests = (await stack.enter_async_context(south.service())).cycle.guests
+        guests = (await stack.enter_async_context(south.service())).cycle.remote
         await until(lambda: len(south.directory.entries) == 2)
         at_once(postgres, shared_state, BACK_UP)
         await order(site, "hide", "Private")
@@ -248,7 +248,7 @@ def test_no_write_hides_a_loss_and_a_printer_that_was_forgotten_stays_so(tmp_pat
         guard.prepare_rewrite()
         guard.rewrite(Batch([kept]))
         guard.check()
-        assert (list(store.dossiers()), store.get_meta("held")) == ([kept], ["key"])
+        assert (list(store.stored_printers()), store.get_meta("held")) == ([kept], ["key"])
 
 
 def test_a_state_that_another_process_took_when_the_lock_file_was_deleted_is_left_to_it(tmp_path):

@@ -227,9 +227,9 @@ async def test_a_web_server_that_stops_listening_is_reported_and_started_again(s
     monkeypatch.setattr(loop, "create_server", noted)
     site.configure(table("[web]", listen="127.0.0.1:0"))
     config = load_config(site.config)
-    async with site.service(), Supervisor(site.duty.health.report_loop) as loops:
-        await start_serving(config.web, ServiceView(config, site.duty), loops)
+    async with site.service(), Supervisor(site.failover.health.report_loop) as loops:
+        await start_serving(config.web, ServiceView(config, site.failover), loops)
         servers[0].close()
-        await until(lambda: len(servers) == 2 and site.duty.health.well)
-        assert "its socket has been closed" in site.duty.health.parts["loop", "the web server"].last_error
+        await until(lambda: len(servers) == 2 and site.failover.health.well)
+        assert "its socket has been closed" in site.failover.health.parts["loop", "the web server"].last_error
         assert servers[1].is_serving()

@@ -54,7 +54,7 @@ async def test_only_a_filter_that_tests_the_site_takes_other_sites_printers(new_
     await north.sync()
     await south.sync()
     assert south.directory.column("name") == names
-    assert [each.name for each in south.report.cycle.guests.printers.values()] == [
+    assert [each.name for each in south.report.cycle.remote.printers.values()] == [
         each for each in names if each == "A"
     ]
 
@@ -68,7 +68,7 @@ async def test_changes_orders_and_removals_cross_also_after_a_lost_connection(ne
         await until(lambda: "Attic" in south.directory.column("location"))
         assert (await south.command("hide", "A")).status == 0
         await until(lambda: south.directory.column("name") == ["B", "Other"])
-        (forgotten,) = south.duty.service.cycle.guests.printers
+        (forgotten,) = south.failover.service.cycle.remote.printers
         assert (await south.command("forget", "Other")).status == 0
         await until(lambda: forgotten not in south.directory.entries)
     refused = await south.command("approve", "A")
@@ -118,7 +118,7 @@ async def test_a_name_that_a_link_refuses_is_followed_by_the_next(new_site):
     north, south = await new_site("north", "Lab"), await new_site("south", takes="site=north")
     printer_id = (await north.sync())["Lab"].id
     await south.sync()
-    guests, names = south.report.cycle.guests, []
+    guests, names = south.report.cycle.remote, []
     for lost in ("Lab", "Lab", "Lab (north)", "Lab (north 2)"):
         guests.give_up_name(printer_id, lost)
         names.append(guests.printers[printer_id].name)
@@ -155,7 +155,7 @@ async def test_a_directory_is_left_alone_from_the_moment_that_the_lease_lapses(n
 
     def lapsing(changes, check):
         apply(changes[:1], check)
-        north.duty.store.lease.release()
+        north.failover.store.lease.release()
         return apply(changes[1:], check)
 
     north.directory.apply = lapsing
@@ -169,7 +169,7 @@ async def test_a_silent_sites_printers_turn_stale_then_gone_and_come_back(new_si
     north, south = await new_site("north", "A", poll_interval="1s"), await new_site("south", "B", takes="site=*")
     printer_id = (await north.sync())["A"].id
     async with south.service() as service:
-        guests = service.cycle.guests.printers
+        guests = service.cycle.remote.printers
         await until(lambda: printer_id in guests and guests[printer_id].status == "stale")
         await until(lambda: south.directory.column("name") == ["A", "B"])
         assert [each["name"] for each in (await south.command("list", "--json", "--filter", "status=stale")).json] == [

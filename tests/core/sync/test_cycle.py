@@ -93,7 +93,7 @@ async def test_a_jump_of_the_clock_does_not_end_the_grace(site, later, jump):
     await site.sync()
     later(jump)
     assert (await site.sync())["Lab"].status == "stale"
-    (dossier,) = site.report.fleet.dossiers.values()
+    (dossier,) = site.report.fleet.stored_printers.values()
     assert 0 <= dossier.silent <= silence.LONGEST_GAP_S
 
 
