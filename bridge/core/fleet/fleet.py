@@ -47,6 +47,7 @@ class Fleet:
         self.stored_printers: dict[str, StoredPrinter] = {}
         self.printers: dict[str, Printer] = {}
         self.watchers: list[Callable[[str], None]] = []  # called with the id of a printer that has changed
+        self.event_watchers: list[Callable[[Event], None]] = []  # called with each new event of the history
         self.is_being_edited = False  # a change to a list or the config has been applied only in part
         self._edited_at = -math.inf
         self._names = NameRegister()
@@ -275,6 +276,8 @@ class Fleet:
         )
         if len(self._unsaved_events) < MAX_UNSAVED_EVENTS:
             self._unsaved_events.append(event)
+        for watcher in self.event_watchers:
+            watcher(event)
 
     def _with_name(self, dossier: StoredPrinter, wanted: str) -> StoredPrinter:
         if wanted != dossier.wanted_name or not self._names.is_free(dossier.name, dossier.id):
