@@ -70,6 +70,7 @@ class Row:
     ipp: tuple[IppSource, ...]  # the first that has a value counts
     targets: Mapping[str, tuple[FieldMapping, ...]]  # by protocol
     ignore: re.Pattern[str] | None = None  # matches the values that stand for "unknown", or cannot be true
+    switched_off: frozenset[str] = frozenset()  # the protocols that a site keeps the value out of
 
 
 _TARGET_KEYS: dict[str, type] = {

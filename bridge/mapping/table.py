@@ -1,7 +1,7 @@
 """The mapping table at work: IPP attributes to facts, a record to a protocol's fields, and fields back to facts."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,13 @@ class Table:
     def targets(self, protocol: str) -> tuple[FieldMapping, ...]:
         """By rank. Where several have one name, the first that has a value is published."""
         return self._targets[protocol]
+
+    def publishes(self, row: str, protocol: str) -> bool:
+        """Tell whether a row's value may go out in a protocol: it may, unless a site has set that key to `[]`.
+
+        An adapter asks this before it sends a value that has no name in its protocol, such as a WS-Discovery scope.
+        """
+        return protocol not in self.rows[row].switched_off
 
     def name_in(self, protocol: str, row: str) -> str:
         """What the protocol calls a row that an adapter cannot do without."""
@@ -128,7 +135,8 @@ def load_table(site_file: Path | None = None) -> Table:
         try:
             if not isinstance(row, dict):
                 raise ConfigError(f"{name}: is outside any row; put it under a heading such as [my_row]")
-            rows[name] = parse_row(name, shipped.get(name, {}) | row)
+            merged = shipped.get(name, {}) | row
+            rows[name] = replace(parse_row(name, merged), switched_off=_switched_off(row, merged))
             _check_override(name, row, shipped.get(name))
         except ConfigError as error:
             raise ConfigError(f"{site_file}: {error}") from None
@@ -138,6 +146,14 @@ def load_table(site_file: Path | None = None) -> Table:
 @cache
 def _shipped() -> dict[str, Any]:
     return read_toml(SHIPPED)
+
+
+def _switched_off(site_row: Mapping[str, Any], merged: Mapping[str, Any]) -> frozenset[str]:
+    """Return the protocols whose key a site has set to `[]`. SLP follows LDAP in a row that has no `slp` key."""
+    protocols = {protocol for protocol in NOTATIONS if site_row.get(protocol) == []}
+    if "ldap" in protocols and "slp" not in merged:
+        protocols.add("slp")
+    return frozenset(protocols)
 
 
 def _check_override(name: str, row: Mapping[str, Any], shipped: Mapping[str, Any] | None) -> None:

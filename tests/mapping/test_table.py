@@ -197,3 +197,16 @@ def test_a_site_adds_overrides_and_removes(tmp_path):
 def test_a_mistake_in_a_site_row_names_the_file_and_the_row(tmp_path, text, cause):
     with pytest.raises(ConfigError, match=rf"site\.toml: .*{cause}"):
         site_table(tmp_path, text)
+
+
+def test_only_a_key_that_a_site_has_emptied_switches_a_row_off(tmp_path):
+    site = tmp_path / "site.toml"
+    site.write_text("[location]\nwsd = []\nldap = []\n[device_id]\nldap = []\n")
+    table = load_table(site)
+    assert load_table().publishes("location", "wsd")  # the shipped row has no wsd key
+    assert load_table().publishes("uri", "slp")  # the shipped [] says only that it has no name there
+    assert not table.publishes("location", "wsd")
+    assert table.publishes("location", "txt")
+    assert not table.publishes("location", "slp")  # it has no slp key, so it follows ldap
+    assert table.publishes("device_id", "slp")
+    assert table != load_table()
