@@ -5,7 +5,7 @@ import re
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from bridge.mapping.table import Field, Table
@@ -59,10 +59,22 @@ def _unpickled(kind: str, port: int, subtypes: tuple[str, ...], txt: tuple[tuple
 
 
 @dataclass(frozen=True, slots=True)
+class Obstacle:
+    """Says why one kind of client will not list a printer."""
+
+    client: Literal["Android", "iOS"]
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.client} will not list it: {self.reason}"
+
+
+@dataclass(frozen=True, slots=True)
 class Description:
     services: tuple[Service, ...]  # that of `printer.uri` first
     loc: bytes | None  # the rdata of a LOC record
     notes: tuple[str, ...]
+    obstacles: tuple[Obstacle, ...] = ()  # `notes` has them too, as text
 
 
 def describe(
@@ -87,7 +99,7 @@ def describe(
                 services[service.type] = service
                 notes += more
     if not any(address.version == 4 for address in map(address_of, printer.addresses) if address):
-        notes.append("Android will not list it: it has no IPv4 address")
+        notes.append(Obstacle("Android", "it has no IPv4 address"))
     if target and SERVICE_TYPES["ipps"] in services:
         notes += _certificate_notes(printer, target)
     loc = None
@@ -95,7 +107,9 @@ def describe(
         loc = loc_rdata(parse_geo(printer.geo)) if printer.geo else None
     except GeoError as error:
         notes.append(f"LOC is left out: {error}")
-    return Description(tuple(services.values()), loc, tuple(dict.fromkeys(notes)))
+    unique = dict.fromkeys(notes)
+    obstacles = tuple(note for note in unique if isinstance(note, Obstacle))
+    return Description(tuple(services.values()), loc, tuple(map(str, unique)), obstacles)
 
 
 def read_advert(instance: bytes, strings: Iterable[bytes], table: Table) -> dict[str, Any]:
@@ -174,23 +188,23 @@ def _at(printer: Printer, endpoint: Endpoint) -> Printer:
 
 def _service(
     printer: Printer, table: Table, mark: str | None, target: str | None, txt_limit: int
-) -> tuple[Service, list[str]]:
+) -> tuple[Service, list[str | Obstacle]]:
     uri = parse_uri(str(printer.uri))
     rendered = table.render(printer, "txt")
-    notes = list(rendered.notes)
+    notes: list[str | Obstacle] = list(rendered.notes)
     marks = [(MARK_KEY, mark)] if mark else []
     offered = (*rendered.fields, *_carried(printer, table, target, notes))
     fields = _within(txt_limit, sum(_octets(*pair) for pair in marks), offered, notes)
     if uri.path.strip("/"):
         _check_path(fields)
     else:
-        notes.append("Android will not list it: its URI has no path")
+        notes.append(Obstacle("Android", "its URI has no path"))
     values = {field.row: field.values[0] for field in fields}
     txt = (*((field.name, field.values[0]) for field in fields), *marks)
     return Service(SERVICE_TYPES[uri.scheme], uri.port, _subtypes(printer, values, notes), txt), notes
 
 
-def _carried(printer: Printer, table: Table, target: str | None, notes: list[str]) -> list[Field]:
+def _carried(printer: Printer, table: Table, target: str | None, notes: list[str | Obstacle]) -> list[Field]:
     """The pairs of the printer's own advert that the table does not know, and that stay true on another link."""
     if not printer.carried:
         return []
@@ -214,7 +228,7 @@ def _octets(key: str, value: str) -> int:
     return 1 + len(f"{key}={value}".encode())
 
 
-def _within(limit: int, reserved: int, rendered: tuple[Field, ...], notes: list[str]) -> list[Field]:
+def _within(limit: int, reserved: int, rendered: tuple[Field, ...], notes: list[str | Obstacle]) -> list[Field]:
     """Drop the last fields that are not marked keep, until they fit in a TXT record beside `reserved` octets."""
     fields = list(rendered)
     size = reserved + sum(_octets(field.name, field.values[0]) for field in fields)
@@ -246,7 +260,7 @@ def _check_path(fields: list[Field]) -> None:
     )
 
 
-def _subtypes(printer: Printer, values: dict[str, str], notes: list[str]) -> tuple[str, ...]:
+def _subtypes(printer: Printer, values: dict[str, str], notes: list[str | Obstacle]) -> tuple[str, ...]:
     """List the subtypes that the printer's own advert has or its published values bear out, with a note for others."""
     formats = values.get("formats", "").lower().split(",")
     subtypes = []
@@ -259,9 +273,9 @@ def _subtypes(printer: Printer, values: dict[str, str], notes: list[str]) -> tup
     if AIRPRINT in printer.advertised_subtypes:  # as in a hand-made service file, which has URF=none
         subtypes.append(AIRPRINT)
     elif "image/urf" not in formats:
-        notes.append("iOS will not list it: it does not take image/urf")
+        notes.append(Obstacle("iOS", "it does not take image/urf"))
     elif values.get("urf", "none").lower() == "none":
-        notes.append("iOS will not list it: it reports no urf-supported; switch AirPrint on at the printer")
+        notes.append(Obstacle("iOS", "it reports no urf-supported; switch AirPrint on at the printer"))
     else:
         subtypes.append(AIRPRINT)
     return tuple(subtypes)
