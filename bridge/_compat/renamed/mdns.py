@@ -3,7 +3,7 @@
 NAMES: dict[str, str] = {
     "bridge.sync.asking:addresses_of": "bridge.net.resolve:addresses_of",
     "bridge.sync.asking:best_first": "bridge.net.resolve:best_first",
-    "bridge.adapters.dnssd.cache:Agenda": "bridge.adapters.dnssd.cache:TimerQueue",
+    "bridge.adapters.dnssd.cache:Agenda": "bridge.net.timer_queue:TimerQueue",
     "bridge.adapters.dnssd.cache:Held": "bridge.adapters.dnssd.cache:CachedRecord",
     "bridge.adapters.dnssd.contests:Contests": "bridge.adapters.dnssd.conflicts:ConflictResolver",
     "bridge.adapters.dnssd.neighbours:Heard": "bridge.adapters.dnssd.peers:PeerInstance",

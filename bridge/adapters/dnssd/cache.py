@@ -1,6 +1,5 @@
 """The records that others have sent of their printers, each for as long as it lives (RFC 6762 10)."""
 
-import heapq
 import math
 from collections import Counter, OrderedDict
 from collections.abc import Iterable
@@ -15,6 +14,7 @@ from bridge.adapters.dnssd.peers import Txt
 from bridge.adapters.dnssd.wire import AAAA, LOC, PTR, SRV, TXT, A, Name, Record
 from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES, OTHER_TTL_S
 from bridge.contracts.adapter import AdvertSeen
+from bridge.net.timer_queue import TimerQueue
 from bridge.record.printer import mdns_host
 
 MAX_INSTANCES = 16_384  # names on one link, each with both its services
@@ -104,44 +104,13 @@ class Host:
     changed: bool = False
 
 
-class TimerQueue:
-    """When each thing next needs a look. Its size is bounded by the number of things."""
-
-    def __init__(self) -> None:
-        self._times: dict[bytes, float] = {}
-        self._heap: list[tuple[float, bytes]] = []
-
-    @property
-    def next_due(self) -> float:
-        while self._heap and self._times.get(self._heap[0][1]) != self._heap[0][0]:
-            heapq.heappop(self._heap)
-        return self._heap[0][0] if self._heap else math.inf
-
-    def no_later_than(self, key: bytes, at: float) -> None:
-        if at < self._times.get(key, math.inf):
-            self._times[key] = at
-            heapq.heappush(self._heap, (at, key))
-            if len(self._heap) > 2 * len(self._times):  # mostly entries that were overtaken
-                self._heap = sorted((time, each) for each, time in self._times.items())
-
-    def cancel(self, key: bytes) -> None:
-        self._times.pop(key, None)
-
-    def take(self, now: float, most: int) -> list[bytes]:
-        keys: list[bytes] = []
-        while len(keys) < most and self.next_due <= now:
-            keys.append(heapq.heappop(self._heap)[1])
-            del self._times[keys[-1]]
-        return keys
-
-
 class Cache:
     """Instances by lower-case label and hosts by lower-case name, each with its place on an agenda."""
 
     def __init__(self, mark: bytes, counters: Counter[str]) -> None:
         self.instances: dict[bytes, Instance] = {}
         self.hosts: dict[Name, Host] = {}
-        self.instances_due, self.hosts_due = TimerQueue(), TimerQueue()
+        self.instances_due, self.hosts_due = TimerQueue[bytes](), TimerQueue[Name]()
         self._untold: OrderedDict[bytes, None] = OrderedDict()  # those that may make room for a newcomer
         self._mark = mark
         self._counters = counters
