@@ -7,6 +7,7 @@ from typing import Any
 
 from bridge.mapping.converters import CONVERTERS
 from bridge.mapping.readers import READERS
+from bridge.mapping.snmp import SnmpSource, parse_snmp_source
 from bridge.mapping.truncate import CUTS
 from bridge.record.errors import ConfigError
 from bridge.record.printer import STRUCTURED
@@ -71,6 +72,7 @@ class Row:
     targets: Mapping[str, tuple[FieldMapping, ...]]  # by protocol
     ignore: re.Pattern[str] | None = None  # matches the values that stand for "unknown", or cannot be true
     switched_off: frozenset[str] = frozenset()  # the protocols that a site keeps the value out of
+    snmp: tuple[SnmpSource, ...] = ()  # the first that has a value counts
 
 
 _TARGET_KEYS: dict[str, type] = {
@@ -94,7 +96,7 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
         if not re.fullmatch("[a-z][a-z0-9_]*", name):
             raise ValueError("a row's name has lower-case letters, digits and _")
         for key in table:
-            _one_of("key", key, ("type", "ipp", *NOTATIONS, "ignore"))
+            _one_of("key", key, ("type", "ipp", "snmp", *NOTATIONS, "ignore"))
         table = {"slp": table.get("ldap", []), **table}
         kind = table.get("type", "text")
         _one_of("type", kind, ("records",) if name in STRUCTURED else TYPES)
@@ -103,10 +105,12 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
             protocol: tuple(_target(name, kind, protocol, each) for each in _entries(table, protocol, _TARGET_KEYS))
             for protocol in NOTATIONS
         }
+        objects = _entries(table, "snmp", {"name": str, "convert": str})
+        snmp = tuple(parse_snmp_source(entry, name, kind) for entry in objects)
         ignore = _pattern(table.get("ignore", ""))
     except ValueError as error:
         raise ConfigError(f"[{name}]: {error}") from None
-    return Row(name, kind, sources, targets, ignore)
+    return Row(name, kind, sources, targets, ignore, snmp=snmp)
 
 
 def _pattern(given: object) -> re.Pattern[str] | None:
