@@ -9,9 +9,9 @@ from typing import Any
 from bridge.adapters.dns.settings import DnsSection
 from bridge.config.load import checked, load_config
 from bridge.config.model import Config
-from bridge.config.wiring import store_of, zones_of
+from bridge.config.wiring import store_of, wire, zones_of
 from bridge.contracts.listing import PrinterSection
-from bridge.core.fleet.actions import find_printer
+from bridge.core.fleet.actions import find_printer, give_order
 from bridge.record.errors import ConfigError
 from bridge.record.filters import FilterError
 from bridge.record.geo import GeoError, parse_geo
@@ -68,3 +68,11 @@ def with_zone(config: Config, zone: str | None, fallback: str | None = None) -> 
     given = checked(DnsSection, {"type": "dns", "zone": zone}, "the command line")
     section = next((each for each in config.directory if getattr(each, "zone", None) == given.zone), given)
     return config.model_copy(update={"directory": (section, *config.directory)})
+
+
+def act_on_printer(action: str, outcome: str, words: str, config_file: Path | None, state: str | None) -> None:
+    """Approve, hide or forget the printer that `words` name, and print its name with `outcome`."""
+    with stored(config_file, state) as (config, store):
+        printer = printer_called(store, words)
+        give_order(store, wire(config).policy, action, printer)
+    print(f"{printer.name}: {outcome}")

@@ -6,7 +6,28 @@ from typing import Annotated
 
 import typer
 
-from bridge.cli import browse, check, doctor, init, migrate, query, reports, run, testprint, withdraw
+from bridge.cli import (
+    approve,
+    browse,
+    check,
+    confirm,
+    demo,
+    doctor,
+    explain,
+    export,
+    forget,
+    hide,
+    history,
+    init,
+    migrate,
+    query,
+    run,
+    schema,
+    sync,
+    testprint,
+    withdraw,
+)
+from bridge.cli import list as list_
 from bridge.cli.output import eprint, start_logging
 from bridge.core.gc_tuning import collect_seldom
 from bridge.record.errors import BridgeError, ConfigError
@@ -18,7 +39,29 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (init, doctor, run, withdraw, query, check, testprint, browse, reports, migrate):
+# --help lists the commands in this order.
+for module in (
+    demo,
+    init,
+    schema,
+    doctor,
+    run,
+    sync,
+    confirm,
+    approve,
+    hide,
+    forget,
+    withdraw,
+    query,
+    check,
+    testprint,
+    browse,
+    list_,
+    explain,
+    history,
+    export,
+    migrate,
+):
     app.add_typer(module.commands)
 
 

@@ -1,13 +1,11 @@
-"""The commands that publish, and those that give orders to the service."""
+"""Defines the `run` command, which runs the service."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from bridge.cli.options import ConfigFile, PrinterWords, State
-from bridge.cli.sync import sync
-from bridge.record.errors import BridgeError, ConfigError
+from bridge.cli.options import ConfigFile, State
+from bridge.record.errors import ConfigError
 
 commands = typer.Typer()
 
@@ -55,71 +53,3 @@ def run(
         return config, wire(config, given)
 
     run_until_signalled(lambda stop: run_daemon(load, stop))
-
-
-commands.command()(sync)
-
-
-@commands.command()
-def confirm(config_file: ConfigFile = None, state: State = None) -> None:
-    """Let the running service make the deletions that it is holding.
-
-    \b
-    printer-bridge confirm -c config.toml
-    """
-    from bridge.cli.context import stored
-    from bridge.core.fleet.actions import send_to_service
-    from bridge.core.sync.directories import held_keys
-    from bridge.core.sync.status import read_status
-
-    with stored(config_file, state) as (_, store):
-        status = read_status(store)
-        held = {part.name: keys for part in status.parts if (keys := held_keys(store, part.name))}
-        if not held:
-            print("No deletions are held.")
-        elif not status.serving:
-            raise BridgeError("no service is running; make the held deletions with printer-bridge sync --force")
-        for name, keys in held.items():
-            send_to_service(store, "confirm", name)
-            print(f"{name}: {len(keys)} deletions confirmed")
-
-
-@commands.command()
-def approve(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
-    """Publish a pending or hidden printer, and trust its present certificate.
-
-    \b
-    printer-bridge approve "Library colour"
-    """
-    _order("approve", "approved", printer, config_file, state)
-
-
-@commands.command()
-def hide(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
-    """Withdraw a printer everywhere, until it is approved.
-
-    \b
-    printer-bridge hide 192.0.2.20
-    """
-    _order("hide", "hidden", printer, config_file, state)
-
-
-@commands.command()
-def forget(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
-    """Remove a printer from the inventory.
-
-    \b
-    printer-bridge forget "Old laser"
-    """
-    _order("forget", "forgotten; if it is sighted again it is a new printer", printer, config_file, state)
-
-
-def _order(action: str, done: str, words: str, config_file: Path | None, state: str | None) -> None:
-    from bridge.cli.context import printer_called, stored
-    from bridge.config.wiring import wire
-    from bridge.core.fleet.actions import give_order
-
-    with stored(config_file, state) as (config, store):
-        printer = printer_called(store, words)
-        give_order(store, wire(config).policy, action, printer)
-    print(f"{printer.name}: {done}")

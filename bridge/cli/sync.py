@@ -8,7 +8,10 @@ from bridge.cli.options import AdoptSite, ConfigFile, Json, State
 from bridge.cli.output import Progress, show_json
 from bridge.record.errors import ConfigError
 
+commands = typer.Typer()
 
+
+@commands.command()
 def sync(
     config_file: ConfigFile = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the plan, and change nothing.")] = False,
