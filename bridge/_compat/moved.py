@@ -34,6 +34,7 @@ MODULES = {
     "bridge.cli.looking": "bridge.cli.browse",
     "bridge.cli.migrating": "bridge.cli.migrate",
     "bridge.cli.printing": "bridge.cli.testprint",
+    "bridge.cli.reports": "bridge.cli.list",
     "bridge.cli.running": "bridge.cli.run",
     "bridge.cli.starting": "bridge.cli.init",
     "bridge.cli.terminal": "bridge.cli.output",
