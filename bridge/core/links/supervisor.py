@@ -17,6 +17,7 @@ from bridge.contracts.adapter import (
     PublishState,
     ReflectorDetected,
 )
+from bridge.contracts.places import SessionKey
 from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.health import back_off
 from bridge.core.links.duplicates import SOUND_EVERY_S, OtherPublishers
@@ -121,6 +122,13 @@ class LinkSupervisor:
     def exceptions(self) -> dict[str, dict[str, tuple[PublishState, str]]]:
         """Returns the printers that each responder does not publish. A place that publishes nothing is left out."""
         return {} if self._is_hung else {name: dict(outlet.exceptions) for name, outlet in self.outlets.open.items()}
+
+    def packet_counts(self) -> dict[SessionKey, Counter[str]]:
+        return {
+            SessionKey(_protocol_of(name), order.link.name, order.table is not None): self.counters[name]
+            for name, order in self._wanted().items()
+            if name in self.counters
+        }
 
     def replan(self) -> None:
         """Follows a change of the links or of the setup."""

@@ -2,16 +2,23 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from bridge.contracts.adapter import Owner, RenderContext
 from bridge.core.health import Health
-from bridge.core.service.service import Service
+from bridge.core.service.events import EventFeed
+from bridge.core.service.service import Service, ServiceCounts
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.status import ServiceStatus, read_status
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, cancel_and_wait, expected_within
 from bridge.net.threads import in_thread
+from bridge.record.attributes import Attributes
+from bridge.record.filters import parse_filter
+from bridge.record.history import Event
+from bridge.record.printer import Printer
 from bridge.store.database import StoreError
 from bridge.store.store import Store
 from bridge.store.tables import SharedTables
@@ -33,11 +40,12 @@ class Failover:
         self.health = Health()
         self.service: Service | None = None  # while it serves
         self._client = client
+        self._events = EventFeed()
         self._of_the_active = ServiceStatus()
         self._turn = asyncio.Event()  # set when it is time to begin serving, or to end
         if store.sites is None:
             store.acquire_lease()
-            self.service = Service(setup, store, client, self.health)
+            self.service = Service(setup, store, client, self.health, self._events.publish)
         elif store.away:
             self._report_store(store.away)
 
@@ -53,7 +61,8 @@ class Failover:
                         continue
                     if self.store.sites:
                         loops.start(f"keeping {_LEASE}", self._keep_lease, vital=True)
-                    await service.run(self._turn)
+                    with self._events.delivering():
+                        await service.run(self._turn)
                 if not stop.is_set():
                     await self._step_down()
         finally:
@@ -76,6 +85,52 @@ class Failover:
         if self.service:
             return self.service.snapshot()
         return replace(self._of_the_active, parts=tuple(self.health.parts.values()))
+
+    @property
+    def is_active(self) -> bool:
+        """Tell whether this bridge serves its site. While it stands by, it has no printer in memory."""
+        return self.service is not None
+
+    def printers(self, condition: str | None = None) -> list[Printer]:
+        """Return the printers in memory, remote ones too, that pass a filter. Raises `FilterError`."""
+        if self.service:
+            return self.service.printers.matching(condition)
+        if condition:
+            parse_filter(condition)
+        return []
+
+    def own_printers(self) -> list[Printer]:
+        """Return the printers that this bridge polls."""
+        return self.service.own_printers() if self.service else []
+
+    def printer(self, printer_id: str) -> Printer | None:
+        """Return a printer of any site, if it is in memory."""
+        return self.service.printers.get(printer_id) if self.service else None
+
+    def attributes(self, printer_id: str) -> Attributes:
+        """Return a printer's IPP attributes. May block on the store, and raise `StoreError`."""
+        service = self.service  # read once, since callers use a thread
+        return service.printers.attributes(printer_id) if service else self.store.attributes(printer_id)
+
+    def last_seen(self, printer_id: str) -> float | None:
+        """Return when a printer that this bridge polls last answered, in seconds since 1970."""
+        return self.service.last_seen(printer_id) if self.service else None
+
+    def counts(self) -> ServiceCounts:
+        return self.service.counts() if self.service else ServiceCounts()
+
+    def render_context(self) -> RenderContext:
+        """Return what adverts and entries are rendered with. A standby blocks on the store for it."""
+        service, store = self.service, self.store
+        return service.render_context if service else self.setup.publisher(Owner(store.site, store.owner_token()))
+
+    def subscribe(self, subscriber: Callable[[Event], None]) -> Callable[[], None]:
+        """Have `subscriber` called on the event loop with each new history event, and return a way to end that.
+
+        The subscription lasts through reloads and failovers. A standby has no events. The call comes in the middle
+        of a change, so the subscriber must only take note of the event, for instance in a queue.
+        """
+        return self._events.subscribe(subscriber)
 
     async def _end_turn_at(self, stop: asyncio.Event) -> None:
         await stop.wait()
@@ -118,11 +173,14 @@ class Failover:
         """Makes the service. If that fails, the lease is given up, so that another bridge can try."""
         setup = self.setup
         try:
-            service = await in_thread(lambda: Service(setup, self.store, self._client, self.health))
+            service = await in_thread(
+                lambda: Service(setup, self.store, self._client, self.health, self._events.publish)
+            )
             while setup is not self.setup:  # it was reloaded meanwhile
                 await service.prepare_reload(setup := self.setup)
                 service.reload(setup)
         except Exception:
+            self._events.discard_held()
             self.store = await in_thread(self.store.with_new_lease)
             raise
         self.service = service

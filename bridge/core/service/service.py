@@ -2,12 +2,14 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import aclosing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 
-from bridge.contracts.adapter import Source
+from bridge.contracts.adapter import RenderContext, Source
+from bridge.contracts.places import SessionKey
 from bridge.core.discovery.sources import read_source
 from bridge.core.fleet.actions import ORDERS
 from bridge.core.health import Health, back_off
@@ -21,10 +23,13 @@ from bridge.core.service.store_loop import STORE_EVERY_S, StoreLoop
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.cycle import Cycle
 from bridge.core.sync.directories import held_keys
+from bridge.core.sync.known_printers import KnownPrinters
 from bridge.core.sync.status import ServiceStatus
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, expected_within
 from bridge.net.threads import in_thread
+from bridge.record.history import Event
+from bridge.record.printer import Printer
 from bridge.store.database import StoreAway, StoreError
 from bridge.store.sites import Sites
 from bridge.store.store import Request, Store
@@ -40,9 +45,28 @@ READ_LIMIT_S = 600  # for a read of the other sites, or of a source that has no 
 _SITES = "the other sites"
 
 
+@dataclass(frozen=True, slots=True)
+class ServiceCounts:
+    """Holds a copy of what the service has counted since it began to serve."""
+
+    polls: Mapping[str, int] = field(default_factory=dict)  # by "answered" or "failed"
+    packets: Mapping[SessionKey, Mapping[str, int]] = field(default_factory=dict)  # then by kind, "conflicts" too
+    syncs: Mapping[tuple[str, str], int] = field(default_factory=dict)  # by directory, and "ok" or "failed"
+    writes: Mapping[tuple[str, str], int] = field(
+        default_factory=dict
+    )  # by directory, and "added", "changed", "deleted"
+
+
 class Service:
-    def __init__(self, setup: ResolvedConfig, store: Store, client: IppClient, health: Health) -> None:
-        self.cycle = Cycle(setup, store, client, GraceTimer(), health)
+    def __init__(
+        self,
+        setup: ResolvedConfig,
+        store: Store,
+        client: IppClient,
+        health: Health,
+        on_event: Callable[[Event], None] | None = None,
+    ) -> None:
+        self.cycle = Cycle(setup, store, client, GraceTimer(), health, on_event)
         self.schedule = Schedule(self.cycle.poller, setup.poll_interval, setup.concurrency)
         # Apart, so that a flood of made-up adverts cannot keep known printers from being asked.
         self._newcomers = Schedule(self.cycle.poller, setup.poll_interval, max(1, setup.concurrency // 2))
@@ -60,6 +84,26 @@ class Service:
     def polls(self) -> Counter[str]:
         """How many were "answered", and how many "failed"."""
         return self.schedule.polls + self._newcomers.polls
+
+    @property
+    def printers(self) -> KnownPrinters:
+        """Return this site's printers and the remote ones, by id, with their attributes."""
+        return self.cycle.printers
+
+    @property
+    def render_context(self) -> RenderContext:
+        return self.cycle.publisher
+
+    def own_printers(self) -> list[Printer]:
+        return list(self.cycle.fleet.printers.values())
+
+    def last_seen(self, printer_id: str) -> float | None:
+        """Return when one of this site's printers last answered, in seconds since 1970."""
+        return self.cycle.fleet.last_seen(printer_id) or None
+
+    def counts(self) -> ServiceCounts:
+        packets = {key: dict(kinds) for key, kinds in self.link_supervisor.packet_counts().items()}
+        return ServiceCounts(dict(self.polls), packets, dict(self.cycle.syncs), dict(self.cycle.writes))
 
     async def run(self, stop: asyncio.Event) -> None:
         """Serves until `stop` is set. What the store holds is published at once, before any printer is asked."""

@@ -3,20 +3,19 @@
 import asyncio
 import logging
 import threading
-from collections import ChainMap, Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
-from bridge.contracts.adapter import Change, Directory, Interrupted, Owner, PublishState
+from bridge.contracts.adapter import Change, Directory, Interrupted, Owner, PublishState, RenderContext
 from bridge.contracts.ownership import Unanswered
 from bridge.core.discovery.adverts import LinkDiscovery, listen_awhile
 from bridge.core.discovery.sources import keep_only_sources, read_source, take
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.fleet.remote import RemotePrinters
 from bridge.core.health import Health, cause_of
-from bridge.core.poll.concurrency import poll_all
 from bridge.core.poll.grace import CronGraceTimer, GraceTimer
 from bridge.core.poll.poller import Poller, PollTarget
 from bridge.core.poll.query import PrinterQuery
@@ -24,13 +23,16 @@ from bridge.core.poll.snmp import SnmpPoller
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.directories import FILTERS_TOPIC, DirectoryResult, SyncOptions, sync_directory
 from bridge.core.sync.explain import without_made_up_uuid
+from bridge.core.sync.known_printers import KnownPrinters
 from bridge.core.sync.leftovers import leftover_warnings
 from bridge.core.sync.plan import Plan, count_changes
 from bridge.core.sync.status import ServiceStatus, write_status
 from bridge.ipp.client import IppClient
+from bridge.net.pool import run_all
 from bridge.net.threads import in_thread
 from bridge.record.attributes import Attributes
 from bridge.record.errors import BridgeError
+from bridge.record.history import Event
 from bridge.record.printer import Printer
 from bridge.record.sighting import Sighting
 from bridge.record.views import filter_uses_attributes
@@ -46,13 +48,21 @@ class Cycle:
     """The steps, which `sync_once` takes in order and the service takes whenever each is due."""
 
     def __init__(
-        self, setup: ResolvedConfig, store: Store, client: IppClient, clock: GraceTimer, health: Health | None = None
+        self,
+        setup: ResolvedConfig,
+        store: Store,
+        client: IppClient,
+        clock: GraceTimer,
+        health: Health | None = None,
+        on_event: Callable[[Event], None] | None = None,
     ) -> None:
         self.store = store
         self.owner = Owner(store.site, store.owner_token())
         self.fleet = Fleet(store, setup.policy)
+        if on_event:
+            self.fleet.event_watchers.append(on_event)
         self.remote = RemotePrinters(self.fleet)
-        self.printers = ChainMap(self.fleet.printers, self.remote.printers)  # all that may be published here
+        self.printers = KnownPrinters(self.fleet, self.remote)
         self.poller = Poller(self.fleet, PrinterQuery(client, setup.table, setup.zones), clock, setup.grace)
         self.health = health or Health()
         self.syncs: Counter[tuple[str, str]] = Counter()  # by directory, and "ok" or "failed"
@@ -88,10 +98,7 @@ class Cycle:
 
     def attributes(self, printer_id: str) -> Attributes:
         """Of any site's printer."""
-        if printer_id in self.fleet.printers:
-            return self.fleet.attributes(printer_id)
-        held = self.remote.attributes(printer_id)
-        return self.store.attributes(printer_id) if held is None else held
+        return self.printers.attributes(printer_id)
 
     async def heartbeat(self) -> None:
         """To the other sites. Raises `StoreError`."""
@@ -99,7 +106,7 @@ class Cycle:
             await in_thread(lambda: sites.heartbeat(self.store.site, self.setup.poll_interval, self.setup.grace))
 
     async def sweep(self, jobs: Iterable[PollTarget]) -> None:
-        await poll_all(self.poller.poll, jobs, self.setup.concurrency)
+        await run_all(self.poller.poll, jobs, self.setup.concurrency)
 
     async def meter_all(self) -> None:
         if self.snmp_poller and self.setup.meter:
@@ -176,6 +183,29 @@ class SyncResult:
     @property
     def fleet(self) -> Fleet:
         return self.cycle.fleet
+
+    @property
+    def printers(self) -> KnownPrinters:
+        """Return this site's printers and the remote ones, by id, with their attributes."""
+        return self.cycle.printers
+
+    @property
+    def own_printers(self) -> list[Printer]:
+        return list(self.cycle.fleet.printers.values())
+
+    @property
+    def site(self) -> str:
+        return self.cycle.store.site
+
+    @property
+    def render_context(self) -> RenderContext:
+        return self.cycle.publisher
+
+    @property
+    def unanswered_count(self) -> int:
+        """Count the sightings that have never led to a printer. The status names only `MAX_UNANSWERED` of them."""
+        failed = sum(bool(unresolved.problem) for unresolved in self.cycle.poller.unresolved.values())
+        return max(failed, len(self.status.unanswered))
 
     @property
     def warnings(self) -> list[str]:
