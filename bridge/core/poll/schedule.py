@@ -9,8 +9,8 @@ from itertools import count
 from typing import Protocol
 
 from bridge.core.health import back_off
-from bridge.core.poll.concurrency import WaitingPolls
 from bridge.core.poll.poller import PollTarget
+from bridge.net.pool import WaitingJobs
 from bridge.net.supervisor import note_failure, wait_until_set
 from bridge.record.errors import BridgeError
 
@@ -35,7 +35,7 @@ class Schedule:
         self._running: set[PollTarget] = set()
         self._failures: Counter[PollTarget] = Counter()
         self._stirred = asyncio.Event()
-        self._waiting = WaitingPolls(self._stirred)
+        self._waiting = WaitingJobs(self._stirred)
 
     def add(self, job: PollTarget, delay: float = 0) -> None:
         """Has a job run within `delay` seconds, and from then on at every interval."""

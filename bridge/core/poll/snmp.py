@@ -1,6 +1,5 @@
 """Reads printers by SNMP, which fills what IPP has left unknown, and keeps the devices that have only SNMP."""
 
-import asyncio
 import logging
 import secrets
 import time
@@ -13,6 +12,7 @@ from bridge.core.health import cause_of
 from bridge.core.poll.identify import MAX_CLAIMANTS
 from bridge.core.poll.merging import new_record, withdraw_address
 from bridge.core.poll.queues import is_queue_path
+from bridge.net.pool import run_all
 from bridge.record.errors import BridgeError
 from bridge.record.identity import Arrival, Decision, Known, Outcome, Place, Trait, compare, decide
 from bridge.record.printer import Facts, Origin
@@ -70,13 +70,7 @@ class SnmpPoller:
         return not has_just_answered and self.on_other_device is not None and bool(facts.keys() & {"serial", "mac"})
 
     async def sweep(self, printer_ids: Iterable[str]) -> None:
-        waiting = iter(list(printer_ids))
-
-        async def work() -> None:
-            for printer_id in waiting:
-                await self.poll(printer_id)
-
-        await asyncio.gather(*(work() for _ in range(CONCURRENT_READS)))
+        await run_all(self.poll, printer_ids, CONCURRENT_READS)
 
     async def visit(self, sighting: Sighting) -> str:
         """Files a device that has no IPP, and returns its id. Raises `BridgeError` if it does not answer."""

@@ -4,10 +4,10 @@ import asyncio
 
 import pytest
 
-from bridge.core.poll import concurrency
-from bridge.core.poll.concurrency import poll_all
 from bridge.core.poll.schedule import Schedule
+from bridge.net import pool
 from bridge.net.outgoing import turn_at
+from bridge.net.pool import run_all
 from tests.waiting import until
 
 QUEUES = [("127.0.0.1", f"queue-{number}") for number in range(150)]
@@ -31,7 +31,7 @@ class HangingPolls:
 
 
 def sweep(polls, jobs, limit):
-    return poll_all(polls.poll, jobs, limit)
+    return run_all(polls.poll, jobs, limit)
 
 
 def serve(polls, jobs, limit):
@@ -44,7 +44,7 @@ def serve(polls, jobs, limit):
 @pytest.mark.parametrize("run", [sweep, serve])
 @pytest.mark.parametrize(("most_waiting", "started", "asking"), [(1000, 156, 10), (50, 60, 4)])
 async def test_only_polls_that_are_at_work_count_against_concurrency(run, most_waiting, started, asking, monkeypatch):
-    monkeypatch.setattr(concurrency, "MAX_WAITING_POLLS", most_waiting)
+    monkeypatch.setattr(pool, "MAX_WAITING_JOBS", most_waiting)
     polls = HangingPolls()
     task = asyncio.create_task(run(polls, QUEUES + PRINTERS, 10))
     await until(lambda: len(polls.started) >= started)
