@@ -96,7 +96,7 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
         if not re.fullmatch("[a-z][a-z0-9_]*", name):
             raise ValueError("a row's name has lower-case letters, digits and _")
         for key in table:
-            _one_of("key", key, ("type", "ipp", "snmp", *NOTATIONS, "ignore"))
+            _one_of("key", key, ("type", "ipp", *NOTATIONS, "snmp", "ignore"))
         table = {"slp": table.get("ldap", []), **table}
         kind = table.get("type", "text")
         _one_of("type", kind, ("records",) if name in STRUCTURED else TYPES)
