@@ -92,13 +92,14 @@ def _check_withdrawable(name: str, config: "Config", store: "Store", keep: bool,
 
 def _directory_called(name: str, config: "Config", store: "Store") -> "Directory":
     """Open the configured directory of that name, or another base or zone on the server of a configured one."""
+    from bridge.config.registry import directory_type
     from bridge.config.wiring import wire
     from bridge.contracts.adapter import Owner
     from bridge.core.sync.leftovers import server_of
 
     place = name.removeprefix(f"{server_of(name)}/")
     for section in sorted(config.directory, key=lambda section: section.name != name):
-        moved = section.model_copy(update={"zone" if section.type == "dns" else "base": place})
+        moved = section.model_copy(update={directory_type(section).place_key: place})
         if moved.name == name:
             setup = wire(config.model_copy(update={"directory": (moved,)}))
             return setup.directories[0].open(setup.publisher(Owner(store.site, store.owner_token())))

@@ -1,23 +1,18 @@
 """The keys of the configuration file. docs/configuration.md describes them."""
 
 import re
-from typing import Annotated, Literal, Self
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
-from bridge.adapters.cups.settings import CupsSection
-from bridge.adapters.dns.settings import DnsSection, DnsSourceSection
-from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection, LdapSourceSection
-from bridge.adapters.scan.settings import ScanSection
-from bridge.adapters.slp.settings import SlpSection
 from bridge.adapters.snmp.settings import SnmpSection
-from bridge.adapters.ssdp.settings import SsdpSection
-from bridge.adapters.wsd.settings import WsdSection
+from bridge.config.registry import DIRECTORY_TYPES, LINK_PROTOCOLS, SOURCE_TYPES
 from bridge.config.state import State
 from bridge.config.web import WebSection
 from bridge.contracts.listing import Overrides, PrinterSection
-from bridge.contracts.section import ConfigPath, Duration, FilterText, Networks, Section, one_or_more
-from bridge.inventory.settings import FileSection
+from bridge.contracts.section import ConfigPath, DirectorySection, Duration, FilterText, Networks, Section, one_or_more
 
 
 def _site(name: str) -> str:
@@ -38,11 +33,18 @@ def _scope_base(name: str) -> str:
     return name
 
 
-Protocols = Annotated[tuple[Literal["dnssd", "ssdp", "wsd", "slp"], ...], BeforeValidator(one_or_more)]
-AnySource = Annotated[
-    FileSection | CupsSection | LdapSourceSection | DnsSourceSection | ScanSection, Field(discriminator="type")
-]
-AnyDirectory = Annotated[LdapSection | ActiveDirectorySection | DnsSection, Field(discriminator="type")]
+if TYPE_CHECKING:
+    ProtocolName = str
+    AnySource = Section
+    AnyDirectory = DirectorySection
+else:  # the choices come from the registry, which mypy cannot evaluate
+    ProtocolName = Literal[*LINK_PROTOCOLS]
+    AnySource, AnyDirectory = (
+        Annotated[reduce(or_, (kind.section_type() for kind in kinds)), Field(discriminator="type")]
+        for kinds in (SOURCE_TYPES, DIRECTORY_TYPES)
+    )
+
+Protocols = Annotated[tuple[ProtocolName, ...], BeforeValidator(one_or_more)]
 
 
 class LinkSection(Section):
@@ -71,6 +73,8 @@ class RuleSection(Overrides):
 
 
 class Config(Section):
+    """Holds the whole config file, checked. It also has a field for each link protocol that has a table."""
+
     state: State
     state_password_file: ConfigPath | None = None
     state_password_env: str | None = None
@@ -95,9 +99,6 @@ class Config(Section):
     directory: tuple[AnyDirectory, ...] = ()
     snmp: SnmpSection | None = None
     web: WebSection | None = None
-    ssdp: SsdpSection = SsdpSection()
-    wsd: WsdSection = WsdSection()
-    slp: SlpSection = SlpSection()
 
     @model_validator(mode="after")
     def _nothing_twice(self) -> Self:
@@ -110,3 +111,13 @@ class Config(Section):
                 if first.setdefault(name, number) != number:
                     raise ValueError(f"[[{heading}]] number {number}: {name} is also number {first[name]}; merge them")
         return self
+
+
+if not TYPE_CHECKING:
+    _tables = {name: protocol.section_type() for name, protocol in LINK_PROTOCOLS.items()}
+    Config = create_model(
+        "Config",
+        __base__=Config,
+        __doc__=Config.__doc__,
+        **{name: (section, section()) for name, section in _tables.items() if section},
+    )

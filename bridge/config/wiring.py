@@ -1,6 +1,5 @@
-"""Connects the names in the configuration to the adapters. A new adapter is registered here."""
+"""Opens what the configuration names: its adapters, its mapping table and its store."""
 
-import pkgutil
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -9,13 +8,16 @@ from functools import partial
 from typing import Any
 
 from bridge.adapters.dns.settings import DnsSection
-from bridge.adapters.ldap.settings import LdapSection
 from bridge.config.model import Config
-from bridge.contracts.adapter import Advert, Owner, RenderContext, Source, SourceContext
+from bridge.config.registry import FORMS as FORMS
+from bridge.config.registry import LINK_PROTOCOLS as LINK_PROTOCOLS
+from bridge.config.registry import directory_type, source_type
+from bridge.contracts.adapter import Advert, Owner, RenderContext, SnmpReader, Source, SourceContext
+from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.listing import FixedList, PrinterSection
 from bridge.contracts.section import DirectorySection, read_secret
 from bridge.core.fleet.rules import PLACEHOLDER, Rule
-from bridge.core.setup import Adapter, DirectoryConfig, LinkConfig, ResolvedConfig
+from bridge.core.setup import DirectoryConfig, LinkConfig, ResolvedConfig
 from bridge.inventory.exports import Export
 from bridge.mapping.table import Table, load_table
 from bridge.record.errors import ConfigError
@@ -24,55 +26,23 @@ from bridge.store.copying import scratch_copy
 from bridge.store.database import NoState
 from bridge.store.store import Store, open_store
 
-LINK_PROTOCOLS = {
-    name: Adapter(f"bridge.adapters.{name}", settles_rivals=name == "dnssd") for name in ("dnssd", "ssdp", "wsd", "slp")
-}
-
-_METER = "bridge.adapters.snmp.client:open_meter"
-
-_SOURCES = {
-    "file": "bridge.inventory.source:open_source",
-    "cups": "bridge.adapters.cups.source:open_source",
-    "ldap": "bridge.adapters.ldap.source:open_source",
-    "active-directory": "bridge.adapters.ldap.source:open_source",
-    "dns": "bridge.adapters.dns.source:open_source",
-    "scan": "bridge.adapters.scan.source:open_source",
-}
-
-_DIRECTORIES = {
-    "ldap": "bridge.adapters.ldap.directory:open_directory",
-    "active-directory": "bridge.adapters.ldap.active_directory:open_directory",
-    "dns": "bridge.adapters.dns.directory:open_directory",
-}
-
-# The advert builders, by the name that `query --as` takes.
-FORMS = {
-    "txt": "bridge.adapters.dnssd.advert:build_advert",
-    "ldif": "bridge.adapters.ldap.advert:build_advert",
-    "ad": "bridge.adapters.ldap.print_queue:build_advert",
-    "zone": "bridge.adapters.dns.advert:build_advert",
-    "slp": "bridge.adapters.slp.advert:build_advert",
-    "ssdp": "bridge.adapters.ssdp.advert:build_advert",
-    "wsd": "bridge.adapters.wsd.advert:build_advert",
-}
-
 
 def wire(
     config: Config, given: Sequence[PrinterSection] = (), progress: Callable[[str, int, int], None] | None = None
 ) -> ResolvedConfig:
     """`given` are the printers on the command line. Raises `ConfigError`."""
     table = load_table(config.mappings)
-    meter = pkgutil.resolve_name(_METER)(config.snmp, table) if config.snmp else None
+    meter = _snmp_reader(config, table)
     context = SourceContext(table, config.timeout, meter=meter)
     context = replace(context, progress=progress) if progress else context
     sources: list[Source] = [FixedList("the config", config.printer)]
     sources += [FixedList("the command line", given)] if given else []
-    sources += [pkgutil.resolve_name(_SOURCES[section.type])(section, context) for section in config.source]
+    sources += [source_type(section).open(section, context) for section in config.source]
     if repeated := [name for name, count in Counter(source.name for source in sources).items() if count > 1]:
         raise ConfigError(f"[[source]]: {repeated[0]} is named twice; remove one")
     return ResolvedConfig(
         table=table,
-        protocols={name: replace(each, options=getattr(config, name, None)) for name, each in LINK_PROTOCOLS.items()},
+        protocols=link_protocols(config),
         poll_interval=config.poll_interval,
         grace=config.grace,
         timeout=config.timeout,
@@ -81,13 +51,7 @@ def wire(
         allow_networks=config.allow_networks,
         sources=tuple(sources),
         links=tuple(LinkConfig(link.interface, link.publish, link.discover, link.filter) for link in config.link),
-        directories=tuple(
-            DirectoryConfig(
-                partial(pkgutil.resolve_name(_DIRECTORIES[section.type]), section), section.filter, _preview(section)
-            )
-            for section in config.directory
-            if not isinstance(section, DnsSection) or section.server  # without one, the zone is only exported
-        ),
+        directories=tuple(_directories(config)),
         rules=_rules(config, table),
         manual_approval=config.approval == "manual",
         listen_time=config.listen_time,
@@ -99,13 +63,24 @@ def wire(
     )
 
 
-def _preview(section: DirectorySection) -> Callable[[Printer, RenderContext], object]:
-    """Chooses the function that tells, without the server, whether a printer's entry in a directory has changed."""
-    if isinstance(section, DnsSection):
-        return partial(pkgutil.resolve_name(FORMS["zone"]), zone=section.zone)
-    if isinstance(section, LdapSection):  # not its LDIF, which lacks what only the server's schema has a place for
-        return lambda printer, publisher: (printer.uuid, publisher.table.render(printer, "ldap").fields)
-    return partial(pkgutil.resolve_name(FORMS["ad"]), section=section)
+def link_protocols(config: Config) -> dict[str, LinkProtocol[Any, Any]]:
+    """Return every link protocol by name, each with its table of the config as its options."""
+    return {name: replace(protocol, options=getattr(config, name, None)) for name, protocol in LINK_PROTOCOLS.items()}
+
+
+def _snmp_reader(config: Config, table: Table) -> SnmpReader | None:
+    if config.snmp is None:
+        return None
+    from bridge.adapters.snmp.client import open_meter  # pysnmp is slow to import
+
+    return open_meter(config.snmp, table)
+
+
+def _directories(config: Config) -> Iterator[DirectoryConfig]:
+    for section in config.directory:
+        kind = directory_type(section)
+        if kind.has_server(section):
+            yield DirectoryConfig(partial(kind.open, section), section.filter, partial(kind.preview, section))
 
 
 def store_of(config: Config, create: bool = True, wait: bool = False) -> Store:
@@ -136,17 +111,18 @@ def _rules(config: Config, table: Table) -> tuple[Rule, ...]:
 
 
 def advert_builder(form: str, config: Config) -> Callable[[Printer, RenderContext], Advert]:
-    """An entry is shown under the base, or in the zone, of the first such directory in the config."""
-    places: dict[str, object] = {}
-    if form == "zone":
-        places = _zone_place(config)
-    elif form == "ldif":
-        places = next(({"base": each.base} for each in config.directory if isinstance(each, LdapSection)), {})
-    elif form == "ad":
-        places = {"section": next((each for each in config.directory if each.type == "active-directory"), None)}
-    elif form == "wsd":
-        places = {"section": config.wsd}
-    return partial(pkgutil.resolve_name(FORMS[form]), **places)
+    """Return the function that renders a printer in one of the `FORMS`.
+
+    A directory entry is shown under the base, or in the zone, of the first such directory in the config.
+    """
+    carrier = FORMS[form]
+    if isinstance(carrier, LinkProtocol):
+        return link_protocols(config)[carrier.name].render
+    return partial(carrier.render, _first_directory(form, config))
+
+
+def _first_directory(form: str, config: Config) -> DirectorySection | None:
+    return next((section for section in config.directory if directory_type(section).form == form), None)
 
 
 def _zone_place(config: Config) -> dict[str, Any]:
@@ -160,8 +136,8 @@ def zones_of(config: Config) -> tuple[str, ...]:
 
 def directory_filter(form: str, config: Config) -> str | None:
     """The filter of the directory that an export in this format stands in for."""
-    kind = {"zone": "dns", "ldif": "ldap"}.get(form)
-    return next((each.filter for each in config.directory if each.type == kind), None)
+    section = _first_directory(form, config)
+    return section.filter if section else None
 
 
 def export_of(printers: Iterable[Printer], config: Config, store: Store) -> Export:

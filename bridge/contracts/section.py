@@ -4,7 +4,7 @@ import ipaddress
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationInfo
 
@@ -65,6 +65,12 @@ class DirectorySection(Section):
     """What every [[directory]] has."""
 
     filter: FilterText | None = None
+
+    if TYPE_CHECKING:
+
+        @property
+        def name(self) -> str:
+            """Return the `name` of the `Directory` that this table configures. Each subclass defines it."""
 
 
 def read_secret(file: Path | None, variable: str | None = None) -> str | None:

@@ -1,38 +1,17 @@
 """What the cycle is to do: the configuration, with its adapters wired in."""
 
-import pkgutil
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from functools import cache
+from typing import Any
 
-from bridge.contracts.adapter import Advert, Directory, Owner, RenderContext, SnmpReader, Source
+from bridge.contracts.adapter import Directory, Owner, RenderContext, SnmpReader, Source
+from bridge.contracts.descriptor import LinkProtocol
 from bridge.core.fleet.rules import Policy, Rule
 from bridge.mapping.table import Table
 from bridge.record.printer import Printer
 from bridge.record.uri import Network
 from bridge.record.views import filter_uses_attributes
-
-
-@dataclass(frozen=True, slots=True)
-class Adapter:
-    """An adapter's package. Each of its modules is imported only by the process that needs it."""
-
-    package: str  # has the modules `advert`, `responder`, `listener` and `browser`
-    options: object = None  # its section of the config, for those
-    settles_rivals: bool = False  # its responder itself stands by when somebody else publishes a printer
-
-    @property
-    def responder(self) -> str:
-        return f"{self.package}.responder:open_responder"
-
-    @property
-    def listener(self) -> str:
-        return f"{self.package}.listener:open_listener"
-
-    def advert(self, printer: Printer, publisher: RenderContext) -> Advert:
-        built: Advert = _imported(f"{self.package}.advert:build_advert")(printer, publisher)
-        return built
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +37,7 @@ class DirectoryConfig:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ResolvedConfig:
     table: Table
-    protocols: Mapping[str, Adapter]  # all that can be spoken on a link
+    protocols: Mapping[str, LinkProtocol[Any, Any]]  # all that can be spoken on a link
     poll_interval: float  # seconds, like the next two
     grace: float
     timeout: float
@@ -106,6 +85,3 @@ class ResolvedConfig:
 def on_link(protocol: str, interface: str) -> str:
     """The name of a protocol on a link, both as a source and as a place to publish."""
     return f"{protocol} on {interface}"
-
-
-_imported = cache(pkgutil.resolve_name)

@@ -1,10 +1,10 @@
 """Runs the whole cycle dry, and says how each source, printer, link and directory fared."""
 
-import pkgutil
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from bridge.config.model import Config
+from bridge.config.registry import directory_type
 from bridge.contracts.adapter import Source, SourceResult
 from bridge.core.setup import ResolvedConfig, on_link
 from bridge.core.sync.cycle import SyncResult, sync_once
@@ -20,12 +20,6 @@ from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.printer import Status
 from bridge.record.sighting import Sighting
 from bridge.store.store import Store
-
-_TRY_WRITING = {
-    "ldap": "bridge.adapters.ldap.write_check:try_adding_service",
-    "active-directory": "bridge.adapters.ldap.write_check:try_adding_queue",
-    "dns": "bridge.adapters.dns.write_check:try_updating",
-}
 
 
 class _Watched(Source):
@@ -117,7 +111,7 @@ def _check_outlets(setup: ResolvedConfig, report: SyncResult, links: Mapping[str
                 pass
             except NotPublishable as reason:
                 withheld.append(f"{printer.name}: is withheld from {outlet.place}: {reason}")
-        yield check_crowding(outlet.place, links[outlet.interface], adverts)
+        yield check_crowding(outlet.place, setup.protocols[outlet.protocol], links[outlet.interface], adverts)
         yield from alike("warning", "printer", withheld)
 
 
@@ -128,10 +122,10 @@ def _check_directories(config: Config, report: SyncResult) -> Iterator[Finding]:
         plan = report.plans.get(name)
         if plan is None:  # it has failed, or is a zone that is only exported
             continue
-        tried = {"dns": "takes the key", "ldap": "takes the login, and has the schema"}.get(section.type)
-        yield Finding("ok", "directory", f"{name}: {tried or 'takes the login'}; the plan: {plan.summary()}")
+        kind = directory_type(section)
+        yield Finding("ok", "directory", f"{name}: {kind.accepted}; the plan: {plan.summary()}")
         try:
-            if pkgutil.resolve_name(_TRY_WRITING[section.type])(section):
+            if kind.check_write(section):
                 yield Finding("ok", "write", f"{name}: printers may be added")
             else:
                 why = "the server has no harmless way to try it; run printer-bridge sync to find out"

@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import pkgutil
 import socket
 import struct
 from collections import Counter
@@ -11,6 +10,7 @@ from fnmatch import fnmatchcase
 
 from bridge.config.model import Config
 from bridge.config.web import WebSection
+from bridge.config.wiring import link_protocols
 from bridge.core.setup import on_link
 from bridge.doctor.findings import Finding
 from bridge.doctor.ports import holders_of, sockets_at
@@ -19,12 +19,6 @@ from bridge.net.multicast import Group, LinkSockets, Role
 from bridge.net.tcp import LinkServer
 from bridge.record.errors import BridgeError
 
-_GROUPS = {
-    "dnssd": "bridge.adapters.dnssd.responder:MDNS",
-    "ssdp": "bridge.adapters.ssdp.messages:SSDP",
-    "wsd": "bridge.adapters.wsd.responder:WSD",
-    "slp": "bridge.adapters.slp.responder:SLP",
-}
 _SIOCGIFFLAGS, _IFREQ = 0x8913, struct.Struct("16sH22x")
 _IFF_UP, _IFF_RUNNING, _IFF_MULTICAST = 0x1, 0x40, 0x1000
 
@@ -61,21 +55,27 @@ def _fault_of(name: str, link: Link | None) -> str | None:
 
 
 async def check_protocols(config: Config, links: Mapping[str, Link], serving: bool) -> list[Finding]:
-    findings = []
+    findings, protocols = [], link_protocols(config)
     for link in links.values():
         sections = [each for each in config.link if fnmatchcase(link.name, each.interface)]
         published = {protocol for each in sections for protocol in each.publish}
         for protocol in dict.fromkeys(name for each in sections for name in (*each.publish, *each.discover)):
-            group: Group = pkgutil.resolve_name(_GROUPS[protocol])
+            group = protocols[protocol].group()
             place = on_link(protocol, link.name)
             if protocol in published:
                 # Beside a service, a second server's socket would take a share of the unicast that is meant for it.
                 findings.append(_join(place, link, group, Role.MULTICAST_ONLY if serving else Role.SERVER, serving))
-                if port := {"ssdp": config.ssdp.port, "wsd": config.wsd.port, "slp": group.port}.get(protocol):
+                if port := protocols[protocol].tcp_port():
                     findings.append(await _listen(place, link, port, group, serving))
-            else:  # an SLP listener only asks, from a port of its own
+            else:
                 findings.append(
-                    _join(place, link, group, Role.CLIENT if protocol == "slp" else Role.MULTICAST_ONLY, False)
+                    _join(
+                        place,
+                        link,
+                        group,
+                        Role.MULTICAST_ONLY if protocols[protocol].listener_joins_group else Role.CLIENT,
+                        False,
+                    )
                 )
     return findings
 

@@ -12,6 +12,7 @@ import segno
 from aiohttp import web
 from markupsafe import Markup
 
+from bridge.config.registry import FORMS
 from bridge.net.threads import in_thread
 from bridge.record.errors import NotPublishable
 from bridge.record.filters import FilterError, parse_filter
@@ -37,15 +38,6 @@ DOWNLOADS = {
     "zone": ("DNS zone", "printers.zone", "text/plain; charset=utf-8"),
     "avahi": ("Avahi", "printers-avahi.txt", "text/plain; charset=utf-8"),
     "mobileconfig": ("Apple profile", "printers.mobileconfig", "application/x-apple-aspen-config"),
-}
-_FORM_TITLES = {
-    "txt": "DNS-SD",
-    "ldif": "LDAP",
-    "ad": "Active Directory",
-    "zone": "Unicast DNS",
-    "ssdp": "SSDP",
-    "wsd": "WS-Discovery",
-    "slp": "SLP",
 }
 _STATIC = {"style.css": "text/css", "icon.svg": "image/svg+xml"}
 
@@ -156,7 +148,7 @@ def _templates() -> jinja2.Environment:
         "qr_code": _qr_code,
         "marks": MARKS,
         "downloads": DOWNLOADS,
-        "form_titles": _FORM_TITLES,
+        "form_titles": {name: form.title for name, form in FORMS.items()},
         "longest_search": MAX_SEARCH_CHARACTERS,
     }
     templates.filters |= {"clock_time": formatting.clock_time, "grouped": "{:,}".format}

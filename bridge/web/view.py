@@ -7,7 +7,8 @@ from functools import partial
 from typing import BinaryIO
 
 from bridge.config.model import Config
-from bridge.config.wiring import FORMS, advert_builder, export_of
+from bridge.config.registry import FORMS
+from bridge.config.wiring import advert_builder, export_of
 from bridge.contracts.adapter import Advert, Owner, RenderContext
 from bridge.core.service.failover import Failover
 from bridge.core.sync.explain import Explanation, verdicts

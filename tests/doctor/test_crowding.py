@@ -2,7 +2,9 @@ from ipaddress import ip_interface
 
 import pytest
 
-from bridge.doctor.crowding import MAX_CHOICE, browse_seconds, check_crowding
+from bridge.adapters.dnssd.airtime import browse_seconds
+from bridge.adapters.dnssd.descriptor import Dnssd
+from bridge.doctor.crowding import MAX_CHOICE, check_crowding
 from bridge.net.links import Link
 from bridge.net.pacing import FRAME_OCTETS, SLOW_LINK
 from tests.adapters.dnssd.samples import fleet
@@ -29,6 +31,6 @@ def test_the_time_of_a_browse_is_that_of_the_packets_which_the_responder_sends()
     [(MAX_CHOICE, "ok", False), (MAX_CHOICE + 1, "warning", False), (1200, "warning", True)],
 )
 def test_a_link_whose_browse_takes_over_a_second_gets_a_warning_that_suggests_a_filter(count, level, is_slow):
-    finding = check_crowding("dnssd on e0", BOTH, list(fleet(count).values()))
+    finding = check_crowding("dnssd on e0", Dnssd(), BOTH, list(fleet(count).values()))
     assert (finding.level, "one browse takes 1." in finding.message) == (level, is_slow)
     assert ("give the [[link]] a filter" in finding.message) == (level == "warning")

@@ -8,8 +8,8 @@ from ipaddress import ip_interface
 from itertools import count
 
 from bridge.contracts.adapter import PublishReport, PublishState
+from bridge.contracts.descriptor import LinkProtocol
 from bridge.core.links.worker import LinkWorker
-from bridge.core.setup import Adapter
 from bridge.net.links import Link
 from bridge.net.supervisor import cancel_and_wait
 
@@ -60,8 +60,12 @@ class ChannelEnd:
             self.peer._arrived.put_nowait(self.in_flight.popleft())
 
 
-class FakeAdapter(Adapter):
-    responder = f"{__name__}:open_responder"
+class FakeAdapter(LinkProtocol):
+    detects_other_publishers = True
+    group = open_listener = browse = None
+
+    async def open_responder(self, link, context):
+        return await open_responder(link, context)
 
     def advert(self, printer, publisher):
         return printer.name

@@ -13,6 +13,7 @@ NAMES: dict[str, str] = {
     "bridge.sync.contracts:Publisher": "bridge.contracts.adapter:RenderContext",
     "bridge.sync.contracts:Reading": "bridge.contracts.adapter:SourceResult",
     "bridge.sync.contracts:Standing": "bridge.contracts.adapter:PublishState",
+    "bridge.sync.setup:Adapter": "bridge._compat.wiring_wrappers:Adapter",
     "bridge.sync.setup:DirectoryPlan": "bridge.core.setup:DirectoryConfig",
     "bridge.sync.setup:LinkPlan": "bridge.core.setup:LinkConfig",
     "bridge.sync.setup:Setup": "bridge.core.setup:ResolvedConfig",
@@ -21,4 +22,9 @@ NAMES: dict[str, str] = {
     "bridge.web.window:Window": "bridge.web.view:ServiceView",
 }
 
-MEMBERS: dict[str, str] = {}
+MEMBERS: dict[str, str] = {
+    "bridge.contracts.descriptor:LinkProtocol.listener": "bridge._compat.wiring_wrappers:listener",
+    "bridge.contracts.descriptor:LinkProtocol.package": "bridge._compat.wiring_wrappers:package",
+    "bridge.contracts.descriptor:LinkProtocol.responder": "bridge._compat.wiring_wrappers:responder",
+    "bridge.contracts.descriptor:LinkProtocol.settles_rivals": "detects_other_publishers",
+}

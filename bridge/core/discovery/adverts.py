@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import pkgutil
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 
@@ -113,7 +112,7 @@ async def listen_awhile(setup: ResolvedConfig, owner: Owner, poller: Poller, hea
             adapter = setup.protocols[protocol]
             context = ListenContext(owner, setup.table, inlet.hear, True, setup.allow_networks, options=adapter.options)
             try:
-                listener = await pkgutil.resolve_name(adapter.listener)(links[name], context)
+                listener = await adapter.open_listener(links[name], context)
                 listening.push_async_callback(listener.close)
             except Exception as error:
                 health.report("link", inlet.source, cause_of(error, inlet.source))

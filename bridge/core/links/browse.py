@@ -1,13 +1,13 @@
 """What a client on a link sees, by printer and protocol."""
 
 import asyncio
-import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from bridge.contracts.adapter import BrowseResult
+from bridge.contracts.descriptor import LinkProtocol
 from bridge.core.health import cause_of
-from bridge.core.setup import Adapter
 from bridge.mapping.table import Table
 from bridge.net.links import Link
 
@@ -22,14 +22,14 @@ class BrowsedPrinter:
 
 
 async def browse_link(
-    link: Link, protocols: Mapping[str, Adapter], table: Table, seconds: float
+    link: Link, protocols: Mapping[str, LinkProtocol[Any, Any]], table: Table, seconds: float
 ) -> tuple[list[BrowsedPrinter], list[str]]:
     """The printers by name, and a line for each protocol that could not be browsed."""
     problems: list[str] = []
 
     async def browse(protocol: str) -> list[tuple[str, BrowseResult]]:
         try:
-            found = await pkgutil.resolve_name(f"{protocols[protocol].package}.browser:browse")(link, table, seconds)
+            found = await protocols[protocol].browse(link, table, seconds)
         except Exception as error:
             problems.append(cause_of(error, protocol))
             return []

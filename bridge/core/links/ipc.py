@@ -34,9 +34,10 @@ from collections import Counter
 from collections.abc import AsyncIterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from bridge.contracts.adapter import Advert, ListenerEvent, Owner, PublishReport
+from bridge.contracts.descriptor import LinkProtocol
 from bridge.mapping.table import Table
 from bridge.net.links import Link
 from bridge.net.supervisor import LoopState
@@ -50,7 +51,7 @@ class Open:
     """Opens a responder or, with `table`, a listener."""
 
     place: str
-    factory: str  # "module:function"
+    factory: LinkProtocol[Any, Any]
     link: Link
     owner: Owner
     allow_networks: tuple[Network, ...]

@@ -97,7 +97,9 @@ class LinkPublisher:
             advert = self._advert(outlet, printer, built)
         except Excluded:
             outlet.exceptions.pop(printer_id, None)
-            knows_itself = self._cycle.setup.protocols[outlet.plan.protocol].settles_rivals  # whether one is owed
+            knows_itself = self._cycle.setup.protocols[
+                outlet.plan.protocol
+            ].detects_other_publishers  # whether one is owed
             goodbye = knows_itself or not (printer and self._was_found_at(outlet, printer))
         except Exception as error:
             goodbye = not isinstance(error, _StandBy)

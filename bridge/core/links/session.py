@@ -1,7 +1,6 @@
 """One responder or listener in the link process, from the `Open` that asks for it until it has closed."""
 
 import asyncio
-import pkgutil
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
@@ -123,15 +122,14 @@ class Session:
 
     async def _open(self) -> None:
         order = self.order
-        factory = pkgutil.resolve_name(order.factory)
         if order.table:
             listen_context = ListenContext(
                 order.owner, order.table, self._tell, order.follow, order.allow_networks, self.counters, order.options
             )
-            self._listener = await factory(order.link, listen_context)
+            self._listener = await order.factory.open_listener(order.link, listen_context)
         else:
             context = LinkContext(order.owner, self._tell, order.allow_networks, self.counters, order.options)
-            self._responder = await factory(order.link, context)
+            self._responder = await order.factory.open_responder(order.link, context)
 
     def _update_one(self, printer_id: str, advert: Advert | Withdrawal) -> None:
         if self._responder is None:

@@ -230,18 +230,18 @@ class LinkSupervisor:
         """Listeners come first, so that they hear the responders' first soundings."""
         setup = self._cycle.setup
         published = [(each.protocol, each.interface) for each in self.planned if each.interface in self._links]
-        watched = [pair for pair in published if not setup.protocols[pair[0]].settles_rivals]
+        watched = [pair for pair in published if not setup.protocols[pair[0]].detects_other_publishers]
         discovered = setup.discovered(self._links)
 
         def responder(protocol: str, interface: str) -> Open:
             adapter, link = setup.protocols[protocol], self._links[interface]
             place = on_link(protocol, interface)
-            return Open(place, adapter.responder, link, self._cycle.owner, setup.allow_networks, adapter.options)
+            return Open(place, adapter, link, self._cycle.owner, setup.allow_networks, adapter.options)
 
         def listener(protocol: str, interface: str) -> Open:
             like = responder(protocol, interface)
-            factory, follow = setup.protocols[protocol].listener, (protocol, interface) in discovered
-            return replace(like, place=_LISTENING + like.place, factory=factory, table=setup.table, follow=follow)
+            follow = (protocol, interface) in discovered
+            return replace(like, place=_LISTENING + like.place, table=setup.table, follow=follow)
 
         orders = [*(listener(*pair) for pair in discovered + watched), *(responder(*pair) for pair in published)]
         return {order.place: order for order in orders}
@@ -362,7 +362,7 @@ class LinkSupervisor:
                 if name in self.discoveries:
                     self.discoveries[name].hear(news)
                 outlet = self.outlets.open.get(on_link(protocol, interface))
-                if outlet and not self._cycle.setup.protocols[protocol].settles_rivals:
+                if outlet and not self._cycle.setup.protocols[protocol].detects_other_publishers:
                     self.outlets.review(outlet.rivals.hear(news, self._cycle.fleet, self._cycle.remote))
 
 

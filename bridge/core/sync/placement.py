@@ -17,5 +17,5 @@ def place_on_link(
     A printer is left out on the link where it was found, unless the responder there can tell by itself whether the
     printer is advertising. Such a responder stands by, and takes over while the printer is asleep or off.
     """
-    found_at = "" if setup.protocols[outlet.protocol].settles_rivals else outlet.place
+    found_at = "" if setup.protocols[outlet.protocol].detects_other_publishers else outlet.place
     return place(printer, outlet.filters, attributes, loopback=outlet.loopback, where=found_at, site=site)

@@ -43,7 +43,7 @@ class Links(RuleBasedStateMachine):
         super().__init__()
         self.loop, self.machine, self.store = SteppedLoop(), Machine(), open_store(None, "main")
         self.store.acquire_lease()
-        adapter = FakeAdapter("", self.machine, settles_rivals=True)
+        adapter = FakeAdapter(self.machine)
         setup = replace(SETUP, protocols={"fake": adapter}, links=(LinkConfig("e*", ("fake",)),))
         self.cycle = Cycle(setup, self.store, None, GraceTimer())
         for name in "ab":
