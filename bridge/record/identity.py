@@ -51,6 +51,7 @@ class DeviceIdentity:
     snmp_serial: str | None = None
     mac: str | None = None
     advertised: tuple[tuple[str, str], ...] = ()  # the protocol and the UUID of each advert, current or ended
+    advertised_without_uuid: tuple[str, ...] = ()  # the protocols of its other adverts
     pinned: str | None = None  # the certificate that is trusted, which counts as well
 
 
@@ -186,7 +187,7 @@ def decide(arrival: Arrival, here: Known | None, others: Iterable[Known]) -> Dec
     # Two devices that share a UUID or a serial number have swapped addresses, if the other one fits in everything.
     exact = [(known, fit) for known, fit in relatives if not fit.differ and fit.agree & match.differ - {Trait.ADVERT}]
     found = _among_others(arrival, exact, swapped=True)
-    if isinstance(found, Need) or found.outcome is Outcome.MOVED:
+    if isinstance(found, Need) or found.outcome is Outcome.MOVED or found.is_proven:
         return found
     return Decision(Outcome.SAME, f"{_differences(match)}, but {_agreements(match)}", here.id)
 
@@ -286,7 +287,8 @@ def _rank(pair: _Pair) -> tuple[int, ...]:
     """Score a printer's fit, so that the best of several clones is chosen, and none if they fit equally."""
     known, match = pair
     proofs = match.agree & {Trait.CERTIFICATE, Trait.SERIAL, Trait.MAC}
-    return -len(match.differ), len(proofs), _is_tied(known), known.named_by_row, known.row_edited, known.same_path
+    ties = _is_tied(known), known.named_by_row, known.row_edited, known.same_path, not known.gone
+    return -len(match.differ), len(proofs), *ties
 
 
 def _is_tied(known: Known) -> bool:
@@ -439,7 +441,10 @@ def _same_advertised_uuid(known: DeviceIdentity, now: DeviceIdentity) -> bool | 
     old, new = list(_uuids(known)), list(_uuids(now))
     if {value for _, value in old} & {value for _, value in new}:
         return True
-    return False if {protocol for protocol, _ in old} & {protocol for protocol, _ in new} else None
+    protocols = {protocol for protocol, _ in old}
+    if now.origin == "advert":  # then there is nothing else to go by
+        protocols.update(known.advertised_without_uuid)
+    return False if protocols & {protocol for protocol, _ in new} else None
 
 
 def _uuids(traits: DeviceIdentity) -> Iterator[tuple[str, str]]:

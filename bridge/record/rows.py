@@ -47,7 +47,8 @@ def listed_settings(dossier: StoredPrinter) -> Facts:
 def row_notes(dossier: StoredPrinter) -> list[str]:
     """Say why a printer's settings are not simply those of the row at its address, if they are not."""
     own, command = own_rows(dossier), f"printer-bridge approve {dossier.id}"
-    if foreign := next((row for row in dossier.sightings if row.listed and row not in own), None):
+    present = (row for row in dossier.sightings if row.listed and row.uris[0] not in dossier.rows_left_behind)
+    if foreign := next((row for row in present if row not in own), None):
         return [
             f"it has come to {foreign.uris[0]}, which {foreign.source} lists for another printer, and does not get "
             f"that row's settings; correct the list or, if it replaces that printer, run: {command}"
@@ -81,6 +82,19 @@ def taking_row(dossier: StoredPrinter, row: Sighting, holder: StoredPrinter) -> 
     if dossier.pending or (own is not None and (is_unedited or was_foreign)):
         return replace(dossier, foreign_rows={**dossier.foreign_rows, row.uris[0]: row.settings})
     return dossier
+
+
+def losing_row(dossier: StoredPrinter, row: Sighting) -> StoredPrinter:
+    """Prepare a printer for the loss of a row to another device, so that it keeps the tags which that row gave it."""
+    if dossier.row_settings is None:
+        dossier = confirming_rows(dossier)
+    others = [other for other in own_rows(dossier) if other.ref != row.ref]
+    given = set(row.settings.get("tags", ())) & set((dossier.row_settings or {}).get("tags", ()))
+    if given <= set(_combined(others).get("tags", ())):
+        return dossier
+    return replace(
+        dossier, foreign_rows={**dossier.foreign_rows, **{other.uris[0]: other.settings for other in others}}
+    )
 
 
 def _combined(rows: Iterable[Sighting]) -> Facts:

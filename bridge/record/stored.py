@@ -111,7 +111,9 @@ class StoredPrinter:
         certificate = (self.route and self.route.certificate) or self.certificate or self.pin
         advertised = tuple((protocol_of(held), held.advert["uuid"]) for held in self.sightings if "uuid" in held.advert)
         traits = traits_of(self.layers.get(origin, {}), certificate, origin, self.layers.get(Origin.SNMP), advertised)
-        return traits if self.pin in (None, certificate) else replace(traits, pinned=self.pin)
+        plain = tuple(protocol_of(held) for held in self.sightings if held.link and "uuid" not in held.advert)
+        pinned = None if self.pin == certificate else self.pin
+        return replace(traits, advertised_without_uuid=plain, pinned=pinned) if plain or pinned else traits
 
     @property
     def addresses(self) -> tuple[str, ...]:

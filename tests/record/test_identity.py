@@ -77,6 +77,7 @@ def outcome(traits, now, place, **circumstances):
         (UUID, refusal("u2", "wsd"), {}, "same"),  # one device may have another UUID in each protocol
         (UUID, refusal("u2"), {"advertising": True}, "ask advert_to_end"),
         (UUID, refusal("u2"), {"advertising": True, "new_own_advert": True}, "replaced?"),
+        (replace(BARE, advertised_without_uuid=("dnssd",)), refusal("u2"), {}, "replaced?"),
         (BARE, refusal("u2"), {"gone": True}, "replaced"),
         (refusal("u1"), BARE, {"ended_advert": True}, "replaced"),
     ],

@@ -23,6 +23,8 @@ class Standing:
     """Holds what the bridge had made of one device at the last quiet spell, and what has happened to it since."""
 
     record: object = None
+    addresses: set[str] = field(default_factory=set)  # all at which it has been seen
+    is_in_doubt: bool = False  # its row got another name while it moved to another row's address
     seen_at: float = 0
     changes: set[str] = field(default_factory=set)  # since the bridge last saw it
     hidden: bool = False  # by the administrator, like the next
@@ -137,12 +139,16 @@ class Expectations:
         elif old:
             self._check_lost(device, standing, record)
         self._check_row(device, standing, record)
+        standing.addresses.update(device.addresses)
         standing.record, standing.changes, standing.seen_at = record, set(), time.monotonic()
 
     def _has_two_rows(self, device):
         """Tell whether a device with only a UUID has left its own row for another, where it looks like a clone."""
         rows, has_serial = self.rows_to(device), device.serial and device.serial == device.ipp_serial
-        has_left = any(row.device is device and row not in rows for row in self.site.rows)
+        old_addresses = self.of(device).record.addresses
+        is_unmarked = not any(row.name or row.tag for row in rows if row.device is device)
+        left = [row for row in self.site.rows if row not in rows]
+        has_left = any(row.device is device or (is_unmarked and row.host in old_addresses) for row in left)
         return (
             bool(rows) and has_left and "address" in self.of(device).changes and not (has_serial or device.certificate)
         )
@@ -171,6 +177,7 @@ class Expectations:
         standing.hidden, standing.approved, standing.tag = False, bool(self.rows_to(device)), None
 
     def _check_row(self, device, standing, record):
+        standing.is_in_doubt |= {"row name", "address"} <= standing.changes
         rows = self.rows_to(device)
         own = [row for row in self.site.rows if row.device is device]
         if not own or ({"row moved", "address"} <= standing.changes and own != rows):
@@ -178,10 +185,14 @@ class Expectations:
         if rows != own or len(own) != 1 or device.wants_login:
             return
         (row,) = own
+        if any("lists for another printer" in note for note in record.notes) and standing.is_in_doubt:
+            return
         standing.tag = row.tag
         if record.status == "pending":
             return  # it came to the row of another printer
         require(record.tags == ((row.tag,) if row.tag else ()), "tags", f"{device.label}: {record.tags} for {row.tag}")
+        if not row.name and any(other.name and other.host in standing.addresses for other in self.site.rows):
+            return  # a row at an address that it has left may still name it
         wanted = row.name or device.name
         rivals = [other for other in self.site.printers.values() if other.id != record.id and other.name == wanted]
         has_number = numbered(record.name, 2) == numbered(wanted, 2) and (

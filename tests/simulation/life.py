@@ -266,6 +266,7 @@ class Life:
                     if other not in rows and other.host == row.device.addresses[0]:
                         self.drop_row(other)
             for row in rows:
+                self.note_row_change(row)
                 row.host = row.device.addresses[0]
             self.save_files()
         return f"{first.label} and {second.label} swap addresses (rows corrected: {is_corrected})"
@@ -397,6 +398,9 @@ class Life:
         return "the config is reloaded"
 
     async def restart(self):
+        for device in self.network.devices:
+            if "row name" in self.expected.of(device).changes:
+                self.note(device, "row")  # the bridge may stop between two files of one edit
         await self.site.stop()
         await self.site.start()
         return "the bridge restarts"

@@ -176,6 +176,9 @@ class Edits:
             if departure and holder and (old := holder.sighting(ref)):
                 holder = without_sightings(changed.get(holder.id, holder), [ref], departure.reason)
                 was_own = old.listed and old.uris[0] not in holder.foreign_rows
+                is_left_with_old_rows = all(held.uris[0] in holder.rows_left_behind for held in holder.sightings)
+                if is_left_with_old_rows and not holder.gone and old.uris[0] not in holder.rows_left_behind:
+                    holder = replace(holder, gone=True, problem=departure.reason)
                 changed[holder.id] = replace(holder, row_settings=None) if was_own else holder
         self._fleet.put_all(sorted(changed.values(), key=lambda dossier: not dossier.gone))
         self._tell_fleet()

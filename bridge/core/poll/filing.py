@@ -187,7 +187,7 @@ class Filing:
         current = [held for held in dossier.sightings if self.is_current(held)]
         if route is None or len(current) == len(dossier.sightings):
             return dossier
-        at_home = [held for held in current if not held.addresses or route.addresses[0] in held.addresses]
+        at_home = [held for held in current if held.addresses[:1] in ((), route.addresses[:1])]
         renewed = {held.source for held in current}
         has_heard_all = has_new or time.monotonic() >= self.all_heard_at
         links = {held.link for held in current if held.link} if has_heard_all else set()

@@ -143,17 +143,21 @@ class Inquiry:
         rows = [row for row in dossier.sightings if row.listed and row.ref != sighting.ref]
         staying = [row for row in rows if row.ref not in self.departing]
         is_ousted = route is None or (seen is not None and not answers)  # so its rows lead to another device
+        settings = listed_settings(replace(dossier, sightings=tuple(staying)))
+        # Its row has been given this URI, and the URI that it had has gone to a row with other settings.
+        is_rewritten = bool(sighting.settings) and sighting.settings == dossier.row_settings != settings
         is_asked_by_row = holds and sighting.listed and (route.via == sighting.ref if route else not staying)
         return replace(
             known,
-            traits=replace(traits, certificate=seen.certificate) if answers and seen and seen.certificate else traits,
+            traits=_refreshed(traits, seen) if answers and seen else traits,
             answers=answers if dossier.id in self.at_old_address or route is None else None,
             named_by_row=is_asked_by_row,
             was_here=dossier.guess is not None and dossier.guess.left(target.address, self._own_names(), time.time()),
-            listed_elsewhere=not is_ousted and any(not self.leads_to(row, self.answer.addresses) for row in staying),
+            listed_elsewhere=not (is_ousted or is_rewritten)
+            and any(not self.leads_to(row, self.answer.addresses) for row in staying),
             listed_as_other_queue=any(_are_two_queues(parse_uri(row.uris[0]), sighting) for row in staying),
-            other_tags=_tags(listed_settings(replace(dossier, sightings=tuple(staying)))) != _tags(sighting.settings),
-            row_edited=sighting.listed and len(staying) < len(rows),
+            other_tags=_tags(settings) != _tags(sighting.settings),
+            row_edited=is_rewritten or (sighting.listed and len(staying) < len(rows)),
             shares_sighting=route is not None and self._is_named_with(dossier, route.addresses[0]),
             other_family=route is not None and (":" in route.addresses[0]) != (":" in target.address),
             same_path=route is None or parse_uri(route.uri).path == target.uri.path,
@@ -206,6 +210,12 @@ async def traits_at_home(asker: PrinterQuery, dossier: StoredPrinter) -> DeviceI
             over_tls = replace(answer.target, uri=replace(uri, host=host))
             certificate = (await asker.client.confirm(over_tls)).certificate
     return traits_of(answer.facts, certificate)
+
+
+def _refreshed(stored: DeviceIdentity, seen: DeviceIdentity) -> DeviceIdentity:
+    """Update a printer's traits with what it has just said: new firmware shows at all of its addresses at once."""
+    certificate = seen.certificate or stored.certificate
+    return replace(stored, uuid=seen.uuid, model=seen.model, names=seen.names, certificate=certificate)
 
 
 def _are_two_queues(listed: PrinterUri, sighting: Sighting) -> bool:

@@ -8,7 +8,7 @@ from bridge.core.poll.identify import MAX_CLAIMANTS, Inquiry
 from bridge.net.resolve import MAX_ADDRESSES
 from bridge.record.identity import Arrival, Decision, Known, Outcome, Place, decide_duplicate
 from bridge.record.printer import Origin
-from bridge.record.rows import confirming_rows, listed_settings, own_rows, taking_row
+from bridge.record.rows import confirming_rows, listed_settings, losing_row, overlaid, own_rows, taking_row
 from bridge.record.sighting import Sighting
 from bridge.record.stored import Guess, Reachability, StoredPrinter
 from bridge.record.uri import parse_uri
@@ -68,6 +68,13 @@ def moved(dossier: StoredPrinter, decision: Decision, inquiry: Inquiry) -> Store
     is_home_listed = guess and any(inquiry.leads_to(row, [guess.address]) for row in own_rows(dossier))
     if route and not (guess and (guess.address == address or is_home_listed)):
         guess = _guess(dossier, route.addresses[0])
+    row = inquiry.answer.sighting
+    if row.settings and row.settings == dossier.row_settings:  # its row has come along; others there are not its own
+        others = (held for held in own_rows(dossier) if held.ref != row.ref)
+        foreign = {
+            held.uris[0]: held.settings for held in others if overlaid(row.settings, held.settings) != row.settings
+        }
+        dossier = replace(dossier, foreign_rows={**dossier.foreign_rows, **foreign})
     where = f"from {dossier.addresses[0]} to {address}" if dossier.addresses else f"to {address}"
     return replace(dossier, guess=guess, identity=_sentence(f"It is taken to have moved {where}", decision))
 
@@ -116,8 +123,7 @@ def hand_over(
         is_replacement = route and route.addresses[0] == address and route.since <= taker.first_seen
         if taker.id in fleet.stored_printers and not (is_replacement and not own_rows(taker)):
             taker = taking_row(taker, sighting, holder)
-        if holder.row_settings is None:
-            fleet.put(confirming_rows(holder))
+        fleet.put(losing_row(holder, sighting))
     if holder.route and holder.route.via == sighting.ref:
         fleet.put(replace(fleet.stored_printers[holder.id], route=_by_address(holder.route)))
     fleet.drop_sighting(sighting.ref, f"{sighting.uris[0]} now leads to another device")

@@ -128,9 +128,8 @@ class Poller:
         if not self.is_wanted(printer_id):
             return False
         dossier = self.fleet.stored_printers[printer_id]
-        via = dossier.route.via if dossier.route else None
         answered, failures = False, []
-        for sighting in sorted(dossier.sightings, key=lambda held: (held.ref != via, not held.listed)):
+        for sighting in _in_order_of_asking(dossier):
             try:
                 if not answered:
                     answered = await self._visit(sighting, affected, printer_id, snmp) == printer_id
@@ -201,7 +200,13 @@ class Poller:
         inquiry = Inquiry(self.fleet, answer, self.live_adverts, self.edits.departing, meter)
         if holder and holder.addresses[:1] == (answer.target.address,):
             inquiry.snmp = snmp
-        return self._file(await self._identify(inquiry, lead_of), affected)
+        finding = await self._identify(inquiry, lead_of)
+        if finding.decision.outcome is Outcome.SPLIT:  # unless the printer has moved since it answered here
+            again = await self.asker.ask(sighting, await self._with_pin(sighting, holder))
+            if again.target.address != answer.target.address or is_replaced(answer.traits, again.traits):
+                return None
+            finding = await self._identify(inquiry, lead_of)
+        return self._file(finding, affected)
 
     def _file(self, finding: Finding, affected: list[str]) -> str | None:
         """File an answer, or turn it down with `BridgeError`. Returns the id of its printer, if it was filed."""
@@ -285,8 +290,8 @@ class Poller:
         present = known.sighting(known.route.via) if known.route else None
         if sighting.listed and not (present and present.listed and present.ref not in self.edits.departing):
             return True
-        if decision.outcome is Outcome.SECOND_INTERFACE and known.route and known.route.via != sighting.ref:
-            return False
+        if decision.outcome is Outcome.SECOND_INTERFACE and not (present and present.ref == sighting.ref):
+            return decision.is_proven and (present is None or lead_of == known.id)
         if present is None or present.ref == sighting.ref or known.problem or lead_of == known.id:
             return True
         return self.filing.is_current(sighting) and not self.filing.is_current(present) and bool(sighting.link)
@@ -341,6 +346,12 @@ class Poller:
             other.route and other.route.since > last_seen and is_replaced(dossier.traits, other.traits)
             for other in self.fleet.on_port(dossier.route.addresses[0], port)
         )
+
+
+def _in_order_of_asking(dossier: StoredPrinter) -> list[Sighting]:
+    """Sort a printer's sightings: the one that answered last, then its rows, then adverts of its main address."""
+    via, main = (dossier.route.via, dossier.route.addresses[0]) if dossier.route else (None, None)
+    return sorted(dossier.sightings, key=lambda held: (held.ref != via, not held.listed, main not in held.addresses))
 
 
 def _for_survey(
