@@ -101,6 +101,23 @@ class Service:
         """Return when one of this site's printers last answered, in seconds since 1970."""
         return self.cycle.fleet.last_seen(printer_id) or None
 
+    def has_asked_new_printers(self) -> bool:
+        """Tell whether every source has been read, and every listed printer that has no record has been asked."""
+        cycle = self.cycle
+        return all(("source", source.name) in cycle.health.parts for source in cycle.setup.sources) and all(
+            unresolved.problem or unresolved.sighting.fleeting for unresolved in cycle.poller.unresolved.values()
+        )
+
+    async def act(self, action: str, printer_id: str) -> None:
+        """Approve, hide or forget one of this site's printers, and wait for the save. Raises `StoreError`."""
+        store = self.cycle.store
+        if not store.lease.is_ours:
+            raise StoreError(f"{store.database.name}: nothing is changed while this bridge lacks its site's lease")
+        ORDERS[action](self.cycle.fleet, printer_id)
+        await self._store_loop.save_now()
+        if (part := self.cycle.health.parts.get(("store", store.database.name))) and part.problems:
+            raise StoreError(f"{part.problems[0]}; the change is made, and is saved when that is mended")
+
     def counts(self) -> ServiceCounts:
         packets = {key: dict(kinds) for key, kinds in self.link_supervisor.packet_counts().items()}
         return ServiceCounts(dict(self.polls), packets, dict(self.cycle.syncs), dict(self.cycle.writes))
