@@ -55,6 +55,7 @@ class ResolvedConfig:
     meter: SnmpReader | None
     meter_interval: float
     history_retention: float
+    keeps_attributes: bool = False  # in memory, even if no filter of the config names one
 
     @property
     def policy(self) -> Policy:
@@ -64,7 +65,8 @@ class ResolvedConfig:
     def needs_attributes(self) -> bool:
         """Says whether any filter names an IPP attribute, which the record does not have."""
         filters = [*(plan.filter for plan in self.links), *(plan.filter for plan in self.directories)]
-        return any(map(filter_uses_attributes, (*filters, *(rule.filter for rule in self.rules))))
+        filters += [rule.filter for rule in self.rules]
+        return self.keeps_attributes or any(map(filter_uses_attributes, filters))
 
     def discovered(self, interfaces: Iterable[str]) -> list[tuple[str, str]]:
         """Each protocol and interface in which printers are to be found."""
