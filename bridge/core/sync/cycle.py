@@ -35,7 +35,6 @@ from bridge.record.errors import BridgeError
 from bridge.record.history import Event
 from bridge.record.printer import Printer
 from bridge.record.sighting import Sighting
-from bridge.record.views import filter_uses_attributes
 from bridge.store.former_sites import take_over_site
 from bridge.store.store import Store, open_store
 
@@ -76,7 +75,7 @@ class Cycle:
     def configure(self, setup: ResolvedConfig) -> None:
         """Takes a setup, at the start or in place of another. Raises `StoreError`, having changed nothing."""
         filters = [*(plan.filter for plan in setup.links), *(plan.filter for plan in setup.directories)]
-        if any(map(filter_uses_attributes, (*filters, *(rule.filter for rule in setup.rules)))):
+        if setup.needs_attributes:
             self.fleet.keep_attributes()
         self.remote.configure(filters)
         self.setup = setup
