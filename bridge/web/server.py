@@ -52,9 +52,9 @@ async def serving(section: WebSection, window: ServiceView) -> AsyncIterator[str
         yield url
 
 
-async def start_serving(section: WebSection, window: ServiceView, loops: Supervisor) -> None:
-    """Starts the server as a supervised loop, and returns once it listens. Raises as `serving` does."""
-    first_start: asyncio.Future[None] = asyncio.Future()
+async def start_serving(section: WebSection, window: ServiceView, loops: Supervisor) -> str:
+    """Starts the server as a supervised loop, and returns its URL once it listens. Raises as `serving` does."""
+    first_start: asyncio.Future[str] = asyncio.Future()
 
     async def serve() -> None:
         try:
@@ -62,7 +62,7 @@ async def start_serving(section: WebSection, window: ServiceView, loops: Supervi
                 log.info("the status page is at %s", url)
                 note_recovery()
                 if not first_start.done():
-                    first_start.set_result(None)
+                    first_start.set_result(url)
                 while _is_listening(server):
                     await asyncio.sleep(CHECK_SOCKET_EVERY_S)
         except Exception as error:
@@ -73,7 +73,7 @@ async def start_serving(section: WebSection, window: ServiceView, loops: Supervi
             raise BridgeError("its socket has been closed")
 
     loops.start("the web server", serve)
-    await first_start
+    return await first_start
 
 
 @asynccontextmanager
