@@ -7,6 +7,7 @@ import typer
 
 from bridge.cli.options import Json
 from bridge.cli.output import eprint, show_json, show_table
+from bridge.config.registry import LINK_PROTOCOLS
 from bridge.record.errors import BridgeError, ConfigError
 
 if TYPE_CHECKING:
@@ -14,12 +15,14 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+_PROTOCOL_NAMES = " or ".join(", ".join(LINK_PROTOCOLS).rsplit(", ", 1))
+
 
 @commands.command()
 def browse(
     interface: Annotated[str, typer.Option(metavar="IFACE", help="The link to look on.")],
     protocols: Annotated[
-        list[str] | None, typer.Option("--protocol", metavar="P", help="dnssd, ssdp, wsd or slp; all by default.")
+        list[str] | None, typer.Option("--protocol", metavar="P", help=f"{_PROTOCOL_NAMES}; all by default.")
     ] = None,
     seconds: Annotated[float, typer.Option(min=1, max=600, metavar="N", help="How long to listen.")] = 4,
     as_json: Json = False,
@@ -31,7 +34,6 @@ def browse(
     """
     import asyncio
 
-    from bridge.config.wiring import LINK_PROTOCOLS
     from bridge.core.links.browse import browse_link
     from bridge.mapping.table import load_table
     from bridge.net.interfaces import current_links

@@ -1,16 +1,20 @@
 """The commands that talk to one printer."""
 
 import logging
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from bridge.cli.options import ConfigFile, Json, PasswordFile, Tls, Uri, User, Zone
 from bridge.cli.output import cell, eprint, show_json, show_table, start_logging
+from bridge.config.registry import FORMS
 
 commands = typer.Typer()
 
-Form = Literal["record", "attributes", "txt", "ldif", "ad", "zone", "slp", "ssdp", "wsd"]
+if TYPE_CHECKING:
+    Form = str
+else:
+    Form = Literal["record", "attributes", *FORMS]
 
 
 @commands.command()
@@ -36,7 +40,7 @@ def query(
 
     from bridge.cli.context import given_printer, with_zone
     from bridge.config.load import load_config
-    from bridge.config.wiring import FORMS, advert_builder, wire
+    from bridge.config.wiring import advert_builder, wire
     from bridge.core.poll.queues import sharing_problem
     from bridge.core.sync.cycle import ask_one
     from bridge.record import views
@@ -48,7 +52,7 @@ def query(
     start_logging(logging.CRITICAL)  # the result and its notes are all that there is to say
     printer, attributes = asyncio.run(ask_one(setup, sighting, config.site))
     notes = printer.notes
-    if form in FORMS.keys() - {"txt", "zone"} and printer.published_uuid is None:  # they need a UUID
+    if form in FORMS and FORMS[form].needs_uuid and printer.published_uuid is None:
         printer = replace(printer, published_uuid=str(UUID(int=0)))
         notes += ("the UUID of zeros stands for that one",)
     if problem := sharing_problem(attributes):
