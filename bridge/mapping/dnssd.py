@@ -5,10 +5,12 @@ import re
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 from urllib.parse import urlsplit
 
-from bridge.mapping.table import Field, Table
+from bridge.mapping.rows import FieldMapping
+from bridge.mapping.table import Field, Table, load_table
 from bridge.record.errors import NotPublishable
 from bridge.record.geo import GeoError, Point, parse_geo
 from bridge.record.printer import Printer, interned
@@ -209,6 +211,7 @@ def _carried(printer: Printer, table: Table, target: str | None, notes: list[str
     if not printer.carried:
         return []
     taken = {MARK_KEY, *_NEVER_CARRIED, *(known.name.lower() for known in table.targets("txt"))}
+    taken |= {key.name.lower() for key in _shipped_keys() if not table.publishes(key.row, "txt")}
     fields, lost_services = [], []
     for pair in printer.carried:
         key, _, value = pair.partition("=")
@@ -222,6 +225,12 @@ def _carried(printer: Printer, table: Table, target: str | None, notes: list[str
             fields.append(Field("carried", key, (value,), _CARRIED_RANK, False))
     notes += [f"its {name} is not published, so the TXT keys that promise one are left out" for name in lost_services]
     return fields
+
+
+@cache
+def _shipped_keys() -> tuple[FieldMapping, ...]:
+    """Return the shipped table's TXT keys. A site's table no longer names those that it has switched off."""
+    return load_table().targets("txt")
 
 
 def _octets(key: str, value: str) -> int:
