@@ -2,7 +2,6 @@
 
 import ipaddress
 import re
-import struct
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -14,21 +13,14 @@ from bridge.adapters.dnssd.wire import LOC, SRV, TXT, Name
 from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
 from bridge.contracts.adapter import AdvertSeen
 from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
+from bridge.mapping.loc import decode_loc
 from bridge.mapping.table import Table
-from bridge.record.geo import Point
 from bridge.record.text import clean_name, decode
 from bridge.record.uri import MAX_URI_OCTETS, UriError, bracketed, is_link_local, is_mdns_name, parse_uri
 
 _SCHEMES = dict(sorted(zip(IPP_TYPES, SERVICE_TYPES, strict=True), key=lambda pair: pair[1]))  # ipp first
 
 _HOST_LABEL = re.compile(rb"[A-Za-z0-9_-]+")
-
-# RFC 1876 2
-_LOC = struct.Struct("!4B3I")
-_EQUATOR = 2**31
-_PER_DEGREE = 3_600_000
-_SEA_LEVEL_CM = 10_000_000
-_UNKNOWN_PRECISIONS = (0x16, 0x99)  # the default of 10 km, and the largest there is
 
 
 class Reader:
@@ -94,7 +86,9 @@ class Reader:
         # A login that only the second scheme wants must not be taken for the whole printer's.
         strings += (pair for other in others for pair in other if not pair.lower().startswith(self._login_prefixes))
         facts = read_advert(wire.split(services[0].name)[0], strings, self._table)
-        if places := [place for each in services if LOC in each.records if (place := _place(each.records[LOC].rdata))]:
+        if places := [
+            place for each in services if LOC in each.records if (place := decode_loc(each.records[LOC].rdata))
+        ]:
             facts["geo"] = str(places[0])
         listings = {key for service in services for key in service.records}
         if subtypes := {subtype for listing, (subtype, _) in IPP_SUBTYPES.items() if listing in listings}:
@@ -121,15 +115,3 @@ def _unusable(service: Service, problem: str) -> AdvertSeen:
     return AdvertSeen(
         key=quote(label.lower(), safe=" "), facts={"dns_sd_name": clean_name(decode(label)[0])}, problem=problem
     )
-
-
-def _place(rdata: bytes) -> Point | None:
-    if len(rdata) != _LOC.size:
-        return None
-    version, _, precision, _, north, east, height = _LOC.unpack(rdata)
-    latitude, longitude = (north - _EQUATOR) / _PER_DEGREE, (east - _EQUATOR) / _PER_DEGREE
-    digit, power = divmod(precision, 16)
-    if version or abs(latitude) > 90 or abs(longitude) > 180 or max(digit, power) > 9:
-        return None
-    radius = None if precision in _UNKNOWN_PRECISIONS else digit * 10**power / 200  # from a diameter in centimetres
-    return Point(latitude, longitude, (height - _SEA_LEVEL_CM) / 100 or None, radius)
