@@ -1,12 +1,12 @@
 """Asks printers what they are, in whichever way each one will answer."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from bridge.ipp.codec import Group, GroupTag, IppDecodeError, Message, decode, encode
 from bridge.ipp.decode_cache import DecodeCache
-from bridge.ipp.fallbacks import ESSENTIAL, IDENTIFYING, RequestVariant, fallback_order
+from bridge.ipp.fallbacks import IDENTIFYING, RequestVariant, fallback_order, remembered_variant
 from bridge.ipp.statuses import FIRST_IPP_ERROR, http_failure, ipp_failure
 from bridge.ipp.target import (
     UPGRADE_SUFFIX,
@@ -33,16 +33,25 @@ _ENVELOPE = ("attributes-charset", "attributes-natural-language")
 _OPERATIONAL = (*_ENVELOPE, "status-message", "printer-uri", "requesting-user-name", "requested-attributes")
 
 
-class IppClient:
-    """An async context manager. Calls may run concurrently, and none leaves a connection open.
+@dataclass(slots=True)
+class _SearchState:
+    """Keeps what one search for a working path and request variant has learnt so far."""
 
+    may_have_tls: bool  # false once the port is known to lack TLS, or if TLS is in use already
+    failures: list[tuple[str, IppError]] = field(default_factory=list)  # each with its path
+
+
+class IppClient:
+    """Sends IPP requests to printers, and finds the path, request variant and TLS that each one answers.
+
+    It is an async context manager. Calls may run concurrently, and none leaves a connection open.
     `timeout` is the seconds allowed for one request, from connecting to the last octet. Failures raise `IppError`.
     With `may_sleep`, the first request of a call gets `WAKE_TIMEOUTS` times as long once its connection is accepted.
     """
 
     def __init__(self, timeout: float = 10) -> None:
         self._timeout = timeout
-        self._recall = DecodeCache()
+        self._decode_cache = DecodeCache()
         self._transport = Transport(timeout)
 
     async def __aenter__(self) -> Self:
@@ -52,7 +61,7 @@ class IppClient:
         await self._transport.close()
 
     async def describe(self, target: Target, may_sleep: bool = True) -> Description:
-        """All the printer's attributes, trying plainer requests, TLS and (for a bare host) the usual paths."""
+        """Fetch a printer's attributes, trying plainer requests, TLS and (for a bare host) the usual paths."""
         if not target.uri.path and target.access.tls == "verify":
             target = target.over_tls()
         budget = Budget(MAX_TIMEOUTS * self._timeout, may_sleep)
@@ -62,15 +71,13 @@ class IppClient:
         return await self._search(target.with_upgrade(False), budget)
 
     async def confirm(self, target: Target) -> Description:
-        """A few identifying attributes, from one request (and its login) to exactly this URI, address and name."""
-        return await self._ask(
-            target.at(target.uri.path or "/"), fallback_order(target.dialect)[0], Budget(), IDENTIFYING
-        )
+        """Fetch a few identifying attributes, in one request (and its login) to exactly this URI, address and name."""
+        return await self._ask(target.at(target.uri.path or "/"), remembered_variant(target), Budget(), IDENTIFYING)
 
     async def send(
         self, target: Target, message: Message, upload: Upload | None = None, may_sleep: bool = False
     ) -> Message:
-        """The response to any operation, whatever its IPP status.
+        """Send any operation and return the response, whatever its IPP status.
 
         The request is repeated only when the printer has turned it away unread, for a login or for TLS.
         """
@@ -90,7 +97,7 @@ class IppClient:
         raise _unmet(demand, failures)
 
     async def get(self, target: Target, modified_since: str | None = None) -> Reply:
-        """A file at `target.uri`, such as a message catalog, whatever the HTTP status. No redirect is followed."""
+        """Fetch the file at `target.uri`, such as a message catalog, whatever the HTTP status. Follows no redirect."""
         headers = {"If-Modified-Since": modified_since} if modified_since else {}
         # The file may be on another port than IPP, where the printer need not offer an upgrade.
         reply = await self._transport.request(target.with_upgrade(False), "GET", headers, b"")
@@ -99,44 +106,57 @@ class IppClient:
         return reply
 
     async def _search(self, target: Target, budget: Budget) -> Description:
-        """Try each path in each dialect while the failures leave hope, and move to TLS if they call for it."""
-        failures: list[tuple[str, IppError]] = []  # each with its path
-        may_have_tls = not target.encrypted
+        """Try the target's path, or each of the usual ones, and then TLS on the same port if that may help."""
+        search = _SearchState(may_have_tls=not target.encrypted)
         for path in [target.uri.path] if target.uri.path else USUAL_PATHS:
-            for dialect in fallback_order(target.dialect):
-                try:
-                    return await self._ask(target.at(path), dialect, budget)
-                except IppError as error:
-                    failure = error
-                if isinstance(failure, RedirectedToTls):
-                    try:
-                        return await self._search_over_tls(target.at(path), failure, budget)
-                    except IppError as error:
-                        if error.login:  # a rejected password is not tried again
-                            raise
-                        failures.append((path, error))  # a web server may redirect just the paths that it lacks
-                        break
-                if failure.fault is Fault.NEEDS_TLS and not target.encrypted:
-                    return await self._search_over_tls(target, failure, budget)
-                if failure.fault is Fault.DROPPED and may_have_tls:
-                    if await self._transport.speaks_tls(target, budget):
-                        return await self._search(target.over_tls(), budget)
-                    may_have_tls = False
-                if failure.not_found and target.uri.path:
-                    raise failure  # the server's last word on this path, whatever it made of other dialects
-                if failure.fault in (Fault.FINAL, Fault.NEEDS_TLS):
-                    raise _most_telling([failure, *(earlier for _, earlier in failures if earlier.refused)])
-                failures.append((path, failure))
-                if failure.fault is Fault.PATH:
-                    break
-        summary = _summary(target, failures)
-        if may_have_tls and not target.uri.path and await self._transport.speaks_tls(target, budget):
+            if description := await self._try_variants(target, path, search, budget):
+                return description
+        summary = _summary(target, search.failures)
+        if search.may_have_tls and not target.uri.path and await self._transport.speaks_tls(target, budget):
             try:
                 return await self._search(target.over_tls(), budget)
             except IppError as error:
                 if error.refused or isinstance(summary, NoPrinter):
                     raise
         raise summary
+
+    async def _try_variants(
+        self, target: Target, path: str, search: _SearchState, budget: Budget
+    ) -> Description | None:
+        """Ask at one path in ever plainer ways. Returns None if the next path is worth trying, and else raises."""
+        for variant in fallback_order(target.dialect, target.wanted):
+            try:
+                return await self._ask(target.at(path), variant, budget)
+            except IppError as error:
+                failure = error
+            if isinstance(failure, RedirectedToTls):
+                return await self._follow_redirect(target.at(path), failure, search, budget)
+            if failure.fault is Fault.NEEDS_TLS and not target.encrypted:
+                return await self._search_over_tls(target, failure, budget)
+            if failure.fault is Fault.DROPPED and search.may_have_tls:
+                if await self._transport.speaks_tls(target, budget):
+                    return await self._search(target.over_tls(), budget)
+                search.may_have_tls = False
+            if failure.not_found and target.uri.path:
+                raise failure  # the server has no such path, whatever it made of other variants
+            if failure.fault in (Fault.FINAL, Fault.NEEDS_TLS):
+                raise _most_telling([failure, *(earlier for _, earlier in search.failures if earlier.refused)])
+            search.failures.append((path, failure))
+            if failure.fault is Fault.PATH:
+                break
+        return None
+
+    async def _follow_redirect(
+        self, target: Target, redirect: RedirectedToTls, search: _SearchState, budget: Budget
+    ) -> Description | None:
+        """Search where a redirect leads. A failure is not final: a web server may redirect just the paths it lacks."""
+        try:
+            return await self._search_over_tls(target, redirect, budget)
+        except IppError as error:
+            if error.login:  # a rejected password is not tried again
+                raise
+            search.failures.append((target.uri.path, error))
+            return None
 
     async def _search_over_tls(self, target: Target, demand: IppError, budget: Budget) -> Description:
         """Search in each way of meeting a printer's demand for TLS, until it answers or refuses."""
@@ -151,26 +171,26 @@ class IppClient:
         raise _unmet(demand, failures)
 
     async def _ask(
-        self, target: Target, dialect: RequestVariant, budget: Budget, only: tuple[str, ...] = ()
+        self, target: Target, variant: RequestVariant, budget: Budget, only: tuple[str, ...] = ()
     ) -> Description:
-        reply = await self._post(target, dialect.request(target, only), budget)
+        reply = await self._post(target, variant.request(target, only), budget)
         notes: tuple[str, ...] = ()
         succeeded = int.from_bytes(reply.body[2:4]) < FIRST_IPP_ERROR
-        if not succeeded or (attributes := self._recall.attributes(reply.body)) is None:
+        if not succeeded or (attributes := self._decode_cache.attributes(reply.body)) is None:
             response = _decoded(reply)
             if not succeeded:
                 raise ipp_failure(response)
             attributes, notes = printer_attributes(_regrouped(response))
         if not any(values for name, values in attributes.items() if name not in _ENVELOPE):
             raise IppError("it answers with no attributes; check the path, or update its firmware", True, Fault.DIALECT)
-        if dialect.requested == ESSENTIAL and not only:
-            notes += ("the printer fails when asked for all its attributes, so only the essential ones are known",)
+        if variant.limited_to and not only:
+            notes += (f"the printer fails when asked for all its attributes, so only {variant.limited_to} are known",)
         if reply.password_exposed:
             notes += ("the password was sent unencrypted; turn on TLS or Digest on the printer",)
         peer = reply.peer
         certificate, tls_version, names = (peer.certificate, peer.version, peer.names) if peer else (None, None, ())
-        dialect_name = dialect.name + (UPGRADE_SUFFIX if target.upgrades else "")
-        return Description(target.uri, attributes, notes, dialect_name, certificate, tls_version, names, reply.login)
+        variant_name = variant.name + (UPGRADE_SUFFIX if target.upgrades else "")
+        return Description(target.uri, attributes, notes, variant_name, certificate, tls_version, names, reply.login)
 
     async def _post(self, target: Target, message: Message, budget: Budget, upload: Upload | None = None) -> Reply:
         try:

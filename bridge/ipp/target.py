@@ -5,7 +5,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Literal
 
-from bridge.record.attributes import Attributes
+from bridge.record.attributes import NO_WANTED_ATTRIBUTES, Attributes, WantedAttributes
 from bridge.record.errors import BridgeError
 from bridge.record.text import clean_name
 from bridge.record.uri import PrinterUri, bracketed
@@ -33,6 +33,7 @@ class Target:
     access: Access = Access()
     dialect: str = ""  # from an earlier Description
     host: str | None = None  # the name to call the printer by, if not the URI's
+    wanted: WantedAttributes = field(default=NO_WANTED_ATTRIBUTES, repr=False)  # from the mapping table
 
     @property
     def name(self) -> str:

@@ -1,18 +1,15 @@
-"""A printer as DNS-SD services, the same whether multicast DNS, unicast DNS or an export carries them."""
+"""Describes a printer as DNS-SD services, the same whether multicast DNS, unicast DNS or an export carries them."""
 
-import math
 import re
-import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, Literal
 from urllib.parse import urlsplit
 
-from bridge.mapping.rows import FieldMapping
-from bridge.mapping.table import Field, Table, load_table
+from bridge.mapping.loc import encode_loc
+from bridge.mapping.table import Field, Table
 from bridge.record.errors import NotPublishable
-from bridge.record.geo import GeoError, Point, parse_geo
+from bridge.record.geo import GeoError, parse_geo
 from bridge.record.printer import Printer, interned
 from bridge.record.text import clean_name, decode
 from bridge.record.uri import address_of, is_mdns_name, parse_uri
@@ -35,12 +32,11 @@ _LINK_BOUND = re.compile(
 )
 _CARRIED_RANK = 1000
 
-_LOC_ONE_METRE = 0x12
-_LOC_UNKNOWN = 0x99  # the largest precision there is
-
 
 @dataclass(frozen=True, slots=True)
 class Service:
+    """Holds the type, port, subtypes and TXT pairs under which one scheme of a printer is published."""
+
     type: str  # such as "_ipp._tcp"
     port: int
     subtypes: tuple[str, ...]  # such as "_print"
@@ -51,12 +47,12 @@ class Service:
 
     @property
     def types(self) -> tuple[str, ...]:
-        """Every name under which it can be browsed, less the domain."""
+        """List every name under which it can be browsed, less the domain."""
         return (self.type, *(f"{subtype}._sub.{self.type}" for subtype in self.subtypes))
 
 
 def _unpickled(kind: str, port: int, subtypes: tuple[str, ...], txt: tuple[tuple[str, str], ...]) -> Service:
-    """In the link process too, printers share the pairs that they have in common."""
+    """Rebuild a service in the link process, so that there too printers share the pairs that they have in common."""
     return Service(interned(kind), port, interned(subtypes), tuple(map(interned, txt)))
 
 
@@ -73,6 +69,8 @@ class Obstacle:
 
 @dataclass(frozen=True, slots=True)
 class Description:
+    """Holds all that DNS-SD says of one printer, apart from its names and addresses."""
+
     services: tuple[Service, ...]  # that of `printer.uri` first
     loc: bytes | None  # the rdata of a LOC record
     notes: tuple[str, ...]
@@ -88,13 +86,15 @@ def describe(
     """
     if printer.uri is None:
         raise NotPublishable("it has not answered at any URI; check its address")
-    printer = _called(printer, target) if target else printer
+    if reason := _switched_off(table, "uri"):
+        raise NotPublishable(f"clients need its path, but {reason}; take that line out")
+    printer = _with_admin_url(printer, target) if target else printer
     first, notes = _service(printer, table, mark, target, txt_limit)
     services = {first.type: first}
     for endpoint in printer.endpoints:
         if SERVICE_TYPES[parse_uri(endpoint.uri).scheme] not in services:
             try:
-                service, more = _service(_at(printer, endpoint), table, mark, target, txt_limit)
+                service, more = _service(_at_endpoint(printer, endpoint), table, mark, target, txt_limit)
             except NotPublishable as cause:
                 notes.append(f"{endpoint.uri} is not published: {cause}")
             else:
@@ -106,7 +106,7 @@ def describe(
         notes += _certificate_notes(printer, target)
     loc = None
     try:
-        loc = loc_rdata(parse_geo(printer.geo)) if printer.geo else None
+        loc = encode_loc(parse_geo(printer.geo)) if printer.geo and table.publishes("geo", "txt") else None
     except GeoError as error:
         notes.append(f"LOC is left out: {error}")
     unique = dict.fromkeys(notes)
@@ -115,7 +115,7 @@ def describe(
 
 
 def read_advert(instance: bytes, strings: Iterable[bytes], table: Table) -> dict[str, Any]:
-    """The facts in somebody's instance name and TXT strings. Of a repeated key, the first counts (RFC 6763 6.4)."""
+    """Return the facts in an instance name and its TXT strings. Of a repeated key, the first counts (RFC 6763 6.4)."""
     pairs: dict[str, tuple[str, str]] = {}
     for string in strings:
         key, _, value = decode(string)[0].partition("=")
@@ -130,29 +130,7 @@ def read_advert(instance: bytes, strings: Iterable[bytes], table: Table) -> dict
     return facts
 
 
-def loc_rdata(point: Point) -> bytes:
-    """RFC 1876 section 2. Raises `GeoError` for an altitude that LOC cannot hold."""
-    altitude = 10_000_000 + round((point.altitude or 0) * 100)
-    if not 0 <= altitude < 2**32:
-        raise GeoError(f'"{point}" has an altitude outside the range of a LOC record; correct it or leave it out')
-    # A geo: URI gives a radius, and LOC a diameter.
-    horizontal = _LOC_UNKNOWN if point.uncertainty is None else _loc_precision(2 * point.uncertainty)
-    vertical = _LOC_UNKNOWN if point.altitude is None else horizontal
-    latitude, longitude = (2**31 + round(degrees * 3_600_000) for degrees in (point.latitude, point.longitude))
-    return struct.pack("!4B3I", 0, _LOC_ONE_METRE, horizontal, vertical, latitude, longitude, altitude)
-
-
-def _loc_precision(metres: float) -> int:
-    """A digit and a power of ten, in centimetres, rounded up."""
-    centimetres = math.ceil(round(metres * 100, 6))
-    for exponent in range(10):
-        digit: int = -(-centimetres // 10**exponent)
-        if digit <= 9:
-            return digit << 4 | exponent
-    return _LOC_UNKNOWN
-
-
-def _called(printer: Printer, host: str) -> Printer:
+def _with_admin_url(printer: Printer, host: str) -> Printer:
     """Give the record the printer-more-info that the printer reports when it is called by a host name.
 
     PWG's self-certification wants `adminurl` to equal that. It is taken only if it bears that very name, which clients
@@ -184,7 +162,7 @@ def _certificate_notes(printer: Printer, target: str) -> list[str]:
     ]
 
 
-def _at(printer: Printer, endpoint: Endpoint) -> Printer:
+def _at_endpoint(printer: Printer, endpoint: Endpoint) -> Printer:
     return replace(printer, uri=endpoint.uri, auth=endpoint.auth)
 
 
@@ -196,22 +174,22 @@ def _service(
     notes: list[str | Obstacle] = list(rendered.notes)
     marks = [(MARK_KEY, mark)] if mark else []
     offered = (*rendered.fields, *_carried(printer, table, target, notes))
-    fields = _within(txt_limit, sum(_octets(*pair) for pair in marks), offered, notes)
+    fields = _drop_to_fit(txt_limit, sum(_pair_octets(*pair) for pair in marks), offered, notes)
     if uri.path.strip("/"):
         _check_path(fields)
     else:
         notes.append(Obstacle("Android", "its URI has no path"))
     values = {field.row: field.values[0] for field in fields}
     txt = (*((field.name, field.values[0]) for field in fields), *marks)
-    return Service(SERVICE_TYPES[uri.scheme], uri.port, _subtypes(printer, values, notes), txt), notes
+    return Service(SERVICE_TYPES[uri.scheme], uri.port, _subtypes(printer, table, values, notes), txt), notes
 
 
 def _carried(printer: Printer, table: Table, target: str | None, notes: list[str | Obstacle]) -> list[Field]:
-    """The pairs of the printer's own advert that the table does not know, and that stay true on another link."""
+    """Pick the pairs of the printer's own advert that the table does not know, and that stay true on another link."""
     if not printer.carried:
         return []
-    taken = {MARK_KEY, *_NEVER_CARRIED, *(known.name.lower() for known in table.targets("txt"))}
-    taken |= {key.name.lower() for key in _shipped_keys() if not table.publishes(key.row, "txt")}
+    known = (*(field.name for field in table.targets("txt")), *table.switched_off_names("txt"))
+    taken = {MARK_KEY, *_NEVER_CARRIED, *map(str.lower, known)}
     fields, lost_services = [], []
     for pair in printer.carried:
         key, _, value = pair.partition("=")
@@ -227,24 +205,18 @@ def _carried(printer: Printer, table: Table, target: str | None, notes: list[str
     return fields
 
 
-@cache
-def _shipped_keys() -> tuple[FieldMapping, ...]:
-    """Return the shipped table's TXT keys. A site's table no longer names those that it has switched off."""
-    return load_table().targets("txt")
-
-
-def _octets(key: str, value: str) -> int:
+def _pair_octets(key: str, value: str) -> int:
     return 1 + len(f"{key}={value}".encode())
 
 
-def _within(limit: int, reserved: int, rendered: tuple[Field, ...], notes: list[str | Obstacle]) -> list[Field]:
+def _drop_to_fit(limit: int, reserved: int, rendered: tuple[Field, ...], notes: list[str | Obstacle]) -> list[Field]:
     """Drop the last fields that are not marked keep, until they fit in a TXT record beside `reserved` octets."""
     fields = list(rendered)
-    size = reserved + sum(_octets(field.name, field.values[0]) for field in fields)
+    size = reserved + sum(_pair_octets(field.name, field.values[0]) for field in fields)
     for field in reversed(rendered):
         if size > limit and not field.keep:
             fields.remove(field)
-            size -= _octets(field.name, field.values[0])
+            size -= _pair_octets(field.name, field.values[0])
             notes.append(f"{field.name} is left out, to keep the TXT record within {limit} octets")
     if size > MAX_TXT_OCTETS:
         raise NotPublishable(
@@ -254,9 +226,10 @@ def _within(limit: int, reserved: int, rendered: tuple[Field, ...], notes: list[
 
 
 def _check_path(fields: list[Field]) -> None:
+    """Raise `NotPublishable` unless the printer's path is whole and near the start of the TXT record."""
     end = 0
     for field in fields:
-        end += _octets(field.name, field.values[0])
+        end += _pair_octets(field.name, field.values[0])
         if field.row == "uri":
             if end > PATH_WITHIN_OCTETS:
                 raise NotPublishable(
@@ -269,22 +242,42 @@ def _check_path(fields: list[Field]) -> None:
     )
 
 
-def _subtypes(printer: Printer, values: dict[str, str], notes: list[str | Obstacle]) -> tuple[str, ...]:
+def _subtypes(printer: Printer, table: Table, values: dict[str, str], notes: list[str | Obstacle]) -> tuple[str, ...]:
     """List the subtypes that the printer's own advert has or its published values bear out, with a note for others."""
     formats = values.get("formats", "").lower().split(",")
     subtypes = []
-    needed = ["image/pwg-raster", "image/jpeg"] if printer.color else ["image/pwg-raster"]
-    lacking = [each for each in needed if each not in formats]
-    if not lacking or "ipp-everywhere" in (printer.features or ()) or EVERYWHERE in printer.advertised_subtypes:
-        subtypes.append(EVERYWHERE)
+    if reason := _why_not_everywhere(printer, table, formats):
+        notes.append(f"it is not listed as IPP Everywhere (_print): {reason}")
     else:
-        notes.append(f"it is not listed as IPP Everywhere (_print): it does not take {' or '.join(lacking)}")
-    if AIRPRINT in printer.advertised_subtypes:  # as in a hand-made service file, which has URF=none
-        subtypes.append(AIRPRINT)
-    elif "image/urf" not in formats:
-        notes.append(Obstacle("iOS", "it does not take image/urf"))
-    elif values.get("urf", "none").lower() == "none":
-        notes.append(Obstacle("iOS", "it reports no urf-supported; switch AirPrint on at the printer"))
+        subtypes.append(EVERYWHERE)
+    if reason := _why_not_airprint(printer, table, formats, values.get("urf", "none")):
+        notes.append(Obstacle("iOS", reason))
     else:
         subtypes.append(AIRPRINT)
     return tuple(subtypes)
+
+
+def _why_not_everywhere(printer: Printer, table: Table, formats: list[str]) -> str | None:
+    if reason := _switched_off(table, "formats"):
+        return reason
+    claims_it = "ipp-everywhere" in (printer.features or ()) or EVERYWHERE in printer.advertised_subtypes
+    if claims_it and table.publishes("features", "txt"):
+        return None
+    needed = ["image/pwg-raster", "image/jpeg"] if printer.color else ["image/pwg-raster"]
+    lacking = [media_type for media_type in needed if media_type not in formats]
+    return f"it does not take {' or '.join(lacking)}" if lacking else None
+
+
+def _why_not_airprint(printer: Printer, table: Table, formats: list[str], urf: str) -> str | None:
+    if reason := _switched_off(table, "formats") or _switched_off(table, "urf"):
+        return reason
+    if AIRPRINT in printer.advertised_subtypes:  # as in a hand-made service file, which has URF=none
+        return None
+    if "image/urf" not in formats:
+        return "it does not take image/urf"
+    return "it reports no urf-supported; switch AirPrint on at the printer" if urf.lower() == "none" else None
+
+
+def _switched_off(table: Table, row: str) -> str | None:
+    """Say that the site keeps a row out of DNS-SD, if it does."""
+    return None if table.publishes(row, "txt") else f"[{row}] has txt = [] in the mapping table"

@@ -4,7 +4,7 @@ Each takes the attribute's values, the argument that follows the colon in the ta
 It returns the value, or None for unknown, or raises `ValueError` with a cause that becomes a note.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from bridge.mapping import collections, media, supplies
@@ -87,11 +87,18 @@ def _without(values: list[Plain], keyword: str, _: Attributes) -> tuple[str, ...
     return tuple(word for word in _words(values) if word != keyword)
 
 
-def highest(values: list[Any]) -> int | None:
-    """The largest of some integers and ranges."""
+def highest(values: Iterable[Any]) -> int | None:
+    """Return the largest of some integers and ranges."""
     numbers = [value[1] if isinstance(value, list) else value for value in values]
     return max((number for number in numbers if type(number) is int), default=None)
 
+
+# The attributes that a converter reads beside the one that its row names.
+ALSO_READ = {
+    "custom-size": ("media-supported", "media-size-supported"),
+    "markers": ("marker-types", "marker-colors", "marker-levels"),
+    "printer-supply": ("printer-supply-description",),
+}
 
 READERS: dict[str, Reader] = {
     "custom-size": lambda values, _, attributes: media.takes_custom_sizes(attributes),

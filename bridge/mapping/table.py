@@ -1,16 +1,17 @@
-"""The mapping table at work: IPP attributes to facts, a record to a protocol's fields, and fields back to facts."""
+"""Applies the mapping table: IPP attributes to facts, a record to a protocol's fields, and fields back to facts."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from bridge.mapping.converters import CONVERTERS
-from bridge.mapping.readers import READERS, highest
+from bridge.mapping.readers import ALSO_READ, READERS, highest
 from bridge.mapping.rows import NOTATIONS, FieldMapping, Row, ValueSyntax, parse_row
 from bridge.mapping.truncate import CUTS, cut_list
-from bridge.record.attributes import Attributes
+from bridge.record.attributes import Attributes, WantedAttributes
 from bridge.record.errors import ConfigError
 from bridge.record.files import read_toml
 from bridge.record.printer import FIELD_NAMES, STRUCTURED, Facts, Printer, interned
@@ -22,13 +23,12 @@ MAX_MAPPING_ITEMS = 50_000  # keys and values in a site's file: some thirty time
 
 SHIPPED = Path(__file__).parent.parent / "mappings" / "attributes.toml"
 
-_SCALARS = {str: "text", int: "integer", bool: "boolean"}
 _BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 
 
 @dataclass(frozen=True, slots=True)
 class Field:
-    """A row as one protocol carries it."""
+    """Holds one row's values for a printer, under the name and in the form that one protocol gives them."""
 
     row: str
     name: str
@@ -39,20 +39,28 @@ class Field:
 
 @dataclass(frozen=True, slots=True)
 class Rendered:
+    """Holds all the fields of a printer in one protocol."""
+
     fields: tuple[Field, ...]  # by rank
     notes: tuple[str, ...]  # one for each thing that was cut or left out
 
 
 class Table:
+    """Converts between the printer record and every protocol, as the rows of the mapping table say."""
+
     def __init__(self, rows: Iterable[Row]) -> None:
         self.rows = {row.name: row for row in rows}
         self.url_rows = frozenset(row.name for row in self.rows.values() if row.type in ("url", "urls"))
         self._targets = {
             protocol: tuple(
-                sorted((each for row in self.rows.values() for each in row.targets[protocol]), key=lambda t: t.rank)
+                sorted(
+                    (target for row in self.rows.values() for target in row.targets[protocol]), key=attrgetter("rank")
+                )
             )
             for protocol in NOTATIONS
         }
+        mapped, shipped = _ipp_names(self.rows.values()), _ipp_names(_shipped_rows().values())
+        self.wanted_attributes = WantedAttributes(mapped, tuple(name for name in mapped if name not in shipped))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and self.rows == other.rows
@@ -61,7 +69,7 @@ class Table:
         return hash(tuple(self.rows))
 
     def targets(self, protocol: str) -> tuple[FieldMapping, ...]:
-        """By rank. Where several have one name, the first that has a value is published."""
+        """List a protocol's fields by rank. Where several have one name, the first that has a value is published."""
         return self._targets[protocol]
 
     def publishes(self, row: str, protocol: str) -> bool:
@@ -71,15 +79,21 @@ class Table:
         """
         return protocol not in self.rows[row].switched_off
 
+    def switched_off_names(self, protocol: str) -> list[str]:
+        """List the names that the shipped table gives, in a protocol, to the rows that a site keeps out of it."""
+        shipped = _shipped_rows()
+        rows = (shipped[name] for name, row in self.rows.items() if protocol in row.switched_off and name in shipped)
+        return [target.name for row in rows for target in row.targets[protocol]]
+
     def name_in(self, protocol: str, row: str) -> str:
-        """What the protocol calls a row that an adapter cannot do without."""
+        """Return a protocol's name for a row that an adapter cannot do without. Raises `ConfigError` if it has none."""
         targets = self.rows[row].targets[protocol]
         if not targets:
             raise ConfigError(f"the mapping table has no {protocol} name for [{row}], which that protocol needs")
         return targets[0].name
 
     def from_ipp(self, attributes: Attributes) -> tuple[Facts, tuple[str, ...]]:
-        """The facts in a printer's attributes, and a note for each value that could not be used whole."""
+        """Return the facts in a printer's attributes, and a note for each value that could not be used whole."""
         facts: dict[str, Any] = {}
         notes: list[str] = []
         for row in self.rows.values():
@@ -98,23 +112,23 @@ class Table:
         return facts, tuple(notes)
 
     def render(self, printer: Printer, protocol: str, limits: Mapping[str, int] | None = None) -> Rendered:
-        """The printer's fields in a protocol, converted and cut. `limits` tightens the table's, by field name."""
-        notation = NOTATIONS[protocol]
+        """Convert a printer to a protocol's fields, cut to size. `limits` tightens the table's, by field name."""
+        syntax = NOTATIONS[protocol]
         fields: dict[str, Field] = {}
         notes: list[str] = []
         for target in self._targets[protocol]:
             value = printer.get(target.row) if target.value is None else target.value
             if value is None or target.name in fields:
                 continue
-            texts = _texts(CONVERTERS[target.convert].write(value) if target.convert else value, target, notation)
+            texts = _texts(CONVERTERS[target.convert].write(value) if target.convert else value, target, syntax)
             limit = min(target.limit, limits.get(target.name, target.limit)) if limits else target.limit
-            fitted = _fit(texts, target, limit, notation.joins_lists and isinstance(value, tuple), notes)
+            fitted = _fit(texts, target, limit, syntax.joins_lists and isinstance(value, tuple), notes)
             if fitted and fitted != (target.default,):
                 fields[target.name] = Field(target.row, target.name, fitted, target.rank, target.keep)
         return Rendered(tuple(fields.values()), tuple(notes))
 
     def read(self, protocol: str, fields: Mapping[str, Sequence[str]]) -> Facts:
-        """The facts in somebody's advert or entry. Names match in any case; a value that makes no sense is ignored."""
+        """Return the facts in an advert or entry. Names match in any case; a value that makes no sense is ignored."""
         given = {name.lower(): values for name, values in reversed(list(fields.items()))}
         facts: dict[str, Any] = {}
         for target in self._targets[protocol]:
@@ -128,9 +142,9 @@ class Table:
 
 
 def load_table(site_file: Path | None = None) -> Table:
-    """The table that we ship, with a site's rows laid over it key by key. Raises `ConfigError`."""
+    """Load the shipped table, and lay a site's rows over it key by key. Raises `ConfigError`."""
     shipped = _shipped()
-    rows = {name: parse_row(name, row) for name, row in shipped.items()}
+    rows = dict(_shipped_rows())
     for name, row in (read_toml(site_file, MAX_MAPPING_ITEMS) if site_file else {}).items():
         try:
             if not isinstance(row, dict):
@@ -146,6 +160,19 @@ def load_table(site_file: Path | None = None) -> Table:
 @cache
 def _shipped() -> dict[str, Any]:
     return read_toml(SHIPPED)
+
+
+@cache
+def _shipped_rows() -> Mapping[str, Row]:
+    return {name: parse_row(name, row) for name, row in _shipped().items()}
+
+
+def _ipp_names(rows: Iterable[Row]) -> tuple[str, ...]:
+    """List the IPP attributes that some rows read, each once."""
+    sources = (source for row in rows for source in row.ipp)
+    return tuple(
+        dict.fromkeys(name for source in sources for name in (source.name, *ALSO_READ.get(source.convert, ())))
+    )
 
 
 def _switched_off(site_row: Mapping[str, Any], merged: Mapping[str, Any]) -> frozenset[str]:
@@ -164,35 +191,38 @@ def _check_override(name: str, row: Mapping[str, Any], shipped: Mapping[str, Any
 
 
 def _typed(row: Row, value: Any, notes: list[str]) -> Any:
-    """The value as the row's type has it, or None. An empty tuple says "none", where an empty list says "unknown"."""
+    """Convert a value to the row's type, within the record's limits. Returns None if nothing usable is left.
+
+    For a row of lists, an empty tuple means that there are no members, and an empty list that they are unknown.
+    """
     if value is None:
         return None
-    values = list(value) if isinstance(value, (list, tuple)) else [value]
-    if len(values) == 1 and row.type == _SCALARS.get(type(values[0])):  # as most are
-        only = values[0]
-        if type(only) is bool:
-            return only
-        if type(only) is int:
-            return only if _is_known(row, str(only)) else None
-        if len(only) * 4 <= MAX_VALUE_OCTETS:
-            return text if _is_known(row, text := only.strip()) else None
+    values = value if isinstance(value, (list, tuple)) else (value,)
     if len(values) > MAX_LIST_MEMBERS:
         notes.append(f"{row.name} has {len(values)} values; the record keeps the first {MAX_LIST_MEMBERS}")
-        del values[MAX_LIST_MEMBERS:]
-    if row.type == "records":
-        return interned(tuple(each for each in values if isinstance(each, STRUCTURED[row.name]))) or None
-    if row.type == "boolean":
-        return next((each for each in values if isinstance(each, bool)), None)
-    if row.type == "integer":
-        number = highest(values)
-        return number if _is_known(row, str(number)) else None
-    texts = [text for each in values if type(each) in (str, int) and _is_known(row, text := str(each).strip())]
-    if sum(map(len, texts)) * 4 > MAX_VALUE_OCTETS and any(octets(text) > MAX_VALUE_OCTETS for text in texts):
-        notes.append(f"{row.name} is cut to the {MAX_VALUE_OCTETS} octets that the record keeps")
-        texts = [cut_text(text, MAX_VALUE_OCTETS) for text in texts]
+        values = values[:MAX_LIST_MEMBERS]
+    match row.type:
+        case "boolean":
+            return next((member for member in values if isinstance(member, bool)), None)
+        case "integer":
+            number = highest(values)
+            return number if _is_known(row, str(number)) else None
+        case "records":
+            return interned(tuple(member for member in values if isinstance(member, STRUCTURED[row.name]))) or None
+    texts = _known_texts(row, values, notes)
     if row.type in ("text", "url"):
         return texts[0] if texts else None
     return interned(tuple(dict.fromkeys(texts))) if texts or value == () else None
+
+
+def _known_texts(row: Row, values: Iterable[Any], notes: list[str]) -> list[str]:
+    """Return the texts and numbers that are real values, as text of at most `MAX_VALUE_OCTETS`."""
+    texts = [text for value in values if type(value) in (str, int) and _is_known(row, text := str(value).strip())]
+    may_be_too_long = sum(map(len, texts)) * 4 > MAX_VALUE_OCTETS  # spares nearly all texts the encoding
+    if may_be_too_long and any(octets(text) > MAX_VALUE_OCTETS for text in texts):
+        notes.append(f"{row.name} is cut to the {MAX_VALUE_OCTETS} octets that the record keeps")
+        return [cut_text(text, MAX_VALUE_OCTETS) for text in texts]
+    return texts
 
 
 def _is_known(row: Row, text: str) -> bool:
@@ -200,9 +230,9 @@ def _is_known(row: Row, text: str) -> bool:
     return bool(text) and not is_placeholder(text) and not (row.ignore and row.ignore.fullmatch(text))
 
 
-def _texts(value: Any, target: FieldMapping, notation: ValueSyntax) -> list[str]:
+def _texts(value: Any, target: FieldMapping, syntax: ValueSyntax) -> list[str]:
     if isinstance(value, bool):
-        return [notation.true if value else notation.false]
+        return [syntax.true if value else syntax.false]
     if isinstance(value, list | tuple):
         return _without_omitted(value, target) if target.omit else list(value)
     return [] if value is None else [str(value)]
@@ -220,7 +250,7 @@ def _without_omitted(members: Iterable[str], target: FieldMapping) -> list[str]:
 
 
 def _fit(texts: list[str], target: FieldMapping, limit: int, joined: bool, notes: list[str]) -> tuple[str, ...]:
-    """The texts as values of at most `limit` octets."""
+    """Cut texts to values of at most `limit` octets. If they are `joined`, the result is one value with commas."""
     if joined:
         if octets(whole := ",".join(texts)) <= limit:
             return (whole,) if whole else ()
@@ -241,6 +271,7 @@ def _fit(texts: list[str], target: FieldMapping, limit: int, joined: bool, notes
 
 
 def _read_back(row: Row, target: FieldMapping, values: Sequence[str]) -> Any:
+    """Undo what `Table.render` does to a value. Returns None if the value makes no sense or cannot be had back."""
     texts = [clean_text(value) for value in values]
     if row.type in ("text", "url"):
         texts = [text for text in texts if _is_known(row, text)] or [""]

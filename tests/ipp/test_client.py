@@ -10,11 +10,14 @@ from aiohttp import web
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.client import USUAL_PATHS, Target
 from bridge.ipp.codec import Group, GroupTag, Message, Tag, encode, operation_group
-from bridge.ipp.fallbacks import DIALECTS
+from bridge.ipp.fallbacks import fallback_order
 from bridge.ipp.target import MAX_QUOTED
+from bridge.mapping.table import load_table
 from bridge.record.uri import parse_uri
 from tests.fakes.printer import HANG_UP, FakePrinter, ipp_answer, ipp_bytes, make_certificate
 from tests.ipp.asking import failure, target
+
+VARIANTS = fallback_order("")
 
 
 async def test_the_sample_printer_is_described_as_it_is_now(client):
@@ -103,9 +106,9 @@ async def test_a_remembered_dialect_that_no_longer_works_is_given_up(client, dia
 @pytest.mark.parametrize(
     ("answer", "cause", "refused", "requests"),
     [
-        (lambda: ipp_answer(0x0500), "0x0500", True, len(DIALECTS)),
-        (lambda: ipp_answer(0), "no attributes", True, len(DIALECTS)),
-        (lambda: HANG_UP, "closed the connection", False, len(DIALECTS)),
+        (lambda: ipp_answer(0x0500), "0x0500", True, len(VARIANTS)),
+        (lambda: ipp_answer(0), "no attributes", True, len(VARIANTS)),
+        (lambda: HANG_UP, "closed the connection", False, len(VARIANTS)),
         (lambda: ipp_answer(0x0406), "no printer at this path", False, 1),
         (lambda: ipp_answer(0x0401), "forbidden", True, 1),
         (lambda: ipp_answer(0x0507), "busy", True, 1),
@@ -233,3 +236,32 @@ async def test_hundreds_of_concurrent_calls_each_get_their_own_answer(client, tm
         found = await asyncio.gather(*map(client.describe, [target(a, "ipps"), target(b)] * 150))
     answers = [(each.attributes["printer-name"], each.certificate) for each in found]
     assert answers == [(["A"], a.certificate.fingerprint), (["B"], None)] * 150
+
+
+@pytest.mark.parametrize("version", [(2, 0), (1, 1)])
+@pytest.mark.parametrize(
+    ("fails_on", "kind", "known"),
+    [
+        ("all", "table", {"urf", "supplies", "cost_centre"}),
+        ("marker-names", "site", {"urf", "cost_centre"}),
+        ("example-cost-centre", "list", {"urf"}),
+    ],
+)
+async def test_old_firmware_is_asked_for_as_much_of_the_table_as_it_bears(
+    client, tmp_path, version, fails_on, kind, known
+):
+    def quirk(seen):
+        requested = seen.operation("requested-attributes") or ["all"]
+        return ipp_answer(0x0500) if {"all", fails_on} & set(requested) or seen.message.version != version else None
+
+    (tmp_path / "rows.toml").write_text('[cost_centre]\nipp = "example-cost-centre"\n')
+    table = load_table(tmp_path / "rows.toml")
+    async with FakePrinter(sample_attributes("Old", example_cost_centre="4711"), quirk=quirk) as printer:
+        found = await client.describe(replace(target(printer), wanted=table.wanted_attributes))
+        assert not any("media-col-database" in seen.operation("requested-attributes") for seen in printer.seen)
+        assert (await client.confirm(target(printer, dialect=found.dialect))).attributes  # also without the table
+    facts, _ = table.from_ipp(found.attributes)
+    assert found.dialect == f"{version[0]}.{version[1]}-{kind}"
+    assert facts.keys() & {"urf", "supplies", "cost_centre"} == known
+    assert facts.get("supplies") in (None, table.from_ipp(printer.attributes)[0]["supplies"])
+    assert any("fails when asked for all" in note for note in found.notes)

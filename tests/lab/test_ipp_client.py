@@ -11,7 +11,7 @@ import pytest
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.client import Access, IppClient, IppError, Target
 from bridge.ipp.codec import Message, Tag, operation_group
-from bridge.ipp.fallbacks import DIALECTS
+from bridge.ipp.fallbacks import fallback_order
 from bridge.record.uri import parse_uri
 from tests.lab.rig.capture import Capture
 from tests.lab.rig.cups import start_cupsd, start_printer
@@ -100,11 +100,13 @@ def test_ipptool_reads_the_sample_printer(desk):
 
 def test_every_dialect_is_well_formed_to_tshark(desk):
     capture = Capture(desk, "e1")
-    answered = [call(desk, "describe", URI, dialect=dialect.name).dialect for dialect in DIALECTS]
+    answered = [call(desk, "describe", URI, dialect=dialect.name).dialect for dialect in fallback_order("")]
     capture.stop()
-    assert answered == [dialect.name for dialect in DIALECTS]
+    assert answered == [dialect.name for dialect in fallback_order("")]
     requests = capture.packets("ipp.operation_id == 0x000b", "ipp.version")
-    assert requests == [[str(major * 256 + minor)] for major, minor in (dialect.version for dialect in DIALECTS)]
+    assert requests == [
+        [str(major * 256 + minor)] for major, minor in (dialect.version for dialect in fallback_order(""))
+    ]
     assert capture.packets("_ws.malformed") == []
 
 

@@ -2,7 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from bridge.mapping.dnssd import MAX_TXT_OCTETS, describe, loc_rdata
+from bridge.mapping.dnssd import MAX_TXT_OCTETS, describe
+from bridge.mapping.loc import encode_loc
 from bridge.mapping.table import load_table
 from bridge.record.errors import NotPublishable
 from bridge.record.geo import parse_geo
@@ -132,7 +133,7 @@ def test_a_site_table_cannot_keep_more_than_fits(tmp_path):
     ],
 )
 def test_loc_has_the_place_and_twice_the_uncertainty_rounded_up(geo, rdata):
-    assert loc_rdata(parse_geo(geo)) == bytes.fromhex(rdata) == described(geo=geo).loc
+    assert encode_loc(parse_geo(geo)) == bytes.fromhex(rdata) == described(geo=geo).loc
 
 
 @pytest.mark.parametrize("geo", ["geo:0,0,-100000.01", "geo:0,0,42849673", "upstairs"])

@@ -4,6 +4,8 @@ NAMES: dict[str, str] = {
     "bridge.ipp.recall:Recall": "bridge.ipp.decode_cache:DecodeCache",
     "bridge.ipp.dialects:Dialect": "bridge.ipp.fallbacks:RequestVariant",
     "bridge.ipp.dialects:ladder": "bridge.ipp.fallbacks:fallback_order",
+    "bridge.ipp.dialects:DIALECTS": "bridge._compat.base_wrappers:DIALECTS",
+    "bridge.mapping.dnssd:loc_rdata": "bridge.mapping.loc:encode_loc",
     "bridge.mapping.rows:Notation": "bridge.mapping.rows:ValueSyntax",
     "bridge.mapping.rows:Target": "bridge.mapping.rows:FieldMapping",
     "bridge.sync.placement:NotMeant": "bridge.record.eligibility:Excluded",

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from bridge.ipp.client import IppClient
 from bridge.ipp.codec import Group, GroupTag, Message, Tag, Tagged, operation_group
-from bridge.ipp.fallbacks import fallback_order
+from bridge.ipp.fallbacks import remembered_variant
 from bridge.ipp.printing.document import Document
 from bridge.ipp.printing.job_messages import STATES, STATUSES, reasons_in_words
 from bridge.ipp.printing.ticket import Ticket
@@ -248,7 +248,7 @@ class Submission:
         self, operation: Operation, attributes: Tagged, template: Tagged | None = None, document: Document | None = None
     ) -> Message:
         # Get-Printer-Attributes found the version and the printer-uri that this printer understands.
-        model = fallback_order(self.target.dialect)[0].request(self.target)
+        model = remembered_variant(self.target).request(self.target)
         known = model.attributes(GroupTag.OPERATION)
         leading: Tagged = {"printer-uri": known["printer-uri"]}
         if operation in _ON_A_JOB:
