@@ -28,12 +28,14 @@ def as_json(printer: Printer) -> dict[str, Any]:
 
 
 def known_values(printer: Printer) -> dict[str, Any]:
-    """The record for people: the extra rows beside the fields, and nothing that is unknown or empty."""
+    """Return the record as people are shown it: extra rows beside the fields, and nothing unknown or empty."""
     values = as_json(printer)
     values |= values.pop("extra")
-    return {
-        name: value for name, value in values.items() if value not in (None, []) and name not in ("origins", "notes")
-    }
+    return {name: value for name, value in values.items() if not _is_empty(value) and name not in ("origins", "notes")}
+
+
+def _is_empty(value: Any) -> bool:
+    return value is None or (isinstance(value, list) and all(member == "" for member in value))
 
 
 def local_time(seconds: float) -> str:
