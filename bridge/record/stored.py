@@ -106,14 +106,21 @@ class StoredPrinter:
 
     @property
     def traits(self) -> DeviceIdentity:
+        return self.device_identity
+
+    @property
+    def device_identity(self) -> DeviceIdentity:
+        """Collect what tells this device from others, from the most trusted origin that has facts about it."""
         origins = (Origin.SNMP,) if self.metered_at else (Origin.IPP, Origin.ADVERT, Origin.SNMP)
         origin = next(filter(self.layers.get, origins), Origin.IPP)
         certificate = (self.route and self.route.certificate) or self.certificate or self.pin
         advertised = tuple((protocol_of(held), held.advert["uuid"]) for held in self.sightings if "uuid" in held.advert)
-        traits = traits_of(self.layers.get(origin, {}), certificate, origin, self.layers.get(Origin.SNMP), advertised)
+        identity = identity_from(
+            self.layers.get(origin, {}), certificate, origin, self.layers.get(Origin.SNMP), advertised
+        )
         plain = tuple(protocol_of(held) for held in self.sightings if held.link and "uuid" not in held.advert)
         pinned = None if self.pin == certificate else self.pin
-        return replace(traits, advertised_without_uuid=plain, pinned=pinned) if plain or pinned else traits
+        return replace(identity, advertised_without_uuid=plain, pinned=pinned) if plain or pinned else identity
 
     @property
     def addresses(self) -> tuple[str, ...]:
@@ -135,14 +142,14 @@ class StoredPrinter:
         return replace(self, notes=others | {topic: tuple(notes)} if notes else others)
 
 
-def traits_of(
+def identity_from(
     facts: Facts,
     certificate: str | None,
     origin: Origin = Origin.IPP,
     snmp: Facts | None = None,
     advertised: tuple[tuple[str, str], ...] = (),
 ) -> DeviceIdentity:
-    """Pick the traits out of the facts from one origin, and out of what SNMP says of the same device."""
+    """Pick a device's identity out of the facts from one origin, and out of what SNMP says of the same device."""
     return DeviceIdentity(
         facts.get("uuid"),
         facts.get("serial"),
@@ -155,6 +162,9 @@ def traits_of(
         mac=snmp.get("mac") if snmp else None,
         advertised=advertised,
     )
+
+
+traits_of = identity_from
 
 
 def protocol_of(sighting: Sighting) -> str:
