@@ -66,12 +66,13 @@ class PrinterQuery:
                 raise
             addresses = route.addresses  # the name server is away, which says nothing about the printer
         access = await _access(sighting.login, holder.pin if holder else None)
+        wanted = self.table.wanted_attributes
         uris = dict.fromkeys(avoid_raw_port(parse_uri(uri)) for uri in sighting.uris)
-        targets = [Target(uri, address, access) for address in addresses for uri in uris]
+        targets = [Target(uri, address, access, wanted=wanted) for address in addresses for uri in uris]
         if route and route.addresses[0] in addresses:
             # Now and then the fullest request gets another chance: the firmware may have been updated.
             dialect = route.dialect if route.is_fresh(time.time()) else ""
-            last = Target(parse_uri(route.uri), route.addresses[0], access, dialect)
+            last = Target(parse_uri(route.uri), route.addresses[0], access, dialect, wanted=wanted)
             targets = [last, *(each for each in targets if (each.uri, each.address) != (last.uri, last.address))]
         failures: list[tuple[IppError, Target]] = []
         for target in targets[:MAX_ATTEMPTS]:
