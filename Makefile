@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 	$(BIN)/printer-bridge demo $(ARGS)
 
 test: compiled lab-packages
-	$(BIN)/pytest -n 4 --dist loadfile -rs $(ARGS)
+	$(BIN)/pytest -n 5 --dist loadfile --no-loadscope-reorder -rs $(ARGS)
 
 test-without-lab: compiled
 	$(BIN)/pytest -n 4 --dist loadfile -rs --ignore tests/lab -m 'not lab' $(ARGS)

@@ -21,6 +21,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "lab" or LAB_FIXTURES & set(item.fixturenames):
             item.add_marker("lab")
+    # The lab's files take longest. Started last, they would leave the other workers with nothing to do.
+    items.sort(key=lambda item: item.path.parent.name != "lab")
 
 
 @pytest.fixture(scope="session")

@@ -6,8 +6,6 @@ import re
 from collections import Counter
 from pathlib import Path
 
-import pytest
-
 from bridge.net.ratelimit import Rate
 
 ROOT = Path(__file__).parent.parent
@@ -44,7 +42,6 @@ def test_every_limit_has_one_row():
     assert [each for each, count in rows.items() if count > 1] == []
 
 
-@pytest.mark.parametrize(("text", "constant"), ROWS, ids=[constant for _, constant in ROWS])
-def test_a_row_has_the_value_of_its_constant(text, constant):
-    module, _, name = constant.rpartition(".")
-    assert value_of(text) == pkgutil.resolve_name(f"bridge.{module}:{name}")
+def test_every_row_has_the_value_of_its_constant():
+    documented = {constant: value_of(text) for text, constant in ROWS}
+    assert documented == {constant: pkgutil.resolve_name(f"bridge.{constant}") for constant in documented}

@@ -41,11 +41,16 @@ def test_a_uri_has_one_spelling(given, canonical):
 
 @pytest.mark.parametrize(
     "text",
-    ["", "ipp:/lab-3", "lpd://h/queue", "ipp://h:99999/", "ipp://h:0/", "192.0.2.300", "two words", "ipp://[::1"],
+    ["", "ipp:/lab-3", "ftp://h/queue", "ipp://h:99999/", "ipp://h:0/", "192.0.2.300", "two words", "ipp://[::1"],
 )
 def test_what_is_not_a_printer_uri_is_refused(text):
     with pytest.raises(UriError, match="write it as ipp://HOST/ipp/print"):
         parse_uri(text)
+
+
+def test_a_uri_of_another_print_protocol_is_refused_with_the_host_to_write():
+    with pytest.raises(UriError, match="lpd is not IPP, so write only h "):
+        parse_uri("lpd://h/queue")
 
 
 def test_a_uri_past_the_limit_is_refused():
