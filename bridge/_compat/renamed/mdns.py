@@ -1,17 +1,32 @@
-"""The released names of `net` and the mDNS adapter that have changed."""
+"""Lists the released names of `net` and the mDNS adapter that have changed."""
 
 NAMES: dict[str, str] = {
     "bridge.sync.asking:addresses_of": "bridge.net.resolve:addresses_of",
     "bridge.sync.asking:best_first": "bridge.net.resolve:best_first",
     "bridge.adapters.dnssd.cache:Agenda": "bridge.net.timer_queue:TimerQueue",
     "bridge.adapters.dnssd.cache:Held": "bridge.adapters.dnssd.cache:CachedRecord",
-    "bridge.adapters.dnssd.contests:Contests": "bridge.adapters.dnssd.conflicts:ConflictResolver",
+    "bridge.adapters.dnssd.contests:Contests": "bridge._compat.mdns_wrappers:Contests",
     "bridge.adapters.dnssd.neighbours:Heard": "bridge.adapters.dnssd.peers:PeerInstance",
-    "bridge.adapters.dnssd.neighbours:Neighbours": "bridge.adapters.dnssd.peers:PeerCache",
-    "bridge.adapters.dnssd.rules:Rules": "bridge.adapters.dnssd.protocol:MdnsProtocol",
-    "bridge.adapters.dnssd.claims:Claim": "bridge.adapters.dnssd.registrations:Registration",
-    "bridge.adapters.dnssd.claims:Claims": "bridge.adapters.dnssd.registrations:Registrations",
+    "bridge.adapters.dnssd.neighbours:Neighbours": "bridge._compat.mdns_wrappers:Neighbours",
+    "bridge.adapters.dnssd.rules:Rules": "bridge._compat.mdns_wrappers:Rules",
+    "bridge.adapters.dnssd.claims:Claim": "bridge._compat.mdns_wrappers:Claim",
+    "bridge.adapters.dnssd.claims:Claims": "bridge._compat.mdns_wrappers:Claims",
     "bridge.adapters.dnssd.claims:Turn": "bridge.adapters.dnssd.registrations:DueWork",
+    "bridge.adapters.dnssd.probes:probe_for": "bridge._compat.mdns_wrappers:probe_for",
+    "bridge.adapters.dnssd.cache:Service": "bridge.adapters.dnssd.cache:CachedService",
+    "bridge.adapters.dnssd.neighbours:Verdict": "bridge.adapters.dnssd.peers:Relation",
+    "bridge.adapters.dnssd.neighbours:Identity": "bridge.adapters.dnssd.peers:AdvertIdentity",
+    "bridge.adapters.dnssd.zone:Entry": "bridge.adapters.dnssd.zone:ZoneEntry",
+    "bridge.adapters.dnssd.zone:HOLDER_TYPE": "bridge.adapters.dnssd.zone:PLACEHOLDER_TYPE",
+    "bridge.adapters.dnssd.wire:Writer": "bridge.adapters.dnssd.wire:MessageWriter",
+    "bridge.adapters.dnssd.wire:Message": "bridge.adapters.dnssd.wire:MdnsMessage",
+    "bridge.adapters.dnssd.soundings:sounding": "bridge.adapters.dnssd.reflector_probe:build_reflector_probe",
+    "bridge.adapters.dnssd.soundings:is_sounding": "bridge.adapters.dnssd.reflector_probe:is_reflector_probe",
+    "bridge.adapters.dnssd.claims:CLAIMS_PER_TURN": "bridge.adapters.dnssd.registrations:REGISTRATIONS_PER_TURN",
+    "bridge.adapters.dnssd.claims:MAX_RIVALS": "bridge.adapters.dnssd.registrations:MAX_OTHER_INSTANCES",
+    "bridge.adapters.dnssd.contests:DOUBT_S": "bridge.adapters.dnssd.conflicts:IDENTIFY_S",
+    "bridge.adapters.dnssd.contests:SURVEY_GAP_S": "bridge.adapters.dnssd.conflicts:BROWSE_GAP_S",
+    "bridge.adapters.dnssd.querier:NEWCOMER_GAP_S": "bridge.adapters.dnssd.querier:HOST_STARTED_GAP_S",
     "bridge.net.roster:Roster": "bridge.net.device_cache:DeviceCache",
     "bridge.net.fetch:Unfetched": "bridge.net.fetch:FetchError",
     "bridge.net.fetch:host_in": "bridge.net.fetch:host_of_url",
@@ -19,5 +34,9 @@ NAMES: dict[str, str] = {
 }
 
 MEMBERS: dict[str, str] = {
+    "bridge.adapters.dnssd.registrations:Phase.BEATEN": "CONFLICT",
+    "bridge.adapters.dnssd.registrations:Registration.rivals": "other_instances",
+    "bridge.adapters.dnssd.registrations:Registration.doubt_since": "unidentified_since",
+    "bridge.adapters.dnssd.registrations:Registration.queued_for": "due",
     "bridge.net.multicast:Role.BYSTANDER": "MULTICAST_ONLY",
 }

@@ -1,4 +1,4 @@
-"""One printer as multicast DNS carries it."""
+"""Builds a printer's multicast DNS advert from its record."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +23,8 @@ _ADDRESS_FRAME_OCTETS = 12
 
 @dataclass(frozen=True, slots=True)
 class DnssdAdvert:
+    """Holds all that is published of one printer in multicast DNS."""
+
     instance: str
     services: tuple[Service, ...]  # that of the printer's first URI first
     hosts: tuple[str, ...]  # the SRV target, then the printer's other names, by which its own advert is known
@@ -44,7 +46,7 @@ class DnssdAdvert:
 
     @property
     def our_host(self) -> str | None:
-        """The name that we made for the printer, which resolves whether or not it is the SRV target."""
+        """Return the host name that we made for the printer, which resolves whether or not it is the SRV target."""
         return self.host if self.host_is_ours else self.fallback.host if self.fallback else None
 
     def as_text(self) -> str:
@@ -59,14 +61,14 @@ class DnssdAdvert:
     def as_json(self) -> dict[str, Any]:
         return {
             "instance": self.instance,
-            "types": [each for service in self.services for each in service.types],
+            "types": [browsed for service in self.services for browsed in service.types],
             "txt": dict(self.services[0].txt),
             "notes": list(self.notes),
         }
 
 
 def build_advert(printer: Printer, publisher: RenderContext) -> DnssdAdvert:
-    """Raises `NotPublishable` if the printer cannot be published truthfully."""
+    """Build a printer's advert. Raises `NotPublishable` if it cannot be published truthfully."""
     if not 0 < len(printer.name.encode()) <= MAX_LABEL_OCTETS:
         raise NotPublishable(f"its name must have 1 to {MAX_LABEL_OCTETS} octets; set another name")
     hosts = tuple(host.lower().rstrip(".") for host in printer.hosts if _is_host_name(host))

@@ -1,6 +1,5 @@
 """Answers queries from the zone: to whom, when, and what to leave out (RFC 6762 sections 5 to 7)."""
 
-import heapq
 import itertools
 import math
 import random
@@ -12,13 +11,14 @@ from typing import TypeAlias
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.legacy import legacy_reply
 from bridge.adapters.dnssd.packets import Packer, subject_of
-from bridge.adapters.dnssd.wire import ANY, NSEC, PTR, Message, Name, Question, Record
-from bridge.adapters.dnssd.zone import ALL_TYPES, REPEAT_AFTER_S, Entry, Zone, take_turn
+from bridge.adapters.dnssd.wire import ANY, NSEC, PTR, MdnsMessage, Name, Question, Record
+from bridge.adapters.dnssd.zone import ALL_TYPES, REPEAT_AFTER_S, Zone, ZoneEntry, take_turn
 from bridge.net.multicast import Datagram, Peer
 from bridge.net.ratelimit import Rate, RateLimit
+from bridge.net.timer_queue import TimerQueue
 
 PORT = 5353
-SHARED_DELAY_S = (0.020, 0.120)  # 6, 6.3
+SHARED_DELAY_S = (0.020, 0.120)  # RFC 6762 6, 6.3
 SLOT_S = 0.020  # 6.4: such delays end together, so that their answers share packets
 TRUNCATED_DELAY_S = (0.400, 0.500)  # 7.2
 # Avahi's reflector passes a probe on as a bare question for ANY, and its records only afterwards.
@@ -40,7 +40,8 @@ SOURCE_RATE = Rate(per_second=2000, burst=10_000)
 LINK_RATE = Rate(per_second=8000, burst=30_000)
 
 _Destination: TypeAlias = tuple[int, Peer | None]  # the IP version, and the asker or None for multicast
-_Owed: TypeAlias = dict[Entry, float]  # answers in the order of sending, each with the time at which it was asked for
+# Answers in the order of sending, each with the time at which it was asked for.
+_Owed: TypeAlias = dict[ZoneEntry, float]
 
 
 @dataclass(slots=True)
@@ -50,29 +51,32 @@ class _Query:
     peer: Peer
     on_link: bool
     heard_at: float
-    known: set[Entry] = field(default_factory=set)
+    known: set[ZoneEntry] = field(default_factory=set)
     complete_at: float = 0.0  # of a truncated one: when we stop waiting for more known answers
 
 
-@dataclass(order=True, slots=True)
+@dataclass(eq=False, slots=True)
 class _Reply:
     due: float
-    entries: list[Entry] = field(compare=False)
-    destination: _Destination = field(compare=False)
-    asked_at: float = field(compare=False)
+    entries: list[ZoneEntry]
+    destination: _Destination
+    asked_at: float
 
 
 class Answerer:
-    """What is put off is held as entries, not packets, so that a record which leaves the zone meanwhile is not sent."""
+    """Answers queries from the zone, at once or after the delay that the RFC asks for.
+
+    A delayed reply is held as entries, not packets, so that a record which leaves the zone meanwhile is not sent.
+    """
 
     def __init__(self, zone: Zone, limit: int, counters: Counter[str], chance: random.Random) -> None:
         self._zone = zone
         self._limit = limit
         self._counters = counters
-        self._chance = chance
+        self._rng = chance
         self._packer = Packer(zone, limit)
         self._rate = RateLimit(SOURCE_RATE, LINK_RATE)
-        self._waiting: list[_Reply] = []
+        self._waiting: TimerQueue[_Reply] = TimerQueue()
         self._long_replies: dict[_Destination, _Owed] = {}  # those under way, which take turns in this order
         self._truncated: dict[str, _Query] = {}
 
@@ -80,50 +84,56 @@ class Answerer:
     def next_due(self) -> float:
         if self._long_replies:
             return 0.0
-        due = self._waiting[0].due if self._waiting else math.inf
+        due = self._waiting.next_due
         return min(due, *(query.complete_at for query in self._truncated.values())) if self._truncated else due
 
     def hear_query(
-        self, message: Message, version: int, peer: Peer, on_link: bool, now: float, reflected: bool = False
+        self, message: MdnsMessage, version: int, peer: Peer, on_link: bool, now: float, reflected: bool = False
     ) -> list[Datagram]:
-        """Return what is to be sent at once; the rest comes from `due`. `reflected`: a reflector may have sent it."""
+        """Answer a query, and return what is to be sent at once; the rest comes from `due`.
+
+        `reflected` says that a reflector may have sent it.
+        """
         questions = [question for question in message.questions if self._admits(question, peer, now)]
         if peer.port != PORT:
             payload = legacy_reply(self._zone, message, questions, self._limit) if questions else None
             return [Datagram(payload, version, peer)] if payload else []
-        held = self._truncated.get(peer.address) if not message.questions else None
-        if not questions and held is None:
+        awaited = self._truncated.get(peer.address) if not message.questions else None
+        if not questions and awaited is None:
             return []
-        query = held or _Query(questions, version, peer, on_link, now)
+        query = awaited or _Query(questions, version, peer, on_link, now)
         for record in message.answers:
             if (entry := self._zone.find(record)) and record.ttl * 2 >= entry.record.ttl:  # 7.1
                 query.known.add(entry)
         if message.flags & wire.TRUNCATED:
-            self._hold(query, now)
-        elif held is None:
+            self._await_known_answers(query, now)
+        elif awaited is None:
             return self._answer(query, len(message.questions), reflected, now)
         return []
 
     def hear_answers(self, records: Iterable[Record], version: int, now: float) -> None:
-        """Takes note of our own records in somebody else's response."""
-        fading = []
+        """Look for our own records in another host's response, to skip them or to repeat them as their TTL needs."""
+        expiring = []
         for record in records:
             if entry := self._zone.find(record):
                 if record.ttl >= entry.record.ttl:  # 7.4: as good as sent by us
                     entry.note_sent(version, now)
                 elif record.ttl * 2 < entry.record.ttl and (entry.record.unique or record.type == PTR):
-                    fading.append(entry)  # 6.6, 10.1: caches would drop what is still true
-        if fading:
-            due = now + self._chance.uniform(*SHARED_DELAY_S)
-            self._put_off([_Reply(due, _by_subject(fading), (version, None), math.nextafter(now, math.inf))])
+                    expiring.append(entry)  # 6.6, 10.1: caches would drop what is still true
+        if expiring:
+            due = now + self._rng.uniform(*SHARED_DELAY_S)
+            self._put_off([_Reply(due, _by_subject(expiring), (version, None), math.nextafter(now, math.inf))])
 
     def defend(self, names: Iterable[Name], version: int, now: float) -> list[Datagram]:
-        """The answer to a probe for names that we hold (8.1)."""
+        """Return the answer to a probe for names that we hold (8.1)."""
         entries = [entry for name in names for entry in self._zone.answers(Question(name, ANY))]
         return self._datagrams(take_turn(entries, version, now, DEFEND_AFTER_S), (version, None), now)
 
     def announce(self, records: Iterable[Record], version: int, now: float) -> list[Datagram]:
-        entries = dict.fromkeys(entry for each in records if each.type != NSEC and (entry := self._zone.find(each)))
+        """Return the multicast datagrams that announce records of the zone (8.3)."""
+        entries = dict.fromkeys(
+            entry for record in records if record.type != NSEC and (entry := self._zone.find(record))
+        )
         types = [entry for entry in entries if entry.record.name == ALL_TYPES]  # which every printer repeats
         answers = take_turn(types, version, now) + [entry for entry in entries if entry.record.name != ALL_TYPES]
         return self._datagrams(answers, (version, None), now, keep=False)
@@ -135,8 +145,7 @@ class Answerer:
             self._put_off(self._replies(query, query.questions, now, now))
         short_replies: dict[_Destination, _Owed] = {}
         room = ENTRIES_PER_TURN
-        while room > 0 and self._waiting and self._waiting[0].due <= now:
-            reply = heapq.heappop(self._waiting)
+        while room > 0 and (reply := self._waiting.pop(now)):
             is_short = len(reply.entries) <= SHORT_REPLY_ENTRIES
             owed = short_replies.setdefault(reply.destination, {}) if is_short else self._long_reply(reply.destination)
             owed.update(dict.fromkeys(reply.entries, reply.asked_at))
@@ -145,6 +154,7 @@ class Answerer:
         return datagrams + self._continue_long_reply(now)
 
     def _admits(self, question: Question, peer: Peer, now: float) -> bool:
+        """Tell whether we have a question's name, and its asker is within the rate limit."""
         size = len(self._zone.at(question.name))
         if size and not self._rate.allows(peer.address, now, 1 + size // RECORDS_PER_TOKEN):
             self._counters["rate_limited"] += 1
@@ -169,19 +179,19 @@ class Answerer:
                 is_ours_alone = not is_listing and any(entry.record.type == NSEC for entry in entries)
                 (at_once if is_ours_alone and asked == 1 else shared).append(question)
         if shared:
-            delay = self._chance.uniform(SHARED_DELAY_S[0], SHARED_DELAY_S[1] - SLOT_S)
+            delay = self._rng.uniform(SHARED_DELAY_S[0], SHARED_DELAY_S[1] - SLOT_S)
             self._put_off(self._replies(query, shared, now, now + delay + -(now + delay) % SLOT_S))
         if maybe_probes:
-            self._put_off(self._replies(query, maybe_probes, now, now + self._chance.uniform(*ANY_DELAY_S)))
+            self._put_off(self._replies(query, maybe_probes, now, now + self._rng.uniform(*ANY_DELAY_S)))
         return [
             datagram
             for reply in self._replies(query, at_once, now, now)
             for datagram in self._send(dict.fromkeys(reply.entries, now), reply.destination, now)
         ]
 
-    def _hold(self, query: _Query, now: float) -> None:
-        """7.2: more known answers will follow."""
-        query.complete_at = min(now + self._chance.uniform(*TRUNCATED_DELAY_S), query.heard_at + MAX_TRUNCATED_WAIT_S)
+    def _await_known_answers(self, query: _Query, now: float) -> None:
+        """Hold back a truncated query, because more known answers will follow (7.2)."""
+        query.complete_at = min(now + self._rng.uniform(*TRUNCATED_DELAY_S), query.heard_at + MAX_TRUNCATED_WAIT_S)
         earlier = self._truncated.pop(query.peer.address, query)
         if earlier is not query:
             self._put_off(self._replies(earlier, earlier.questions, now, earlier.complete_at))
@@ -192,12 +202,12 @@ class Answerer:
 
     def _replies(self, query: _Query, questions: list[Question], now: float, due: float) -> list[_Reply]:
         """Make the replies to some of a query's questions. Those for listings are apart, since they may be long."""
-        answers: dict[tuple[Peer | None, bool], list[list[Entry]]] = {}
+        answers: dict[tuple[Peer | None, bool], list[list[ZoneEntry]]] = {}
         for question in questions:
             entries = self._zone.answers(question)
             if query.known:
                 entries = [entry for entry in entries if entry not in query.known]
-            unicast: list[Entry] = []
+            unicast: list[ZoneEntry] = []
             if query.peer.asked_at is not None:  # 5.5; a multicast might not reach this asker
                 unicast, entries = entries, []
             elif question.unicast and query.on_link:  # 5.4, 11
@@ -214,7 +224,7 @@ class Answerer:
     def _put_off(self, replies: list[_Reply]) -> None:
         for reply in replies:
             if len(self._waiting) < MAX_WAITING_REPLIES:
-                heapq.heappush(self._waiting, reply)
+                self._waiting.schedule(reply, reply.due)
             else:
                 self._counters["dropped"] += 1
 
@@ -246,8 +256,8 @@ class Answerer:
         that second is over, since the asker may have been too late for it.
         """
         version, peer = destination
-        answers: list[Entry] = []
-        too_soon: list[Entry] = []
+        answers: list[ZoneEntry] = []
+        too_soon: list[ZoneEntry] = []
         for entry, asked_at in owed.items():
             sent_at = -math.inf if peer else entry.sent_at(version)
             if entry.users and sent_at < asked_at:
@@ -258,7 +268,7 @@ class Answerer:
         return self._datagrams(answers, destination, now)
 
     def _datagrams(
-        self, answers: list[Entry], destination: _Destination, now: float, keep: bool = True
+        self, answers: list[ZoneEntry], destination: _Destination, now: float, keep: bool = True
     ) -> list[Datagram]:
         """Pack answers with their additional records, which go with them however lately they were multicast."""
         version, peer = destination
@@ -269,9 +279,9 @@ class Answerer:
         return [Datagram(payload, version, peer) for packet in packets for payload in packet.payloads]
 
 
-def _by_subject(entries: Iterable[Entry]) -> list[Entry]:
+def _by_subject(entries: Iterable[ZoneEntry]) -> list[ZoneEntry]:
     """Put the records about one name side by side, each once, so that they share a packet and its additionals."""
-    groups: dict[Name, dict[Entry, None]] = {}
+    groups: dict[Name, dict[ZoneEntry, None]] = {}
     for entry in entries:
         groups.setdefault(subject_of(entry), {})[entry] = None
     return [entry for group in groups.values() for entry in group]

@@ -1,4 +1,4 @@
-"""What a DNS-SD client on a link sees. This is zeroconf, and none of our own code, so that it is a second opinion."""
+"""Shows what a DNS-SD client on a link sees. It uses zeroconf and none of our own code, to be a second opinion."""
 
 import asyncio
 import socket
@@ -20,7 +20,8 @@ _SCHEMES = {"_ipp._tcp.local.": "ipp", "_ipps._tcp.local.": "ipps"}
 
 
 async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]:
-    ipv4 = [str(each.ip) for each in link.addresses if each.version == 4]
+    """Browse a link for `seconds`, and resolve the IPP services that were found."""
+    ipv4 = [str(own.ip) for own in link.addresses if own.version == 4]
     client = (
         AsyncZeroconf(ipv4[:1], ip_version=IPVersion.V4Only)
         if ipv4
@@ -43,10 +44,11 @@ async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]
         async with AsyncServiceBrowser(client.zeroconf, list(_SCHEMES), [note], question_type=DNSQuestionType.QM):
             await asyncio.sleep(seconds)
             found = await asyncio.gather(*(_resolve(client, table, kind, name) for name, kind in sorted(heard.items())))
-    return [each for each in found if each]
+    return [result for result in found if result]
 
 
 async def _resolve(client: AsyncZeroconf, table: Table, service_type: str, name: str) -> BrowseResult | None:
+    """Resolve one service. The result has no URI if that fails, and is None for a service on port 0."""
     instance = clean_name(name.removesuffix(f".{service_type}"))
     with suppress(BadTypeInNameException):
         info = AsyncServiceInfo(service_type, name)

@@ -1,4 +1,4 @@
-"""The records that others have sent of their printers, each for as long as it lives (RFC 6762 10)."""
+"""Caches the records of the printers that other hosts advertise on a link, until they expire (RFC 6762 10)."""
 
 import math
 from collections import Counter, OrderedDict
@@ -29,7 +29,7 @@ RecordKey: TypeAlias = int | Name  # a record's type or, for the PTR of a subtyp
 
 
 class Author(IntEnum):
-    """Whose advert it is. Under one name, a later one here displaces an earlier, and never the reverse."""
+    """Says who publishes an advert. Under one name, a later member displaces an earlier, and never the reverse."""
 
     US = 0
     BRIDGE = 1
@@ -38,7 +38,7 @@ class Author(IntEnum):
 
 @dataclass(slots=True)
 class CachedRecord:
-    """One record."""
+    """Holds one record's data, with the times at which to refresh it and to drop it."""
 
     rdata: bytes
     ttl: int
@@ -55,19 +55,20 @@ class CachedRecord:
         return self.heard_at + self.ttl * (REFRESH_AT[self.refreshes] + self.jitter)
 
     def take_refresh(self, now: float) -> bool:
-        """Whether it is time to ask for the record again; true once for each such time."""
+        """Tell whether it is time to ask for the record again; true once for each such time."""
         due = self.refresh_at <= now
         while self.refresh_at <= now:
             self.refreshes += 1
         return due
 
     def leave(self, now: float) -> None:
+        """Have the record expire within a second, as after a goodbye or a cache flush."""
         self.leaving, self.expires = True, min(self.expires, now + LINGER_S)
 
 
 @dataclass(slots=True)
-class Service:
-    """An instance of `_ipp._tcp` or of `_ipps._tcp`."""
+class CachedService:
+    """Holds the records of one instance of `_ipp._tcp` or of `_ipps._tcp`."""
 
     name: Name
     records: dict[RecordKey, CachedRecord] = field(default_factory=dict)
@@ -79,13 +80,36 @@ class Service:
     def port(self) -> int | None:
         return wire.srv_of(self.records[SRV].rdata)[0] if SRV in self.records else None
 
+    def set_author(self, author: Author) -> None:
+        """Note who publishes the service. If the name has changed hands, only its PTR is kept."""
+        if author is not self.author and TXT in self.records:
+            self.records = {key: cached for key, cached in self.records.items() if key == PTR}
+            self.senders = ()
+        self.author = author
+
+    def expire(self, now: float) -> bool:
+        """Remove the expired records and those that depend on them. Returns whether there were any."""
+        expired = {key for key, cached in self.records.items() if cached.expires <= now}
+        if not expired:
+            return False
+        if any(self.records[key].leaving for key in expired & {PTR, SRV}):
+            expired = set(self.records)
+        elif SRV in expired and self.author is not Author.US:  # ours is left to expire, and is still known
+            # The PTR stays, so that a printer which has dozed off is asked after.
+            expired |= {key for key in self.records if not is_listing(key)}
+        for key in expired:
+            del self.records[key]
+        if TXT not in self.records:
+            self.author = Author.PRINTER
+        return True
+
 
 @dataclass(slots=True)
 class Instance:
-    """The services that share an instance name."""
+    """Groups the services that share an instance name, and tracks what has been reported and asked about them."""
 
-    services: dict[Name, Service] = field(default_factory=dict)  # by service type
-    told: tuple[AdvertSeen, ...] = ()
+    services: dict[Name, CachedService] = field(default_factory=dict)  # by service type
+    told: tuple[AdvertSeen, ...] = ()  # the adverts last reported for it
     settles_at: float = math.inf  # when a change is to be looked at
     inquires_at: float = math.inf  # when what is missing is to be asked for
     inquiries: int = 0  # since it last changed
@@ -93,30 +117,32 @@ class Instance:
 
     @property
     def is_usable(self) -> bool:
-        """Whether it has been told as an advert that can be followed, and so is worth keeping fresh."""
-        return any(not heard.problem for heard in self.told)
+        """Tell whether it was last reported as an advert that can be followed, and so is worth keeping fresh."""
+        return any(not advert.problem for advert in self.told)
 
 
 @dataclass(slots=True)
 class Host:
+    """Holds the addresses of a host name that an SRV record points to."""
+
     addresses: dict[bytes, CachedRecord] = field(default_factory=dict)  # by rdata
     services: set[tuple[bytes, Name]] = field(default_factory=set)  # the label and type of each that names it
     changed: bool = False
 
 
 class Cache:
-    """Instances by lower-case label and hosts by lower-case name, each with its place on an agenda."""
+    """Keeps instances by lower-case label and hosts by lower-case name, and queues each for when it needs attention."""
 
     def __init__(self, mark: bytes, counters: Counter[str]) -> None:
         self.instances: dict[bytes, Instance] = {}
         self.hosts: dict[Name, Host] = {}
         self.instances_due, self.hosts_due = TimerQueue[bytes](), TimerQueue[Name]()
-        self._untold: OrderedDict[bytes, None] = OrderedDict()  # those that may make room for a newcomer
+        self._evictable: OrderedDict[bytes, None] = OrderedDict()  # those that may make room for a newcomer
         self._mark = mark
         self._counters = counters
 
     def take_in(self, records: list[Record], source: str, jitter: float, now: float) -> None:
-        """Takes the records of one response, and passes over those that are not about an IPP service."""
+        """Store the records of one response, and pass over those that are not about an IPP service."""
         by_service: dict[Name, list[Record]] = {}
         for record in records:
             if record.type in (SRV, TXT, LOC):
@@ -132,106 +158,108 @@ class Cache:
                 self._take_address(record, jitter, now)
 
     def expire(self, label: bytes, now: float) -> None:
+        """Remove an instance's expired records, and those of its services that have none left."""
         instance = self.instances[label]
         for kind, service in list(instance.services.items()):
-            expired = {each: held for each, held in service.records.items() if held.expires <= now}
-            if not expired:
-                continue
-            if any(held.leaving for each, held in expired.items() if each in (PTR, SRV)):
-                expired = dict(service.records)
-            elif SRV in expired and service.author is not Author.US:  # ours is left to expire, and is still known
-                # The PTR stays, so that a printer which has dozed off is asked after.
-                expired = {each: held for each, held in service.records.items() if not is_listing(each)} | expired
-            for each in expired:
-                del service.records[each]
-            if TXT not in service.records:
-                service.author = Author.PRINTER
-            self._follow_target(label, kind, service)
-            if not service.records:
-                del instance.services[kind]
-            instance.settles_at = min(instance.settles_at, now + SETTLE_S)
+            if service.expire(now):
+                self._follow_target(label, kind, service)
+                if not service.records:
+                    del instance.services[kind]
+                instance.settles_at = min(instance.settles_at, now + SETTLE_S)
 
     def expire_addresses(self, name: Name, now: float) -> None:
-        """Also has the host's instances looked at, if its addresses have changed since the last call."""
+        """Remove a host's expired addresses, and queue its instances if the addresses changed since the last call."""
         host = self.hosts[name]
-        living = {rdata: held for rdata, held in host.addresses.items() if held.expires > now}
+        living = {rdata: cached for rdata, cached in host.addresses.items() if cached.expires > now}
         if host.changed or len(living) < len(host.addresses):
             for label, _ in host.services:
-                self._unsettle(label, now)
+                self._note_change(label, now)
         host.addresses, host.changed = living, False
 
     def note_told(self, label: bytes, told: tuple[AdvertSeen, ...]) -> None:
+        """Remember the adverts that were reported for an instance, and drop it if nothing of it is left."""
         instance = self.instances[label]
         instance.told = told
         if instance.is_usable:
             instance.was_usable = True
-            self._untold.pop(label, None)
+            self._evictable.pop(label, None)
         elif instance.services:
-            self._untold[label] = None
+            self._evictable[label] = None
         else:
             self._forget(label)
 
     def _take_service(
         self, label: bytes, kind: Name, records: list[Record], source: str, jitter: float, now: float
     ) -> None:
-        instance = self.instances.get(label) or (self._admit(label) if any(each.ttl for each in records) else None)
-        if instance is None:
-            return
-        service = instance.services.get(kind)
+        """Store the records that one response has about one service, unless a publisher of higher rank has its name."""
+        service = self._find_or_add_service(label, kind, records)
         if service is None:
-            if not any(each.ttl for each in records):
-                return
-            service = instance.services[kind] = Service(records[0].rdata if records[0].type == PTR else records[0].name)
-        # Of a goodbye for the old data and the new data, the new counts.
-        latest = {_key_of(each): each for each in sorted(records, key=lambda each: each.ttl > 0)}
-        author = self._author(latest[TXT]) if TXT in latest else None
-        if _is_intruding(service, author, latest.get(SRV)):
             return
-        if author is not None and latest[TXT].ttl and author is not service.author:
-            if TXT in service.records:  # the name has changed hands
-                service.records = {each: held for each, held in service.records.items() if each == PTR}
-                service.senders = ()
-            service.author = author
+        # Of a goodbye for the old data and the new data, the new counts.
+        latest = {_key_of(record): record for record in sorted(records, key=lambda record: record.ttl > 0)}
+        txt, srv = latest.get(TXT), latest.get(SRV)
+        author = self._author(txt) if txt else None
+        if _is_outranked(service, author, srv):
+            return
+        if author is not None and txt and txt.ttl:
+            service.set_author(author)
         for key, record in latest.items():
-            held = service.records.get(key)
-            rdata = record.rdata[:MAX_RDATA_OCTETS]
-            if record.ttl:
-                if held is None or held.rdata != rdata:
-                    self._unsettle(label, now)
-                held = service.records[key] = _hold(rdata, record.ttl, jitter, now)
-            elif held and (record.type == PTR or held.rdata == rdata):
-                held.leave(now)
-            if held:
-                self.instances_due.no_later_than(label, min(held.refresh_at, held.expires))
+            self._take_record(label, service, key, record, jitter, now)
         self._follow_target(label, kind, service)
-        if SRV in latest and latest[SRV].ttl and source not in service.senders and len(service.senders) < MAX_SENDERS:
+        if srv and srv.ttl and source not in service.senders and len(service.senders) < MAX_SENDERS:
             service.senders += (source,)
-            self._unsettle(label, now)
+            self._note_change(label, now)
+
+    def _find_or_add_service(self, label: bytes, kind: Name, records: list[Record]) -> CachedService | None:
+        """Return the service that records are about. None is added for mere goodbyes, or if there is no room."""
+        instance = self.instances.get(label)
+        if instance and kind in instance.services:
+            return instance.services[kind]
+        if not any(record.ttl for record in records) or (instance := instance or self._admit(label)) is None:
+            return None
+        first = records[0]
+        service = instance.services[kind] = CachedService(first.rdata if first.type == PTR else first.name)
+        return service
+
+    def _take_record(
+        self, label: bytes, service: CachedService, key: RecordKey, record: Record, jitter: float, now: float
+    ) -> None:
+        """Store one of a service's records or, if it is a goodbye, have the stored one expire."""
+        cached = service.records.get(key)
+        rdata = record.rdata[:MAX_RDATA_OCTETS]
+        if record.ttl:
+            if cached is None or cached.rdata != rdata:
+                self._note_change(label, now)
+            cached = service.records[key] = _cached_record(rdata, record.ttl, jitter, now)
+        elif cached and (record.type == PTR or cached.rdata == rdata):
+            cached.leave(now)
+        if cached:
+            self.instances_due.no_later_than(label, min(cached.refresh_at, cached.expires))
 
     def _take_address(self, record: Record, jitter: float, now: float) -> None:
         name = record.name.lower()
         host = self.hosts[name]
         if not record.ttl:
-            if held := host.addresses.get(record.rdata):
-                held.leave(now)
+            if cached := host.addresses.get(record.rdata):
+                cached.leave(now)
         else:
-            for rdata, held in host.addresses.items():
-                if record.unique and len(rdata) == len(record.rdata) and now - held.heard_at > LINGER_S:  # 10.2
-                    held.leave(now)
+            for rdata, cached in host.addresses.items():
+                if record.unique and len(rdata) == len(record.rdata) and now - cached.heard_at > LINGER_S:  # 10.2
+                    cached.leave(now)
             if record.rdata not in host.addresses:
                 # Each IP version has its own room, so that many IPv6 addresses cannot keep out the one for IPv4.
                 if sum(len(rdata) == len(record.rdata) for rdata in host.addresses) >= MAX_ADDRESSES:
                     return
                 host.changed = True
-            host.addresses[record.rdata] = _hold(record.rdata, record.ttl, jitter, now)
+            host.addresses[record.rdata] = _cached_record(record.rdata, record.ttl, jitter, now)
         self.hosts_due.no_later_than(name, now if host.changed else next_look(host.addresses.values()))
 
     def _author(self, txt: Record) -> Author:
         mark = Txt.of(txt.rdata).mark
         return Author.US if mark == self._mark else Author.BRIDGE if mark else Author.PRINTER
 
-    def _follow_target(self, label: bytes, kind: Name, service: Service) -> None:
-        """Keeps `hosts` to those that a printer's own SRV names."""
+    def _follow_target(self, label: bytes, kind: Name, service: CachedService) -> None:
+        """Update `hosts` after a service has changed, so that it holds only the targets of printers' own SRVs."""
         wanted = service.port and service.author is Author.PRINTER
         target = wire.srv_of(service.records[SRV].rdata)[1].lower() if wanted else None
         if target == service.host:
@@ -246,25 +274,27 @@ class Cache:
             self.hosts.setdefault(target, Host()).services.add((label, kind))
         service.host = target
 
-    def _unsettle(self, label: bytes, now: float) -> None:
+    def _note_change(self, label: bytes, now: float) -> None:
+        """Have an instance read again, once the rest of a change has had time to arrive."""
         instance = self.instances[label]
         instance.settles_at, instance.inquiries = min(instance.settles_at, now + SETTLE_S), 0
         self.instances_due.no_later_than(label, instance.settles_at)
 
     def _admit(self, label: bytes) -> Instance | None:
+        """Add an instance. In a full cache it replaces the oldest unusable one; None if there is no such one."""
         if len(self.instances) >= MAX_INSTANCES:
             self._counters["dropped"] += 1
-            if not self._untold:
+            if not self._evictable:
                 return None
-            self._forget(next(iter(self._untold)))
-        self._untold[label] = None
+            self._forget(next(iter(self._evictable)))
+        self._evictable[label] = None
         return self.instances.setdefault(label, Instance())
 
     def _forget(self, label: bytes) -> None:
         for kind, service in self.instances.pop(label).services.items():
             service.records.clear()
             self._follow_target(label, kind, service)
-        self._untold.pop(label, None)
+        self._evictable.pop(label, None)
         self.instances_due.cancel(label)
 
 
@@ -282,16 +312,17 @@ def _listed_type(listing: Name) -> Name:
 
 
 def next_look(records: Iterable[CachedRecord]) -> float:
-    return min((min(each.refresh_at, each.expires) for each in records), default=math.inf)
+    """Return the earliest time at which one of the records must be refreshed or expires."""
+    return min((min(record.refresh_at, record.expires) for record in records), default=math.inf)
 
 
-def _hold(rdata: bytes, ttl: int, jitter: float, now: float) -> CachedRecord:
+def _cached_record(rdata: bytes, ttl: int, jitter: float, now: float) -> CachedRecord:
     ttl = min(ttl, MAX_TTL_S)
     return CachedRecord(rdata, ttl, now, jitter, now + ttl)
 
 
-def _is_intruding(service: Service, author: Author | None, srv: Record | None) -> bool:
-    """Whether records are a bridge's, under a name that somebody else has here. Reflectors bring such records."""
+def _is_outranked(service: CachedService, author: Author | None, srv: Record | None) -> bool:
+    """Tell whether records are a bridge's, under a name that somebody else has here. Reflectors bring such records."""
     if TXT not in service.records:
         return False
     if author is not None:

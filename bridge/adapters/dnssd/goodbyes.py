@@ -1,4 +1,4 @@
-"""The goodbyes that clients are owed for records that we no longer publish (RFC 6762 10.1)."""
+"""Schedules the goodbyes that clients are owed for records that we no longer publish (RFC 6762 10.1)."""
 
 import math
 from collections import deque

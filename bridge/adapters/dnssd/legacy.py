@@ -1,8 +1,8 @@
 """Answers an ordinary DNS resolver that has sent its query to the multicast DNS port (RFC 6762 6.7)."""
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.wire import AAAA, SRV, A, Message, Name, Question, Record
-from bridge.adapters.dnssd.zone import Entry, Zone
+from bridge.adapters.dnssd.wire import AAAA, SRV, A, MdnsMessage, Name, Question, Record
+from bridge.adapters.dnssd.zone import Zone, ZoneEntry
 
 LEGACY_TTL_S = 10
 MAX_PLAIN_REPLY_OCTETS = 512  # RFC 1035 4.2.1: all that a resolver without EDNS takes
@@ -10,10 +10,10 @@ MAX_PLAIN_REPLY_OCTETS = 512  # RFC 1035 4.2.1: all that a resolver without EDNS
 _ORDER = {A: 0, AAAA: 1, SRV: 2}  # of additional records; the rest follow
 
 
-def legacy_reply(zone: Zone, query: Message, questions: list[Question], limit: int) -> bytes | None:
+def legacy_reply(zone: Zone, query: MdnsMessage, questions: list[Question], limit: int) -> bytes | None:
     """Make the one reply to `questions`, which are those of the query that we can answer; None if there is no room."""
     room = min(limit, max(MAX_PLAIN_REPLY_OCTETS, query.edns_octets or 0))
-    writer = wire.Writer(room if query.edns_octets is None else room - wire.OPT_OCTETS)
+    writer = wire.MessageWriter(room if query.edns_octets is None else room - wire.OPT_OCTETS)
     if not all(writer.ask(question) for question in query.questions):
         return None
     flags, answers = wire.RESPONSE, []
@@ -29,7 +29,7 @@ def legacy_reply(zone: Zone, query: Message, questions: list[Question], limit: i
     return writer.finish(flags, query.id)
 
 
-def _add_additionals(writer: wire.Writer, zone: Zone, answers: list[Entry]) -> None:
+def _add_additionals(writer: wire.MessageWriter, zone: Zone, answers: list[ZoneEntry]) -> None:
     """Add what fits for one answer after another, addresses first, so that no SRV is left without them."""
     given = set(answers)
     for answer in answers:

@@ -13,7 +13,7 @@ from bridge.net.timer import Timer
 
 
 async def open_listener(link: Link, context: ListenContext) -> Listener:
-    """Raises `BridgeError` if the link's sockets cannot be opened."""
+    """Start discovering printers on a link. Raises `BridgeError` if its sockets cannot be opened."""
     return _MdnsListener(link, context)
 
 
@@ -27,17 +27,17 @@ class _MdnsListener:
         except BaseException:
             self._sockets.close()
             raise
-        self._alarm = Timer(lambda: self._querier.next_due, self._work)
-        self._alarm.set()
+        self._timer = Timer(lambda: self._querier.next_due, self._send_due)
+        self._timer.set()
 
     async def close(self) -> None:
-        self._alarm.close()
+        self._timer.close()
         self._pacer.close()
         self._sockets.close()
 
     def _receive(self, payload: bytes, version: int, peer: Peer) -> None:
         self._querier.receive(payload, peer, self._loop.time())
-        self._alarm.set()
+        self._timer.set()
 
-    def _work(self) -> None:
+    def _send_due(self) -> None:
         self._pacer.put(self._querier.due(self._loop.time()))

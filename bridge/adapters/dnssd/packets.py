@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.wire import LOC, NSEC, PTR, TXT, Name
-from bridge.adapters.dnssd.zone import Entry, Zone
+from bridge.adapters.dnssd.zone import Zone, ZoneEntry
 
 
 class Packet(NamedTuple):
+    """Holds an encoded response, with the entries that are in it."""
+
     payloads: tuple[bytes, ...]  # one, unless a single service is too large for the link's MTU
-    answers: Sequence[Entry]
-    additionals: Sequence[Entry]
+    answers: Sequence[ZoneEntry]
+    additionals: Sequence[ZoneEntry]
     is_full: bool  # the next answer did not fit
 
 
@@ -25,10 +27,10 @@ class Packer:
     def __init__(self, zone: Zone, limit: int) -> None:
         self._zone = zone
         self._limit = limit
-        self._kept: dict[Entry, Packet] = {}  # by the first answer in each
+        self._kept: dict[ZoneEntry, Packet] = {}  # by the first answer in each
         self._kept_for = zone.generation
 
-    def pack(self, answers: list[Entry], keep: bool = True) -> list[Packet]:
+    def pack(self, answers: list[ZoneEntry], keep: bool = True) -> list[Packet]:
         """Put answers into packets, in order. Neighbours in the list that are about one name share a packet."""
         if self._kept_for != self._zone.generation:
             self._kept, self._kept_for = {}, self._zone.generation
@@ -43,10 +45,10 @@ class Packer:
             start += len(packet.answers)
         return packets
 
-    def _fill(self, waiting: list[Entry], start: int) -> Packet:
+    def _fill(self, waiting: list[ZoneEntry], start: int) -> Packet:
         """Encode one packet, with as many of the answers from `start` on as fit whole."""
         size, end = _Size(), start
-        extra: list[Entry] = []
+        extra: list[ZoneEntry] = []
         while end < len(waiting):
             group = _group_at(waiting, end)
             group_extra = self._zone.additionals(group)
@@ -61,32 +63,32 @@ class Packer:
         additionals = [entry for entry in dict.fromkeys(extra) if entry not in answered]
         return Packet(self._encode(answers, additionals), answers, additionals, is_full=end < len(waiting))
 
-    def _oversized(self, answers: list[Entry], additionals: list[Entry]) -> tuple[bytes, ...]:
+    def _oversized(self, answers: list[ZoneEntry], additionals: list[ZoneEntry]) -> tuple[bytes, ...]:
         """Split a service that no packet can hold. Its LOC, and if need be its TXT, go ahead of the rest."""
         additionals = [entry for entry in additionals if entry.record.type != NSEC]
-        ahead: list[Entry] = []
+        ahead: list[ZoneEntry] = []
         for kind in (LOC, TXT):
             if _Size().add(entry for entry in (*answers, *additionals) if entry not in ahead) > self._limit:
                 ahead += [entry for entry in (*answers, *additionals) if entry.record.type == kind]
         rest = ([entry for entry in section if entry not in ahead] for section in (answers, additionals))
         return self._encode(ahead, ()) + self._encode(*rest)
 
-    def _encode(self, answers: Iterable[Entry], additionals: Iterable[Entry]) -> tuple[bytes, ...]:
+    def _encode(self, answers: Iterable[ZoneEntry], additionals: Iterable[ZoneEntry]) -> tuple[bytes, ...]:
         records, extra = [entry.record for entry in answers], [entry.record for entry in additionals]
         return tuple(wire.responses(records, extra, self._limit))
 
 
-def subject_of(entry: Entry) -> Name:
+def subject_of(entry: ZoneEntry) -> Name:
     """Give the name that a record is about: the instance that a PTR lists, else the record's own."""
     return entry.record.rdata if entry.record.type == PTR else entry.record.name
 
 
-def _is_reusable(packet: Packet, answers: list[Entry], start: int) -> bool:
+def _is_reusable(packet: Packet, answers: list[ZoneEntry], start: int) -> bool:
     end = start + len(packet.answers)
     return (packet.is_full or end == len(answers)) and packet.answers == answers[start:end]
 
 
-def _group_at(answers: list[Entry], start: int) -> list[Entry]:
+def _group_at(answers: list[ZoneEntry], start: int) -> list[ZoneEntry]:
     subject, end = subject_of(answers[start]), start + 1
     while end < len(answers) and subject_of(answers[end]) == subject:
         end += 1
@@ -94,14 +96,14 @@ def _group_at(answers: list[Entry], start: int) -> list[Entry]:
 
 
 class _Size:
-    """Adds up the most that records can take in one message, in whatever order `wire.Writer` is given them."""
+    """Adds up the most that records can take in one message, in whatever order `wire.MessageWriter` is given them."""
 
     def __init__(self) -> None:
         self._octets = wire.HEADER_OCTETS
-        self._entries: set[Entry] = set()
+        self._entries: set[ZoneEntry] = set()
         self._suffixes: set[Name] = set()
 
-    def add(self, entries: Iterable[Entry]) -> int:
+    def add(self, entries: Iterable[ZoneEntry]) -> int:
         for entry in entries:
             if entry not in self._entries:
                 self._entries.add(entry)

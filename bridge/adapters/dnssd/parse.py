@@ -1,4 +1,4 @@
-"""What the records under one instance name say of a printer."""
+"""Reads what the cached records under one instance name say of a printer."""
 
 import ipaddress
 import re
@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.cache import Author, Host, Instance, Service
+from bridge.adapters.dnssd.cache import Author, CachedService, Host, Instance
 from bridge.adapters.dnssd.wire import LOC, SRV, TXT, Name
 from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
 from bridge.contracts.adapter import AdvertSeen
@@ -24,40 +24,31 @@ _HOST_LABEL = re.compile(rb"[A-Za-z0-9_-]+")
 
 
 class Reader:
+    """Turns cached instances into `AdvertSeen` events, reading their TXT keys by the mapping table."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
         self._path_key = table.name_in("txt", "uri").lower()
         self._login_prefixes = tuple(f"{key.name.lower()}=".encode() for key in table.rows["auth"].targets["txt"])
 
     def read(self, label: bytes, instance: Instance, hosts: Mapping[Name, Host]) -> tuple[AdvertSeen, ...]:
-        """Nothing until a service is complete; two adverts only if the services of one name are on different hosts."""
+        """Return an instance's adverts: none until a service is complete, and two only for services on two hosts."""
         key = quote(label, safe=" ")
-        services = {scheme: instance.services[kind] for kind, scheme in _SCHEMES.items() if kind in instance.services}
-        services = {scheme: each for scheme, each in services.items() if TXT in each.records and each.port != 0}
-        by_host: dict[Name, dict[str, Service]] = {}
-        for scheme, service in services.items():
-            addresses = _addresses(hosts[service.host]) if service.host else ()
-            if service.host and addresses and (uri := self._uri(scheme, _uri_host(service.host, addresses), service)):
-                by_host.setdefault(service.host, {})[uri] = service
-        adverts = [
-            AdvertSeen(
-                key=f"{key}/ipps" if place else key,
-                uris=tuple(by_uri),
-                addresses=_addresses(hosts[host]),
-                senders=tuple(sorted({sender for each in by_uri.values() for sender in each.senders})),
-                facts=self._facts(list(by_uri.values())),
-            )
-            for place, (host, by_uri) in enumerate(by_host.items())
-        ]
-        bridged = [each for each in services.values() if each.author is Author.BRIDGE]
-        if bridged and not adverts:
+        services = {
+            scheme: service
+            for kind, scheme in _SCHEMES.items()
+            if (service := instance.services.get(kind)) and TXT in service.records and service.port != 0
+        }
+        if adverts := self._printer_adverts(key, services, hosts):
+            return adverts
+        if bridged := [service for service in services.values() if service.author is Author.BRIDGE]:
             mark = clean_name(decode(wire.pairs_of(bridged[0].records[TXT].rdata).get(MARK_KEY.encode(), b""))[0])
             uuid = self._facts(bridged).get("uuid")
             return (AdvertSeen(key=key, facts={"uuid": uuid} if uuid else {}, mark=mark or "?"),)
-        if not adverts and any(service.host and hosts[service.host].addresses for service in services.values()):
+        if any(service.host and hosts[service.host].addresses for service in services.values()):
             problem = f"its rp key makes a URI of over {MAX_URI_OCTETS} octets; give the queue a shorter name"
             return (_unusable(next(iter(services.values())), problem),)
-        return tuple(adverts)
+        return ()
 
     def read_incomplete(self, instance: Instance) -> tuple[AdvertSeen, ...]:
         """Say what a printer's advert lacks, once asking for it has not helped. Nothing if it has no SRV any more."""
@@ -72,8 +63,28 @@ class Reader:
                 return (_unusable(service, f"its advert has no {lack}; {remedy}"),)
         return ()
 
-    def _uri(self, scheme: str, host: str, service: Service) -> str | None:
-        """None if no URI can say it."""
+    def _printer_adverts(
+        self, key: str, services: dict[str, CachedService], hosts: Mapping[Name, Host]
+    ) -> tuple[AdvertSeen, ...]:
+        """Make one advert for each host that has addresses, from an instance's services by scheme."""
+        by_host: dict[Name, dict[str, CachedService]] = {}
+        for scheme, service in services.items():
+            addresses = _addresses(hosts[service.host]) if service.host else ()
+            if service.host and addresses and (uri := self._uri(scheme, _uri_host(service.host, addresses), service)):
+                by_host.setdefault(service.host, {})[uri] = service
+        return tuple(
+            AdvertSeen(
+                key=f"{key}/ipps" if index else key,
+                uris=tuple(by_uri),
+                addresses=_addresses(hosts[host]),
+                senders=tuple(sorted({sender for service in by_uri.values() for sender in service.senders})),
+                facts=self._facts(list(by_uri.values())),
+            )
+            for index, (host, by_uri) in enumerate(by_host.items())
+        )
+
+    def _uri(self, scheme: str, host: str, service: CachedService) -> str | None:
+        """Build a service's printer URI; None if its records make no valid one."""
         resource = wire.pairs_of(service.records[TXT].rdata).get(self._path_key.encode())
         path = "" if resource is None else "/" + quote(resource.removeprefix(b"/"), safe="/%:@!$&'()*+,;=?")
         try:
@@ -81,15 +92,14 @@ class Reader:
         except UriError:
             return None
 
-    def _facts(self, services: list[Service]) -> dict[str, Any]:
+    def _facts(self, services: list[CachedService]) -> dict[str, Any]:
         strings, *others = (wire.strings_of(service.records[TXT].rdata) for service in services)
         # A login that only the second scheme wants must not be taken for the whole printer's.
         strings += (pair for other in others for pair in other if not pair.lower().startswith(self._login_prefixes))
         facts = read_advert(wire.split(services[0].name)[0], strings, self._table)
-        if places := [
-            place for each in services if LOC in each.records if (place := decode_loc(each.records[LOC].rdata))
-        ]:
-            facts["geo"] = str(places[0])
+        points = (decode_loc(service.records[LOC].rdata) for service in services if LOC in service.records)
+        if point := next(filter(None, points), None):
+            facts["geo"] = str(point)
         listings = {key for service in services for key in service.records}
         if subtypes := {subtype for listing, (subtype, _) in IPP_SUBTYPES.items() if listing in listings}:
             facts["advertised_subtypes"] = tuple(sorted(subtypes))
@@ -110,7 +120,7 @@ def _uri_host(target: Name, addresses: tuple[str, ...]) -> str:
     return bracketed(min(addresses, key=is_link_local))
 
 
-def _unusable(service: Service, problem: str) -> AdvertSeen:
+def _unusable(service: CachedService, problem: str) -> AdvertSeen:
     label = wire.split(service.name)[0]
     return AdvertSeen(
         key=quote(label.lower(), safe=" "), facts={"dns_sd_name": clean_name(decode(label)[0])}, problem=problem

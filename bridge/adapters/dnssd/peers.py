@@ -1,4 +1,4 @@
-"""What others on the link say of printers, and whether it is one of ours that they mean."""
+"""Remembers other hosts' adverts on a link, and judges whether one of them is for a printer of ours."""
 
 import ipaddress
 from collections import OrderedDict
@@ -18,7 +18,9 @@ MAX_HEARD = 4096  # instances, and as many hosts, on one link; the one that was 
 _Value = TypeVar("_Value")
 
 
-class Verdict(Enum):
+class Relation(Enum):
+    """Says how another host's advert relates to a printer of ours, from the closest relation to none known."""
+
     SAME = auto()  # the printer: its own advert, or another bridge's
     SIBLING = auto()  # another queue on the printer's host
     STRANGER = auto()
@@ -26,7 +28,7 @@ class Verdict(Enum):
 
 
 class Txt(NamedTuple):
-    """The keys of a TXT record that tell whose it is."""
+    """Holds the values of a TXT record that tell which printer it is for, and which bridge sent it."""
 
     uuid: bytes
     path: bytes
@@ -40,8 +42,8 @@ class Txt(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Identity:
-    """By what a printer of ours is known in somebody else's advert."""
+class AdvertIdentity:
+    """Holds the values by which a printer of ours is recognised in another host's advert."""
 
     uuid: bytes
     hosts: tuple[Name, ...]
@@ -50,7 +52,7 @@ class Identity:
     paths: tuple[bytes, ...]
 
     @classmethod
-    def of(cls, advert: DnssdAdvert) -> "Identity":
+    def of(cls, advert: DnssdAdvert) -> "AdvertIdentity":
         return cls(
             (advert.uuid or "").encode(),
             tuple(map(wire.name_of, advert.hosts)),
@@ -60,14 +62,14 @@ class Identity:
         )
 
     def clues(self) -> set[bytes]:
-        """An advert of this printer has at least one of these among its `PeerCache.clues`."""
+        """Return the printer's index keys. Any advert of it has at least one of them among its `PeerCache.clues`."""
         places = {place + path for place in (*self.hosts, *self.addresses) for path in self.paths}
         return places | {self.uuid} if self.uuid else places
 
 
 @dataclass(slots=True)
 class PeerInstance:
-    """One instance name, as far as its records have come."""
+    """Holds what has been heard so far of another host's service instance."""
 
     name: Name
     since: float
@@ -89,49 +91,50 @@ class PeerInstance:
 
 
 class Instances:
-    """Instances by lower-case name, each for as long as its last record lives, and at most `lifetime` seconds."""
+    """Keeps other hosts' instances by name, each while its last record lives and for at most `lifetime` seconds."""
 
     def __init__(self, lifetime: float) -> None:
         self._lifetime = lifetime
-        self._heard: OrderedDict[Name, PeerInstance] = OrderedDict()
+        self._by_name: OrderedDict[Name, PeerInstance] = OrderedDict()
 
     def get(self, name: Name, now: float) -> PeerInstance | None:
-        heard = self._heard.get(name.lower())
-        return heard if heard and heard.expires > now else None
+        peer = self._by_name.get(name.lower())
+        return peer if peer and peer.expires > now else None
 
     def all(self, now: float) -> list[PeerInstance]:
-        return [heard for heard in self._heard.values() if heard.expires > now]
+        return [peer for peer in self._by_name.values() if peer.expires > now]
 
     def open(self, name: Name, now: float) -> PeerInstance:
-        heard = self.get(name, now) or PeerInstance(name, now, now + self._lifetime)
-        return _remember(self._heard, name.lower(), heard)
+        """Return the instance of that name, adding an empty one if none is known."""
+        peer = self.get(name, now) or PeerInstance(name, now, now + self._lifetime)
+        return _remember(self._by_name, name.lower(), peer)
 
     def note(self, record: Record, source: str, now: float) -> PeerInstance:
-        """Takes in an SRV or a TXT; of one packet, the SRV first."""
-        heard = self.open(record.name, now)
-        heard.source, heard.expires = source, now + min(record.ttl or self._lifetime, self._lifetime)
+        """Add an SRV or a TXT record to its instance, and return that. Of one packet, pass the SRV first."""
+        peer = self.open(record.name, now)
+        peer.source, peer.expires = source, now + min(record.ttl or self._lifetime, self._lifetime)
         if record.type == SRV:
             port, target = wire.srv_of(record.rdata)
-            if heard.target not in (None, target.lower()):  # the name has changed hands
-                heard.txt, heard.since = None, now
-            heard.port, heard.target, heard.heard_at = port, target.lower(), now
+            if peer.target not in (None, target.lower()):  # the name has changed hands
+                peer.txt, peer.since = None, now
+            peer.port, peer.target, peer.heard_at = port, target.lower(), now
         else:
-            heard.txt = Txt.of(record.rdata)
-        return heard
+            peer.txt = Txt.of(record.rdata)
+        return peer
 
     def forget(self, name: Name) -> PeerInstance | None:
-        return self._heard.pop(name.lower(), None)
+        return self._by_name.pop(name.lower(), None)
 
 
 class PeerCache:
-    """The addresses of the hosts that have been heard, and the judgements that rest on them."""
+    """Remembers other hosts' addresses, and uses them to compare their instances with our printers."""
 
     def __init__(self) -> None:
         self._hosts: OrderedDict[Name, dict[bytes, float]] = OrderedDict()  # each address with its expiry
         self._awaited: OrderedDict[Name, list[Name]] = OrderedDict()
 
     def note(self, record: Record, now: float) -> list[Name]:
-        """Takes in an A or AAAA, and returns the instances that were waiting for it."""
+        """Remember an A or AAAA record, and return the instances that were waiting for it."""
         if ipaddress.ip_address(record.rdata).is_link_local:  # we know no printer by one
             return []
         host = record.name.lower()
@@ -144,48 +147,51 @@ class PeerCache:
         return self._awaited.pop(host, [])
 
     def await_address(self, host: Name, instance: Name) -> None:
+        """Have `note` return `instance` when an address of `host` comes."""
         waiting = _remember(self._awaited, host, self._awaited.get(host, []))
         waiting[:] = [instance, *waiting[: MAX_ADDRESSES - 1]]
 
     def addresses(self, host: Name | None, now: float) -> list[bytes]:
         return [address for address, expires in self._hosts.get(host or b"", {}).items() if expires > now]
 
-    def clues(self, heard: PeerInstance, now: float) -> list[bytes]:
-        if heard.txt is None:
+    def clues(self, peer: PeerInstance, now: float) -> list[bytes]:
+        """Return the keys under which to look up an instance's printer: its UUID, and each host with its path."""
+        if peer.txt is None:
             return []
-        places = (heard.target or b"", packed(heard.source), *self.addresses(heard.target, now))
-        return [heard.txt.uuid, *(place + heard.txt.path for place in places)]
+        places = (peer.target or b"", packed(peer.source), *self.addresses(peer.target, now))
+        return [peer.txt.uuid, *(place + peer.txt.path for place in places)]
 
-    def judge(self, heard: PeerInstance, identity: Identity, now: float) -> Verdict:
-        if heard.txt is None:
-            return Verdict.UNKNOWN
-        if identity.uuid and heard.txt.uuid == identity.uuid:
-            return Verdict.SAME
+    def judge(self, peer: PeerInstance, identity: AdvertIdentity, now: float) -> Relation:
+        """Tell how an instance relates to a printer of ours."""
+        if peer.txt is None:
+            return Relation.UNKNOWN
+        if identity.uuid and peer.txt.uuid == identity.uuid:
+            return Relation.SAME
         # A UUID can be missing, or differ between protocols, so another one settles nothing.
-        on_its_host = self.is_on_host(heard, identity, now)
-        if heard.port is None or on_its_host is None:
-            return Verdict.UNKNOWN
+        on_its_host = self.is_on_host(peer, identity, now)
+        if peer.port is None or on_its_host is None:
+            return Relation.UNKNOWN
         if not on_its_host:
-            return Verdict.STRANGER
-        return Verdict.SAME if heard.port in identity.ports and heard.txt.path in identity.paths else Verdict.SIBLING
+            return Relation.STRANGER
+        return Relation.SAME if peer.port in identity.ports and peer.txt.path in identity.paths else Relation.SIBLING
 
-    def is_relayed(self, heard: PeerInstance, identity: Identity, now: float) -> bool | None:
-        """Whether a printer's advert came from another machine; None if the source is not one to tell by."""
-        source = packed(heard.source)
-        known = (*identity.addresses, *self.addresses(heard.target, now))
-        if is_link_local(heard.source) or all(len(each) != len(source) for each in known):
+    def is_relayed(self, peer: PeerInstance, identity: AdvertIdentity, now: float) -> bool | None:
+        """Tell whether a printer's advert came from another machine; None if its source address cannot tell."""
+        source = packed(peer.source)
+        known = (*identity.addresses, *self.addresses(peer.target, now))
+        if is_link_local(peer.source) or all(len(address) != len(source) for address in known):
             return None
         return source not in known
 
-    def is_on_host(self, heard: PeerInstance, identity: Identity, now: float) -> bool | None:
+    def is_on_host(self, peer: PeerInstance, identity: AdvertIdentity, now: float) -> bool | None:
         """Tell whether an instance's SRV points to a printer's host; None if too little has been heard."""
-        addresses = self.addresses(heard.target, now)
-        if heard.target in identity.hosts or any(each in identity.addresses for each in addresses):
+        addresses = self.addresses(peer.target, now)
+        if peer.target in identity.hosts or any(address in identity.addresses for address in addresses):
             return True
         if any(len(theirs) == len(ours) for theirs in addresses for ours in identity.addresses):
             return False
         # Any other source may be a reflector's, and a bridge's own address says nothing of its printers.
-        return True if packed(heard.source) in identity.addresses and not (heard.txt and heard.txt.mark) else None
+        return True if packed(peer.source) in identity.addresses and not (peer.txt and peer.txt.mark) else None
 
 
 def packed(source: str) -> bytes:

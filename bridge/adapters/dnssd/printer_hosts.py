@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import MAX_ADDRESSES, DnssdAdvert
-from bridge.adapters.dnssd.cache import TimerQueue
 from bridge.adapters.dnssd.peers import packed
 from bridge.adapters.dnssd.registrations import PROBE_GAP_S, PROBES
 from bridge.adapters.dnssd.wire import AAAA, A, Name, Question, Record
 from bridge.net.links import Link
+from bridge.net.timer_queue import TimerQueue
 from bridge.record.errors import NotPublishable
 from bridge.record.uri import is_mdns_name
 
@@ -38,7 +38,7 @@ _CONSEQUENCE = (
 
 
 class _Use(NamedTuple):
-    """What may be published under a name."""
+    """Says what may be published under a host name."""
 
     addresses: tuple[str, ...] = ()
     is_vacant: bool = False  # nothing else on the link can answer for it
@@ -47,7 +47,7 @@ class _Use(NamedTuple):
 
 @dataclass(slots=True)
 class _Host:
-    """A name that the adverts of one or more printers want, such as all the queues of a server."""
+    """Tracks a host name that the adverts of one or more printers want, such as all the queues of a server."""
 
     printer_ids: dict[str, None] = field(default_factory=dict)
     address_sets: Counter[tuple[str, ...]] = field(default_factory=Counter)  # of those printers
@@ -61,20 +61,20 @@ class _Host:
 
     @property
     def common(self) -> tuple[str, ...]:
-        """The addresses that all its printers have; none if they are different devices."""
+        """Return the addresses that all its printers have; none if they are different devices."""
         first, *others = self.address_sets
         return tuple(address for address in first if all(address in addresses for addresses in others))
 
 
 class PrinterHosts:
-    """Holds each advert as the service gave it, and gives it out as this link may have it."""
+    """Holds each advert as the service gave it, and gives it out with the SRV target that this link allows."""
 
-    def __init__(self, link: Link, chance: random.Random) -> None:
+    def __init__(self, link: Link, rng: random.Random) -> None:
         self._link = link
-        self._chance = chance
+        self._rng = rng
         self._adverts: dict[str, DnssdAdvert] = {}
         self._hosts: dict[Name, _Host] = {}
-        self._checks = TimerQueue()
+        self._checks = TimerQueue[Name]()
         self._changed: dict[str, None] = {}
 
     def put(self, printer_id: str, advert: DnssdAdvert, now: float) -> bool:
@@ -167,7 +167,7 @@ class PrinterHosts:
             self._changed |= host.printer_ids
         host.questions_sent, host.check_began, host.is_checked = 0, math.inf, True
         if host.owner or host.copy:
-            self._checks.no_later_than(name, now + self._chance.uniform(*RECHECK_S))
+            self._checks.no_later_than(name, now + self._rng.uniform(*RECHECK_S))
         self._decide(name)
 
     def _release(self, printer_id: str, advert: DnssdAdvert) -> None:
@@ -186,6 +186,7 @@ class PrinterHosts:
             self._checks.cancel(name)
 
     def _decide(self, name: Name) -> None:
+        """Work out anew how a host name may be used, and mark its printers as changed if that differs."""
         host = self._hosts[name]
         use = self._use_of(wire.shown(name), host)
         if use != host.use:
@@ -206,7 +207,7 @@ class PrinterHosts:
             return _Use(obstacle=f"the host at {ipaddress.ip_address(min(host.owner, key=len))} is called {name}")
         # It is the printer itself, which would take any address that it does not publish for a conflict.
         has_ipv4 = any(len(address) == 4 for address in host.owner)
-        return _Use(tuple(one for one in common if packed(one) in host.owner or not (has_ipv4 or ":" in one)))
+        return _Use(tuple(ip for ip in common if packed(ip) in host.owner or not (has_ipv4 or ":" in ip)))
 
 
 def _note_owner(host: _Host, addresses: list[bytes], is_probe: bool, now: float) -> None:
@@ -225,4 +226,5 @@ def _note_copy(host: _Host, addresses: list[bytes], now: float) -> None:
 
 
 def _own_name(advert: DnssdAdvert) -> Name | None:
+    """Return an advert's SRV target if that is the printer's own name under `.local`."""
     return wire.name_of(advert.host) if not advert.host_is_ours and is_mdns_name(advert.host) else None

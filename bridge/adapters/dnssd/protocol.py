@@ -1,4 +1,4 @@
-"""A multicast DNS responder for one link, without sockets or a clock: packets and times in, packets out."""
+"""Applies the rules of a multicast DNS responder to one link's packets, without sockets or a clock."""
 
 import itertools
 import random
@@ -8,8 +8,8 @@ from bridge.adapters.dnssd.advert import MAX_PACKET_OCTETS, DnssdAdvert
 from bridge.adapters.dnssd.answers import PORT, Answerer
 from bridge.adapters.dnssd.conflicts import ConflictResolver
 from bridge.adapters.dnssd.printer_hosts import PrinterHosts
-from bridge.adapters.dnssd.probes import probe_for
-from bridge.adapters.dnssd.reflector_probe import is_sounding, sounding
+from bridge.adapters.dnssd.probes import build_probe
+from bridge.adapters.dnssd.reflector_probe import build_reflector_probe, is_reflector_probe
 from bridge.adapters.dnssd.reflectors import ReflectorWatch
 from bridge.adapters.dnssd.registrations import Registrations
 from bridge.adapters.dnssd.wire import ANY, SRV, TXT, Question, Record
@@ -29,22 +29,26 @@ def packet_limit(link: Link) -> int:
 
 
 class MdnsProtocol:
-    """Times are seconds on a clock that never goes back. Call `due` whenever `next_due` has come."""
+    """Publishes adverts on one link: takes packets and times, and returns the packets to send.
 
-    def __init__(self, link: Link, versions: tuple[int, ...], context: LinkContext, chance: random.Random) -> None:
+    Times are seconds on a clock that never goes back. Call `due` whenever `next_due` has come.
+    """
+
+    def __init__(self, link: Link, versions: tuple[int, ...], context: LinkContext, rng: random.Random) -> None:
         self._link = link
         self._versions = versions
         self._context = context
         self._mark = context.owner.mark.encode()
         self._limit = packet_limit(link)
         zone = Zone()
-        self._answerer = Answerer(zone, self._limit, context.counters, chance)
-        self._claims = Registrations(zone, context, chance)
-        self._contests = ConflictResolver(self._claims, self._mark, link.name)
-        self._hosts = PrinterHosts(link, chance)
+        self._answerer = Answerer(zone, self._limit, context.counters, rng)
+        self._registrations = Registrations(zone, context, rng)
+        self._conflicts = ConflictResolver(self._registrations, self._mark, link.name)
+        self._hosts = PrinterHosts(link, rng)
         self._reflectors = ReflectorWatch(link, self._mark)
 
     def publish(self, printer_id: str, advert: DnssdAdvert, now: float) -> None:
+        """Add or replace a printer's advert. Its probes and announcements come from `due`."""
         if self._hosts.put(printer_id, advert, now):
             if adapted := self._advert_here(printer_id):
                 self._register(printer_id, adapted, now)
@@ -52,27 +56,28 @@ class MdnsProtocol:
 
     def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
         self._hosts.remove(printer_id)
-        self._claims.withdraw(printer_id, goodbye)
+        self._registrations.withdraw(printer_id, goodbye)
 
-    def sound(self) -> list[Datagram]:
-        return self._to_all(wire.responses([sounding(self._mark, self._link.name)], (), self._limit))
+    def reflector_probe(self) -> list[Datagram]:
+        """Return the datagrams of a new reflector probe."""
+        return self._to_all(wire.responses([build_reflector_probe(self._mark, self._link.name)], (), self._limit))
 
     def leave(self, now: float) -> list[Datagram]:
         """Withdraw everything, and return the next goodbyes. Call it again whenever `next_goodbye_at` has come."""
         self._hosts.clear()
-        self._claims.withdraw_all()
-        while self._claims.next_due <= now:
-            if goodbyes := self._claims.turn(now).goodbyes:
+        self._registrations.withdraw_all()
+        while self._registrations.next_due <= now:
+            if goodbyes := self._registrations.take_goodbyes(now):
                 return self._to_all(wire.responses(goodbyes, (), self._limit))
         return []
 
     @property
     def next_goodbye_at(self) -> float:
-        """The time at which `leave` has more to send; infinity when it is done."""
-        return self._claims.next_due
+        """Return the time at which `leave` has more to send; infinity when it is done."""
+        return self._registrations.next_due
 
     def receive(self, payload: bytes, version: int, peer: Peer, now: float) -> list[Datagram]:
-        """Returns what is to be sent at once."""
+        """Take in a packet, and return what is to be sent at once."""
         on_link = self._link.holds(peer.address, self._context.allow_networks)
         # RFC 6762 11: what was multicast is from this link whatever its source, but gets no unicast reply.
         if not on_link and (peer.asked_at is not None or peer.port != PORT):
@@ -85,53 +90,59 @@ class MdnsProtocol:
                 return []
         if not message.is_standard:  # 18.3, 18.11
             return []
-        # Those in `allow_networks` may ask, but only this link's hosts can contest a name on it.
-        may_contest = peer.port == PORT and (peer.asked_at is None or self._link.holds(peer.address))  # 6
+        # Those in `allow_networks` may ask, but only this link's hosts can dispute a name on it.
+        may_conflict = peer.port == PORT and (peer.asked_at is None or self._link.holds(peer.address))  # 6
         if message.is_response:
-            if may_contest:
-                records = message.answers + message.additionals
-                self._contests.hear_response([each for each in records if not is_sounding(each)], peer.address, now)
-                self._hear_addresses(records, False, now)
-                if peer.asked_at is None:
-                    self._answerer.hear_answers(records, version, now)
+            if may_conflict:
+                self._hear_response(message.answers + message.additionals, version, peer, now)
             return []
         defence = []
         if message.authorities:
-            if may_contest:
-                names = self._contests.hear_probe(message.authorities, peer.address, now)
-                self._hear_addresses(message.authorities, True, now)
-                defence = self._answerer.defend(names, version, now)
-            probed = {each.name.lower() for each in message.authorities}
-            ordinary = [each for each in message.questions if each.type != ANY and each.name.lower() not in probed]
-            message = message._replace(questions=ordinary)
+            if may_conflict:
+                defence = self._hear_probe(message.authorities, version, peer, now)
+            message = _without_probe_questions(message)
         reflected = self._reflectors.may_be_reflected(peer.address, now)
         return defence + self._answerer.hear_query(message, version, peer, on_link, now, reflected)
 
     @property
     def next_due(self) -> float:
-        """Infinity if there is nothing to do."""
-        if self._contests.questions:
+        """Return the time at which `due` next has work; infinity if there is none."""
+        if self._conflicts.questions:
             return 0.0
-        return min(self._answerer.next_due, self._claims.next_due, self._hosts.next_due)
+        return min(self._answerer.next_due, self._registrations.next_due, self._hosts.next_due)
 
     def due(self, now: float) -> list[Datagram]:
-        """Does a bounded share of the work that is due, and returns its packets, which are to be paced."""
+        """Do a bounded share of the work that is due, and return its packets, which are to be paced."""
         host_questions = self._hosts.due(now)
         self._follow_hosts(now)
-        self._contests.review(now)
-        turn = self._claims.turn(now)
-        asked = list(itertools.islice(self._contests.questions, QUESTIONS_PER_TURN))
+        self._conflicts.review(now)
+        work = self._registrations.take_due(now, self._conflicts.conflict_heard_at)
+        asked = list(itertools.islice(self._conflicts.questions, QUESTIONS_PER_TURN))
         for question in asked:
-            del self._contests.questions[question]
-        asked += host_questions + [Question(name, kind) for name in turn.asking for kind in (SRV, TXT)]
-        payloads = wire.responses(turn.goodbyes, (), self._limit)
+            del self._conflicts.questions[question]
+        asked += host_questions + [Question(name, kind) for name in work.asking for kind in (SRV, TXT)]
+        payloads = wire.responses(work.goodbyes, (), self._limit)
         payloads += wire.queries((([question], ()) for question in dict.fromkeys(asked)), self._limit)
-        payloads += wire.queries((probe_for(claim, self._mark) for claim in turn.probing), self._limit)
+        payloads += wire.queries((build_probe(registration, self._mark) for registration in work.probing), self._limit)
         datagrams = self._to_all(payloads) + self._answerer.due(now)
-        if announced := [record for claim in turn.announcing for record in claim.records]:
+        if announced := [record for registration in work.announcing for record in registration.records]:
             for version in self._versions:
                 datagrams += self._answerer.announce(announced, version, now)
         return datagrams
+
+    def _hear_response(self, records: list[Record], version: int, peer: Peer, now: float) -> None:
+        self._conflicts.hear_response(
+            [record for record in records if not is_reflector_probe(record)], peer.address, now
+        )
+        self._hear_addresses(records, False, now)
+        if peer.asked_at is None:
+            self._answerer.hear_answers(records, version, now)
+
+    def _hear_probe(self, proposed: list[Record], version: int, peer: Peer, now: float) -> list[Datagram]:
+        """React to another host's probe, and return the answers that defend our names."""
+        names = self._conflicts.hear_probe(proposed, peer.address, now)
+        self._hear_addresses(proposed, True, now)
+        return self._answerer.defend(names, version, now)
 
     def _hear_addresses(self, records: list[Record], is_probe: bool, now: float) -> None:
         self._reflectors.hear(records, is_probe, now)
@@ -142,21 +153,28 @@ class MdnsProtocol:
         """Point each printer's SRV records to the host name that it can have now."""
         for printer_id in self._hosts.take_changed():
             advert = self._advert_here(printer_id)
-            if advert and not self._claims.retarget(printer_id, advert, now):
+            if advert and not self._registrations.retarget(printer_id, advert, now):
                 self._register(printer_id, advert, now)  # it has been withheld until now
 
     def _register(self, printer_id: str, advert: DnssdAdvert, now: float) -> None:
-        if self._claims.publish(printer_id, advert, now):
-            self._contests.expect_newcomer()
+        if self._registrations.publish(printer_id, advert, now):
+            self._conflicts.expect_newcomer()
 
     def _advert_here(self, printer_id: str) -> DnssdAdvert | None:
         """Give a printer's advert for this link, or withdraw it and say why."""
         try:
             return self._hosts.advert_of(printer_id)
         except NotPublishable as reason:
-            self._claims.withdraw(printer_id, goodbye=True)
+            self._registrations.withdraw(printer_id, goodbye=True)
             self._context.report(PublishReport(printer_id, PublishState.WITHHELD, detail=str(reason)))
             return None
 
     def _to_all(self, payloads: list[bytes]) -> list[Datagram]:
         return [Datagram(payload, version) for payload in payloads for version in self._versions]
+
+
+def _without_probe_questions(probe: wire.MdnsMessage) -> wire.MdnsMessage:
+    """Reduce a probe to the ordinary questions that share its packet."""
+    probed = {record.name.lower() for record in probe.authorities}
+    ordinary = [asked for asked in probe.questions if asked.type != ANY and asked.name.lower() not in probed]
+    return probe._replace(questions=ordinary)

@@ -1,4 +1,4 @@
-"""A continuous multicast DNS querier for one link, without sockets or a clock: packets and times in, packets out."""
+"""Applies the rules of a continuous multicast DNS querier to one link's packets, without sockets or a clock."""
 
 import math
 import random
@@ -11,7 +11,7 @@ from bridge.adapters.dnssd.cache import MAX_INSTANCES, Author, Cache, Instance, 
 from bridge.adapters.dnssd.parse import Reader
 from bridge.adapters.dnssd.probes import is_token
 from bridge.adapters.dnssd.protocol import packet_limit
-from bridge.adapters.dnssd.reflector_probe import is_sounding, origin_of
+from bridge.adapters.dnssd.reflector_probe import is_reflector_probe, origin_of
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Name, Question, Record
 from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
 from bridge.contracts.adapter import AdvertGone, HostStarted, ListenContext, ReflectorDetected
@@ -25,7 +25,7 @@ MAX_JITTER = 0.02  # 5.2: a share of the TTL
 EXTRA_BROWSE_GAP_S = 10.0  # at least, before a browse that only refreshes a PTR; each carries every known answer
 MAX_INQUIRY_GAP_S = 60.0  # between questions for a missing record; a printer that has woken is found this soon
 GATHER_S = 0.1  # a question waits for others to share its packet
-NEWCOMER_GAP_S = 1.0
+HOST_STARTED_GAP_S = 1.0  # at least, between two `HostStarted` events
 PATIENT_INQUIRIES = 2  # unanswered ones, which take three seconds; then an incomplete advert is reported
 LOOKS_PER_TURN = 128  # instances, and as many hosts; then the loop has other work to do
 QUESTIONS_PER_TURN = 512
@@ -35,7 +35,7 @@ REFRESH_RATE = Rate(per_second=2000, burst=4000)  # 10,000 printers' SRVs and ad
 
 
 class _Questions:
-    """Questions that wait their turn. Each kind has its own, so that a flood of one does not hold up the other."""
+    """Queues questions and releases them at a rate. Each kind has a queue, so a flood of one holds up no other."""
 
     def __init__(self, rate: Rate) -> None:
         self._waiting: OrderedDict[tuple[Name, int], Name] = OrderedDict()
@@ -62,9 +62,10 @@ class _Questions:
 
 
 class Querier:
-    """Times are seconds on a clock that never goes back. Call `due` whenever `next_due` has come.
+    """Browses one link for printers, keeps their records fresh, and reports changes to `context.tell`.
 
-    News goes to `context.tell`. Every question asks for a multicast answer.
+    Times are seconds on a clock that never goes back. Call `due` whenever `next_due` has come. Every question asks for
+    a multicast answer.
     """
 
     def __init__(
@@ -73,7 +74,7 @@ class Querier:
         self._link = link
         self._versions = versions
         self._context = context
-        self._chance = chance
+        self._rng = chance
         self._mark = context.owner.mark.encode()
         self._limit = packet_limit(link)
         self._cache = Cache(self._mark, context.counters)
@@ -81,11 +82,11 @@ class Querier:
         self._inquiries, self._refreshes = _Questions(INQUIRY_RATE), _Questions(REFRESH_RATE)
         self._browse_at, self._browse_gap = now + chance.uniform(*FIRST_BROWSE_S), FIRST_GAP_S
         self._extra_browse_at = math.inf
-        self._browsed_at = self._newcomer_at = -math.inf
-        self._last_echo = b""
+        self._browsed_at = self._host_started_at = -math.inf
+        self._last_reflector_probe = b""
 
     def receive(self, payload: bytes, peer: Peer, now: float) -> None:
-        """Takes a packet that was multicast, and so is from this link whatever its source (RFC 6762 11)."""
+        """Take in a packet that was multicast, and so is from this link whatever its source (RFC 6762 11)."""
         message = wire.salvage(payload)
         if message.fault:
             self._context.counters["malformed"] += 1
@@ -96,22 +97,22 @@ class Querier:
             return
         records = []
         for record in message.answers + message.additionals:
-            if is_sounding(record):
-                self._hear_sounding(record)
+            if is_reflector_probe(record):
+                self._hear_reflector_probe(record)
                 continue
             records.append(record)
             if record.ttl:
                 self._inquiries.note_answer(record)
                 self._refreshes.note_answer(record)
-        self._cache.take_in(records, peer.address, self._chance.uniform(0, MAX_JITTER), now)
+        self._cache.take_in(records, peer.address, self._rng.uniform(0, MAX_JITTER), now)
 
     @property
     def next_due(self) -> float:
         queues = (self._cache.hosts_due, self._cache.instances_due, self._inquiries, self._refreshes)
-        return min(self._browse_at, self._extra_browse_at, *(each.next_due for each in queues))
+        return min(self._browse_at, self._extra_browse_at, *(queue.next_due for queue in queues))
 
     def due(self, now: float) -> list[Datagram]:
-        """Does a bounded share of the work that is due, and returns its packets, which are to be paced."""
+        """Do a bounded share of the work that is due, and return its packets, which are to be paced."""
         for name in self._cache.hosts_due.take(now, LOOKS_PER_TURN):
             self._look_at_host(name, now)
         for label in self._cache.instances_due.take(now, LOOKS_PER_TURN):
@@ -123,42 +124,45 @@ class Querier:
         return [Datagram(payload, version) for payload in payloads for version in self._versions]
 
     def _hear_probe(self, proposed: list[Record], now: float) -> None:
+        """Report a host that probes for its own name, since it may be a reflector that is starting."""
         # The source says nothing: a reflector often runs on the bridge's own machine.
-        starting = any(each.type in (A, AAAA) for each in proposed) and not any(map(is_token, proposed))
-        if starting and now - self._newcomer_at >= NEWCOMER_GAP_S:
-            self._newcomer_at = now
+        starting = any(record.type in (A, AAAA) for record in proposed) and not any(map(is_token, proposed))
+        if starting and now - self._host_started_at >= HOST_STARTED_GAP_S:
+            self._host_started_at = now
             self._context.tell(HostStarted())
 
-    def _hear_sounding(self, record: Record) -> None:
+    def _hear_reflector_probe(self, record: Record) -> None:
         origin = origin_of(record, self._mark)
-        if origin and origin != self._link.name and record.name != self._last_echo:  # it comes in each family
-            self._last_echo = record.name
+        # The same probe comes once in each IP version.
+        if origin and origin != self._link.name and record.name != self._last_reflector_probe:
+            self._last_reflector_probe = record.name
             self._context.tell(ReflectorDetected(origin))
 
     def _look_at_host(self, name: Name, now: float) -> None:
         self._cache.expire_addresses(name, now)
         host = self._cache.hosts[name]
         addresses = host.addresses.values()
-        for held in addresses:
-            if held.take_refresh(now) and any(self._cache.instances[label].is_usable for label, _ in host.services):
-                self._refreshes.put(name, A if len(held.rdata) == 4 else AAAA, now)
+        for cached in addresses:
+            if cached.take_refresh(now) and any(self._cache.instances[label].is_usable for label, _ in host.services):
+                self._refreshes.put(name, A if len(cached.rdata) == 4 else AAAA, now)
         self._cache.hosts_due.no_later_than(name, next_look(addresses))
 
     def _look_at_instance(self, label: bytes, now: float) -> None:
+        """Expire an instance's records, report its changes, ask for what it needs, and queue it again."""
         instance = self._cache.instances[label]
         self._cache.expire(label, now)
         settled = now >= instance.settles_at
         if settled:
             instance.settles_at = math.inf
         if settled or (now >= instance.inquires_at and instance.inquiries == PATIENT_INQUIRIES):
-            self._tell(label, instance)
+            self._report_changes(label, instance)
         if settled or now >= instance.inquires_at:
             self._inquire(instance, now)
         self._refresh(instance, now)
-        looks = (next_look(each.records.values()) for each in instance.services.values())
+        looks = (next_look(service.records.values()) for service in instance.services.values())
         self._cache.instances_due.no_later_than(label, min(instance.settles_at, instance.inquires_at, *looks))
 
-    def _tell(self, label: bytes, instance: Instance) -> None:
+    def _report_changes(self, label: bytes, instance: Instance) -> None:
         before, adverts = instance.told, self._reader.read(label, instance, self._cache.hosts)
         if not (adverts or instance.was_usable) and (before or instance.inquiries >= PATIENT_INQUIRIES):
             adverts = self._reader.read_incomplete(instance)
@@ -170,6 +174,7 @@ class Querier:
                 self._context.tell(advert)
 
     def _inquire(self, instance: Instance, now: float) -> None:
+        """Ask for an instance's missing records, and double the wait before the next time."""
         instance.inquires_at = math.inf
         for name, kind in self._missing(instance):
             self._inquiries.put(name, kind, now)
@@ -188,10 +193,11 @@ class Querier:
                 yield from ((host, A), (host, AAAA))
 
     def _refresh(self, instance: Instance, now: float) -> None:
+        """Ask again for those of a usable instance's records that are near their end (5.2)."""
         for service in instance.services.values():
             wanted = instance.is_usable and service.author is not Author.US and service.port != 0
-            for kind, held in service.records.items():
-                if not held.take_refresh(now) or not wanted:
+            for kind, cached in service.records.items():
+                if not cached.take_refresh(now) or not wanted:
                     continue
                 if isinstance(kind, int) and kind != PTR:
                     self._refreshes.put(service.name, kind, now)
@@ -199,24 +205,25 @@ class Querier:
                     self._extra_browse_at = max(now, self._browsed_at + EXTRA_BROWSE_GAP_S)
 
     def _browse(self, now: float) -> list[bytes]:
+        """Encode a query for all IPP services, with the answers that we know already."""
         self._browsed_at, self._extra_browse_at = now, math.inf
         if now >= self._browse_at:
             self._browse_at, self._browse_gap = now + self._browse_gap, min(2 * self._browse_gap, MAX_BROWSE_GAP_S)
         payloads = []
-        writer = wire.Writer(self._limit)
+        writer = wire.MessageWriter(self._limit)
         for kind in (*IPP_TYPES, *IPP_SUBTYPES):
             writer.ask(Question(kind, PTR))
         for record in self._known_answers(now):
             if not writer.add(wire.ANSWERS, record):  # RFC 6762 7.2
                 payloads.append(writer.finish(wire.QUERY | wire.TRUNCATED))
-                writer = wire.Writer(self._limit)
+                writer = wire.MessageWriter(self._limit)
                 writer.add(wire.ANSWERS, record)
         return [*payloads, writer.finish(wire.QUERY)]
 
     def _known_answers(self, now: float) -> Iterable[Record]:
         for instance in self._cache.instances.values():
             for kind, service in instance.services.items():
-                for key, held in service.records.items():
-                    if is_listing(key) and not held.leaving and held.expires - now > held.ttl / 2:  # 7.1
+                for key, cached in service.records.items():
+                    if is_listing(key) and not cached.leaving and cached.expires - now > cached.ttl / 2:  # 7.1
                         listing = kind if isinstance(key, int) else key
-                        yield Record(listing, PTR, math.ceil(held.expires - now), held.rdata)
+                        yield Record(listing, PTR, math.ceil(cached.expires - now), cached.rdata)

@@ -1,4 +1,4 @@
-"""The DNS message format as multicast DNS uses it (RFC 1035 section 4, RFC 6762 section 18).
+"""Encodes and decodes DNS messages as multicast DNS uses them (RFC 1035 section 4, RFC 6762 section 18).
 
 A name is its uncompressed wire form, so a label may hold any octet, dots too. No length octet is a letter, so
 `name.lower()` is the form in which names are compared (RFC 6762 16). Names in rdata are kept uncompressed as well,
@@ -7,6 +7,7 @@ so that a record means the same in any message.
 
 import struct
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple, TypeAlias
 
 from bridge.record.errors import BridgeError
@@ -37,7 +38,7 @@ Name: TypeAlias = bytes
 
 
 class WireError(BridgeError, ValueError):
-    """The octets are not a DNS message, or the labels are not a name."""
+    """Says that octets are not a DNS message, or that labels are not a name."""
 
 
 class Question(NamedTuple):
@@ -54,8 +55,8 @@ class Record(NamedTuple):
     unique: bool = False  # the cache-flush bit
 
 
-class Message(NamedTuple):
-    """Only what is of the Internet class; EDNS options and the like are passed over."""
+class MdnsMessage(NamedTuple):
+    """Holds a decoded message's questions and records of the Internet class. EDNS options and the like are left out."""
 
     id: int
     flags: int
@@ -72,18 +73,19 @@ class Message(NamedTuple):
 
     @property
     def is_standard(self) -> bool:
-        """Whether both the opcode and the response code are zero."""
+        """Tell whether both the opcode and the response code are zero."""
         return not self.flags & 0x780F
 
 
 def child(label: bytes, parent: Name) -> Name:
+    """Put a label in front of a name. Raises `WireError` if either would be too long."""
     if not 0 < len(label) <= MAX_LABEL_OCTETS or 1 + len(label) + len(parent) > MAX_NAME_OCTETS:
         raise WireError(f"{label!r} does not fit in a DNS name")
     return bytes([len(label)]) + label + parent
 
 
 def name_of(dotted: str) -> Name:
-    """For host names and service types, whose labels hold no dots."""
+    """Encode a dotted host name or service type. Not for instance names, whose label may hold dots."""
     name = b"\0"
     for label in reversed(dotted.encode().split(b".")):
         name = child(label, name)
@@ -91,14 +93,14 @@ def name_of(dotted: str) -> Name:
 
 
 def split(name: Name) -> tuple[bytes, Name]:
-    """The first label, and the name of its parent."""
+    """Split a name into its first label and the name of its parent."""
     return name[1 : name[0] + 1], name[name[0] + 1 :]
 
 
 def shown(name: Name) -> str:
-    """For people; safe in a log or a terminal."""
+    """Return a name as dotted text that is safe in a log or a terminal."""
     text = b".".join(strings_of(name)).decode(errors="replace")
-    return "".join(each if each.isprintable() else "?" for each in text)
+    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def srv_rdata(port: int, target: Name) -> bytes:
@@ -106,16 +108,16 @@ def srv_rdata(port: int, target: Name) -> bytes:
 
 
 def srv_of(rdata: bytes) -> tuple[int, Name]:
-    """The port and the target."""
+    """Return the port and the target of an SRV record."""
     return _SRV.unpack_from(rdata)[2], rdata[_SRV.size :]
 
 
 def txt_rdata(strings: Iterable[bytes]) -> bytes:
-    return b"".join(bytes([len(each)]) + each for each in strings) or b"\0"  # RFC 6763 6.1
+    return b"".join(bytes([len(string)]) + string for string in strings) or b"\0"  # RFC 6763 6.1
 
 
 def strings_of(rdata: bytes) -> list[bytes]:
-    """The strings of a TXT record that are not empty. A last one that was cut short is left out."""
+    """List the strings of a TXT record that are not empty. A last one that was cut short is left out."""
     strings, at = [], 0
     while at < len(rdata) and (end := at + 1 + rdata[at]) <= len(rdata):
         if rdata[at]:
@@ -125,7 +127,7 @@ def strings_of(rdata: bytes) -> list[bytes]:
 
 
 def pairs_of(rdata: bytes) -> dict[bytes, bytes]:
-    """A TXT record's values by lower-case key; of duplicates, the first (RFC 6763 6.4)."""
+    """Return a TXT record's values by lower-case key; of duplicates, the first (RFC 6763 6.4)."""
     pairs: dict[bytes, bytes] = {}
     for string in strings_of(rdata):
         key, _, value = string.partition(b"=")
@@ -134,37 +136,49 @@ def pairs_of(rdata: bytes) -> dict[bytes, bytes]:
 
 
 def nsec_rdata(name: Name, types: Iterable[int]) -> bytes:
-    """The restricted form of RFC 6762 6.1, for types below 256."""
-    bitmap = sum(1 << 255 - each for each in set(types)).to_bytes(32).rstrip(b"\0")
+    """Encode the restricted NSEC of RFC 6762 6.1, which says that a name has only these types, all below 256."""
+    bitmap = sum(1 << 255 - kind for kind in set(types)).to_bytes(32).rstrip(b"\0")
     return name + bytes([0, len(bitmap)]) + bitmap
 
 
-def decode(data: bytes) -> Message:
-    """Raises `WireError`, and nothing else, unless the message is sound; a spoilt NSEC record is passed over."""
+def decode(data: bytes) -> MdnsMessage:
+    """Decode a message, passing over a spoilt NSEC record. Raises only `WireError`, for any other fault."""
     message = salvage(data)
     if message.fault:
         raise WireError(message.fault)
     return message
 
 
-def salvage(data: bytes) -> Message:
+def salvage(data: bytes) -> MdnsMessage:
     """Read as much of a message as is sound, as Avahi does, since firmware miscounts records or spoils one."""
     identifier = flags = 0
-    edns_octets = fault = None
-    questions = []
-    sections: tuple[list[Record], list[Record], list[Record]] = ([], [], [])
+    questions: list[Question] = []
+    suffixes: dict[int, Name] = {}
     try:
         if len(data) > MAX_MESSAGE_OCTETS:
             raise WireError(f"the message is longer than {MAX_MESSAGE_OCTETS} octets")
-        identifier, flags, asked, *counts = _HEADER.unpack_from(data)
+        identifier, flags, question_count, *record_counts = _HEADER.unpack_from(data)
         at = _HEADER.size
-        suffixes: dict[int, Name] = {}
-        for _ in range(asked):
+        for _ in range(question_count):
             name, at = _read_name(data, at, suffixes)
             kind, rclass = _QUESTION.unpack_from(data, at)
             at += _QUESTION.size
             if rclass & ~_TOP_BIT in (_IN, ANY):
                 questions.append(Question(name, kind, rclass >= _TOP_BIT))
+    except (WireError, IndexError, struct.error) as error:
+        return MdnsMessage(identifier, flags, questions, [], [], [], fault=_fault_of(error))
+    if not any(record_counts):
+        return MdnsMessage(identifier, flags, questions, [], [], [])
+    return MdnsMessage(identifier, flags, questions, *_read_records(data, at, record_counts, suffixes))
+
+
+def _read_records(
+    data: bytes, at: int, counts: list[int], suffixes: dict[int, Name]
+) -> tuple[list[Record], list[Record], list[Record], int | None, str | None]:
+    """Read the sound records from offset `at` on. Returns the three sections, the EDNS size and the first fault."""
+    sections: tuple[list[Record], list[Record], list[Record]] = ([], [], [])
+    edns_octets = fault = None
+    try:
         for section, count in zip(sections, counts, strict=True):
             for _ in range(count):
                 name, at = _read_name(data, at, suffixes)
@@ -174,18 +188,16 @@ def salvage(data: bytes) -> Message:
                     raise WireError("a record runs past the end of the message")
                 if kind == OPT:
                     edns_octets = rclass
-                if kind == OPT or rclass & ~_TOP_BIT != _IN:
-                    continue
-                try:
-                    rdata = _read_rdata(data, kind, at - size, at, suffixes)
-                except (WireError, IndexError) as error:
-                    if kind != NSEC:  # RFC 6762 6.1; reflectors are known to spoil its compressed name
-                        fault = fault or _fault_of(error)
-                else:
-                    section.append(Record(name, kind, ttl, rdata, rclass >= _TOP_BIT))
+                elif rclass & ~_TOP_BIT == _IN:
+                    try:
+                        rdata = _read_rdata(data, kind, at - size, at, suffixes)
+                        section.append(Record(name, kind, ttl, rdata, rclass >= _TOP_BIT))
+                    except (WireError, IndexError) as error:
+                        if kind != NSEC:  # RFC 6762 6.1; reflectors are known to spoil its compressed name
+                            fault = fault or _fault_of(error)
     except (WireError, IndexError, struct.error) as error:
         fault = fault or _fault_of(error)
-    return Message(identifier, flags, questions, *sections, edns_octets, fault)
+    return *sections, edns_octets, fault
 
 
 def _fault_of(error: Exception) -> str:
@@ -204,7 +216,7 @@ def _read_rdata(data: bytes, kind: int, start: int, end: int, suffixes: dict[int
 
 
 def _read_name(data: bytes, start: int, suffixes: dict[int, Name], pointers: int = 0) -> tuple[Name, int]:
-    """The name at `start`, and the offset after it. `suffixes` remembers where pointers have led."""
+    """Return the name at `start`, and the offset after it. `suffixes` remembers where pointers have led."""
     at = start
     while 0 < (size := data[at]) <= MAX_LABEL_OCTETS and at - start < MAX_NAME_OCTETS:
         at += size + 1
@@ -224,7 +236,7 @@ def _read_name(data: bytes, start: int, suffixes: dict[int, Name], pointers: int
     return name, end
 
 
-class Writer:
+class MessageWriter:
     """Builds one message of at most `limit` octets, a section after another.
 
     `ask` and `add` say whether there was room. The first thing always goes in: it is then sent alone, in fragments
@@ -265,10 +277,12 @@ class Writer:
         self._counts[ADDITIONALS] += 1
 
     def finish(self, flags: int, identifier: int = 0) -> bytes:
+        """Fill in the header, and return the message."""
         _HEADER.pack_into(self._body, 0, identifier, flags, *self._counts)
         return bytes(self._body)
 
     def _keep(self, section: int, start: int) -> bool:
+        """Count what was written from `start` on, or take it back if it is over the limit. Returns whether it stays."""
         if len(self._body) > self._limit and start > _HEADER.size:
             del self._body[start:]
             self._pointers.clear()  # some lead into what has just been taken back
@@ -277,6 +291,7 @@ class Writer:
         return True
 
     def _name(self, name: Name, offset: int) -> bytes:
+        """Compress a name that is to stand at `offset`, and remember its suffixes for later names."""
         at = 0
         while size := name[at]:
             suffix = name[at:]
@@ -288,26 +303,29 @@ class Writer:
 
 
 def responses(answers: Iterable[Record], additionals: Iterable[Record], limit: int) -> list[bytes]:
-    """As many messages as it takes. Additionals that overflow go on as answers: Avahi drops a response with none."""
+    """Encode records as responses of at most `limit` octets, as many as it takes.
+
+    Additionals that overflow go on as answers, because Avahi drops a response with none.
+    """
     messages = []
-    writer = Writer(limit)
+    writer = MessageWriter(limit)
     for section, records in ((ANSWERS, answers), (ADDITIONALS, additionals)):
         for record in records:
             if not writer.add(section, record):
                 messages.append(writer.finish(RESPONSE))
-                writer, section = Writer(limit), ANSWERS
+                writer, section = MessageWriter(limit), ANSWERS
                 writer.add(section, record)
     return [*messages, writer.finish(RESPONSE)] if writer else messages
 
 
 def queries(groups: Iterable[tuple[Sequence[Question], Sequence[Record]]], limit: int) -> list[bytes]:
-    """As many messages as it takes. A group, of questions and the records that they propose, is never parted."""
+    """Encode queries of at most `limit` octets. A group, of questions and the records they propose, is never split."""
     batches: list[list[tuple[Sequence[Question], Sequence[Record]]]] = []
     room = 0
     for questions, proposed in groups:
         # A proposed record is for a name that has been asked, so it takes a pointer.
-        size = sum(len(each.name) + _QUESTION.size for each in questions)
-        size += sum(2 + _RECORD.size + len(each.rdata) for each in proposed)
+        size = sum(len(question.name) + _QUESTION.size for question in questions)
+        size += sum(2 + _RECORD.size + len(record.rdata) for record in proposed)
         if size > room:
             batches.append([])
             room = limit - _HEADER.size
@@ -315,10 +333,10 @@ def queries(groups: Iterable[tuple[Sequence[Question], Sequence[Record]]], limit
         room -= size
     messages = []
     for batch in batches:
-        writer = Writer(MAX_MESSAGE_OCTETS)
-        for question in (each for questions, _ in batch for each in questions):
+        writer = MessageWriter(MAX_MESSAGE_OCTETS)
+        for question in chain.from_iterable(questions for questions, _ in batch):
             writer.ask(question)
-        for record in (each for _, proposed in batch for each in proposed):
+        for record in chain.from_iterable(proposed for _, proposed in batch):
             writer.add(AUTHORITIES, record)
         messages.append(writer.finish(QUERY))
     return messages

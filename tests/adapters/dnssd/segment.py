@@ -43,7 +43,7 @@ def service(label="Lab", host="acme.local", at=ADDRESS, port=631, uuid=UUID, rp=
 
 
 def packet(flags=wire.QUERY, questions=(), answers=(), authorities=(), identifier=0):
-    writer = wire.Writer(wire.MAX_MESSAGE_OCTETS)
+    writer = wire.MessageWriter(wire.MAX_MESSAGE_OCTETS)
     assert all(writer.ask(each) for each in questions)
     assert all(writer.add(wire.ANSWERS, each) for each in answers)
     assert all(writer.add(wire.AUTHORITIES, each) for each in authorities)
@@ -56,7 +56,7 @@ class Sent:
     version: int
     peer: Peer | None
     payload: bytes
-    message: wire.Message
+    message: wire.MdnsMessage
 
     @property
     def records(self):

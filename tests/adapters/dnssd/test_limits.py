@@ -9,7 +9,7 @@ from zeroconf import ServiceStateChange
 
 from bridge.adapters.dnssd import browser, querier, wire
 from bridge.adapters.dnssd.protocol import MdnsProtocol
-from bridge.adapters.dnssd.registrations import MAX_RIVALS
+from bridge.adapters.dnssd.registrations import MAX_OTHER_INSTANCES
 from bridge.adapters.dnssd.wire import PTR, SRV
 from bridge.contracts.adapter import LinkContext
 from tests.adapters.dnssd.audience import LINK
@@ -31,11 +31,11 @@ def test_packets_grow_no_larger_on_a_jumbo_link(segment):
 
 def test_of_a_printers_other_names_the_oldest_is_forgotten(segment):
     bridge = segment.published()
-    for n in range(MAX_RIVALS + 1):
+    for n in range(MAX_OTHER_INSTANCES + 1):
         segment.respond(service(f"Own {n}"))
         segment.run(0.1)
-    (claim,) = bridge.rules._claims.by_label.values()
-    assert set(claim.rivals) == {instance(f"Own {n + 1}") for n in range(MAX_RIVALS)}
+    (registration,) = bridge.rules._registrations.by_label.values()
+    assert set(registration.other_instances) == {instance(f"Own {n + 1}") for n in range(MAX_OTHER_INSTANCES)}
 
 
 def test_of_the_questions_that_wait_the_oldest_is_dropped():

@@ -8,7 +8,7 @@ import pytest
 from bridge.adapters.dnssd import cache, querier, wire
 from bridge.adapters.dnssd.probes import token
 from bridge.adapters.dnssd.protocol import MdnsProtocol
-from bridge.adapters.dnssd.reflector_probe import sounding
+from bridge.adapters.dnssd.reflector_probe import build_reflector_probe
 from bridge.adapters.dnssd.wire import AAAA, LOC, NSEC, PTR, SRV, TXT, A, Record, name_of
 from bridge.adapters.dnssd.zone import records_of
 from bridge.contracts.adapter import AdvertGone, HostStarted, LinkContext, Owner, ReflectorDetected
@@ -276,9 +276,14 @@ def test_a_full_cache_of_printers_ignores_a_newcomer(link):
     assert link.context.counters["dropped"] == 1
 
 
-def test_only_our_sounding_from_another_link_is_an_echo_and_none_is_asked_about(link):
-    ours = sounding(OWNER.mark.encode(), "e9")
-    for record in (ours, ours, sounding(OWNER.mark.encode(), LINK.name), sounding(OTHER.mark.encode(), "e8")):
+def test_only_our_reflector_probe_from_another_link_is_an_echo_and_none_is_asked_about(link):
+    ours = build_reflector_probe(OWNER.mark.encode(), "e9")
+    for record in (
+        ours,
+        ours,
+        build_reflector_probe(OWNER.mark.encode(), LINK.name),
+        build_reflector_probe(OTHER.mark.encode(), "e8"),
+    ):
         link.hear([record], REFLECTOR)
     link.wait(5)
     assert link.news == [ReflectorDetected("e9")]
@@ -287,11 +292,11 @@ def test_only_our_sounding_from_another_link_is_an_echo_and_none_is_asked_about(
 
 def test_a_responder_sounds_with_one_txt_and_asks_nothing_about_anothers():
     rules = MdnsProtocol(LINK, (4,), LinkContext(OWNER, [].append), random.Random(1))
-    first, second = (wire.decode(rules.sound()[0].payload).answers for _ in range(2))
+    first, second = (wire.decode(rules.reflector_probe()[0].payload).answers for _ in range(2))
     assert [(each.type, each.ttl, wire.split(each.name)[1]) for each in first] == [(TXT, 1, IPP)]
     assert first[0].name != second[0].name
     rules.publish("p1", advert(), 0)
-    theirs = sounding(OTHER.mark.encode(), "e8")
+    theirs = build_reflector_probe(OTHER.mark.encode(), "e8")
     rules.receive(packet(wire.RESPONSE, answers=[theirs, Record(IPP, PTR, 120, instance("X"))]), 4, REFLECTOR, 0)
     asked = {each.name for datagram in rules.due(0) for each in wire.decode(datagram.payload).questions}
     assert instance("X") in asked

@@ -43,7 +43,7 @@ def test_records_survive_being_spread_over_messages(answers, additionals, limit)
 @given(st.binary(max_size=200) | st.binary(max_size=80).map(lambda tail: header(1, 1) + tail))
 def test_any_octets_give_a_message_or_the_codecs_own_error(data):
     with contextlib.suppress(WireError):
-        assert isinstance(wire.decode(data), wire.Message)
+        assert isinstance(wire.decode(data), wire.MdnsMessage)
 
 
 @given(st.lists(st.tuples(st.integers(0, 5000), st.integers(0, 255)), min_size=1, max_size=4))
