@@ -1,1 +1,1 @@
-"""Links, multicast sockets, pacing and rate limits, shared by every protocol."""
+"""Provides the links, sockets, connections, timers and rate limits that the protocols share."""

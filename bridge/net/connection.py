@@ -13,7 +13,10 @@ _RECEIVE_OCTETS = 2**16
 
 
 class Connection:
-    """One task may send while another receives. The caller sets the time limits."""
+    """Carries octets over one connected socket, plain or with TLS.
+
+    One task may send while another receives. The caller sets the time limits.
+    """
 
     def __init__(self, sock: socket.socket) -> None:
         self.tls: ssl.SSLObject | None = None  # set once a handshake has succeeded
@@ -74,6 +77,7 @@ class Connection:
             self._socket.close()
 
     async def _exchange_records(self) -> None:
+        """Send the TLS records that are waiting, and feed TLS the next that arrive."""
         with suppress(OSError):
             await self._send_records()
         if records := await self._receive_from_socket():

@@ -1,4 +1,4 @@
-"""The devices that announce themselves on one link: a bounded table with expiry, which tells its changes."""
+"""Keeps the devices that announce themselves on one link until they expire, and reports their changes."""
 
 import asyncio
 import logging
@@ -29,20 +29,20 @@ class _Announcement(NamedTuple, Generic[Notice]):
 
 @dataclass(slots=True)
 class _Device(Generic[Notice, Report]):
-    words: dict[int, _Announcement[Notice]] = field(default_factory=dict)  # by IP version
+    announcements: dict[int, _Announcement[Notice]] = field(default_factory=dict)  # by IP version
     described: Notice | None = None
     report: Report | None = None
-    told: tuple[Report, tuple[str, ...]] | None = None
+    reported: tuple[Report, tuple[str, ...]] | None = None
     task: asyncio.Task[None] | None = None
 
     @property
     def notice(self) -> Notice:
-        """IPv4's, since a device often gives only a link-local address over IPv6."""
-        return self.words[min(self.words)].notice
+        """Return the notice to go by: IPv4's, since a device often gives only a link-local address over IPv6."""
+        return self.announcements[min(self.announcements)].notice
 
 
 def search_waits(longest_s: float) -> Iterator[float]:
-    """The seconds between searches, which double until they reach `longest_s`."""
+    """Yield the seconds between searches, which double until they reach `longest_s`."""
     wait = FIRST_WAIT_S
     while True:
         yield wait
@@ -50,11 +50,14 @@ def search_waits(longest_s: float) -> Iterator[float]:
 
 
 class DeviceCache(Generic[Notice, Report]):
-    """Has a device described when it is new or its notice changes, and calls `tell(key, report, senders)` if either of
-    the last two differs from what was told. `lose(key)` is called only for one that was told. None is never told.
+    """Tracks a link's announced devices, has each described, and reports when one appears, changes or goes.
 
-    A device has one sender in each IP version. A further sender that claims its name is another device.
-    `name` says in the health which table this is.
+    `describe(notice)` runs when a device is new or its notice changes. `tell(key, report, senders)` is called when the
+    report or the senders differ from those last reported, but never for a report of None. `lose(key)` is called only
+    for a device that was reported.
+
+    A device has one sender in each IP version. A further sender that uses its name is another device. `name` identifies
+    this cache in the health report.
     """
 
     def __init__(
@@ -77,64 +80,73 @@ class DeviceCache(Generic[Notice, Report]):
         self._loops.start(f"expiry in {name}", self._keep_sweeping)
 
     def note(self, name: str, sender: str, notice: Notice, lifetime_s: float) -> None:
-        """A newcomer to a full table is counted as `dropped`."""
+        """Record a device's announcement. If the cache is full, a new device is counted as `dropped`."""
         key = self._key(name, sender)
         if key not in self._devices and len(self._devices) >= MAX_ADVERTS:
             self._counters["dropped"] += 1
             return
         device = self._devices.setdefault(key, _Device())
-        device.words[_version(sender)] = _Announcement(sender, notice, self._clock() + lifetime_s)
-        self._review(key, device)
+        device.announcements[_version(sender)] = _Announcement(sender, notice, self._clock() + lifetime_s)
+        self._update(key, device)
 
     def notice_from(self, name: str, sender: str) -> Notice | None:
+        """Return the notice that a sender last gave under a name, if it is still kept."""
         device = self._devices.get(self._key(name, sender))
-        word = device.words.get(_version(sender)) if device else None
-        return word.notice if word else None
+        announcement = device.announcements.get(_version(sender)) if device else None
+        return announcement.notice if announcement else None
 
     def drop(self, name: str, sender: str) -> None:
-        """A goodbye, which counts only from one of the device's own senders."""
+        """Remove a device that has said goodbye, if the goodbye came from one of its own senders."""
         if self.notice_from(name, sender) is not None:
             self._remove(self._key(name, sender))
 
     def sweep(self) -> None:
+        """Remove the expired announcements, and the devices that have none left."""
         now = self._clock()
-        lapsed = [key for key, device in self._devices.items() for word in device.words.values() if word.expires <= now]
-        for key in dict.fromkeys(lapsed):
+        lapsed = [
+            (key, version)
+            for key, device in self._devices.items()
+            for version, announcement in device.announcements.items()
+            if announcement.expires <= now
+        ]
+        for key, version in lapsed:
+            del self._devices[key].announcements[version]
+        for key in dict.fromkeys(key for key, _ in lapsed):
             device = self._devices[key]
-            device.words = {version: word for version, word in device.words.items() if word.expires > now}
-            if device.words:
-                self._review(key, device)
+            if device.announcements:
+                self._update(key, device)
             else:
                 self._remove(key)
 
     async def close(self) -> None:
-        """Tells nothing more."""
+        """Stop the descriptions that are under way, and report nothing more."""
         self._loops.cancel()
         await cancel_and_wait(*self._tasks)
         await self._loops.stop()
 
     def _key(self, name: str, sender: str) -> str:
+        """Return a device's key: its name, with the sender added if another sender had the name first."""
         first = self._devices.get(name)
-        word = first.words.get(_version(sender)) if first else None
+        announcement = first.announcements.get(_version(sender)) if first else None
         further = f"{name} from {sender}"
-        return further if further in self._devices or (word and word.sender != sender) else name
+        return further if further in self._devices or (announcement and announcement.sender != sender) else name
 
     def _remove(self, key: str) -> None:
         device = self._devices.pop(key)
         if device.task:
             device.task.cancel()
-        if device.told:
+        if device.reported:
             self._lose(key)
 
-    def _review(self, key: str, device: _Device[Notice, Report]) -> None:
+    def _update(self, key: str, device: _Device[Notice, Report]) -> None:
         if device.notice == device.described:
             self._tell_changes(key, device)
         elif device.task is None:
-            device.task = asyncio.create_task(self._follow(key, device))
+            device.task = asyncio.create_task(self._keep_described(key, device))
             self._tasks.add(device.task)
             device.task.add_done_callback(self._tasks.discard)
 
-    async def _follow(self, key: str, device: _Device[Notice, Report]) -> None:
+    async def _keep_described(self, key: str, device: _Device[Notice, Report]) -> None:
         while (notice := device.notice) != device.described:
             try:
                 device.report = await self._describe(notice)
@@ -146,9 +158,9 @@ class DeviceCache(Generic[Notice, Report]):
         device.task = None
 
     def _tell_changes(self, key: str, device: _Device[Notice, Report]) -> None:
-        senders = tuple(sorted(word.sender for word in device.words.values()))
-        if device.report is not None and device.told != (device.report, senders):
-            device.told = device.report, senders
+        senders = tuple(sorted(announcement.sender for announcement in device.announcements.values()))
+        if device.report is not None and device.reported != (device.report, senders):
+            device.reported = device.report, senders
             self._tell(key, device.report, senders)
 
     async def _keep_sweeping(self) -> None:

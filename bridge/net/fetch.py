@@ -28,11 +28,11 @@ _LOOKUPS = ThreadPoolExecutor(LOOKUPS_AT_ONCE, "advert-lookup")
 
 
 class FetchError(BridgeError):
-    """A document may not be asked for, or did not come."""
+    """Says that a document may not be asked for, or did not come."""
 
 
 def host_of_url(url: str) -> str | None:
-    """The host of a URL of any scheme, in its usual spelling and without a zone; None if it has no valid one."""
+    """Return the host of a URL of any scheme, in its usual spelling and without a zone; None if it has no valid one."""
     try:
         return parse_uri((urlsplit(url).hostname or "").partition("%")[0]).host
     except (UriError, ValueError):
@@ -40,7 +40,7 @@ def host_of_url(url: str) -> str | None:
 
 
 def nearest(urls: Iterable[str], link: Link, allow_networks: tuple[Network, ...] = ()) -> list[str]:
-    """Those that have a host, the likeliest first: routable addresses on the link, names, link-local ones, the rest."""
+    """Sort the URLs that have a host, likeliest first: routable addresses on the link, names, link-local, the rest."""
 
     def rank(url: str) -> tuple[int, bool, str]:
         host = host_of_url(url) or ""
@@ -52,19 +52,19 @@ def nearest(urls: Iterable[str], link: Link, allow_networks: tuple[Network, ...]
 
 
 async def addresses_of(host: str, look_up: bool = True) -> tuple[str, ...]:
-    """Sorted; none for a name that cannot be resolved in time."""
+    """Resolve a host to its sorted addresses; none for a name that cannot be resolved in time."""
     if address_of(host):
         return (host,)
     if look_up and not is_mdns_name(host):  # the system would ask for that on every interface
         with suppress(OSError, UnicodeError):
             async with asyncio.timeout(LOOKUP_LIMIT_S):
                 found = await asyncio.get_running_loop().run_in_executor(_LOOKUPS, socket.getaddrinfo, host, None)
-            return tuple(sorted({str(each[4][0]).partition("%")[0] for each in found}))[:MAX_ADDRESSES]
+            return tuple(sorted({str(entry[4][0]).partition("%")[0] for entry in found}))[:MAX_ADDRESSES]
     return ()
 
 
 class Fetcher:
-    """An HTTP client that is held to one link. It follows no redirect."""
+    """Fetches documents over HTTP from hosts on one link only. It follows no redirect."""
 
     def __init__(
         self, link: Link, allow_networks: tuple[Network, ...] = (), counters: Counter[str] | None = None
@@ -82,10 +82,10 @@ class Fetcher:
         post: bytes | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> bytes:
-        """A body of at most `limit` octets. A host name is reached at one of `addresses`. Raises `FetchError`."""
+        """Fetch a body of at most `limit` octets. A host name is reached at one of `addresses`. Raises `FetchError`."""
         host = host_of_url(url) or ""
         candidates = [host] if address_of(host) else addresses
-        address = next((each for each in candidates if self._link.holds(each, self._allow_networks)), None)
+        address = next((ip for ip in candidates if self._link.holds(ip, self._allow_networks)), None)
         if not host or address is None or urlsplit(url).scheme != "http":
             self._counters["refused"] += 1
             raise FetchError(f"{url!r} is not an http URL on {self._link.name}")

@@ -1,4 +1,4 @@
-"""An HTTP server for one link's descriptions and metadata."""
+"""Serves one link's device descriptions and metadata over HTTP."""
 
 import logging
 from collections import Counter
@@ -21,8 +21,11 @@ async def serve_http(
     allow_networks: tuple[Network, ...],
     counters: Counter[str],
 ) -> LinkServer:
-    """Passes on the requests whose Host is one of the link's own addresses; others get 400. Raises `BridgeError`."""
-    own = {each.ip for each in link.addresses}
+    """Start an HTTP server on a link. Raises `BridgeError` if it cannot listen.
+
+    `handle` gets the requests whose Host is one of the link's own addresses; the others are answered with 400.
+    """
+    own = {interface.ip for interface in link.addresses}
 
     async def checked(request: web.BaseRequest) -> web.StreamResponse:
         # A name here would be somebody's own, pointed at us to read this link's printers through a browser.

@@ -53,7 +53,7 @@ class BadCompression(HttpError):
 
 @dataclass(frozen=True, slots=True)
 class Head:
-    """The status and the headers of a response."""
+    """Holds the status and the headers of a response."""
 
     status: int
     headers: CIMultiDictProxy[str]
@@ -64,7 +64,7 @@ class Head:
 
     @property
     def length(self) -> int | None:
-        """The Content-Length, or None if it is missing or not a length."""
+        """Return the Content-Length, or None if it is missing or not a length."""
         match = _LENGTH.match(self.last("Content-Length"))
         return int(match[2]) if match and match[1] != "-" else None
 
@@ -81,7 +81,7 @@ def request_head(method: str, path: str, headers: Mapping[str, str]) -> bytes:
 
 
 class ResponseReader:
-    """Reads from one connection. Its methods raise `HttpError`, and the caller sets the time limit."""
+    """Reads HTTP responses from one connection. Its methods raise `HttpError`, and the caller sets the time limit."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection

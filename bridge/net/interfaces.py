@@ -1,4 +1,4 @@
-"""The machine's interfaces, as the Linux kernel tells them over netlink. Reading them sends no packet."""
+"""Reads and watches the machine's interfaces through the Linux kernel's netlink. This sends no packet."""
 
 import asyncio
 import random
@@ -23,7 +23,7 @@ _LINK_AND_ADDRESS_EVENTS = 0x1 | 0x10 | 0x100
 
 
 async def current_links() -> dict[str, Link]:
-    """The interfaces that are up and have an address, by name. Raises `BridgeError`."""
+    """Return the interfaces that are up and have an address, by name. Raises `BridgeError`."""
     _require_linux()
     from pyroute2.netlink.exceptions import NetlinkDumpInterrupted, NetlinkError
 
@@ -45,10 +45,10 @@ async def _read_links() -> dict[str, Link]:
     addresses: dict[int, list[Any]] = defaultdict(list)
     async with AsyncIPRoute() as netlink:
         devices = [device async for device in await netlink.link("dump")]
-        async for each in await netlink.addr("dump"):
-            if not each["flags"] & _IFA_UNUSABLE:
-                ours = each.get("IFA_LOCAL") or each.get("IFA_ADDRESS")
-                addresses[each["index"]].append(ip_interface(f"{ours}/{each['prefixlen']}"))
+        async for address in await netlink.addr("dump"):
+            if not address["flags"] & _IFA_UNUSABLE:
+                ours = address.get("IFA_LOCAL") or address.get("IFA_ADDRESS")
+                addresses[address["index"]].append(ip_interface(f"{ours}/{address['prefixlen']}"))
     links = [
         Link(
             name=device.get("IFLA_IFNAME"),
@@ -64,7 +64,7 @@ async def _read_links() -> dict[str, Link]:
 
 
 async def watch_links() -> AsyncGenerator[dict[str, Link], None]:
-    """`current_links`, at once and then after each change."""
+    """Yield the result of `current_links` at once, and again after each change."""
     _require_linux()
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as events:
         events.bind((0, _LINK_AND_ADDRESS_EVENTS))

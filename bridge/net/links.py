@@ -1,4 +1,4 @@
-"""A link: one network interface, as it is at one moment."""
+"""Describes a link: one network interface, as it is at one moment."""
 
 from dataclasses import dataclass
 from ipaddress import IPv4Interface, IPv6Interface
@@ -8,7 +8,7 @@ from bridge.record.uri import Network, address_of
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """An interface that is up. When anything here changes, its sockets are closed and opened again."""
+    """Describes an interface that is up. When anything here changes, its sockets are closed and opened again."""
 
     name: str
     index: int
@@ -17,8 +17,8 @@ class Link:
     loopback: bool = False
 
     def holds(self, host: str, also: tuple[Network, ...] = ()) -> bool:
-        """Whether an address lies in one of this link's subnets, or in one of `also`."""
+        """Tell whether an address lies in one of this link's subnets, or in one of `also`."""
         address = address_of(host.partition("%")[0])
         if address is None:
             return False
-        return any(address in own.network for own in self.addresses) or any(address in each for each in also)
+        return any(address in own.network for own in self.addresses) or any(address in network for network in also)

@@ -1,4 +1,4 @@
-"""UDP multicast sockets, one for each link and address family, so that nothing leaks between links."""
+"""Opens UDP multicast sockets, one for each link and address family, so that nothing leaks between links."""
 
 import asyncio
 import errno
@@ -30,7 +30,7 @@ _PKTINFO_SPACE = 64  # octets, for either family's control message
 
 @dataclass(frozen=True, slots=True)
 class Group:
-    """Where a protocol multicasts."""
+    """Gives the addresses and the port at which a protocol multicasts."""
 
     port: int
     ipv4: str
@@ -39,7 +39,7 @@ class Group:
 
 
 class Role(Enum):
-    """What a socket receives. A listener takes the last two, which leave all unicast to the port to a responder."""
+    """Says what a socket receives. A listener takes the last two, which leave the port's unicast to a responder."""
 
     SERVER = auto()  # the group's traffic, and unicast to its port
     MULTICAST_ONLY = auto()  # only the group's traffic; it sends from the group's port
@@ -47,7 +47,7 @@ class Role(Enum):
 
 
 class Peer(NamedTuple):
-    """Who sent a datagram, and how to reply."""
+    """Says who sent a datagram, and from which of our addresses to reply."""
 
     address: str
     port: int
@@ -61,7 +61,7 @@ class Datagram(NamedTuple):
 
 
 class LinkSockets:
-    """A protocol's sockets on one link, read by the running loop.
+    """Sends and receives one protocol's datagrams on one link, in each IP version that the link has.
 
     `receive(payload, version, peer)` is called for every datagram but the echoes of our own multicasts; for one that
     was multicast, `peer.asked_at` is None. The port is shared with other daemons. Raises `BridgeError` if the link has
@@ -104,7 +104,7 @@ class LinkSockets:
         return tuple(self._sockets)
 
     def send(self, datagram: Datagram) -> None:
-        """Never blocks or raises: a failure is counted as `send_errors`, and each kind is logged once."""
+        """Send a datagram without blocking or raising. A failure counts as `send_errors`; each kind is logged once."""
         payload, version, peer = datagram
         sock = self._sockets.get(version)
         if sock is None:
@@ -176,7 +176,7 @@ def _open(link: Link, group: Group, version: int, role: Role) -> socket.socket:
 
 
 def _join_ipv4(sock: socket.socket, link: Link, group: Group, role: Role) -> None:
-    own = next(each.ip for each in link.addresses if each.version == 4)
+    own = next(interface.ip for interface in link.addresses if interface.version == 4)
     membership = struct.pack("4s4si", socket.inet_aton(group.ipv4), own.packed, link.index)
     sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, max(group.hops, UNICAST_HOPS))
@@ -200,6 +200,7 @@ def _join_ipv6(sock: socket.socket, link: Link, group: Group, role: Role) -> Non
 
 
 def _explain(error: OSError, link: Link, group: Group, version: int) -> str:
+    """Put a failure to open a socket into words, with its remedy."""
     sysctls = "net.ipv4.igmp_max_memberships and net.core.optmem_max" if version == 4 else "net.core.optmem_max"
     remedies: dict[int | None, str] = {
         errno.ENOBUFS: f"raise the sysctl {sysctls}",
@@ -215,6 +216,7 @@ def _explain(error: OSError, link: Link, group: Group, version: int) -> str:
 
 
 def _unicast_destination(pktinfo: bytes, version: int) -> bytes | None:
+    """Return our packed address to which a datagram was sent, or None if it was sent to a group."""
     if version == 4:  # in_pktinfo: the interface, the address to reply from, the header's destination
         return None if pktinfo[8] >> 4 == 0xE else pktinfo[4:8]
     return None if pktinfo[0] == 0xFF else pktinfo[:16]

@@ -26,7 +26,7 @@ wait_observer: ContextVar[Callable[[bool], None]] = ContextVar("wait_observer", 
 
 
 class RawPortRefused(ConnectionError):
-    """A connection to a raw print port was asked for, and not made. `strerror` says so in words."""
+    """Says that a connection to a raw print port was asked for, and not made. `strerror` has the reason in words."""
 
     def __init__(self, port: int) -> None:
         super().__init__(errno.EPERM, f"port {port} is never contacted, since a printer would print what it is sent")
@@ -64,7 +64,7 @@ async def connect_socket(address: str, port: int, interface: str | None = None) 
 
 
 class Turn:
-    """The right to one connection to a port of a host. The connection is closed when the turn ends."""
+    """Gives the right to one connection to a port of a host. The connection is closed when the turn ends."""
 
     def __init__(self, address: str, port: int) -> None:
         self._address, self._port = address, port
@@ -94,7 +94,7 @@ async def turn_at(address: str, port: int) -> AsyncIterator[Turn]:
 
 
 class _Slots:
-    """A semaphore for each key, shared by every event loop of the process. A key that is not held takes no memory."""
+    """Keeps a semaphore for each key, shared by all event loops of the process. A key not held takes no memory."""
 
     def __init__(self, limit: int) -> None:
         self._limit = limit

@@ -35,7 +35,7 @@ class Pacer:
         self._queued_octets = 0
 
     def put(self, datagrams: Iterable[Datagram]) -> None:
-        """What does not fit in the queue is counted as `dropped`. A sender of more waits for `idle_at` in between."""
+        """Queue datagrams, counting those that do not fit as `dropped`. To send more, wait for `idle_at` first."""
         for datagram in datagrams:
             if len(self._queue) < MAX_QUEUED_DATAGRAMS:
                 self._queue.append(datagram)
@@ -47,18 +47,19 @@ class Pacer:
 
     @property
     def idle_at(self) -> float:
-        """The loop's time at which the last of the queue should leave; in the past if the queue is empty."""
+        """Return the loop's time at which the last of the queue should leave; in the past if the queue is empty."""
         if not self._queue:
             return 0.0
         last_burst = self._burst_ends + (len(self._queue) - 1) // BURST_DATAGRAMS * BURST_INTERVAL_S
         return max(last_burst, self._octets.filled_to_at(self._queued_octets)) if self._octets else last_burst
 
     async def drain(self) -> None:
+        """Wait until everything in the queue has been sent."""
         while self._queue:
             await asyncio.sleep(self.idle_at - self._loop.time())
 
     def close(self) -> None:
-        """Discards whatever has not been sent."""
+        """Discard whatever has not been sent."""
         self._queue.clear()
         self._queued_octets = 0
         if self._timer is not None:

@@ -1,4 +1,4 @@
-"""Token buckets that bound what one source, and all of a link's sources together, can make us do."""
+"""Limits, with token buckets, how much work one source, and all of a link's sources together, can cause."""
 
 from collections import OrderedDict
 from dataclasses import dataclass
@@ -8,12 +8,14 @@ MAX_SOURCES = 1024  # remembered for each link; one that was forgotten is still 
 
 @dataclass(frozen=True, slots=True)
 class Rate:
+    """Gives a token bucket's rate of refill and its size."""
+
     per_second: float
     burst: float
 
 
 class Bucket:
-    """Starts full. Times are seconds on a clock that never goes back."""
+    """Counts tokens that refill at a rate, starting full. Times are seconds on a clock that never goes back."""
 
     __slots__ = ("_filled_at", "_rate", "tokens")
 
@@ -23,12 +25,13 @@ class Bucket:
         self.tokens = rate.burst
 
     def holds(self, cost: float, now: float) -> bool:
+        """Refill the bucket up to `now`, and tell whether it has `cost` tokens."""
         self.tokens = min(self._rate.burst, self.tokens + (now - self._filled_at) * self._rate.per_second)
         self._filled_at = now
         return self.tokens >= cost
 
     def take(self, cost: float, now: float) -> bool:
-        """Takes all of `cost`, or nothing."""
+        """Take `cost` tokens if the bucket has them all, and return whether it had."""
         if enough := self.holds(cost, now):
             self.tokens -= cost
         return enough
@@ -38,14 +41,14 @@ class Bucket:
         return self._filled_at + max(0.0, cost - self.tokens) / self._rate.per_second
 
     def reserve(self, now: float) -> float:
-        """Takes a token that may be still to come, and returns the time at which it may be used."""
+        """Take a token that may be still to come, and return the time at which it may be used."""
         wait = 0.0 if self.holds(1, now) else (1 - self.tokens) / self._rate.per_second
         self.tokens -= 1
         return now + wait
 
 
 class RateLimit:
-    """The limits of one link. A source that is over its own limit uses up nothing of the link's."""
+    """Limits each source on a link, and all of them together. One over its own limit uses none of the link's."""
 
     def __init__(self, by_source: Rate, by_link: Rate) -> None:
         self._by_source = by_source
@@ -53,6 +56,7 @@ class RateLimit:
         self._sources: OrderedDict[str, Bucket] = OrderedDict()
 
     def allows(self, source: str, now: float, cost: float = 1) -> bool:
+        """Tell whether both limits have room for `cost`, and if so charge it to both."""
         bucket = self._sources.get(source)
         if bucket is None:
             if len(self._sources) >= MAX_SOURCES:

@@ -43,7 +43,7 @@ _CURRENT: ContextVar["_Loop | None"] = ContextVar("_CURRENT", default=None)
 
 
 class Supervisor:
-    """Owns named loops. As a context manager, it stops them all at the exit."""
+    """Runs named loops, and restarts those that fail. As a context manager, it stops them all at the exit."""
 
     def __init__(self, report: Report | None = None) -> None:
         self._report = report or DEFAULT_REPORT.get()
@@ -56,7 +56,7 @@ class Supervisor:
         await self.stop()
 
     def start(self, name: str, work: Work, *, vital: bool = False, longest_delay: float = LONGEST_DELAY_S) -> None:
-        """Runs `work()` until it returns, and runs it anew whenever it raises.
+        """Run `work()` until it returns, and run it anew whenever it raises.
 
         A loop that already has this name is cancelled, and has ended before the new one begins. A `vital` loop is
         one without which the process is useless: it is reported as stalled if it is stuck or keeps failing.
@@ -67,18 +67,18 @@ class Supervisor:
         self._loops[name] = _Loop(name, work, self._report, vital, longest_delay, replaced)
 
     def cancel(self) -> None:
-        """Cancels every loop without waiting. `stop`, or a later loop of the same name, does the waiting."""
+        """Cancel every loop without waiting. `stop`, or a later loop of the same name, does the waiting."""
         for loop in self._loops.values():
             loop.cancel()
 
     async def stop(self) -> None:
-        """Cancels every loop, and returns when all have ended."""
+        """Cancel every loop, and return when all have ended."""
         self.cancel()
         await cancel_and_wait(*(task for loop in self._loops.values() for task in loop.tasks()))
 
 
 async def cancel_and_wait(*tasks: asyncio.Task[Any]) -> None:
-    """Cancels tasks until they have ended. A cancellation of the caller is raised only after that."""
+    """Cancel tasks until they have ended. A cancellation of the caller is raised only after that."""
     interruption, insist = None, False
     while running := [task for task in tasks if not task.done()]:
         for task in running:
@@ -94,7 +94,7 @@ async def cancel_and_wait(*tasks: asyncio.Task[Any]) -> None:
 
 
 async def wait_until_set(event: asyncio.Event, seconds: float | None) -> bool:
-    """Waits at most `seconds` for an event, and returns whether it is set.
+    """Wait at most `seconds` for an event, and return whether it is set.
 
     Use this in place of `asyncio.wait_for`, which in Python 3.11 loses a cancellation that arrives with the result.
     """
@@ -106,7 +106,7 @@ async def wait_until_set(event: asyncio.Event, seconds: float | None) -> bool:
 
 @contextmanager
 def expected_within(seconds: float, doing: str) -> Iterator[None]:
-    """Reports the calling loop as stuck from the time that the block has taken `seconds` until it ends.
+    """Report the calling loop as stuck from the time that the block has taken `seconds` until it ends.
 
     The block is not cancelled, since it may be waiting for a thread, which would go on regardless.
     """
@@ -123,21 +123,23 @@ def expected_within(seconds: float, doing: str) -> Iterator[None]:
 
 
 def note_failure(error: Exception) -> None:
-    """Reports a failure that the calling loop has caught and survives. It shows for `STEADY_S`."""
+    """Report a failure that the calling loop has caught and survives. It shows for `STEADY_S`."""
     if loop := _CURRENT.get():
         loop.set_failure(loop.describe(error))
-        loop.await_steadiness()
+        loop.forget_failures_later()
     else:
         log.error("unexpected failure; please report it", exc_info=error)
 
 
 def note_recovery() -> None:
-    """Reports the calling loop as well before `STEADY_S` has passed, because it has proof that it works."""
+    """Report the calling loop as well before `STEADY_S` has passed, because it has proof that it works."""
     if loop := _CURRENT.get():
         loop.set_failure(None)
 
 
 class _Loop:
+    """Runs one supervised loop, and reports each change of its state."""
+
     def __init__(
         self, name: str, work: Work, report: Report, vital: bool, longest_delay: float, replaced: "_Loop | None"
     ) -> None:
@@ -157,7 +159,7 @@ class _Loop:
         self.task = asyncio.create_task(self._run(), name=name)
 
     def tasks(self) -> list[asyncio.Task[None]]:
-        """Returns the tasks that must end before this loop has, with those of the loops that it replaces."""
+        """Return the tasks that must end before this loop has, with those of the loops that it replaces."""
         return [task for task in (*self._replaced, self.task) if not task.done()]
 
     def cancel(self) -> None:
@@ -166,7 +168,7 @@ class _Loop:
                 task.cancel()
 
     def describe(self, error: BaseException) -> str:
-        """Puts a failure in one line. The traceback of an unforeseen one is logged, unless it has just been."""
+        """Put a failure in one line. The traceback of an unforeseen one is logged, unless it has just been."""
         while isinstance(error, BaseExceptionGroup):
             error = error.exceptions[0]
         if isinstance(error, BridgeError | OSError):
@@ -184,8 +186,8 @@ class _Loop:
         self._stuck = problem
         self._publish()
 
-    def await_steadiness(self) -> None:
-        """Has the failures forgotten once `STEADY_S` has passed without another."""
+    def forget_failures_later(self) -> None:
+        """Have the failures forgotten once `STEADY_S` has passed without another."""
         self._cancel_steady_timer()
         self._steady_timer = asyncio.get_running_loop().call_later(STEADY_S, self._forget_failures)
 
@@ -203,14 +205,14 @@ class _Loop:
                 self._cancel_steady_timer()
                 self.set_failure(f"{self.describe(error)}; it is started again")
                 await asyncio.sleep(delay)
-                self.await_steadiness()
+                self.forget_failures_later()
         finally:
             self._cancel_steady_timer()
             if self._has_reported:
                 self._report(self.name, None)
 
     async def _try_once(self) -> BaseException | None:
-        """Runs the work in a task of its own, so that nothing it does with a cancellation can keep this loop alive."""
+        """Run the work in a task of its own, so that nothing it does with a cancellation can keep this loop alive."""
         attempt = self._attempt = asyncio.create_task(self._work(), name=self.name)
         try:
             await asyncio.wait([attempt])

@@ -1,4 +1,4 @@
-"""A TCP server that belongs to one link, and takes connections only from that link's clients."""
+"""Listens for TCP on one link, and accepts connections only from that link's clients."""
 
 import asyncio
 import errno
@@ -39,17 +39,19 @@ class LinkServer:
         self._open: dict[asyncio.Transport, tuple[str, asyncio.TimerHandle]] = {}
 
     async def listen(self, port: int, versions: tuple[int, ...]) -> Self:
-        """Raises `BridgeError`."""
+        """Start listening on a port in each IP version. Raises `BridgeError`."""
         for version in versions:
             try:
-                listening = _bound(self._link, port, version)
+                listening = _listening_socket(self._link, port, version)
             except OSError as error:
                 self.close()
                 remedy = _REMEDIES.get(error.errno, "check that the interface is up")
                 raise BridgeError(
                     f"{self._link.name}: cannot listen on TCP port {port}: {error.strerror}; {remedy}"
                 ) from None
-            server = await asyncio.get_running_loop().create_server(lambda: _Gate(self._admit), sock=listening)
+            server = await asyncio.get_running_loop().create_server(
+                lambda: _AdmissionProtocol(self._admit), sock=listening
+            )
             self._servers.append(server)
         return self
 
@@ -64,8 +66,8 @@ class LinkServer:
         self._forget_closed()
         source = (transport.get_extra_info("peername") or ("",))[0]
         from_source = sum(address == source for address, _ in self._open.values())
-        crowded = len(self._open) >= MAX_CONNECTIONS or from_source >= MAX_CONNECTIONS_PER_SOURCE
-        if crowded or not self._link.holds(source, self._allow_networks):
+        is_full = len(self._open) >= MAX_CONNECTIONS or from_source >= MAX_CONNECTIONS_PER_SOURCE
+        if is_full or not self._link.holds(source, self._allow_networks):
             self._counters["refused"] += 1
             transport.abort()
             return
@@ -76,11 +78,14 @@ class LinkServer:
 
     def _forget_closed(self) -> None:
         # One that is closing with a reply still unsent holds its socket, and so its place.
-        for transport in [each for each in self._open if each.is_closing() and not each.get_write_buffer_size()]:
-            self._open.pop(transport)[1].cancel()
+        for transport in list(self._open):
+            if transport.is_closing() and not transport.get_write_buffer_size():
+                self._open.pop(transport)[1].cancel()
 
 
-class _Gate(asyncio.Protocol):
+class _AdmissionProtocol(asyncio.Protocol):
+    """Passes a new connection to `admit`, which closes it or gives it its real protocol."""
+
     def __init__(self, admit: Callable[[asyncio.Transport], None]) -> None:
         self._admit = admit
 
@@ -89,7 +94,7 @@ class _Gate(asyncio.Protocol):
         self._admit(transport)
 
 
-def _bound(link: Link, port: int, version: int) -> socket.socket:
+def _listening_socket(link: Link, port: int, version: int) -> socket.socket:
     sock = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6)
     try:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

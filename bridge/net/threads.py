@@ -1,4 +1,4 @@
-"""Blocking work, kept off the event loop."""
+"""Runs blocking work off the event loop."""
 
 import asyncio
 import threading
@@ -10,7 +10,10 @@ T = TypeVar("T")
 
 
 async def in_thread(work: Callable[[], T]) -> T:
-    """Like `asyncio.to_thread`, but a server that hangs neither starves a shared pool nor delays our exit."""
+    """Run `work` in a daemon thread of its own, and return its result.
+
+    Unlike with `asyncio.to_thread`, a server that hangs neither starves a shared pool nor delays our exit.
+    """
     result: Future[T] = Future()
 
     def run() -> None:

@@ -14,23 +14,23 @@ class Timer:
         self._work = work
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
-        self._rings_at = math.inf
+        self._fires_at = math.inf
 
     def set(self) -> None:
-        """After anything that may have brought that time forward."""
+        """Ask `due` again, and fire earlier if need be. Call this after anything that may have brought work forward."""
         due = self._due()
-        if due < self._rings_at and not self.is_closed:
+        if due < self._fires_at and not self.is_closed:
             if self._timer:
                 self._timer.cancel()
-            self._rings_at, self._timer = due, self._loop.call_at(due, self._ring)
+            self._fires_at, self._timer = due, self._loop.call_at(due, self._fire)
 
     def close(self) -> None:
         self.is_closed = True
         if self._timer:
             self._timer.cancel()
 
-    def _ring(self) -> None:
-        self._rings_at = math.inf
+    def _fire(self) -> None:
+        self._fires_at = math.inf
         try:
             self._work()
         finally:

@@ -116,7 +116,7 @@ def test_nobody_is_lost_when_a_thousand_printers_answer_at_once(lab):
         run_on(gateway, scenario)
 
 
-def test_a_reflector_is_heard_starting_and_carries_a_sounding_that_no_browser_lists(lab):
+def test_a_reflector_is_heard_starting_and_carries_a_reflector_probe_that_no_browser_lists(lab):
     gateway, reflector = lab.router("gw", 1, 2), lab.station("reflector", 1, 5)
     lab.plug(reflector, 2, 5)
 
