@@ -1,4 +1,4 @@
-"""The meter against snmpsim and Net-SNMP's agent."""
+"""Tests the SNMP reader against snmpsim and Net-SNMP's agent."""
 
 import asyncio
 import json
@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from bridge.adapters.snmp.client import open_meter
-from bridge.adapters.snmp.mib import SYS_DESCR, oid
+from bridge.adapters.snmp.mib import oid
 from bridge.adapters.snmp.settings import SnmpSection
 from bridge.mapping.table import load_table
 from bridge.record.errors import BridgeError
@@ -21,7 +21,7 @@ from tests.lab.rig.snmpsim import AUTH_PASSPHRASE, PRIVACY_PASSPHRASE, start_snm
 IPV4, IPV6 = "10.99.1.20", "fd99:1::20"
 WALKS = sorted(CORPUS.glob("snmp/*.snmprec"))
 USERS = (("lab", "SHA", "AES"), ("old", "MD5", "DES"), ("new", "SHA256", "AES256BLMT"))
-COMPUTER = {(*SYS_DESCR, 0): b"A computer with a queue", oid("1.3.6.1.2.1.25.3.5.1.1.1"): 3}
+COMPUTER = {oid("1.3.6.1.2.1.1.1.0"): b"A computer with a queue", oid("1.3.6.1.2.1.25.3.5.1.1.1"): 3}
 
 
 @pytest.fixture(scope="module")
@@ -32,11 +32,11 @@ def office(module_lab):
     return SimpleNamespace(agent=agent, client=client)
 
 
-def ask(office, question="read", address=IPV4, secrets=None, **keys):
+def ask(office, question="read", address=IPV4, secrets=None, rows=None, **keys):
     for name, secret in (secrets or {}).items():
         keys[f"{name}-file"] = office.client.folder / name
         keys[f"{name}-file"].write_text(f"{secret}\n")
-    meter = open_meter(SnmpSection.model_validate({"timeout": "20s"} | keys), load_table())
+    meter = open_meter(SnmpSection.model_validate({"timeout": "20s"} | keys), load_table(rows))
     with office.client.inside():
         return asyncio.run(getattr(meter, question)(address))
 
@@ -152,3 +152,10 @@ def test_sync_fills_what_ipp_leaves_unknown_and_a_scan_lists_a_device_without_ip
     assert (atrium["mac"], atrium["errors"]) == (FACTS["mac"], list(FACTS["errors"]))
     assert atrium["state"] == "idle"  # SNMP says that it has stopped
     assert (labels["serial"], labels["addresses"], labels.get("uri")) == ("L-77", ["10.99.1.21"], None)
+
+
+def test_a_site_adds_a_row_and_switches_another_off(office, tmp_path):
+    rows = tmp_path / "rows.toml"
+    rows.write_text('[location]\nsnmp = []\n[counter_unit]\ntype = "integer"\nsnmp = "1.3.6.1.2.1.43.10.2.1.3.2.1"')
+    expected = {name: value for name, value in FACTS.items() if name != "location"}
+    assert ask(office, rows=rows) == expected | {"counter_unit": OBJECTS[oid("1.3.6.1.2.1.43.10.2.1.3.2.1")]}

@@ -27,8 +27,11 @@ CUPS_GET_PRINTERS = 0x4002
 
 _NO_QUEUES = 0x0406  # client-error-not-found, which is how cupsd says that its list is empty
 _NOT_CUPS = (0x0400, 0x0501)  # a printer misses its printer-uri, or does not know the operation
-_CHOOSING = ("printer-type", "printer-is-shared", "printer-is-temporary", "device-uri", "member-names")
-_DESCRIBING = ("printer-name", "printer-info", "printer-location", "printer-make-and-model", "printer-uuid")
+_CHOOSING = (  # the attributes that tell where a queue is, and whether it is wanted
+    *("printer-uri-supported", "printer-name", "printer-type", "printer-is-shared", "printer-is-temporary"),
+    *("device-uri", "member-names"),
+)
+_ADVERT_ROWS = ("printer_name", "info", "location", "make_and_model", "uuid")  # known before the queue is asked
 _LOOPING_DEVICE = re.compile(r"implicitclass:|[a-z]+://([^/]*@)?printer-[0-9a-f]{12}\.", re.IGNORECASE)
 
 
@@ -57,7 +60,8 @@ class CupsSource(Source):
         sightings, problems = [], []
         for queue in own_shared_queues(queues):
             if uri := _queue_uri(server.uri, queue):
-                facts, _ = self.context.table.from_ipp({name: queue[name] for name in _DESCRIBING if name in queue})
+                facts, _ = self.context.table.from_ipp(queue)
+                facts = {row: facts[row] for row in _ADVERT_ROWS if row in facts}
                 sightings.append(self._sighting(uri, advert=facts, nearby=is_loopback(server.address)))
             else:
                 problems.append(f'{self.name}: the queue "{_name(queue)}" has no usable URI; rename it on the server')
@@ -76,11 +80,10 @@ class CupsSource(Source):
             uri = replace(uri, scheme="ipps")
         password = await in_thread(lambda: read_secret(section.password_file, section.password_env))
         access = Access(section.user, password, section.tls, section.ca_file)
+        describing = (source.name for row in _ADVERT_ROWS for source in self.context.table.rows[row].ipp)
         asked: Tagged = {
             "requesting-user-name": [(Tag.NAME, section.user or "printer-bridge")],
-            "requested-attributes": [
-                (Tag.KEYWORD, name) for name in ("printer-uri-supported", *_CHOOSING, *_DESCRIBING)
-            ],
+            "requested-attributes": [(Tag.KEYWORD, name) for name in dict.fromkeys((*_CHOOSING, *describing))],
         }
         request, failures = Message(CUPS_GET_PRINTERS, (operation_group(asked),)), []
         async with IppClient(self.context.timeout) as client:

@@ -8,6 +8,7 @@ from dns.rdtypes.ANY.TXT import TXT as TxtRdata
 
 from bridge.adapters.dns.records import Domain, Lookup, Record, RRset, RRsetKey
 from bridge.mapping.dnssd import SUBTYPES
+from bridge.mapping.table import Table
 
 
 def browsed_types(service_type: str) -> tuple[str, ...]:
@@ -17,13 +18,29 @@ def browsed_types(service_type: str) -> tuple[str, ...]:
 
 def listed_labels(lookup: Lookup, domain: Domain, service_type: str) -> set[bytes]:
     """The instances that the type or a subtype of it lists. One that lies in another domain is left out."""
-    parent = domain.listing(service_type).name
     return {
-        rdata.target[0]
-        for browsed in browsed_types(service_type)
-        for rdata in lookup(domain.listing(browsed)).rdatas
-        if isinstance(rdata, PtrRdata) and len(rdata.target) > 1 and rdata.target.parent() == parent
+        label for browsed in browsed_types(service_type) for label in _labels_in(lookup, domain, service_type, browsed)
     }
+
+
+def listed_subtypes(lookup: Lookup, domain: Domain, service_type: str) -> dict[bytes, set[str]]:
+    """Return the subtypes that list each instance of a service type, by its label in lower case."""
+    subtypes: dict[bytes, set[str]] = {}
+    for subtype in SUBTYPES:
+        for label in _labels_in(lookup, domain, service_type, f"{subtype}._sub.{service_type}"):
+            subtypes.setdefault(label.lower(), set()).add(subtype)
+    return subtypes
+
+
+def _labels_in(lookup: Lookup, domain: Domain, service_type: str, browsed_type: str) -> list[bytes]:
+    parent = domain.listing(service_type).name
+    targets = (rdata.target for rdata in lookup(domain.listing(browsed_type)).rdatas if isinstance(rdata, PtrRdata))
+    return [target[0] for target in targets if len(target) > 1 and target.parent() == parent]
+
+
+def txt_key(table: Table, row: str) -> bytes:
+    """Return a row's TXT key as `txt_pairs` spells it. It is empty, which no key is, if the row is switched off."""
+    return next((target.name.lower().encode() for target in table.rows[row].targets["txt"]), b"")
 
 
 def read_instance(lookup: Lookup, instance: Name) -> dict[RRsetKey, RRset]:
@@ -39,4 +56,4 @@ def read_addresses(lookup: Lookup, host: Name) -> set[Record]:
 def txt_pairs(rdata: Rdata) -> dict[bytes, bytes]:
     """By key in lower case. Of two pairs with one key the first counts (RFC 6763 6.4)."""
     strings = rdata.strings if isinstance(rdata, TxtRdata) else ()
-    return {key.lower(): value for key, _, value in (each.partition(b"=") for each in reversed(strings))}
+    return {key.lower(): value for key, _, value in (each.partition(b"=") for each in reversed(strings)) if key}

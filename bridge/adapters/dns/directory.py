@@ -9,7 +9,7 @@ from functools import cache
 from dns.rdatatype import AAAA, CNAME, TXT, A
 from dns.rdtypes.IN.SRV import SRV
 
-from bridge.adapters.dns.browse import read_addresses, txt_pairs
+from bridge.adapters.dns.browse import read_addresses, txt_key, txt_pairs
 from bridge.adapters.dns.connection import Connection, NotAuthoritative, connect
 from bridge.adapters.dns.printer_records import PrinterRecords, Target, key_of, target_of, wanted_holding
 from bridge.adapters.dns.reader import OwnedRecords, survey_owned
@@ -48,13 +48,17 @@ class DnsSession:
 
     def read_owned(self, ownership: Ownership) -> OwnedEntries:
         self._lookup.cache_clear()
-        survey = self._survey = survey_owned(self._lookup, self._domain, ownership)
+        path_key, uuid_key = (txt_key(self._publisher.table, row) for row in ("uri", "uuid"))
+        survey = self._survey = survey_owned(self._lookup, self._domain, ownership, uuid_key)
         self._ours = {record for holding in survey.holdings.values() for record in holding.shared}
         self._yielding = set()
         entries = {key: holding.as_entry(key) for key, holding in survey.holdings.items()}
         return OwnedEntries(
             list(entries.values()),
-            [AdoptedEntry(entries[key], mark, _uris(survey.holdings[key])) for key, mark in survey.marks.items()],
+            [
+                AdoptedEntry(entries[key], mark, _uris(survey.holdings[key], path_key))
+                for key, mark in survey.marks.items()
+            ],
             Counter(claim.owner for claim in survey.adoptable),
         )
 
@@ -111,13 +115,13 @@ class DnsSession:
         return bare, ()
 
 
-def _uris(holding: PrinterRecords) -> tuple[str, ...]:
+def _uris(holding: PrinterRecords, path_key: bytes) -> tuple[str, ...]:
     """Return the URIs that an instance's records give, by its SRV target and by each address that we publish there."""
     addresses = [record.rdata.to_text() for record in holding.shared if record.rdata.rdtype in (A, AAAA)]
     uris = []
     for place, values in holding.whole.items():
         texts = holding.whole.get(RRsetKey(place.name, TXT), RRset()).rdatas
-        path = min((txt_pairs(text).get(b"rp", b"") for text in texts), default=b"").decode(errors="replace")
+        path = min((txt_pairs(text).get(path_key, b"") for text in texts), default=b"").decode(errors="replace")
         for service in (rdata for rdata in values.rdatas if isinstance(rdata, SRV)):
             hosts = (service.target.to_text(omit_final_dot=True), *addresses)
             uris += [f"ipp://{bracketed(host)}:{service.port}/{path}" for host in hosts]

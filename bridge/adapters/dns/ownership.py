@@ -53,15 +53,12 @@ def read_claim(rdata: Rdata, domain: Domain) -> OwnerRecord | None:
     return OwnerRecord(owner, uuid, label, service_types, host, tuple(addresses))
 
 
-def claim_by_mark(rdata: Rdata, label: bytes, service_type: str) -> OwnerRecord | None:
+def claim_by_mark(rdata: Rdata, label: bytes, service_type: str, uuid_key: bytes) -> OwnerRecord | None:
     """What an instance's own TXT record says of its owner, for when the owner record has been deleted."""
     pairs = txt_pairs(rdata)
     owner = _owner(pairs.get(MARK_KEY.encode(), b""))
-    return (
-        OwnerRecord(owner, pairs.get(b"uuid", label).decode(errors="replace"), label, (service_type,))
-        if owner
-        else None
-    )
+    uuid = pairs.get(uuid_key, label).decode(errors="replace")
+    return OwnerRecord(owner, uuid, label, (service_type,)) if owner else None
 
 
 def _owner(mark: bytes) -> Owner | None:

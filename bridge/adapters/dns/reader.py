@@ -28,12 +28,7 @@ class OwnedRecords:
     adoptable: list[OwnerRecord] = field(default_factory=list)  # those of `others` that `sync --adopt` would take
 
 
-def survey_domain(lookup: Lookup, domain: Domain, owner: Owner, adopt: bool) -> OwnedRecords:
-    """Survey a domain for a site that has had no other name. With `adopt`, its other tokens count as ours."""
-    return survey_owned(lookup, domain, Ownership.of_site(owner, adopt))
-
-
-def survey_owned(lookup: Lookup, domain: Domain, ownership: Ownership) -> OwnedRecords:
+def survey_owned(lookup: Lookup, domain: Domain, ownership: Ownership, uuid_key: bytes) -> OwnedRecords:
     """Find the instances that are ours. `lookup` is asked for some sets many times, so it should remember them."""
     owner = ownership.owner
 
@@ -50,7 +45,7 @@ def survey_owned(lookup: Lookup, domain: Domain, ownership: Ownership) -> OwnedR
     survey, found = OwnedRecords(), []
     for label in sorted(listed | indexed.keys()):
         copies = indexed[label]
-        signs = _signs(lookup, domain, label, bool(copies))
+        signs = _signs(lookup, domain, label, bool(copies), uuid_key)
         claims = [*(each for each in signs if each and is_ours(each)), *copies.values()]
         taken = bool(signs) and not any(each and is_ours(each) for each in signs)
         if taken:
@@ -70,7 +65,7 @@ def survey_owned(lookup: Lookup, domain: Domain, ownership: Ownership) -> OwnedR
     return survey
 
 
-def _signs(lookup: Lookup, domain: Domain, label: bytes, indexed: bool) -> list[OwnerRecord | None]:
+def _signs(lookup: Lookup, domain: Domain, label: bytes, indexed: bool, uuid_key: bytes) -> list[OwnerRecord | None]:
     """Whose the records at a label say that they are; None stands for an instance that is no bridge's."""
     on_record = (read_claim(rdata, domain) for rdata in lookup(domain.owner(label)).rdatas)
     signs: list[OwnerRecord | None] = [claim for claim in on_record if claim and claim.label.lower() == label]
@@ -79,7 +74,7 @@ def _signs(lookup: Lookup, domain: Domain, label: bytes, indexed: bool) -> list[
     for service_type in SERVICE_TYPES.values():
         instance = domain.instance(label, service_type)
         texts = lookup(RRsetKey(instance, TXT)).rdatas
-        signs += [claim_by_mark(rdata, label, service_type) for rdata in texts]
+        signs += [claim_by_mark(rdata, label, service_type, uuid_key) for rdata in texts]
         if not texts and not indexed and lookup(RRsetKey(instance, SRV)).rdatas:
             signs.append(None)
     return signs

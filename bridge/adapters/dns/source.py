@@ -3,13 +3,14 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 from dns.name import Name
 from dns.rdatatype import SRV, TXT
 from dns.rdtypes.ANY.TXT import TXT as TxtRdata
 from dns.rdtypes.IN.SRV import SRV as SrvRdata
 
-from bridge.adapters.dns.browse import listed_labels, read_addresses, txt_pairs
+from bridge.adapters.dns.browse import listed_labels, listed_subtypes, read_addresses, txt_key, txt_pairs
 from bridge.adapters.dns.connection import NotAuthoritative, connect
 from bridge.adapters.dns.ownership import read_claim
 from bridge.adapters.dns.records import Domain, Lookup, RRsetKey
@@ -24,6 +25,8 @@ from bridge.record.text import decode
 from bridge.record.uri import PrinterUri, UriError, is_loopback, parse_uri
 
 MAX_FAILED_INSTANCES = 3  # after which a read gives up, since each may have cost a time-out
+
+_Subtypes = dict[str, dict[bytes, set[str]]]  # by URI scheme, then by an instance's label in lower case
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,16 +51,19 @@ class DnsSource(Source):
     def read_through(self, lookup: Lookup) -> SourceResult:
         """Raises `BridgeError` unless the lists of instances can be read."""
         domain = Domain.named(self.section.zone)
+        listings = cache(lookup)
+        subtypes = {scheme: listed_subtypes(listings, domain, name) for scheme, name in SERVICE_TYPES.items()}
         labels = {
             label.lower(): label
             for service_type in reversed(SERVICE_TYPES.values())
-            for label in sorted(listed_labels(lookup, domain, service_type))
+            for label in sorted(listed_labels(listings, domain, service_type))
         }
+        path_key = txt_key(self.context.table, "uri")
         sightings: list[Sighting] = []
         problems: list[str] = []
         for _, label in sorted(labels.items()):
             try:
-                sightings += self._sightings(lookup, label, _services(lookup, domain, label))
+                sightings += self._sightings(lookup, label, _services(lookup, domain, label, path_key), subtypes)
             except BridgeError as error:
                 problems.append(str(error))
                 if len(problems) == MAX_FAILED_INSTANCES:
@@ -70,17 +76,20 @@ class DnsSource(Source):
         with connect(self.section) as connection:
             return self.read_through(connection.lookup)
 
-    def _sightings(self, lookup: Lookup, label: bytes, services: list[_Service]) -> list[Sighting]:
+    def _sightings(self, lookup: Lookup, label: bytes, services: list[_Service], subtypes: _Subtypes) -> list[Sighting]:
         """One, unless the instance's two services name different hosts."""
         sightings = []
         for target in dict.fromkeys(each.target for each in services):
             here = [each for each in services if each.target == target]
+            advert = read_advert(label, (string for each in here for string in each.txt), self.context.table)
+            if listed := {name for each in here for name in subtypes[each.uri.scheme].get(label.lower(), ())}:
+                advert["advertised_subtypes"] = tuple(sorted(listed))
             sighting = Sighting(
                 source=self.name,
                 key=f"{Name([label.lower()])} {here[0].uri.host}",
                 uris=tuple(str(each.uri) for each in here),
                 addresses=self._addresses(lookup, target),
-                advert=read_advert(label, (string for each in here for string in each.txt), self.context.table),
+                advert=advert,
                 nearby=is_loopback(self.section.host),
             )
             sightings.append(sighting)
@@ -98,7 +107,7 @@ def open_source(section: DnsSourceSection, context: SourceContext) -> Source:
     return DnsSource(section, context)
 
 
-def _services(lookup: Lookup, domain: Domain, label: bytes) -> list[_Service]:
+def _services(lookup: Lookup, domain: Domain, label: bytes, path_key: bytes) -> list[_Service]:
     """Those of an instance that lead somewhere, ipp first; none if any sign says that a bridge keeps it."""
     if any(read_claim(rdata, domain) for rdata in lookup(domain.owner(label)).rdatas):
         return []
@@ -109,7 +118,7 @@ def _services(lookup: Lookup, domain: Domain, label: bytes) -> list[_Service]:
         texts = [txt_pairs(rdata) for rdata in records]
         if any(MARK_KEY.encode() in pairs for pairs in texts):
             return []
-        resource = texts[0].get(b"rp") if texts else None
+        resource = texts[0].get(path_key) if texts else None
         servers = (each for each in lookup(RRsetKey(instance, SRV)).rdatas if isinstance(each, SrvRdata))
         # By priority (RFC 2782). Among equals the choice is fixed, not drawn by weight, so that the key lasts.
         for server in sorted(servers, key=lambda each: (each.priority, -each.weight, each.target, each.port)):

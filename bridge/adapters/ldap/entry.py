@@ -14,6 +14,9 @@ from bridge.record.printer import FIELD_NAMES, Printer
 
 OBJECT_CLASS = "objectClass"
 
+# Only SNMP gives these rows, and most sites do not read that, so a sync would erase what people have entered there.
+_SET_IN_THE_DIRECTORY = ("operator", "service_person")
+
 
 @dataclass(frozen=True, slots=True)
 class DesiredEntry:
@@ -46,9 +49,10 @@ def rdn(attribute: str, values: Iterable[str]) -> str:
 
 
 def has_source(table: Table, target: FieldMapping) -> bool:
-    """An attribute that nothing can fill, such as the printer's operator, is the directory administrator's to set."""
+    """Tell whether the bridge fills an attribute. One that it does not is the directory administrator's to set."""
     row = table.rows[target.row]
-    return bool(row.ipp or row.targets["txt"]) or target.value is not None or row.name in FIELD_NAMES
+    from_snmp = row.snmp and row.name not in _SET_IN_THE_DIRECTORY
+    return bool(row.ipp or row.targets["txt"] or from_snmp) or target.value is not None or row.name in FIELD_NAMES
 
 
 def distinct(values: Iterable[str]) -> tuple[str, ...]:

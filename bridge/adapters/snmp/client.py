@@ -4,10 +4,9 @@ import asyncio
 import logging
 from typing import TYPE_CHECKING
 
-from bridge.adapters.snmp import mib
-from bridge.adapters.snmp.printer_mib import facts_of
+from bridge.adapters.snmp.printer_mib import columns_to_walk, facts_of, signs_of_a_printer
 from bridge.adapters.snmp.settings import SnmpSection
-from bridge.adapters.snmp.walking import AgentError, CredentialsRefused, walk
+from bridge.adapters.snmp.walking import AgentError, CredentialsRefused, walk, walk_columns
 from bridge.contracts.adapter import SnmpReader
 from bridge.contracts.section import read_secret
 from bridge.mapping.table import Table
@@ -38,7 +37,7 @@ class SnmpMeter:
         try:
             with self._current_engine(await self._read_secrets()).conversation(address, TRIES) as agent:
                 async with asyncio.timeout(MAX_READ_S):
-                    found = {**await walk(agent.ask, mib.SCALARS, rows=1), **await walk(agent.ask, mib.COLUMNS)}
+                    found = await walk_columns(agent.ask, columns_to_walk(self._table))
         except TimeoutError:
             raise AgentError(f"the agent is still not read after {MAX_READ_S} s; try restarting the device") from None
         except OSError as error:
@@ -51,7 +50,7 @@ class SnmpMeter:
         """Raises `ConfigError` or `OSError` if the fault is this machine's, and so says nothing of the address."""
         try:
             with self._current_engine(await self._read_secrets()).conversation(address, tries=1) as agent:
-                return bool(await walk(agent.ask, mib.SIGNS_OF_A_PRINTER, rows=1))
+                return bool(await walk(agent.ask, signs_of_a_printer(self._table), rows=1))
         except CredentialsRefused as refusal:
             if not self._has_warned:  # once, since a network's switches may all have other users
                 self._has_warned = True

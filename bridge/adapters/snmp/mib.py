@@ -1,4 +1,7 @@
-"""The objects that we read. A table's object is named by its column, and a scalar without its final 0."""
+"""Defines the standard objects that help to interpret the ones which the mapping table names.
+
+An object in a table is named by its column.
+"""
 
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -13,37 +16,25 @@ def oid(dotted: str) -> Oid:
 
 
 # RFC 1213
-SYS_DESCR = oid("1.3.6.1.2.1.1.1")
-SYS_CONTACT = oid("1.3.6.1.2.1.1.4")
-SYS_NAME = oid("1.3.6.1.2.1.1.5")
-SYS_LOCATION = oid("1.3.6.1.2.1.1.6")
-IF_PHYS_ADDRESS = oid("1.3.6.1.2.1.2.2.1.6")
 IF_OPER_STATUS = oid("1.3.6.1.2.1.2.2.1.8")
 IP_IF_INDEX = oid("1.3.6.1.2.1.4.20.1.2")
 
 # Host Resources, RFC 2790
 PRINTER_DEVICE = oid("1.3.6.1.2.1.25.3.1.5")  # a value of DEVICE_TYPE
 DEVICE_TYPE = oid("1.3.6.1.2.1.25.3.2.1.2")
-DEVICE_DESCR = oid("1.3.6.1.2.1.25.3.2.1.3")
 DEVICE_STATUS = oid("1.3.6.1.2.1.25.3.2.1.5")
-PRINTER_STATUS = oid("1.3.6.1.2.1.25.3.5.1.1")
 ERROR_STATE = oid("1.3.6.1.2.1.25.3.5.1.2")
 
 # The Printer MIB, RFC 3805. Each index begins with the device's.
 PRINTER_MIB = oid("1.3.6.1.2.1.43")
 LOCALIZATION = (*PRINTER_MIB, 5, 1, 1, 2)
-OPERATOR = (*PRINTER_MIB, 5, 1, 1, 4)
-SERVICE_PERSON = (*PRINTER_MIB, 5, 1, 1, 5)
-PRINTER_NAME = (*PRINTER_MIB, 5, 1, 1, 16)
 SERIAL = (*PRINTER_MIB, 5, 1, 1, 17)
 CHARACTER_SET = (*PRINTER_MIB, 7, 1, 1, 4)
 INPUT_UNIT = (*PRINTER_MIB, 8, 2, 1, 8)
 INPUT_CAPACITY = (*PRINTER_MIB, 8, 2, 1, 9)
-INPUT_LEVEL = (*PRINTER_MIB, 8, 2, 1, 10)
 INPUT_NAME = (*PRINTER_MIB, 8, 2, 1, 13)
 INPUT_DESCRIPTION = (*PRINTER_MIB, 8, 2, 1, 18)
 COUNTER_UNIT = (*PRINTER_MIB, 10, 2, 1, 3)
-LIFE_COUNT = (*PRINTER_MIB, 10, 2, 1, 4)
 SUPPLY_COLORANT = (*PRINTER_MIB, 11, 1, 1, 3)
 SUPPLY_CLASS = (*PRINTER_MIB, 11, 1, 1, 4)
 SUPPLY_TYPE = (*PRINTER_MIB, 11, 1, 1, 5)
@@ -53,33 +44,19 @@ SUPPLY_CAPACITY = (*PRINTER_MIB, 11, 1, 1, 8)
 SUPPLY_LEVEL = (*PRINTER_MIB, 11, 1, 1, 9)
 COLORANT = (*PRINTER_MIB, 12, 1, 1, 4)
 
-# In the order in which they are believed.
-DEVICE_IDS = (
-    oid("1.3.6.1.4.1.2699.1.2.1.2.1.1.3"),  # the standard one (PWG 5107.1), which many printers lack
-    oid("1.3.6.1.4.1.11.2.3.9.1.1.7"),  # HP's, which others have copied, such as Zebra
-    oid("1.3.6.1.4.1.253.8.51.1.2.1.20"),  # Xerox: the only one on an AltaLink C8045
-    oid("1.3.6.1.4.1.367.3.2.1.1.1.11"),  # Ricoh: where CUPS looks
-    oid("1.3.6.1.4.1.641.2.1.2.1.3"),  # Lexmark: where CUPS looks
-    oid("1.3.6.1.4.1.2435.2.3.9.1.1.7"),  # Brother: HP's layout under its own number
+SUPPLY_COLUMNS = (
+    *(SUPPLY_COLORANT, SUPPLY_CLASS, SUPPLY_TYPE, SUPPLY_DESCRIPTION, SUPPLY_UNIT, SUPPLY_CAPACITY),
+    COLORANT,
 )
-VENDOR_SERIALS = (
-    oid("1.3.6.1.4.1.683.1.5"),  # ZebraNet print servers, which have no Printer MIB
-    oid("1.3.6.1.4.1.1347.43.5.1.1.28"),  # Kyocera, and UTAX, which it makes: FS-1028MFP, P-4532DN
-    oid("1.3.6.1.4.1.2435.2.3.9.4.2.1.5.5.1"),  # Brother: MFC-L2710DW
-)
-VENDOR_MODELS = (oid("1.3.6.1.4.1.1347.43.5.1.1.1"),)  # Kyocera, whose sysDescr is the same for every model
+INPUT_COLUMNS = (INPUT_UNIT, INPUT_CAPACITY, INPUT_NAME, INPUT_DESCRIPTION)
 
-# Not the Host Resources printer table: a computer lists its own queues there.
-SIGNS_OF_A_PRINTER = (PRINTER_MIB, *DEVICE_IDS, *VENDOR_MODELS)
+# Where no device has the type of a printer, the indexes of these columns tell which one it is.
+PRINTER_COLUMNS = (SUPPLY_LEVEL, SERIAL, ERROR_STATE)
+# These are read whatever the rows are: they tell which device is the printer, and its character set.
+CONTEXT_COLUMNS = (DEVICE_TYPE, *PRINTER_COLUMNS, LOCALIZATION, CHARACTER_SET)
 
-SCALARS = (SYS_DESCR, SYS_CONTACT, SYS_NAME, SYS_LOCATION, *DEVICE_IDS, *VENDOR_SERIALS, *VENDOR_MODELS)
-COLUMNS = (
-    *(IF_PHYS_ADDRESS, IF_OPER_STATUS, IP_IF_INDEX),
-    *(DEVICE_TYPE, DEVICE_DESCR, DEVICE_STATUS, PRINTER_STATUS, ERROR_STATE),
-    *(LOCALIZATION, OPERATOR, SERVICE_PERSON, PRINTER_NAME, SERIAL, CHARACTER_SET, COUNTER_UNIT, LIFE_COUNT),
-    *(INPUT_UNIT, INPUT_CAPACITY, INPUT_LEVEL, INPUT_NAME, INPUT_DESCRIPTION, COLORANT),
-    *(SUPPLY_COLORANT, SUPPLY_CLASS, SUPPLY_TYPE, SUPPLY_DESCRIPTION, SUPPLY_UNIT, SUPPLY_CAPACITY, SUPPLY_LEVEL),
-)
+# A device ID is a sign too. The Host Resources printer table is none: a computer lists its own queues there.
+SIGNS_OF_A_PRINTER = (PRINTER_MIB, oid("1.3.6.1.4.1.1347.43.5.1.1.1"))  # the second is Kyocera's model
 
 # PrtMarkerSuppliesTypeTC of the IANA Printer MIB, spelled as IPP's keywords are. 2 is "unknown".
 SUPPLY_TYPES = {

@@ -1,12 +1,16 @@
-"""What a walk says of a printer. An object of the wrong type counts as absent."""
+"""Reads the rows of the mapping table from an SNMP walk. An object of the wrong type counts as absent."""
 
 import ipaddress
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from bridge.adapters.snmp import mib
 from bridge.adapters.snmp.mib import Oid, Value, Walk
 from bridge.adapters.snmp.text import text_of
+from bridge.adapters.snmp.walking import MAX_ROWS
+from bridge.mapping.rows import Row
+from bridge.mapping.snmp import SnmpSource
 from bridge.mapping.table import Table
 from bridge.record.printer import Facts
 from bridge.record.supplies import gauge, tray
@@ -18,140 +22,229 @@ _RECEPTACLE = 4  # prtMarkerSuppliesClass
 _UP = 1  # ifOperStatus
 _DOWN = 5  # hrDeviceStatus
 _STATES = {1: "idle", 3: "idle", 4: "processing", 5: "idle"}  # by hrPrinterStatus; 1 is standby (RFC 3805 2.2.13.2)
+_TRUTH_VALUES = {1: True, 2: False}  # RFC 2579 2
+_LIST_TYPES = ("list", "urls")
 
 
 @dataclass(frozen=True, slots=True)
-class Device:
-    """The rows of a walk that belong to one hrDeviceIndex."""
+class PrinterObjects:
+    """Looks up the objects of a walk that belong to one hrDeviceIndex."""
 
     walk: Walk
     index: int
+    address: str = "0.0.0.0"  # at which the agent was asked
 
     def value(self, column: Oid, *row: int) -> Value | None:
         return self.walk.get(column, {}).get((self.index, *row))
 
     def number(self, column: Oid, *row: int) -> int:
+        """Return an integer object, or -2, which is the Printer MIB's "unknown"."""
         value = self.value(column, *row)
         return value if isinstance(value, int) else _UNKNOWN
 
     def text(self, column: Oid, *row: int) -> str | None:
-        return self._text(self.value(column, *row), column in (mib.SUPPLY_DESCRIPTION, mib.INPUT_DESCRIPTION))
+        return self.decode(self.value(column, *row), column in (mib.SUPPLY_DESCRIPTION, mib.INPUT_DESCRIPTION))
 
     def scalars(self, *columns: Oid) -> list[str]:
-        """The texts of objects that belong to no device, in the order given."""
-        return [text for each in columns for value in self.walk.get(each, {}).values() if (text := self._text(value))]
+        """Return the texts under these OIDs, whichever device they belong to, in the order given."""
+        values = (value for column in columns for value in self.walk.get(column, {}).values())
+        return list(filter(None, map(self.decode, values)))
 
     def rows(self, *columns: Oid) -> list[int]:
-        indexes = (index for each in columns for index in self.walk.get(each, {}))
+        """Return the numbers of the printer's rows that have a value in any of the columns."""
+        indexes = (index for column in columns for index in self.walk.get(column, {}))
         return sorted({index[1] for index in indexes if len(index) == 2 and index[0] == self.index})
 
-    def _text(self, value: Value | None, localized: bool = False) -> str | None:
+    def decode(self, value: Value | None, localized: bool = False) -> str | None:
+        """Return an octet string as clean text, read in the printer's character set."""
         charset = self.number(mib.CHARACTER_SET, max(1, self.number(mib.LOCALIZATION)))
         return text_of(value, charset, localized=localized) if isinstance(value, bytes) else None
 
 
+@dataclass(frozen=True, slots=True)
+class _SnmpConverter:
+    """Finds the candidates for a row's value, given the OID that the row names."""
+
+    read: Callable[[PrinterObjects, Oid], Iterable[Any]]
+    also_needs: tuple[Oid, ...] = ()  # the columns that give the named one its meaning
+
+
+def columns_to_walk(table: Table) -> dict[Oid, int]:
+    """Return the columns that the table's rows need, each with the number of its rows to read."""
+    columns = dict.fromkeys(mib.CONTEXT_COLUMNS, MAX_ROWS)
+    for row in table.rows.values():
+        for source in row.snmp:
+            if source.oid:
+                column, count = _column_to_walk(source, row)
+                columns[column] = max(count, columns.get(column, 0))
+                columns |= dict.fromkeys(_CONVERTERS[source.convert].also_needs, MAX_ROWS)
+    return dict(sorted(columns.items()))
+
+
+def signs_of_a_printer(table: Table) -> list[Oid]:
+    """Return the OIDs under which only a printer has objects."""
+    device_ids = (source.oid for source in table.rows["device_id"].snmp if source.convert == "device-id")
+    return [*mib.SIGNS_OF_A_PRINTER, *device_ids]
+
+
 def facts_of(walk: Walk, table: Table, address: str) -> Facts:
-    """By the rows of the table; what is unknown is absent. `address` is the one at which the agent was asked."""
-    device = Device(walk, _printer_index(walk))
-    facts = {
-        **_identity(device, table),
-        **_condition(device),
-        "mac": _mac(walk, address),
-        "page_count": _page_count(device),
-        "supplies": tuple(_supply(device, row) for row in device.rows(mib.SUPPLY_DESCRIPTION, mib.SUPPLY_LEVEL))
-        or None,
-        "trays": tuple(_tray(device, row) for row in device.rows(mib.INPUT_NAME, mib.INPUT_LEVEL)) or None,
-        "contact": _first(*device.scalars(mib.SYS_CONTACT)),
-        "location": _first(*device.scalars(mib.SYS_LOCATION)),
-        "operator": device.text(mib.OPERATOR),
-        "service_person": device.text(mib.SERVICE_PERSON),
-        "printer_name": _first(device.text(mib.PRINTER_NAME), *device.scalars(mib.SYS_NAME)),
-    }
-    return {name: value for name, value in facts.items() if value is not None}
+    """Return the value of each row that the walk has one for. `address` is where the agent was asked."""
+    printer = PrinterObjects(walk, _printer_index(walk), address)
+    device_id = _row_value(table.rows["device_id"], printer, {})
+    in_device_id, _ = table.from_ipp({"printer-device-id": [device_id or ""]})
+    values = {name: _row_value(row, printer, in_device_id) for name, row in table.rows.items()}
+    return {name: value for name, value in values.items() if value is not None}
 
 
-def _first(*texts: str | None) -> str | None:
-    return next(filter(None, texts), None)
+def _column_to_walk(source: SnmpSource, row: Row) -> tuple[Oid, int]:
+    if not source.convert:  # a walk finds only what lies under an OID, so one instance is reached from its parent
+        return source.oid[:-1], 1 if source.oid[-1] == 0 else MAX_ROWS
+    wants_first = source.convert in ("column", "device-id") and row.type not in _LIST_TYPES
+    return source.oid, 1 if wants_first else MAX_ROWS
 
 
-def _printer_index(walk: Walk) -> int:
-    typed = [index for index, kind in walk.get(mib.DEVICE_TYPE, {}).items() if kind == mib.PRINTER_DEVICE]
-    used = [index for each in (mib.SUPPLY_LEVEL, mib.SERIAL, mib.ERROR_STATE) for index in walk.get(each, {})]
-    return next((index[0] for index in (*typed, *used)), 1)
+def _row_value(row: Row, printer: PrinterObjects, in_device_id: Facts) -> Any:
+    """Return the value of the first of a row's sources that has one, or None."""
+    for source in row.snmp:
+        found = _CONVERTERS[source.convert].read(printer, source.oid) if source.oid else [in_device_id.get(row.name)]
+        values = [value for raw in found if (value := _as_row_type(raw, row, printer)) is not None]
+        if not values:
+            continue
+        is_whole = isinstance(values[0], tuple) or row.type not in _LIST_TYPES
+        return values[0] if is_whole else tuple(dict.fromkeys(values))
+    return None
 
 
-def _identity(device: Device, table: Table) -> dict[str, Any]:
-    device_id = _first(*(each for each in device.scalars(*mib.DEVICE_IDS) if ":" in each and ";" in each))
-    stated, _ = table.from_ipp({"printer-device-id": [device_id or ""]})
-    serials = (device.text(mib.SERIAL), *device.scalars(*mib.VENDOR_SERIALS), stated.get("serial"))
-    return {
-        "device_id": device_id,
-        "manufacturer": stated.get("manufacturer"),
-        "model": stated.get("model"),
-        "serial": _first(*(each for each in serials if each and _is_serial(each))),
-        "make_and_model": _first(
-            device.text(mib.DEVICE_DESCR),
-            stated.get("make_and_model"),
-            *device.scalars(*mib.VENDOR_MODELS, mib.SYS_DESCR),
-        ),
-    }
+def _as_row_type(value: Any, row: Row, printer: PrinterObjects) -> Any:
+    """Return a value in the row's type, or None if it has another type or stands for "unknown"."""
+    if isinstance(value, tuple):  # a whole list, from a converter
+        return value if row.type in (*_LIST_TYPES, "records") else None
+    if isinstance(value, bytes):
+        value = printer.decode(value)
+    if value is None or (row.ignore and row.ignore.fullmatch(str(value))):
+        return None
+    if row.type == "boolean":
+        return _TRUTH_VALUES.get(value)
+    if row.type == "integer":
+        return value if isinstance(value, int) else None
+    is_text = isinstance(value, str) and (row.name != "serial" or _is_serial(value))
+    return value if is_text else None
 
 
 def _is_serial(text: str) -> bool:
-    """A board that was never given its number has a filler, which would make two printers seem one."""
+    """Tell a serial number from the filler of a board that never got one, which would make two printers seem one."""
     return len(set(text.lower())) > 1 and text_of(text.encode(), None) is not None
 
 
-def _mac(walk: Walk, address: str) -> str | None:
-    """That of the interface which has the address, else of the first that is up."""
-    asked = walk.get(mib.IP_IF_INDEX, {}).get(tuple(ipaddress.ip_address(address).packed))
+def _printer_index(walk: Walk) -> int:
+    """Return the hrDeviceIndex of the agent's first printer."""
+    typed = [index for index, kind in walk.get(mib.DEVICE_TYPE, {}).items() if kind == mib.PRINTER_DEVICE]
+    used = [index for column in mib.PRINTER_COLUMNS for index in walk.get(column, {})]
+    return next((index[0] for index in (*typed, *used)), 1)
+
+
+def _objects(printer: PrinterObjects, column: Oid, index: Oid | None = None) -> list[int | bytes]:
+    """Return the numbers and octet strings of a column: all of them, or the one at an index."""
+    values = printer.walk.get(column, {})
+    chosen = values.values() if index is None else [values.get(index)]
+    return [value for value in chosen if isinstance(value, int | bytes)]
+
+
+def _device_ids(printer: PrinterObjects, column: Oid) -> list[str]:
+    return [text for text in printer.scalars(column) if ":" in text and ";" in text]
+
+
+def _mac(printer: PrinterObjects, column: Oid) -> Iterator[str]:
+    """Yield the MAC address of the interface that has the printer's address, else of the first that is up."""
+    walk = printer.walk
+    asked = walk.get(mib.IP_IF_INDEX, {}).get(tuple(ipaddress.ip_address(printer.address).packed))
     statuses = walk.get(mib.IF_OPER_STATUS, {})
     candidates = [
         (index != (asked,), statuses.get(index, _UP) != _UP, index, value.hex(":"))
-        for index, value in walk.get(mib.IF_PHYS_ADDRESS, {}).items()
+        for index, value in walk.get(column, {}).items()
         if isinstance(value, bytes) and len(value) == 6 and value not in (b"\0" * 6, b"\xff" * 6)
     ]
-    return min(candidates)[-1] if candidates else None
+    if candidates:
+        yield min(candidates)[-1]
 
 
-def _page_count(device: Device) -> int | None:
-    """Other markers count lengths or hours. Of several, such as black and colour, one may include the other."""
-    counts = (
-        device.number(mib.LIFE_COUNT, row)
-        for row in device.rows(mib.LIFE_COUNT)
-        if device.number(mib.COUNTER_UNIT, row) in (_IMPRESSIONS, _SHEETS, _UNKNOWN)
-    )
-    return max((each for each in counts if each >= 0), default=None)
+def _page_count(printer: PrinterObjects, column: Oid) -> Iterator[int]:
+    """Yield the highest count of impressions or sheets; other markers count lengths or hours.
+
+    Counts are not added up, since of several, such as black and colour, one may include the other.
+    """
+    rows = [
+        row
+        for row in printer.rows(column)
+        if printer.number(mib.COUNTER_UNIT, row) in (_IMPRESSIONS, _SHEETS, _UNKNOWN)
+    ]
+    if (highest := max((printer.number(column, row) for row in rows), default=_UNKNOWN)) >= 0:
+        yield highest
 
 
-def _supply(device: Device, row: int) -> Supply:
-    kind = mib.SUPPLY_TYPES.get(device.number(mib.SUPPLY_TYPE, row))
-    color = device.text(mib.COLORANT, device.number(mib.SUPPLY_COLORANT, row))
-    capacity = device.number(mib.SUPPLY_CAPACITY, row)
+def _supplies(printer: PrinterObjects, levels: Oid) -> Iterator[tuple[Supply, ...]]:
+    if rows := printer.rows(mib.SUPPLY_DESCRIPTION, levels):
+        yield tuple(_supply(printer, row, printer.number(levels, row)) for row in rows)
+
+
+def _supply(printer: PrinterObjects, row: int, level: int) -> Supply:
+    kind = mib.SUPPLY_TYPES.get(printer.number(mib.SUPPLY_TYPE, row))
+    color = printer.text(mib.COLORANT, printer.number(mib.SUPPLY_COLORANT, row))
+    capacity = printer.number(mib.SUPPLY_CAPACITY, row)
     return gauge(
-        device.text(mib.SUPPLY_DESCRIPTION, row) or " ".join(filter(None, (color, kind))) or f"supply {row}",
-        device.number(mib.SUPPLY_LEVEL, row),
-        100 if capacity <= 0 and device.number(mib.SUPPLY_UNIT, row) == _PERCENT else capacity,
-        receptacle=device.number(mib.SUPPLY_CLASS, row) == _RECEPTACLE or (kind or "").startswith("waste"),
+        printer.text(mib.SUPPLY_DESCRIPTION, row) or " ".join(filter(None, (color, kind))) or f"supply {row}",
+        level,
+        100 if capacity <= 0 and printer.number(mib.SUPPLY_UNIT, row) == _PERCENT else capacity,
+        receptacle=printer.number(mib.SUPPLY_CLASS, row) == _RECEPTACLE or (kind or "").startswith("waste"),
         type=kind,
         color=color,
     )
 
 
-def _tray(device: Device, row: int) -> Tray:
-    name = device.text(mib.INPUT_NAME, row) or device.text(mib.INPUT_DESCRIPTION, row) or f"tray {row}"
-    read = tray(name, device.number(mib.INPUT_LEVEL, row), device.number(mib.INPUT_CAPACITY, row))
-    in_sheets = device.number(mib.INPUT_UNIT, row) in (_SHEETS, _UNKNOWN)
-    return read if in_sheets else Tray(name, None, read.percent, read.state)
+def _trays(printer: PrinterObjects, levels: Oid) -> Iterator[tuple[Tray, ...]]:
+    if rows := printer.rows(mib.INPUT_NAME, levels):
+        yield tuple(_tray(printer, row, printer.number(levels, row)) for row in rows)
 
 
-def _condition(device: Device) -> dict[str, Any]:
-    down = device.number(mib.DEVICE_STATUS) == _DOWN
-    facts: dict[str, Any] = {"state": "stopped" if down else _STATES.get(device.number(mib.PRINTER_STATUS))}
-    if isinstance(bits := device.value(mib.ERROR_STATE), bytes):
+def _tray(printer: PrinterObjects, row: int, level: int) -> Tray:
+    name = printer.text(mib.INPUT_NAME, row) or printer.text(mib.INPUT_DESCRIPTION, row) or f"tray {row}"
+    measured = tray(name, level, printer.number(mib.INPUT_CAPACITY, row))
+    in_sheets = printer.number(mib.INPUT_UNIT, row) in (_SHEETS, _UNKNOWN)
+    return measured if in_sheets else Tray(name, None, measured.percent, measured.state)
+
+
+def _is_down(printer: PrinterObjects) -> bool:
+    return printer.number(mib.DEVICE_STATUS) == _DOWN
+
+
+def _state(printer: PrinterObjects, column: Oid) -> Iterator[str | None]:
+    yield "stopped" if _is_down(printer) else _STATES.get(printer.number(column))
+
+
+def _errors(printer: PrinterObjects, column: Oid) -> Iterator[tuple[str, ...]]:
+    """Yield the names of the error bits that are set, if the agent has that object."""
+    if isinstance(bits := printer.value(column), bytes):
         flags = int.from_bytes(bits[:2].ljust(2, b"\0"), "big")
-        raised = [each for place, each in enumerate(mib.ERROR_BITS) if flags & (0x8000 >> place)]
-        severity = "error" if down else "warning"  # RFC 8011 5.4.12
-        facts["errors"] = tuple(error for error, _ in raised)
-        facts["state_reasons"] = tuple(dict.fromkeys(f"{reason}-{severity}" for _, reason in raised))
-    return facts
+        yield tuple(error for bit, (error, _) in enumerate(mib.ERROR_BITS) if flags & (0x8000 >> bit))
+
+
+def _state_reasons(printer: PrinterObjects, column: Oid) -> Iterator[tuple[str, ...]]:
+    severity = "error" if _is_down(printer) else "warning"  # RFC 8011 5.4.12
+    reasons = dict(mib.ERROR_BITS)
+    for errors in _errors(printer, column):
+        yield tuple(dict.fromkeys(f"{reasons[error]}-{severity}" for error in errors))
+
+
+_CONVERTERS: Mapping[str, _SnmpConverter] = {
+    "": _SnmpConverter(lambda printer, oid: _objects(printer, oid[:-1], oid[-1:])),
+    "column": _SnmpConverter(_objects),
+    "printer": _SnmpConverter(lambda printer, column: _objects(printer, column, (printer.index,))),
+    "device-id": _SnmpConverter(_device_ids),
+    "mac": _SnmpConverter(_mac, (mib.IF_OPER_STATUS, mib.IP_IF_INDEX)),
+    "state": _SnmpConverter(_state, (mib.DEVICE_STATUS,)),
+    "errors": _SnmpConverter(_errors),
+    "state-reasons": _SnmpConverter(_state_reasons, (mib.DEVICE_STATUS,)),
+    "page-count": _SnmpConverter(_page_count, (mib.COUNTER_UNIT,)),
+    "supplies": _SnmpConverter(_supplies, mib.SUPPLY_COLUMNS),
+    "trays": _SnmpConverter(_trays, mib.INPUT_COLUMNS),
+}

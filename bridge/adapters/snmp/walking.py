@@ -1,6 +1,6 @@
 """Walks several columns side by side, and comes to an end whatever the agent answers."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import TypeAlias
@@ -32,6 +32,14 @@ class Answer:
 
 # Asks for the successors of the names, up to so many of each; the answer has them row by row (RFC 3416 4.2.3).
 Ask: TypeAlias = Callable[[Sequence[Oid], int], Awaitable[Answer]]
+
+
+async def walk_columns(ask: Ask, rows_by_column: Mapping[Oid, int]) -> Walk:
+    """Read so many rows of each column, in one walk for each number of rows. Raises `AgentError`."""
+    found: dict[Oid, Mapping[Oid, Value]] = {}
+    for rows in sorted(set(rows_by_column.values())):
+        found |= await walk(ask, [column for column, count in rows_by_column.items() if count == rows], rows)
+    return found
 
 
 async def walk(ask: Ask, columns: Sequence[Oid], rows: int = MAX_ROWS) -> Walk:

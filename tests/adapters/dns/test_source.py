@@ -62,3 +62,19 @@ def test_a_failing_instance_stops_only_itself_until_too_many_fail():
     assert (len(reading.sightings), reading.problems) == (1, ("no answer for bad",))
     reading = read(*(service(f"bad{number}") for number in range(MAX_FAILED_INSTANCES + 1)))
     assert len(reading.problems) == MAX_FAILED_INSTANCES
+
+
+def test_an_instances_own_subtypes_are_passed_on():
+    reading = read(
+        service("a")
+        + service("a", kind="_ipps")
+        + service("b")
+        + service("c")
+        + service("c", "0 0 631 c", kind="_ipps"),
+        "_universal._sub._ipp._tcp PTR A._ipp._tcp\n",
+        "_print._sub._ipps._tcp PTR a._ipps._tcp\n",
+        "_print._sub._ipps._tcp PTR c._ipps._tcp\n",
+        "_universal._sub._ipp._tcp PTR b._ipp._tcp.elsewhere.example.\n",
+    )
+    subtypes = [sighting.advert.get("advertised_subtypes") for sighting in reading.sightings]
+    assert subtypes == [("_print", "_universal"), None, None, ("_print",)]

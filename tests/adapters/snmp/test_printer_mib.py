@@ -1,21 +1,22 @@
 import pytest
 
 from bridge.adapters.snmp import mib
-from bridge.adapters.snmp.printer_mib import facts_of
+from bridge.adapters.snmp.printer_mib import columns_to_walk, facts_of
 from bridge.adapters.snmp.text import MAX_TEXT_OCTETS, text_of
 from bridge.mapping.table import load_table
+from bridge.record.errors import ConfigError
 from bridge.record.values import Tray
 from tests.adapters.snmp.samples import FACTS, OBJECTS
 
 TABLE = load_table()
 
 
-def facts(objects):
+def facts(objects, table=TABLE):
     walk = {
         column: {name[len(column) :]: value for name, value in objects.items() if name[: len(column)] == column}
-        for column in (*mib.SCALARS, *mib.COLUMNS)
+        for column in columns_to_walk(table)
     }
-    return facts_of(walk, TABLE, "192.0.2.7")
+    return facts_of(walk, table, "192.0.2.7")
 
 
 def test_the_printers_own_rows_become_facts_by_rows_of_the_table():
@@ -37,7 +38,7 @@ def test_objects_of_the_wrong_type_are_unknown(value):
 
 @pytest.mark.parametrize("filler", [b"", b"0000000000", b"XXXXXXXX", b"Unknown", b"N/A"])
 def test_a_filler_gives_way_to_the_serial_in_the_device_id(filler):
-    read = facts({(*mib.SERIAL, 1): filler, (*mib.DEVICE_IDS[1], 0): b"MFG:Example;SN:A12;"})
+    read = facts({(*mib.SERIAL, 1): filler, mib.oid("1.3.6.1.4.1.11.2.3.9.1.1.7.0"): b"MFG:Example;SN:A12;"})
     assert read["serial"] == "A12"
 
 
@@ -52,7 +53,7 @@ def test_feet_are_neither_pages_nor_sheets():
 
 
 def test_an_error_that_does_not_stop_the_printer_is_a_warning():
-    read = facts({(*mib.DEVICE_STATUS, 1): 3, (*mib.PRINTER_STATUS, 1): 4, (*mib.ERROR_STATE, 1): b"\x20"})
+    read = facts({(*mib.DEVICE_STATUS, 1): 3, mib.oid("1.3.6.1.2.1.25.3.5.1.1.1"): 4, (*mib.ERROR_STATE, 1): b"\x20"})
     assert read == {"state": "processing", "errors": ("low-toner",), "state_reasons": ("toner-low-warning",)}
 
 
@@ -79,3 +80,49 @@ def test_text_is_decoded_by_the_printers_character_set_and_cleaned(raw, charset,
 
 def test_a_serial_is_not_utf_16_when_the_descriptions_are():
     assert facts(OBJECTS | {(*mib.CHARACTER_SET, 2, 2): 1013})["serial"] == "4142"
+
+
+def site_table(folder, rows):
+    (folder / "rows.toml").write_text(rows)
+    return load_table(folder / "rows.toml")
+
+
+@pytest.mark.parametrize("row", sorted(FACTS))
+def test_a_row_that_is_switched_off_is_not_read(row, tmp_path):
+    read = facts(OBJECTS, site_table(tmp_path, f"[{row}]\nsnmp = []"))
+    lost = {row, "manufacturer", "model"} if row == "device_id" else {row}
+    assert read == {name: value for name, value in FACTS.items() if name not in lost}
+
+
+@pytest.mark.parametrize(
+    ("keys", "value"),
+    [
+        ('snmp = ".1.3.6.1.4.1.32473.1.0"', "A-17"),
+        ('snmp = ["1.3.6.1.4.1.32473.9.0", "1.3.6.1.4.1.32473.2.2"]', "second"),
+        ('snmp = { name = "1.3.6.1.4.1.32473.2", convert = "column" }', "first"),
+        ('snmp = { name = "1.3.6.1.4.1.32473.2", convert = "printer" }', "second"),
+        ('type = "list"\nsnmp = { name = "1.3.6.1.4.1.32473.2", convert = "column" }', ("first", "second")),
+        ('type = "integer"\nsnmp = "1.3.6.1.4.1.32473.3.0"', 2),
+        ('type = "boolean"\nsnmp = "1.3.6.1.4.1.32473.3.0"', False),
+        ('type = "integer"\nsnmp = "1.3.6.1.4.1.32473.1.0"', None),
+        ('ignore = "A-.*"\nsnmp = "1.3.6.1.4.1.32473.1.0"', None),
+    ],
+)
+def test_a_sites_row_is_read_from_the_object_that_it_names(keys, value, tmp_path):
+    own = {"1.0": b"A-17", "2.1": b"first", "2.2": b"second", "3.0": 2}
+    objects = OBJECTS | {mib.oid(f"1.3.6.1.4.1.32473.{name}"): raw for name, raw in own.items()}
+    assert facts(objects, site_table(tmp_path, f"[asset]\n{keys}")).get("asset") == value
+
+
+@pytest.mark.parametrize(
+    ("key", "message"),
+    [
+        ('"sysLocation.0"', "is not an OID"),
+        ('"1.3.6.4294967296"', "is not an OID"),
+        ('{ name = "1.3.6.1", convert = "trays" }', "not a known snmp converter for this type"),
+        ('{ name = "device-id", convert = "column" }', "takes no converter"),
+    ],
+)
+def test_a_wrong_snmp_key_is_named(key, message, tmp_path):
+    with pytest.raises(ConfigError, match=rf"\[asset\]: .*{message}"):
+        site_table(tmp_path, f"[asset]\nsnmp = {key}")

@@ -2,13 +2,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bridge.adapters.snmp import mib
-from bridge.adapters.snmp.printer_mib import facts_of
+from bridge.adapters.snmp.printer_mib import columns_to_walk, facts_of
 from bridge.adapters.snmp.text import MAX_TEXT_OCTETS, text_of
 from bridge.record.text import clean_name
 from tests.adapters.dnssd.samples import table
 from tests.adapters.snmp.samples import OBJECTS
 
-COLUMNS = (*mib.SCALARS, *mib.COLUMNS)
+COLUMNS = tuple(columns_to_walk(table()))
 SAMPLE = [(each, name[len(each) :], OBJECTS[name]) for each in COLUMNS for name in OBJECTS if name[: len(each)] == each]
 
 indexes = st.lists(st.integers(0, 3), min_size=1, max_size=3).map(tuple)
