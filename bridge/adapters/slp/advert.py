@@ -37,7 +37,9 @@ def build_advert(printer: Printer, publisher: RenderContext) -> SlpAdvert:
     if publisher.owner:
         attributes[OWNER_TAG] = (publisher.owner.mark,)
     _fit(attributes, notes)
-    return SlpAdvert(printer.name, tuple(dict.fromkeys(map(_service_url, printer.uris))), attributes, tuple(notes))
+    # A service is its URL, so the best URI is always sent.
+    uris = printer.uris if publisher.table.publishes("uris", "slp") else printer.uris[:1]
+    return SlpAdvert(printer.name, tuple(dict.fromkeys(map(_service_url, uris))), attributes, tuple(notes))
 
 
 def type_of(url: str) -> str:

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from bridge.adapters.ssdp import names
 from bridge.contracts.adapter import RenderContext
+from bridge.mapping.table import Table
 from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.text import clean_text, escape_xml_controls
@@ -83,7 +84,7 @@ def build_advert(printer: Printer, publisher: RenderContext) -> SsdpAdvert:
 
     root = Element("root", {"xmlns": names.DEVICE_NAMESPACE, "xmlns:bridge": names.BRIDGE_NAMESPACE})
     _add(SubElement(root, "specVersion"), [("major", "1"), ("minor", "1")])
-    device = _device(printer, values, notes)
+    device = _device(printer, publisher.table, values, notes)
     if publisher.owner:
         _add(device, [(f"bridge:{names.MARK_ELEMENT}", publisher.owner.mark)])
     root.append(device)
@@ -93,10 +94,11 @@ def build_advert(printer: Printer, publisher: RenderContext) -> SsdpAdvert:
     return SsdpAdvert(printer.name, printer.uuid, config_id, _written(root), tuple(notes))
 
 
-def _device(printer: Printer, values: Mapping[str, str], notes: list[str]) -> Element:
+def _device(printer: Printer, table: Table, values: Mapping[str, str], notes: list[str]) -> Element:
     device = Element("device")
     _add(device, [("deviceType", names.DEVICE_TYPE), *((tag, values[tag]) for tag in _BEFORE_LISTS if tag in values)])
-    _add_icons(device, printer.icons or (), notes)
+    if printer.icons and table.publishes("icons", "ssdp"):
+        _add_icons(device, printer.icons, notes)
     service = SubElement(SubElement(device, "serviceList"), "service")
     _add(service, _SERVICE_HEAD.items())
     for name in sorted(values, key=lambda name: name != "presentationURL"):
@@ -104,8 +106,10 @@ def _device(printer: Printer, values: Mapping[str, str], notes: list[str]) -> El
             _add(service, [(name.removeprefix(names.IN_SERVICE), values[name])])
         elif name not in _BEFORE_LISTS:
             _add(device, [(name, values[name])])
-    # The draft has only the path, and the host in LOCATION is the bridge.
-    _add(service, [(f"bridge:{names.URI_ELEMENT}", uri) for uri in printer.uris])
+    if table.publishes("uri", "ssdp"):
+        # The draft has only the path, and the host in LOCATION is the bridge.
+        uris = printer.uris if table.publishes("uris", "ssdp") else printer.uris[:1]
+        _add(service, [(f"bridge:{names.URI_ELEMENT}", uri) for uri in uris])
     return device
 
 
@@ -115,7 +119,7 @@ def _add_icons(device: Element, urls: tuple[str, ...], notes: list[str]) -> None
         for url, pixels in zip(urls, _ICON_SIZES[len(urls)], strict=True):
             form = {"mimetype": "image/png", "width": pixels, "height": pixels, "depth": _ICON_DEPTH_BITS, "url": url}
             _add(SubElement(icons, "icon"), form.items())
-    elif urls:
+    else:
         notes.append(f"its {len(urls)} icons are left out: their sizes are known only if there are 1, 2 or 3")
 
 

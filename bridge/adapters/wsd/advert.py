@@ -11,6 +11,7 @@ from bridge.adapters.wsd.scopes import ldap_scope
 from bridge.adapters.wsd.settings import WsdSection
 from bridge.adapters.wsd.versions import APRIL_2005, TRANSFER
 from bridge.contracts.adapter import RenderContext
+from bridge.mapping.table import Table
 from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.text import clean_name, clean_text, escape_xml_controls, octets
@@ -75,9 +76,19 @@ def build_advert(printer: Printer, publisher: RenderContext, section: WsdSection
     device_uuid = printer.published_uuid or printer.uuid
     if device_uuid is None or printer.uri is None:
         raise NotPublishable("it has no UUID and URI to publish until it has answered over IPP")
-    rendered = publisher.table.render(printer, "wsd")
-    named = {PRINTER_URI: printer.uris or (printer.uri,), LOCATION: (printer.location,) if printer.location else ()}
-    named[PRINTER_UUID] = (f"urn:uuid:{device_uuid}",)
+    table = publisher.table
+    if not table.publishes("uuid", "wsd"):
+        raise NotPublishable(
+            "WS-Discovery cannot name it without its UUID; leave the wsd key of [uuid] in the mapping table as shipped"
+        )
+    rendered = table.render(printer, "wsd")
+    location = _text_of("location", printer, table)
+    uris = (printer.uris if table.publishes("uris", "wsd") else ()) or (printer.uri,)
+    named = {
+        PRINTER_URI: uris if table.publishes("uri", "wsd") else (),
+        LOCATION: (location,) if location else (),
+        PRINTER_UUID: (f"urn:uuid:{device_uuid}",),
+    }
     named |= {field.name: field.values for field in rendered.fields}
     metadata = Metadata(tuple((name, clean_text(text)) for name, texts in named.items() for text in texts))
     if (size := octets(write_metadata(metadata, device_uuid, APRIL_2005))) > MAX_METADATA_OCTETS:
@@ -87,7 +98,8 @@ def build_advert(printer: Printer, publisher: RenderContext, section: WsdSection
         )
     notes = [*rendered.notes]
     notes += [f"{name} is unknown; a strict DPWS client requires it" for name in REQUIRED if name not in named]
-    scope = ldap_scope(clean_name(printer.unit or ""), clean_name(printer.organization or ""), publisher.scope_base)
+    unit, organization = (clean_name(_text_of(row, printer, table)) for row in ("unit", "organization"))
+    scope = ldap_scope(unit, organization, publisher.scope_base)
     if scope and len(scope) > MAX_SCOPE_OCTETS:  # a shortened one would name another unit
         notes.append(
             f"its scope is left out: it has {len(scope)} octets (limit {MAX_SCOPE_OCTETS}); "
@@ -98,3 +110,8 @@ def build_advert(printer: Printer, publisher: RenderContext, section: WsdSection
     mark = publisher.owner.mark if publisher.owner else None
     advert = WsdAdvert(printer.name, device_uuid, (scope,) if scope else (), metadata, mark, tuple(notes))
     return advert.configured(section) if section else advert
+
+
+def _text_of(row: str, printer: Printer, table: Table) -> str:
+    """Return a value that has no `wsd` name in the table, or "" if it is unknown or its row is switched off."""
+    return (printer.get(row) or "") if table.publishes(row, "wsd") else ""

@@ -18,9 +18,9 @@ MEDIA = tuple(f"custom_size-{n}_{100 + n}x{200 + n}mm" for n in range(60))  # mo
 table = cache(load_table)
 
 
-def advert(name="Lab", uris=(URI,), owner=OWNER, **changes):
+def advert(name="Lab", uris=(URI,), owner=OWNER, rows=None, **changes):
     fields = {"uri": uris[0], "endpoints": tuple(map(Endpoint, uris)), "uuid": UUID, "color": True}
-    return build_advert(Printer(id="p1", name=name, **fields | changes), RenderContext(table(), owner))
+    return build_advert(Printer(id="p1", name=name, **fields | changes), RenderContext(table(rows), owner))
 
 
 def fleet(count, **changes):

@@ -85,3 +85,9 @@ def test_the_section_has_defaults_and_folds_repeated_scopes():
 def test_a_bad_section_says_what_to_write(table, complaint):
     with pytest.raises(ValidationError, match=complaint):
         SlpSection.model_validate(table)
+
+
+def test_with_uris_switched_off_only_the_best_is_a_service(tmp_path):
+    (tmp_path / "site.toml").write_text("[uris]\nslp = []")
+    uris = ("ipps://198.51.100.20/first", "ipp://198.51.100.20/second")
+    assert advert(uris=uris, rows=tmp_path / "site.toml").urls == ("service:printer:ipps://198.51.100.20:631/first",)

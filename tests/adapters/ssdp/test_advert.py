@@ -23,9 +23,9 @@ def icons_of(description):
     return [[each.text for each in icon] for icon in fromstring(description.as_text()).iterfind(".//{*}icon")]
 
 
-def with_rows(tmp_path, rows):
+def with_rows(tmp_path, rows, **changes):
     (tmp_path / "site.toml").write_text(rows)
-    return build_advert(printer(), RenderContext(load_table(tmp_path / "site.toml"), OWNER))
+    return build_advert(printer(**changes), RenderContext(load_table(tmp_path / "site.toml"), OWNER))
 
 
 def test_a_description_has_every_known_value_in_upnp_order():
@@ -140,3 +140,12 @@ def test_real_printers_icons_have_the_sizes_that_their_file_names_tell(corpus):
         if (named := re.search(r"(48|128|512)\.png$", url))
     ]
     assert len(told) > 10 and all(named == width for named, width in told), told
+
+
+@pytest.mark.parametrize(
+    ("row", "hidden"), [("icons", {"icon.png"}), ("uris", {"/second"}), ("uri", {"/first", "/second"})]
+)
+def test_a_row_without_a_name_here_can_be_switched_off(tmp_path, row, hidden):
+    uris = ("ipps://198.51.100.20/first", "ipp://198.51.100.20/second")
+    sent = with_rows(tmp_path, f"[{row}]\nssdp = []", uris=uris, icons=("http://198.51.100.20/icon.png",)).as_text()
+    assert {word for word in ("icon.png", "/first", "/second") if word not in sent} == hidden
