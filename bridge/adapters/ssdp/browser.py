@@ -4,6 +4,7 @@ import asyncio
 import socket
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from async_upnp_client.const import AddressTupleVXType
 from async_upnp_client.ssdp import build_ssdp_search_packet, determine_source_target, get_ssdp_socket
@@ -14,7 +15,8 @@ from bridge.adapters.ssdp.names import PRINTER_TYPES
 from bridge.adapters.ssdp.searches import MAX_MX_S
 from bridge.contracts.adapter import BrowseResult
 from bridge.mapping.table import Table
-from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, FetchError
+from bridge.net.fetch import Fetcher, FetchError
+from bridge.net.fetch_batch import fetch_for_all
 from bridge.net.links import Link
 from bridge.net.multicast import RECEIVE_BUFFER_OCTETS
 from bridge.record.errors import BridgeError
@@ -35,19 +37,7 @@ async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]
     heard: dict[str, _Heard] = {}
     versions = {each.version for each in link.addresses} - ({6} if link.loopback else set())
     await asyncio.gather(*(_search(link, version, seconds, heard) for version in versions))
-    waiting = iter(heard.values())
-    fetcher = Fetcher(link)
-
-    async def describe_some() -> None:
-        for device in waiting:
-            await _describe(device, fetcher, table)
-
-    try:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(ALL_FETCHES_LIMIT_S):
-                await asyncio.gather(*(describe_some() for _ in range(FETCHES_AT_ONCE)))
-    finally:
-        await fetcher.close()
+    await fetch_for_all(link, heard.values(), partial(_describe, table=table), ALL_FETCHES_LIMIT_S)
     return sorted((each.found for each in heard.values()), key=lambda found: found.name)
 
 

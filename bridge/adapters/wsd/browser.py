@@ -22,7 +22,8 @@ from bridge.adapters.wsd.versions import APRIL_2005, PRINTER_TYPES
 from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS, Malformed
 from bridge.contracts.adapter import BrowseResult
 from bridge.mapping.table import Table
-from bridge.net.fetch import FETCHES_AT_ONCE, Fetcher, FetchError
+from bridge.net.fetch import Fetcher, FetchError
+from bridge.net.fetch_batch import fetch_for_all
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, LinkSockets, Peer
 from bridge.net.pacing import Pacer
@@ -44,20 +45,12 @@ async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]
     uuids = {address: search.printer_uuids.get(address) or uuid_of(address) for address in devices}
     in_order = sorted(devices, key=lambda address: uuids[address] or address)
     found = {address: BrowseResult(clean_name(address), uuids[address], None) for address in in_order}
-    unread = iter(list(found))
-    fetcher = Fetcher(link)
 
-    async def read_some() -> None:
-        for address in unread:
-            if values := await _get(fetcher, address, devices[address]):
-                found[address] = _described(found[address], values, table)
+    async def describe(address: str, fetcher: Fetcher) -> None:
+        if values := await _get(fetcher, address, devices[address]):
+            found[address] = _described(found[address], values, table)
 
-    try:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(ALL_GETS_LIMIT_S):
-                await asyncio.gather(*(read_some() for _ in range(FETCHES_AT_ONCE)))
-    finally:
-        await fetcher.close()
+    await fetch_for_all(link, in_order, describe, ALL_GETS_LIMIT_S)
     return list(found.values())
 
 

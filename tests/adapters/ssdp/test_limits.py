@@ -8,6 +8,7 @@ import pytest
 
 from bridge.adapters.ssdp import browser, listener
 from bridge.adapters.ssdp.messages import MARK_HEADER, MAX_AGE_S
+from bridge.contracts import multicast_listener
 from bridge.contracts.adapter import AdvertGone, ListenContext
 from bridge.net.device_cache import DeviceCache
 from bridge.net.fetch import Fetcher
@@ -38,16 +39,16 @@ def reply(*more):
     ],
 )
 async def test_an_advert_expires_at_the_limit_whatever_it_says(monkeypatch, headers, life):
-    now, told, sockets = 0, [], FakeSockets(monkeypatch, listener)
-    monkeypatch.setattr(listener, "Roster", partial(DeviceCache, clock=lambda: now))
+    now, told, sockets = 0, [], FakeSockets(monkeypatch, multicast_listener)
+    monkeypatch.setattr(multicast_listener, "DeviceCache", partial(DeviceCache, clock=lambda: now))
     listening = await listener.open_listener(LINK, ListenContext(OWNER, table(), told.append, False))
     sockets.hear(reply(*headers), SENDER)
     await until(lambda: told)
     now = life - 1
-    listening._roster.sweep()
+    listening._devices.sweep()
     assert len(told) == 1
     now = life
-    listening._roster.sweep()
+    listening._devices.sweep()
     await listening.close()
     assert told[1:] == [AdvertGone(told[0].key)]
 

@@ -9,6 +9,7 @@ import pytest
 from bridge.adapters.wsd import browser, listener
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, parse_message
 from bridge.adapters.wsd.metadata import LOCATION
+from bridge.contracts import multicast_listener
 from bridge.contracts.adapter import BrowseResult, ListenContext
 from bridge.net.links import Link
 from tests.adapters.dnssd.samples import OWNER, table
@@ -31,7 +32,7 @@ def hello(address="urn:a"):
 @pytest.fixture
 async def link(monkeypatch):
     """The sockets of a listener whose clock stands still."""
-    sockets, context = FakeSockets(monkeypatch, listener), ListenContext(OWNER, table(), print, False)
+    sockets, context = FakeSockets(monkeypatch, multicast_listener), ListenContext(OWNER, table(), print, False)
     monkeypatch.setattr(listener, "time", SimpleNamespace(monotonic=lambda: 0.0))
     listening = await listener.open_listener(LINK, context)
     sockets.counters = context.counters
