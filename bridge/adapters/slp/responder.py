@@ -1,6 +1,7 @@
 """Runs the service agent on a link's sockets and the event loop's clock."""
 
 import asyncio
+import math
 import random
 from functools import partial
 
@@ -17,6 +18,7 @@ from bridge.net.multicast import Datagram, Group, LinkSockets, Peer
 from bridge.net.pacing import Pacer
 from bridge.net.supervisor import Supervisor
 from bridge.net.tcp import LinkServer
+from bridge.net.timer import Timer
 
 SLP = Group(wire.PORT, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
 
@@ -48,7 +50,8 @@ class _ServiceAgent:
         )
         self._sockets = LinkSockets(link, SLP, self._receive_datagram, context.counters)
         self._pacer = Pacer(self._sockets.send, context.counters)
-        self._turn: asyncio.TimerHandle | None = None
+        self._work_at = math.inf
+        self._timer = Timer(lambda: self._work_at, self._work)
         self._is_handing_over = False
 
     async def start(self) -> None:
@@ -77,8 +80,7 @@ class _ServiceAgent:
 
     async def close(self, goodbye: bool) -> None:
         await self._loops.stop()
-        if self._turn:
-            self._turn.cancel()
+        self._timer.close()
         self._pacer.close()
         self._sockets.close()
         self._server.close()
@@ -94,17 +96,13 @@ class _ServiceAgent:
     def _receive(self, payload: bytes, asker: Requester) -> None:
         now = self._loop.time()
         self._rules.receive(payload, asker, now)
-        if self._turn is None or self._turn.when() > now:
-            self._arm(now)
-
-    def _arm(self, when: float | None) -> None:
-        if self._turn:
-            self._turn.cancel()
-        self._turn = None if when is None else self._loop.call_at(when, self._work)
+        self._work_at = min(self._work_at, now)
+        self._timer.set()
 
     def _work(self) -> None:
-        self._turn = None
-        self._arm(self._rules.work(self._loop.time()))
+        self._work_at = math.inf  # so that a turn that fails is not repeated without end
+        if (next_turn := self._rules.work(self._loop.time())) is not None:
+            self._work_at = next_turn
 
     async def _search_for_agents(self) -> None:
         """RFC 2608 12.2.1. The adverts come back to port 427, like those that nobody asked for."""

@@ -1,27 +1,24 @@
 """When each device's set of NOTIFY messages is multicast (UDA 1.2)."""
 
-import heapq
-import math
 import random
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from bridge.adapters.ssdp.devices import location_of
 from bridge.adapters.ssdp.messages import MAX_AGE_S, Identity, alive, byebye
 from bridge.net.multicast import Datagram
+from bridge.net.timer_queue import TimerQueue
 
 FIRST_DELAY_S = (0.0, 0.1)  # so that devices which start together do not speak together
 REPEAT_DELAY_S = (0.2, 0.4)  # news is sent twice, since UDP may lose it
 REFRESH_DELAY_S = (MAX_AGE_S / 4, MAX_AGE_S * 0.45)  # under half, so that one refresh may be lost
-SKIPS_PER_TURN = 256  # of plans that have been replaced
 
 
-@dataclass(order=True, slots=True)
-class _Plan:
-    due: float
-    device: Identity = field(compare=False)
-    leaving: bool = field(compare=False)
-    is_news: bool = field(compare=False, default=True)
+@dataclass(slots=True)
+class _Announcement:
+    device: Identity
+    leaving: bool
+    is_first: bool = True  # it has not been sent yet
 
 
 class Announcements:
@@ -30,44 +27,43 @@ class Announcements:
     def __init__(self, origins: Mapping[int, str], chance: random.Random) -> None:
         self._origins = origins  # by IP version
         self._chance = chance
-        self._plans: dict[str, _Plan] = {}
-        self._queue: list[_Plan] = []
+        self._pending: dict[str, _Announcement] = {}  # by UUID
+        self._queue: TimerQueue[str] = TimerQueue()
 
     def announce(self, device: Identity, now: float, leaving: bool = False) -> None:
-        plan = self._plans[device.uuid] = _Plan(now + self._chance.uniform(*FIRST_DELAY_S), device, leaving)
-        heapq.heappush(self._queue, plan)
+        self._pending[device.uuid] = _Announcement(device, leaving)
+        self._queue.schedule(device.uuid, now + self._chance.uniform(*FIRST_DELAY_S))
 
     def forget(self, uuid: str) -> None:
-        del self._plans[uuid]
+        del self._pending[uuid]
+        self._queue.cancel(uuid)
 
     @property
     def next_due(self) -> float:
-        return self._queue[0].due if self._queue else math.inf
+        return self._queue.next_due
 
     def due(self, now: float) -> list[Datagram]:
         """The whole set of at most one device."""
-        for _ in range(SKIPS_PER_TURN):
-            if self.next_due > now:
-                break
-            plan = heapq.heappop(self._queue)
-            if self._plans.get(plan.device.uuid) is plan:
-                self._follow(plan, now)
-                return self._set(plan.device, plan.leaving)
-        return []
+        if (uuid := self._queue.pop(now)) is None:
+            return []
+        announcement = self._pending[uuid]
+        if announcement.leaving and not announcement.is_first:
+            self.forget(uuid)
+        else:
+            delay_s = self._chance.uniform(*(REPEAT_DELAY_S if announcement.is_first else REFRESH_DELAY_S))
+            announcement.is_first = False
+            self._queue.schedule(uuid, now + delay_s)
+        return self._notify_set(announcement.device, announcement.leaving)
 
     def leave(self) -> list[Datagram]:
         """The byebye of one more device, until there is none."""
-        return self._set(self._plans.popitem()[1].device, leaving=True) if self._plans else []
+        if not self._pending:
+            return []
+        uuid, announcement = self._pending.popitem()
+        self._queue.cancel(uuid)
+        return self._notify_set(announcement.device, leaving=True)
 
-    def _follow(self, plan: _Plan, now: float) -> None:
-        if plan.leaving and not plan.is_news:
-            self.forget(plan.device.uuid)
-        else:
-            plan.due = now + self._chance.uniform(*(REPEAT_DELAY_S if plan.is_news else REFRESH_DELAY_S))
-            plan.is_news = False
-            heapq.heappush(self._queue, plan)
-
-    def _set(self, device: Identity, leaving: bool) -> list[Datagram]:
+    def _notify_set(self, device: Identity, leaving: bool) -> list[Datagram]:
         datagrams = []
         for version, origin in self._origins.items():
             location = location_of(device.uuid, origin)

@@ -1,7 +1,5 @@
 """Which searches are answered, with what, and when (UDA 1.3)."""
 
-import heapq
-import math
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +13,7 @@ from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Peer
 from bridge.net.ratelimit import Rate, RateLimit
+from bridge.net.timer_queue import TimerQueue
 
 MAX_MX_S = 5  # UDA 1.3.3
 SPREAD = 0.8  # of MX; many clients stop listening the moment that it is over
@@ -44,7 +43,7 @@ class _Question:
     target: str  # as the asker spelt it
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class _Search:
     question: _Question
     origin: str
@@ -71,8 +70,7 @@ class Searches:
         self._context = context
         self._chance = chance
         self._limit = RateLimit(BY_SOURCE, BY_LINK)
-        self._queue: list[tuple[float, int, _Search]] = []
-        self._tickets = 0
+        self._queue: TimerQueue[_Search] = TimerQueue()
         self._questions: set[_Question] = set()
         self._waiting_replies = 0
 
@@ -93,14 +91,13 @@ class Searches:
 
     @property
     def next_due(self) -> float:
-        return self._queue[0][0] if self._queue else math.inf
+        return self._queue.next_due
 
     def due(self, now: float, unix_time: float) -> list[Datagram]:
         datagrams = []
         for _ in range(REPLIES_PER_TURN):
-            if self.next_due > now:
+            if (search := self._queue.pop(now)) is None:
                 break
-            search = heapq.heappop(self._queue)[2]
             question = search.question
             place, row = divmod(search.done, search.rows)
             if device := self._devices.get(search.uuids[place]):
@@ -139,8 +136,7 @@ class Searches:
 
     def _enqueue(self, search: _Search, now: float) -> None:
         # Searches that have fallen behind take turns, so that a long one holds up no other.
-        self._tickets += 1
-        heapq.heappush(self._queue, (max(search.starts + search.done * search.step_s, now), self._tickets, search))
+        self._queue.schedule(search, max(search.starts + search.done * search.step_s, now))
 
 
 def _mx(message: Message) -> int:

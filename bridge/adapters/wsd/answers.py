@@ -1,8 +1,5 @@
 """Which Probes and Resolves are answered, and the replies that are still to be sent."""
 
-import heapq
-import itertools
-import math
 import random
 from collections import Counter, OrderedDict
 from dataclasses import dataclass, replace
@@ -16,6 +13,7 @@ from bridge.adapters.wsd.scopes import UnknownRule
 from bridge.adapters.wsd.xml_tree import ABSENT
 from bridge.net.multicast import Datagram, Peer
 from bridge.net.ratelimit import Rate, RateLimit
+from bridge.net.timer_queue import TimerQueue
 
 # Probes that get a reply. A client sends a few when it starts, and then one now and then.
 PROBES_BY_SOURCE = Rate(per_second=1, burst=16)
@@ -29,7 +27,7 @@ MAX_REMEMBERED = 4096  # requests, so that their copies are known
 REMEMBER_S = 5.0  # SOAP-over-UDP sends its last copy within two seconds
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class _Pending:
     request: Message
     family: int
@@ -47,8 +45,7 @@ class Answers:
         self._probes = RateLimit(PROBES_BY_SOURCE, PROBES_BY_LINK)
         self._matches = RateLimit(MATCHES_BY_SOURCE, MATCHES_BY_LINK)
         self._answered: OrderedDict[tuple[str, int, str], float] = OrderedDict()  # until when a copy is ignored
-        self._order = itertools.count()
-        self._waiting: list[tuple[float, int, _Pending]] = []  # a heap
+        self._waiting: TimerQueue[_Pending] = TimerQueue()
 
     def consider(self, request: Message, family: int, peer: Peer, now: float) -> None:
         """Takes a Probe or a Resolve. Whatever its ReplyTo says, only its source is ever answered."""
@@ -71,7 +68,7 @@ class Answers:
             delay = self._chance.uniform(0, APP_MAX_DELAY_S) if multicast and request.action == "Probe" else 0
             origin = self._voice.origin_for(peer.address)
             headers = replace(request, targets=(), body=ABSENT)  # a stranger's tree is too large to keep
-            self._put(_Pending(headers, family, peer, origin, list(found) if found else None), now + delay)
+            self._waiting.schedule(_Pending(headers, family, peer, origin, list(found) if found else None), now + delay)
 
     def admits(self, request: Message, matches: int, source: str, now: float) -> bool:
         """Whether the limits allow a whole answer, which is then charged to them. No request gets half of one."""
@@ -83,20 +80,19 @@ class Answers:
 
     @property
     def next_due(self) -> float:
-        return self._waiting[0][0] if self._waiting else math.inf
+        return self._waiting.next_due
 
     def take(self, now: float) -> list[Datagram]:
         """The next reply, if one is due. Requests take turns, so that a large answer holds up no small one."""
-        if self.next_due > now:
+        if (pending := self._waiting.pop(now)) is None:
             return []
-        pending = heapq.heappop(self._waiting)[2]
         request = pending.request
         if pending.uuids is None:
             payload = self._voice.reply(request, "fault", unknown_rule_fault(request.version))
         else:
             device = self._devices.by_uuid.get(pending.uuids.pop())
             if pending.uuids:
-                self._put(pending, now)
+                self._waiting.schedule(pending, now)
             if device is None:  # withdrawn since it matched
                 return []
             # One match in each message, as if the printer had sent it: wsdd and nmap read no more than one.
@@ -107,9 +103,6 @@ class Answers:
 
     def clear(self) -> None:
         self._waiting.clear()
-
-    def _put(self, pending: _Pending, due: float) -> None:
-        heapq.heappush(self._waiting, (due, next(self._order), pending))
 
     def _remember(self, identity: tuple[str, int, str], now: float) -> None:
         self._answered[identity] = now + REMEMBER_S

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bridge.adapters.ssdp import searches
-from bridge.adapters.ssdp.announcements import SKIPS_PER_TURN
 from bridge.adapters.ssdp.messages import MARK_HEADER, MAX_MESSAGE_OCTETS, parse
 from bridge.adapters.ssdp.protocol import SsdpProtocol
 from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
@@ -299,12 +298,12 @@ def test_ten_thousand_printers_are_answered_for_in_small_turns_that_hold_up_nobo
     assert len({each.payload for turn in turns for each in turn if each.peer.address == "192.0.2.9"}) == 40_000
 
 
-def test_one_turn_discards_a_bounded_number_of_plans():
+def test_printers_withdrawn_without_goodbye_leave_no_work_for_a_later_turn():
     wire = Wire()
-    for printer_id, each in fleet(SKIPS_PER_TURN + 1).items():
+    for printer_id, each in fleet(300).items():
         wire.rules.publish(printer_id, each, 0)
         wire.rules.withdraw(printer_id, False, 0)
-    assert wire.rules.due(1) == [] and wire.rules.next_due < 1
+    assert wire.rules.next_due == math.inf
     assert wire.rules.due(1) == [] and wire.rules.next_due == math.inf
 
 
