@@ -17,7 +17,7 @@ from bridge.core.fleet.fleet import Fleet
 from bridge.core.fleet.remote import RemotePrinters
 from bridge.core.health import Health, cause_of
 from bridge.core.poll.grace import CronGraceTimer, GraceTimer
-from bridge.core.poll.poller import Poller, PollTarget
+from bridge.core.poll.poller import Poller, PollTarget, UnresolvedSighting
 from bridge.core.poll.query import PrinterQuery
 from bridge.core.poll.snmp import SnmpPoller
 from bridge.core.setup import ResolvedConfig
@@ -199,6 +199,11 @@ class SyncResult:
     @property
     def render_context(self) -> RenderContext:
         return self.cycle.publisher
+
+    @property
+    def unresolved(self) -> list[UnresolvedSighting]:
+        """List the sightings that have never led to a printer."""
+        return list(self.cycle.poller.unresolved.values())
 
     @property
     def unanswered_count(self) -> int:
