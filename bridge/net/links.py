@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from ipaddress import IPv4Interface, IPv6Interface
 
+from bridge.record.errors import BridgeError
 from bridge.record.uri import Network, address_of
 
 
@@ -22,3 +23,13 @@ class Link:
         if address is None:
             return False
         return any(address in own.network for own in self.addresses) or any(address in network for network in also)
+
+
+class LinkSocketError(BridgeError):
+    """Says why a socket cannot be opened on a link, in parts that `doctor` can word anew."""
+
+    def __init__(self, link: Link, cause: str, remedy: str, errno: int | None = None) -> None:
+        super().__init__(f"{link.name}: {cause}; {remedy}")
+        self.cause = cause
+        self.remedy = remedy
+        self.errno = errno

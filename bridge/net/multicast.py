@@ -11,8 +11,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from bridge.net.links import Link
-from bridge.record.errors import BridgeError
+from bridge.net.links import Link, LinkSocketError
 
 log = logging.getLogger(__name__)
 
@@ -90,13 +89,13 @@ class LinkSockets:
         if link.loopback or group.ipv6 is None:  # Linux has no IPv6 multicast on loopback
             versions.discard(6)
         if not versions:
-            raise BridgeError(f"{link.name}: has no address to multicast from; give the interface an IPv4 address")
+            raise LinkSocketError(link, "has no address to multicast from", "give the interface an IPv4 address")
         for version in sorted(versions):
             try:
                 self._sockets[version] = _open(link, group, version, role)
             except OSError as error:
                 self.close()
-                raise BridgeError(_explain(error, link, group, version)) from error
+                raise _explain(error, link, group, version) from error
             self._loop.add_reader(self._sockets[version], self._read, version)
 
     @property
@@ -199,7 +198,7 @@ def _join_ipv6(sock: socket.socket, link: Link, group: Group, role: Role) -> Non
         sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, membership)
 
 
-def _explain(error: OSError, link: Link, group: Group, version: int) -> str:
+def _explain(error: OSError, link: Link, group: Group, version: int) -> LinkSocketError:
     """Put a failure to open a socket into words, with its remedy."""
     sysctls = "net.ipv4.igmp_max_memberships and net.core.optmem_max" if version == 4 else "net.core.optmem_max"
     remedies: dict[int | None, str] = {
@@ -212,7 +211,8 @@ def _explain(error: OSError, link: Link, group: Group, version: int) -> str:
     }
     remedy = remedies.get(error.errno, "check that the interface is up and can multicast")
     address = group.ipv4 if version == 4 else group.ipv6
-    return f"{link.name}: cannot join {address} on UDP port {group.port}: {error.strerror}; {remedy}"
+    cause = f"cannot join {address} on UDP port {group.port}: {error.strerror}"
+    return LinkSocketError(link, cause, remedy, error.errno)
 
 
 def _unicast_destination(pktinfo: bytes, version: int) -> bytes | None:

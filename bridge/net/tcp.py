@@ -7,8 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Self
 
-from bridge.net.links import Link
-from bridge.record.errors import BridgeError
+from bridge.net.links import Link, LinkSocketError
 from bridge.record.uri import Network
 
 MAX_CONNECTIONS = 512  # open at once, on one link and port
@@ -46,9 +45,8 @@ class LinkServer:
             except OSError as error:
                 self.close()
                 remedy = _REMEDIES.get(error.errno, "check that the interface is up")
-                raise BridgeError(
-                    f"{self._link.name}: cannot listen on TCP port {port}: {error.strerror}; {remedy}"
-                ) from None
+                cause = f"cannot listen on TCP port {port}: {error.strerror}"
+                raise LinkSocketError(self._link, cause, remedy, error.errno) from None
             server = await asyncio.get_running_loop().create_server(
                 lambda: _AdmissionProtocol(self._admit), sock=listening
             )
