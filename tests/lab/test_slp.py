@@ -154,7 +154,7 @@ async def test_the_client_converges_and_works_on_loopback(lab):
     async with bridge_on(host) as bridge:
         await bridge.open("lo", {"p1": advert(media=MEDIA)})
         found = await on(host, "lo", lambda link: client.find_services(link, "service:printer", 1))
-    assert found == [client.Service(URL, 3600, advert(media=MEDIA).attributes, "127.0.0.1")]
+    assert found == [client.FoundService(URL, 3600, advert(media=MEDIA).attributes, "127.0.0.1")]
 
 
 @pytest.mark.parametrize(

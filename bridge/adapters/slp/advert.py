@@ -1,4 +1,4 @@
-"""One printer as SLP carries it: the service:printer template, with the names of RFC 3712."""
+"""Renders one printer as SLP services: the service:printer template, with the names of RFC 3712."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,13 +17,15 @@ MAX_ATTRIBUTE_LIST_OCTETS = 65_535  # its length is sent in 16 bits
 
 @dataclass(frozen=True, slots=True)
 class SlpAdvert:
+    """Holds one printer's service URLs and their attributes."""
+
     name: str
     urls: tuple[str, ...]  # a service for each URI that answered, all with the same attributes
     attributes: AttributeList
     notes: tuple[str, ...]
 
     def as_text(self) -> str:
-        return "\n".join([*self.urls, *(f"  {write_attribute(*each)}" for each in self.attributes.items())])
+        return "\n".join([*self.urls, *(f"  {write_attribute(*attribute)}" for attribute in self.attributes.items())])
 
     def as_json(self) -> dict[str, Any]:
         attributes = {tag: list(values) for tag, values in self.attributes.items()}
@@ -31,6 +33,7 @@ class SlpAdvert:
 
 
 def build_advert(printer: Printer, publisher: RenderContext) -> SlpAdvert:
+    """Render a printer through the mapping table, with a note for each value that SLP cannot carry."""
     rendered = publisher.table.render(printer, "slp")
     notes = list(rendered.notes)
     attributes = {field.name.lower(): _of_one_type(field, notes) for field in rendered.fields}
@@ -43,7 +46,7 @@ def build_advert(printer: Printer, publisher: RenderContext) -> SlpAdvert:
 
 
 def type_of(url: str) -> str:
-    """The service type of a service URL, such as service:printer:ipp."""
+    """Return the service type of a service URL, such as service:printer:ipp."""
     return url.partition("://")[0]
 
 
@@ -54,12 +57,15 @@ def _service_url(uri: str) -> str:
 
 
 def _of_one_type(field: Field, notes: list[str]) -> tuple[str, ...]:
-    """A directory agent refuses a whole service for one tag of mixed types, or with two booleans (RFC 2608 5)."""
+    """Return those of a field's values that have one SLP type, and note the others.
+
+    A directory agent refuses a whole service for one tag of mixed types, or with two booleans (RFC 2608 5).
+    """
     if len(field.values) == 1:
         return field.values
     kinds = [type(typed(value)) for value in field.values]
     kind = str if str in kinds else int
-    kept = tuple(value for value, its in zip(field.values, kinds, strict=True) if its is kind) or field.values[:1]
+    kept = tuple(value for value, actual in zip(field.values, kinds, strict=True) if actual is kind) or field.values[:1]
     if len(kept) == len(field.values):
         return field.values
     lost = ", ".join(value for value in field.values if value not in kept)
@@ -68,7 +74,7 @@ def _of_one_type(field: Field, notes: list[str]) -> tuple[str, ...]:
 
 
 def _fit(attributes: dict[str, tuple[str, ...]], notes: list[str]) -> None:
-    """Leaves out the longest attributes until the list can be sent."""
+    """Leave out the longest attributes until the list can be sent."""
     sizes = {tag: octets(write_attribute(tag, values)) for tag, values in attributes.items()}
     while sum(sizes.values()) + len(sizes) - 1 > MAX_ATTRIBUTE_LIST_OCTETS:
         longest = max(sizes, key=sizes.__getitem__)

@@ -1,7 +1,8 @@
-"""What a service agent replies to a request.
+"""Works out what a service agent replies to a request.
 
 A reply is worked out by a generator, which yields the cost of each piece of work before it does it. Its caller can so
-spread a long search over many turns of the loop, and charge it to the asker. A step is about one comparison of a value.
+spread a long search over many turns of the loop, and charge it to the requester. A step is about one comparison of a
+value.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -13,7 +14,7 @@ from bridge.adapters.slp import wire
 from bridge.adapters.slp.advert import PRINTER_TYPE, type_of
 from bridge.adapters.slp.attributes import AttributeList, escape, folded, members, shared_scopes, typed, write_attribute
 from bridge.adapters.slp.registry import Registry
-from bridge.adapters.slp.wire import Error, Flag, Message
+from bridge.adapters.slp.wire import Error, Flag, SlpMessage
 from bridge.record.comparisons import comparison
 from bridge.record.filters import Filter, matches, names_in, parse_filter
 from bridge.record.text import octets
@@ -29,8 +30,8 @@ Work: TypeAlias = Generator[int, None, T]
 
 
 @dataclass(frozen=True, slots=True)
-class Agent:
-    """The service agent, as one asker meets it."""
+class AnswerContext:
+    """Holds what the service agent answers one requester from."""
 
     registry: Registry
     scopes: tuple[str, ...]
@@ -38,32 +39,33 @@ class Agent:
     limit: int  # octets of a reply
 
 
-class _Refusal(Exception):
+class _ErrorReply(Exception):
     def __init__(self, error: Error) -> None:
         self.error = error
 
 
-def answer(message: Message, agent: Agent, multicast: bool) -> Work[bytes | None]:
-    """The reply to a request or a registration, or None for silence."""
+def answer(message: SlpMessage, agent: AnswerContext, multicast: bool) -> Work[bytes | None]:
+    """Work out the reply to a request or a registration, or None for silence."""
     request = message.body
     empty = _empty_reply(request)
-    room = agent.limit - len(wire.encode(Message(empty(0), 0, language=message.language)))
+    room = agent.limit - len(wire.encode(SlpMessage(empty(0), 0, language=message.language)))
     reply: wire.Body | None
     try:
         if not isinstance(request, wire.Request):  # what anybody may register, anybody may have us send to a victim
-            raise _Refusal(Error.MSG_NOT_SUPPORTED)
+            raise _ErrorReply(Error.MSG_NOT_SUPPORTED)
         _check(request, message.understood, agent)
         reply, overflows = yield from _reply(request, agent, room)
-    except _Refusal as refusal:
+    except _ErrorReply as refusal:
         if multicast:  # RFC 2608 7
             return None
         reply, overflows = empty(refusal.error), False
     if reply is None or (multicast and reply == empty(0) and not overflows):  # RFC 2608 8.2
         return None
-    return wire.encode(Message(reply, message.xid, Flag.OVERFLOW if overflows else Flag.NONE, message.language))
+    return wire.encode(SlpMessage(reply, message.xid, Flag.OVERFLOW if overflows else Flag.NONE, message.language))
 
 
 def _empty_reply(request: wire.Body) -> Callable[[int], wire.Body]:
+    """Return the class of the reply to a request. Called with an error code, it makes an empty reply."""
     match request:
         case wire.SrvRqst():
             return wire.SrvRply
@@ -74,29 +76,30 @@ def _empty_reply(request: wire.Body) -> Callable[[int], wire.Body]:
     return wire.SrvAck
 
 
-def _check(request: wire.Request, understood: bool, agent: Agent) -> None:
+def _check(request: wire.Request, understood: bool, agent: AnswerContext) -> None:
+    """Raise `_ErrorReply` for a request that must get an error whatever is published."""
     if not understood:
-        raise _Refusal(Error.OPTION_NOT_UNDERSTOOD)
+        raise _ErrorReply(Error.OPTION_NOT_UNDERSTOOD)
     sought = folded(request.service_type) if isinstance(request, wire.SrvRqst) else None
     if sought == "" or (isinstance(request, wire.AttrRqst) and not request.url):  # RFC 2608 8.1
-        raise _Refusal(Error.PARSE_ERROR)
+        raise _ErrorReply(Error.PARSE_ERROR)
     any_scope = not request.scopes and sought in (wire.SERVICE_AGENT, wire.DIRECTORY_AGENT)  # RFC 2608 11.2
     if not any_scope and not shared_scopes(agent.scopes, request.scopes):
-        raise _Refusal(Error.SCOPE_NOT_SUPPORTED)
+        raise _ErrorReply(Error.SCOPE_NOT_SUPPORTED)
     if not isinstance(request, wire.SrvTypeRqst) and request.spi:
-        raise _Refusal(Error.AUTHENTICATION_UNKNOWN)
+        raise _ErrorReply(Error.AUTHENTICATION_UNKNOWN)
 
 
-def _reply(request: wire.Request, agent: Agent, room: int) -> Work[tuple[wire.Body | None, bool]]:
-    """The reply's body, and whether some of it was left out for lack of room."""
+def _reply(request: wire.Request, agent: AnswerContext, room: int) -> Work[tuple[wire.Body | None, bool]]:
+    """Work out the reply's body, and whether some of it was left out for lack of room."""
     if isinstance(request, wire.SrvTypeRqst):  # ours are all IANA's
         return wire.SrvTypeRply(0, "" if request.authority else ",".join(agent.registry.types)), False
     if isinstance(request, wire.AttrRqst):
-        return (yield from _attributes(request, agent.registry, min(room, wire.MAX_COUNT)))
+        return (yield from _find_attributes(request, agent.registry, min(room, wire.MAX_COUNT)))
     yield len(request.predicate)
     predicate = _Predicate(request.predicate)
     if folded(request.service_type) != wire.SERVICE_AGENT:
-        return (yield from _services(request.service_type, predicate, agent.registry, room))
+        return (yield from _find_services(request.service_type, predicate, agent.registry, room))
     types = agent.registry.types  # RFC 2608 8.6
     if not (yield from predicate.holds({"service-type": types} if types else {})):
         return None, False
@@ -105,7 +108,7 @@ def _reply(request: wire.Request, agent: Agent, room: int) -> Work[tuple[wire.Bo
 
 
 class _Predicate:
-    """Is evaluated once for all the printers that agree in the attributes that it names."""
+    """Evaluates a request's predicate, once for all the printers that agree in the attributes that it names."""
 
     def __init__(self, text: str) -> None:
         _check_size(text)
@@ -113,20 +116,20 @@ class _Predicate:
         try:
             self._filter: Filter | None = parse_filter(text) if text else None
         except ValueError:
-            raise _Refusal(Error.PARSE_ERROR) from None
+            raise _ErrorReply(Error.PARSE_ERROR) from None
         self._tags = tuple(names_in(self._filter)) if self._filter else ()
-        self._verdicts: dict[tuple[tuple[str, ...], ...], bool] = {}
+        self._results: dict[tuple[tuple[str, ...], ...], bool] = {}
 
     def holds(self, attributes: AttributeList) -> Work[bool]:
         if self._filter is None:
             return True
         yield len(self._tags)
         named = tuple(attributes.get(tag, ()) for tag in self._tags)
-        if (verdict := self._verdicts.get(named)) is None:
+        if (result := self._results.get(named)) is None:
             yield len(named) + sum(map(len, named))
             lookup = partial(_typed_values, attributes)
-            verdict = self._verdicts[named] = matches(self._filter, lookup, negate_each_value=True)
-        return verdict
+            result = self._results[named] = matches(self._filter, lookup, negate_each_value=True)
+        return result
 
 
 def _typed_values(attributes: AttributeList, tag: str) -> Sequence[str | int | bool]:
@@ -137,16 +140,16 @@ def _typed_values(attributes: AttributeList, tag: str) -> Sequence[str | int | b
 
 def _check_size(query: str) -> None:
     if len(query) > MAX_QUERY_CHARACTERS or query.count("*") > MAX_WILDCARDS:
-        raise _Refusal(Error.PARSE_ERROR)
+        raise _ErrorReply(Error.PARSE_ERROR)
 
 
 def _types_meant(service_type: str, registry: Registry) -> set[str]:
-    """The abstract type stands for every concrete one (RFC 2608 4.1)."""
+    """Return the published types that a request means: the abstract one stands for all (RFC 2608 4.1)."""
     sought = folded(service_type)
-    return {each for each in registry.types if sought in (each, PRINTER_TYPE)}
+    return {concrete for concrete in registry.types if sought in (concrete, PRINTER_TYPE)}
 
 
-def _services(sought: str, predicate: _Predicate, registry: Registry, room: int) -> Work[tuple[wire.Body, bool]]:
+def _find_services(sought: str, predicate: _Predicate, registry: Registry, room: int) -> Work[tuple[wire.Body, bool]]:
     entries: list[wire.UrlEntry] = []
     types = _types_meant(sought, registry)
     for url in registry.urls if types else ():
@@ -161,14 +164,14 @@ def _services(sought: str, predicate: _Predicate, registry: Registry, room: int)
     return wire.SrvRply(0, tuple(entries)), False
 
 
-def _attributes(request: wire.AttrRqst, registry: Registry, room: int) -> Work[tuple[wire.Body, bool]]:
+def _find_attributes(request: wire.AttrRqst, registry: Registry, room: int) -> Work[tuple[wire.Body, bool]]:
     yield len(request.tags) + STEPS_PER_PATTERN * min(request.tags.count("*"), MAX_WILDCARDS)
     is_wanted = _tag_filter(request.tags)
     if "://" in request.url:
         advert = registry.at(request.url)
         attributes = {tag: values for tag, values in advert.attributes.items() if is_wanted(tag)} if advert else {}
     else:
-        attributes = yield from _merged(_types_meant(request.url, registry), is_wanted, registry)
+        attributes = yield from _merge_attributes(_types_meant(request.url, registry), is_wanted, registry)
     written: list[str] = []
     overflows = False
     for tag, values in attributes.items():
@@ -183,19 +186,21 @@ def _attributes(request: wire.AttrRqst, registry: Registry, room: int) -> Work[t
 
 
 def _tag_filter(tag_list: str) -> Callable[[str], bool]:
-    """RFC 2608 9.4."""
+    """Return a test of whether a tag list asks for a tag (RFC 2608 9.4)."""
     _check_size(tag_list)
     items = members(tag_list)
     names = {folded(item) for item in items}
     try:
         patterns = [comparison("tag", "=", item) for item in items if "*" in item]
     except ValueError:
-        raise _Refusal(Error.PARSE_ERROR) from None
+        raise _ErrorReply(Error.PARSE_ERROR) from None
     return cache(lambda tag: not items or tag in names or any(pattern(tag) for pattern in patterns))
 
 
-def _merged(types: set[str], is_wanted: Callable[[str], bool], registry: Registry) -> Work[dict[str, tuple[str, ...]]]:
-    """Every value of each tag, once (RFC 2608 10.4). A tag stops growing when no message could carry it."""
+def _merge_attributes(
+    types: set[str], is_wanted: Callable[[str], bool], registry: Registry
+) -> Work[dict[str, tuple[str, ...]]]:
+    """Collect every value of each tag, once (RFC 2608 10.4). A tag stops growing when no message could carry it."""
     merged: dict[str, dict[str, str]] = {}
     sizes: dict[str, int] = {}
     seen: set[tuple[str, tuple[str, ...]]] = set()

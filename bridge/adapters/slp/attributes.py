@@ -1,4 +1,4 @@
-"""The syntax of SLP's attribute lists and string lists (RFC 2608 5, 6.4)."""
+"""Reads and writes SLP's attribute lists and string lists (RFC 2608 5, 6.4)."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,32 +34,33 @@ def write_attributes(attributes: AttributeList) -> str:
 
 
 def read_attributes(text: str) -> AttributeList:
-    """The attributes in somebody's list. One that is broken or cut short is skipped, and so is an opaque value."""
+    """Read another agent's attribute list. Broken or cut attributes are skipped, and so are opaque values."""
     attributes: dict[str, tuple[str, ...]] = {}
     for tag, listed, keyword in _ATTRIBUTE.findall(text):
-        values = tuple(unescape(each) for each in listed.split(",") if each and not each.lower().startswith("\\ff"))
+        values = tuple(unescape(item) for item in listed.split(",") if item and not item.lower().startswith("\\ff"))
         if (name := folded(unescape(tag or keyword))) and (values or keyword):
             attributes.setdefault(name, values)
     return attributes
 
 
 def typed(value: str) -> str | int | bool:
-    """A value has the type that it looks like (RFC 2608 5)."""
+    """Convert a value to the type that it looks like (RFC 2608 5)."""
     if _INTEGER.fullmatch(value) and -(2**31) <= int(value) < 2**31:
         return int(value)
     return {"true": True, "false": False}.get(value.lower(), value)
 
 
 def folded(text: str) -> str:
-    """The form in which strings are compared (RFC 2608 6.4)."""
+    """Return the form in which strings are compared (RFC 2608 6.4)."""
     return " ".join(text.casefold().split())
 
 
 def members(string_list: str) -> list[str]:
-    """The items of a comma-separated list, still escaped."""
-    return [item for each in string_list.split(",") if (item := each.strip())]
+    """Split a comma-separated list into its items, which stay escaped."""
+    return [item for part in string_list.split(",") if (item := part.strip())]
 
 
 def shared_scopes(ours: Iterable[str], scope_list: str) -> tuple[str, ...]:
+    """Return those of our scopes that another agent's scope list has too."""
     theirs = set(map(folded, scope_list.split(",")))
     return tuple(scope for scope in ours if folded(scope) in theirs)

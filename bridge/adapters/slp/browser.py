@@ -1,7 +1,7 @@
-"""What an SLP client on a link sees."""
+"""Lists the printers that an SLP client on a link sees."""
 
 from bridge.adapters.slp.advert import PRINTER_TYPE
-from bridge.adapters.slp.client import Service, find_services
+from bridge.adapters.slp.client import FoundService, find_services
 from bridge.adapters.slp.grouping import address_in, ipp_uri_in
 from bridge.contracts.adapter import BrowseResult
 from bridge.mapping.table import Table
@@ -10,13 +10,16 @@ from bridge.record.text import clean_name
 
 
 async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]:
-    """One for each service URL, however many agents give it. A printer that does not speak IPP there has no `uri`."""
+    """Search a link, and return one result for each service URL, however many agents give it.
+
+    A printer that does not speak IPP at that URL has no `uri`.
+    """
     services = await find_services(link, PRINTER_TYPE, seconds)
-    by_url = {each.url: each for each in sorted(services, key=lambda each: each.attributes is not None)}
-    return [_found(by_url[url], table) for url in sorted(by_url)]
+    by_url = {service.url: service for service in sorted(services, key=lambda service: service.attributes is not None)}
+    return [_browse_result(by_url[url], table) for url in sorted(by_url)]
 
 
-def _found(service: Service, table: Table) -> BrowseResult:
+def _browse_result(service: FoundService, table: Table) -> BrowseResult:
     facts = table.read("slp", service.attributes or {})
     uri = ipp_uri_in(service.url)
     name = clean_name(facts.get("name") or address_in(service.url))

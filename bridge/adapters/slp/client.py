@@ -1,4 +1,4 @@
-"""A user agent: finds the services on one link, and reads their attributes. Only hosts on the link are believed."""
+"""Finds the services on one link, and reads their attributes, as a user agent. Only hosts on the link are believed."""
 
 import asyncio
 import random
@@ -11,8 +11,8 @@ from itertools import count
 from bridge.adapters.slp import wire
 from bridge.adapters.slp.advert import PRINTER_TYPE
 from bridge.adapters.slp.attributes import DEFAULT_SCOPE, AttributeList, folded, members, read_attributes
-from bridge.adapters.slp.streams import FAILURES, Connection
-from bridge.adapters.slp.wire import Flag, Message
+from bridge.adapters.slp.streams import FAILURES, AgentConnection
+from bridge.adapters.slp.wire import Flag, SlpMessage
 from bridge.contracts.dropped_adverts import DroppedAdverts
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Group, LinkSockets, Peer, Role
@@ -32,12 +32,12 @@ MAX_KEPT_OCTETS = 128 * 2**20  # of attributes, in one search
 MAX_SCOPE_LIST_OCTETS = 600  # leaves half of a datagram to the previous responders
 
 _ANY_PORT = Group(0, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
-_EVERYBODY = Peer(wire.MULTICAST_ADDRESS, wire.PORT)
+_GROUP = Peer(wire.MULTICAST_ADDRESS, wire.PORT)
 
 
 @dataclass(frozen=True, slots=True)
-class Service:
-    """Its URL and attributes are the responder's word, unchecked and uncleaned."""
+class FoundService:
+    """Holds a service as one agent gave it. Its URL and attributes are unchecked and uncleaned."""
 
     url: str
     lifetime: int  # seconds
@@ -47,8 +47,8 @@ class Service:
 
 async def find_services(
     link: Link, service_type: str, seconds: float, counters: Counter[str] | None = None
-) -> list[Service]:
-    """The services of a type, in every scope that the link's agents name. Raises `BridgeError` without IPv4.
+) -> list[FoundService]:
+    """Find the services of a type, in every scope that the link's agents name. Raises `BridgeError` without IPv4.
 
     It multicasts for `seconds`, and then reads what it has found for up to `READ_LIMIT_S`. A service that two agents
     give is listed for each. What is left out for a limit is counted as `dropped`.
@@ -58,6 +58,7 @@ async def find_services(
 
 
 def _scope_list(adverts: list[wire.Body]) -> str:
+    """Join the default scope and those that the adverts name, as far as they fit a request."""
     scopes, room = {folded(DEFAULT_SCOPE): DEFAULT_SCOPE}, MAX_SCOPE_LIST_OCTETS - len(DEFAULT_SCOPE)
     for advert in adverts:
         for scope in members(advert.scopes) if isinstance(advert, wire.DaAdvert | wire.SaAdvert) else ():
@@ -68,9 +69,10 @@ def _scope_list(adverts: list[wire.Body]) -> str:
 
 
 class UserAgent:
-    """The UDP side, on a port of its own. The bridge whose `mark` it is given does not answer its searches.
+    """Sends requests by UDP from a port of its own, and matches the replies to them.
 
-    `dropped` is told of the replies that name a printer and cannot be used.
+    The bridge whose `mark` it is given does not answer its searches. `dropped` is told of the replies that name a
+    printer and cannot be used.
     """
 
     def __init__(
@@ -83,21 +85,25 @@ class UserAgent:
     ) -> None:
         self._dropped = dropped
         self._allow_networks = allow_networks
-        self._unwanted = [mark] if mark else []  # not our address, which another agent on this machine would share
+        # Listed as a previous responder: the mark, and not our address, which another agent on this machine shares.
+        self._silenced = [mark] if mark else []
         self.link = link
         self.counters = counters
         self._xids = count(random.randrange(0xFFFF))
-        self._listeners: dict[int, Callable[[str, Message], None]] = {}
+        self._reply_handlers: dict[int, Callable[[str, SlpMessage], None]] = {}
         self._sockets = LinkSockets(link, _ANY_PORT, self._receive, counters, Role.CLIENT)
 
     def close(self) -> None:
         self._sockets.close()
 
     def new_xid(self) -> int:
+        """Return a transaction ID for a new request."""
         return next(self._xids) % 0xFFFF + 1
 
-    async def find(self, service_type: str, seconds: float, known: Container[tuple[str, str]] = ()) -> list[Service]:
-        """As `find_services`. The attributes of an agent's address and URL in `known` are not asked for."""
+    async def find(
+        self, service_type: str, seconds: float, known: Container[tuple[str, str]] = ()
+    ) -> list[FoundService]:
+        """Search as `find_services` does, but ask no attributes for the pairs of agent's address and URL in `known`."""
         directories, others = await asyncio.gather(
             *(
                 self._converge(kind, "", seconds * SCOPE_SHARE)
@@ -108,39 +114,40 @@ class UserAgent:
         replies = await self._converge(service_type, scopes, seconds * (1 - SCOPE_SHARE))
         # A directory agent answers no multicast but the search for itself (RFC 2608 12.1).
         unasked = {address: None for address, reply in directories.items() if isinstance(reply.body, wire.DaAdvert)}
-        return await _Reading(self, service_type, scopes, known).of(unasked | replies)
+        return await _ServiceReader(self, service_type, scopes, known).read_all(unasked | replies)
 
-    async def _converge(self, service_type: str, scopes: str, seconds: float) -> dict[str, Message]:
-        """Each agent's reply to a multicast request, which is repeated for those not yet heard (RFC 2608 6.3)."""
-        replies: dict[str, Message] = {}
+    async def _converge(self, service_type: str, scopes: str, seconds: float) -> dict[str, SlpMessage]:
+        """Multicast a request, repeat it for the agents not yet heard (RFC 2608 6.3), and return their replies."""
+        replies: dict[str, SlpMessage] = {}
 
-        def note(source: str, reply: Message) -> None:
+        def note(source: str, reply: SlpMessage) -> None:
             if len(replies) < MAX_AGENTS:
                 replies.setdefault(source, reply)
             elif source not in replies:
                 self.counters["dropped"] += 1
 
         xid = self.new_xid()
-        with self._listening(xid, note):
+        with self._expecting(xid, note):
             for share in ROUND_SHARES:
-                request = Message(
-                    wire.SrvRqst(",".join([*self._unwanted, *replies]), service_type, scopes), xid, Flag.MULTICAST
+                request = SlpMessage(
+                    wire.SrvRqst(",".join([*self._silenced, *replies]), service_type, scopes), xid, Flag.MULTICAST
                 )
                 if len(payload := wire.encode(request)) <= wire.MAX_DATAGRAM_OCTETS:
-                    self._sockets.send(Datagram(payload, 4, _EVERYBODY))
+                    self._sockets.send(Datagram(payload, 4, _GROUP))
                 await asyncio.sleep(seconds * share)
         return replies
 
-    async def ask(self, address: str, request: Message) -> Message | None:
+    async def ask(self, address: str, request: SlpMessage) -> SlpMessage | None:
+        """Send a request to one agent by UDP, with a retry. Return None if it is too long or gets no reply."""
         if len(payload := wire.encode(request)) > wire.MAX_DATAGRAM_OCTETS:
             return None
-        answered: asyncio.Future[Message] = asyncio.get_running_loop().create_future()
+        answered: asyncio.Future[SlpMessage] = asyncio.get_running_loop().create_future()
 
-        def note(source: str, reply: Message) -> None:
+        def note(source: str, reply: SlpMessage) -> None:
             if source == address and not answered.done():
                 answered.set_result(reply)
 
-        with self._listening(request.xid, note):
+        with self._expecting(request.xid, note):
             for wait in UNICAST_WAITS_S:
                 self._sockets.send(Datagram(payload, 4, Peer(address, wire.PORT)))
                 await asyncio.wait([answered], timeout=wait)
@@ -149,12 +156,12 @@ class UserAgent:
         return None
 
     @contextmanager
-    def _listening(self, xid: int, note: Callable[[str, Message], None]) -> Iterator[None]:
-        self._listeners[xid] = note
+    def _expecting(self, xid: int, note: Callable[[str, SlpMessage], None]) -> Iterator[None]:
+        self._reply_handlers[xid] = note
         try:
             yield
         finally:
-            self._listeners.pop(xid, None)
+            self._reply_handlers.pop(xid, None)
 
     def _receive(self, payload: bytes, _: int, peer: Peer) -> None:
         dropped = self._dropped if PRINTER_TYPE.encode() in payload else None
@@ -165,28 +172,28 @@ class UserAgent:
             return
         try:
             reply = wire.decode_reply(payload)
-        except wire.Malformed as cause:
+        except wire.MalformedSlp as cause:
             self.counters["malformed"] += 1
             if dropped:
                 dropped.note_malformed(peer.address, cause)
             return
         if dropped:
             dropped.note_readable(peer.address)
-        if reply.understood and (note := self._listeners.get(reply.xid)):
+        if reply.understood and (note := self._reply_handlers.get(reply.xid)):
             note(peer.address, reply)
 
 
-class _Conversation:
+class _AgentSession:
     """Asks one agent by UDP until a reply overflows or fails to come, and from then on by TCP."""
 
     def __init__(self, client: UserAgent, address: str) -> None:
         self._client = client
         self._address = address
-        self._connection: Connection | None = None
+        self._connection: AgentConnection | None = None
         self._has_tcp = True  # as far as we know; a small printer may not
 
-    async def ask(self, request: Message, reply: Message | None = None) -> wire.Body | None:
-        """The fullest reply to be had. `reply` is one that has come already."""
+    async def ask(self, request: SlpMessage, reply: SlpMessage | None = None) -> wire.Body | None:
+        """Return the fullest reply that can be had. `reply` is one that has come already."""
         if reply is None and self._connection is not None and (reply := await self._by_tcp(request)):
             return reply.body
         reply = reply or await self._client.ask(self._address, request)
@@ -198,9 +205,9 @@ class _Conversation:
             return wire.AttrRply(wire.Error.INTERNAL_ERROR)  # cut to nothing, which must not pass for an empty list
         return reply.body if reply else None
 
-    async def _by_tcp(self, request: Message) -> Message | None:
+    async def _by_tcp(self, request: SlpMessage) -> SlpMessage | None:
         try:
-            self._connection = self._connection or await Connection.open(self._address, self._client.link.name)
+            self._connection = self._connection or await AgentConnection.open(self._address, self._client.link.name)
             return (await self._connection.exchange([request], MAX_REPLY_OCTETS))[0]
         except FAILURES:
             self.close()
@@ -212,18 +219,19 @@ class _Conversation:
             self._connection = None
 
 
-class _Reading:
+class _ServiceReader:
     """Gets the whole list, and then the attributes of each URL, from every agent that was found."""
 
     def __init__(self, client: UserAgent, service_type: str, scopes: str, known: Container[tuple[str, str]]) -> None:
         self._client = client
         self._known = known
         self._search = wire.SrvRqst("", service_type, scopes)
-        self._services: dict[tuple[str, str], Service] = {}
+        self._services: dict[tuple[str, str], FoundService] = {}
         self._room = MAX_KEPT_OCTETS
         self._turns = asyncio.Semaphore(PARALLEL_AGENTS)
 
-    async def of(self, agents: dict[str, Message | None]) -> list[Service]:
+    async def read_all(self, agents: dict[str, SlpMessage | None]) -> list[FoundService]:
+        """Read the agents, given by address with any reply that has come, and return their services."""
         for address, reply in agents.items():  # first, so that they are listed even if time runs out
             self._keep_urls(address, reply.body if reply else None)
         with suppress(TimeoutError):
@@ -232,48 +240,49 @@ class _Reading:
                     readers.create_task(self._read(address, reply))
         return list(self._services.values())
 
-    async def _read(self, address: str, first: Message | None) -> None:
+    async def _read(self, address: str, first: SlpMessage | None) -> None:
         async with self._turns:
-            with closing(_Conversation(self._client, address)) as agent:
-                search = Message(self._search, first.xid if first else self._client.new_xid())
+            with closing(_AgentSession(self._client, address)) as agent:
+                search = SlpMessage(self._search, first.xid if first else self._client.new_xid())
                 empty = set()
                 for url, lifetime in self._keep_urls(address, await agent.ask(search, first)):
                     if (address, url) in self._known:
                         continue
                     request = wire.AttrRqst("", url, self._search.scopes)
-                    reply = await agent.ask(Message(request, self._client.new_xid()))
+                    reply = await agent.ask(SlpMessage(request, self._client.new_xid()))
                     if reply is None:  # it would keep us waiting as long for each of the others
                         return
-                    if isinstance(reply, wire.AttrRply) and not reply.error and self._has_room(reply.attributes):
+                    if isinstance(reply, wire.AttrRply) and not reply.error and self._reserve_room(reply.attributes):
                         if attributes := read_attributes(reply.attributes):
-                            self._services[address, url] = Service(url, lifetime, attributes, address)
+                            self._services[address, url] = FoundService(url, lifetime, attributes, address)
                         else:
                             empty.add(url)
                 if empty:
                     await self._confirm_empty(agent, address, empty)
 
-    async def _confirm_empty(self, agent: _Conversation, address: str, urls: set[str]) -> None:
+    async def _confirm_empty(self, agent: _AgentSession, address: str, urls: set[str]) -> None:
         """Record an empty attribute list for those of the URLs that the agent still lists.
 
         An agent gives the same empty reply for a URL that was deregistered a moment ago, which may have been ours.
         """
-        again = await agent.ask(Message(self._search, self._client.new_xid()))
+        again = await agent.ask(SlpMessage(self._search, self._client.new_xid()))
         for entry in again.entries if isinstance(again, wire.SrvRply) else ():
             if entry.url in urls:
-                self._services[address, entry.url] = Service(entry.url, entry.lifetime, {}, address)
+                self._services[address, entry.url] = FoundService(entry.url, entry.lifetime, {}, address)
 
     def _keep_urls(self, address: str, reply: wire.Body | None) -> list[wire.UrlEntry]:
+        """Record the URLs of a reply within the limits, and return those that are kept."""
         kept = {}
         for entry in reply.entries if isinstance(reply, wire.SrvRply) else ():
             if (address, entry.url) not in self._services:
                 if len(self._services) >= MAX_SERVICES or octets(entry.url) > MAX_URL_OCTETS:
                     self._client.counters["dropped"] += 1
                     continue
-                self._services[address, entry.url] = Service(entry.url, entry.lifetime, None, address)
+                self._services[address, entry.url] = FoundService(entry.url, entry.lifetime, None, address)
             kept[entry.url] = entry
         return list(kept.values())
 
-    def _has_room(self, attributes: str) -> bool:
+    def _reserve_room(self, attributes: str) -> bool:
         if octets(attributes) > self._room:
             self._client.counters["dropped"] += 1
             return False

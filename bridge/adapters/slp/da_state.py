@@ -1,4 +1,4 @@
-"""What one directory agent holds of ours, and what it has yet to be told. Takes times, and returns messages."""
+"""Tracks what one directory agent holds of ours, and what it has yet to be told. Takes times, and returns messages."""
 
 import math
 from collections import OrderedDict
@@ -16,13 +16,17 @@ BATCH = 16  # URLs that are looked at in one turn, and whose messages are sent b
 REFUSED_RETRY_S = 60.0
 
 
-class _Held(NamedTuple):
+class _Registered(NamedTuple):
     advert: SlpAdvert
     renew_at: float
 
 
 class DaRegistrations:
-    """A URL is registered while any of the feeds has it, so that no link undoes what another still publishes."""
+    """Works out the registrations and deregistrations that one directory agent needs.
+
+    A feed is the registry of one link. A URL is registered while any feed has it, so that no link undoes what another
+    still publishes.
+    """
 
     def __init__(self, scopes: tuple[str, ...]) -> None:
         self.feeds: dict[str, Registry] = {}  # by the name of their link
@@ -30,39 +34,41 @@ class DaRegistrations:
         self.scopes: tuple[str, ...] = ()  # those of ours that it serves
         self._our_scopes = scopes
         self._lifetime = LIFETIME_S
-        self._held: OrderedDict[str, _Held] = OrderedDict()  # in the order of renewal
-        self._changed: OrderedDict[str, bool] = OrderedDict()  # whether it is to be deregistered if no feed has it
+        self._registered: OrderedDict[str, _Registered] = OrderedDict()  # in the order of renewal
+        self._changed: OrderedDict[str, bool] = OrderedDict()  # by URL: whether to deregister it if no feed has it
         self._retries: OrderedDict[str, float] = OrderedDict()  # when each refused URL is registered again, in order
 
     def add_feed(self, link: str, registry: Registry) -> None:
+        """Start registering a link's services."""
         self.feeds[link] = registry
-        self.touch(registry.urls, goodbye=False)
+        self.mark_changed(registry.urls, goodbye=False)
 
     def drop_feed(self, link: str, goodbye: bool) -> None:
+        """Stop registering a link's services, and with `goodbye` deregister those that no other link has."""
         if registry := self.feeds.pop(link, None):
-            self.touch(registry.urls, goodbye)
+            self.mark_changed(registry.urls, goodbye)
 
-    def touch(self, urls: Iterable[str], goodbye: bool) -> None:
-        """Says that what a feed has at these URLs may have changed. The last word on a goodbye counts."""
+    def mark_changed(self, urls: Iterable[str], goodbye: bool) -> None:
+        """Note that what a feed has at these URLs may have changed. For each URL the latest `goodbye` counts."""
         self._changed.update(dict.fromkeys(urls, goodbye))
 
-    def meet(self, advert: wire.DaAdvert) -> None:
-        """Takes in what the agent says of itself. One that has restarted is told everything again (RFC 2608 12.2.2)."""
+    def note_advert(self, advert: wire.DaAdvert) -> None:
+        """Take in the agent's own advert. An agent that has restarted is told everything again (RFC 2608 12.2.2)."""
         scopes = shared_scopes(self._our_scopes, advert.scopes)
         # RFC 2608 8.5. A registration is renewed when half its life has passed.
         least = typed(next(iter(read_attributes(advert.attributes).get("min-refresh-interval", ())), ""))
         lifetime = min(max(LIFETIME_S, 2 * least), wire.MAX_COUNT) if isinstance(least, int) else LIFETIME_S
         if (advert.booted, scopes, lifetime) != (self.booted, self.scopes, self._lifetime):
             self.booted, self.scopes, self._lifetime = advert.booted, scopes, lifetime
-            self._changed = OrderedDict.fromkeys((*self._held, *self._retries), False) | self._changed
-            self._held.clear()
+            self._changed = OrderedDict.fromkeys((*self._registered, *self._retries), False) | self._changed
+            self._registered.clear()
             self._retries.clear()
 
     @property
     def next_due(self) -> float:
         if self._changed:
             return -math.inf
-        return min(self._next_retry, next((held.renew_at for held in self._held.values()), math.inf))
+        return min(self._next_retry, next((held.renew_at for held in self._registered.values()), math.inf))
 
     @property
     def _next_retry(self) -> float:
@@ -73,22 +79,22 @@ class DaRegistrations:
         return bool(self._retries)
 
     def due(self, now: float) -> list[wire.SrvReg | wire.SrvDeReg]:
-        """The next few messages, which count as delivered unless they come back through `undelivered`."""
+        """Return the next few messages. They count as delivered unless they come back through `undelivered`."""
         messages: list[wire.SrvReg | wire.SrvDeReg] = []
         scopes = ",".join(self.scopes)
         for _ in range(BATCH):
             if self.next_due > now:
                 break
-            waiting = self._retries if self._next_retry <= now else self._held
+            waiting = self._retries if self._next_retry <= now else self._registered
             url, goodbye = self._changed.popitem(last=False) if self._changed else (next(iter(waiting)), False)
             self._retries.pop(url, None)
             advert = next(filter(None, (feed.at(url) for feed in self.feeds.values())), None)
-            held = self._held.get(url)
+            held = self._registered.get(url)
             if advert and held and held.advert.attributes == advert.attributes and now < held.renew_at:
                 continue
-            self._held.pop(url, None)
+            self._registered.pop(url, None)
             if advert:
-                self._held[url] = _Held(advert, now + self._lifetime / 2)
+                self._registered[url] = _Registered(advert, now + self._lifetime / 2)
                 entry = wire.UrlEntry(url, self._lifetime)
                 messages.append(wire.SrvReg(entry, type_of(url), scopes, write_attributes(advert.attributes)))
             elif goodbye:  # even if we do not remember it: an earlier run may have registered it
@@ -97,10 +103,11 @@ class DaRegistrations:
 
     def refused(self, url: str, now: float) -> None:
         """Note that the agent refused to register a URL, which is then offered again a minute later."""
-        self._held.pop(url, None)
+        self._registered.pop(url, None)
         self._retries[url] = now + REFUSED_RETRY_S
 
     def undelivered(self, messages: Sequence[wire.SrvReg | wire.SrvDeReg]) -> None:
+        """Take back messages that did not reach the agent, so that they are due again."""
         for message in messages:
-            self._held.pop(message.entry.url, None)
+            self._registered.pop(message.entry.url, None)
             self._changed.setdefault(message.entry.url, isinstance(message, wire.SrvDeReg))

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from bridge.adapters.slp.advert import PRINTER_TYPE
-from bridge.adapters.slp.client import MAX_SERVICES, Service, UserAgent
+from bridge.adapters.slp.client import MAX_SERVICES, FoundService, UserAgent
 from bridge.adapters.slp.grouping import Listing, queues_in, read_listing
 from bridge.contracts.adapter import AdvertGone, AdvertSeen, ListenContext, Listener
 from bridge.contracts.dropped_adverts import DroppedAdverts
@@ -24,6 +24,8 @@ ALL_LOOKUPS_LIMIT_S = 2.0  # for the host names of one poll; the others keep the
 
 @dataclass(slots=True)
 class _Known:
+    """Holds one agent's listing of one URL, and how the latest polls found it."""
+
     listing: Listing
     read_at: float | None  # None while its attributes have never been had
     misses: int = 0
@@ -31,7 +33,7 @@ class _Known:
 
 
 async def open_listener(link: Link, context: ListenContext) -> Listener:
-    """Raises `BridgeError` if the link has no IPv4 address."""
+    """Start polling a link for SLP printers. Raises `BridgeError` if it has no IPv4 address."""
     return _SlpListener(link, context)
 
 
@@ -44,7 +46,7 @@ class _SlpListener:
         self._known: dict[tuple[str, str], _Known] = {}  # by agent and URL
         self._addresses: dict[str, tuple[str, ...]] = {}  # by host name, the longest unasked first
         self._dropped_urls: set[str] = set()
-        self._told: dict[str, AdvertSeen] = {}
+        self._reported: dict[str, AdvertSeen] = {}
         self._loops = Supervisor()
         self._loops.start(f"searching by SLP on {link.name}", self._keep_polling)
 
@@ -59,32 +61,32 @@ class _SlpListener:
                 await self._poll()
             except Exception as error:  # one bad answer must not end the polling
                 note_failure(error)
-            await asyncio.sleep(FIRST_WAIT_S if any(each.misses for each in self._known.values()) else wait)
+            await asyncio.sleep(FIRST_WAIT_S if any(known.misses for known in self._known.values()) else wait)
 
     async def _poll(self) -> None:
         recent = time.monotonic() - BRIDGE_REREAD_S
-        settled = {key for key, each in self._known.items() if each.listing.mark and (each.read_at or 0) > recent}
+        settled = {key for key, known in self._known.items() if known.listing.mark and (known.read_at or 0) > recent}
         services = await self._client.find(PRINTER_TYPE, SEARCH_S, settled)
-        hostless = await asyncio.to_thread(self._absorb, services)
+        hostless = await asyncio.to_thread(self._merge_poll, services)
         if self._context.follow:
             await self._look_up()
         self._report_dropped(hostless)
-        present = await asyncio.to_thread(self._present)
-        for key in sorted(self._told.keys() - present.keys()):
-            del self._told[key]
+        present = await asyncio.to_thread(self._current_adverts)
+        for key in sorted(self._reported.keys() - present.keys()):
+            del self._reported[key]
             self._context.tell(AdvertGone(key))
-        for key, heard in present.items():
-            if key not in self._told and len(self._told) >= MAX_ADVERTS:
+        for key, advert in present.items():
+            if key not in self._reported and len(self._reported) >= MAX_ADVERTS:
                 self._context.counters["dropped"] += 1
-            elif self._told.get(key) != heard:
-                self._told[key] = heard
-                self._context.tell(heard)
+            elif self._reported.get(key) != advert:
+                self._reported[key] = advert
+                self._context.tell(advert)
 
-    def _absorb(self, services: list[Service]) -> list[str]:
+    def _merge_poll(self, services: list[FoundService]) -> list[str]:
         """Take in the result of a poll, and return the URLs that name no host."""
         hostless = []
-        for each in self._known.values():
-            each.misses += 1
+        for known in self._known.values():
+            known.misses += 1
         for service in services:
             key = service.responder, service.url
             if key in self._known and service.attributes is None:
@@ -97,7 +99,7 @@ class _SlpListener:
             else:
                 self._context.counters["malformed"] += 1
                 hostless.append(service.url)
-        self._known = {key: each for key, each in self._known.items() if each.misses < MISSES}
+        self._known = {key: known for key, known in self._known.items() if known.misses < MISSES}
         return hostless
 
     def _report_dropped(self, hostless: list[str]) -> None:
@@ -115,11 +117,15 @@ class _SlpListener:
         self._dropped_urls = set(problems)
 
     def _is_believed(self, known: _Known) -> bool:
-        """Without its attributes a URL could be a bridge's, even ours, unless it comes from the host that it names."""
+        """Tell whether a URL is known not to be a bridge's in disguise.
+
+        Without its attributes it could be a bridge's, even ours, unless it comes from the host that it names.
+        """
         return known.read_at is not None or known.listing.agent in self._addresses_of(known.listing.uri.host)
 
     async def _look_up(self) -> None:
-        hosts = {each.listing.uri.host for each in self._known.values() if not each.listing.mark}
+        """Resolve the listed host names for a limited time, beginning with those that have waited longest."""
+        hosts = {known.listing.uri.host for known in self._known.values() if not known.listing.mark}
         new = {host: () for host in hosts if host not in self._addresses and not address_of(host)}
         self._addresses = new | {host: found for host, found in self._addresses.items() if host in hosts}
         waiting = iter(list(self._addresses))
@@ -132,16 +138,17 @@ class _SlpListener:
 
         await asyncio.gather(*(look_up_some() for _ in range(LOOKUPS_AT_ONCE)))
 
-    def _present(self) -> dict[str, AdvertSeen]:
+    def _current_adverts(self) -> dict[str, AdvertSeen]:
+        """Return the advert of each printer that is listed now, by key."""
         listings = (
-            each.listing
-            for each in self._known.values()
-            if each.listing.mark != self._context.owner.mark and self._is_believed(each)
+            known.listing
+            for known in self._known.values()
+            if known.listing.mark != self._context.owner.mark and self._is_believed(known)
         )
         present = {}
-        for heard in queues_in(listings):
-            addresses = self._addresses_of(parse_uri(heard.uris[0]).host)
-            present[heard.key] = replace(heard, addresses=addresses or (() if heard.mark else heard.senders))
+        for advert in queues_in(listings):
+            addresses = self._addresses_of(parse_uri(advert.uris[0]).host)
+            present[advert.key] = replace(advert, addresses=addresses or (() if advert.mark else advert.senders))
         return present
 
     def _addresses_of(self, host: str) -> tuple[str, ...]:

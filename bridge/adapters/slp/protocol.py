@@ -1,4 +1,4 @@
-"""Whom a service agent answers, how often, and in what order. Takes packets and times, and returns packets."""
+"""Decides whom a service agent answers, how often, and in what order. Takes packets and times, and returns packets."""
 
 from collections import OrderedDict, deque
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from bridge.adapters.slp import wire
-from bridge.adapters.slp.answers import Agent, Work, answer
+from bridge.adapters.slp.answers import AnswerContext, Work, answer
 from bridge.adapters.slp.attributes import members
 from bridge.adapters.slp.registry import Registry
 from bridge.contracts.adapter import LinkContext
@@ -28,27 +28,32 @@ LINK_WORK = Rate(per_second=100_000, burst=2_000_000)
 STEPS_PER_TURN = 1000  # then the other responders have the loop
 STEPS_PER_REQUEST = 20  # to read it and to frame its reply
 PAUSE_S = 0.05  # when everybody who waits has run out of steps
-PATIENCE_S = 15.0  # CONFIG_RETRY_MAX: by then the asker has given up
+PATIENCE_S = 15.0  # CONFIG_RETRY_MAX: by then the requester has given up
 MAX_WAITING = 4096  # requests; more than `LINK_RATE` admits at once
 
 
 @dataclass(frozen=True, slots=True)
 class Requester:
+    """Holds who sent a message, and how to reply."""
+
     peer: Peer
     reply: Callable[[bytes | None], None]  # is called once for each message, with None if there is no reply
     by_tcp: bool = False
 
 
 @dataclass(slots=True)
-class _Job:
-    asker: Requester
+class _PendingRequest:
+    requester: Requester
     work: Work[bytes | None]
     expires: float
-    price: int  # of its next piece of work
+    cost: int  # in steps, of its next piece of work
 
 
 class SlpProtocol:
-    """`heard` is told of each advert from a directory agent that may be used, with the agent's address."""
+    """Answers one link's requests in turns, within limits on their rate and on the work that they cost.
+
+    `heard` is told of each advert from a directory agent that may be used, with the agent's address.
+    """
 
     def __init__(
         self,
@@ -69,20 +74,21 @@ class SlpProtocol:
         self._repeats = RateLimit(REPEAT_RATE, _NO_LIMIT)
         self._requests = RateLimit(SOURCE_RATE, LINK_RATE)
         self._steps = RateLimit(SOURCE_WORK, LINK_WORK)
-        self._queues: OrderedDict[str, deque[_Job]] = OrderedDict()  # by source, in the order of their turns
+        self._queues: OrderedDict[str, deque[_PendingRequest]] = OrderedDict()  # by source, in the order of their turns
         self._waiting = 0
 
-    def receive(self, payload: bytes, asker: Requester, now: float) -> None:
-        """Takes a message in. Its reply comes from a later `work`."""
-        if (work := self._admit(payload, asker, now)) is None:
-            asker.reply(None)
+    def receive(self, payload: bytes, requester: Requester, now: float) -> None:
+        """Take in a message. Its reply comes from a later call of `work`."""
+        if (work := self._admit(payload, requester, now)) is None:
+            requester.reply(None)
             return
-        price = STEPS_PER_REQUEST + len(payload) // 16
-        self._queues.setdefault(asker.peer.address, deque()).append(_Job(asker, work, now + PATIENCE_S, price))
+        cost = STEPS_PER_REQUEST + len(payload) // 16
+        request = _PendingRequest(requester, work, now + PATIENCE_S, cost)
+        self._queues.setdefault(requester.peer.address, deque()).append(request)
         self._waiting += 1
 
     def work(self, now: float) -> float | None:
-        """Does one turn's work, for the sources in rotation. Returns the time of the next turn, if one is needed."""
+        """Do one turn's work, for the sources in rotation. Return the time of the next turn, if one is needed."""
         left = STEPS_PER_TURN
         for _ in range(len(self._queues)):
             source, queue = self._queues.popitem(last=False)
@@ -97,34 +103,36 @@ class SlpProtocol:
             return None
         return now if left <= 0 else now + PAUSE_S
 
-    def _serve(self, source: str, queue: deque[_Job], left: int, now: float) -> int:
+    def _serve(self, source: str, queue: deque[_PendingRequest], left: int, now: float) -> int:
+        """Work on one source's requests for up to `left` steps, and return the steps that are left."""
         while queue and left > 0:
-            job, reply = queue[0], None
-            if now >= job.expires:
+            request, reply = queue[0], None
+            if now >= request.expires:
                 self._counters["rate_limited"] += 1
                 left -= 1
-            elif not self._steps.allows(source, now, job.price):
+            elif not self._steps.allows(source, now, request.cost):
                 break
             else:
-                left -= job.price
+                left -= request.cost
                 try:
-                    job.price = next(job.work)
+                    request.cost = next(request.work)
                     continue
                 except StopIteration as done:
                     reply = done.value
             queue.popleft()
             self._waiting -= 1
-            job.asker.reply(reply)
+            request.requester.reply(reply)
         return left
 
-    def _admit(self, payload: bytes, asker: Requester, now: float) -> Work[bytes | None] | None:
-        source = asker.peer.address
+    def _admit(self, payload: bytes, requester: Requester, now: float) -> Work[bytes | None] | None:
+        """Return the work of answering a message, or None if it gets no reply."""
+        source = requester.peer.address
         if not self._link.holds(source, self._context.allow_networks):
             self._counters["refused"] += 1
             return None
         try:
             message = wire.decode(payload, MAX_REQUEST_OCTETS)
-        except wire.Malformed:
+        except wire.MalformedSlp:
             self._counters["malformed"] += 1
             return None
         body = message.body
@@ -134,10 +142,10 @@ class SlpProtocol:
         elif isinstance(body, wire.SrvReg | wire.SrvDeReg):
             self._counters["refused"] += 1
         else:  # a reply to a reply could go back and forth for ever
-            if isinstance(body, wire.DaAdvert) and message.understood and not body.error and not asker.by_tcp:
+            if isinstance(body, wire.DaAdvert) and message.understood and not body.error and not requester.by_tcp:
                 self._heard(source, body)
             return None
-        if not asker.by_tcp and not (
+        if not requester.by_tcp and not (
             self._repeats.allows(f"{source} {hash(body)}", now) and self._requests.allows(source, now)
         ):
             self._counters["rate_limited"] += 1
@@ -145,11 +153,13 @@ class SlpProtocol:
         if self._waiting >= MAX_WAITING:
             self._counters["dropped"] += 1
             return None
-        limit = wire.MAX_MESSAGE_OCTETS if asker.by_tcp else wire.MAX_DATAGRAM_OCTETS
-        multicast = wire.Flag.MULTICAST in message.flags or asker.peer.asked_at is None
-        return answer(message, Agent(self._registry, self._scopes, self._address_for(asker.peer), limit), multicast)
+        limit = wire.MAX_MESSAGE_OCTETS if requester.by_tcp else wire.MAX_DATAGRAM_OCTETS
+        multicast = wire.Flag.MULTICAST in message.flags or requester.peer.asked_at is None
+        agent = AnswerContext(self._registry, self._scopes, self._address_for(requester.peer), limit)
+        return answer(message, agent, multicast)
 
     def _address_for(self, peer: Peer) -> str:
+        """Return our address as a peer knows it: the one that it asked, or else the one in its subnet."""
         if peer.asked_at:
             return str(IPv4Address(peer.asked_at))
         source = IPv4Address(peer.address)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from bridge.adapters.slp import wire
 from bridge.adapters.slp.da_state import DaRegistrations
-from bridge.adapters.slp.streams import FAILURES, Connection
+from bridge.adapters.slp.streams import FAILURES, AgentConnection
 from bridge.net.supervisor import Supervisor
 from bridge.record.errors import BridgeError
 from bridge.record.text import clean_name
@@ -38,9 +38,10 @@ class _Refusal(NamedTuple):
 
 
 class Registrar:
-    """`interface` is None for an agent that is reached by ordinary routing.
+    """Connects to one directory agent whenever it has to be told something, and backs off when that fails.
 
-    `failed` is told of each visit that failed or met a refusal.
+    One such connection is a visit. `interface` is None for an agent that is reached by ordinary routing. `failed` is
+    told of each visit that failed or met a refusal.
     """
 
     def __init__(
@@ -48,13 +49,13 @@ class Registrar:
     ) -> None:
         self.address = address
         self.interface = interface
-        self.ledger = DaRegistrations(scopes)
+        self.registrations = DaRegistrations(scopes)
         self.failures = 0  # in a row
         self._failed = failed
         self._loop = asyncio.get_running_loop()
         self._xids = cycle(range(1, 0x10000))
         self._check_at = self._not_before = self._loop.time() + random.uniform(*REGISTRATION_WAIT_S)
-        self._news = asyncio.Event()
+        self._wakeup = asyncio.Event()
         self._visited = asyncio.Event()
         self._visiting = False
         self._reported_errors: set[int] = set()  # with which registrations are being refused
@@ -62,23 +63,26 @@ class Registrar:
         self._loops.start(f"registering with the SLP directory agent {address}", self._run)
 
     def wake(self) -> None:
-        """Says that the ledger has changed."""
-        self._news.set()
+        """Look again at what is due. Call this after changing `registrations`."""
+        self._wakeup.set()
 
     def heard(self, advert: wire.DaAdvert) -> None:
-        """A datagram may be forged, so it only moves the next visit, at which the agent speaks for itself."""
+        """Move the next visit according to an advert that came by UDP.
+
+        A datagram may be forged, so nothing else is taken from it: at the visit the agent speaks for itself.
+        """
         now = self._loop.time()
         if not advert.booted:  # RFC 2608 12.2.2: it is going down
             self._not_before = now + CHECK_S
-        elif advert.booted != self.ledger.booted or self._not_before > now:
+        elif advert.booted != self.registrations.booted or self._not_before > now:
             soon = now + random.uniform(*REGISTRATION_WAIT_S)
             self._check_at = min(self._check_at, soon)
             self._not_before = min(self._not_before, soon) if self._not_before > now else soon
         self.wake()
 
     async def flush(self) -> None:
-        """Returns when the agent has been told everything, or has failed to listen."""
-        while not self.failures and (self._visiting or self.ledger.next_due <= self._loop.time()):
+        """Wait until the agent has been told everything, or a visit has failed."""
+        while not self.failures and (self._visiting or self.registrations.next_due <= self._loop.time()):
             self._not_before = 0.0
             self._visited.clear()
             self.wake()
@@ -89,17 +93,17 @@ class Registrar:
 
     async def _run(self) -> None:
         while True:
-            self._news.clear()
-            due = max(self._not_before, min(self._check_at, self.ledger.next_due))
+            self._wakeup.clear()
+            due = max(self._not_before, min(self._check_at, self.registrations.next_due))
             if due > self._loop.time():
                 with suppress(TimeoutError):
                     async with asyncio.timeout_at(due):
-                        await self._news.wait()
+                        await self._wakeup.wait()
                 continue
             await asyncio.sleep(GATHER_S)
             self._visiting, self._check_at = True, self._loop.time() + CHECK_S
             try:
-                with closing(await Connection.open(self.address, self.interface)) as connection:
+                with closing(await AgentConnection.open(self.address, self.interface)) as connection:
                     await self._visit(connection)
             except (*FAILURES, BridgeError) as error:
                 self._back_off(error)
@@ -119,23 +123,24 @@ class Registrar:
         self.failures += 1
         self._failed(self)
 
-    async def _visit(self, connection: Connection) -> None:
-        greeting = wire.Message(wire.SrvRqst("", wire.DIRECTORY_AGENT, ""), next(self._xids))  # RFC 2608 12
+    async def _visit(self, connection: AgentConnection) -> None:
+        """Ask the agent for its advert, and then send it everything that is due."""
+        greeting = wire.SlpMessage(wire.SrvRqst("", wire.DIRECTORY_AGENT, ""), next(self._xids))  # RFC 2608 12
         advert = (await connection.exchange([greeting], MAX_REPLY_OCTETS))[0].body
         if not isinstance(advert, wire.DaAdvert) or advert.error or not advert.booted:
             raise BridgeError("it does not answer as a directory agent in service; check that it is set up as one")
-        self.ledger.meet(advert)
-        if not self.ledger.scopes:
+        self.registrations.note_advert(advert)
+        if not self.registrations.scopes:
             raise BridgeError(
                 f'it serves only "{clean_name(advert.scopes)[:200]}"; add one of those to scopes in [slp]'
             )
         refusals: list[_Refusal] = []
-        while self.ledger.next_due <= self._loop.time():
-            if batch := self.ledger.due(self._loop.time()):
+        while self.registrations.next_due <= self._loop.time():
+            if batch := self.registrations.due(self._loop.time()):
                 try:
                     refusals += await self._deliver(connection, batch)
                 except (*FAILURES, BridgeError):
-                    self.ledger.undelivered(batch)
+                    self.registrations.undelivered(batch)
                     raise
             await asyncio.sleep(0)
         self._report(refusals)
@@ -156,24 +161,26 @@ class Registrar:
                 )
         if refusals:
             self._failed(self)
-        if self._reported_errors and not self.ledger.has_refusals:
+        if self._reported_errors and not self.registrations.has_refusals:
             self._reported_errors.clear()
             log.info("SLP directory agent %s: refuses no registration any more", self.address)
 
-    async def _deliver(self, connection: Connection, batch: list[wire.SrvReg | wire.SrvDeReg]) -> list[_Refusal]:
+    async def _deliver(self, connection: AgentConnection, batch: list[wire.SrvReg | wire.SrvDeReg]) -> list[_Refusal]:
         """Send one batch, and return what the agent refused."""
         messages = [
-            wire.Message(body, next(self._xids), wire.Flag.FRESH if isinstance(body, wire.SrvReg) else wire.Flag.NONE)
+            wire.SlpMessage(
+                body, next(self._xids), wire.Flag.FRESH if isinstance(body, wire.SrvReg) else wire.Flag.NONE
+            )
             for body in batch
         ]
         refusals = []
         for sent, reply in zip(batch, await connection.exchange(messages, MAX_REPLY_OCTETS), strict=True):
             if not isinstance(reply.body, wire.SrvAck):
-                raise wire.Malformed("it is not an acknowledgement")
+                raise wire.MalformedSlp("it is not an acknowledgement")
             if reply.body.error == wire.Error.DA_BUSY_NOW:
                 raise BridgeError("it is busy, and will be tried again")
             if reply.body.error and isinstance(sent, wire.SrvReg):
-                self.ledger.refused(sent.entry.url, self._loop.time())
+                self.registrations.refused(sent.entry.url, self._loop.time())
                 refusals.append(_Refusal("register", sent.entry.url, reply.body.error))
             elif reply.body.error not in (0, wire.Error.INVALID_REGISTRATION):  # that says it does not hold the URL
                 refusals.append(_Refusal("deregister", sent.entry.url, reply.body.error))
@@ -181,9 +188,10 @@ class Registrar:
 
 
 def _explain(error: Exception) -> str:
+    """Return the cause of a failed visit and the way out, for the log."""
     if isinstance(error, BridgeError):
         return str(error)
-    if isinstance(error, wire.Malformed):
+    if isinstance(error, wire.MalformedSlp):
         cause = f"its reply cannot be used: {error}"
     elif isinstance(error, OSError):
         cause = os.strerror(error.errno) if error.errno else "it does not answer"

@@ -1,4 +1,4 @@
-"""The services that are published on one link."""
+"""Keeps the services that are published on one link."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -7,6 +7,8 @@ from bridge.adapters.slp.advert import SlpAdvert, type_of
 
 
 class Registry:
+    """Holds one link's adverts, by printer and by service URL."""
+
     def __init__(self) -> None:
         self._adverts: dict[str, SlpAdvert] = {}
         # While two printers swap addresses, one URL has two holders. The later one counts.
@@ -18,22 +20,24 @@ class Registry:
         return self._adverts.get(printer_id)
 
     def at(self, url: str) -> SlpAdvert | None:
+        """Return the advert that is published at a service URL."""
         holders = self._holders.get(url)
         return self._adverts[holders[-1]] if holders else None
 
     @property
     def urls(self) -> tuple[str, ...]:
-        """Those of this moment: they may be gone through slowly, while the registry changes."""
+        """Return a snapshot of the service URLs, which may be gone through slowly while the registry changes."""
         if self._snapshot is None:
             self._snapshot = tuple(self._holders)
         return self._snapshot
 
     @property
     def types(self) -> tuple[str, ...]:
+        """Return the concrete service types that are in use."""
         return tuple(sorted(+self._types))
 
     def put(self, printer_id: str, advert: SlpAdvert | None) -> Iterable[str]:
-        """Adds, replaces or, with None, removes a printer's advert. Returns the URLs that this bears on."""
+        """Add, replace or, with None, remove a printer's advert. Return the URLs that this bears on."""
         old = self._adverts.pop(printer_id, None)
         before, after = old.urls if old else (), advert.urls if advert else ()
         if advert:

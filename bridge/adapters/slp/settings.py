@@ -1,4 +1,4 @@
-"""The [slp] table of the config file."""
+"""Defines the [slp] table of the config file."""
 
 import re
 from ipaddress import IPv4Address

@@ -1,4 +1,4 @@
-"""SLP over TCP (RFC 2608 6.2): the connections that we accept, and those that we make."""
+"""Carries SLP over TCP (RFC 2608 6.2), on the connections that we accept and on those that we make."""
 
 import asyncio
 import socket
@@ -14,14 +14,14 @@ from bridge.net.outgoing import connect_socket
 REPLY_LIMIT_S = 15.0  # CONFIG_RETRY_MAX; to connect, and again for the replies to what was sent together
 
 # What a connection that we made can raise. A time-out is an OSError.
-FAILURES = (OSError, EOFError, wire.Malformed)
+FAILURES = (OSError, EOFError, wire.MalformedSlp)
 
 
-class Accepted(asyncio.Protocol):
-    """Hands on one message at a time, and the next only when the reply to the last has been taken by the client."""
+class ClientConnection(asyncio.Protocol):
+    """Serves a client's connection: passes on one message at a time, and the next once the reply has been taken."""
 
     _transport: asyncio.Transport
-    _asker: Requester
+    _requester: Requester
 
     def __init__(self, receive: Callable[[bytes, Requester], None], counters: Counter[str]) -> None:
         self._receive = receive
@@ -35,7 +35,7 @@ class Accepted(asyncio.Protocol):
         self._transport = transport
         address, port = transport.get_extra_info("peername")
         asked_at = socket.inet_aton(transport.get_extra_info("sockname")[0])
-        self._asker = Requester(Peer(address, port, asked_at), self._reply, by_tcp=True)
+        self._requester = Requester(Peer(address, port, asked_at), self._reply, by_tcp=True)
 
     def data_received(self, data: bytes) -> None:
         self._buffer += data
@@ -49,12 +49,13 @@ class Accepted(asyncio.Protocol):
         self._advance()
 
     def _advance(self) -> None:
+        """Pass on the next message if it is whole and the last is done with, or else read on."""
         if self._answering or self._congested or self._transport.is_closing():
             return
         if len(self._buffer) >= wire.PREFIX_OCTETS:
             try:
                 length = wire.framed_length(self._buffer, MAX_REQUEST_OCTETS)
-            except wire.Malformed:
+            except wire.MalformedSlp:
                 self._counters["malformed"] += 1
                 self._transport.close()
                 return
@@ -64,7 +65,7 @@ class Accepted(asyncio.Protocol):
                 self._answering = True
                 self._transport.pause_reading()
                 self._counters["received"] += 1
-                self._receive(payload, self._asker)
+                self._receive(payload, self._requester)
                 return
         self._transport.resume_reading()
 
@@ -78,8 +79,8 @@ class Accepted(asyncio.Protocol):
         asyncio.get_running_loop().call_soon(self._advance)
 
 
-class Connection:
-    """A connection to an agent. Its methods raise one of `FAILURES`, after which it is of no more use."""
+class AgentConnection:
+    """Exchanges messages with an agent. Its methods raise one of `FAILURES`, after which it is of no more use."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
@@ -88,7 +89,7 @@ class Connection:
 
     @classmethod
     async def open(cls, address: str, interface: str | None) -> Self:
-        """Goes out through `interface` alone, or else by ordinary routing."""
+        """Connect to an agent through `interface` alone, or by ordinary routing if that is None."""
         async with asyncio.timeout(REPLY_LIMIT_S):
             sock = await connect_socket(address, wire.PORT, interface)
         try:
@@ -97,8 +98,8 @@ class Connection:
             sock.close()
             raise
 
-    async def exchange(self, messages: Sequence[wire.Message], limit: int) -> list[wire.Message]:
-        """Sends the messages, and returns the reply to each. `limit` is the most octets that one may have."""
+    async def exchange(self, messages: Sequence[wire.SlpMessage], limit: int) -> list[wire.SlpMessage]:
+        """Send the messages, and return the reply to each. `limit` is the most octets that a reply may have."""
         self._writer.write(b"".join(map(wire.encode, messages)))
         replies = {}
         async with asyncio.timeout(REPLY_LIMIT_S):
@@ -109,9 +110,9 @@ class Connection:
                 rest = await self._reader.readexactly(wire.framed_length(prefix, limit) - len(prefix))
                 reply = wire.decode(prefix + rest)
                 replies[reply.xid] = reply
-        if not all(each.xid in replies and replies[each.xid].understood for each in messages):
-            raise wire.Malformed("it does not answer what was asked")
-        return [replies[each.xid] for each in messages]
+        if not all(request.xid in replies and replies[request.xid].understood for request in messages):
+            raise wire.MalformedSlp("it does not answer what was asked")
+        return [replies[request.xid] for request in messages]
 
     def close(self) -> None:
         self._writer.transport.abort()

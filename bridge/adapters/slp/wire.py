@@ -1,4 +1,4 @@
-"""SLPv2 messages as octets (RFC 2608 8 to 10). Authentication blocks are skipped when read, and never written."""
+"""Encodes and decodes SLPv2 messages (RFC 2608 8 to 10). Authentication blocks are skipped, and never written."""
 
 import re
 import struct
@@ -28,7 +28,7 @@ _MANDATORY_EXTENSIONS = range(0x4000, 0x8000)  # RFC 2608 9.1
 _LANGUAGE = re.compile(rf"[A-Za-z0-9_-]{{0,{MAX_LANGUAGE_OCTETS}}}")
 
 
-class Malformed(ValueError):
+class MalformedSlp(ValueError):
     """The octets are not an SLPv2 message."""
 
 
@@ -153,7 +153,9 @@ Body: TypeAlias = Request | SrvRply | SrvReg | SrvDeReg | SrvAck | AttrRply | Da
 
 
 @dataclass(frozen=True, slots=True)
-class Message:
+class SlpMessage:
+    """Holds a body, with the fields of the header that goes before it."""
+
     body: Body
     xid: int
     flags: Flag = Flag.NONE
@@ -162,12 +164,13 @@ class Message:
 
 
 def error_name(code: int) -> str:
-    return next((each.name for each in Error if each == code), f"error {code}")
+    """Return RFC 2608's name for an error code."""
+    return next((error.name for error in Error if error == code), f"error {code}")
 
 
-def encode(message: Message) -> bytes:
+def encode(message: SlpMessage) -> bytes:
     function, body = _write_body(message.body)
-    rest = struct.pack("!H3xH", message.flags, message.xid) + _strings(message.language) + body
+    rest = struct.pack("!H3xH", message.flags, message.xid) + _write_strings(message.language) + body
     return bytes([_VERSION, function]) + (PREFIX_OCTETS + len(rest)).to_bytes(3) + rest
 
 
@@ -175,77 +178,81 @@ def _write_body(body: Body) -> tuple[int, bytes]:
     unsigned = b"\0"  # the count of authentication blocks
     match body:
         case SrvRqst():
-            return 1, _strings(body.responders, body.service_type, body.scopes, body.predicate, body.spi)
+            return 1, _write_strings(body.responders, body.service_type, body.scopes, body.predicate, body.spi)
         case SrvRply():
-            return 2, struct.pack("!HH", body.error, len(body.entries)) + b"".join(map(_entry, body.entries))
+            return 2, struct.pack("!HH", body.error, len(body.entries)) + b"".join(map(_write_entry, body.entries))
         case SrvReg():
-            return 3, _entry(body.entry) + _strings(body.service_type, body.scopes, body.attributes) + unsigned
+            lists = _write_strings(body.service_type, body.scopes, body.attributes)
+            return 3, _write_entry(body.entry) + lists + unsigned
         case SrvDeReg():
-            return 4, _strings(body.scopes) + _entry(body.entry) + _strings(body.tags)
+            return 4, _write_strings(body.scopes) + _write_entry(body.entry) + _write_strings(body.tags)
         case SrvAck():
             return 5, body.error.to_bytes(2)
         case AttrRqst():
-            return 6, _strings(body.responders, body.url, body.scopes, body.tags, body.spi)
+            return 6, _write_strings(body.responders, body.url, body.scopes, body.tags, body.spi)
         case AttrRply():
-            return 7, body.error.to_bytes(2) + _strings(body.attributes) + unsigned
+            return 7, body.error.to_bytes(2) + _write_strings(body.attributes) + unsigned
         case DaAdvert():
-            lists = _strings(body.url, body.scopes, body.attributes, body.spis)
+            lists = _write_strings(body.url, body.scopes, body.attributes, body.spis)
             return 8, struct.pack("!HI", body.error, body.booted) + lists + unsigned
         case SrvTypeRqst():
-            authority = _ALL_AUTHORITIES.to_bytes(2) if body.authority is None else _strings(body.authority)
-            return 9, _strings(body.responders) + authority + _strings(body.scopes)
+            authority = _ALL_AUTHORITIES.to_bytes(2) if body.authority is None else _write_strings(body.authority)
+            return 9, _write_strings(body.responders) + authority + _write_strings(body.scopes)
         case SrvTypeRply():
-            return 10, body.error.to_bytes(2) + _strings(body.types)
+            return 10, body.error.to_bytes(2) + _write_strings(body.types)
         case SaAdvert():
-            return 11, _strings(body.url, body.scopes, body.attributes) + unsigned
+            return 11, _write_strings(body.url, body.scopes, body.attributes) + unsigned
 
 
-def _strings(*texts: str) -> bytes:
+def _write_strings(*texts: str) -> bytes:
     return b"".join(len(raw).to_bytes(2) + raw for raw in map(str.encode, texts))
 
 
-def _entry(entry: UrlEntry) -> bytes:
+def _write_entry(entry: UrlEntry) -> bytes:
     url = entry.url.encode()
     return struct.pack("!xHH", entry.lifetime, len(url)) + url + b"\0"
 
 
 def framed_length(prefix: bytes | bytearray, limit: int) -> int:
-    """The length of the message that starts with these `PREFIX_OCTETS`. Raises `Malformed`."""
+    """Return the length of the message that starts with these `PREFIX_OCTETS`. Raises `MalformedSlp`."""
     if len(prefix) < PREFIX_OCTETS or prefix[0] != _VERSION:
-        raise Malformed("it is not SLP version 2")
+        raise MalformedSlp("it is not SLP version 2")
     length = int.from_bytes(prefix[2:PREFIX_OCTETS])
     if not _FIXED_HEADER_OCTETS <= length <= limit:
-        raise Malformed(f"it claims {length} octets, and a message may have {_FIXED_HEADER_OCTETS} to {limit}")
+        raise MalformedSlp(f"it claims {length} octets, and a message may have {_FIXED_HEADER_OCTETS} to {limit}")
     return length
 
 
-def decode_reply(payload: bytes) -> Message:
-    """Read a datagram from somebody's agent, passing over the flaws that leave its content whole. Raises `Malformed`.
+def decode_reply(payload: bytes) -> SlpMessage:
+    """Read another agent's datagram, passing over the flaws that leave its content whole. Raises `MalformedSlp`.
 
     Those are a wrong length or extension offset in the header, and a missing last count of authentication blocks.
     """
     try:
         return decode(payload)
-    except Malformed:
+    except MalformedSlp:
         if len(payload) <= _FIXED_HEADER_OCTETS:
             raise
     start, flags, rest = payload[:2], payload[5:7], payload[10:]
     return decode(start + (len(payload) + 1).to_bytes(3) + flags + bytes(3) + rest + b"\0")
 
 
-def decode(payload: bytes, limit: int = MAX_MESSAGE_OCTETS) -> Message:
-    """Raises `Malformed`. A reply that is marked as overflowing may end anywhere; what is whole in it is kept."""
+def decode(payload: bytes, limit: int = MAX_MESSAGE_OCTETS) -> SlpMessage:
+    """Read one message. Raises `MalformedSlp`.
+
+    A reply that is marked as overflowing may end anywhere; what is whole in it is kept.
+    """
     length = framed_length(payload, limit)
     reader = _Reader(payload[:length], PREFIX_OCTETS)
     flags = Flag(reader.number(2) & (Flag.OVERFLOW | Flag.FRESH | Flag.MULTICAST).value)
     extension, xid, language = reader.number(3), reader.number(2), reader.string()
     if not _LANGUAGE.fullmatch(language):
-        raise Malformed("its language tag is not one")
+        raise MalformedSlp("its language tag is not one")
     overflows = Flag.OVERFLOW in flags
     if length > len(payload) and not overflows:
-        raise Malformed("it is shorter than its header says")
+        raise MalformedSlp("it is shorter than its header says")
     body = _read_body(payload[1], reader, overflows)
-    return Message(body, xid, flags, language, overflows or _only_optional_extensions(reader, extension))
+    return SlpMessage(body, xid, flags, language, overflows or _only_optional_extensions(reader, extension))
 
 
 class _Reader:
@@ -255,7 +262,7 @@ class _Reader:
 
     def take(self, count: int) -> bytes:
         if count < 0 or self.at + count > len(self._payload):
-            raise Malformed("it ends in the middle of a field")
+            raise MalformedSlp("it ends in the middle of a field")
         self.at += count
         return self._payload[self.at - count : self.at]
 
@@ -273,6 +280,7 @@ class _Reader:
         return [self.string() for _ in range(count)]
 
     def signed_string(self) -> str:
+        """Read a string, and skip the authentication blocks that follow it."""
         text = self.string()
         for _ in range(self.number(1)):  # RFC 2608 9.2: a block's length takes in its first four octets
             self.take(2)
@@ -290,7 +298,7 @@ def _read_body(function: int, reader: _Reader, overflows: bool) -> Body:
         case 1:
             return SrvRqst(*reader.strings(5))
         case 2:  # RFC 2608 7: a reply may end after an error code
-            return SrvRply(error) if (error := reader.number(2)) else SrvRply(0, _entries(reader, overflows))
+            return SrvRply(error) if (error := reader.number(2)) else SrvRply(0, _read_entries(reader, overflows))
         case 3:
             return SrvReg(reader.entry(), reader.string(), reader.string(), reader.signed_string())
         case 4:
@@ -300,41 +308,46 @@ def _read_body(function: int, reader: _Reader, overflows: bool) -> Body:
         case 6:
             return AttrRqst(*reader.strings(5))
         case 7:
-            return AttrRply(error := reader.number(2), "" if error else _list(reader.signed_string, overflows))
+            return AttrRply(error := reader.number(2), "" if error else _read_list(reader.signed_string, overflows))
         case 8:
-            if error := reader.number(2):
-                return DaAdvert(error)
-            booted, (url, scopes, attributes) = reader.number(4), reader.strings(3)
-            return DaAdvert(0, booted, url, scopes, attributes, reader.signed_string())
+            return _read_da_advert(reader)
         case 9:
             responders, octets = reader.string(), reader.number(2)
             return SrvTypeRqst(responders, None if octets == _ALL_AUTHORITIES else reader.text(octets), reader.string())
         case 10:
-            return SrvTypeRply(error := reader.number(2), "" if error else _list(reader.string, overflows))
+            return SrvTypeRply(error := reader.number(2), "" if error else _read_list(reader.string, overflows))
         case 11:
             return SaAdvert(reader.string(), reader.string(), reader.signed_string())
-    raise Malformed(f"there is no function {function}")
+    raise MalformedSlp(f"there is no function {function}")
 
 
-def _entries(reader: _Reader, overflows: bool) -> tuple[UrlEntry, ...]:
+def _read_da_advert(reader: _Reader) -> DaAdvert:
+    if error := reader.number(2):
+        return DaAdvert(error)
+    booted, (url, scopes, attributes) = reader.number(4), reader.strings(3)
+    return DaAdvert(0, booted, url, scopes, attributes, reader.signed_string())
+
+
+def _read_entries(reader: _Reader, overflows: bool) -> tuple[UrlEntry, ...]:
     entries = []
-    with suppress(*[Malformed] if overflows else []):
+    with suppress(*[MalformedSlp] if overflows else []):
         for _ in range(reader.number(2)):
             entries.append(reader.entry())
     return tuple(entries)
 
 
-def _list(read: Callable[[], str], overflows: bool) -> str:
-    with suppress(*[Malformed] if overflows else []):
+def _read_list(read: Callable[[], str], overflows: bool) -> str:
+    with suppress(*[MalformedSlp] if overflows else []):
         return read()
     return ""
 
 
 def _only_optional_extensions(reader: _Reader, offset: int) -> bool:
+    """Tell whether a message's extensions may all be ignored. Raises `MalformedSlp`."""
     kinds: list[int] = []
     while offset:
         if offset < reader.at or len(kinds) == MAX_EXTENSIONS:
-            raise Malformed("its extensions overlap, or are too many")
+            raise MalformedSlp("its extensions overlap, or are too many")
         reader.at = offset
         kinds.append(reader.number(2))
         offset = reader.number(3)

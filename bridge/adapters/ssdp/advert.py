@@ -1,4 +1,4 @@
-"""One printer as a UPnP device description (IPP Everywhere 4.4.3)."""
+"""Renders one printer as a UPnP device description (IPP Everywhere 4.4.3)."""
 
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -45,6 +45,8 @@ _STRUCTURE = {"deviceType", "iconList", "serviceList", "deviceList", *(names.IN_
 
 @dataclass(frozen=True, slots=True)
 class SsdpAdvert:
+    """Holds one printer's UPnP description, ready to be served."""
+
     name: str
     uuid: str
     config_id: int  # a hash of the description, and so the same after a restart
@@ -65,7 +67,10 @@ class SsdpAdvert:
 
 
 def build_advert(printer: Printer, publisher: RenderContext) -> SsdpAdvert:
-    """Raises `NotPublishable` if the description would not name the device that is announced."""
+    """Render a printer's description through the mapping table.
+
+    Raises `NotPublishable` if the description would not name the device that is announced.
+    """
     rendered = publisher.table.render(printer, "ssdp")
     notes = list(rendered.notes)
     values = {}
@@ -83,33 +88,35 @@ def build_advert(printer: Printer, publisher: RenderContext) -> SsdpAdvert:
             notes.append(f"{tag} is empty: UPnP requires the element, and its value is unknown")
 
     root = Element("root", {"xmlns": names.DEVICE_NAMESPACE, "xmlns:bridge": names.BRIDGE_NAMESPACE})
-    _add(SubElement(root, "specVersion"), [("major", "1"), ("minor", "1")])
-    device = _device(printer, publisher.table, values, notes)
+    _add_children(SubElement(root, "specVersion"), [("major", "1"), ("minor", "1")])
+    device = _device_element(printer, publisher.table, values, notes)
     if publisher.owner:
-        _add(device, [(f"bridge:{names.MARK_ELEMENT}", publisher.owner.mark)])
+        _add_children(device, [(f"bridge:{names.MARK_ELEMENT}", publisher.owner.mark)])
     root.append(device)
     indent(root)
-    config_id = int.from_bytes(hashlib.sha256(_written(root)).digest()[:CONFIG_ID_OCTETS])
+    config_id = int.from_bytes(hashlib.sha256(_serialize(root)).digest()[:CONFIG_ID_OCTETS])
     root.set("configId", str(config_id))
-    return SsdpAdvert(printer.name, printer.uuid, config_id, _written(root), tuple(notes))
+    return SsdpAdvert(printer.name, printer.uuid, config_id, _serialize(root), tuple(notes))
 
 
-def _device(printer: Printer, table: Table, values: Mapping[str, str], notes: list[str]) -> Element:
+def _device_element(printer: Printer, table: Table, values: Mapping[str, str], notes: list[str]) -> Element:
     device = Element("device")
-    _add(device, [("deviceType", names.DEVICE_TYPE), *((tag, values[tag]) for tag in _BEFORE_LISTS if tag in values)])
+    _add_children(
+        device, [("deviceType", names.DEVICE_TYPE), *((tag, values[tag]) for tag in _BEFORE_LISTS if tag in values)]
+    )
     if printer.icons and table.publishes("icons", "ssdp"):
         _add_icons(device, printer.icons, notes)
     service = SubElement(SubElement(device, "serviceList"), "service")
-    _add(service, _SERVICE_HEAD.items())
+    _add_children(service, _SERVICE_HEAD.items())
     for name in sorted(values, key=lambda name: name != "presentationURL"):
         if name.startswith(names.IN_SERVICE):
-            _add(service, [(name.removeprefix(names.IN_SERVICE), values[name])])
+            _add_children(service, [(name.removeprefix(names.IN_SERVICE), values[name])])
         elif name not in _BEFORE_LISTS:
-            _add(device, [(name, values[name])])
+            _add_children(device, [(name, values[name])])
     if table.publishes("uri", "ssdp"):
         # The draft has only the path, and the host in LOCATION is the bridge.
         uris = printer.uris if table.publishes("uris", "ssdp") else printer.uris[:1]
-        _add(service, [(f"bridge:{names.URI_ELEMENT}", uri) for uri in uris])
+        _add_children(service, [(f"bridge:{names.URI_ELEMENT}", uri) for uri in uris])
     return device
 
 
@@ -118,17 +125,17 @@ def _add_icons(device: Element, urls: tuple[str, ...], notes: list[str]) -> None
         icons = SubElement(device, "iconList")
         for url, pixels in zip(urls, _ICON_SIZES[len(urls)], strict=True):
             form = {"mimetype": "image/png", "width": pixels, "height": pixels, "depth": _ICON_DEPTH_BITS, "url": url}
-            _add(SubElement(icons, "icon"), form.items())
+            _add_children(SubElement(icons, "icon"), form.items())
     else:
         notes.append(f"its {len(urls)} icons are left out: their sizes are known only if there are 1, 2 or 3")
 
 
-def _add(parent: Element, children: Iterable[tuple[str, object]]) -> None:
+def _add_children(parent: Element, children: Iterable[tuple[str, object]]) -> None:
     for tag, value in children:
         SubElement(parent, tag).text = clean_text(str(value))
 
 
-def _written(root: Element) -> bytes:
+def _serialize(root: Element) -> bytes:
     # A parser would read a bare carriage return as a line feed.
     body = tostring(root, "unicode", short_empty_elements=False).replace("\r", "&#13;")
     return f'<?xml version="1.0" encoding="utf-8"?>\n{body}'.encode()

@@ -1,4 +1,4 @@
-"""What a UPnP control point on a link sees. The search and its socket are async-upnp-client's."""
+"""Lists the printers that a UPnP control point on a link sees, with async-upnp-client's search and socket."""
 
 import asyncio
 import socket
@@ -10,7 +10,7 @@ from async_upnp_client.const import AddressTupleVXType
 from async_upnp_client.ssdp import build_ssdp_search_packet, determine_source_target, get_ssdp_socket
 
 from bridge.adapters.ssdp.description import MAX_DESCRIPTION_OCTETS, UnreadableDescription, read_description
-from bridge.adapters.ssdp.messages import MAX_MESSAGE_OCTETS, Kind, Malformed, parse
+from bridge.adapters.ssdp.messages import MAX_MESSAGE_OCTETS, Kind, MalformedSsdp, parse
 from bridge.adapters.ssdp.names import PRINTER_TYPES
 from bridge.adapters.ssdp.searches import MAX_MX_S
 from bridge.contracts.adapter import BrowseResult
@@ -27,22 +27,25 @@ ALL_FETCHES_LIMIT_S = 60
 
 
 @dataclass(slots=True)
-class _Heard:
+class _Respondent:
     found: BrowseResult  # all that the reply says, until the description has been read
     locations: dict[int, str] = field(default_factory=dict)  # by IP version
 
 
 async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]:
-    """A device whose description cannot be had is listed under its address. Raises `BridgeError`."""
-    heard: dict[str, _Heard] = {}
-    versions = {each.version for each in link.addresses} - ({6} if link.loopback else set())
-    await asyncio.gather(*(_search(link, version, seconds, heard) for version in versions))
-    await fetch_for_all(link, heard.values(), partial(_describe, table=table), ALL_FETCHES_LIMIT_S)
-    return sorted((each.found for each in heard.values()), key=lambda found: found.name)
+    """Search a link for printer devices, and read their descriptions.
+
+    A device whose description cannot be had is listed under its address. Raises `BridgeError`.
+    """
+    respondents: dict[str, _Respondent] = {}
+    versions = {address.version for address in link.addresses} - ({6} if link.loopback else set())
+    await asyncio.gather(*(_search(link, version, seconds, respondents) for version in versions))
+    await fetch_for_all(link, respondents.values(), partial(_describe, table=table), ALL_FETCHES_LIMIT_S)
+    return sorted((device.found for device in respondents.values()), key=lambda found: found.name)
 
 
-async def _search(link: Link, version: int, seconds: float, heard: dict[str, _Heard]) -> None:
-    own = next(str(each.ip) for each in link.addresses if each.version == version)
+async def _search(link: Link, version: int, seconds: float, respondents: dict[str, _Respondent]) -> None:
+    own = next(str(address.ip) for address in link.addresses if address.version == version)
     source: AddressTupleVXType = (own, 0) if version == 4 else ("::", 0, 0, link.index)
     loop = asyncio.get_running_loop()
     try:
@@ -61,7 +64,7 @@ async def _search(link: Link, version: int, seconds: float, heard: dict[str, _He
                     while True:
                         payload, sender = await loop.sock_recvfrom(sock, MAX_MESSAGE_OCTETS + 1)
                         if link.holds(sender[0]):
-                            _note(payload, version, sender[0], heard)
+                            _note(payload, version, sender[0], respondents)
                         await asyncio.sleep(0)  # or a flood would keep the time from running out
     except OSError as error:
         raise BridgeError(
@@ -69,17 +72,17 @@ async def _search(link: Link, version: int, seconds: float, heard: dict[str, _He
         ) from None
 
 
-def _note(payload: bytes, version: int, sender: str, heard: dict[str, _Heard]) -> None:
-    with suppress(Malformed):
+def _note(payload: bytes, version: int, sender: str, respondents: dict[str, _Respondent]) -> None:
+    with suppress(MalformedSsdp):
         message = parse(payload)
         is_printer = message.headers.get("st", "").lower() in map(str.lower, PRINTER_TYPES)
         key = message.uuid or message.headers.get("usn", sender).partition("::")[0]
-        if message.kind is Kind.REPLY and is_printer and (key in heard or len(heard) < MAX_DEVICES):
-            device = heard.setdefault(key, _Heard(BrowseResult(sender, message.uuid, None)))
+        if message.kind is Kind.REPLY and is_printer and (key in respondents or len(respondents) < MAX_DEVICES):
+            device = respondents.setdefault(key, _Respondent(BrowseResult(sender, message.uuid, None)))
             device.locations.setdefault(version, message.headers.get("location", ""))
 
 
-async def _describe(device: _Heard, fetcher: Fetcher, table: Table) -> None:
+async def _describe(device: _Respondent, fetcher: Fetcher, table: Table) -> None:
     for _, location in sorted(device.locations.items()):
         with suppress(FetchError, UnreadableDescription):
             document = await fetcher.fetch(location, MAX_DESCRIPTION_OCTETS)

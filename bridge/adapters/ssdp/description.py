@@ -20,14 +20,19 @@ class UnreadableDescription(BridgeError):
 
 
 @dataclass(frozen=True, slots=True)
-class Description:
+class DeviceDescription:
+    """Holds what a UPnP description says of one printer."""
+
     facts: Facts
     uris: tuple[str, ...]  # only a bridge gives any
     mark: str | None  # the owner's, if a bridge wrote it
 
 
-def read_description(document: bytes, table: Table, uuid: str | None = None) -> Description:
-    """The printer device with that UUID, else the first, be it the root or embedded. Raises `UnreadableDescription`."""
+def read_description(document: bytes, table: Table, uuid: str | None = None) -> DeviceDescription:
+    """Read the printer device with `uuid`, or else the first, whether it is the root device or embedded.
+
+    Raises `UnreadableDescription`.
+    """
     if len(document) > MAX_DESCRIPTION_OCTETS:
         raise UnreadableDescription(f"the description is over the limit of {MAX_DESCRIPTION_OCTETS} octets")
     try:
@@ -35,16 +40,16 @@ def read_description(document: bytes, table: Table, uuid: str | None = None) -> 
     except (ParseError, ValueError, LookupError) as error:
         raise UnreadableDescription(f"the description is not plain XML: {error}") from None
     printers = [
-        _read(device, table)
+        _read_device(device, table)
         for device in root.iterfind(".//{*}device")
         if device.findtext("{*}deviceType", "").strip().lower().startswith(names.ANY_PRINTER.lower())
     ]
     if not printers:
         raise UnreadableDescription("the description has no printer device")
-    return next((each for each in printers if each.facts.get("uuid") == uuid), printers[0])
+    return next((printer for printer in printers if printer.facts.get("uuid") == uuid), printers[0])
 
 
-def _read(device: Element, table: Table) -> Description:
+def _read_device(device: Element, table: Table) -> DeviceDescription:
     in_service = device.findall("{*}serviceList/{*}service/*")
     fields: dict[str, list[str]] = {}
     for prefix, elements in (("", list(device)), (names.IN_SERVICE, in_service)):
@@ -53,5 +58,5 @@ def _read(device: Element, table: Table) -> Description:
     if misprinted := fields.get(f"{names.IN_SERVICE}pdlp"):  # as the draft has it
         fields.setdefault(f"{names.IN_SERVICE}pdl", misprinted)
     ours = f"{{{names.BRIDGE_NAMESPACE}}}"
-    uris = tuple(clean_name(each.text) for each in in_service if each.tag == ours + names.URI_ELEMENT and each.text)
-    return Description(table.read("ssdp", fields), uris, device.findtext(ours + names.MARK_ELEMENT))
+    uris = tuple(clean_name(child.text) for child in in_service if child.tag == ours + names.URI_ELEMENT and child.text)
+    return DeviceDescription(table.read("ssdp", fields), uris, device.findtext(ours + names.MARK_ELEMENT))

@@ -12,8 +12,8 @@ from bridge.adapters.ssdp.messages import (
     ROOT_DEVICE,
     SSDP,
     Kind,
-    Malformed,
-    Message,
+    MalformedSsdp,
+    SsdpMessage,
     parse,
     search,
 )
@@ -32,7 +32,9 @@ _MAX_AGE = re.compile(r'max-age\s*=\s*"?([0-9]{1,10})', re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
-class _Notice:
+class _SsdpNotice:
+    """Holds what one datagram says of a device. An equal one means that its description need not be read again."""
+
     sender: str
     uuid: str | None
     mark: str | None
@@ -42,18 +44,18 @@ class _Notice:
 
 
 async def open_listener(link: Link, context: ListenContext) -> Listener:
-    """Raises `BridgeError` if the link's sockets cannot be opened."""
+    """Start following the UPnP printers on a link. Raises `BridgeError` if its sockets cannot be opened."""
     return _SsdpListener(link, context, SSDP, f"{MARK_HEADER}: {context.owner.mark}\r\n", SEARCH_INTERVAL_S)
 
 
-def _is_a_bridges(message: Message) -> bool:
+def _is_from_bridge(message: SsdpMessage) -> bool:
     """Recognise a bridge's message by its mark, or by its SERVER if something on the way has stripped the mark."""
     return bool(message.mark) or "printer-bridge/" in message.headers.get("server", "")
 
 
-class _SsdpListener(MulticastListener[_Notice]):
+class _SsdpListener(MulticastListener[_SsdpNotice]):
     protocol_name = "SSDP"
-    malformed_error = Malformed
+    malformed_error = MalformedSsdp
 
     def _search_requests(self, ip_version: int) -> list[bytes]:
         return [search(target, ip_version, MX_S, self._context.owner.mark) for target in (*PRINTER_TYPES, ROOT_DEVICE)]
@@ -67,29 +69,30 @@ class _SsdpListener(MulticastListener[_Notice]):
         if message.kind is not Kind.SEARCH and message.mark != self._context.owner.mark:
             self._note(message, sender)
 
-    def _note(self, message: Message, sender: str) -> None:
+    def _note(self, message: SsdpMessage, sender: str) -> None:
+        """Add, refresh or remove the device that an announcement or a reply is about."""
         headers, mark = message.headers, message.mark or None
         udn, _, type_in_usn = headers.get("usn", "").partition("::")
         udn = message.uuid or udn or sender
         name = f"{udn} by {mark}" if mark else udn
         target = (headers.get("nt") or headers.get("st") or type_in_usn).lower()
-        news = (headers.get("nts") or "ssdp:alive").lower()
+        subtype = (headers.get("nts") or "ssdp:alive").lower()
         location = headers.get("location", "")
         stated = _MAX_AGE.search(headers.get("cache-control", ""))
         lifetime = min(int(stated[1]) if stated else MAX_AGE_S, BRIDGE_LIFETIME_S if mark else MAX_LIFETIME_S)
-        if news == "ssdp:byebye" and ":service:" not in target:  # a device may outlast one of its services
+        if subtype == "ssdp:byebye" and ":service:" not in target:  # a device may outlast one of its services
             self._devices.drop(name, sender)
             self._devices.drop(f"{name} {ROOT_DEVICE}", sender)
-        elif news == "ssdp:alive" and target.startswith(ANY_PRINTER.lower()):
+        elif subtype == "ssdp:alive" and target.startswith(ANY_PRINTER.lower()):
             revision = headers.get("bootid.upnp.org"), headers.get("configid.upnp.org")
-            self._devices.note(name, sender, _Notice(sender, message.uuid, mark, location, revision), lifetime)
+            self._devices.note(name, sender, _SsdpNotice(sender, message.uuid, mark, location, revision), lifetime)
             self._dropped.note_readable(sender)
-        elif news == "ssdp:alive" and target == ROOT_DEVICE and message.uuid and not _is_a_bridges(message):
+        elif subtype == "ssdp:alive" and target == ROOT_DEVICE and message.uuid and not _is_from_bridge(message):
             # Many printers are a Basic device under their UUID. Ours would take its place, so we must stand by.
-            notice = _Notice(sender, message.uuid, None, "", (), is_printer=False)
+            notice = _SsdpNotice(sender, message.uuid, None, "", (), is_printer=False)
             self._devices.note(f"{name} {ROOT_DEVICE}", sender, notice, lifetime)
 
-    async def _describe(self, notice: _Notice) -> AdvertSeen | None:
+    async def _describe(self, notice: _SsdpNotice) -> AdvertSeen | None:
         identity = {"uuid": notice.uuid} if notice.uuid else {}
         if notice.mark or not notice.is_printer:
             return AdvertSeen(key="", facts=identity, mark=notice.mark)

@@ -30,12 +30,12 @@ SERVER = f"{platform.system()}/0 UPnP/1.1 printer-bridge/{installed_version('pri
 _HOSTS = {4: f"{SSDP.ipv4}:{SSDP.port}", 6: f"[{str(SSDP.ipv6).upper()}]:{SSDP.port}"}
 
 
-class Malformed(BridgeError):
+class MalformedSsdp(BridgeError):
     """A datagram is not an SSDP message."""
 
 
 class Kind(Enum):
-    """By its first line."""
+    """Tells the kinds of message apart by their first line."""
 
     SEARCH = "M-SEARCH * HTTP/1.1"
     NOTIFY = "NOTIFY * HTTP/1.1"
@@ -50,24 +50,26 @@ _FIRST_LINES = {
 
 
 @dataclass(frozen=True, slots=True)
-class Message:
+class SsdpMessage:
+    """Holds the kind and the headers of a received datagram."""
+
     kind: Kind
     headers: Mapping[str, str]  # names in lower case
 
     @property
     def mark(self) -> str | None:
-        """The owner's mark, if a bridge sent this."""
+        """Return the owner's mark, if a bridge sent this message."""
         return self.headers.get(MARK_HEADER.lower())
 
     @property
     def uuid(self) -> str | None:
-        """The UUID in the USN, bare; None if there is something else."""
+        """Return the bare UUID in the USN header, or None if that holds something else."""
         return uuid_in(self.headers.get("usn", "").partition("::")[0])
 
 
 @dataclass(frozen=True, slots=True)
-class Identity:
-    """What every message about one device says."""
+class DeviceHeaders:
+    """Holds the values that every message about one device carries."""
 
     uuid: str
     boot_id: int
@@ -76,22 +78,22 @@ class Identity:
 
     @property
     def targets(self) -> tuple[str, ...]:
-        """What a root device with one service is announced as."""
+        """Return the four targets under which a root device with one service is announced."""
         return ROOT_DEVICE, f"uuid:{self.uuid}", DEVICE_TYPE, SERVICE_TYPE
 
 
-def parse(payload: bytes) -> Message:
-    """Read a datagram as devices really write it. Raises `Malformed`.
+def parse(payload: bytes) -> SsdpMessage:
+    """Read a datagram as devices really write it. Raises `MalformedSsdp`.
 
     async-upnp-client's reader is not used: it refuses HTTP/1.0, "200 Ok", a repeated header and one with no colon.
     """
     if len(payload) > MAX_MESSAGE_OCTETS:
-        raise Malformed(f"a message of {len(payload)} octets is over the limit of {MAX_MESSAGE_OCTETS}")
+        raise MalformedSsdp(f"a message of {len(payload)} octets is over the limit of {MAX_MESSAGE_OCTETS}")
     text = decode(payload.strip(b"\0 \t\r\n"))[0].replace("\r\n", "\n")
     first_line, *lines = text.partition("\n\n")[0].split("\n")
     kind = next((kind for kind, pattern in _FIRST_LINES.items() if pattern.fullmatch(first_line.strip())), None)
     if kind is None:
-        raise Malformed("its first line is not that of an SSDP message")
+        raise MalformedSsdp("its first line is not that of an SSDP message")
     headers: dict[str, str] = {}
     name = ""
     for line in lines:
@@ -101,10 +103,11 @@ def parse(payload: bytes) -> Message:
             name, _, value = line.partition(":")
             name = name.strip().lower()
         headers[name] = headers.get(name) or value.strip()  # of a repeated header, the first value counts
-    return Message(kind, headers)
+    return SsdpMessage(kind, headers)
 
 
 def uuid_in(udn: str) -> str | None:
+    """Return the bare UUID in a unique device name, or None if it holds none."""
     try:
         return bare_uuid(udn)
     except ValueError:
@@ -112,30 +115,33 @@ def uuid_in(udn: str) -> str | None:
 
 
 def search(target: str, version: int, mx_s: int, mark: str) -> bytes:
-    """It has the owner's mark, so that the owner's responder does not answer."""
+    """Write an M-SEARCH. It carries the owner's mark, so that the owner's responder does not answer."""
     headers = {"HOST": _HOSTS[version], "MAN": SSDP_DISCOVER, "MX": str(mx_s), "ST": target, "USER-AGENT": SERVER}
-    return _written(Kind.SEARCH, {**headers, MARK_HEADER: mark})
+    return _serialize(Kind.SEARCH, {**headers, MARK_HEADER: mark})
 
 
-def alive(device: Identity, target: str, version: int, location: str) -> bytes:
-    headers = {"HOST": _HOSTS[version], "NT": target, "NTS": "ssdp:alive", **_whereabouts(location)}
-    return _packet(Kind.NOTIFY, headers, device, target)
+def alive(device: DeviceHeaders, target: str, version: int, location: str) -> bytes:
+    """Write the ssdp:alive NOTIFY for one of a device's targets."""
+    headers = {"HOST": _HOSTS[version], "NT": target, "NTS": "ssdp:alive", **_presence_headers(location)}
+    return _device_message(Kind.NOTIFY, headers, device, target)
 
 
-def byebye(device: Identity, target: str, version: int) -> bytes:
-    return _packet(Kind.NOTIFY, {"HOST": _HOSTS[version], "NT": target, "NTS": "ssdp:byebye"}, device, target)
+def byebye(device: DeviceHeaders, target: str, version: int) -> bytes:
+    """Write the ssdp:byebye NOTIFY for one of a device's targets."""
+    return _device_message(Kind.NOTIFY, {"HOST": _HOSTS[version], "NT": target, "NTS": "ssdp:byebye"}, device, target)
 
 
-def reply(device: Identity, target: str, location: str, unix_time: float) -> bytes:
-    headers = {"DATE": formatdate(unix_time, usegmt=True), "EXT": "", "ST": target, **_whereabouts(location)}
-    return _packet(Kind.REPLY, headers, device, target)
+def reply(device: DeviceHeaders, target: str, location: str, unix_time: float) -> bytes:
+    """Write the reply to a search for one of a device's targets."""
+    headers = {"DATE": formatdate(unix_time, usegmt=True), "EXT": "", "ST": target, **_presence_headers(location)}
+    return _device_message(Kind.REPLY, headers, device, target)
 
 
-def _whereabouts(location: str) -> dict[str, str]:
+def _presence_headers(location: str) -> dict[str, str]:
     return {"CACHE-CONTROL": f"max-age={MAX_AGE_S}", "LOCATION": location, "SERVER": SERVER}
 
 
-def _packet(kind: Kind, headers: Mapping[str, str], device: Identity, target: str) -> bytes:
+def _device_message(kind: Kind, headers: Mapping[str, str], device: DeviceHeaders, target: str) -> bytes:
     udn = f"uuid:{device.uuid}"
     whole = {
         **headers,
@@ -144,9 +150,9 @@ def _packet(kind: Kind, headers: Mapping[str, str], device: Identity, target: st
         "CONFIGID.UPNP.ORG": str(device.config_id),
         MARK_HEADER: device.mark,
     }
-    return _written(kind, whole)
+    return _serialize(kind, whole)
 
 
-def _written(kind: Kind, headers: Mapping[str, str]) -> bytes:
+def _serialize(kind: Kind, headers: Mapping[str, str]) -> bytes:
     # The library writes no space after the colon. HTTP needs none, but UDA's examples all have one.
     return build_ssdp_packet(kind.value, {name: value and f" {value}" for name, value in headers.items()})

@@ -1,4 +1,4 @@
-"""The types, namespaces and paths by which clients know a printer's device."""
+"""Names the types, namespaces and paths by which clients know a printer's device."""
 
 ANY_PRINTER = "urn:schemas-upnp-org:device:Printer:"  # a version follows
 DEVICE_TYPE = f"{ANY_PRINTER}2"

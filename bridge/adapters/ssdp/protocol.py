@@ -1,20 +1,23 @@
-"""SSDP on one link, with no sockets: it takes packets and times, and gives packets."""
+"""Applies the rules of SSDP on one link, without sockets: takes packets and times, and returns packets."""
 
 import random
 from collections.abc import Callable
 
 from bridge.adapters.ssdp.advert import SsdpAdvert
-from bridge.adapters.ssdp.announcements import Announcements
-from bridge.adapters.ssdp.devices import Device, origin_for
-from bridge.adapters.ssdp.messages import ROOT_DEVICE, Identity, Kind, Malformed, parse
-from bridge.adapters.ssdp.searches import Searches
+from bridge.adapters.ssdp.announcements import NotifyScheduler
+from bridge.adapters.ssdp.devices import RootDevice, origin_for
+from bridge.adapters.ssdp.messages import ROOT_DEVICE, DeviceHeaders, Kind, MalformedSsdp, parse
+from bridge.adapters.ssdp.searches import SearchHandler
 from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Peer
 
 
 class SsdpProtocol:
-    """`now` is in seconds on a clock that never goes back; `calendar` gives Unix time."""
+    """Keeps one link's devices, announces them, and answers the searches for them.
+
+    `now` is in seconds on a clock that never goes back; `wall_clock` gives Unix time.
+    """
 
     def __init__(
         self,
@@ -22,18 +25,19 @@ class SsdpProtocol:
         versions: tuple[int, ...],
         port: int,
         context: LinkContext,
-        chance: random.Random,
-        calendar: Callable[[], float],
+        rng: random.Random,
+        wall_clock: Callable[[], float],
     ) -> None:
-        self.devices: dict[str, Device] = {}  # by UUID
+        self.devices: dict[str, RootDevice] = {}  # by UUID
         self._uuids: dict[str, str] = {}  # by printer id
         self._context = context
-        self._calendar = calendar
-        self._announcements = Announcements({each: origin_for(link, port, each) for each in versions}, chance)
-        self._searches = Searches(link, port, self.devices, context, chance)
-        self._latest_left = 0  # a device that comes back within the second still needs a higher BOOTID and date
+        self._wall_clock = wall_clock
+        self._announcements = NotifyScheduler({version: origin_for(link, port, version) for version in versions}, rng)
+        self._searches = SearchHandler(link, port, self.devices, context, rng)
+        self._last_withdrawn_date = 0  # a device that is back within the second needs a higher BOOTID and date
 
     def publish(self, printer_id: str, advert: SsdpAdvert, now: float) -> None:
+        """Add or replace a printer's device, and announce it if its description is new."""
         if self._uuids.get(printer_id) != advert.uuid:
             self.withdraw(printer_id, True, now)
         old = self.devices.get(advert.uuid)
@@ -43,37 +47,36 @@ class SsdpProtocol:
             del self._uuids[old.printer_id]  # another printer's, if the UUID has passed from that to this one
         self._uuids[printer_id] = advert.uuid
         if old and old.advert.description == advert.description:
-            device = Device(printer_id, advert, old.identity, old.modified)
+            device = RootDevice(printer_id, advert, old.identity, old.modified)
         else:
-            modified = max(int(self._calendar()), (old.modified if old else self._latest_left) + 1)
+            modified = max(int(self._wall_clock()), (old.modified if old else self._last_withdrawn_date) + 1)
             boot_id = old.identity.boot_id if old else modified
-            identity = Identity(advert.uuid, boot_id, advert.config_id, self._context.owner.mark)
-            device = Device(printer_id, advert, identity, modified)
+            identity = DeviceHeaders(advert.uuid, boot_id, advert.config_id, self._context.owner.mark)
+            device = RootDevice(printer_id, advert, identity, modified)
             self._announcements.announce(identity, now)
         self.devices[advert.uuid] = device
         self._context.report(PublishReport(printer_id, PublishState.PUBLISHED, advert.name))
 
     def withdraw(self, printer_id: str, goodbye: bool, now: float) -> None:
+        """Remove a printer's device, with an ssdp:byebye if `goodbye` is set."""
         if (uuid := self._uuids.pop(printer_id, None)) is None:
             return
         device = self.devices.pop(uuid)
-        self._latest_left = max(self._latest_left, device.modified)
+        self._last_withdrawn_date = max(self._last_withdrawn_date, device.modified)
         if goodbye:
             self._announcements.announce(device.identity, now, leaving=True)
         else:
             self._announcements.forget(uuid)
 
     def receive(self, payload: bytes, version: int, peer: Peer, now: float) -> None:
-        """Any replies come from `due`."""
+        """Take in a datagram. Any replies come from `due`."""
         try:
             message = parse(payload)
             # A bridge searches for root devices only to hear the printers themselves.
-            is_for_others = message.mark == self._context.owner.mark or (
-                message.mark and message.headers.get("st") == ROOT_DEVICE
-            )
-            if message.kind is Kind.SEARCH and not is_for_others:
+            seeks_real_devices = message.mark and message.headers.get("st") == ROOT_DEVICE
+            if message.kind is Kind.SEARCH and message.mark != self._context.owner.mark and not seeks_real_devices:
                 self._searches.receive(message, version, peer, now)
-        except Malformed:
+        except MalformedSsdp:
             self._context.counters["malformed"] += 1
 
     @property
@@ -81,9 +84,9 @@ class SsdpProtocol:
         return min(self._searches.next_due, self._announcements.next_due)
 
     def due(self, now: float) -> list[Datagram]:
-        """One turn's share of what is due, of which replies get the most."""
-        return self._searches.due(now, self._calendar()) + self._announcements.due(now)
+        """Return one turn's share of the datagrams that are due, most of it replies."""
+        return self._searches.due(now, self._wall_clock()) + self._announcements.due(now)
 
     def leave(self) -> list[Datagram]:
-        """Some more of the last goodbyes; nothing when all have been said."""
+        """Return the next of the final goodbyes, or nothing when all have been returned."""
         return self._announcements.leave()

@@ -1,4 +1,4 @@
-"""Which searches are answered, with what, and when (UDA 1.3)."""
+"""Decides which searches are answered, with what, and when (UDA 1.3)."""
 
 import random
 from collections.abc import Mapping
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from async_upnp_client.ssdp import SSDP_DISCOVER, SSDP_ST_ALL
 
-from bridge.adapters.ssdp.devices import Device, location_of, origin_for
-from bridge.adapters.ssdp.messages import ROOT_DEVICE, Malformed, Message, reply
+from bridge.adapters.ssdp.devices import RootDevice, location_of, origin_for
+from bridge.adapters.ssdp.messages import ROOT_DEVICE, MalformedSsdp, SsdpMessage, reply
 from bridge.adapters.ssdp.names import DEVICE_TYPE, SERVICE_TYPE
 from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
@@ -32,7 +32,7 @@ MAX_CHARGED_PRINTERS = 1000
 _TARGETS_PER_DEVICE = 4
 # The draft's own spellings are understood too. Printer:1 is not: it promises the PrintBasic service.
 _SHARED_TARGETS = {
-    each.lower() for each in (ROOT_DEVICE, DEVICE_TYPE, SERVICE_TYPE, SERVICE_TYPE.replace("pwg-org", "pwg.org"))
+    target.lower() for target in (ROOT_DEVICE, DEVICE_TYPE, SERVICE_TYPE, SERVICE_TYPE.replace("pwg-org", "pwg.org"))
 }
 
 
@@ -44,70 +44,74 @@ class _Question:
 
 
 @dataclass(eq=False, slots=True)
-class _Search:
+class _PendingSearch:
     question: _Question
     origin: str
     uuids: tuple[str, ...]
-    rows: int  # replies for each device
+    per_device: int  # replies
     starts: float
     step_s: float
-    done: int = 0
+    sent: int = 0
 
     @property
     def size(self) -> int:
-        return len(self.uuids) * self.rows
+        return len(self.uuids) * self.per_device
 
 
-class Searches:
-    """Each reply is made when it is due, from the device as it then is."""
+class SearchHandler:
+    """Answers M-SEARCH requests within rate limits, spreading the replies over the time that the asker allows.
+
+    Each reply is made when it is due, from the device as it then is.
+    """
 
     def __init__(
-        self, link: Link, port: int, devices: Mapping[str, Device], context: LinkContext, chance: random.Random
+        self, link: Link, port: int, devices: Mapping[str, RootDevice], context: LinkContext, rng: random.Random
     ) -> None:
         self._link = link
         self._port = port
         self._devices = devices  # by UUID
         self._context = context
-        self._chance = chance
+        self._rng = rng
         self._limit = RateLimit(BY_SOURCE, BY_LINK)
-        self._queue: TimerQueue[_Search] = TimerQueue()
+        self._queue: TimerQueue[_PendingSearch] = TimerQueue()
         self._questions: set[_Question] = set()
         self._waiting_replies = 0
 
-    def receive(self, message: Message, version: int, peer: Peer, now: float) -> None:
-        """Raises `Malformed`."""
+    def receive(self, message: SsdpMessage, version: int, peer: Peer, now: float) -> None:
+        """Schedule the replies to a search, if it matches and the limits allow. Raises `MalformedSsdp`."""
         question = _Question(peer, version, message.headers.get("st", ""))
         if message.headers.get("man") != SSDP_DISCOVER or not question.target:
-            raise Malformed("a search needs MAN and ST")
+            raise MalformedSsdp("a search needs MAN and ST")
         window_s = _mx(message) * SPREAD if peer.asked_at is None else 0.0
         wanted = question.target.lower()
-        rows = _TARGETS_PER_DEVICE if wanted == SSDP_ST_ALL else 1
+        per_device = _TARGETS_PER_DEVICE if wanted == SSDP_ST_ALL else 1
         if self._devices and (wanted == SSDP_ST_ALL or wanted in _SHARED_TARGETS):
             charged = min(max(len(self._devices), MIN_CHARGED_PRINTERS), MAX_CHARGED_PRINTERS)
-            if self._admits(question, rows * charged, now):
-                self._start(question, tuple(self._devices), rows, window_s, now)
+            if self._admits(question, per_device * charged, now):
+                self._start(question, tuple(self._devices), per_device, window_s, now)
         elif wanted.startswith("uuid:") and wanted[5:] in self._devices and self._admits(question, 1, now):
-            self._start(question, (wanted[5:],), rows, window_s, now)
+            self._start(question, (wanted[5:],), per_device, window_s, now)
 
     @property
     def next_due(self) -> float:
         return self._queue.next_due
 
     def due(self, now: float, unix_time: float) -> list[Datagram]:
+        """Return one turn's share of the replies that are due."""
         datagrams = []
         for _ in range(REPLIES_PER_TURN):
             if (search := self._queue.pop(now)) is None:
                 break
             question = search.question
-            place, row = divmod(search.done, search.rows)
-            if device := self._devices.get(search.uuids[place]):
+            device_index, target_index = divmod(search.sent, search.per_device)
+            if device := self._devices.get(search.uuids[device_index]):
                 identity = device.identity
-                target = identity.targets[row] if search.rows > 1 else question.target
+                target = identity.targets[target_index] if search.per_device > 1 else question.target
                 payload = reply(identity, target, location_of(identity.uuid, search.origin), unix_time)
                 datagrams.append(Datagram(payload, question.version, question.peer))
-            search.done += 1
+            search.sent += 1
             self._waiting_replies -= 1
-            if search.done < search.size:
+            if search.sent < search.size:
                 self._enqueue(search, now)
             else:
                 self._questions.remove(question)
@@ -126,21 +130,22 @@ class Searches:
             return True
         return False
 
-    def _start(self, question: _Question, uuids: tuple[str, ...], rows: int, window_s: float, now: float) -> None:
-        step_s = window_s / (len(uuids) * rows)
+    def _start(self, question: _Question, uuids: tuple[str, ...], per_device: int, window_s: float, now: float) -> None:
+        step_s = window_s / (len(uuids) * per_device)
         origin = origin_for(self._link, self._port, question.version, question.peer.address)
-        search = _Search(question, origin, uuids, rows, now + self._chance.random() * step_s, step_s)
+        search = _PendingSearch(question, origin, uuids, per_device, now + self._rng.random() * step_s, step_s)
         self._questions.add(question)
         self._waiting_replies += search.size
         self._enqueue(search, now)
 
-    def _enqueue(self, search: _Search, now: float) -> None:
+    def _enqueue(self, search: _PendingSearch, now: float) -> None:
         # Searches that have fallen behind take turns, so that a long one holds up no other.
-        self._queue.schedule(search, max(search.starts + search.done * search.step_s, now))
+        self._queue.schedule(search, max(search.starts + search.sent * search.step_s, now))
 
 
-def _mx(message: Message) -> int:
+def _mx(message: SsdpMessage) -> int:
+    """Return the seconds for which a multicast search waits, cut to the range that UDA allows."""
     text = message.headers.get("mx", "")
     if not (text.isascii() and text.isdecimal()):
-        raise Malformed("a multicast search needs MX")
+        raise MalformedSsdp("a multicast search needs MX")
     return min(max(int(text), 1), MAX_MX_S)

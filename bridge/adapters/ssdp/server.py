@@ -1,11 +1,11 @@
-"""What the description server answers (IPP Everywhere 5.1, UDA 2)."""
+"""Answers the HTTP requests for a device's description and its service (IPP Everywhere 5.1, UDA 2)."""
 
 from collections.abc import Mapping
 from email.utils import formatdate
 
 from aiohttp import web
 
-from bridge.adapters.ssdp.devices import Device
+from bridge.adapters.ssdp.devices import RootDevice
 from bridge.adapters.ssdp.messages import SERVER
 from bridge.adapters.ssdp.names import CONTROL_FILE, DESCRIPTION_FILE, SERVICE_FILE
 
@@ -36,8 +36,8 @@ _INVALID_ACTION = b"""<?xml version="1.0" encoding="utf-8"?>
 """
 
 
-def answer(request: web.BaseRequest, devices: Mapping[str, Device], unix_time: float) -> web.Response:
-    """`devices` are those of the link on which the request arrived, by UUID."""
+def answer(request: web.BaseRequest, devices: Mapping[str, RootDevice], unix_time: float) -> web.Response:
+    """Answer one request. `devices` are those of the link on which it arrived, by UUID."""
     uuid, _, file = request.path.removeprefix("/").partition("/")
     device = devices.get(uuid)
     if device is None or file not in (DESCRIPTION_FILE, SERVICE_FILE, CONTROL_FILE):

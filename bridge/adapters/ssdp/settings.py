@@ -1,4 +1,4 @@
-"""The [ssdp] table of the configuration."""
+"""Defines the [ssdp] table of the config file."""
 
 from pydantic import Field
 

@@ -1,4 +1,4 @@
-"""One printer as WS-Discovery carries it."""
+"""Renders one printer as the scopes and metadata of a WS-Discovery device."""
 
 import uuid
 from dataclasses import dataclass, replace
@@ -24,6 +24,8 @@ _ENDPOINT_NAMESPACE = uuid.UUID("b3a6f1c2-7d4e-4f58-9c21-0e5a8d6b4f37")  # never
 
 @dataclass(frozen=True, slots=True)
 class WsdAdvert:
+    """Holds what WS-Discovery says of one printer."""
+
     name: str
     uuid: str  # the printer's
     scopes: tuple[str, ...]
@@ -34,7 +36,7 @@ class WsdAdvert:
 
     @property
     def endpoint(self) -> str:
-        """The UUID in the endpoint address, by which clients know the device that the bridge speaks for."""
+        """Return the UUID in the endpoint address, by which clients know the device that the bridge speaks for."""
         return derived_endpoint(self.uuid) if self.derives_endpoint else self.uuid
 
     def configured(self, section: WsdSection) -> "WsdAdvert":
@@ -42,7 +44,7 @@ class WsdAdvert:
         return replace(self, derives_endpoint=section.endpoint == "derived")
 
     def as_text(self) -> str:
-        """The 2005/04 match and metadata, with stand-ins for the values that only a running responder has."""
+        """Show the 2005/04 match and metadata, with stand-ins for the values that only a running responder has."""
         match = description("ProbeMatch", self.endpoint, self.scopes, ["http://BRIDGE:PORT"], 1, self.uuid)
         bodies = {
             f"{APRIL_2005.discovery}/ProbeMatches": f"<wsd:ProbeMatches>{match}</wsd:ProbeMatches>",
@@ -72,7 +74,7 @@ def derived_endpoint(printer_uuid: str) -> str:
 
 
 def build_advert(printer: Printer, publisher: RenderContext, section: WsdSection | None = None) -> WsdAdvert:
-    """Raises `NotPublishable` if the printer cannot be published truthfully."""
+    """Render a printer through the mapping table. Raises `NotPublishable` if it cannot be published truthfully."""
     device_uuid = printer.published_uuid or printer.uuid
     if device_uuid is None or printer.uri is None:
         raise NotPublishable("it has no UUID and URI to publish until it has answered over IPP")

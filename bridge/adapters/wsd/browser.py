@@ -1,6 +1,7 @@
-"""What a WS-Discovery client on a link sees. wsdiscovery writes the requests and reads the matches: a second opinion.
+"""Lists the printers that a WS-Discovery client on a link sees.
 
-Its own threads are not used. They listen on every interface, skip loopback, and read ten datagrams a second.
+wsdiscovery writes the requests and reads the matches, as a second opinion on our own code. Its own threads are not
+used. They listen on every interface, skip loopback, and read ten datagrams a second.
 """
 
 import asyncio
@@ -19,7 +20,7 @@ from bridge.adapters.wsd.messages import parse_message
 from bridge.adapters.wsd.metadata import LOCATION, PRINTER_URI
 from bridge.adapters.wsd.responder import WSD
 from bridge.adapters.wsd.versions import APRIL_2005, PRINTER_TYPES
-from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS, Malformed
+from bridge.adapters.wsd.xml_tree import MAX_ENVELOPE_OCTETS, MalformedEnvelope
 from bridge.contracts.adapter import BrowseResult
 from bridge.mapping.table import Table
 from bridge.net.fetch import Fetcher, FetchError
@@ -39,23 +40,26 @@ ALL_GETS_LIMIT_S = 60.0  # devices that have not been read by then are listed by
 
 
 async def browse(link: Link, table: Table, seconds: float) -> list[BrowseResult]:
-    """The IPP Everywhere and WS-Print devices. Raises `BridgeError` if the link's sockets cannot be opened."""
-    search = _Search(link)
+    """Probe a link for IPP Everywhere and WS-Print devices, and read their metadata.
+
+    Raises `BridgeError` if the link's sockets cannot be opened.
+    """
+    search = _ProbeClient(link)
     devices = await search.run(seconds)
     uuids = {address: search.printer_uuids.get(address) or uuid_of(address) for address in devices}
     in_order = sorted(devices, key=lambda address: uuids[address] or address)
     found = {address: BrowseResult(clean_name(address), uuids[address], None) for address in in_order}
 
     async def describe(address: str, fetcher: Fetcher) -> None:
-        if values := await _get(fetcher, address, devices[address]):
-            found[address] = _described(found[address], values, table)
+        if values := await _first_metadata(fetcher, address, devices[address]):
+            found[address] = _with_metadata(found[address], values, table)
 
     await fetch_for_all(link, in_order, describe, ALL_GETS_LIMIT_S)
     return list(found.values())
 
 
-class _Search:
-    """Probes from a port of its own, on one link."""
+class _ProbeClient:
+    """Probes one link from a port of its own."""
 
     def __init__(self, link: Link) -> None:
         self._link = link
@@ -68,6 +72,7 @@ class _Search:
         self._pacer = Pacer(self._sockets.send, Counter())
 
     async def run(self, seconds: float) -> dict[str, list[str]]:
+        """Probe for `seconds`, or longer while new devices answer, and return kind endpoint's usable XAddrs."""
         clock = asyncio.get_running_loop().time
         ends = clock() + seconds
         requests = [constructProbe([QName(*name, prefix)], None) for name, prefix in PRINTER_TYPES.items()]
@@ -100,13 +105,13 @@ class _Search:
             self._unread_octets += len(payload)
 
     def _read(self, datagrams: list[tuple[bytes, str]]) -> list[Any]:
-        """Notes the printers in them, and returns a Resolve for each new one that gave no XAddrs."""
+        """Note the printers in some datagrams, and return a Resolve for kind new one that gave no XAddrs."""
         resolves = []
         for payload, source in datagrams:
             for match, printer_uuid in self._matches(payload, source):
                 address = cut_text(match.getEPR(), MAX_TEXT_OCTETS)
                 if address not in self._devices:
-                    types = {(each.getNamespace(), each.getLocalname()) for each in match.getTypes()}
+                    types = {(kind.getNamespace(), kind.getLocalname()) for kind in match.getTypes()}
                     if types.isdisjoint(PRINTER_TYPES) or len(self._devices) >= MAX_DEVICES:
                         continue
                     self.printer_uuids[address] = printer_uuid
@@ -117,7 +122,7 @@ class _Search:
         return resolves
 
     def _matches(self, payload: bytes, source: str) -> list[tuple[Any, str | None]]:
-        """Return the library's matches, each with the printer's UUID from a bridge's own element."""
+        """Return the library's matches, kind with the printer's UUID from a bridge's own element."""
         try:
             # The library would expand a DTD and has no limits, so it sees only what has passed ours.
             message = parse_message(payload)
@@ -126,7 +131,7 @@ class _Search:
             uuids = {target.address: uuid_of(target.printer_uuid) for target in message.targets}
             matches = parseSOAPMessage(payload, source).getProbeResolveMatches()
             return [(match, uuids.get(match.getEPR())) for match in matches]
-        except (Malformed, AttributeError, IndexError):  # the last two are how the library says that a part is missing
+        except (MalformedEnvelope, AttributeError, IndexError):  # the library raises the last two for a missing part
             return []
 
     def _may_contact(self, xaddr: str) -> bool:
@@ -137,16 +142,16 @@ class _Search:
         return parts.scheme == "http" and "@" not in parts.netloc and self._link.holds(parts.hostname or "")
 
 
-async def _get(fetcher: Fetcher, address: str, xaddrs: list[str]) -> dict[str, list[str]]:
-    """The metadata from the first XAddr that gives any."""
+async def _first_metadata(fetcher: Fetcher, address: str, xaddrs: list[str]) -> dict[str, list[str]]:
+    """Return the metadata from the first XAddr that gives any."""
     for xaddr in xaddrs:
-        with suppress(FetchError, Malformed):
+        with suppress(FetchError, MalformedEnvelope):
             if values := await get_metadata(fetcher, xaddr, address, APRIL_2005):
                 return values
     return {}
 
 
-def _described(found: BrowseResult, values: dict[str, list[str]], table: Table) -> BrowseResult:
+def _with_metadata(found: BrowseResult, values: dict[str, list[str]], table: Table) -> BrowseResult:
     name = clean_name(table.read("wsd", values).get("name") or "")
     location = cut_text(clean_name(values.get(LOCATION, [""])[0]), MAX_TEXT_OCTETS)
     try:

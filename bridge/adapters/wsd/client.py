@@ -1,4 +1,4 @@
-"""The requests of a WS-Discovery client."""
+"""Writes the requests of a WS-Discovery client, and fetches a device's metadata."""
 
 from collections.abc import Sequence
 
@@ -15,12 +15,14 @@ MAX_XADDRS = 4  # tried for one device
 
 
 def probe(version: Version, kind: Name, mark: str) -> bytes:
+    """Write a Probe for one printer type, with the owner's mark."""
     prefix = PRINTER_TYPES[kind]
     body = f'<wsd:Probe xmlns:{prefix}="{kind[0]}"><wsd:Types>{prefix}:{kind[1]}</wsd:Types></wsd:Probe>'
     return envelope(version, f"{version.discovery}/Probe", body, to=version.everybody, mark=mark)
 
 
 def resolve(version: Version, address: str, mark: str) -> bytes:
+    """Write a Resolve for an endpoint address, with the owner's mark."""
     body = (
         f"<wsd:Resolve><wsa:EndpointReference>{element('wsa:Address', address)}</wsa:EndpointReference></wsd:Resolve>"
     )
@@ -30,13 +32,14 @@ def resolve(version: Version, address: str, mark: str) -> bytes:
 async def get_metadata(
     fetcher: Fetcher, xaddr: str, endpoint: str, version: Version, addresses: Sequence[str] = ()
 ) -> dict[str, list[str]]:
-    """A device's metadata, by name. Raises `Unfetched` or `Malformed`."""
+    """Fetch a device's metadata, and return its values by name. Raises `FetchError` or `MalformedEnvelope`."""
     request = envelope(version, f"{TRANSFER}/Get", "", to=endpoint, wants_reply=True)
     response = await fetcher.fetch(xaddr, MAX_ENVELOPE_OCTETS, addresses, request, {"Content-Type": SOAP_TYPE})
     return read_metadata(parse_message(response, tolerant=True)).by_name()
 
 
 def uuid_of(endpoint: str) -> str | None:
+    """Return the bare UUID in an endpoint address, or None if it holds none."""
     try:
         return bare_uuid(endpoint)
     except ValueError:

@@ -1,35 +1,40 @@
-"""The printers that one link is shown, indexed so that a Probe or a Resolve examines none that it does not match."""
+"""Keeps the devices that are published on one link."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from bridge.adapters.wsd.advert import WsdAdvert
 from bridge.adapters.wsd.envelopes import description
-from bridge.adapters.wsd.messages import Message
+from bridge.adapters.wsd.messages import WsdMessage
 from bridge.adapters.wsd.scopes import Key, offered_keys, wanted_keys
 from bridge.adapters.wsd.versions import IPP_PRINT
 
 
 @dataclass(frozen=True, slots=True)
-class Device:
+class WsdDevice:
+    """Holds one printer as it is published on a link."""
+
     printer_id: str
     advert: WsdAdvert
     revision: int  # the first whole second of Unix time after the advert came
 
     def described(self, kind: str, origins: Sequence[str], now: float) -> str:
+        """Write the device as a Hello, ProbeMatch or ResolveMatch element, as `kind` says."""
         # A MetadataVersion that never runs ahead of the clock is exceeded by the next run, with nothing stored.
         advert, revision = self.advert, min(self.revision, int(now))
         return description(kind, advert.endpoint, advert.scopes, origins, revision, advert.uuid)
 
 
 class Devices:
+    """Indexes a link's devices, so that a Probe or a Resolve examines none that it does not match."""
+
     def __init__(self) -> None:
-        self.by_uuid: dict[str, Device] = {}  # by the endpoint's
-        self.by_printer: dict[str, Device] = {}
+        self.by_uuid: dict[str, WsdDevice] = {}  # by the UUID in the endpoint address
+        self.by_printer: dict[str, WsdDevice] = {}
         self._by_key: dict[Key, set[str]] = {}
 
-    def add(self, device: Device) -> None:
-        """Displaces whichever has the same printer or the same UUID."""
+    def add(self, device: WsdDevice) -> None:
+        """Add a device, in place of any that has the same printer or the same endpoint."""
         advert = device.advert
         self.remove(device.printer_id)
         if holder := self.by_uuid.get(advert.endpoint):
@@ -38,7 +43,7 @@ class Devices:
         for key in offered_keys(advert.scopes):
             self._by_key.setdefault(key, set()).add(advert.endpoint)
 
-    def remove(self, printer_id: str) -> Device | None:
+    def remove(self, printer_id: str) -> WsdDevice | None:
         if device := self.by_printer.pop(printer_id, None):
             del self.by_uuid[device.advert.endpoint]
             for key in offered_keys(device.advert.scopes):
@@ -47,8 +52,11 @@ class Devices:
                     del self._by_key[key]
         return device
 
-    def matching(self, request: Message) -> Collection[str]:
-        """The UUIDs that a Probe or a Resolve asks for, valid until the next change. Raises `UnknownRule`."""
+    def matching(self, request: WsdMessage) -> Collection[str]:
+        """Return the endpoint UUIDs that a Probe or a Resolve asks for, valid until the next change.
+
+        Raises `UnknownRule`.
+        """
         (wanted,) = request.targets
         if request.action == "Resolve":
             # An address is compared as a URI: uuid:X, which real printers use, is another endpoint than urn:uuid:X.

@@ -9,6 +9,7 @@ from bridge.adapters.wsd.versions import IPP_EVERYWHERE, OURS, SOAP, Version
 
 
 def element(tag: str, text: str) -> str:
+    """Write an element that holds only text."""
     # A parser would read a bare CR as LF.
     return f"<{tag}>{escape(text, quote=False).replace(chr(13), '&#13;')}</{tag}>"
 
@@ -24,7 +25,7 @@ def envelope(
     sequence: tuple[int, int] | None = None,
     mark: str | None = None,
 ) -> bytes:
-    """A message with a new MessageID. `sequence` is the InstanceId and the MessageNumber.
+    """Write a message with a new MessageID. `sequence` is the InstanceId and the MessageNumber.
 
     The owner's mark is a header without mustUnderstand, which SOAP lets every other reader pass over.
     """
@@ -50,10 +51,12 @@ def envelope(
 
 
 def mark_header(mark: str) -> str:
+    """Write the header by which a bridge's messages are recognised."""
     return f'<Bridge xmlns="{OURS}">{mark}</Bridge>'
 
 
 def reference(device_uuid: str) -> str:
+    """Write a device's EndpointReference."""
     return f"<wsa:EndpointReference><wsa:Address>urn:uuid:{device_uuid}</wsa:Address></wsa:EndpointReference>"
 
 
@@ -65,7 +68,9 @@ def description(
     revision: int,
     printer_uuid: str | None = None,
 ) -> str:
-    """A Hello, ProbeMatch or ResolveMatch. `origins` are the metadata server's, such as "http://192.0.2.1:5357".
+    """Write a Hello, ProbeMatch or ResolveMatch element.
+
+    `origins` are the metadata server's, such as "http://192.0.2.1:5357".
 
     The printer's UUID goes last, where the schema of WS-Discovery admits elements of other namespaces.
     """
@@ -79,7 +84,7 @@ def description(
 
 
 def fault(subcode: str, reason: str, detail: str = "") -> str:
-    """The body that blames the sender."""
+    """Write the body of a SOAP fault that blames the sender."""
     return (
         f"<s:Fault><s:Code><s:Value>s:Sender</s:Value><s:Subcode><s:Value>{subcode}</s:Value></s:Subcode></s:Code>"
         f'<s:Reason><s:Text xml:lang="en">{reason}</s:Text></s:Reason>'
@@ -88,5 +93,6 @@ def fault(subcode: str, reason: str, detail: str = "") -> str:
 
 
 def unknown_rule_fault(version: Version) -> str:
+    """Write the fault for a Probe with an unknown MatchBy, which lists the rules that are known."""
     supported = element("wsd:SupportedMatchingRules", " ".join(rules_of(version)))
     return fault("wsd:MatchingRuleNotSupported", "The matching rule is not one of those listed.", supported)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from bridge.adapters.wsd.client import MAX_XADDRS, get_metadata, probe, resolve, uuid_of
 from bridge.adapters.wsd.envelopes import mark_header
-from bridge.adapters.wsd.messages import MAX_ID_OCTETS, Message, Target, parse_message
+from bridge.adapters.wsd.messages import MAX_ID_OCTETS, EndpointInfo, WsdMessage, parse_message
 from bridge.adapters.wsd.responder import WSD
 from bridge.adapters.wsd.versions import (
     APRIL_2005,
@@ -19,7 +19,7 @@ from bridge.adapters.wsd.versions import (
     Name,
     Version,
 )
-from bridge.adapters.wsd.xml_tree import Malformed
+from bridge.adapters.wsd.xml_tree import MalformedEnvelope
 from bridge.contracts.adapter import AdvertSeen, ListenContext, Listener
 from bridge.contracts.multicast_listener import MulticastListener
 from bridge.net.fetch import FetchError, host_of_url, nearest
@@ -30,13 +30,15 @@ from bridge.record.text import octets
 
 PROBE_INTERVAL_S = 120.0  # once the waits have grown
 LIFETIME_S = 3.5 * PROBE_INTERVAL_S  # the protocol has no expiry, so a device is lost when it has missed three probes
-# A Resolve is multicast on a stranger's word.
+# A Resolve is multicast because of an advert that anybody may have sent.
 RESOLVES_BY_SOURCE = Rate(per_second=2, burst=64)
 RESOLVES_BY_LINK = Rate(per_second=50, burst=1000)
 
 
 @dataclass(frozen=True, slots=True)
-class _Notice:
+class _WsdNotice:
+    """Holds what one message says of a device. An equal one means that its metadata need not be read again."""
+
     sender: str
     address: str  # of the endpoint reference
     mark: str | None
@@ -47,7 +49,7 @@ class _Notice:
 
 
 async def open_listener(link: Link, context: ListenContext) -> Listener:
-    """Raises `BridgeError` if the link's sockets cannot be opened."""
+    """Start following the WS-Discovery printers on a link. Raises `BridgeError` if its sockets cannot be opened."""
     return _WsdListener(link, context)
 
 
@@ -56,9 +58,9 @@ def _is_printer_type(kind: Name) -> bool:
     return kind in PRINTER_TYPES or kind[1] == PRINT_DEVICE[1]
 
 
-class _WsdListener(MulticastListener[_Notice]):
+class _WsdListener(MulticastListener[_WsdNotice]):
     protocol_name = "WS-Discovery"
-    malformed_error = Malformed
+    malformed_error = MalformedEnvelope
 
     def __init__(self, link: Link, context: ListenContext) -> None:
         self._resolves = RateLimit(RESOLVES_BY_SOURCE, RESOLVES_BY_LINK)
@@ -80,9 +82,10 @@ class _WsdListener(MulticastListener[_Notice]):
             for target in message.targets:
                 self._note(message, target, ip_version, sender)
 
-    def _note(self, message: Message, target: Target, ip_version: int, sender: str) -> None:
+    def _note(self, message: WsdMessage, target: EndpointInfo, ip_version: int, sender: str) -> None:
+        """Add, refresh or remove the device that a message is about, and send a Resolve if it says too little."""
         if not target.address or max(octets(target.address), octets(message.mark or "")) > MAX_ID_OCTETS:
-            raise Malformed(f"an endpoint address and a mark may have 1 to {MAX_ID_OCTETS} octets")
+            raise MalformedEnvelope(f"an endpoint address and a mark may have 1 to {MAX_ID_OCTETS} octets")
         name = uuid_of(target.address) or target.address
         name = f"{name} by {message.mark}" if message.mark else name
         if message.action == "Bye":
@@ -91,11 +94,11 @@ class _WsdListener(MulticastListener[_Notice]):
         known = self._devices.notice_from(name, sender)
         is_printer = any(map(_is_printer_type, target.types)) if target.types else known is not None
         if is_printer:
-            self._devices.note(name, sender, self._notice(message, target, sender, known), LIFETIME_S)
+            self._devices.note(name, sender, self._updated_notice(message, target, sender, known), LIFETIME_S)
             self._dropped.note_readable(sender)
         # Types and XAddrs are both optional in a Hello and in a ProbeMatch.
-        lacks = (self._context.follow and not target.xaddrs) if is_printer else not target.types
-        if lacks and message.action != "ResolveMatches" and not message.mark:
+        is_incomplete = (self._context.follow and not target.xaddrs) if is_printer else not target.types
+        if is_incomplete and message.action != "ResolveMatches" and not message.mark:
             if self._resolves.allows(sender, time.monotonic()):
                 self._client.send(
                     Datagram(resolve(message.version, target.address, self._context.owner.mark), ip_version)
@@ -103,28 +106,32 @@ class _WsdListener(MulticastListener[_Notice]):
             else:
                 self._context.counters["rate_limited"] += 1
 
-    def _notice(self, message: Message, target: Target, sender: str, known: _Notice | None) -> _Notice:
+    def _updated_notice(
+        self, message: WsdMessage, target: EndpointInfo, sender: str, known: _WsdNotice | None
+    ) -> _WsdNotice:
         if message.mark:
-            return _Notice(sender, target.address, message.mark, printer_uuid=uuid_of(target.printer_uuid))
+            return _WsdNotice(sender, target.address, message.mark, printer_uuid=uuid_of(target.printer_uuid))
         xaddrs = tuple(nearest(target.xaddrs, self._link, self._context.allow_networks)[:MAX_XADDRS])
         if known is None:
-            return _Notice(sender, target.address, None, xaddrs, target.metadata_version, message.version)
+            return _WsdNotice(sender, target.address, None, xaddrs, target.metadata_version, message.version)
         # A device that speaks both versions, or lists fewer addresses in one message than in another, has not changed.
         is_same = not xaddrs or xaddrs[:1] == known.xaddrs[:1]
         return replace(known, xaddrs=known.xaddrs if is_same else xaddrs, revision=target.metadata_version)
 
-    async def _describe(self, notice: _Notice) -> AdvertSeen:
+    async def _describe(self, notice: _WsdNotice) -> AdvertSeen:
         identity = {"uuid": uuid} if (uuid := notice.printer_uuid or uuid_of(notice.address)) else {}
         if notice.mark:
             return AdvertSeen(key="", facts=identity, mark=notice.mark)
         host = next(map(host_of_url, notice.xaddrs), None) or notice.sender
         advert = await self._printer_at(host, notice.sender)
         xaddrs = [xaddr for xaddr in notice.xaddrs if self._context.follow and host_of_url(xaddr) == host]
-        facts = self._context.table.read("wsd", await self._metadata(notice, xaddrs, advert.addresses))
+        facts = self._context.table.read("wsd", await self._fetch_metadata(notice, xaddrs, advert.addresses))
         return replace(advert, facts={**facts, **identity})
 
-    async def _metadata(self, notice: _Notice, xaddrs: list[str], addresses: Sequence[str]) -> dict[str, list[str]]:
+    async def _fetch_metadata(
+        self, notice: _WsdNotice, xaddrs: list[str], addresses: Sequence[str]
+    ) -> dict[str, list[str]]:
         for xaddr in xaddrs:
-            with suppress(FetchError, Malformed):
+            with suppress(FetchError, MalformedEnvelope):
                 return await get_metadata(self._fetcher, xaddr, notice.address, notice.version, addresses)
         return {}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from bridge.adapters.wsd.versions import OURS, SOAP, TRANSFER, VERSIONS, Name, Version
-from bridge.adapters.wsd.xml_tree import ABSENT, Element, Malformed, parse_xml
+from bridge.adapters.wsd.xml_tree import ABSENT, Element, MalformedEnvelope, parse_xml
 from bridge.net.xml_repair import repair_xml
 
 MAX_ID_OCTETS = 256  # of a MessageID, which every reply repeats; a UUID as a URN has 45
@@ -16,8 +16,8 @@ _MATCHES = {"ProbeMatches": "ProbeMatch", "ResolveMatches": "ResolveMatch"}
 
 
 @dataclass(frozen=True, slots=True)
-class Target:
-    """A device as a Hello, a Bye or a match describes it, or as a Probe or a Resolve asks for it."""
+class EndpointInfo:
+    """Holds a device as a Hello, a Bye or a match describes it, or as a Probe or a Resolve asks for it."""
 
     address: str = ""  # of its endpoint reference
     types: tuple[Name, ...] = ()
@@ -29,18 +29,20 @@ class Target:
 
 
 @dataclass(frozen=True, slots=True)
-class Message:
+class WsdMessage:
+    """Holds the headers and the content of a received message."""
+
     version: Version
     action: str  # "Probe", "Hello", "Get", ...; the whole URI if it is of neither WS-Discovery nor WS-Transfer
     id: str
     relates_to: str | None
     mark: str | None  # the owner's, if a bridge sent it
-    targets: tuple[Target, ...]  # exactly one in a Hello, Bye, Probe or Resolve
+    targets: tuple[EndpointInfo, ...]  # exactly one in a Hello, Bye, Probe or Resolve
     body: Element
 
 
-def parse_message(payload: bytes, tolerant: bool = False) -> Message:
-    """Read one message. Raises `Malformed`.
+def parse_message(payload: bytes, tolerant: bool = False) -> WsdMessage:
+    """Read one message. Raises `MalformedEnvelope`.
 
     `tolerant` is for what devices say of themselves. It also takes SOAP 1.1, a message without a MessageID, and the
     flaws that `repair_xml` removes.
@@ -48,19 +50,19 @@ def parse_message(payload: bytes, tolerant: bool = False) -> Message:
     envelope = parse_xml(repair_xml(payload) if tolerant else payload)
     soap = _SOAP_1_1 if tolerant and envelope.name[0] == _SOAP_1_1 else SOAP
     if envelope.name != (soap, "Envelope"):
-        raise Malformed("the message is not a SOAP 1.2 envelope")
+        raise MalformedEnvelope("the message is not a SOAP 1.2 envelope")
     header, body = envelope.child(soap, "Header"), envelope.child(soap, "Body")
     version, action = _version_and_action(header)
     message_id = header.child(version.addressing, "MessageID").text
     if len(message_id.encode()) > MAX_ID_OCTETS or not (message_id or tolerant or action == "GetResponse"):
-        raise Malformed(f"the message needs a MessageID of 1 to {MAX_ID_OCTETS} octets")
-    return Message(
+        raise MalformedEnvelope(f"the message needs a MessageID of 1 to {MAX_ID_OCTETS} octets")
+    return WsdMessage(
         version=version,
         action=action,
         id=message_id,
         relates_to=header.child(version.addressing, "RelatesTo").text or None,
         mark=header.child(OURS, "Bridge").text or None,
-        targets=tuple(_target(each, version) for each in _subjects(body, version, action)),
+        targets=tuple(_read_device(subject, version) for subject in _subjects(body, version, action)),
         body=body,
     )
 
@@ -74,24 +76,25 @@ def _version_and_action(header: Element) -> tuple[Version, str]:
                     return replace(version, addressing=addressed.addressing, anonymous=addressed.anonymous), action
             is_transfer = namespace == TRANSFER and action in ("Get", "GetResponse")
             return addressed, action if is_transfer else f"{namespace}/{action}"
-    raise Malformed("the message has no Action")
+    raise MalformedEnvelope("the message has no Action")
 
 
 def _subjects(body: Element, version: Version, action: str) -> list[Element]:
+    """Return the elements of a body that each describe, or ask for, one device."""
     if action not in _SINGLE and action not in _MATCHES:
         return []
     content = body.child(version.discovery, action)
     if content is ABSENT:
-        raise Malformed(f"the body of a {action} message has no {action}")
+        raise MalformedEnvelope(f"the body of a {action} message has no {action}")
     if action in _SINGLE:
         return [content]
-    return [each for each in content.children if each.name == (version.discovery, _MATCHES[action])]
+    return [child for child in content.children if child.name == (version.discovery, _MATCHES[action])]
 
 
-def _target(element: Element, version: Version) -> Target:
-    types, scopes, xaddrs = (_list(element, version, name) for name in ("Types", "Scopes", "XAddrs"))
+def _read_device(element: Element, version: Version) -> EndpointInfo:
+    types, scopes, xaddrs = (_checked_list(element, version, name) for name in ("Types", "Scopes", "XAddrs"))
     number = element.child(version.discovery, "MetadataVersion").text
-    return Target(
+    return EndpointInfo(
         address=element.child(version.addressing, "EndpointReference").child(version.addressing, "Address").text,
         types=types.names(),
         scopes=tuple(scopes.text.split()),
@@ -102,9 +105,10 @@ def _target(element: Element, version: Version) -> Target:
     )
 
 
-def _list(parent: Element, version: Version, name: str) -> Element:
+def _checked_list(parent: Element, version: Version, name: str) -> Element:
+    """Return the Types, Scopes or XAddrs child of an element. Raises `MalformedEnvelope` if it is over the limits."""
     element = parent.child(version.discovery, name)
     members = element.text.encode().split()
-    if len(element.text.split()) > MAX_LIST_MEMBERS or any(len(each) > MAX_URI_OCTETS for each in members):
-        raise Malformed(f"{name} may have {MAX_LIST_MEMBERS} members of {MAX_URI_OCTETS} octets each")
+    if len(element.text.split()) > MAX_LIST_MEMBERS or any(len(member) > MAX_URI_OCTETS for member in members):
+        raise MalformedEnvelope(f"{name} may have {MAX_LIST_MEMBERS} members of {MAX_URI_OCTETS} octets each")
     return element

@@ -1,9 +1,9 @@
-"""What a metadata Get returns: written for our printers, and read from anybody's."""
+"""Writes our printers' DPWS metadata, and reads that of any device."""
 
 from dataclasses import dataclass
 
 from bridge.adapters.wsd.envelopes import element, reference
-from bridge.adapters.wsd.messages import Message
+from bridge.adapters.wsd.messages import WsdMessage
 from bridge.adapters.wsd.versions import APRIL_2005, EXCHANGE, OURS, PNPX, Version
 
 # The children that the DPWS schema allows, in the order that it demands. Any other goes after them, in our namespace.
@@ -21,6 +21,8 @@ LOCATION = "ThisDevice/Location"
 
 @dataclass(frozen=True, slots=True)
 class Metadata:
+    """Holds the values of a device's ThisDevice and ThisModel sections."""
+
     values: tuple[tuple[str, str], ...]  # each a name such as "ThisDevice/FriendlyName", and its text
 
     def by_name(self) -> dict[str, list[str]]:
@@ -31,7 +33,7 @@ class Metadata:
 
 
 def write_metadata(metadata: Metadata, device_uuid: str, version: Version) -> str:
-    """The body of a GetResponse."""
+    """Write the body of a GetResponse."""
     named = metadata.by_name()
     # The bridge hosts no service for the printer, so there is a Host and nothing Hosted. DPWS 1.1 drops its ServiceId.
     service = element("wsdp:ServiceId", f"urn:uuid:{device_uuid}") if version.profile == APRIL_2005.profile else ""
@@ -49,8 +51,8 @@ def write_metadata(metadata: Metadata, device_uuid: str, version: Version) -> st
     return f'<wsx:Metadata xmlns:wsx="{EXCHANGE}" xmlns:pnpx="{PNPX}" xmlns:pb="{OURS}">{content}</wsx:Metadata>'
 
 
-def read_metadata(response: Message) -> Metadata:
-    """The values in a GetResponse, as the device wrote them."""
+def read_metadata(response: WsdMessage) -> Metadata:
+    """Return the values in a GetResponse, as the device wrote them."""
     return Metadata(
         tuple(
             (f"{part.name[1]}/{child.name[1]}", child.text)

@@ -8,7 +8,7 @@ from typing import Self
 
 from bridge.adapters.wsd.advert import WsdAdvert
 from bridge.adapters.wsd.protocol import WsdProtocol
-from bridge.adapters.wsd.server import MetadataServer
+from bridge.adapters.wsd.server import MetadataHandler
 from bridge.contracts.adapter import LinkContext, Responder
 from bridge.net.driver import ResponderDriver
 from bridge.net.http import serve_http
@@ -35,7 +35,7 @@ class _WsdResponder(ResponderDriver[WsdProtocol]):
         )
 
     async def serve_metadata(self, link: Link, context: LinkContext) -> Self:
-        port, handle = self._protocol.port, MetadataServer(self._protocol, context, self._now).handle
+        port, handle = self._protocol.port, MetadataHandler(self._protocol, context, self._now).handle
         return await self._start_server(
             serve_http(link, port, self._sockets.versions, handle, context.allow_networks, context.counters)
         )

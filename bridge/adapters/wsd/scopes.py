@@ -1,7 +1,7 @@
-"""Scopes: a printer's, and the rules by which a Probe's are matched (WS-Discovery 5.1).
+"""Builds a printer's scope, and matches the scopes of a Probe against it (WS-Discovery 5.1).
 
-Every rule asks whether one thing equals, or begins, another. So a probed scope is reduced to one key, and a device's
-to all the keys that would match it: a Probe is then a look-up, however many printers there are.
+Every rule asks whether one thing equals, or begins, another. So a probed scope is reduced to one key, and a device's to
+all the keys that would match it: a Probe is then a look-up, however many printers there are.
 """
 
 import re
@@ -26,11 +26,14 @@ _RDN = r"(?:\\.|[^\\,])+"
 
 
 class UnknownRule(ValueError):
-    """A Probe's MatchBy is none of `rules_of`."""
+    """A Probe's MatchBy names a rule that `rules_of` does not list."""
 
 
 def ldap_scope(unit: str | None, organization: str | None, base: str | None) -> str | None:
-    """None if all three are unknown. `base` is a distinguished name already; the others are plain text."""
+    """Build the scope ldap:///ou=UNIT,o=ORGANIZATION,BASE from the parts that are known, or None if none is.
+
+    `base` is a distinguished name already; the others are plain text.
+    """
     rdns = [f"{kind}={_escape_value(value)}" for kind, value in (("ou", unit), ("o", organization)) if value]
     for rdn in re.findall(_RDN, base or ""):
         kind, value = _split_rdn(rdn)
@@ -39,11 +42,15 @@ def ldap_scope(unit: str | None, organization: str | None, base: str | None) -> 
 
 
 def rules_of(version: Version) -> list[str]:
+    """Return the URIs of the matching rules that a version defines."""
     return [f"{version.discovery}/{name}" for name in _RULE_NAMES[version.discovery]]
 
 
 def wanted_keys(scopes: tuple[str, ...], match_by: str | None) -> set[Key]:
-    """The keys that a device must all have. Either version's name for a rule will do. Raises `UnknownRule`."""
+    """Return the keys that a device must all have to match a Probe's scopes.
+
+    Either version's name for a rule will do. Raises `UnknownRule`.
+    """
     if match_by is not None and match_by not in _KNOWN_RULES:
         raise UnknownRule(match_by)
     name = match_by.rpartition("/")[2] if match_by else "rfc3986"
@@ -54,10 +61,10 @@ def wanted_keys(scopes: tuple[str, ...], match_by: str | None) -> set[Key]:
 
 @lru_cache(maxsize=1024)  # many printers share a scope
 def offered_keys(scopes: tuple[str, ...]) -> frozenset[Key]:
-    """The keys of every probed scope that matches a device with these."""
+    """Return the key of every probed scope that would match a device with these scopes."""
     keys = set() if scopes else {_UNSCOPED}
     for scope in scopes or (_IMPLIED_SCOPE,):
-        for rule in _READERS:
+        for rule in _KEY_MAKERS:
             whole = _key(rule, scope)
             keys.update(whole[:length] for length in range(2, len(whole) + 1))
     return frozenset(keys)
@@ -65,20 +72,20 @@ def offered_keys(scopes: tuple[str, ...]) -> frozenset[Key]:
 
 def _key(rule: str, scope: str) -> Key:
     try:
-        return rule, *_READERS[rule](scope)
+        return rule, *_KEY_MAKERS[rule](scope)
     except ValueError:
         return _UNMATCHABLE
 
 
-def _as_uri(scope: str) -> Key:
+def _uri_key(scope: str) -> Key:
     parts = urlsplit(scope)
-    segments = [unquote(each) for each in parts.path.removeprefix("/").removesuffix("/").split("/")]
+    segments = [unquote(segment) for segment in parts.path.removeprefix("/").removesuffix("/").split("/")]
     if not parts.scheme or "." in segments or ".." in segments:
         raise ValueError(scope)
     return f"{parts.scheme}://{unquote(parts.netloc)}".lower(), *(segments if segments != [""] else ())
 
 
-def _as_ldap(scope: str) -> Key:
+def _ldap_key(scope: str) -> Key:
     parts = urlsplit(scope)
     if parts.scheme != "ldap":
         raise ValueError(scope)
@@ -88,14 +95,14 @@ def _as_ldap(scope: str) -> Key:
     return f"{parts.hostname or ''}:{parts.port or 389}", *reversed(steps)
 
 
-def _as_uuid(scope: str) -> Key:
+def _uuid_key(scope: str) -> Key:
     if not scope.lower().startswith(("uuid:", "urn:uuid:")):
         raise ValueError(scope)
     return (bare_uuid(scope) or "nil",)
 
 
 def _split_rdn(rdn: str) -> tuple[str, str]:
-    """The type and the value, which is still escaped, without the spaces that people put around them."""
+    """Split an RDN into its type and its still escaped value, without the spaces that people put around them."""
     kind, _, value = rdn.partition("=")
     bare = value.strip(" ")
     ends_in_escape = (len(bare) - len(bare.rstrip("\\"))) % 2
@@ -103,7 +110,7 @@ def _split_rdn(rdn: str) -> tuple[str, str]:
 
 
 def _escape_value(text: str) -> str:
-    """RFC 4514 2.4, in its hex form, so that a client that splits a name at every comma still reads it right."""
+    """Escape a value in the hex form of RFC 4514 2.4, so that a client that splits at every comma reads it right."""
     return re.sub(r'["+,;<=>\\]|^[ #]| \Z', lambda special: f"\\{ord(special[0]):02X}", text)
 
 
@@ -114,10 +121,10 @@ def _unescape_value(value: str) -> str:
     return re.sub(rb"\\([0-9A-Fa-f]{2}|.)", octet, value.encode()).decode()
 
 
-_READERS: dict[str, Callable[[str], Key]] = {
-    "rfc3986": _as_uri,
-    "ldap": _as_ldap,
-    "uuid": _as_uuid,
+_KEY_MAKERS: dict[str, Callable[[str], Key]] = {
+    "rfc3986": _uri_key,
+    "ldap": _ldap_key,
+    "uuid": _uuid_key,
     "strcmp0": lambda scope: (scope,),
 }
 _KNOWN_RULES = frozenset(rule for version in VERSIONS for rule in rules_of(version))

@@ -1,4 +1,4 @@
-"""The [wsd] table of the configuration."""
+"""Defines the [wsd] table of the config file."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""The names in which the two versions of WS-Discovery differ, and those that they share."""
+"""Names the XML namespaces and types of the two versions of WS-Discovery."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ PRINTER_TYPES = {IPP_PRINT: "ippe", PRINT_DEVICE: "wprt"}  # with the prefixes t
 
 @dataclass(frozen=True, slots=True)
 class Version:
+    """Holds the URIs in which the versions differ."""
+
     discovery: str
     addressing: str
     profile: str  # the namespace of the Devices Profile (DPWS) that goes with it

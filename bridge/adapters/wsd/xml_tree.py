@@ -1,4 +1,4 @@
-"""Untrusted XML as a tree that keeps its prefixes, which the names in a Types list need and ElementTree discards."""
+"""Parses untrusted XML into a tree that keeps its prefixes, which a Types list needs and ElementTree discards."""
 
 from collections import ChainMap
 from dataclasses import dataclass, field
@@ -12,12 +12,14 @@ MAX_ELEMENTS = 1024  # the metadata of a device with two dozen services has abou
 MAX_DEPTH = 24  # elements; metadata needs 8
 
 
-class Malformed(ValueError):
-    """Not a message that can be understood. The text says why, and quotes nothing from the message."""
+class MalformedEnvelope(ValueError):
+    """A message cannot be understood. The text says why, and quotes nothing from the message."""
 
 
 @dataclass(frozen=True, slots=True)
 class Element:
+    """Holds one XML element, with the namespace prefixes that are in force at it."""
+
     name: Name
     attributes: dict[str, str]
     prefixes: ChainMap[str, str]  # those in force here; "" is the default namespace
@@ -26,15 +28,15 @@ class Element:
 
     @property
     def text(self) -> str:
-        """Trimmed: the example in IPP Everywhere 4.5 puts each URI on a line of its own."""
+        """Return the text, trimmed: the example in IPP Everywhere 4.5 puts child URI on a line of its own."""
         return "".join(self.pieces).strip()
 
     def child(self, namespace: str, local: str) -> "Element":
-        """The first child of that name, or else an empty element."""
-        return next((each for each in self.children if each.name == (namespace, local)), ABSENT)
+        """Return the first child of that name, or else the empty element `ABSENT`."""
+        return next((child for child in self.children if child.name == (namespace, local)), ABSENT)
 
     def names(self) -> tuple[Name, ...]:
-        """The text as a list of qualified names. One with an undeclared prefix is in no namespace."""
+        """Read the text as a list of qualified names. One with an undeclared prefix is in no namespace."""
         parts = (word.rpartition(":") for word in self.text.split())
         return tuple((self.prefixes.get(prefix, ""), local) for prefix, _, local in parts)
 
@@ -43,22 +45,24 @@ ABSENT = Element(("", ""), {}, ChainMap())
 
 
 def parse_xml(payload: bytes) -> Element:
-    """Raises `Malformed`, also for any DTD."""
+    """Parse a document within the limits, and return its root. Raises `MalformedEnvelope`, also for any DTD."""
     if len(payload) > MAX_ENVELOPE_OCTETS:
-        raise Malformed(f"the message has more than {MAX_ENVELOPE_OCTETS} octets")
+        raise MalformedEnvelope(f"the message has more than {MAX_ENVELOPE_OCTETS} octets")
     builder = _Builder()
     parser = DefusedXMLParser(target=builder, forbid_dtd=True)
     try:
         parser.feed(payload)
         parser.close()
-    except Malformed:
+    except MalformedEnvelope:
         raise
     except (ParseError, ValueError, LookupError):  # the last two: a DTD, or an encoding that expat cannot use
-        raise Malformed("the message is not well-formed XML without a DTD") from None
+        raise MalformedEnvelope("the message is not well-formed XML without a DTD") from None
     return builder.open[0].children[0]
 
 
 class _Builder:
+    """Builds the tree from the parser's events, and enforces the limits on elements and depth."""
+
     def __init__(self) -> None:
         self.open = [Element(("", ""), {}, ChainMap())]  # the document, then the elements that have not ended
         self._declared: dict[str, str] = {}
@@ -70,7 +74,9 @@ class _Builder:
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self._count += 1
         if self._count > MAX_ELEMENTS or len(self.open) > MAX_DEPTH:
-            raise Malformed(f"the message has more than {MAX_ELEMENTS} elements, or more than {MAX_DEPTH} levels")
+            raise MalformedEnvelope(
+                f"the message has more than {MAX_ELEMENTS} elements, or more than {MAX_DEPTH} levels"
+            )
         parent = self.open[-1]
         prefixes = parent.prefixes
         if self._declared:

@@ -1,12 +1,12 @@
 import pytest
 
-from bridge.adapters.slp.client import Service
+from bridge.adapters.slp.client import FoundService
 from bridge.adapters.slp.grouping import queues_in, read_listing
 from tests.adapters.slp.samples import UUID, table
 
 
 def uris_of(urls, attributes=None):
-    services = [Service(f"service:printer:{url}", 60, attributes, "192.0.2.9") for url in urls]
+    services = [FoundService(f"service:printer:{url}", 60, attributes, "192.0.2.9") for url in urls]
     return sorted(each.uris for each in queues_in(read_listing(each, table()) for each in services))
 
 
@@ -29,4 +29,4 @@ def test_a_uuid_joins_a_queue_on_unusual_ports():
 
 
 def test_a_url_without_a_host_is_no_listing():
-    assert read_listing(Service("service:printer:ipp:///a", 60, {}, "192.0.2.9"), table()) is None
+    assert read_listing(FoundService("service:printer:ipp:///a", 60, {}, "192.0.2.9"), table()) is None

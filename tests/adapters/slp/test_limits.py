@@ -8,7 +8,7 @@ from ipaddress import ip_interface
 import pytest
 
 from bridge.adapters.slp import client, listener, registrar, wire
-from bridge.adapters.slp.wire import Flag, Message
+from bridge.adapters.slp.wire import Flag, SlpMessage
 from bridge.contracts.adapter import ListenContext
 from bridge.net.links import Link
 from tests.adapters.slp.samples import OWNER, URL, table
@@ -26,7 +26,7 @@ def agents(monkeypatch, replies):
     def answer(datagram):
         request = wire.decode(datagram.payload)
         for source, body, flags in replies(request.body):
-            sockets.hear(wire.encode(Message(body, request.xid, flags)), source)
+            sockets.hear(wire.encode(SlpMessage(body, request.xid, flags)), source)
 
     sockets = FakeSockets(monkeypatch, client, answer)
     return sockets
@@ -51,7 +51,7 @@ async def by_tcp(monkeypatch, body, octets):
     """An agent that answers one request with `body`, padded to so many octets."""
 
     async def serve(reader, writer):
-        whole = wire.encode(Message(body, wire.decode(await reader.read(4096)).xid))
+        whole = wire.encode(SlpMessage(body, wire.decode(await reader.read(4096)).xid))
         writer.write(whole[:2] + octets.to_bytes(3) + whole[5:].ljust(octets - 5, b"\0"))
         writer.close()
 
@@ -67,7 +67,7 @@ async def test_an_agent_past_the_limit_is_dropped(monkeypatch):
                 yield f"127.1.{n // 256}.{n % 256}", listing(URL), Flag.NONE
 
     agents(monkeypatch, replies)
-    monkeypatch.setattr(client._Reading, "_read", lambda *_: asyncio.sleep(0))
+    monkeypatch.setattr(client._ServiceReader, "_read", lambda *_: asyncio.sleep(0))
     found = await client.find_services(LINK, PRINTERS, 0, counters := Counter())
     assert (len(found), counters) == (client.MAX_AGENTS, {"dropped": 1})
 
@@ -113,6 +113,6 @@ async def test_a_directory_agents_reply_past_the_limit_fails_the_visit(monkeypat
     advert = wire.DaAdvert(0, 1000, f"{wire.DIRECTORY_AGENT}://{HERE}", "DEFAULT")
     async with by_tcp(monkeypatch, advert, registrar.MAX_REPLY_OCTETS + over):
         visitor = registrar.Registrar(HERE, None, ("DEFAULT",), lambda _: None)
-        await until(lambda: visitor.failures or visitor.ledger.booted)
+        await until(lambda: visitor.failures or visitor.registrations.booted)
         visitor.stop()
-    assert (bool(visitor.failures), visitor.ledger.booted == 1000) == (bool(over), not over)
+    assert (bool(visitor.failures), visitor.registrations.booted == 1000) == (bool(over), not over)

@@ -8,7 +8,7 @@ import pytest
 from bridge.adapters.slp import answers, protocol, wire
 from bridge.adapters.slp.attributes import read_attributes
 from bridge.adapters.slp.protocol import Requester, SlpProtocol
-from bridge.adapters.slp.wire import AttrRqst, Error, Flag, Message, SrvRqst
+from bridge.adapters.slp.wire import AttrRqst, Error, Flag, SlpMessage, SrvRqst
 from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
 from bridge.net.multicast import Peer
@@ -33,7 +33,7 @@ class Agent:
     def send(self, request, source="192.0.2.9", by="unicast"):
         """The list in which the reply will appear."""
         flags = Flag.MULTICAST if by in ("multicast", "broadcast") else Flag.NONE
-        payload = request if isinstance(request, bytes) else wire.encode(Message(request, 7, flags))
+        payload = request if isinstance(request, bytes) else wire.encode(SlpMessage(request, 7, flags))
         peer = Peer(source, 4000, None if by in ("multicast", "unflagged") else ip_address("192.0.2.1").packed)
         replies = []
         self.rules.receive(payload, Requester(peer, replies.append, by == "tcp"), self.now)
@@ -73,7 +73,7 @@ def test_a_search_gets_the_octets_that_the_rfc_prescribes():
 
 
 def test_a_reply_repeats_the_language(agent):
-    reply = wire.decode(agent.payload(wire.encode(Message(ALL, 9, language="de-CH"))))
+    reply = wire.decode(agent.payload(wire.encode(SlpMessage(ALL, 9, language="de-CH"))))
     assert (reply.xid, reply.language, len(reply.body.entries)) == (9, "de-CH", 2)
 
 
@@ -206,7 +206,7 @@ def test_a_reply_is_never_answered_and_a_malformed_packet_is_counted(agent):
 
 
 def test_a_repeated_request_is_limited_without_holding_up_others(agent):
-    replies = [agent.ask(wire.encode(Message(ALL, xid))) for xid in range(50)]
+    replies = [agent.ask(wire.encode(SlpMessage(ALL, xid))) for xid in range(50)]
     assert sum(map(bool, replies)) == protocol.REPEAT_RATE.burst == 50 - agent.context.counters["rate_limited"]
     assert agent.ask(ALL, source="192.0.2.10") and agent.ask(AttrRqst("", URL, "DEFAULT")) and agent.ask(ALL, by="tcp")
     agent.now += 1

@@ -21,12 +21,12 @@ FLAWS = {
 @pytest.mark.parametrize("flaw", FLAWS.values(), ids=FLAWS)
 def test_a_flawed_reply_is_read_whole(reply, flaw):
     assert wire.decode_reply(flaw(reply)) == wire.decode(reply)
-    with pytest.raises(wire.Malformed):
+    with pytest.raises(wire.MalformedSlp):
         wire.decode(flaw(reply))
 
 
 @pytest.mark.parametrize("reply", [SERVICES, ATTRIBUTES], ids=["services", "attributes"])
 def test_a_reply_that_has_lost_content_is_malformed(reply):
     for length in (*range(16), *range(20, len(reply) - 1)):  # in between, it may pass for a reply that lists nothing
-        with pytest.raises(wire.Malformed):
+        with pytest.raises(wire.MalformedSlp):
             wire.decode_reply(reply[:length])

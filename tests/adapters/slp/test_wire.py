@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bridge.adapters.slp import wire
-from bridge.adapters.slp.wire import Flag, Malformed, Message, UrlEntry, decode, encode
+from bridge.adapters.slp.wire import Flag, MalformedSlp, SlpMessage, UrlEntry, decode, encode
 
 
 def raw(*parts):
@@ -21,43 +21,49 @@ URL = "service:printer:ipp://h/p"
 ENTRY = raw("00 0e10 0019", URL.encode(), "00")
 SEARCH = raw("02 01 000030 2000 000000 1234", EN, "0000 000f", b"service:printer", DEFAULT, "0000 0000")
 VECTORS = [
-    (Message(wire.SrvRqst("", "service:printer", "DEFAULT"), 0x1234, Flag.MULTICAST), SEARCH),
+    (SlpMessage(wire.SrvRqst("", "service:printer", "DEFAULT"), 0x1234, Flag.MULTICAST), SEARCH),
     (
-        Message(wire.SrvRply(0, (UrlEntry(URL, 3600),)), 1, Flag.OVERFLOW),
+        SlpMessage(wire.SrvRply(0, (UrlEntry(URL, 3600),)), 1, Flag.OVERFLOW),
         raw("02 02 000033 8000 000000 0001", EN, "0000 0001", ENTRY),
     ),
     (
-        Message(wire.SrvReg(UrlEntry(URL, 3600), "service:printer:ipp", "DEFAULT", "(a=é)"), 2, Flag.FRESH),
+        SlpMessage(wire.SrvReg(UrlEntry(URL, 3600), "service:printer:ipp", "DEFAULT", "(a=é)"), 2, Flag.FRESH),
         raw(
             "02 03 000056 4000 000000 0002", EN, ENTRY, "0013", b"service:printer:ipp", DEFAULT, "0006 28613dc3a929 00"
         ),
     ),
     (
-        Message(wire.SrvDeReg("DEFAULT", UrlEntry(URL, 3600)), 3),
+        SlpMessage(wire.SrvDeReg("DEFAULT", UrlEntry(URL, 3600)), 3),
         raw("02 04 00003a 0000 000000 0003", EN, DEFAULT, ENTRY, "0000"),
     ),
-    (Message(wire.SrvAck(14), 4, language="de-CH"), raw("02 05 000015 0000 000000 0004 0005", b"de-CH", "000e")),
+    (SlpMessage(wire.SrvAck(14), 4, language="de-CH"), raw("02 05 000015 0000 000000 0004 0005", b"de-CH", "000e")),
     (
-        Message(wire.AttrRqst("192.0.2.1", URL, "DEFAULT", "x-*"), 5),
+        SlpMessage(wire.AttrRqst("192.0.2.1", URL, "DEFAULT", "x-*"), 5),
         raw(
             "02 06 000046 0000 000000 0005", EN, "0009", b"192.0.2.1", "0019", URL.encode(), DEFAULT, "0003 782d2a 0000"
         ),
     ),
-    (Message(wire.AttrRply(0, "(a=1)"), 6), raw("02 07 00001a 0000 000000 0006", EN, "0000 0005", b"(a=1)", "00")),
+    (SlpMessage(wire.AttrRply(0, "(a=1)"), 6), raw("02 07 00001a 0000 000000 0006", EN, "0000 0005", b"(a=1)", "00")),
     (
-        Message(wire.DaAdvert(0, 0x01020304, "service:directory-agent://h", "DEFAULT"), 0),
+        SlpMessage(wire.DaAdvert(0, 0x01020304, "service:directory-agent://h", "DEFAULT"), 0),
         raw(
             "02 08 000041 0000 000000 0000", EN, "0000 01020304 001b", b"service:directory-agent://h", DEFAULT, "0" * 10
         ),
     ),
-    (Message(wire.SrvTypeRqst("", None, "DEFAULT"), 7), raw("02 09 00001d 0000 000000 0007", EN, "0000 ffff", DEFAULT)),
-    (Message(wire.SrvTypeRqst("", "", "DEFAULT"), 7), raw("02 09 00001d 0000 000000 0007", EN, "0000 0000", DEFAULT)),
     (
-        Message(wire.SrvTypeRply(0, "service:printer:ipp"), 8),
+        SlpMessage(wire.SrvTypeRqst("", None, "DEFAULT"), 7),
+        raw("02 09 00001d 0000 000000 0007", EN, "0000 ffff", DEFAULT),
+    ),
+    (
+        SlpMessage(wire.SrvTypeRqst("", "", "DEFAULT"), 7),
+        raw("02 09 00001d 0000 000000 0007", EN, "0000 0000", DEFAULT),
+    ),
+    (
+        SlpMessage(wire.SrvTypeRply(0, "service:printer:ipp"), 8),
         raw("02 0a 000027 0000 000000 0008", EN, "0000 0013", b"service:printer:ipp"),
     ),
     (
-        Message(wire.SaAdvert("service:service-agent://h", "DEFAULT", ""), 9),
+        SlpMessage(wire.SaAdvert("service:service-agent://h", "DEFAULT", ""), 9),
         raw("02 0b 000037 0000 000000 0009", EN, "0019", b"service:service-agent://h", DEFAULT, "0000 00"),
     ),
 ]
@@ -84,7 +90,7 @@ def test_each_kind_of_message_has_the_layout_of_the_rfc(message, payload):
 def test_a_message_that_is_cut_anywhere_is_malformed(payload):
     for length in range(len(payload)):
         for cut in (payload[:length], resized(payload[:length])):
-            with pytest.raises(Malformed):
+            with pytest.raises(MalformedSlp):
                 decode(cut)
 
 
@@ -116,12 +122,12 @@ def test_only_a_mandatory_extension_is_not_understood():
         SEARCH[:1] + b"\x0c" + SEARCH[2:],
         with_extensions(*[2] * (wire.MAX_EXTENSIONS + 1)),
         with_extensions(2)[:-3] + len(SEARCH).to_bytes(3),
-        encode(Message(wire.SrvAck(0), 1, language="a" * (wire.MAX_LANGUAGE_OCTETS + 1))),
+        encode(SlpMessage(wire.SrvAck(0), 1, language="a" * (wire.MAX_LANGUAGE_OCTETS + 1))),
     ],
     ids=["version 1", "function 12", "too many extensions", "extension loop", "long language"],
 )
 def test_what_breaks_the_rules_or_the_limits_is_malformed(payload):
-    with pytest.raises(Malformed):
+    with pytest.raises(MalformedSlp):
         decode(payload)
 
 
@@ -140,7 +146,7 @@ bodies = st.one_of(
     st.builds(wire.SrvTypeRply, st.just(0), text),
     st.builds(wire.SaAdvert, text, text, text),
 )
-messages = st.builds(Message, bodies, short, st.sampled_from([Flag.NONE, *Flag]))
+messages = st.builds(SlpMessage, bodies, short, st.sampled_from([Flag.NONE, *Flag]))
 
 
 @given(messages)
@@ -153,6 +159,6 @@ def test_a_damaged_message_is_either_malformed_or_can_be_written_again(message, 
     payload = bytearray(encode(message))
     for at, octet in damage:
         payload[at % len(payload)] = octet
-    with suppress(Malformed):
+    with suppress(MalformedSlp):
         read = decode(bytes(payload))
         assert encode(read)[1] == payload[1]

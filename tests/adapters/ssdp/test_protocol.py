@@ -31,10 +31,10 @@ class Wire:
         self.counters = context.counters
         link = Link("e1", 2, tuple(map(ip_interface, addresses)))
         versions = tuple(sorted({each.version for each in link.addresses}))
-        self.rules = SsdpProtocol(link, versions, 8641, context, random.Random(1), lambda: EPOCH + self.now)
+        self.protocol = SsdpProtocol(link, versions, 8641, context, random.Random(1), lambda: EPOCH + self.now)
 
     def publish(self, id="p1", **changes):
-        self.rules.publish(id, advert(**changes), self.now)
+        self.protocol.publish(id, advert(**changes), self.now)
 
     def settled(self, count=None):
         """With one printer, or a fleet, whose first announcements are over."""
@@ -42,20 +42,20 @@ class Wire:
             self.publish()
         sample = advert()
         for n in range(count or 0):
-            self.rules.publish(f"p{n}", replace(sample, uuid=uuid_of(n)), self.now)
+            self.protocol.publish(f"p{n}", replace(sample, uuid=uuid_of(n)), self.now)
         self.run(1)
         return self
 
     def ask(self, payload, source="192.0.2.9", port=5000, unicast=False):
         peer = Peer(source, port, bytes([192, 0, 2, 1]) if unicast else None)
-        self.rules.receive(payload, 6 if ":" in source else 4, peer, self.now)
+        self.protocol.receive(payload, 6 if ":" in source else 4, peer, self.now)
 
     def run(self, seconds=6):
         """The headers of what is sent, with `after` (seconds), `version` and `peer`."""
         start, sent = self.now, []
-        while self.rules.next_due <= start + seconds:
-            self.now = max(self.now, self.rules.next_due)
-            for payload, version, peer in self.rules.due(self.now):
+        while self.protocol.next_due <= start + seconds:
+            self.now = max(self.now, self.protocol.next_due)
+            for payload, version, peer in self.protocol.due(self.now):
                 sent.append(headers_of(payload) | {"after": self.now - start, "version": version, "peer": peer})
         self.now = start + seconds
         return sent
@@ -90,7 +90,7 @@ def test_a_set_is_refreshed_before_half_of_its_age():
 def test_an_equal_description_causes_no_traffic():
     wire = Wire().settled()
     wire.publish()
-    wire.rules.publish("p1", replace(advert(), notes=("new",)), wire.now)
+    wire.protocol.publish("p1", replace(advert(), notes=("new",)), wire.now)
     assert wire.run() == [] and len(wire.outcomes) == 2
 
 
@@ -101,26 +101,26 @@ def test_a_change_is_announced_with_a_new_config_id_and_date_but_the_same_boot_i
     sent = wire.run()
     assert column(sent, "CONFIGID.UPNP.ORG") == [str(advert(location="Hall").config_id)] * 16
     assert set(column(sent, "BOOTID.UPNP.ORG")) == {str(EPOCH)}
-    assert wire.rules.devices[UUID].modified == EPOCH + 1
+    assert wire.protocol.devices[UUID].modified == EPOCH + 1
 
 
 @pytest.mark.parametrize("goodbye", [True, False])
 def test_a_withdrawn_printer_says_byebye_if_asked_and_nothing_more(goodbye):
     wire = Wire().settled()
     wire.ask(search())
-    wire.rules.withdraw("p1", goodbye, wire.now)
-    wire.rules.withdraw("unknown", goodbye, wire.now)
+    wire.protocol.withdraw("p1", goodbye, wire.now)
+    wire.protocol.withdraw("unknown", goodbye, wire.now)
     sent = wire.run(4000)
     assert [(each["NTS"], each["USN"], each[MARK_HEADER]) for each in sent] == [
         ("ssdp:byebye", usn, OWNER.mark) for usn in USNS * 4 * goodbye
     ]
-    assert wire.rules.next_due == math.inf and not wire.rules.devices
+    assert wire.protocol.next_due == math.inf and not wire.protocol.devices
 
 
 def test_a_printer_that_comes_straight_back_has_a_higher_boot_id_and_no_late_byebye():
     wire = Wire()
     wire.publish()
-    wire.rules.withdraw("p1", True, wire.now)
+    wire.protocol.withdraw("p1", True, wire.now)
     assert set(column(wire.run(0.1), "NTS")) == {"ssdp:byebye"}
     wire.publish()
     assert {(each["NTS"], each["BOOTID.UPNP.ORG"]) for each in wire.run()} == {("ssdp:alive", str(EPOCH + 1))}
@@ -136,14 +136,14 @@ def test_a_new_uuid_ends_the_old_device():
 def test_a_uuid_that_passed_to_another_printer_outlives_the_first():
     wire = Wire().settled()
     wire.publish("p2", name="Successor")
-    wire.rules.withdraw("p1", True, wire.now)
-    assert set(column(wire.run(), "NTS")) == {"ssdp:alive"} and wire.rules.devices[UUID].printer_id == "p2"
+    wire.protocol.withdraw("p1", True, wire.now)
+    assert set(column(wire.run(), "NTS")) == {"ssdp:alive"} and wire.protocol.devices[UUID].printer_id == "p2"
 
 
 def test_leaving_says_byebye_for_all_and_for_a_withdrawal_still_unsent():
     wire = Wire().settled(3)
-    wire.rules.withdraw("p0", True, wire.now)
-    sent = [headers_of(each.payload) for turn in iter(wire.rules.leave, []) for each in turn]
+    wire.protocol.withdraw("p0", True, wire.now)
+    sent = [headers_of(each.payload) for turn in iter(wire.protocol.leave, []) for each in turn]
     assert column(sent, "NTS") == ["ssdp:byebye"] * 24 and len(set(column(sent, "USN"))) == 12
 
 
@@ -243,7 +243,7 @@ def test_no_damage_to_a_search_raises_or_draws_more_than_a_set(place, junk):
 def test_a_bridges_messages_are_recognised_and_not_answered():
     wire = Wire()
     wire.publish()
-    payload = wire.rules.due(1)[0].payload
+    payload = wire.protocol.due(1)[0].payload
     assert (parse(payload).mark, parse(payload).uuid, parse(search()).mark) == (OWNER.mark, UUID, None)
     wire.ask(payload)
     assert not any(column(wire.run(), "peer")) and not wire.counters
@@ -290,9 +290,9 @@ def test_ten_thousand_printers_are_answered_for_in_small_turns_that_hold_up_nobo
     wire.ask(search(f"uuid:{uuid_of(7)}"), "192.0.2.11")
     assert wire.counters == {"dropped": 1}  # exactly MAX_WAITING_REPLIES are waiting
     wire.now += 1
-    turns = [wire.rules.due(wire.now)]
+    turns = [wire.protocol.due(wire.now)]
     wire.ask(search(f"uuid:{uuid_of(7)}", None), "192.0.2.11", unicast=True)
-    turns += iter(lambda: wire.rules.due(wire.now), [])
+    turns += iter(lambda: wire.protocol.due(wire.now), [])
     assert "192.0.2.11" in {each.peer.address for each in turns[1]}
     assert max(map(len, turns)) == searches.REPLIES_PER_TURN
     assert len({each.payload for turn in turns for each in turn if each.peer.address == "192.0.2.9"}) == 40_000
@@ -301,10 +301,10 @@ def test_ten_thousand_printers_are_answered_for_in_small_turns_that_hold_up_nobo
 def test_printers_withdrawn_without_goodbye_leave_no_work_for_a_later_turn():
     wire = Wire()
     for printer_id, each in fleet(300).items():
-        wire.rules.publish(printer_id, each, 0)
-        wire.rules.withdraw(printer_id, False, 0)
-    assert wire.rules.next_due == math.inf
-    assert wire.rules.due(1) == [] and wire.rules.next_due == math.inf
+        wire.protocol.publish(printer_id, each, 0)
+        wire.protocol.withdraw(printer_id, False, 0)
+    assert wire.protocol.next_due == math.inf
+    assert wire.protocol.due(1) == [] and wire.protocol.next_due == math.inf
 
 
 def test_a_search_of_more_printers_than_are_charged_for_is_answered_whole():

@@ -3,8 +3,8 @@ from email.utils import formatdate
 import pytest
 from aiohttp.test_utils import make_mocked_request
 
-from bridge.adapters.ssdp.devices import Device
-from bridge.adapters.ssdp.messages import Identity
+from bridge.adapters.ssdp.devices import RootDevice
+from bridge.adapters.ssdp.messages import DeviceHeaders
 from bridge.adapters.ssdp.server import answer
 from tests.adapters.dnssd.samples import UUID
 from tests.adapters.ssdp.samples import advert, uuid_of
@@ -17,7 +17,7 @@ def date(unix_time):
 
 
 def ask(path=f"/{UUID}/device.xml", method="GET", since=None, now=CHANGED + 60):
-    device = Device("p1", advert(), Identity(UUID, 1, 1, "mark"), CHANGED)
+    device = RootDevice("p1", advert(), DeviceHeaders(UUID, 1, 1, "mark"), CHANGED)
     return answer(make_mocked_request(method, path, {"If-Modified-Since": since} if since else {}), {UUID: device}, now)
 
 

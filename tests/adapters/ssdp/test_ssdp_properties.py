@@ -3,7 +3,7 @@ from hypothesis import strategies as st
 
 from bridge.adapters.ssdp import messages
 from bridge.adapters.ssdp.description import UnreadableDescription, read_description
-from bridge.adapters.ssdp.messages import Identity, Kind, Malformed, parse
+from bridge.adapters.ssdp.messages import DeviceHeaders, Kind, MalformedSsdp, parse
 from bridge.record.text import clean_name
 from tests.adapters.dnssd.samples import OWNER, UUID, table
 from tests.adapters.ssdp.samples import advert
@@ -26,7 +26,8 @@ def written(device, version):
 
 
 @given(
-    st.builds(Identity, st.uuids(version=4).map(str), numbers, numbers, st.just(OWNER.mark)), st.sampled_from([4, 6])
+    st.builds(DeviceHeaders, st.uuids(version=4).map(str), numbers, numbers, st.just(OWNER.mark)),
+    st.sampled_from([4, 6]),
 )
 def test_any_devices_messages_are_read_back(device, version):
     for kind, payload in written(device, version):
@@ -36,8 +37,8 @@ def test_any_devices_messages_are_read_back(device, version):
 
 
 def test_a_damaged_message_is_read_or_malformed():
-    seeds = [payload for _, payload in written(Identity(UUID, 1, 2, OWNER.mark), 6)]
-    for message in survivors(parse, Malformed, [*seeds, messages.search("ssdp:all", 4, 1, OWNER.mark)]):
+    seeds = [payload for _, payload in written(DeviceHeaders(UUID, 1, 2, OWNER.mark), 6)]
+    for message in survivors(parse, MalformedSsdp, [*seeds, messages.search("ssdp:all", 4, 1, OWNER.mark)]):
         assert message.uuid is None or len(message.uuid) == len(UUID)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from bridge.adapters.ssdp.description import read_description
-from bridge.adapters.ssdp.messages import Kind, Malformed, parse
+from bridge.adapters.ssdp.messages import Kind, MalformedSsdp, parse
 from tests.adapters.dnssd.samples import UUID, table
 
 TYPE = "urn:schemas-upnp-org:device:Printer:1"
@@ -45,7 +45,7 @@ def test_an_announcement_may_be_http_1_0():
 
 @pytest.mark.parametrize("first_line", ["HTTP/1.1 404 Not Found", "HTTP/1.1 2000 OK", "GET / HTTP/1.1"])
 def test_other_http_is_no_advert(first_line):
-    with pytest.raises(Malformed):
+    with pytest.raises(MalformedSsdp):
         parse(REPLY.replace("HTTP/1.1 200 OK", first_line).encode())
 
 

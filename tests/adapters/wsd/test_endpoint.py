@@ -21,7 +21,7 @@ def test_every_message_has_the_chosen_endpoint_and_all_but_bye_name_the_printer(
     (match,), (resolved,) = bench.ask(probe()), bench.ask(resolve_for(address.upper()))
     described = [*(datagram.payload for datagram in bench.announced), match, resolved]
     assert {(text(message, "Address"), text(message, "PrinterUuid")) for message in described} == {(address, OWN)}
-    bench.rules.withdraw("p1", goodbye=True)
+    bench.protocol.withdraw("p1", goodbye=True)
     assert {text(bye, "Address") for bye in bench.said()} == {address}
 
 

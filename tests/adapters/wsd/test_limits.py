@@ -80,7 +80,7 @@ def browse(monkeypatch):
 
     monkeypatch.setattr(browser, "STEP_S", 0.01)
     monkeypatch.setattr(browser, "ALL_GETS_LIMIT_S", 0)
-    monkeypatch.setattr(browser, "_get", lambda *_: asyncio.Event().wait())
+    monkeypatch.setattr(browser, "_first_metadata", lambda *_: asyncio.Event().wait())
     return run
 
 
@@ -97,4 +97,4 @@ async def test_a_reply_that_finds_no_room_before_the_parser_is_ignored(browse, m
 async def test_an_endpoint_address_or_a_location_past_the_limit_is_cut(browse):
     text = "x" * (browser.MAX_TEXT_OCTETS + 1)
     assert await browse(text) == [text[:-1]]
-    assert browser._described(BrowseResult("a", None, None), {LOCATION: [text]}, table()).location == text[:-1]
+    assert browser._with_metadata(BrowseResult("a", None, None), {LOCATION: [text]}, table()).location == text[:-1]

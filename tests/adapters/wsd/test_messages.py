@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from bridge.adapters.wsd.messages import MAX_ID_OCTETS, MAX_LIST_MEMBERS, MAX_URI_OCTETS, parse_message
 from bridge.adapters.wsd.metadata import read_metadata
-from bridge.adapters.wsd.xml_tree import MAX_DEPTH, MAX_ELEMENTS, MAX_ENVELOPE_OCTETS, Malformed
+from bridge.adapters.wsd.xml_tree import MAX_DEPTH, MAX_ELEMENTS, MAX_ENVELOPE_OCTETS, MalformedEnvelope
 from tests.adapters.dnssd.samples import table
 from tests.adapters.wsd.samples import GET, IPPE, OLD, WPRT, probe, request
 
@@ -56,7 +56,7 @@ def test_a_type_is_known_by_the_namespace_in_force_where_it_stands():
 )
 def test_a_message_is_read_up_to_each_limit_and_refused_past_it(make):
     assert parse_message(make(0)).action in ("Probe", "Get")
-    with pytest.raises(Malformed):
+    with pytest.raises(MalformedEnvelope):
         parse_message(make(1))
 
 
@@ -78,12 +78,12 @@ def test_a_message_is_read_up_to_each_limit_and_refused_past_it(make):
     ids=range(11),
 )
 def test_what_is_no_message_or_has_a_dtd_is_malformed(payload):
-    with pytest.raises(Malformed):
+    with pytest.raises(MalformedEnvelope):
         parse_message(payload)
 
 
 @given(st.integers(0, 700), st.integers(0, 40), st.binary(max_size=8))
 def test_damage_raises_nothing_but_malformed(start, length, filling):
     whole = probe("ipp:Print", "ldap:///c=us", "ldap", id="urn:x")
-    with suppress(Malformed):
+    with suppress(MalformedEnvelope):
         assert parse_message(whole[:start] + filling + whole[start + length :]).id

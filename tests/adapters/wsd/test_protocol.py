@@ -41,24 +41,24 @@ class Bench:
         self.outcomes = []
         self.context = LinkContext(OWNER, self.outcomes.append, **context)
         self.counters = self.context.counters
-        self.rules = WsdProtocol(LINK, (4, 6), self.context, random.Random(1), now)
+        self.protocol = WsdProtocol(LINK, (4, 6), self.context, random.Random(1), now)
         for printer_id in adverts:
             self.publish(adverts[printer_id], printer_id)
         self.announced = self.run()
 
     def publish(self, made, printer_id="p1"):
-        self.rules.publish(printer_id, made, self.now)
+        self.protocol.publish(printer_id, made, self.now)
 
     def hear(self, payload, peer=CLIENT):
-        self.rules.receive(payload, 6 if ":" in peer.address else 4, peer, self.now)
+        self.protocol.receive(payload, 6 if ":" in peer.address else 4, peer, self.now)
 
     def turn(self):
-        self.now = max(self.now, self.rules.next_due)
-        return self.rules.due(self.now)
+        self.now = max(self.now, self.protocol.next_due)
+        return self.protocol.due(self.now)
 
     def run(self):
         sent = []
-        while self.rules.next_due < math.inf:
+        while self.protocol.next_due < math.inf:
             sent += self.turn()
         return sent
 
@@ -124,14 +124,14 @@ def test_a_withdrawn_printer_says_no_more_than_bye_whatever_was_waiting(goodbye)
     bench = Bench({"p1": advert()})
     bench.publish(advert(location="Attic"))
     bench.hear(probe())
-    bench.rules.withdraw("p1", goodbye)
+    bench.protocol.withdraw("p1", goodbye)
     assert actions(bench.said()) == ({"Bye"} if goodbye else set())
     assert bench.ask(probe()) == bench.ask(resolve(1)) == []
 
 
 def test_a_bye_is_not_repeated_once_the_printer_is_back():
     bench = Bench({"p1": advert()})
-    bench.rules.withdraw("p1", True)
+    bench.protocol.withdraw("p1", True)
     assert bench.turn()
     bench.publish(advert())
     assert actions(bench.said()) == {"Hello"}
@@ -140,7 +140,7 @@ def test_a_bye_is_not_repeated_once_the_printer_is_back():
 def test_a_new_uuid_says_bye_for_the_old_and_a_uuid_can_pass_to_another_printer():
     bench = Bench({"p1": advert(1), "p2": advert(2)})
     bench.publish(advert(2), "p1")
-    bench.rules.withdraw("p2", True)
+    bench.protocol.withdraw("p2", True)
     assert {(*actions([each]), *numbers([each])) for each in bench.said()} == {("Bye", 1), ("Hello", 2)}
     assert numbers(bench.ask(probe())) == [2]
 
@@ -148,7 +148,7 @@ def test_a_new_uuid_says_bye_for_the_old_and_a_uuid_can_pass_to_another_printer(
 def test_every_message_carries_the_owners_mark():
     bench = Bench({"p1": advert()})
     sent = [each.payload for each in bench.announced] + bench.ask(probe()) + bench.ask(resolve(1))
-    bench.rules.withdraw("p1", True)
+    bench.protocol.withdraw("p1", True)
     read = [parse_message(each) for each in sent + bench.said()]
     assert {(each.action, each.mark, each.targets[0].address[9:]) for each in read} == {
         (action, OWNER.mark, samples.endpoint_of(1)) for action in ("Hello", "Bye", "ProbeMatches", "ResolveMatches")

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from bridge.adapters.wsd.messages import parse_message
-from bridge.adapters.wsd.xml_tree import Malformed
+from bridge.adapters.wsd.xml_tree import MalformedEnvelope
 from bridge.net.xml_repair import repair_xml
 from tests.adapters.wsd.samples import OLD, request
 
@@ -24,7 +24,7 @@ FLAWED = {
 @pytest.mark.parametrize("payload", FLAWED.values(), ids=FLAWED)
 def test_a_flawed_hello_is_read_whole(payload):
     assert parse_message(payload, tolerant=True).targets[0].xaddrs == ("http://192.0.2.20/é?a&b",)
-    with pytest.raises(Malformed):
+    with pytest.raises(MalformedEnvelope):
         parse_message(payload)
 
 
@@ -42,5 +42,5 @@ def test_a_sound_document_is_left_alone(document):
 
 
 def test_a_dtd_is_still_refused():
-    with pytest.raises(Malformed):
+    with pytest.raises(MalformedEnvelope):
         parse_message(HELLO.replace(DECLARATION, b"\0<!DOCTYPE a>"), tolerant=True)

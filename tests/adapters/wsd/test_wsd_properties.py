@@ -5,7 +5,7 @@ from bridge.adapters.wsd.envelopes import description, envelope
 from bridge.adapters.wsd.messages import parse_message
 from bridge.adapters.wsd.metadata import LOCATION, REQUIRED, Metadata, read_metadata, write_metadata
 from bridge.adapters.wsd.versions import TRANSFER, VERSIONS
-from bridge.adapters.wsd.xml_tree import Malformed
+from bridge.adapters.wsd.xml_tree import MalformedEnvelope
 from bridge.record.text import clean_text
 from tests.adapters.dnssd.samples import OWNER, UUID
 from tests.fuzz.mutations import survivors
@@ -35,5 +35,5 @@ def test_any_metadata_is_read_back(version, values):
 
 def test_damaged_metadata_is_read_or_malformed():
     seeds = [get_response([(name, "Acme") for name in (*REQUIRED, LOCATION)], each) for each in VERSIONS]
-    for metadata in survivors(lambda raw: read_metadata(parse_message(raw)), Malformed, seeds):
+    for metadata in survivors(lambda raw: read_metadata(parse_message(raw)), MalformedEnvelope, seeds):
         assert all(name.startswith(("ThisDevice/", "ThisModel/")) for name in metadata.by_name())
