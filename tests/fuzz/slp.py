@@ -34,7 +34,7 @@ def seeds():
         wire.SrvTypeRply(0, "service:printer:ipp"),
         wire.SaAdvert("service:service-agent://192.0.2.9", "DEFAULT", ""),
     ]
-    return [wire.encode(wire.Message(body, 7)) for body in bodies]
+    return [wire.encode(wire.SlpMessage(body, 7)) for body in bodies]
 
 
 @cache
@@ -64,7 +64,7 @@ def _hear(payload):
     replies = [wire.decode(reply) for reply in by_udp + by_tcp if reply]
     try:
         message = wire.decode(payload)
-    except wire.Malformed:
+    except wire.MalformedSlp:
         assert not replies
         return False
     assert all(reply.xid == message.xid for reply in replies)

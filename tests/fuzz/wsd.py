@@ -9,7 +9,7 @@ from bridge.adapters.wsd.messages import parse_message
 from bridge.adapters.wsd.metadata import read_metadata, write_metadata
 from bridge.adapters.wsd.protocol import WsdProtocol
 from bridge.adapters.wsd.versions import APRIL_2005
-from bridge.adapters.wsd.xml_tree import Malformed
+from bridge.adapters.wsd.xml_tree import MalformedEnvelope
 from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
 from bridge.net.multicast import Peer
@@ -51,7 +51,7 @@ def feed(data):
     replies = [parse_message(each) for each in _replies(data)]
     try:
         message = parse_message(data)
-    except Malformed:
+    except MalformedEnvelope:
         assert not replies
         return False
     assert all(reply.relates_to == message.id for reply in replies)
