@@ -1,1 +1,1 @@
-"""Printer lists in and out."""
+"""Reads lists of printers from files, and exports the inventory."""

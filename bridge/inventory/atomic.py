@@ -10,23 +10,23 @@ from bridge.record.errors import BridgeError
 
 
 def write_atomically(path: Path, write: Callable[[BinaryIO], object]) -> None:
-    """A reader of `path` sees the old file or the whole new one. Raises `BridgeError`."""
+    """Have `write` fill a file, so that a reader sees the old file or the whole new one. Raises `BridgeError`."""
     try:
         if path.exists() and not path.is_file():  # a device or a pipe, which must not be replaced
             with path.open("wb") as out:
                 write(out)
             return
         target = path.resolve()
-        draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+        temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
         try:
-            with draft.open("xb") as out:
+            with temporary.open("xb") as out:
                 if target.exists():
-                    draft.chmod(target.stat().st_mode)
+                    temporary.chmod(target.stat().st_mode)
                 write(out)
                 out.flush()
                 os.fsync(out.fileno())
-            draft.replace(target)
+            temporary.replace(target)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
     except OSError as error:
         raise BridgeError(f"{path}: cannot be written: {error.strerror}") from None

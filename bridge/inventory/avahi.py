@@ -1,4 +1,4 @@
-"""Printers as Avahi's static service files, for a site that keeps Avahi as its responder."""
+"""Writes printers as Avahi's static service files, for a site that keeps Avahi as its responder."""
 
 from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -10,7 +10,7 @@ _HEAD = '<?xml version="1.0" standalone="no"?>\n<!DOCTYPE service-group SYSTEM "
 
 
 def avahi_files(adverts: Iterable[tuple[str, DnssdAdvert]]) -> Iterator[tuple[str, str]]:
-    """Names and contents, from printer ids and adverts: a file for each printer, then the lines for Avahi's `hosts`."""
+    """Yield the name and text of each file: a service file for each printer, then the lines for Avahi's `hosts`."""
     # Avahi claims the names in `hosts`, and would fight the printer for its own.
     chosen = {printer_id: advert.fallback or advert for printer_id, advert in adverts}
     names: dict[str, str] = {}  # by address
@@ -39,14 +39,14 @@ def _assign_host(advert: DnssdAdvert, names: dict[str, str]) -> str:
 def _service_group(advert: DnssdAdvert, host: str) -> str:
     group = Element("service-group")
     SubElement(group, "name").text = advert.instance
-    for each in advert.services:
+    for advertised in advert.services:
         service = SubElement(group, "service")
-        SubElement(service, "type").text = each.type
-        for subtype in each.types[1:]:
+        SubElement(service, "type").text = advertised.type
+        for subtype in advertised.types[1:]:
             SubElement(service, "subtype").text = subtype
         SubElement(service, "host-name").text = host
-        SubElement(service, "port").text = str(each.port)
-        for key, value in each.txt:
+        SubElement(service, "port").text = str(advertised.port)
+        for key, value in advertised.txt:
             SubElement(service, "txt-record").text = f"{key}={value}".replace(f"//{advert.host}", f"//{host}")
     indent(group)
     return f"{_HEAD}{tostring(group, encoding='unicode')}\n"

@@ -1,4 +1,4 @@
-"""The columns of an export, and a printer's value in each."""
+"""Checks the columns of an export, and finds a printer's value in each."""
 
 import difflib
 import json
@@ -23,7 +23,7 @@ _COORDINATES = ("latitude", "longitude")
 
 
 def known_columns(wanted: Sequence[str], table: Table) -> tuple[str, ...]:
-    """As the record spells them, each once. Raises `ConfigError`."""
+    """Return the wanted columns as the record spells them, each once. Raises `ConfigError` for an unknown one."""
     known = {name.lower().replace("-", "_"): name for name in (*FIELD_NAMES, *table.rows, *_COORDINATES)}
     columns = []
     for name in wanted:
@@ -37,6 +37,7 @@ def known_columns(wanted: Sequence[str], table: Table) -> tuple[str, ...]:
 
 
 def point_of(printer: Printer) -> Point | None:
+    """Return a printer's position, or None if it has no valid one."""
     try:
         return parse_geo(printer.geo) if printer.geo else None
     except GeoError:
@@ -48,7 +49,7 @@ def json_values(printer: Printer, columns: Sequence[str]) -> dict[str, Any]:
 
 
 def cells(printer: Printer, columns: Sequence[str]) -> list[Cell]:
-    """Numbers and booleans as they are, a list as one text, and None for what is unknown or empty."""
+    """Return a printer's row: numbers and booleans as they are, a list as one text, and None for unknown or empty."""
     return [_cell(_value(printer, name), name) for name in columns]
 
 
@@ -71,5 +72,5 @@ def _text(value: Any) -> str:
         level = value.state if value.percent is None else f"{value.percent}%"
         return f"{value.name}: {level}" if level else value.name
     if is_dataclass(value) or hasattr(value, "items"):
-        return ", ".join(f"{name}={_text(each)}" for name, each in plain(value).items() if each is not None)
+        return ", ".join(f"{name}={_text(member)}" for name, member in plain(value).items() if member is not None)
     return str(value)

@@ -10,8 +10,10 @@ _GUARDED = re.compile(_START + "'" + _FORMULA)
 
 
 def guard(text: str) -> str:
+    """Put an apostrophe before whatever a spreadsheet would take for a formula."""
     return _OPEN.sub(r"\1'", text)
 
 
 def unguard(text: str) -> str:
+    """Remove the apostrophes that `guard` added."""
     return _GUARDED.sub(r"\1", text) if "'" in text else text

@@ -1,4 +1,4 @@
-"""Printers as CSV (RFC 4180)."""
+"""Writes printers as CSV (RFC 4180)."""
 
 import codecs
 import csv
@@ -11,7 +11,7 @@ from bridge.record.printer import Printer
 
 
 def write(printers: Iterable[Printer], columns: Sequence[str], out: BinaryIO) -> None:
-    """With a byte-order mark, without which Excel takes UTF-8 for the local code page."""
+    """Write a header and the rows, after a byte-order mark, without which Excel takes UTF-8 for the local code page."""
     writer = csv.writer(codecs.getwriter("utf-8-sig")(out))
     writer.writerow(map(guard, columns))
     writer.writerows(map(_text, cells(printer, columns)) for printer in printers)

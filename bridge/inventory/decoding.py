@@ -24,7 +24,7 @@ _NOT_WESTERN = re.compile(
 
 
 def decode_list(raw: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
-    """The text with LF line ends, and whether `WESTERN` was assumed. A byte-order mark beats `encoding`.
+    """Return a list's text with LF line ends, and whether `WESTERN` was assumed. A byte-order mark beats `encoding`.
 
     Raises `BridgeError`.
     """

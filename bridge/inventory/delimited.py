@@ -6,7 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bridge.inventory.csv_escape import unguard
-from bridge.inventory.sheet import MAX_COLUMNS, MAX_ROWS, Grid, Header, Row, find_header, too_many_rows, trimmed
+from bridge.inventory.sheet import (
+    MAX_COLUMNS,
+    MAX_ROWS,
+    Header,
+    ListContents,
+    ListRow,
+    find_header,
+    too_many_rows,
+    trimmed,
+)
 from bridge.record.errors import BridgeError
 
 MAX_LINES = 2**20  # blank ones too: the rows of a spreadsheet
@@ -17,8 +26,8 @@ _FILLED = re.compile(r'[^\s,;|"]')
 _UNCLOSED = 'has a quotation mark that is never closed; close it, or write it twice ("") inside quotes'
 
 
-def read_delimited(text: str, name: str) -> Grid:
-    """`text` has LF line ends. Raises `BridgeError`."""
+def read_delimited(text: str, name: str) -> ListContents:
+    """Split a text with LF line ends into a header and rows, guessing the separator. Raises `BridgeError`."""
     text = text.removesuffix("\x1a")
     if text.count("\n") + (not text.endswith("\n")) > MAX_LINES:
         raise BridgeError(f"{name}: has more than the limit of {MAX_LINES:,} lines; remove the blank ones, or split it")
@@ -28,14 +37,14 @@ def read_delimited(text: str, name: str) -> Grid:
     separators = _SEPARATORS
     if (declared := _DECLARED.fullmatch(lines[0])) and declared[1] not in '" ':
         separators, lines[0] = declared[1], ""
-    headers = [(header, each) for each in separators if (header := find_header(_rows(lines, each)))]
+    headers = [(header, candidate) for candidate in separators if (header := find_header(_rows(lines, candidate)))]
     if not headers:
-        return Grid(f"{name} line", None, _addresses(lines, name))
+        return ListContents(f"{name} line", None, _addresses(lines, name))
     header, separator = max(headers, key=lambda pair: (len(pair[0].columns), len(pair[0].row.cells)))
-    rows = [_fitted(row, header, separator) for row in _rows(lines, separator) if row.number > header.row.number]
+    rows = [_checked_width(row, header, separator) for row in _rows(lines, separator) if row.number > header.row.number]
     if rows and rows[-1].number == len(lines) and _is_cut_off(rows, header):
         rows[-1] = replace(rows[-1], fault="has too few cells and no line end, as in a half-written file; end the line")
-    return Grid(f"{name} line", header, tuple(rows))
+    return ListContents(f"{name} line", header, tuple(rows))
 
 
 def _is_blank(line: str) -> bool:
@@ -43,51 +52,52 @@ def _is_blank(line: str) -> bool:
     return not (line and (_FILLED.search(line) or line.count('"') % 2))
 
 
-def _rows(lines: Sequence[str], separator: str) -> Iterator[Row]:
+def _rows(lines: Sequence[str], separator: str) -> Iterator[ListRow]:
     """Yield the rows that are not blank. A stray quotation mark costs its own line only."""
     start = failed_at = 0
     while start < len(lines):
         if _is_blank(lines[start]):
             start += 1
             continue
-        cells, taken = _record(lines, start, separator, is_hopeless=start < failed_at)
+        cells, taken = _record(lines, start, separator, cannot_close=start < failed_at)
         if cells is None:
             failed_at = max(failed_at, start + taken - 1)
-            yield Row(start + 1, (), _UNCLOSED)
+            yield ListRow(start + 1, (), _UNCLOSED)
         elif any(cells := [unguard(trimmed(cell)) for cell in cells[:MAX_COLUMNS]]):
-            yield Row(start + 1, tuple(cells))
+            yield ListRow(start + 1, tuple(cells))
         start += 1 if cells is None else taken
 
 
-def _record(lines: Sequence[str], start: int, separator: str, is_hopeless: bool) -> tuple[list[str] | None, int]:
+def _record(lines: Sequence[str], start: int, separator: str, cannot_close: bool) -> tuple[list[str] | None, int]:
     """Return the cells that begin on a line, or None if a quoted one is never closed, and how many lines were read.
 
-    `is_hopeless` says that an earlier record was within quotes at the end of this line, and failed further on. One that
-    is within quotes there too would fail in the same place, and reading on for each would take quadratic time.
+    `cannot_close` says that an earlier record was within quotes at the end of this line, and failed further on. One
+    that is within quotes there too would fail in the same place, and reading on for each would take quadratic time.
     """
     line = lines[start]
     if '"' not in line or (line.startswith("#") and line.count('"') % 2):
         return line.split(separator, MAX_COLUMNS), 1
     following = (lines[index] for index in range(start, len(lines)))
     # A strict reader finds a mark that is never closed, but would also refuse a space after one that is.
-    tidied = (re.sub(f'"[ \u00a0]+(?={re.escape(separator)}|$)', '"', each) + "\n" for each in following)
+    tidied = (re.sub(f'"[ \u00a0]+(?={re.escape(separator)}|$)', '"', text) + "\n" for text in following)
     strict = csv.reader(tidied, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         reader = csv.reader([line, ""], delimiter=separator, skipinitialspace=True)
         cells = next(reader)
         if reader.line_num == 1:
             return cells, 1
-        if is_hopeless:
+        if cannot_close:
             return None, 1
         next(strict)
         # The tidying also takes spaces from within a cell, so it only tells where the record ends.
-        whole = (each + "\n" for each in lines[start : start + strict.line_num])
+        whole = (text + "\n" for text in lines[start : start + strict.line_num])
         return next(csv.reader(whole, delimiter=separator, skipinitialspace=True)), strict.line_num
     except csv.Error:
         return None, strict.line_num
 
 
-def _fitted(row: Row, header: Header, separator: str) -> Row:
+def _checked_width(row: ListRow, header: Header, separator: str) -> ListRow:
+    """Mark a row as faulty if it has more cells than the header, unless those are part of a comment."""
     width = len(header.row.cells)
     if any(row.cells[width:]) and not any(cell.startswith("#") or " #" in cell for cell in row.cells[:width]):
         shown = "a tab" if separator == "\t" else f'"{separator}"'
@@ -95,16 +105,19 @@ def _fitted(row: Row, header: Header, separator: str) -> Row:
     return row
 
 
-def _is_cut_off(rows: Sequence[Row], header: Header) -> bool:
-    """People leave out empty cells at the end of a row, but a program that wrote every other row whole does not."""
+def _is_cut_off(rows: Sequence[ListRow], header: Header) -> bool:
+    """Tell whether the last row was only half written.
+
+    People leave out empty cells at the end of a row, but a program that wrote every other row whole does not.
+    """
     *others, last = (len(row.cells) for row in rows)
     return bool(others) and 0 < last < len(header.row.cells) <= min(others) and not rows[-1].cells[0].startswith("#")
 
 
-def _addresses(lines: Sequence[str], name: str) -> tuple[Row, ...]:
+def _addresses(lines: Sequence[str], name: str) -> tuple[ListRow, ...]:
     if len(lines) == 1 and lines[0].isalpha():
         raise BridgeError(f"{name}: has one word and no line end, as a half-written file has; end the line")
-    rows = (Row(number, _address_cells(line)) for number, line in enumerate(lines, 1) if not _is_blank(line))
+    rows = (ListRow(number, _address_cells(line)) for number, line in enumerate(lines, 1) if not _is_blank(line))
     return tuple(row for row in rows if any(row.cells))
 
 

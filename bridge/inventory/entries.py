@@ -12,29 +12,33 @@ from pydantic import ValidationError
 
 from bridge.contracts.listing import PrinterSection
 from bridge.contracts.validation import mistakes
-from bridge.inventory.sheet import ADDRESS_COLUMNS, Grid, Header, Row
+from bridge.inventory.sheet import ADDRESS_COLUMNS, Header, ListContents, ListRow
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Status
 from bridge.record.text import clean_name
-from bridge.record.uri import address_of, is_mdns_name, parse_uri
+from bridge.record.uri import RAW_PRINT_PORTS, address_of, is_mdns_name, parse_uri
 
 MAX_ROWS_NAMED = 20  # bad or repeated ones; the rest are counted
 MAX_CELL_CHARACTERS = 1023  # of a column that we read: the longest text of IPP (RFC 8011 5.1.2)
 MAX_USED_CHARACTERS = 2**24  # in the columns that we read, so that a workbook costs no more than the largest CSV
 
-_OTHER_PORTS = (515, 9100, 9101, 9102)  # LPD and raw printing; the latter would print our request
 _DEGREES = re.compile(r"([-+]?\d{1,3}(?:\.\d{1,20})?(?:E[-+]?\d{1,2})?)\s*°?\s*([NSEW]?)", re.ASCII)
 
 
 @dataclass(frozen=True, slots=True)
 class Entries:
+    """Holds the printers of a list, and a message for each row that gave none."""
+
     printers: tuple[PrinterSection, ...]
     problems: tuple[str, ...]
     repeats: tuple[str, ...]  # these lose no printer, so the list was still read whole
 
 
-def read_entries(grid: Grid, name: str, folder: Path) -> Entries:
-    """Paths in the rows are relative to `folder`. Raises `BridgeError` for a table with no header."""
+def read_entries(grid: ListContents, name: str, folder: Path) -> Entries:
+    """Make a [[printer]] of each row, with paths relative to `folder`.
+
+    Raises `BridgeError` if a needed header is missing.
+    """
     if not grid.header and 2 * sum(sum(map(bool, row.cells)) > 1 for row in grid.rows) > len(grid.rows):
         raise BridgeError(f"{name}: no header names the printers' column; call it uri, ip, host or address")
     if sum(len(cell) for row in grid.rows for cell in _used_cells(row, grid.header)) > MAX_USED_CHARACTERS:
@@ -48,9 +52,8 @@ def read_entries(grid: Grid, name: str, folder: Path) -> Entries:
             problems.append(f"{grid.place} {row.number}: {error}")
             continue
         if printer and (first := printers.setdefault(printer.uri, (row.number, printer))[0]) != row.number:
-            noun = grid.place.rpartition(" ")[2]
             repeats.append(
-                f"{grid.place} {row.number}: repeats {printer.uri} of {noun} {first}, which counts; remove one"
+                f"{grid.place} {row.number}: repeats {printer.uri} of {grid.row_word} {first}, which counts; remove one"
             )
     return Entries(
         tuple(printer for _, printer in printers.values()),
@@ -59,7 +62,7 @@ def read_entries(grid: Grid, name: str, folder: Path) -> Entries:
     )
 
 
-def _used_cells(row: Row, header: Header | None) -> Sequence[str]:
+def _used_cells(row: ListRow, header: Header | None) -> Sequence[str]:
     return [row.cells[index] for index in header.columns.values() if index < len(row.cells)] if header else row.cells
 
 
@@ -68,8 +71,8 @@ def _bounded(lines: list[str], before: str, after: str) -> tuple[str, ...]:
     return tuple(map(clean_name, lines[:MAX_ROWS_NAMED] + rest))
 
 
-def _printer(row: Row, header: Header | None, folder: Path) -> PrinterSection | None:
-    """None for a row that is not meant as a printer. Raises `ValueError`."""
+def _printer(row: ListRow, header: Header | None, folder: Path) -> PrinterSection | None:
+    """Return a row's printer, or None if the row is not meant as one. Raises `ValueError`."""
     if row.fault:
         raise ValueError(row.fault)
     if header and row.cells == header.row.cells:  # as where two lists were joined
@@ -77,7 +80,7 @@ def _printer(row: Row, header: Header | None, folder: Path) -> PrinterSection | 
     first = next(index for index, cell in enumerate(row.cells) if cell)
     columns = header.columns if header else {"uri": first}
     cells = {name: row.cells[index] for name, index in columns.items() if index < len(row.cells) and row.cells[index]}
-    column = next((each for each in ADDRESS_COLUMNS if each in cells), None)
+    column = next((name for name in ADDRESS_COLUMNS if name in cells), None)
     is_comment = row.cells[first].startswith("#") and (column is None or columns[column] == first)
     if not cells or is_comment or cells.get("status") == Status.GONE:
         return None
@@ -99,7 +102,10 @@ def _printer(row: Row, header: Header | None, folder: Path) -> PrinterSection | 
 
 
 def _uri(cell: str, link: str | None, port: str | None) -> str:
-    """An address that a cell shows beats its hyperlink, which stays behind when the text is edited."""
+    """Return a row's printer URI.
+
+    An address that a cell shows beats its hyperlink, which stays when the text is edited.
+    """
     text = link if link and not _looks_like_address(cell) else re.split(r"\s#", cell, maxsplit=1)[0].strip()
     uri = parse_uri(text)
     has_port = not address_of(text) and re.search(r":\d+$", text.split("://")[-1].partition("/")[0])
@@ -108,7 +114,7 @@ def _uri(cell: str, link: str | None, port: str | None) -> str:
     number = re.fullmatch(r"([0-9]{1,5})([.,]0+)?", port)
     if not number or not 0 < int(number[1]) < 2**16:
         raise ValueError(f'"{port}" is not a port; write a number such as 631, or leave it empty')
-    return str(uri if int(number[1]) in _OTHER_PORTS else replace(uri, port=int(number[1])))
+    return str(uri if int(number[1]) in RAW_PRINT_PORTS else replace(uri, port=int(number[1])))
 
 
 def _looks_like_address(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""The inventory in the formats that other programs read."""
+"""Writes the inventory in the formats that other programs read."""
 
 import json
 import logging
@@ -30,6 +30,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, slots=True)
 class Export:
+    """Holds the printers to export, and what the formats need to render them."""
+
     printers: Iterable[Printer]  # a writer goes through them once
     publisher: RenderContext
     builder: Callable[[str], Callable[[Printer, RenderContext], Advert]]  # by the name that `query --as` takes
@@ -37,11 +39,14 @@ class Export:
     columns: tuple[str, ...] = ()  # as the administrator typed them; none means the format's own choice
 
     def chosen_columns(self, default: tuple[str, ...] = DEFAULT_COLUMNS) -> tuple[str, ...]:
-        """Raises `ConfigError`, so a writer calls it before it writes anything."""
+        """Return the columns to write. Raises `ConfigError`, so a writer calls it before it writes anything."""
         return known_columns(self.columns, self.publisher.table) or default
 
     def published(self, build: Callable[[Printer, RenderContext], T]) -> Iterator[T]:
-        """What `build` makes of each printer that may be published. One that cannot be is left out with a warning."""
+        """Yield what `build` makes of each printer that may be published.
+
+        One that cannot be is left out with a warning.
+        """
         last = ""
         for printer in self.printers:
             try:
@@ -57,7 +62,7 @@ class Export:
 
 
 def write_json(export: Export, out: BinaryIO) -> None:
-    """One record a line, so that grep and diff work on it."""
+    """Write a JSON array with one record a line, so that grep and diff work on it."""
     columns = export.chosen_columns(default=())
     out.write(b"[")
     for number, printer in enumerate(export.printers):
@@ -92,7 +97,7 @@ def write_zone(export: Export, out: BinaryIO) -> None:
 
 
 def write_avahi(export: Export, out: BinaryIO) -> None:
-    """Every file, each under its name, to be read rather than installed."""
+    """Write all of Avahi's files as one text, each under its name, to be read rather than installed."""
     for name, text in _avahi_files(export):
         out.write(f"==> {name} <==\n{text}\n".encode())
 
@@ -114,7 +119,10 @@ WRITERS: dict[str, Callable[[Export, BinaryIO], None]] = {
 
 
 def write_to(path: Path, form: str, export: Export) -> None:
-    """For avahi, `path` is a folder, from which the files of printers that are no longer published are removed."""
+    """Write an export to a file, atomically.
+
+    For avahi, `path` is a folder, from which the files of printers that are no longer published are removed.
+    """
     if form != "avahi":
         write_atomically(path, partial(WRITERS[form], export))
         return

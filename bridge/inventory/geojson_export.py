@@ -1,4 +1,4 @@
-"""Printers as a GeoJSON feature collection (RFC 7946)."""
+"""Writes printers as a GeoJSON feature collection (RFC 7946)."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -9,7 +9,7 @@ from bridge.record.printer import Printer
 
 
 def write(printers: Iterable[Printer], columns: Sequence[str], out: BinaryIO) -> None:
-    """One feature a line."""
+    """Write the collection, with one feature a line."""
     out.write(b'{"type": "FeatureCollection", "features": [')
     for number, printer in enumerate(printers):
         properties = json_values(printer, columns)

@@ -1,4 +1,4 @@
-"""Printers as an Apple configuration profile with an AirPrint payload, for device management."""
+"""Writes printers as an Apple configuration profile with an AirPrint payload, for device management."""
 
 import plistlib
 import uuid
@@ -13,7 +13,7 @@ from bridge.record.uri import parse_uri
 
 
 def destination(printer: Printer, publisher: RenderContext) -> dict[str, Any]:
-    """One member of the payload. Raises `NotPublishable` for a printer that AirPrint cannot use."""
+    """Return a printer's member of the payload. Raises `NotPublishable` if AirPrint cannot use the printer."""
     if AIRPRINT not in describe(printer, publisher.table, None).services[0].subtypes:
         raise NotPublishable("AirPrint needs image/urf and urf-supported; switch AirPrint on at the printer")
     uri = parse_uri(str(printer.uri))
@@ -21,7 +21,10 @@ def destination(printer: Printer, publisher: RenderContext) -> dict[str, Any]:
 
 
 def profile(destinations: Iterable[dict[str, Any]], publisher: RenderContext) -> bytes:
-    """Its identifiers follow from the owner, so that a later export replaces an earlier one on a device."""
+    """Return the profile as a property list.
+
+    Its identifiers follow from the owner, so that a later export replaces an earlier one on a device.
+    """
     identifier = f"printer-bridge.{publisher.owner.mark if publisher.owner else 'preview'}"
 
     def payload(kind: str, name: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The [[source]] table of a list in a file."""
+"""Defines the [[source]] section of a list in a file."""
 
 import os
 from typing import Annotated, Any, Literal, Self
@@ -17,6 +17,8 @@ def _known_encoding(name: str) -> str:
 
 
 class FileSection(Section):
+    """Names a file that lists printers, and says how to read it."""
+
     type: Literal["file"]
     path: ConfigPath
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None  # of a text file that is not Unicode
@@ -25,7 +27,7 @@ class FileSection(Section):
 
     @property
     def name(self) -> str:
-        """Stays the same when the config's folder moves, or is another on a standby."""
+        """Return the path as it was written, which is the same when the config's folder moves, or on a standby."""
         return self._as_written
 
     @model_validator(mode="wrap")

@@ -1,4 +1,4 @@
-"""The rows of a list, whatever file they came from, and what its header says that the columns are."""
+"""Defines the rows of a list, whatever file they came from, and finds the header that names its columns."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -41,8 +41,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff")) | dict.fromkeys(map(o
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
-    """A row that is not blank."""
+class ListRow:
+    """Holds the cells of a row that is not blank."""
 
     number: int  # as an editor or a spreadsheet shows it
     cells: tuple[str, ...]
@@ -52,18 +52,24 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class Header:
-    row: Row
+    """Holds the row that names a list's columns."""
+
+    row: ListRow
     columns: Mapping[str, int]  # the place of each column that we know
 
 
 @dataclass(frozen=True, slots=True)
-class Grid:
+class ListContents:
+    """Holds the header and the rows of one list."""
+
     place: str  # what stands before a row's number in a message, such as "printers.csv line"
     header: Header | None  # None for one address a line
-    rows: tuple[Row, ...]  # below the header
+    rows: tuple[ListRow, ...]  # below the header
+    row_word: str = "line"  # what messages call a row
 
 
 def trimmed(cell: str) -> str:
+    """Return a cell without invisible characters, and without blanks at its ends."""
     return (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
 
 
@@ -71,8 +77,8 @@ def too_many_rows(name: str) -> BridgeError:
     return BridgeError(f"{name}: has more than the limit of {MAX_ROWS:,} rows; split it into several sources")
 
 
-def find_header(rows: Iterable[Row]) -> Header | None:
-    """Of the rows above the first printer that name an address column, the one that names the most columns."""
+def find_header(rows: Iterable[ListRow]) -> Header | None:
+    """Find the header: of the rows above the first printer that name an address column, the one that names most."""
     best = None
     for row in islice(rows, MAX_TITLE_ROWS + 1):
         if any(map(_ADDRESS.fullmatch, row.cells)):

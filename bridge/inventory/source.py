@@ -1,4 +1,4 @@
-"""The source of the printers in an administrator's own list."""
+"""Reads an administrator's own list of printers, and notices when the file changes."""
 
 import asyncio
 import hashlib
@@ -12,14 +12,14 @@ from bridge.inventory.decoding import WESTERN, decode_list
 from bridge.inventory.delimited import read_delimited
 from bridge.inventory.entries import read_entries
 from bridge.inventory.settings import FileSection
-from bridge.inventory.sheet import Grid
+from bridge.inventory.sheet import ListContents
 from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
 from bridge.record.files import read_bytes
 
 log = logging.getLogger(__name__)
 
-LOOK_EVERY_S = 1.0  # at the file's size and times; a write that has paused for as long is taken as finished
+STAT_INTERVAL_S = 1.0  # at the file's size and times; a write that has paused for as long is taken as finished
 MAX_LOOKS = 10  # at a file that keeps changing, before the read fails
 
 _ZIP = b"PK\x03\x04"
@@ -28,7 +28,7 @@ _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # xls, and any workbook with a password
 
 @dataclass(frozen=True, slots=True)
 class _Version:
-    """Differs once a file has been written, replaced or given other permissions."""
+    """Identifies a state of a file. It differs once the file has been written, replaced or given other permissions."""
 
     inode: int
     mode: int
@@ -38,6 +38,8 @@ class _Version:
 
 
 class FileSource(Source):
+    """Gives a sighting for each printer in one text file or workbook."""
+
     def __init__(self, section: FileSection) -> None:
         self._section = section
         self._shown = str(section.path)
@@ -49,38 +51,40 @@ class FileSource(Source):
         return self._section.name
 
     async def read(self) -> SourceResult:
+        """Read the file once it has stopped changing. Raises `BridgeError`."""
         for _ in range(MAX_LOOKS):
-            version = self._version = await in_thread(self._look)
-            if version and (age := time.time() - version.modified) < LOOK_EVERY_S:
-                await asyncio.sleep(LOOK_EVERY_S - max(age, 0))
+            version = self._version = await in_thread(self._stat)
+            if version and (age := time.time() - version.modified) < STAT_INTERVAL_S:
+                await asyncio.sleep(STAT_INTERVAL_S - max(age, 0))
             if version and not stat.S_ISREG(version.mode):
                 raise BridgeError(f"{self._shown}: is not a file; set path to the list itself")
             raw = await in_thread(lambda: read_bytes(self._section.path))
-            if await in_thread(self._look) == version:
+            if await in_thread(self._stat) == version:
                 break
         else:
             raise BridgeError(f"{self._shown}: keeps changing; write the list under another name, then rename it")
         digest = await in_thread(lambda: hashlib.sha256(raw).digest())
         if not self._last or self._last[0] != digest:
-            self._last = digest, await in_thread(lambda: self._reading(raw))
+            self._last = digest, await in_thread(lambda: self._parse(raw))
         return self._last[1]
 
     async def rest(self, poll_interval: float) -> None:
+        """Wait until the file changes, or for `poll_interval` at most."""
         deadline = time.monotonic() + poll_interval
         while (left := deadline - time.monotonic()) > 0:
-            await asyncio.sleep(min(LOOK_EVERY_S, left))
-            if await in_thread(self._look) != self._version:
+            await asyncio.sleep(min(STAT_INTERVAL_S, left))
+            if await in_thread(self._stat) != self._version:
                 return
 
-    def _look(self) -> _Version | None:
+    def _stat(self) -> _Version | None:
         try:
             status = self._section.path.stat()
         except OSError:
             return None
         return _Version(status.st_ino, status.st_mode, status.st_size, status.st_mtime, status.st_ctime)
 
-    def _reading(self, raw: bytes) -> SourceResult:
-        grid, warnings = self._grid(raw)
+    def _parse(self, raw: bytes) -> SourceResult:
+        grid, warnings = self._read_rows(raw)
         entries = read_entries(grid, self._shown, self._section.path.parent)
         if not (entries.printers or entries.problems):
             raise BridgeError(f"{self._shown}: lists no printer; to drop all of its printers, remove its [[source]]")
@@ -88,8 +92,8 @@ class FileSource(Source):
             log.warning("%s", warning)
         return SourceResult(tuple(printer.sighting(self.name) for printer in entries.printers), entries.problems)
 
-    def _grid(self, raw: bytes) -> tuple[Grid, tuple[str, ...]]:
-        """By the content, whatever the file is called. With any warning."""
+    def _read_rows(self, raw: bytes) -> tuple[ListContents, tuple[str, ...]]:
+        """Return the file's rows and any warning. The content decides the format, whatever the file is called."""
         if raw.startswith(_COMPOUND_FILE):
             raise BridgeError(f"{self._shown}: is an xls workbook, or has a password; save it as xlsx without one")
         if raw.startswith(_ZIP):

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from zipfile import ZipFile
 
-from bridge.inventory.sheet import MAX_TITLE_ROWS, Grid, Row, find_header
+from bridge.inventory.sheet import MAX_TITLE_ROWS, ListContents, ListRow, find_header
 from bridge.inventory.xlsx_cells import LAST_ROW as LAST_ROW
 from bridge.inventory.xlsx_cells import Book, Sheet, SheetReader, read_book
 from bridge.inventory.xlsx_package import Package
@@ -16,8 +16,8 @@ MAX_PARTS = 2000  # files in the archive; a workbook has a few for each sheet
 LONGEST_TITLES_SHOWN = 1000  # octets, of all the sheets together
 
 
-def read_workbook(raw: bytes, sheet: str | None, name: str) -> Grid:
-    """The sheet of that name, else the first visible one with a header, else the first. Raises `BridgeError`."""
+def read_workbook(raw: bytes, sheet: str | None, name: str) -> ListContents:
+    """Read the sheet of that name, else the first visible one with a header, else the first. Raises `BridgeError`."""
     try:
         package = Package(raw, name)
         _check_size(package.archive, name)
@@ -30,7 +30,7 @@ def read_workbook(raw: bytes, sheet: str | None, name: str) -> Grid:
         raise BridgeError(f"{name}: is damaged, half-written or no xlsx workbook; save it again as xlsx") from error
     header = find_header(rows)
     below = tuple(row for row in rows if not header or row.number > header.row.number)
-    return Grid(f'{name} sheet "{_shown(chosen.title)}" row', header, below)
+    return ListContents(f'{name} sheet "{_shown(chosen.title)}" row', header, below, row_word="row")
 
 
 def _check_size(archive: ZipFile, name: str) -> None:
@@ -64,7 +64,7 @@ def _sheet_called(title: str, book: Book, name: str) -> Sheet:
     raise BridgeError(f'{name}: has no sheet "{title}"; set sheet to one of {titles}')
 
 
-def _all_rows(package: Package, book: Book, sheet: Sheet) -> list[Row]:
+def _all_rows(package: Package, book: Book, sheet: Sheet) -> list[ListRow]:
     """Return a sheet's rows that are not blank, with the targets of their hyperlinks."""
     reader = SheetReader(package, book)
     package.read(sheet.part, reader, has_cells=True)

@@ -10,7 +10,7 @@ from openpyxl.utils.cell import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 from openpyxl.utils.escape import unescape
 
-from bridge.inventory.sheet import MAX_COLUMNS, MAX_ROWS, Row, too_many_rows, trimmed
+from bridge.inventory.sheet import MAX_COLUMNS, MAX_ROWS, ListRow, too_many_rows, trimmed
 from bridge.inventory.xlsx_package import Attributes, Package, PartReader, relationship_id, too_large
 
 LAST_ROW = 2**20  # Excel has no more, so a row with a higher number is damage
@@ -23,6 +23,8 @@ _DIGITS = "0123456789"
 
 @dataclass(frozen=True, slots=True)
 class Sheet:
+    """Names a worksheet, and the part that holds it."""
+
     title: str
     part: str
     is_visible: bool
@@ -30,7 +32,7 @@ class Sheet:
 
 @dataclass(slots=True)
 class Book:
-    """What a workbook says outside its sheets."""
+    """Holds what a workbook says outside its sheets."""
 
     sheets: list[Sheet] = field(default_factory=list)
     strings: list[str] = field(default_factory=list)
@@ -115,7 +117,7 @@ class SheetReader(PartReader):
     """Collects a sheet's rows that are not blank, each cell as the text that a spreadsheet shows."""
 
     def __init__(self, package: Package, book: Book) -> None:
-        self.rows: list[Row] = []
+        self.rows: list[ListRow] = []
         self.formula_links: dict[tuple[int, int], str] = {}  # targets, by row number and column index
         self.link_ids: dict[tuple[int, int], str] = {}  # the same for hyperlinks, whose targets are in another part
         self._package, self._book = package, book
@@ -182,7 +184,7 @@ class SheetReader(PartReader):
         cells = [""] * (max(self._cells) + 1)
         for column, text in self._cells.items():
             cells[column] = text
-        self.rows.append(Row(self._number, tuple(cells)))
+        self.rows.append(ListRow(self._number, tuple(cells)))
         self._cells.clear()
 
     def _add_link(self, links: dict[tuple[int, int], str], place: tuple[int, int], value: str) -> None:

@@ -1,4 +1,4 @@
-"""Printers as a workbook, with a second sheet for their supplies."""
+"""Writes printers as a workbook, with a second sheet for their supplies."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -26,8 +26,17 @@ def write(printers: Iterable[Printer], columns: Sequence[str], out: BinaryIO) ->
     for printer in printers:
         rows.append(cells(printer, columns))
         supplies += [
-            (printer.name, printer.location, each.name, each.type, each.color, each.percent, each.state, printer.id)
-            for each in printer.supplies or ()
+            (
+                printer.name,
+                printer.location,
+                supply.name,
+                supply.type,
+                supply.color,
+                supply.percent,
+                supply.state,
+                printer.id,
+            )
+            for supply in printer.supplies or ()
         ]
     book = Workbook(write_only=True)
     _add_sheet(book, "Printers", columns, rows)
@@ -53,6 +62,7 @@ def _add_sheet(book: Workbook, title: str, header: Sequence[str], rows: Sequence
 
 
 def _as_text(sheet: Any, text: str) -> Any:
+    """Return a cell that a spreadsheet shows as this very text, and never evaluates."""
     text = _ESCAPED.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
     if not text.startswith(("=", "#")):
         return text

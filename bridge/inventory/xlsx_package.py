@@ -32,6 +32,8 @@ def too_large(name: str, what: str) -> BridgeError:
 
 @dataclass(frozen=True, slots=True)
 class Relationship:
+    """Describes a reference from one part to another, or to a URL."""
+
     kind: str  # the last word of its type, such as "worksheet"
     target: str  # a URL if it leads out of the file, else the name of a part
 
@@ -49,7 +51,10 @@ class PartReader:
 
 
 class Package:
-    """An open xlsx file. Methods raise `BridgeError` past a limit, and any other exception for damage."""
+    """Reads the parts of one xlsx file.
+
+    Methods raise `BridgeError` past a limit, and any other exception for damage.
+    """
 
     def __init__(self, raw: bytes, name: str) -> None:
         self.name = name

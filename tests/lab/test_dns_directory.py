@@ -11,7 +11,7 @@ import dns.renderer
 import pytest
 
 from bridge.adapters.dns.advert import build_advert, zone_preamble
-from bridge.adapters.dns.connection import Connection
+from bridge.adapters.dns.connection import DnsConnection
 from bridge.adapters.dns.writer import MAX_REFUSALS_IN_A_ROW, MOVES_PER_UPDATE
 from bridge.contracts.adapter import Interrupted, Owner
 from bridge.record.errors import BridgeError
@@ -247,14 +247,14 @@ def test_new_names_take_one_sync(named, before, after):
 
 def test_a_sync_that_is_cut_short_leaves_whole_printers(named, monkeypatch):
     empty = named.records()
-    update = Connection.update
+    update = DnsConnection.update
 
     def update_and_die(connection, message):
         update(connection, message)
         raise InterruptedError
 
     with monkeypatch.context() as patch, pytest.raises(InterruptedError):
-        patch.setattr(Connection, "update", update_and_die)
+        patch.setattr(DnsConnection, "update", update_and_die)
         sync(named, map(printer, range(40)))
     with session(named) as opened:
         counts = plan_for(opened, map(printer, range(40))).counts()

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from bridge.adapters.snmp.client import open_meter
+from bridge.adapters.snmp.client import open_reader
 from bridge.adapters.snmp.mib import oid
 from bridge.adapters.snmp.settings import SnmpSection
 from bridge.mapping.table import load_table
@@ -36,9 +36,9 @@ def ask(office, question="read", address=IPV4, secrets=None, rows=None, **keys):
     for name, secret in (secrets or {}).items():
         keys[f"{name}-file"] = office.client.folder / name
         keys[f"{name}-file"].write_text(f"{secret}\n")
-    meter = open_meter(SnmpSection.model_validate({"timeout": "20s"} | keys), load_table(rows))
+    reader = open_reader(SnmpSection.model_validate({"timeout": "20s"} | keys), load_table(rows))
     with office.client.inside():
-        return asyncio.run(getattr(meter, question)(address))
+        return asyncio.run(getattr(reader, question)(address))
 
 
 def version_3(user="lab", passphrase=AUTH_PASSPHRASE, **keys):

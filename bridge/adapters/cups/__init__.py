@@ -1,1 +1,1 @@
-"""The shared queues of a CUPS server, as a source."""
+"""Reads the shared queues of a CUPS server, as a source."""

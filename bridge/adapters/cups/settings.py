@@ -1,4 +1,4 @@
-"""The [[source]] section of a CUPS server."""
+"""Defines the [[source]] section of a CUPS server."""
 
 from dataclasses import replace
 from typing import Literal
@@ -10,12 +10,14 @@ from bridge.record.uri import parse_uri
 
 
 class CupsSection(LoginSection):
+    """Names a CUPS server whose shared queues are to be listed."""
+
     type: Literal["cups"]
     uri: str  # with no path
 
     @field_validator("uri")
     @classmethod
-    def _server_alone(cls, text: str) -> str:
+    def _check_uri(cls, text: str) -> str:
         uri = parse_uri(text)
         server = str(replace(uri, path=""))
         if uri.path.rstrip("/") not in ("", "/printers"):

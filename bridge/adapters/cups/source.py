@@ -32,11 +32,11 @@ _CHOOSING = (  # the attributes that tell where a queue is, and whether it is wa
     *("device-uri", "member-names"),
 )
 _ADVERT_ROWS = ("printer_name", "info", "location", "make_and_model", "uuid")  # known before the queue is asked
-_LOOPING_DEVICE = re.compile(r"implicitclass:|[a-z]+://([^/]*@)?printer-[0-9a-f]{12}\.", re.IGNORECASE)
+_DISCOVERED_DEVICE_URI = re.compile(r"implicitclass:|[a-z]+://([^/]*@)?printer-[0-9a-f]{12}\.", re.IGNORECASE)
 
 
 class PrinterType(IntFlag):
-    """The bits of printer-type that keep a queue out (cups_ptype_e)."""
+    """Names the bits of printer-type that keep a queue out (cups_ptype_e)."""
 
     REMOTE = 0x2
     NOT_SHARED = 0x200000
@@ -45,6 +45,8 @@ class PrinterType(IntFlag):
 
 @dataclass(frozen=True, slots=True)
 class CupsSource(Source):
+    """Gives a sighting for each shared queue of one CUPS server."""
+
     section: CupsSection
     context: SourceContext
 
@@ -71,7 +73,7 @@ class CupsSource(Source):
         return Sighting(source=self.name, key=uri, uris=(uri,), advert=advert, nearby=nearby, login=self.section.login)
 
     async def _list_queues(self) -> tuple[Target, list[Attributes]]:
-        """The server as it was reached, and all its queues."""
+        """Return the server as it was reached, and all its queues."""
         section = self.section
         given = parse_uri(section.uri)
         if (uri := avoid_raw_port(given)) != given:
@@ -103,27 +105,31 @@ def open_source(section: CupsSection, context: SourceContext) -> Source:
 
 
 def own_shared_queues(queues: list[Attributes]) -> list[Attributes]:
-    """Without those that only pass jobs on to a discovered printer, which may be an advert of ours."""
-    looping = {_name(queue).lower() for queue in queues if _points_back(queue)}
+    """Return the shared queues that do not just forward to a discovered printer, which may be an advert of ours."""
+    forwarding = {_name(queue).lower() for queue in queues if _forwards_to_discovered(queue)}
 
     def is_wanted(queue: Attributes) -> bool:
         shared = queue.get("printer-is-shared") != [False] and not _has_type(queue, PrinterType.NOT_SHARED)
         members = queue.get("member-names") or [_name(queue)]
-        return shared and not _points_back(queue) and any(str(each).lower() not in looping for each in members)
+        return (
+            shared
+            and not _forwards_to_discovered(queue)
+            and any(str(member).lower() not in forwarding for member in members)
+        )
 
     return list(filter(is_wanted, queues))
 
 
-def _points_back(queue: Attributes) -> bool:
+def _forwards_to_discovered(queue: Attributes) -> bool:
     return (
         queue.get("printer-is-temporary") == [True]
         or _has_type(queue, PrinterType.REMOTE | PrinterType.DISCOVERED)
-        or any(_LOOPING_DEVICE.match(str(each)) for each in queue.get("device-uri", ()))
+        or any(_DISCOVERED_DEVICE_URI.match(str(uri)) for uri in queue.get("device-uri", ()))
     )
 
 
 def _has_type(queue: Attributes, bits: PrinterType) -> bool:
-    return any(isinstance(each, int) and each & bits.value for each in queue.get("printer-type", ()))
+    return any(isinstance(value, int) and value & bits.value for value in queue.get("printer-type", ()))
 
 
 def _name(queue: Attributes) -> str:
@@ -140,7 +146,10 @@ def _queues_in(response: Message) -> list[Attributes]:
 
 
 def _queue_uri(server: PrinterUri, queue: Attributes) -> str | None:
-    """Only the path is taken from the server, whose name for itself may be localhost or lie behind NAT."""
+    """Return a queue's URI on the server as we reached it.
+
+    Only the path is taken from the answer, since the server's name for itself may be localhost or lie behind NAT.
+    """
     for reported in queue.get("printer-uri-supported", ()):
         if match := re.fullmatch(r"\w+://[^/]*(/.+)", str(reported)):
             with suppress(UriError):

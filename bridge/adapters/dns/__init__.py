@@ -1,1 +1,1 @@
-"""Printers in a DNS zone, as unicast DNS-SD (RFC 6763), kept by dynamic update (RFC 2136) or written as a zone file."""
+"""Publishes printers as unicast DNS-SD (RFC 6763), by dynamic update (RFC 2136) or as a zone file, and reads them."""

@@ -6,18 +6,18 @@ from dns.rdatatype import AAAA, LOC, SRV, TXT, A
 from dns.rdtypes.ANY.PTR import PTR as PtrRdata
 from dns.rdtypes.ANY.TXT import TXT as TxtRdata
 
-from bridge.adapters.dns.records import Domain, Lookup, Record, RRset, RRsetKey
+from bridge.adapters.dns.records import Domain, Lookup, RRset, RRsetKey, ZoneRecord
 from bridge.mapping.dnssd import SUBTYPES
 from bridge.mapping.table import Table
 
 
 def browsed_types(service_type: str) -> tuple[str, ...]:
-    """Every name under which a printer of this type can be listed, less the domain (RFC 6763 7.1)."""
+    """Return the names that can list a printer of this type, less the domain (RFC 6763 7.1)."""
     return (service_type, *(f"{subtype}._sub.{service_type}" for subtype in SUBTYPES))
 
 
 def listed_labels(lookup: Lookup, domain: Domain, service_type: str) -> set[bytes]:
-    """The instances that the type or a subtype of it lists. One that lies in another domain is left out."""
+    """Return the labels of the instances that a type or its subtypes list, except those in another domain."""
     return {
         label for browsed in browsed_types(service_type) for label in _labels_in(lookup, domain, service_type, browsed)
     }
@@ -44,16 +44,19 @@ def txt_key(table: Table, row: str) -> bytes:
 
 
 def read_instance(lookup: Lookup, instance: Name) -> dict[RRsetKey, RRset]:
-    """Those of its SRV, TXT and LOC sets that exist. Not by ANY, to which a server may give a part (RFC 8482)."""
-    places = (RRsetKey(instance, each) for each in (SRV, TXT, LOC))
+    """Return an instance's SRV, TXT and LOC sets, as far as they exist.
+
+    Each is asked for by itself, since a server may answer ANY with a part (RFC 8482).
+    """
+    places = (RRsetKey(instance, kind) for kind in (SRV, TXT, LOC))
     return {place: values for place in places if (values := lookup(place)).rdatas}
 
 
-def read_addresses(lookup: Lookup, host: Name) -> set[Record]:
-    return {Record(host, rdata) for each in (A, AAAA) for rdata in lookup(RRsetKey(host, each)).rdatas}
+def read_addresses(lookup: Lookup, host: Name) -> set[ZoneRecord]:
+    return {ZoneRecord(host, rdata) for kind in (A, AAAA) for rdata in lookup(RRsetKey(host, kind)).rdatas}
 
 
 def txt_pairs(rdata: Rdata) -> dict[bytes, bytes]:
-    """By key in lower case. Of two pairs with one key the first counts (RFC 6763 6.4)."""
+    """Return a TXT record's values by key in lower case. Of two pairs with one key the first counts (RFC 6763 6.4)."""
     strings = rdata.strings if isinstance(rdata, TxtRdata) else ()
-    return {key.lower(): value for key, _, value in (each.partition(b"=") for each in reversed(strings)) if key}
+    return {key.lower(): value for key, _, value in (string.partition(b"=") for string in reversed(strings)) if key}

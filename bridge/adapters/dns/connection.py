@@ -1,4 +1,4 @@
-"""One TCP connection to a name server, on which a key signs every question and answer. Knows nothing of printers."""
+"""Sends queries and updates to a name server over one TCP connection, signed with TSIG. Knows nothing of printers."""
 
 import socket
 from collections.abc import Iterator
@@ -33,11 +33,14 @@ _NOT_VERIFIED = (
 
 
 class NotAuthoritative(BridgeError):
-    """The name is in none of the server's zones."""
+    """Says that a name is in none of the server's zones."""
 
 
-class Connection:
-    """Every method raises `BridgeError` if the connection fails, or an answer is overdue or not the server's."""
+class DnsConnection:
+    """Talks to one name server, and connects when it first needs to.
+
+    Every method raises `BridgeError` if the connection fails, or an answer is overdue or not the server's.
+    """
 
     def __init__(self, section: ZoneSection, key: dns.tsig.Key | None) -> None:
         self._section = section
@@ -50,7 +53,7 @@ class Connection:
             self._socket = None
 
     def lookup(self, place: RRsetKey) -> RRset:
-        """Follows no CNAME. Raises `NotAuthoritative`."""
+        """Return the records of one name and type, without following a CNAME. Raises `NotAuthoritative`."""
         answer = self._exchange(dns.message.make_query(place.name, place.type, flags=0))
         code = answer.rcode()
         answered = code in (Rcode.NOERROR, Rcode.NXDOMAIN)
@@ -73,7 +76,7 @@ class Connection:
         return RRset(found.ttl, frozenset(found)) if found else RRset()
 
     def apex_of(self, name: Name) -> Name:
-        """The top of the zone that holds `name`. Raises `NotAuthoritative`."""
+        """Return the top of the zone that holds `name`. Raises `NotAuthoritative`."""
         while not self.lookup(RRsetKey(name, SOA)).rdatas:
             if name == dns.name.root:
                 raise self._failure("the server shows no SOA record; set server to the zone's primary")
@@ -81,7 +84,10 @@ class Connection:
         return name
 
     def update(self, message: UpdateMessage) -> Rcode:
-        """The server has made the whole update if this is NOERROR, and else none of it (RFC 2136 3.4.2.1)."""
+        """Send an update, and return the server's response code.
+
+        The server has made the whole update if that is NOERROR, and else none of it (RFC 2136 3.4.2.1).
+        """
         return self._exchange(message).rcode()
 
     def _exchange(self, request: Message) -> Message:
@@ -142,8 +148,11 @@ class Connection:
 
 
 @contextmanager
-def connect(section: ZoneSection) -> Iterator[Connection]:
-    """Reads the key each time, so that a new one needs no restart. Without a key file nothing is signed."""
+def connect(section: ZoneSection) -> Iterator[DnsConnection]:
+    """Provide a connection to a section's server, and close it afterwards.
+
+    The key is read each time, so that a new one needs no restart. Without a key file nothing is signed.
+    """
     key = read_key(section.key_file) if section.key_file else None
-    with closing(Connection(section, key)) as connection:
+    with closing(DnsConnection(section, key)) as connection:
         yield connection

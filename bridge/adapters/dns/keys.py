@@ -24,7 +24,7 @@ _REMEDY = "make one with `tsig-keygen printer-bridge`"
 
 
 def read_key(path: Path) -> dns.tsig.Key:
-    """Raises `ConfigError`, which never quotes the file."""
+    """Read the one TSIG key in a file. Raises `ConfigError`, which never quotes the file."""
     tokens = _TOKEN.findall(read_text(path, MAX_SECRET_OCTETS))
     match [quoted or bare for quoted, bare in tokens if quoted or bare]:
         case ["key", name, "{", first, first_value, ";", second, second_value, ";", "}", ";"]:

@@ -1,4 +1,4 @@
-"""The records that one printer has in a domain, or should have."""
+"""Works out the records that one printer should have in a domain."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from dns.rdataclass import IN
 from dns.rdatatype import LOC, TXT
 
 from bridge.adapters.dns.ownership import MAX_LABEL_OCTETS, OwnerRecord
-from bridge.adapters.dns.records import Domain, Record, RRset, RRsetKey, address_record, ptr, srv, txt
+from bridge.adapters.dns.records import Domain, RRset, RRsetKey, ZoneRecord, address_record, ptr, srv, txt
 from bridge.contracts.adapter import Entry, RenderContext
 from bridge.mapping.dnssd import Description, certificate_bears, describe
 from bridge.record.errors import NotPublishable
@@ -26,35 +26,43 @@ MAX_ADDRESSES = 6  # of one printer; written out, that many fit one string of it
 
 @dataclass(frozen=True, slots=True)
 class PrinterRecords:
+    """Holds the records that one printer has in a domain, or should have."""
+
     label: bytes
     service_types: tuple[str, ...]  # under which the label is ours; none if somebody else has taken it
     whole: Mapping[RRsetKey, RRset]  # the sets that are all ours: SRV, TXT, LOC and the owner record
-    shared: tuple[Record, ...]  # our values in sets where others may have some: PTR, addresses and the index
-    pointers: tuple[Record, ...]  # what it needs, but does not own
+    shared: tuple[ZoneRecord, ...]  # our values in sets where others may have some: PTR, addresses and the index
+    pointers: tuple[ZoneRecord, ...]  # what it needs, but does not own
 
     def as_entry(self, key: str, notes: tuple[str, ...] = ()) -> Entry:
-        """Leaves out what is not ours to decide: the TTL of a shared set, and the case in which names come back."""
+        """Return the records in the form that the planner compares.
+
+        That leaves out what is not ours to decide: the TTL of a shared set, and the case in which names come back.
+        """
         values: dict[str, set[str]] = defaultdict(set)
         for place, (ttl, rdatas) in self.whole.items():
-            values[place.type.name] |= {f"{ttl} {_canonical(place.name, each)}" for each in rdatas}
+            values[place.type.name] |= {f"{ttl} {_canonical(place.name, rdata)}" for rdata in rdatas}
         for name, rdata in self.shared:
             values["index" if rdata.rdtype == TXT else rdata.rdtype.name].add(_canonical(name, rdata))
-        values["pointers"] = {_canonical(*each) for each in self.pointers}
+        values["pointers"] = {_canonical(*pointer) for pointer in self.pointers}
         label = clean_name(self.label.decode(errors="replace"))
-        return Entry(key, label, {kind: frozenset(each) for kind, each in values.items()}, notes)
+        return Entry(key, label, {kind: frozenset(texts) for kind, texts in values.items()}, notes)
 
 
 @dataclass(frozen=True, slots=True)
-class Target:
-    """What a printer's SRV records point to."""
+class SrvTarget:
+    """Names the host that a printer's SRV records point to."""
 
     host: Name
-    addresses: tuple[Record, ...] = ()  # those to publish there
+    addresses: tuple[ZoneRecord, ...] = ()  # those to publish there
     is_ours: bool = False  # whether we made the name
 
 
-def target_of(printer: Printer, zone: str | None) -> Target:
-    """Has addresses for a `hostname` in the zone too, whoever else may have some there. Raises `NotPublishable`."""
+def target_of(printer: Printer, zone: str | None) -> SrvTarget:
+    """Choose the SRV target: the best name that unicast DNS can resolve and the printer accepts as Host.
+
+    A `hostname` in the zone gets addresses too, whoever else may have some there. Raises `NotPublishable`.
+    """
     in_uri = parse_uri(printer.uri).host if printer.uri else None
     ours = bridge_host_in(zone, printer.id) if zone else None
     accepted = set(map(_unicast_name, printer.hosts))
@@ -65,7 +73,7 @@ def target_of(printer: Printer, zone: str | None) -> Target:
             is_new = candidate != in_uri and candidate in (printer.hostname, ours)
             needs_addresses = zone and is_new and candidate.lower().rstrip(".").endswith(f".{zone}")
             addresses = printer.addresses[:MAX_ADDRESSES] if needs_addresses else ()
-            return Target(host, tuple(address_record(host, each) for each in addresses), candidate == ours)
+            return SrvTarget(host, tuple(address_record(host, address) for address in addresses), candidate == ours)
     refused = f"it does not accept {printer.hostname} as Host, and " if printer.hostname else ""
     other_way = (
         f"let it accept {ours} (ServerAlias in CUPS)" if ours else 'name the zone in a [[directory]] of type "dns"'
@@ -76,10 +84,13 @@ def target_of(printer: Printer, zone: str | None) -> Target:
     )
 
 
-def wanted_holding(
-    printer: Printer, publisher: RenderContext, domain: Domain, target: Target, ttl: int
+def desired_records(
+    printer: Printer, publisher: RenderContext, domain: Domain, target: SrvTarget, ttl: int
 ) -> tuple[PrinterRecords, Description]:
-    """With no owner there is no owner record. Raises `NotPublishable`."""
+    """Return the records that a printer should have, and the description that they were made from.
+
+    There is an owner record only if `publisher` has an owner. Raises `NotPublishable`.
+    """
     label = printer.name.encode()
     if not 0 < len(label) <= MAX_LABEL_OCTETS:
         raise NotPublishable(f"its name must have 1 to {MAX_LABEL_OCTETS} octets; set another name")
@@ -91,23 +102,25 @@ def wanted_holding(
     whole, shared = [], []
     for service in description.services:
         instance = domain.instance(label, service.type)
-        shared += [Record(domain.listing(each).name, ptr(instance)) for each in service.types]
-        whole.append(Record(instance, srv(service.port, target.host)))
-        whole.append(Record(instance, txt(f"{key}={value}".encode() for key, value in service.txt)))
+        shared += [ZoneRecord(domain.listing(browsed).name, ptr(instance)) for browsed in service.types]
+        whole.append(ZoneRecord(instance, srv(service.port, target.host)))
+        whole.append(ZoneRecord(instance, txt(f"{key}={value}".encode() for key, value in service.txt)))
         if description.loc:
-            whole.append(Record(instance, dns.rdata.from_wire(IN, LOC, description.loc, 0, len(description.loc))))
+            whole.append(ZoneRecord(instance, dns.rdata.from_wire(IN, LOC, description.loc, 0, len(description.loc))))
     shared += target.addresses
     if publisher.owner:
         host = target.host if target.addresses else None
-        claimed = () if target.is_ours else target.addresses
-        claim = OwnerRecord(publisher.owner, key_of(printer), label, service_types, host, claimed).as_rdata(domain)
-        whole.append(Record(domain.owner(label).name, claim))
-        shared.append(Record(domain.index_of(label).name, claim))
-    sets = {each.place: RRset(ttl, frozenset([each.rdata])) for each in whole}
+        owned_addresses = () if target.is_ours else target.addresses
+        owner_record = OwnerRecord(publisher.owner, key_of(printer), label, service_types, host, owned_addresses)
+        owner_rdata = owner_record.as_rdata(domain)
+        whole.append(ZoneRecord(domain.owner(label).name, owner_rdata))
+        shared.append(ZoneRecord(domain.index_of(label).name, owner_rdata))
+    sets = {record.place: RRset(ttl, frozenset([record.rdata])) for record in whole}
     return PrinterRecords(label, service_types, sets, tuple(shared), domain.pointers(service_types)), description
 
 
 def key_of(printer: Printer) -> str:
+    """Return the key that ties a printer to its records, which is its published UUID if it has one."""
     return printer.published_uuid or printer.uuid or printer.id
 
 

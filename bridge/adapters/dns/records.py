@@ -1,4 +1,4 @@
-"""Records, and the names at which a domain keeps them."""
+"""Defines DNS records, and works out the names at which a domain keeps them."""
 
 import zlib
 from collections.abc import Callable, Iterable
@@ -16,27 +16,29 @@ from dns.rdtypes.ANY.PTR import PTR as PtrRdata
 from dns.rdtypes.ANY.TXT import TXT as TxtRdata
 from dns.rdtypes.IN.SRV import SRV as SrvRdata
 
-# The index is cut up so that no part of it fills before the list of printers does: each holds about 300 claims.
+# The index is cut up so that no part of it fills before the list of printers does: each holds about 300 printers.
 INDEX_PARTS = 32
 
-_OURS = "_printer-bridge"
+_BRIDGE_LABEL = "_printer-bridge"
 
 
 class RRsetKey(NamedTuple):
-    """Where one set of records is."""
+    """Identifies one set of records by its name and type."""
 
     name: Name
     type: RdataType
 
 
 class RRset(NamedTuple):
-    """What one set holds. Its records have one TTL (RFC 2181 5.2)."""
+    """Holds the records of one set, which share a TTL (RFC 2181 5.2)."""
 
     ttl: int = 0
     rdatas: frozenset[Rdata] = frozenset()
 
 
-class Record(NamedTuple):
+class ZoneRecord(NamedTuple):
+    """Holds one record, without its TTL."""
+
     name: Name
     rdata: Rdata
 
@@ -50,7 +52,10 @@ Lookup = Callable[[RRsetKey], RRset]  # gives an empty set only if there is none
 
 @dataclass(frozen=True, slots=True)
 class Domain:
-    """The domain that clients browse. An instance's label is octets, so a dot in it is data (RFC 6763 4.3)."""
+    """Builds the names under the domain that clients browse.
+
+    An instance's label is octets, so a dot in it is data (RFC 6763 4.3).
+    """
 
     origin: Name  # empty for a zone file with relative names
 
@@ -59,27 +64,32 @@ class Domain:
         return cls(dns.name.from_text(zone) if zone else dns.name.empty)
 
     def listing(self, browsed_type: str) -> RRsetKey:
-        """The PTR set of a service type or subtype."""
+        """Return the key of the PTR set that lists the instances of a service type or subtype."""
         return RRsetKey(_under(self.origin, browsed_type), PTR)
 
     def instance(self, label: bytes, service_type: str) -> Name:
         return Name((label, *_under(self.origin, service_type).labels))
 
     def owner(self, label: bytes) -> RRsetKey:
-        """Not at the instance, where clients expect a single TXT record (RFC 6763 6.8)."""
-        return RRsetKey(Name((label.lower(), *_under(self.origin, _OURS).labels)), TXT)
+        """Return the key of an instance's owner record.
+
+        It is not at the instance's name, where clients expect a single TXT record (RFC 6763 6.8).
+        """
+        return RRsetKey(Name((label.lower(), *_under(self.origin, _BRIDGE_LABEL).labels)), TXT)
 
     def index(self, part: int) -> RRsetKey:
-        return RRsetKey(_under(self.origin, f"{part}._index.{_OURS}"), TXT)
+        """Return the key of one part of the index, which has a copy of every owner record."""
+        return RRsetKey(_under(self.origin, f"{part}._index.{_BRIDGE_LABEL}"), TXT)
 
     def index_of(self, label: bytes) -> RRsetKey:
+        """Return the key of the part of the index that lists an instance."""
         return self.index(zlib.crc32(label.lower()) % INDEX_PARTS)
 
-    def pointers(self, service_types: Iterable[str]) -> tuple[Record, ...]:
-        """What leads clients to the domain (RFC 6763 11) and to the types in it (RFC 6763 9)."""
+    def pointers(self, service_types: Iterable[str]) -> tuple[ZoneRecord, ...]:
+        """Return the PTR records that lead clients to the domain (RFC 6763 11) and its service types (RFC 6763 9)."""
         targets = [("b", self.origin), ("lb", self.origin)]
-        targets += [("_services", _under(self.origin, each)) for each in service_types]
-        return tuple(Record(_under(self.origin, f"{label}._dns-sd._udp"), ptr(target)) for label, target in targets)
+        targets += [("_services", _under(self.origin, service_type)) for service_type in service_types]
+        return tuple(ZoneRecord(_under(self.origin, f"{label}._dns-sd._udp"), ptr(target)) for label, target in targets)
 
 
 @lru_cache(maxsize=256)
@@ -99,5 +109,5 @@ def txt(strings: Iterable[bytes]) -> Rdata:
     return TxtRdata(IN, TXT, tuple(strings))
 
 
-def address_record(host: Name, address: str) -> Record:
-    return Record(host, dns.rdata.from_text(IN, AAAA if ":" in address else A, address))
+def address_record(host: Name, address: str) -> ZoneRecord:
+    return ZoneRecord(host, dns.rdata.from_text(IN, AAAA if ":" in address else A, address))

@@ -1,4 +1,4 @@
-"""Lookups through the system's resolver, for a zone whose server is not named."""
+"""Looks records up through the system's resolver, for a zone whose server is not named."""
 
 import dns.exception
 import dns.resolver
@@ -9,7 +9,7 @@ from bridge.record.errors import BridgeError
 
 
 def system_lookup(section: ZoneSection) -> Lookup:
-    """Reads the system's settings anew at each call. Raises `BridgeError`, as does the result."""
+    """Return a lookup that uses the system's present resolver settings. Raises `BridgeError`, as does the lookup."""
     try:
         resolver = dns.resolver.Resolver()
     except dns.resolver.NoResolverConfiguration:

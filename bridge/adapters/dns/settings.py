@@ -1,4 +1,4 @@
-"""The [[directory]] and [[source]] sections of a DNS zone."""
+"""Defines the [[directory]] and [[source]] sections of a DNS zone."""
 
 import re
 from typing import Annotated, Literal, Self
@@ -18,7 +18,7 @@ _HOST_NAME = re.compile(rf"(?:{_LABEL}\.)*(?!\d+$){_LABEL}")
 
 
 class ZoneSection(Section):
-    """A domain in which clients browse for printers, and how to reach its server."""
+    """Names a domain in which clients browse for printers, and says how to reach its server."""
 
     type: Literal["dns"]
     zone: str  # lower case, with no final dot; the server's zone or a subdomain of it
@@ -29,15 +29,15 @@ class ZoneSection(Section):
 
     @property
     def host(self) -> str:
-        return _split(self.server)[0] if self.server else ""
+        return _host_and_port(self.server)[0] if self.server else ""
 
     @property
     def server_port(self) -> int:
-        return (_split(self.server)[1] if self.server else None) or self.port or DNS_PORT
+        return (_host_and_port(self.server)[1] if self.server else None) or self.port or DNS_PORT
 
     @property
     def name(self) -> str:
-        """A dns: URI (RFC 4501), the same however the server and its port are spelt."""
+        """Return a dns: URI (RFC 4501), which is the same however the server and its port are spelt."""
         if not self.server:
             return f"dns:{self.zone}"
         port = "" if self.server_port == DNS_PORT else f":{self.server_port}"
@@ -45,7 +45,7 @@ class ZoneSection(Section):
 
     @field_validator("zone")
     @classmethod
-    def _unicast_domain(cls, text: str) -> str:
+    def _check_zone(cls, text: str) -> str:
         zone = text.strip().lower().removesuffix(".")
         if not _HOST_NAME.fullmatch(zone):
             raise ValueError(
@@ -59,13 +59,13 @@ class ZoneSection(Section):
 
     @field_validator("server")
     @classmethod
-    def _host_and_port(cls, server: str | None) -> str | None:
+    def _check_server(cls, server: str | None) -> str | None:
         if server is not None:
-            _split(server)
+            _host_and_port(server)
         return server
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_combination(self) -> Self:
         if self.server is None and (self.key_file is not None or self.port is not None):
             raise ValueError('key-file and port have no use without a server; add server = "ADDRESS"')
         if self.port is not None and self.port != self.server_port:
@@ -74,29 +74,29 @@ class ZoneSection(Section):
 
 
 class DnsSourceSection(ZoneSection):
-    """A domain in which other people list printers. Without `server` the system's resolver is asked."""
+    """Configures a domain in which other people list printers. Without `server` the system's resolver is asked."""
 
 
 class DnsSection(ZoneSection, DirectorySection):
-    """A domain in which we list printers. Without `server` it is only exported."""
+    """Configures a domain in which the bridge lists printers. Without `server` it is only exported."""
 
     ttl: Duration = DEFAULT_TTL_S
 
     @field_validator("ttl")
     @classmethod
-    def _kept_by_resolvers(cls, ttl: float) -> float:
+    def _check_ttl(cls, ttl: float) -> float:
         if ttl > MAX_TTL_S:
             raise ValueError(f'is too long; the most is "{MAX_TTL_S // 86400}d"')
         return ttl
 
     @model_validator(mode="after")
-    def _signed(self) -> Self:
+    def _require_key(self) -> Self:
         if self.server is not None and self.key_file is None:
             raise ValueError('updates must be signed; add key-file = "FILE", with a key that tsig-keygen wrote')
         return self
 
 
-def _split(server: str) -> tuple[str, int | None]:
+def _host_and_port(server: str) -> tuple[str, int | None]:
     text = server.strip().lower()
     if address := address_of(text):
         return str(address), None

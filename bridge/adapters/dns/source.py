@@ -1,4 +1,4 @@
-"""The printers that other people list in a domain, as sightings."""
+"""Reads the printers that other people list in a DNS domain, as sightings."""
 
 import re
 from contextlib import suppress
@@ -12,7 +12,7 @@ from dns.rdtypes.IN.SRV import SRV as SrvRdata
 
 from bridge.adapters.dns.browse import listed_labels, listed_subtypes, read_addresses, txt_key, txt_pairs
 from bridge.adapters.dns.connection import NotAuthoritative, connect
-from bridge.adapters.dns.ownership import read_claim
+from bridge.adapters.dns.ownership import parse_owner_record
 from bridge.adapters.dns.records import Domain, Lookup, RRsetKey
 from bridge.adapters.dns.resolver import system_lookup
 from bridge.adapters.dns.settings import DnsSourceSection
@@ -38,6 +38,8 @@ class _Service:
 
 @dataclass(frozen=True, slots=True)
 class DnsSource(Source):
+    """Browses one domain as a DNS-SD client would, and passes over what any bridge has published there."""
+
     section: DnsSourceSection
     context: SourceContext
 
@@ -49,7 +51,7 @@ class DnsSource(Source):
         return await in_thread(self._read)
 
     def read_through(self, lookup: Lookup) -> SourceResult:
-        """Raises `BridgeError` unless the lists of instances can be read."""
+        """Read the domain with `lookup`. Raises `BridgeError` unless the lists of instances can be read."""
         domain = Domain.named(self.section.zone)
         listings = cache(lookup)
         subtypes = {scheme: listed_subtypes(listings, domain, name) for scheme, name in SERVICE_TYPES.items()}
@@ -77,17 +79,18 @@ class DnsSource(Source):
             return self.read_through(connection.lookup)
 
     def _sightings(self, lookup: Lookup, label: bytes, services: list[_Service], subtypes: _Subtypes) -> list[Sighting]:
-        """One, unless the instance's two services name different hosts."""
+        """Return an instance's sightings: one, unless its two services name different hosts."""
         sightings = []
-        for target in dict.fromkeys(each.target for each in services):
-            here = [each for each in services if each.target == target]
-            advert = read_advert(label, (string for each in here for string in each.txt), self.context.table)
-            if listed := {name for each in here for name in subtypes[each.uri.scheme].get(label.lower(), ())}:
+        for target in dict.fromkeys(service.target for service in services):
+            at_target = [service for service in services if service.target == target]
+            advert = read_advert(label, (string for service in at_target for string in service.txt), self.context.table)
+            listed = {name for service in at_target for name in subtypes[service.uri.scheme].get(label.lower(), ())}
+            if listed:
                 advert["advertised_subtypes"] = tuple(sorted(listed))
             sighting = Sighting(
                 source=self.name,
-                key=f"{Name([label.lower()])} {here[0].uri.host}",
-                uris=tuple(str(each.uri) for each in here),
+                key=f"{Name([label.lower()])} {at_target[0].uri.host}",
+                uris=tuple(str(service.uri) for service in at_target),
                 addresses=self._addresses(lookup, target),
                 advert=advert,
                 nearby=is_loopback(self.section.host),
@@ -96,10 +99,13 @@ class DnsSource(Source):
         return sightings
 
     def _addresses(self, lookup: Lookup, host: Name) -> tuple[str, ...]:
-        """Those that a named server has. Without any, the system's resolver is asked whenever the printer is."""
+        """Return the host's addresses on the configured server.
+
+        Without any, the system's resolver is asked at each poll.
+        """
         if self.section.server:
             with suppress(NotAuthoritative):
-                return tuple(sorted(each.rdata.to_text() for each in read_addresses(lookup, host)))
+                return tuple(sorted(record.rdata.to_text() for record in read_addresses(lookup, host)))
         return ()
 
 
@@ -108,20 +114,20 @@ def open_source(section: DnsSourceSection, context: SourceContext) -> Source:
 
 
 def _services(lookup: Lookup, domain: Domain, label: bytes, path_key: bytes) -> list[_Service]:
-    """Those of an instance that lead somewhere, ipp first; none if any sign says that a bridge keeps it."""
-    if any(read_claim(rdata, domain) for rdata in lookup(domain.owner(label)).rdatas):
+    """Return an instance's usable services, ipp first, or none if a bridge keeps it."""
+    if any(parse_owner_record(rdata, domain) for rdata in lookup(domain.owner(label)).rdatas):
         return []
     services = []
     for scheme, service_type in SERVICE_TYPES.items():
         instance = domain.instance(label, service_type)
-        records = [each for each in sorted(lookup(RRsetKey(instance, TXT)).rdatas) if isinstance(each, TxtRdata)]
+        records = [rdata for rdata in sorted(lookup(RRsetKey(instance, TXT)).rdatas) if isinstance(rdata, TxtRdata)]
         texts = [txt_pairs(rdata) for rdata in records]
         if any(MARK_KEY.encode() in pairs for pairs in texts):
             return []
         resource = texts[0].get(path_key) if texts else None
-        servers = (each for each in lookup(RRsetKey(instance, SRV)).rdatas if isinstance(each, SrvRdata))
+        servers = (rdata for rdata in lookup(RRsetKey(instance, SRV)).rdatas if isinstance(rdata, SrvRdata))
         # By priority (RFC 2782). Among equals the choice is fixed, not drawn by weight, so that the key lasts.
-        for server in sorted(servers, key=lambda each: (each.priority, -each.weight, each.target, each.port)):
+        for server in sorted(servers, key=lambda srv: (srv.priority, -srv.weight, srv.target, srv.port)):
             if uri := _uri(scheme, server, resource):
                 services.append(_Service(server.target, uri, records[0].strings if records else ()))
                 break
@@ -129,7 +135,7 @@ def _services(lookup: Lookup, domain: Domain, label: bytes, path_key: bytes) -> 
 
 
 def _uri(scheme: str, server: SrvRdata, resource: bytes | None) -> PrinterUri | None:
-    """None for port 0 and for the target ".", which both say that there is no such service."""
+    """Return a service's printer URI, or None for port 0 and the target ".", which both mean "no such service"."""
     host = server.target.to_text(omit_final_dot=True)
     path = "/" + decode(resource)[0].removeprefix("/").replace("#", "%23") if resource is not None else ""
     if re.fullmatch(r"[\w.-]+", host):  # a label may hold any octet, and some would mean something in a URI

@@ -1,4 +1,4 @@
-"""What moving printers from one holding to another comes to, in the terms of RFC 2136. Sends nothing."""
+"""Builds the dynamic updates (RFC 2136) that turn printers' present records into the desired ones. Sends nothing."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -9,7 +9,7 @@ from dns.rdata import Rdata
 from dns.rdatatype import AAAA, CNAME, PTR, A
 from dns.update import UpdateMessage
 
-from bridge.adapters.dns.ownership import read_claim
+from bridge.adapters.dns.ownership import parse_owner_record
 from bridge.adapters.dns.printer_records import PrinterRecords
 from bridge.adapters.dns.records import Domain, Lookup, RRset, RRsetKey
 from bridge.mapping.dnssd import SERVICE_TYPES
@@ -20,6 +20,8 @@ _STORED_OCTETS = 2  # in BIND, before the data: its length
 
 @dataclass(frozen=True, slots=True)
 class RecordChange:
+    """Pairs one printer's present records with its desired ones. Arguments call it a move."""
+
     key: str
     old: PrinterRecords | None
     new: PrinterRecords | None
@@ -27,7 +29,7 @@ class RecordChange:
 
 @dataclass(slots=True)
 class SharedSet:
-    """A set in which others may have values too, as it stands on the server."""
+    """Mirrors a set on the server in which others may have values too."""
 
     ttl: int
     rdatas: set[Rdata]
@@ -37,7 +39,10 @@ class SharedSet:
 
 @dataclass(slots=True)
 class SetEdit:
-    """The deletions come first, so a full set has room for a printer's new name."""
+    """Lists what one update deletes from a shared set and adds to it.
+
+    The deletions come first, so a full set has room for a printer's new name.
+    """
 
     ttl: int
     deleted: list[Rdata] = field(default_factory=list)
@@ -48,15 +53,15 @@ class SetEdit:
 
 
 class UpdateBuilder:
-    """Keeps account of the shared sets through the updates of one sync, and makes those updates."""
+    """Builds the updates of one sync, and tracks what they leave in the shared sets."""
 
-    def __init__(self, lookup: Lookup, domain: Domain, ttl: int, holdings: Iterable[PrinterRecords]) -> None:
+    def __init__(self, lookup: Lookup, domain: Domain, ttl: int, printers: Iterable[PrinterRecords]) -> None:
         self._lookup = lookup
         self._domain = domain
         self._ttl = ttl
         self._sets: dict[RRsetKey, SharedSet] = {}
-        for holding in holdings:
-            for record in holding.shared:
+        for records in printers:
+            for record in records.shared:
                 self[record.place].users[record.rdata] += 1
 
     def __getitem__(self, place: RRsetKey) -> SharedSet:
@@ -66,18 +71,21 @@ class UpdateBuilder:
         return known
 
     def edits(self, moves: Sequence[RecordChange]) -> dict[RRsetKey, SetEdit]:
-        """A value goes only with the last printer that has it: two queues may have one host name."""
+        """Work out how the moves change each shared set.
+
+        A value is deleted only with the last printer that has it: two queues may have one host name.
+        """
         edits: dict[RRsetKey, SetEdit] = {}
         before: dict[RRsetKey, dict[Rdata, Rdata]] = defaultdict(dict)
         after: dict[RRsetKey, dict[Rdata, Rdata]] = defaultdict(dict)
         for move in moves:
-            for holding, values, step in ((move.old, before, -1), (move.new, after, 1)):
-                for record in holding.shared if holding else ():
+            for records, values, step in ((move.old, before, -1), (move.new, after, 1)):
+                for record in records.shared if records else ():
                     values[record.place][record.rdata] = record.rdata
                     edits.setdefault(record.place, SetEdit(self._ttl_for(record.place))).users[record.rdata] += step
         for place, edit in edits.items():
             known, olds = self[place], before[place]
-            edit.deleted = [each for each in olds if known.users[each] + edit.users[each] <= 0]
+            edit.deleted = [rdata for rdata in olds if known.users[rdata] + edit.users[rdata] <= 0]
             for rdata in after[place]:
                 # Equal names may differ in case, which people see.
                 respelt = rdata in olds and olds[rdata].to_wire() != rdata.to_wire()
@@ -85,20 +93,20 @@ class UpdateBuilder:
                     edit.deleted.append(rdata)
                 if respelt or rdata not in known.rdatas or known.ttl != edit.ttl:
                     edit.added.append(rdata)
-        for pointer in {each for move in moves if move.new for each in move.new.pointers}:
+        for pointer in {pointer for move in moves if move.new for pointer in move.new.pointers}:
             if pointer.rdata not in self[pointer.place].rdatas:
                 edits.setdefault(pointer.place, SetEdit(self._ttl_for(pointer.place))).added.append(pointer.rdata)
         for place, edit in edits.items():
-            come = [each for each in edit.added if each not in self[place].rdatas]
-            gone = set(edit.deleted).difference(edit.added)
-            edit.more_records = len(come) - len(gone)
-            edit.more_octets = sum(map(_octets, come)) - sum(map(_octets, gone))
+            arriving = [rdata for rdata in edit.added if rdata not in self[place].rdatas]
+            leaving = set(edit.deleted).difference(edit.added)
+            edit.more_records = len(arriving) - len(leaving)
+            edit.more_octets = sum(map(_octets, arriving)) - sum(map(_octets, leaving))
         return edits
 
     def message(self, apex: Name, moves: Sequence[RecordChange], edits: dict[RRsetKey, SetEdit]) -> UpdateMessage:
-        """One update, which the server refuses if somebody else has one of the names by now."""
+        """Build one update, which the server refuses if somebody else has one of the names by now."""
         update = UpdateMessage(apex)
-        self._guard(update, moves, edits)
+        self._add_prerequisites(update, moves, edits)
         before = {place: values for move in moves if move.old for place, values in move.old.whole.items()}
         after = {place: values for move in moves if move.new for place, values in move.new.whole.items()}
         for place, values in before.items():
@@ -114,8 +122,8 @@ class UpdateBuilder:
                 update.add(place.name, edit.ttl, _as_spelt(rdata))
         return update
 
-    def enter(self, edits: dict[RRsetKey, SetEdit]) -> None:
-        """Takes note that the server has made the edits."""
+    def record_applied(self, edits: dict[RRsetKey, SetEdit]) -> None:
+        """Record that the server has made the edits."""
         for place, edit in edits.items():
             known = self[place]
             known.ttl = edit.ttl if edit.added else known.ttl
@@ -128,40 +136,44 @@ class UpdateBuilder:
                     del known.users[rdata]
 
     def _ttl_for(self, place: RRsetKey) -> int:
-        """An addition gives its TTL to the whole set, so beside other people's values it takes theirs."""
+        """Choose the TTL of an addition. The whole set gets it, so beside other people's values it is theirs."""
         known = self[place]
         return known.ttl if len(known.rdatas) > len(known.users) else self._ttl
 
-    def _guard(self, update: UpdateMessage, moves: Sequence[RecordChange], edits: dict[RRsetKey, SetEdit]) -> None:
-        """The prerequisites (RFC 2136 2.4)."""
+    def _add_prerequisites(
+        self, update: UpdateMessage, moves: Sequence[RecordChange], edits: dict[RRsetKey, SetEdit]
+    ) -> None:
+        """Add the prerequisites (RFC 2136 2.4) that keep an update from touching other people's records."""
         domain = self._domain
-        held = {move.old.label.lower(): move.old for move in moves if move.old and move.old.service_types}
-        for label, old in held.items():
+        owned = {move.old.label.lower(): move.old for move in moves if move.old and move.old.service_types}
+        for label, old in owned.items():
             place = domain.owner(label)
             rdatas = old.whole.get(place, RRset()).rdatas
             if not rdatas:
                 update.absent(place.name, place.type)
-            elif any(read_claim(each, domain) for each in rdatas):  # anything else may come from a wildcard
+            elif any(parse_owner_record(rdata, domain) for rdata in rdatas):  # anything else may come from a wildcard
                 update.present(place.name, *rdatas)
         for new in (move.new for move in moves if move.new):
-            if kept := held.get(new.label.lower()):
-                unheld = [each for each in new.service_types if each not in kept.service_types]
+            if kept := owned.get(new.label.lower()):
+                new_types = [
+                    service_type for service_type in new.service_types if service_type not in kept.service_types
+                ]
             else:
-                unheld = list(SERVICE_TYPES.values())  # clients take one label under both types for one printer
+                new_types = list(SERVICE_TYPES.values())  # clients take one label under both types for one printer
                 update.absent(*domain.owner(new.label))
-            for service_type in unheld:
+            for service_type in new_types:
                 update.absent(domain.instance(new.label, service_type))
         for place, edit in edits.items():
             if place.type in (A, AAAA) and edit.added:
                 update.absent(place.name, CNAME)  # beside which an addition is ignored (RFC 2136 3.4.2.2)
-                both = [RRsetKey(place.name, each) for each in (A, AAAA)]
-                if not any(self[each].rdatas for each in both):
-                    for each in both:
-                        update.absent(*each)
+                address_sets = [RRsetKey(place.name, kind) for kind in (A, AAAA)]
+                if not any(self[key].rdatas for key in address_sets):
+                    for key in address_sets:
+                        update.absent(*key)
 
 
 def in_order(moves: Iterable[RecordChange]) -> list[RecordChange]:
-    """Deletions, changes, then additions, but each after the move that frees its name.
+    """Sort moves into deletions, changes and additions, but put each after the move that frees its name.
 
     In a ring of printers that take each other's names, one is deleted first and added last.
     """
@@ -182,7 +194,7 @@ def in_order(moves: Iterable[RecordChange]) -> list[RecordChange]:
 
 
 def _octets(rdata: Rdata) -> int:
-    """The room that it takes, in an answer or in BIND's store, whichever is more.
+    """Return the room that a record takes in an answer or in BIND's store, whichever is more.
 
     BIND holds a set to 64 KB with its names uncompressed, and will not load a zone file that has a larger one.
     """
@@ -190,5 +202,5 @@ def _octets(rdata: Rdata) -> int:
 
 
 def _as_spelt(rdata: Rdata) -> Rdata:
-    """Opaque, so that compression cannot give a name in it the case of an earlier one."""
+    """Make a record opaque, so that compression cannot give a name in it the case of an earlier one."""
     return rdata.to_generic()

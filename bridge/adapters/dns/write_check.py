@@ -16,7 +16,10 @@ _TYPE = "_ipp._tcp"
 
 
 def try_updating(section: DnsSection) -> bool:
-    """Always true, since every server can tell. Raises `BridgeError` if the key may not write what a printer needs."""
+    """Check that the key may write what a printer needs, and raise `BridgeError` if not.
+
+    Returns True, which says that the check could be made: every name server allows it.
+    """
     domain, label = Domain.named(section.zone), f"doctor-{secrets.token_hex(8)}".encode()
     instance, host = domain.instance(label, _TYPE), Name((label, *domain.origin.labels))
     absent = [

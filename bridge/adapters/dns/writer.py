@@ -7,7 +7,7 @@ import dns.rcode
 from dns.name import Name
 from dns.rcode import Rcode
 
-from bridge.adapters.dns.connection import Connection
+from bridge.adapters.dns.connection import DnsConnection
 from bridge.adapters.dns.ownership import OwnerRecord
 from bridge.adapters.dns.reader import OwnedRecords
 from bridge.adapters.dns.records import RRsetKey
@@ -19,7 +19,7 @@ MAX_SET_OCTETS = 65535 - 1024  # a message (RFC 1035 4.2.2), less room for its h
 BIND_RECORDS_PER_SET = 100  # the default of max-records-per-type
 MAX_REFUSALS_IN_A_ROW = 5  # after which the fault is taken to be the server's, and the rest wait for the next sync
 
-_SPLIT = "give each building a subdomain, with a [[directory]] and a filter of its own"
+_SPLIT_DOMAIN = "give each building a subdomain, with a [[directory]] and a filter of its own"
 _PREREQUISITE_FAILED = (Rcode.YXDOMAIN, Rcode.YXRRSET, Rcode.NXRRSET)
 _REMEDIES = {
     Rcode.REFUSED: "let the key write everything under the domain (update-policy in BIND), check that the server is "
@@ -30,33 +30,36 @@ _REMEDIES = {
 _OTHER_REMEDY = "set server to the zone's primary, or use `export --format zone` if that takes no updates"
 
 
-class Writer:
-    """A printer's move is made whole or not at all, since it is never spread over updates."""
+class ZoneWriter:
+    """Sends printers' moves in batches, and one at a time where a batch fails.
+
+    A printer's move is made whole or not at all, since it is never spread over updates.
+    """
 
     def __init__(
         self,
-        connection: Connection,
+        connection: DnsConnection,
         apex: Name,
-        ledger: UpdateBuilder,
-        survey: OwnedRecords,
+        builder: UpdateBuilder,
+        owned: OwnedRecords,
         owner: Owner,
         check: Callable[[], None],
     ) -> None:
         self._check = check
         self._connection = connection
         self._apex = apex
-        self._ledger = ledger
+        self._builder = builder
         self._owner = owner
-        self._others = survey.others
-        self._rivals = {claim.uuid: claim for claim in survey.adoptable}
-        self._adoptable_marks = {claim.owner for claim in survey.adoptable}
+        self._others = owned.others
+        self._adoptable = {other.uuid: other for other in owned.adoptable}
+        self._adoptable_marks = {other.owner for other in owned.adoptable}
         self.made: dict[str, RecordChange] = {}  # by key; of a printer that is deleted and added again, the later move
-        self._labels = {each.label.lower() for each in survey.holdings.values() if each.service_types}
+        self._labels = {records.label.lower() for records in owned.printers.values() if records.service_types}
         self._most_records: int | None = None  # in one set, once the server has shown that it has a limit
         self._refusals: list[str] = []  # since the last update that was made
 
     def write(self, moves: Iterable[RecordChange]) -> dict[str, str]:
-        """Returns the cause for each key whose move was not made."""
+        """Make the moves, and return the cause for each key whose move was not made."""
         ordered = in_order(moves)
         causes: dict[str, str] = {}
         for start in range(0, len(ordered), MOVES_PER_UPDATE):
@@ -66,15 +69,15 @@ class Writer:
         return causes
 
     def _attempt(self, moves: Sequence[RecordChange]) -> str | None:
-        """Makes the moves in one update, or returns why not. What is bound to be refused is not sent."""
+        """Make the moves in one update, or return why not. What is bound to be refused is not sent."""
         if cause := self._name_taken(moves):
             return cause
-        edits = self._ledger.edits(moves)
+        edits = self._builder.edits(moves)
         if cause := self._no_room(edits):
             return cause
         if len(self._refusals) >= MAX_REFUSALS_IN_A_ROW:
             return self._refusals[-1]
-        message = self._ledger.message(self._apex, moves, edits)
+        message = self._builder.message(self._apex, moves, edits)
         if message.update:  # else all that was amiss was a pointer, which an earlier update has put back
             self._check()
             try:
@@ -84,20 +87,21 @@ class Writer:
             if code != Rcode.NOERROR:
                 return self._refused(code, edits) if len(moves) == 1 else dns.rcode.to_text(code)
             self._refusals.clear()
-        self._ledger.enter(edits)
+        self._builder.record_applied(edits)
         self.made |= {move.key: move for move in moves}
-        self._labels -= _freed(moves)
+        self._labels -= _freed_labels(moves)
         self._labels |= {move.new.label.lower() for move in moves if move.new}
         return None
 
     def _name_taken(self, moves: Sequence[RecordChange]) -> str | None:
-        freed, given = _freed(moves), set()
+        """Return why a move cannot have its new label, if one cannot."""
+        freed, given = _freed_labels(moves), set()
         for move in moves:
             if move.new is None:
                 continue
             label = move.new.label.lower()
-            if move.old is None and move.key in self._rivals:
-                return self._kept_by(self._rivals[move.key])
+            if move.old is None and move.key in self._adoptable:
+                return self._kept_by(self._adoptable[move.key])
             if label in self._others:
                 return self._kept_by(self._others[label])
             if label in given or (label in self._labels and label not in freed):
@@ -105,42 +109,44 @@ class Writer:
             given.add(label)
         return None
 
-    def _kept_by(self, claim: OwnerRecord | None) -> str:
-        if claim is None:
+    def _kept_by(self, other: OwnerRecord | None) -> str:
+        if other is None:
             return "somebody else has a service of this name there; set another name, or delete that service"
-        if claim.owner.site != self._owner.site and claim.owner not in self._adoptable_marks:
+        if other.owner.site != self._owner.site and other.owner not in self._adoptable_marks:
             return (
-                f"the bridge {claim.owner.mark} has this name there; set another name, or leave it out with a filter; "
-                f"if {claim.owner.site} is this site's earlier name, run `sync --adopt-site {claim.owner.site}`"
+                f"the bridge {other.owner.mark} has this name there; set another name, or leave it out with a filter; "
+                f"if {other.owner.site} is this site's earlier name, run `sync --adopt-site {other.owner.site}`"
             )
         return (
-            f"it or its name is there already, kept by {claim.owner.mark}; if that was this bridge before its state "
+            f"it or its name is there already, kept by {other.owner.mark}; if that was this bridge before its state "
             "was lost or its site renamed, run `sync --adopt`, else leave the printer out with a filter"
         )
 
     def _no_room(self, edits: dict[RRsetKey, SetEdit]) -> str | None:
+        """Return why a shared set cannot take its additions, if one cannot."""
         for place, edit in edits.items():
-            known, most = self._ledger[place], self._most_records
+            known, most = self._builder[place], self._most_records
             if edit.more_octets > 0 and known.octets + edit.more_octets > MAX_SET_OCTETS:
                 return (
                     f"the list at {place.name} is full: with one more it would exceed the 64 KB that DNS allows; "
-                    f"shorten the printers' names, or {_SPLIT}"
+                    f"shorten the printers' names, or {_SPLIT_DOMAIN}"
                 )
             if edit.more_records > 0 and most is not None and len(known.rdatas) + edit.more_records > most:
                 return (
                     f"the server takes no more than {most} records at {place.name}; raise max-records-per-type in "
-                    f"BIND (its default is {BIND_RECORDS_PER_SET}), on secondaries and resolvers too, or {_SPLIT}"
+                    f"BIND (its default is {BIND_RECORDS_PER_SET}), on secondaries and resolvers too, or {_SPLIT_DOMAIN}"
                 )
         return None
 
     def _refused(self, code: Rcode, edits: dict[RRsetKey, SetEdit]) -> str:
+        """Explain a refused update, and remember any limit of the server that it shows."""
         if code in _PREREQUISITE_FAILED:
             return (
                 "somebody else has records at its name or its host name, or has just changed them; "
                 "if this lasts, set another name, or delete those records"
             )
         # BIND gives no reason, but a failure to add to so long a list has one likely cause.
-        longest = max((len(self._ledger[at].rdatas) for at, edit in edits.items() if edit.more_records > 0), default=0)
+        longest = max((len(self._builder[at].rdatas) for at, edit in edits.items() if edit.more_records > 0), default=0)
         if code == Rcode.SERVFAIL and longest >= BIND_RECORDS_PER_SET:
             self._most_records = longest
         cause = self._no_room(edits) or (
@@ -150,5 +156,5 @@ class Writer:
         return cause
 
 
-def _freed(moves: Sequence[RecordChange]) -> set[bytes]:
+def _freed_labels(moves: Sequence[RecordChange]) -> set[bytes]:
     return {move.old.label.lower() for move in moves if move.old and move.old.service_types}

@@ -1,1 +1,1 @@
-"""Printers in an LDAP directory: RFC 7612 entries, or the printQueue objects of Active Directory."""
+"""Publishes and reads printers in LDAP: as RFC 7612 entries, or as the printQueue objects of Active Directory."""

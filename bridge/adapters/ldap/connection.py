@@ -1,4 +1,4 @@
-"""One connection to an LDAP server: whole reads and single writes. Knows nothing of printers."""
+"""Reads and writes entries over one connection to an LDAP server. Knows nothing of printers."""
 
 import socket
 import ssl
@@ -41,8 +41,8 @@ Values = Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True, slots=True)
-class Found:
-    """An entry as the server has it."""
+class ServerEntry:
+    """Holds an entry as the server has it."""
 
     dn: str
     values: Values  # by attribute name in lower case
@@ -52,20 +52,23 @@ class Found:
 
 
 class Refused(BridgeError):
-    """The server said no to one write. The connection is still good."""
+    """Says that the server refused one write. The connection is still good."""
 
 
 class AlreadyExists(Refused):
-    """Another entry has the DN."""
+    """Says that another entry has the DN."""
 
 
-class Connection:
-    """Every method raises `BridgeError` if the connection fails or an answer is overdue; writes raise `Refused`."""
+class LdapConnection:
+    """Talks to one LDAP server, and words its errors for the administrator.
+
+    Every method raises `BridgeError` if the connection fails or an answer is overdue; writes raise `Refused`.
+    """
 
     def __init__(self, section: ServerSection) -> None:
         self._section = section
         self._account = section.bind_dn or "anonymous"
-        self._wire: _Wire | None = None
+        self._socket: _BoundedSocket | None = None
         self._ldap: Any = ldap3.Connection(
             ldap3.Server(section.host, section.port, get_info=ldap3.NONE, connect_timeout=section.timeout),
             user=section.bind_dn,
@@ -78,7 +81,7 @@ class Connection:
         )
 
     def open(self) -> None:
-        """Connects, secures the connection and binds. The password is sent only after the certificate is verified."""
+        """Connect, start TLS and bind. The password is sent only after the certificate is verified."""
         section = self._section
         context = None if section.tls == "none" else _tls_context(section)
         try:
@@ -89,22 +92,22 @@ class Connection:
         except (LDAPException, OSError, UnicodeError):
             cause = (self._ldap.last_error or "the host name is not known").rpartition(": ")[2].rpartition("] ")[2]
             raise self._failure(f"cannot connect: {cause}; check url, and that the server is running") from None
-        self._ldap.socket = self._wire = _Wire(self._ldap.socket)
+        self._ldap.socket = self._socket = _BoundedSocket(self._ldap.socket)
         if context:
-            self._secure(self._wire, context)
-        result = self._ask(self._ldap.bind, read_server_info=False)
+            self._start_tls(self._socket, context)
+        result = self._request(self._ldap.bind, read_server_info=False)
         if result["result"] != results.RESULT_SUCCESS:
             raise self._failure(f"cannot log in as {self._account}: {self._explained(result)}")
 
     def close(self) -> None:
         if not self._ldap.closed:
             with suppress(BridgeError):
-                self._ask(self._ldap.unbind)
+                self._request(self._ldap.unbind)
         if self._ldap.socket is not None:
             self._ldap.socket.close()
 
     def subschema(self) -> Subschema:
-        """The schema that governs the base (RFC 4512 4.4)."""
+        """Read the schema that governs the base (RFC 4512 4.4)."""
         base = self._section.base
         for dn in self._entry(base, "(objectClass=*)", "subschemaSubentry").get("subschemaSubentry"):
             found = self._entry(dn, "(objectClass=subschema)", "attributeTypes", "objectClasses")
@@ -115,23 +118,23 @@ class Connection:
             "its subschemaSubentry attribute and the entry that this names (cn=Subschema in OpenLDAP)"
         )
 
-    def base_entry(self, *attributes: str) -> Found:
+    def base_entry(self, *attributes: str) -> ServerEntry:
         return self.entry(self._section.base, *attributes)
 
-    def entry(self, dn: str, *attributes: str) -> Found:
+    def entry(self, dn: str, *attributes: str) -> ServerEntry:
         """Read one entry. One that is missing or hidden has no values, unless it is the base."""
         return self._entry(dn, "(objectClass=*)", *attributes)
 
-    def children(self, search_filter: str, attributes: Sequence[str]) -> list[Found]:
-        """Every matching entry directly under the base. Raises `BridgeError` rather than return a part of them."""
-        return self._all(search_filter, ldap3.LEVEL, attributes)
+    def children(self, search_filter: str, attributes: Sequence[str]) -> list[ServerEntry]:
+        """Return every matching entry directly under the base. Raises `BridgeError` rather than return only some."""
+        return self._paged_search(search_filter, ldap3.LEVEL, attributes)
 
-    def subtree(self, search_filter: str, attributes: Sequence[str]) -> list[Found]:
-        """Like `children`, for the base itself and everything below it on this server."""
-        return self._all(search_filter, ldap3.SUBTREE, attributes)
+    def subtree(self, search_filter: str, attributes: Sequence[str]) -> list[ServerEntry]:
+        """Return every matching entry at or below the base on this server, or raise as `children` does."""
+        return self._paged_search(search_filter, ldap3.SUBTREE, attributes)
 
-    def _all(self, search_filter: str, scope: str, attributes: Sequence[str]) -> list[Found]:
-        found: list[Found] = []
+    def _paged_search(self, search_filter: str, scope: str, attributes: Sequence[str]) -> list[ServerEntry]:
+        found: list[ServerEntry] = []
         cookie = None
         for _ in range(MAX_PAGES):
             page, result = self._search(
@@ -148,12 +151,15 @@ class Connection:
         raise self._failure(f"the read is incomplete at the limit of {MAX_PAGES} pages; use several bases")
 
     def add(self, dn: str, values: Values) -> None:
-        self._write(self._ldap.add, dn, attributes={name: list(each) for name, each in values.items()})
+        self._write(self._ldap.add, dn, attributes={name: list(texts) for name, texts in values.items()})
 
-    def rehearse_add(self, dn: str, values: Values) -> bool:
-        """Adds nothing. True if the server would, False if it cannot rehearse; raises `Refused` if it would not."""
+    def dry_run_add(self, dn: str, values: Values) -> bool:
+        """Ask whether the server would add an entry, without adding it.
+
+        Returns True if it would, and False if it has no dry runs. Raises `Refused` if it would not.
+        """
         # The control is critical, so a server that lacks it must not act (RFC 4511 4.1.11).
-        result = self._ask(self._ldap.add, dn, attributes=dict(values), controls=[(_NO_OP, True, None)])
+        result = self._request(self._ldap.add, dn, attributes=dict(values), controls=[(_NO_OP, True, None)])
         if result["result"] == results.RESULT_UNAVAILABLE_CRITICAL_EXTENSION:
             return False
         if result["result"] == results.RESULT_SUCCESS:  # it has acted all the same
@@ -163,12 +169,15 @@ class Connection:
         return True
 
     def modify(self, dn: str, replace: Values, remove: Values, extend: Values) -> None:
-        """In one step: sets or clears the attributes in `replace`, takes out `remove`'s values and adds `extend`'s."""
-        changes: dict[str, Any] = {name: [(ldap3.MODIFY_REPLACE, list(each))] for name, each in replace.items()}
+        """Change an entry in one step.
+
+        The attributes in `replace` are set or cleared, the values in `remove` taken out, and those in `extend` added.
+        """
+        changes: dict[str, Any] = {name: [(ldap3.MODIFY_REPLACE, list(texts))] for name, texts in replace.items()}
         for operation, values in ((ldap3.MODIFY_DELETE, remove), (ldap3.MODIFY_ADD, extend)):
-            for name, each in values.items():
-                if each:  # to delete no values is to delete them all (RFC 4511 4.6)
-                    changes.setdefault(name, []).append((operation, list(each)))
+            for name, texts in values.items():
+                if texts:  # to delete no values is to delete them all (RFC 4511 4.6)
+                    changes.setdefault(name, []).append((operation, list(texts)))
         if changes:
             self._write(self._ldap.modify, dn, changes=changes)
 
@@ -178,17 +187,17 @@ class Connection:
     def delete(self, dn: str) -> None:
         self._write(self._ldap.delete, dn)
 
-    def _secure(self, wire: "_Wire", context: ssl.SSLContext) -> None:
-        """The handshake is the standard library's: ldap3 checks names by rules of its own, and blurs the errors."""
+    def _start_tls(self, bounded: "_BoundedSocket", context: ssl.SSLContext) -> None:
+        """Start TLS with the standard library: ldap3 checks names by rules of its own, and blurs the errors."""
         section = self._section
-        if not section.is_ldaps and (result := self._ask(self._ldap.extended, _START_TLS))["result"]:
+        if not section.is_ldaps and (result := self._request(self._ldap.extended, _START_TLS))["result"]:
             raise self._failure(
-                f"the server refuses StartTLS: {_said(result)}; give it a certificate, "
+                f"the server refuses StartTLS: {_diagnostic(result)}; give it a certificate, "
                 'or set tls = "none" to send the password in cleartext'
             )
         try:
-            wire.socket.settimeout(section.timeout)
-            wire.socket = context.wrap_socket(wire.socket, server_hostname=section.host)
+            bounded.socket.settimeout(section.timeout)
+            bounded.socket = context.wrap_socket(bounded.socket, server_hostname=section.host)
         except ssl.SSLCertVerificationError as error:
             raise self._failure(
                 f"the server's certificate is not trusted: {error.verify_message.rstrip('.')}; "
@@ -202,22 +211,24 @@ class Connection:
                 "check that url has ldaps:// for a TLS port (636) and ldap:// for a plain one (389)"
             ) from None
 
-    def _entry(self, dn: str, search_filter: str, *attributes: str) -> Found:
-        """An entry that access rules hide has no values, unless it is the base."""
+    def _entry(self, dn: str, search_filter: str, *attributes: str) -> ServerEntry:
+        """Read one entry. One that access rules hide has no values, unless it is the base."""
         found, result = self._search(dn, search_filter, ldap3.BASE, attributes)
         if result["result"] != results.RESULT_SUCCESS and dn == self._section.base:
             raise self._failure(f"the base cannot be read: {self._explained(result)}")
-        return found[0] if found else Found(dn, {})
+        return found[0] if found else ServerEntry(dn, {})
 
     def _search(
         self, dn: str, search_filter: str, scope: str, attributes: Sequence[str], **paging: Any
-    ) -> tuple[list[Found], Mapping[str, Any]]:
-        result = self._ask(self._ldap.search, dn, search_filter, scope, ldap3.DEREF_NEVER, list(attributes), **paging)
+    ) -> tuple[list[ServerEntry], Mapping[str, Any]]:
+        result = self._request(
+            self._ldap.search, dn, search_filter, scope, ldap3.DEREF_NEVER, list(attributes), **paging
+        )
         # References to other servers are passed over: nothing was ever written there.
-        return [_found(each) for each in self._ldap.response or () if each["type"] == "searchResEntry"], result
+        return [_parse_entry(reply) for reply in self._ldap.response or () if reply["type"] == "searchResEntry"], result
 
     def _write(self, request: Callable[..., object], dn: str, **arguments: Any) -> None:
-        result = self._ask(request, dn, **arguments)
+        result = self._request(request, dn, **arguments)
         if result["result"] == results.RESULT_NO_SUCH_OBJECT:
             raise Refused(f"{clean_name(dn)}: it or its parent was removed meanwhile; sync again")
         if result["result"] == results.RESULT_ENTRY_ALREADY_EXISTS:
@@ -225,25 +236,29 @@ class Connection:
         if result["result"] != results.RESULT_SUCCESS:
             raise Refused(self._explained(result))
 
-    def _ask(self, request: Callable[..., object], *arguments: Any, **options: Any) -> Mapping[str, Any]:
-        """The result of one request. What ldap3 returns says too little: a search that was cut short gives True."""
-        wire = self._wire
-        assert wire is not None
-        wire.allow(self._section.timeout)
+    def _request(self, request: Callable[..., object], *arguments: Any, **options: Any) -> Mapping[str, Any]:
+        """Make one request, and return its result.
+
+        What ldap3 returns says too little: a search that was cut short gives True.
+        """
+        bounded = self._socket
+        assert bounded is not None
+        bounded.reset_budget(self._section.timeout)
         try:
             request(*arguments, **options)
         except Exception as error:  # beside its own errors, ldap3 raises whatever a malformed answer runs into
-            if wire.overdue:
+            if bounded.overdue:
                 raise self._overdue() from None
-            if wire.octets_left < 0:
+            if bounded.octets_left < 0:
                 raise self._failure(f"an answer is larger than the limit of {MAX_ANSWER_OCTETS} octets") from None
-            cause = _shown(str(error)) if isinstance(error, LDAPException) else "the answer is not LDAP"
+            cause = _printable(str(error)) if isinstance(error, LDAPException) else "the answer is not LDAP"
             raise self._failure(
                 f"the connection failed: {cause}; check the server's log, and the scheme and port in url"
             ) from None
         return self._ldap.result or {}
 
     def _explained(self, result: Mapping[str, Any]) -> str:
+        """Return the server's words for a failed result, and what to do about it."""
         account = self._account
         selector = f'dn.exact="{account}"' if self._section.bind_dn else account
         raise_limit = (
@@ -274,7 +289,7 @@ class Connection:
         }
         if self._section.bind_dn is None:
             ways_out |= dict.fromkeys(_WANTS_LOGIN, "the server wants a login, so add bind-dn and password-file")
-        return f"{_said(result)}; {ways_out.get(result['result'], 'see the log of the server')}"
+        return f"{_diagnostic(result)}; {ways_out.get(result['result'], 'see the log of the server')}"
 
     def _overdue(self) -> BridgeError:
         return self._failure(f"no answer within {self._section.timeout:g} s; check the server, or raise timeout")
@@ -284,9 +299,9 @@ class Connection:
 
 
 @contextmanager
-def connect(section: ServerSection) -> Iterator[Connection]:
-    """Raises `BridgeError`, with the cause and the way out."""
-    connection = Connection(section)
+def connect(section: ServerSection) -> Iterator[LdapConnection]:
+    """Provide a bound connection, and close it afterwards. Raises `BridgeError`, with the cause and the way out."""
+    connection = LdapConnection(section)
     try:
         connection.open()
         yield connection
@@ -294,17 +309,17 @@ def connect(section: ServerSection) -> Iterator[Connection]:
         connection.close()
 
 
-class _Wire:
-    """The socket as ldap3 sees it, with a budget of time and octets for each request.
+class _BoundedSocket:
+    """Wraps ldap3's socket, and gives each request a budget of time and octets.
 
     ldap3's own time-out starts afresh with every octet, so a server that trickles would hold us for ever.
     """
 
     def __init__(self, connected: socket.socket) -> None:
         self.socket = connected
-        self.allow(0)
+        self.reset_budget(0)
 
-    def allow(self, seconds: float) -> None:
+    def reset_budget(self, seconds: float) -> None:
         self._deadline = time.monotonic() + seconds
         self.octets_left = MAX_ANSWER_OCTETS
 
@@ -313,11 +328,11 @@ class _Wire:
         return time.monotonic() >= self._deadline
 
     def sendall(self, data: bytes) -> None:
-        self._hold_to_deadline()
+        self._apply_deadline()
         self.socket.sendall(data)
 
     def recv(self, size: int) -> bytes:
-        self._hold_to_deadline()
+        self._apply_deadline()
         data = self.socket.recv(size)
         self.octets_left -= len(data)
         if self.octets_left < 0:
@@ -327,7 +342,7 @@ class _Wire:
     def __getattr__(self, name: str) -> Any:
         return getattr(self.socket, name)
 
-    def _hold_to_deadline(self) -> None:
+    def _apply_deadline(self) -> None:
         seconds = self._deadline - time.monotonic()
         if seconds <= 0:
             raise TimeoutError("timed out")
@@ -344,16 +359,16 @@ def _tls_context(section: ServerSection) -> ssl.SSLContext:
         raise ConfigError(f"{section.ca_file}: cannot be read: {error.strerror}; correct ca-file") from None
 
 
-def _found(response: Mapping[str, Any]) -> Found:
+def _parse_entry(response: Mapping[str, Any]) -> ServerEntry:
     raw = response["raw_attributes"]
-    values = {name.lower(): [value.decode(errors="replace") for value in each or ()] for name, each in raw.items()}
-    return Found(response["dn"], values)
+    values = {name.lower(): [value.decode(errors="replace") for value in octets or ()] for name, octets in raw.items()}
+    return ServerEntry(response["dn"], values)
 
 
-def _said(result: Mapping[str, Any]) -> str:
-    words = _shown(" ".join([result["message"] or "", *(result["referrals"] or ())]))
+def _diagnostic(result: Mapping[str, Any]) -> str:
+    words = _printable(" ".join([result["message"] or "", *(result["referrals"] or ())]))
     return f"{result['description']} ({words})" if words else str(result["description"])
 
 
-def _shown(text: str) -> str:
+def _printable(text: str) -> str:
     return cut_text(clean_name(text), MAX_DIAGNOSTIC_OCTETS)

@@ -1,11 +1,11 @@
-"""An LDAP server with RFC 7612 entries as a directory of the sync."""
+"""Keeps printers as RFC 7612 entries on an LDAP server, as one directory of the sync."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from bridge.adapters.ldap.connection import connect
-from bridge.adapters.ldap.rfc7612 import ServiceShape
+from bridge.adapters.ldap.rfc7612 import PrinterServiceSchema
 from bridge.adapters.ldap.session import LdapSession
 from bridge.adapters.ldap.settings import LdapSection
 from bridge.contracts.adapter import Directory, RenderContext
@@ -14,6 +14,8 @@ from bridge.record.errors import BridgeError
 
 @dataclass(frozen=True, slots=True)
 class LdapDirectory:
+    """Opens sessions on the entries of one [[directory]]."""
+
     section: LdapSection
     publisher: RenderContext
 
@@ -31,12 +33,12 @@ class LdapDirectory:
         with connect(self.section) as connection:
             schema = connection.subschema()  # each time, so that a schema loaded meanwhile is noticed
             try:
-                shape = ServiceShape(schema, self.publisher, self.section.extra_classes)
+                entry_schema = PrinterServiceSchema(schema, self.publisher, self.section.extra_classes)
             except BridgeError as error:
                 raise BridgeError(f"{self.name}: {error}") from None
-            yield LdapSession(connection, shape, self.publisher.owner, self.section.base)
+            yield LdapSession(connection, entry_schema, self.publisher.owner, self.section.base)
 
 
 def open_directory(section: LdapSection, publisher: RenderContext) -> Directory:
-    """Touches neither the network nor a file until `connect`."""
+    """Return the directory of a section. Touches neither the network nor a file until `connect`."""
     return LdapDirectory(section, publisher)

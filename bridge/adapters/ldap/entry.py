@@ -1,4 +1,4 @@
-"""What RFC 7612 entries and printQueue objects have in common."""
+"""Defines what RFC 7612 entries and printQueue objects have in common."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ _SET_IN_THE_DIRECTORY = ("operator", "service_person")
 
 @dataclass(frozen=True, slots=True)
 class DesiredEntry:
-    """The entry that a printer should have."""
+    """Holds the entry that a printer should have."""
 
     uuid: str
     named_by: str  # the attribute of its RDN
@@ -29,7 +29,7 @@ class DesiredEntry:
 
 
 class EntrySchema(Protocol):
-    """What printers' entries look like in one directory."""
+    """Describes and builds printers' entries for one directory."""
 
     classes: tuple[str, ...]  # the structural one first
     attributes: tuple[str, ...]  # those that we keep, apart from the classes and the mark
@@ -38,10 +38,13 @@ class EntrySchema(Protocol):
     name_attribute: str
 
     def draft(self, printer: Printer) -> DesiredEntry:
-        """The entry of an `as_published` printer, with values as the server gives them back. Raises `Withheld`."""
+        """Build the entry of an `as_published` printer, with values as the server gives them back.
+
+        Raises `NotPublishable`.
+        """
 
     def stamp(self, uuid: str) -> str:
-        """The part of a printer's RDN that no other printer's has."""
+        """Return the part of a printer's RDN that no other printer's has."""
 
 
 def rdn(attribute: str, values: Iterable[str]) -> str:
@@ -56,7 +59,7 @@ def has_source(table: Table, target: FieldMapping) -> bool:
 
 
 def distinct(values: Iterable[str]) -> tuple[str, ...]:
-    """Without blank values, and those that caseIgnoreMatch takes for an earlier one (RFC 4518): both are refused."""
+    """Drop blank values, and those that caseIgnoreMatch takes for an earlier one (RFC 4518): servers refuse both."""
     kept: dict[str, str] = {}
     for value in values:
         if prepared := " ".join(unicodedata.normalize("NFKC", value).casefold().split()):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 
 def ldif_record(dn: str, attributes: Mapping[str, Iterable[str]]) -> str:
-    """One entry, ending in a line break. Lines are not folded, so that grep finds whole values."""
+    """Return one entry as LDIF, ending in a line break. Lines are not folded, so that grep finds whole values."""
     return _line("dn", dn) + "".join(_line(name, value) for name, values in attributes.items() for value in values)
 
 

@@ -1,4 +1,4 @@
-"""The owner mark: which bridge keeps an entry, and for which printer."""
+"""Writes and parses the owner mark, which says which bridge keeps an entry, and for which printer."""
 
 import re
 from dataclasses import dataclass
@@ -8,13 +8,15 @@ from bridge.contracts.adapter import Owner
 
 @dataclass(frozen=True, slots=True)
 class Mark:
+    """Names an entry's owner and its printer."""
+
     owner: Owner
     uuid: str  # the printer's published UUID, which unlike its id outlives a lost store
 
 
 @dataclass(frozen=True, slots=True)
 class OwnerAttribute:
-    """An attribute that can hold the mark."""
+    """Writes and parses the owner mark in one of the attributes that can hold it."""
 
     attribute: str
     prefix: str = ""
@@ -28,7 +30,7 @@ class OwnerAttribute:
         return Mark(Owner(match[1], match[2]), match[3]) if match else None
 
     def site_filter(self, site: str) -> str:
-        """Finds the site's entries under any token. A site's name has nothing that a filter must escape."""
+        """Return a filter for a site's entries under any token. A site's name has nothing that needs escaping."""
         return f"({self.attribute}={self.prefix}{site}.*)"
 
 

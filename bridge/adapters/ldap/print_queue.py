@@ -1,4 +1,4 @@
-"""The printQueue object of a printer (MS-ADSC 2.226, MS-RPRN 2.3)."""
+"""Builds a printer's printQueue object for Active Directory (MS-ADSC 2.226, MS-RPRN 2.3)."""
 
 from hashlib import sha256
 
@@ -20,11 +20,11 @@ _COMPUTED = (_CN, "uNCName", "serverName", "shortServerName", "versionNumber")
 _RESERVED = frozenset(name.lower() for name in (OBJECT_CLASS, KEYWORDS.attribute, *_COMPUTED))
 
 
-class QueueShape:
-    """Every domain has the same printQueue class, so the server's schema is not asked."""
+class PrintQueueSchema:
+    """Builds printQueue objects. Every domain has the same class, so the server's schema is not asked."""
 
     def __init__(self, publisher: RenderContext, section: ActiveDirectorySection | None) -> None:
-        """Raises `ConfigError` if the table has no place for the name or the URI."""
+        """Find the attributes that the table fills. Raises `ConfigError` if it has none for the name or the URI."""
         self._table, self._owner = publisher.table, publisher.owner
         self._print_server = section.print_server if section else None
         self._version = section.version_number if section else QUEUE_VERSION
@@ -41,7 +41,7 @@ class QueueShape:
         rendered = self._table.render(printer, "ad")
         notes = list(rendered.notes)
         if self._print_server:
-            server, unc_name = self._print_server, _share(self._print_server, printer.name)
+            server, unc_name = self._print_server, _unc_name(self._print_server, printer.name)
         else:
             # \\HOST\NAME would promise a share that the printer does not have.
             server, unc_name = parse_uri(printer.uri).host, printer.uri
@@ -51,7 +51,9 @@ class QueueShape:
         cn = cut_text(printer.name, MAX_CN_OCTETS - len(stamp)) + stamp
         short_server = server if address_of(server) else server.partition(".")[0]
         computed = (cn.strip(), unc_name, server, short_server, str(self._version))
-        values = {OBJECT_CLASS: self.classes} | {name: (each,) for name, each in zip(_COMPUTED, computed, strict=True)}
+        values = {OBJECT_CLASS: self.classes} | {
+            name: (value,) for name, value in zip(_COMPUTED, computed, strict=True)
+        }
         for field in rendered.fields:
             if field.name not in self._mapped:
                 notes.append(f"{field.name} is not taken from [{field.row}], since the bridge fills it otherwise")
@@ -65,7 +67,7 @@ class QueueShape:
         return DesiredEntry(printer.uuid, _CN, values, tuple(notes))
 
     def stamp(self, uuid: str) -> str:
-        """A digest, since one maker's UUIDs may differ at either end only."""
+        """Return a short digest of the UUID. A part of it would not do: one maker's may differ at either end only."""
         return sha256(uuid.encode()).hexdigest()[:STAMP_DIGITS]
 
 
@@ -74,10 +76,10 @@ def build_advert(
 ) -> LdapAdvert:
     """Make the object that a sync would add to that directory, or to a default one. Raises `NotPublishable`."""
     base = section.base if section else "OU=Printers,DC=example,DC=org"
-    return advert_of(QueueShape(publisher, section).draft(printer), base)
+    return advert_of(PrintQueueSchema(publisher, section).draft(printer), base)
 
 
-def _share(server: str, name: str) -> str:
+def _unc_name(server: str, name: str) -> str:
     if "\\" in name or "," in name:  # MS-RPRN 2.2.4.14
         raise NotPublishable(
             f"no queue on {server} can have its name, since Windows allows no comma or backslash there; "

@@ -1,4 +1,4 @@
-"""The RFC 7612 entry of a printer, fitted to what one server's schema allows."""
+"""Builds a printer's RFC 7612 entry, fitted to what one server's schema allows."""
 
 from collections.abc import Sequence
 
@@ -15,11 +15,11 @@ AUXILIARY_CLASSES = ("printerIPP", "printerBridgeEntry")  # each is used if the 
 _LOAD_SCHEMA = "load the output of `printer-bridge schema` (--format ldif for cn=config, 389-ds for that server)"
 
 
-class ServiceShape:
-    """Attribute and class names are spelled as the server spells them."""
+class PrinterServiceSchema:
+    """Builds printerService entries, with attribute and class names spelled as the server spells them."""
 
     def __init__(self, schema: Subschema, publisher: RenderContext, extra_classes: Sequence[str] = ()) -> None:
-        """Raises `BridgeError` if the schema cannot hold a printer."""
+        """Match the table's attributes to the server's. Raises `BridgeError` if the schema cannot hold a printer."""
         self._table, self._owner = publisher.table, publisher.owner
         if STRUCTURAL_CLASS.lower() not in schema.classes:
             raise BridgeError(f"the server has no printer schema; {_LOAD_SCHEMA}")
@@ -27,8 +27,8 @@ class ServiceShape:
             raise BridgeError(f"the server has no class {unknown[0]}; load its schema, or correct extra-classes")
         wanted = (name.lower() for name in (STRUCTURAL_CLASS, *AUXILIARY_CLASSES, *extra_classes))
         classes = {schema.classes[name].name: schema.classes[name] for name in wanted if name in schema.classes}
-        allowed = {name for each in classes.values() for name in each.allows} - {OBJECT_CLASS}
-        usable = {name: each for name, each in schema.attributes.items() if each.name in allowed}
+        allowed = {name for object_class in classes.values() for name in object_class.allows} - {OBJECT_CLASS}
+        usable = {name: kind for name, kind in schema.attributes.items() if kind.name in allowed}
 
         self.classes = tuple(classes)
         self.mark_places = tuple(place for place in MARK_PLACES if place.attribute in usable)
@@ -43,7 +43,7 @@ class ServiceShape:
         }
         self._limits = {name: kind.bound for name, kind in self._types.items() if kind.bound}
         self.attributes = tuple(dict.fromkeys(kind.name for kind in self._types.values()))
-        self.uri_attribute, self.name_attribute = self._needed("uri"), self._needed("name")
+        self.uri_attribute, self.name_attribute = self._required_attribute("uri"), self._required_attribute("name")
         self._uuid_type = self._types.get(self._table.name_in("ldap", "uuid"))
 
     def draft(self, printer: Printer) -> DesiredEntry:
@@ -73,7 +73,7 @@ class ServiceShape:
     def stamp(self, uuid: str) -> str:
         return uuid
 
-    def _needed(self, row: str) -> str:
+    def _required_attribute(self, row: str) -> str:
         name = self._table.name_in("ldap", row)
         if name not in self._types:
             raise BridgeError(

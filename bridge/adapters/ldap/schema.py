@@ -1,4 +1,4 @@
-"""The schema that we ship for OpenLDAP and for 389 Directory Server."""
+"""Provides the schema that we ship, in the forms of OpenLDAP and of 389 Directory Server."""
 
 import re
 from importlib.resources import files
@@ -28,7 +28,7 @@ def schema_text(form: Literal["schema", "ldif", "389-ds"]) -> str:
 
 
 def definitions(keyword: Literal["attributetype", "objectclass"]) -> list[str]:
-    """Each definition on one line, as a server's subschema has it (RFC 4512 4.1)."""
+    """Return the shipped definitions of one kind, each on one line as in a server's subschema (RFC 4512 4.1)."""
     unfolded = re.sub(r"\n +", " ", schema_text("schema"))
     return re.findall(rf"^{keyword} (.*)", unfolded, re.MULTILINE)
 

@@ -1,4 +1,4 @@
-"""The [[directory]] and [[source]] sections of an LDAP server and of Active Directory."""
+"""Defines the [[directory]] and [[source]] sections of an LDAP server and of Active Directory."""
 
 import re
 from typing import Literal, Self
@@ -17,7 +17,7 @@ _HOST_NAME = re.compile(r"(?=.{1,253}$)[\w-]{1,63}(?:\.[\w-]{1,63})*", re.ASCII)
 
 
 class ServerSection(Section):
-    """How to reach a subtree of an LDAP server, whatever its entries look like."""
+    """Says how to reach a subtree of an LDAP server, whatever its entries look like."""
 
     url: str
     base: str
@@ -47,7 +47,7 @@ class ServerSection(Section):
 
     @field_validator("url")
     @classmethod
-    def _server_alone(cls, url: str) -> str:
+    def _check_url(cls, url: str) -> str:
         if "@" in url:  # not shown, since it may hold a password
             raise ValueError("the URL holds a login; give that as bind-dn and password-file instead")
         try:
@@ -63,21 +63,21 @@ class ServerSection(Section):
 
     @field_validator("base")
     @classmethod
-    def _distinguished_name(cls, base: str) -> str:
+    def _check_base(cls, base: str) -> str:
         if not _DN.fullmatch(base):
             raise ValueError(f'"{base}" is not a DN; write it like "ou=printers,dc=example,dc=org"')
         return base
 
     @field_validator("bind_dn")
     @classmethod
-    def _somebody(cls, bind_dn: str | None) -> str | None:
+    def _check_bind_dn(cls, bind_dn: str | None) -> str | None:
         if bind_dn is not None and not bind_dn.strip():
             raise ValueError('is empty; name the account, like "cn=bridge,dc=example,dc=org"')
         return bind_dn
 
     @field_validator("tls", mode="before")
     @classmethod
-    def _verified_or_none(cls, tls: object) -> object:
+    def _check_tls(cls, tls: object) -> object:
         if tls not in ("verify", "none"):
             raise ValueError(
                 'is "verify" (the default: ldaps:// or StartTLS, trusting ca-file) or "none" (cleartext); '
@@ -86,7 +86,7 @@ class ServerSection(Section):
         return tls
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_combination(self) -> Self:
         has_password = self.password_file is not None or self.password_env is not None
         if has_password and self.bind_dn is None:
             raise ValueError('a password needs an account; add bind-dn = "DN"')
@@ -102,7 +102,7 @@ class ServerSection(Section):
 
 
 class LdapSourceSection(ServerSection):
-    """A subtree in which other people list printers."""
+    """Configures a subtree in which other people list printers."""
 
     type: Literal["ldap", "active-directory"]
 
@@ -112,7 +112,7 @@ class LdapSourceSection(ServerSection):
 
 
 class LdapSection(ServerSection, DirectorySection):
-    """A directory of RFC 7612 entries."""
+    """Configures a directory in which the bridge keeps RFC 7612 entries."""
 
     type: Literal["ldap"]
     bind_dn: str
@@ -120,7 +120,7 @@ class LdapSection(ServerSection, DirectorySection):
 
 
 class ActiveDirectorySection(ServerSection, DirectorySection):
-    """A domain's printQueue objects."""
+    """Configures a container of Active Directory in which the bridge keeps printQueue objects."""
 
     type: Literal["active-directory"]
     bind_dn: str
@@ -129,7 +129,7 @@ class ActiveDirectorySection(ServerSection, DirectorySection):
 
     @field_validator("print_server")
     @classmethod
-    def _host_name(cls, server: str | None) -> str | None:
+    def _check_print_server(cls, server: str | None) -> str | None:
         if server is not None and not _HOST_NAME.fullmatch(server):
             raise ValueError(f'"{server}" is not a host name; write the name alone, like "print.example.org"')
         return server

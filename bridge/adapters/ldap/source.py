@@ -1,11 +1,11 @@
-"""Other people's RFC 7612 entries and printQueue objects, as sightings."""
+"""Reads other people's RFC 7612 entries and printQueue objects, as sightings."""
 
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from bridge.adapters.ldap.connection import Found, connect
+from bridge.adapters.ldap.connection import ServerEntry, connect
 from bridge.adapters.ldap.ownership import KEYWORDS, MARK_PLACES
 from bridge.adapters.ldap.settings import LdapSourceSection
 from bridge.contracts.adapter import Source, SourceContext, SourceResult
@@ -15,27 +15,29 @@ from bridge.record.uri import PrinterUri, UriError, address_of, is_loopback, par
 
 MAX_URIS = 4  # of one entry; no more than this are ever tried
 
-_ROUTE_ROWS = ("uri", "uris", "endpoints", "addresses")  # these count only once the printer has answered there
+_ADDRESS_ROWS = ("uri", "uris", "endpoints", "addresses")  # these count only once the printer has answered there
 _PORT_NAME = re.compile(r"(?!WSD-)(?:IP_)?([a-z0-9-]+(?:\.[a-z0-9-]+)+)(?:_\d+|:.*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
-class _Kind:
+class _EntryKind:
     protocol: str  # in the mapping table
     search_filter: str
 
 
 _KINDS = {
-    "ldap": _Kind(
+    "ldap": _EntryKind(
         "ldap", "(|(objectClass=printerService)(objectClass=printerServiceAuxClass)(objectClass=printerIPP))"
     ),
-    "active-directory": _Kind("ad", "(objectCategory=printQueue)"),  # indexed in every domain, unlike objectClass
+    "active-directory": _EntryKind("ad", "(objectCategory=printQueue)"),  # indexed in every domain, unlike objectClass
 }
-_MARK_PLACES = (*MARK_PLACES, KEYWORDS)
+_ALL_OWNER_ATTRIBUTES = (*MARK_PLACES, KEYWORDS)
 
 
 @dataclass(frozen=True, slots=True)
 class LdapSource(Source):
+    """Searches one subtree for printers, and passes over what any bridge has published there."""
+
     section: LdapSourceSection
     context: SourceContext
 
@@ -46,9 +48,9 @@ class LdapSource(Source):
     async def read(self) -> SourceResult:
         return await in_thread(self._read)
 
-    def sighting(self, entry: Found) -> Sighting | None:
-        """None for an entry that a bridge keeps, or that names no address which could speak IPP."""
-        if any(place.read(value) for place in _MARK_PLACES for value in entry.get(place.attribute)):
+    def sighting(self, entry: ServerEntry) -> Sighting | None:
+        """Return an entry's sighting, or None if a bridge keeps it or it names no address that could speak IPP."""
+        if any(place.read(value) for place in _ALL_OWNER_ATTRIBUTES for value in entry.get(place.attribute)):
             return None
         table, protocol = self.context.table, _KINDS[self.section.type].protocol
         facts = table.read(protocol, entry.values)
@@ -56,7 +58,7 @@ class LdapSource(Source):
             [value for target in table.rows[row].targets[protocol] for value in entry.get(target.name)]
             for row in ("uri", "addresses")
         )
-        uris = _full_uris([*named, *facts.get("uris", ()), *(each.uri for each in facts.get("endpoints", ()))])
+        uris = _full_uris([*named, *facts.get("uris", ()), *(endpoint.uri for endpoint in facts.get("endpoints", ()))])
         if not uris and protocol == "ad":
             uris = _bare_host([*named, *addresses])
         if not uris:
@@ -65,14 +67,14 @@ class LdapSource(Source):
             source=self.name,
             key=f"{entry.dn.lower()} {uris[0].host}",
             uris=tuple(map(str, uris)),
-            advert={row: value for row, value in facts.items() if row not in _ROUTE_ROWS},
+            advert={row: value for row, value in facts.items() if row not in _ADDRESS_ROWS},
             nearby=is_loopback(self.section.host),
         )
 
     def _read(self) -> SourceResult:
         kind = _KINDS[self.section.type]
         attributes = {target.name for target in self.context.table.targets(kind.protocol)}
-        attributes |= {place.attribute for place in _MARK_PLACES}
+        attributes |= {place.attribute for place in _ALL_OWNER_ATTRIBUTES}
         with connect(self.section) as connection:
             entries = connection.subtree(kind.search_filter, sorted(attributes))
         return SourceResult(tuple(filter(None, map(self.sighting, entries))))
@@ -83,16 +85,22 @@ def open_source(section: LdapSourceSection, context: SourceContext) -> Source:
 
 
 def _full_uris(texts: list[str]) -> list[PrinterUri]:
-    """Those on the first host. An http URL may be a mere web page, so it counts only where there is no ipp one."""
+    """Return the printer URIs among the texts that are on the same host as the first.
+
+    An http URL may be a mere web page, so it counts only where there is no ipp one.
+    """
     for scheme in ("ipp", "http"):
         if uris := _parsed(text for text in texts if re.match(rf"\s*{scheme}s?://", text, re.IGNORECASE)):
-            on_host = [each for each in uris if each.host == uris[0].host]
-            return sorted(on_host, key=lambda each: each.secure)[:MAX_URIS]
+            on_host = [uri for uri in uris if uri.host == uris[0].host]
+            return sorted(on_host, key=lambda uri: uri.secure)[:MAX_URIS]
     return []
 
 
 def _bare_host(texts: list[str]) -> list[PrinterUri]:
-    """Windows names a TCP/IP port after its host. A name without a dot, such as USB001, is taken for no host."""
+    """Return a URI for the first host among Windows port names, since a TCP/IP port is named after its host.
+
+    A name without a dot, such as USB001, is taken for no host.
+    """
     hosts = []
     for text in texts:
         if address := address_of(text.removeprefix("IP_")):

@@ -10,18 +10,24 @@ from bridge.record.errors import BridgeError
 
 
 def try_adding_service(section: LdapSection) -> bool:
-    """False if the server gives no harmless way to tell. Raises `BridgeError` if the account may not."""
+    """Check that the account may add an RFC 7612 entry, and raise `BridgeError` if not.
+
+    Returns False if the server gives no harmless way to tell.
+    """
     name = f"printer-bridge doctor {secrets.token_hex(8)}"
     values = {OBJECT_CLASS: [STRUCTURAL_CLASS], "printer-name": [name]}
     with connect(section) as connection:
         try:
-            return connection.rehearse_add(f"printer-name={name},{section.base}", values)
+            return connection.dry_run_add(f"printer-name={name},{section.base}", values)
         except Refused as refusal:
             raise BridgeError(f"{section.name}: a printer could not be added: {refusal}") from None
 
 
 def try_adding_queue(section: ActiveDirectorySection) -> bool:
-    """Like `try_adding_service`. A domain controller works out which classes the reader may create under an entry."""
+    """Check that the account may create printQueue objects, and raise `BridgeError` if not.
+
+    A domain controller works out which classes the reader may create under an entry. Returns False if it does not say.
+    """
     with connect(section) as connection:
         base = connection.base_entry("allowedChildClasses", "allowedChildClassesEffective")
     possible, allowed = base.get("allowedChildClasses"), base.get("allowedChildClassesEffective")

@@ -1,1 +1,1 @@
-"""Printers that advertise nothing, found by their open IPP ports."""
+"""Finds printers that advertise nothing, by their open IPP ports."""

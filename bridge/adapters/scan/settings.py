@@ -1,4 +1,4 @@
-"""The [[source]] section of a scan."""
+"""Defines the [[source]] section of a scan."""
 
 import ipaddress
 from typing import Annotated, Literal
@@ -14,6 +14,8 @@ MAX_RATE = 1000  # connections a second; each silent neighbour holds one of the 
 
 
 class ScanSection(Section):
+    """Says which networks and ports are scanned, how fast and how often."""
+
     type: Literal["scan"]
     networks: Networks  # in order, and none overlaps another
     ports: tuple[Annotated[int, Field(ge=1, le=65535, strict=True)], ...] = (IPP_PORT,)
@@ -22,26 +24,26 @@ class ScanSection(Section):
 
     @field_validator("networks")
     @classmethod
-    def _scannable(cls, given: tuple[Network, ...]) -> tuple[Network, ...]:
+    def _check_networks(cls, given: tuple[Network, ...]) -> tuple[Network, ...]:
         if not given:
             raise ValueError('is empty; name a network, like ["192.0.2.0/24"]')
-        for each in given:
-            if each.is_multicast or each.is_link_local or each.network_address.is_unspecified:
-                raise ValueError(f"no printer can be published from {each}; name the printers' own subnet")
+        for network in given:
+            if network.is_multicast or network.is_link_local or network.network_address.is_unspecified:
+                raise ValueError(f"no printer can be published from {network}; name the printers' own subnet")
         networks: tuple[Network, ...] = (
-            *ipaddress.collapse_addresses(each for each in given if isinstance(each, ipaddress.IPv4Network)),
-            *ipaddress.collapse_addresses(each for each in given if isinstance(each, ipaddress.IPv6Network)),
+            *ipaddress.collapse_addresses(network for network in given if network.version == 4),
+            *ipaddress.collapse_addresses(network for network in given if network.version == 6),
         )
-        if (size := sum(each.num_addresses for each in networks)) > MAX_SCAN_ADDRESSES:
+        if (size := sum(network.num_addresses for network in networks)) > MAX_SCAN_ADDRESSES:
             raise ValueError(
                 f"{size:,} addresses are more than the {MAX_SCAN_ADDRESSES:,} that a scan may have; "
-                f"name only the printers' part of {max(given, key=lambda each: each.num_addresses)}"
+                f"name only the printers' part of {max(given, key=lambda network: network.num_addresses)}"
             )
         return networks
 
     @field_validator("ports")
     @classmethod
-    def _few(cls, ports: tuple[int, ...]) -> tuple[int, ...]:
+    def _check_ports(cls, ports: tuple[int, ...]) -> tuple[int, ...]:
         if not 0 < len(set(ports)) <= MAX_PORTS:
             raise ValueError(f"name from 1 to {MAX_PORTS} ports, like [{IPP_PORT}]")
         return tuple(sorted(set(ports)))

@@ -26,7 +26,9 @@ MAX_READ_S = 120  # for one device, however slowly it answers
 MAX_CONVERSATIONS = 500  # of one engine, which never forgets a version 3 agent; a new one costs 0.1 s
 
 
-class SnmpMeter:
+class SnmpClient:
+    """Reads the rows of the mapping table from devices, with the credentials of [snmp]."""
+
     def __init__(self, section: SnmpSection, table: Table) -> None:
         self._section = section
         self._table = table
@@ -34,8 +36,9 @@ class SnmpMeter:
         self._has_warned = False
 
     async def read(self, address: str) -> Facts:
+        """Return the facts of the device at an address. Raises `BridgeError`."""
         try:
-            with self._current_engine(await self._read_secrets()).conversation(address, TRIES) as agent:
+            with self._current_engine(await self._read_secrets()).session(address, TRIES) as agent:
                 async with asyncio.timeout(MAX_READ_S):
                     found = await walk_columns(agent.ask, columns_to_walk(self._table))
         except TimeoutError:
@@ -47,9 +50,12 @@ class SnmpMeter:
         return facts_of(found, self._table, address)
 
     async def is_printer(self, address: str) -> bool:
-        """Raises `ConfigError` or `OSError` if the fault is this machine's, and so says nothing of the address."""
+        """Tell whether the agent at an address is a printer's.
+
+        Raises `ConfigError` or `OSError` if the fault is this machine's, and so says nothing of the address.
+        """
         try:
-            with self._current_engine(await self._read_secrets()).conversation(address, tries=1) as agent:
+            with self._current_engine(await self._read_secrets()).session(address, tries=1) as agent:
                 return bool(await walk(agent.ask, signs_of_a_printer(self._table), rows=1))
         except CredentialsRefused as refusal:
             if not self._has_warned:  # once, since a network's switches may all have other users
@@ -60,7 +66,7 @@ class SnmpMeter:
             return False
 
     def close(self) -> None:
-        """A call that is under way keeps its engine and its socket until it ends or is cancelled."""
+        """Drop the engine. A call that is under way keeps it, and its socket, until it ends or is cancelled."""
         self._engine = None
 
     async def _read_secrets(self) -> list[bytes]:
@@ -71,16 +77,20 @@ class SnmpMeter:
         from bridge.adapters.snmp.engine import Engine  # pysnmp takes a quarter of a second to import
 
         secrets, engine = secrets or _secrets(self._section), self._engine
-        if engine is None or engine.secrets != secrets or engine.conversations >= MAX_CONVERSATIONS:
+        if engine is None or engine.secrets != secrets or engine.sessions >= MAX_CONVERSATIONS:
             engine = self._engine = Engine(self._section, secrets)
         return engine
 
 
-def open_meter(section: SnmpSection, table: Table) -> SnmpReader:
-    return SnmpMeter(section, table)
+def open_reader(section: SnmpSection, table: Table) -> SnmpReader:
+    return SnmpClient(section, table)
+
+
+open_meter = open_reader
 
 
 def _secrets(section: SnmpSection) -> list[bytes]:
+    """Read the community, or the passphrases of version 3. Raises `ConfigError`."""
     if section.version != "3":
         community = read_secret(section.community_file, section.community_env) or DEFAULT_COMMUNITY
         return [community.encode(errors="surrogateescape")]

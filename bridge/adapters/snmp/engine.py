@@ -1,6 +1,6 @@
-"""pysnmp's engine, used for its messages and their security and not for its sockets or its table of targets.
+"""Exchanges SNMP messages, using pysnmp for their encoding and security but not for sockets or its table of targets.
 
-Each conversation has a connected socket of its own. So only the agent is heard, a shut port fails at once, and silent
+Each session has a connected socket of its own. So only the agent is heard, a shut port fails at once, and silent
 neighbours cannot fill a send buffer that all share.
 """
 
@@ -52,7 +52,7 @@ _REFUSALS = (
 
 
 class _Outbox(AbstractTransportDispatcher):  # type: ignore[misc]
-    """Stands where the engine expects the network, and keeps its latest message."""
+    """Takes the place of the network for the engine, and keeps its latest message."""
 
     message = b""
 
@@ -61,12 +61,15 @@ class _Outbox(AbstractTransportDispatcher):  # type: ignore[misc]
 
 
 class Engine:
-    """Keeps a little about each version 3 agent that it has met. Holds nothing that needs closing."""
+    """Encodes and decodes messages for one set of credentials.
+
+    It remembers a little about each version 3 agent that it has met, and holds nothing that needs closing.
+    """
 
     def __init__(self, section: SnmpSection, secrets: Sequence[bytes]) -> None:
-        """`secrets` is the community, or the passphrases that there are for authentication and for privacy."""
+        """Set up the credentials. `secrets` is the community, or any passphrases for authentication and privacy."""
         self.section, self.secrets = section, secrets
-        self.conversations = 0
+        self.sessions = 0
         self._outbox = _Outbox()
         self._engine = SnmpEngine()
         self._engine.register_transport_dispatcher(self._outbox)
@@ -80,15 +83,18 @@ class Engine:
             config.add_v1_system(self._engine, self._name.decode(), secrets[0])
 
     @contextmanager
-    def conversation(self, address: str, tries: int) -> Iterator["Session"]:
-        """Raises `OSError` if this machine has no socket to spare."""
-        self.conversations += 1
+    def session(self, address: str, tries: int) -> Iterator["AgentSession"]:
+        """Provide a session with one agent. Raises `OSError` if this machine has no socket to spare."""
+        self.sessions += 1
         with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
-            yield Session(self, channel, address, tries, self.conversations)
+            yield AgentSession(self, channel, address, tries, self.sessions)
 
-    async def exchange(self, talk: "Session", request: Any) -> Any:
-        """The response, or pysnmp's error indication. Raises `TimeoutError` or another `OSError`."""
+    async def exchange(self, talk: "AgentSession", request: Any) -> Any:
+        """Send one request, and return the response or pysnmp's error indication.
+
+        Raises `TimeoutError` or another `OSError`.
+        """
         loop, dispatcher = asyncio.get_running_loop(), self._engine.message_dispatcher
         processing, security = _MODELS[self.section.version]
         # The engine remembers an agent's id by this, and another device may have the address next time.
@@ -99,8 +105,15 @@ class Engine:
             response, failure = arguments[8:10]
             results.append(failure["errorIndication"] if failure else response)
 
-        who = (processing, security, self._name, self._level, None, v2c.OctetString(self.section.context.encode()))
-        handle = dispatcher.send_pdu(self._engine, *peer, *who, min(processing, 1), request, True, 0, deliver)
+        credentials = (
+            processing,
+            security,
+            self._name,
+            self._level,
+            None,
+            v2c.OctetString(self.section.context.encode()),
+        )
+        handle = dispatcher.send_pdu(self._engine, *peer, *credentials, min(processing, 1), request, True, 0, deliver)
         try:
             message = self._outbox.message
             talk.channel.connect((talk.address, self.section.port))
@@ -119,7 +132,9 @@ class Engine:
 
 
 @dataclass(frozen=True, slots=True)
-class Session:
+class AgentSession:
+    """Asks one agent, over a socket of its own."""
+
     engine: Engine
     channel: socket.socket
     address: str
@@ -127,14 +142,14 @@ class Session:
     number: int
 
     async def ask(self, names: Sequence[Oid], depth: int) -> Answer:
-        """An `Ask`. Raises `AgentError`."""
+        """Ask for up to `depth` successors of each name, as `walk` needs. Raises `AgentError`."""
         section = self.engine.section
-        silences = discoveries = 0
-        while silences < self.tries:
+        timeouts = discoveries = 0
+        while timeouts < self.tries:
             try:
                 result = await self.engine.exchange(self, _request(section.version, names, depth))
             except TimeoutError:
-                silences += 1
+                timeouts += 1
                 continue
             except ConnectionRefusedError:
                 raise AgentError(f"UDP port {section.port} is shut; turn SNMP on at the device") from None

@@ -1,4 +1,4 @@
-"""The [snmp] section."""
+"""Defines the [snmp] section."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +14,8 @@ _USER_KEYS = ("user", "auth", "auth_file", "privacy", "privacy_file", "context")
 
 
 class SnmpSection(Section):
+    """Says how often printers are read by SNMP, and with which version and credentials."""
+
     version: Literal["1", "2c", "3"] = "2c"
     port: Annotated[int, Field(ge=1, le=65535, strict=True)] = SNMP_PORT
     interval: Duration = 3600.0
@@ -37,7 +39,7 @@ class SnmpSection(Section):
         return {**given, "version": str(given.get("version", "3" if "user" in given else "2c"))}
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_combination(self) -> Self:
         for key in _COMMUNITY_KEYS if self.version == "3" else _USER_KEYS:
             if key in self.model_fields_set:
                 raise ValueError(f"version {self.version} has no {key.replace('_', '-')}; remove it, or change version")

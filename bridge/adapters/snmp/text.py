@@ -1,4 +1,4 @@
-"""An agent's octet strings as text. Character sets go by their IANA numbers."""
+"""Decodes an agent's octet strings. Character sets go by their IANA numbers."""
 
 from contextlib import suppress
 
@@ -16,7 +16,7 @@ _SINGLE_OCTET = {
     2009: "cp850",
     2011: "cp437",
     2084: "koi8-r",
-    **{2250 + each: f"cp{1250 + each}" for each in range(9)},
+    **{2250 + number: f"cp{1250 + number}" for number in range(9)},
 }  # ASCII, Latin-1 and UTF-8 need no entry
 _EAST_ASIAN = {
     17: "cp932",
@@ -36,7 +36,7 @@ _PLACEHOLDERS = frozenset(("none", "(none)", "null", "not available", "undefined
 
 
 def text_of(raw: bytes, charset: int | None, *, localized: bool = False) -> str | None:
-    """Clean text on one line; None for nothing, or for a placeholder.
+    """Return an octet string as clean text on one line, or None if it is empty or a placeholder.
 
     Only a `localized` object is in UTF-16 or UTF-32 when the printer's character set is.
     """

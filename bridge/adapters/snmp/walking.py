@@ -16,15 +16,17 @@ TOO_BIG, NO_SUCH_NAME, GENERAL_ERROR = 1, 2, 5  # error-status, RFC 3416 3
 
 
 class AgentError(BridgeError):
-    """The agent is silent, or refuses us."""
+    """Says that the agent is silent, or refuses us."""
 
 
 class CredentialsRefused(AgentError):
-    """A version 3 agent is there, but does not accept the user, passphrases, ciphers or context of [snmp]."""
+    """Says that a version 3 agent does not accept the user, passphrases, ciphers or context of [snmp]."""
 
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """Holds an agent's response to one GETNEXT or GETBULK request."""
+
     bindings: Sequence[tuple[Oid, Value | None]] = ()  # None at the end of the MIB, and for a type that we never read
     status: int = 0
     index: int = 0  # of the name that `status` is about, from 1
@@ -43,7 +45,7 @@ async def walk_columns(ask: Ask, rows_by_column: Mapping[Oid, int]) -> Walk:
 
 
 async def walk(ask: Ask, columns: Sequence[Oid], rows: int = MAX_ROWS) -> Walk:
-    """The first `rows` of each column that has any. Raises `AgentError`."""
+    """Read the first `rows` of each column, and leave out those that have none. Raises `AgentError`."""
     found: dict[Oid, dict[Oid, Value]] = {column: {} for column in columns}
     reached = {column: column for column in columns}  # of those that have not ended
     width, depth = WIDTH, min(DEPTH, rows)

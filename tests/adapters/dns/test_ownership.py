@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.adapters.dns.ownership import OwnerRecord, read_claim
+from bridge.adapters.dns.ownership import OwnerRecord, parse_owner_record
 from bridge.adapters.dns.printer_records import MAX_ADDRESSES
 from bridge.adapters.dns.records import Domain, address_record, txt
 from tests.adapters.dns.samples import DOMAIN, OURS
@@ -10,7 +10,7 @@ WHOLE = {b"name": b"a=b", b"owner": b"main.0123456789ab", b"uuid": b"1", b"types
 
 
 def read(pairs):
-    return read_claim(txt(key + b"=" + value for key, value in pairs.items() if value is not None), PRINT)
+    return parse_owner_record(txt(key + b"=" + value for key, value in pairs.items() if value is not None), PRINT)
 
 
 def test_a_claim_names_its_host_inside_the_domain():
@@ -22,7 +22,7 @@ def test_the_most_and_longest_addresses_fit_a_claim():
     host = read(WHOLE).host
     addresses = tuple(address_record(host, f"2001:{'ffff:' * 6}fff{number}") for number in range(MAX_ADDRESSES))
     claim = OwnerRecord(OURS.owner, "1", b"Lobby", ("_ipp._tcp",), host, addresses)
-    assert read_claim(claim.as_rdata(PRINT), PRINT) == claim
+    assert parse_owner_record(claim.as_rdata(PRINT), PRINT) == claim
 
 
 @pytest.mark.parametrize(

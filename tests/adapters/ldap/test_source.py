@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from bridge.adapters.ldap.connection import Found
+from bridge.adapters.ldap.connection import ServerEntry
 from bridge.adapters.ldap.settings import LdapSourceSection
 from bridge.adapters.ldap.source import MAX_URIS, open_source
 from bridge.contracts.adapter import SourceContext
@@ -12,7 +12,7 @@ SERVER = {"url": "ldaps://dir.example.org", "base": "dc=example,dc=org"}
 
 def sighting(kind, values):
     source = open_source(LdapSourceSection(type=kind, **SERVER), SourceContext(OURS.table, 10))
-    return source.sighting(Found("CN=A,dc=example,dc=org", values))
+    return source.sighting(ServerEntry("CN=A,dc=example,dc=org", values))
 
 
 @pytest.mark.parametrize(

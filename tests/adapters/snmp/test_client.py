@@ -26,15 +26,15 @@ def agent():
 
 
 def meter_for(agent, **keys):
-    return module.open_meter(SnmpSection.model_validate({"port": agent.getsockname()[1]} | keys), load_table())
+    return module.open_reader(SnmpSection.model_validate({"port": agent.getsockname()[1]} | keys), load_table())
 
 
 async def request_at(agent):
     return await asyncio.get_running_loop().sock_recvfrom(agent, 2000)
 
 
-async def first_request(meter, agent):
-    asking = asyncio.create_task(meter.is_printer(HERE))
+async def first_request(reader, agent):
+    asking = asyncio.create_task(reader.is_printer(HERE))
     request, _ = await request_at(agent)
     asking.cancel()
     await asyncio.wait([asking])
@@ -42,12 +42,12 @@ async def first_request(meter, agent):
 
 
 async def test_rubbish_is_no_answer_and_closing_meanwhile_does_no_harm(agent):
-    meter = meter_for(agent, timeout="1s")
-    meter.close()
-    reading = asyncio.create_task(meter.read(HERE))
+    reader = meter_for(agent, timeout="1s")
+    reader.close()
+    reading = asyncio.create_task(reader.read(HERE))
     request, sender = await request_at(agent)
-    meter.close()
-    meter.close()
+    reader.close()
+    reader.close()
     for rubbish in (b"", b"\x30\x80" * 2000, request[:-3], request[:20] + bytes(200), b"\x30\x03\x02\x01\x01"):
         agent.sendto(rubbish, sender)
     with pytest.raises(BridgeError, match=r"^no answer"):
@@ -61,18 +61,18 @@ async def test_a_read_has_an_end(agent, monkeypatch):
 
 
 async def test_a_changed_community_is_used_at_once(agent, monkeypatch):
-    meter = meter_for(agent, **{"community-env": "COMMUNITY"})
+    reader = meter_for(agent, **{"community-env": "COMMUNITY"})
     for community in ("first", "zwëite"):
         monkeypatch.setenv("COMMUNITY", community)
-        assert community.encode() in await first_request(meter, agent)
+        assert community.encode() in await first_request(reader, agent)
 
 
 async def test_an_engine_is_shared_and_then_let_go(agent, monkeypatch):
     monkeypatch.setattr(module, "MAX_CONVERSATIONS", 2)
-    meter, alive = meter_for(agent), []
-    first = weakref.ref(meter._current_engine())
+    reader, alive = meter_for(agent), []
+    first = weakref.ref(reader._current_engine())
     for _ in range(3):
-        await first_request(meter, agent)
+        await first_request(reader, agent)
         gc.collect()
         alive.append(first() is not None)
     assert alive == [True, True, False]
