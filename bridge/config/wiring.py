@@ -71,9 +71,9 @@ def link_protocols(config: Config) -> dict[str, LinkProtocol[Any, Any]]:
 def _snmp_reader(config: Config, table: Table) -> SnmpReader | None:
     if config.snmp is None:
         return None
-    from bridge.adapters.snmp.client import open_meter  # pysnmp is slow to import
+    from bridge.adapters.snmp.client import open_reader  # pysnmp is slow to import
 
-    return open_meter(config.snmp, table)
+    return open_reader(config.snmp, table)
 
 
 def _directories(config: Config) -> Iterator[DirectoryConfig]:
