@@ -1,1 +1,1 @@
-"""The Internet Printing Protocol, as a client."""
+"""Speaks the Internet Printing Protocol, as a client."""

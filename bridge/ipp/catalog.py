@@ -1,4 +1,4 @@
-"""Message catalogs (PWG 5100.13): lines of `"key" = "text";`, with comments as in C."""
+"""Parses message catalogs (PWG 5100.13): lines of `"key" = "text";`, with comments as in C."""
 
 import re
 
@@ -16,7 +16,7 @@ _CONTROLS = {"n": "\n", "r": "\r", "t": "\t"}
 
 
 def parse_catalog(raw: bytes) -> dict[str, str]:
-    """The texts by their keys. What cannot be read is passed over, and so is everything past the size limit."""
+    """Return a catalog's texts by their keys, passing over what cannot be read or lies past the size limit."""
     raw = raw[:MAX_CATALOG_OCTETS]
     encoding = unicode_encoding(raw)
     text = decode(raw)[0] if encoding == "utf-8-sig" else raw.decode(encoding, "replace")

@@ -1,4 +1,4 @@
-"""IPP messages to and from bytes (RFC 8010 section 3).
+"""Encodes and decodes IPP messages (RFC 8010 section 3).
 
 Reading is tolerant: a value that does not fit its tag, or whose tag is unknown, is kept as the bytes that came.
 Only a message that is cut short or over a limit is refused, since half an answer must not pass for a whole one.
@@ -90,19 +90,23 @@ Tagged: TypeAlias = dict[str, list[Value]]  # the attributes of a group, or the 
 
 @dataclass(frozen=True, slots=True)
 class Group:
+    """Holds one group of a message's attributes, such as the operation's or the printer's."""
+
     tag: int
     attributes: Tagged = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """Holds an IPP request or response, without the document that may follow it."""
+
     code: int  # the operation of a request, the status of a response
     groups: tuple[Group, ...] = ()
     version: tuple[int, int] = (2, 0)
     request_id: int = 1
 
     def attributes(self, group_tag: int) -> Tagged:
-        """The attributes of all groups with this tag. Of two with one name, the first counts."""
+        """Merge the attributes of all groups with this tag. Of two with one name, the first counts."""
         merged: Tagged = {}
         for group in self.groups:
             if group.tag == group_tag:
@@ -112,11 +116,11 @@ class Message:
 
 
 class IppDecodeError(BridgeError):
-    """The bytes are not a whole IPP message within the limits."""
+    """Says why some bytes are not a whole IPP message within the limits."""
 
 
 def operation_group(attributes: Tagged) -> Group:
-    """An operation group, led by the two attributes that must come first (RFC 8011 4.1.4)."""
+    """Build an operation group, led by the two attributes that must come first (RFC 8011 4.1.4)."""
     leading: Tagged = {
         "attributes-charset": [(Tag.CHARSET, "utf-8")],
         "attributes-natural-language": [(Tag.LANGUAGE, "en")],
@@ -125,7 +129,7 @@ def operation_group(attributes: Tagged) -> Group:
 
 
 def decode(raw: bytes) -> Message:
-    """The message at the start of `raw`; a document after it is ignored. Raises `IppDecodeError` and nothing else."""
+    """Decode the message at the start of `raw`, ignoring a document after it. Raises only `IppDecodeError`."""
     if len(raw) > MAX_MESSAGE_OCTETS:
         raise IppDecodeError(f"the message is larger than the limit of {MAX_MESSAGE_OCTETS} octets")
     try:
@@ -136,12 +140,14 @@ def decode(raw: bytes) -> Message:
 
 
 def _read_groups(raw: bytes) -> tuple[Group, ...]:
-    """One flat loop, because every poll spends its time here. Running off the end raises IndexError."""
-    groups: list[Group] = []
+    """Decode the groups of a message. Running off its end raises IndexError.
+
+    This is one flat loop, because every poll spends its time here and a call for each field would slow it.
+    """
     # Whatever has no place (a duplicate, a value before any name) goes into a container that nobody keeps.
     attributes: Tagged = {}
-    if raw[_HEADER.size] >= _FIRST_VALUE_TAG:  # the first group's tag is missing, which libcups lets pass
-        groups.append(Group(GroupTag.OPERATION, attributes))
+    lacks_first_group_tag = raw[_HEADER.size] >= _FIRST_VALUE_TAG  # which libcups lets pass
+    groups = [Group(GroupTag.OPERATION, attributes)] if lacks_first_group_tag else []
     values: list[Value] = []
     enclosing: list[tuple[Tagged, list[Value]]] = []
     at = _HEADER.size
@@ -247,7 +253,7 @@ _READERS = [_KNOWN_READERS.get(tag, bytes) for tag in range(256)]
 
 
 def encode(message: Message) -> bytes:
-    """The message up to where a document would follow. Raises ValueError for a value that IPP cannot carry."""
+    """Encode a message, up to where a document would follow. Raises ValueError for a value that IPP cannot carry."""
     try:
         out = bytearray(_HEADER.pack(*message.version, message.code, message.request_id))
         for group in message.groups:

@@ -16,14 +16,14 @@ _OPENING = bytes(_HEADER_OCTETS) + bytes([GroupTag.PRINTER])
 
 
 class DecodeCache:
-    """The values that it returns are shared between responses, and must not be changed."""
+    """Remembers decoded attributes by their octets. Its values are shared between responses: do not change them."""
 
     def __init__(self) -> None:
         self._known: dict[bytes, list[tuple[bytes, Attributes]]] = {}  # by an attribute's first field
         self._octets = 0
 
     def attributes(self, raw: bytes) -> Attributes | None:
-        """What `printer_attributes` would give, with no notes; None if anything is unusual, for that to deal with."""
+        """Return the attributes that `printer_attributes` would, or None if anything is unusual and so left to it."""
         if len(raw) > 5 * MAX_FIELDS:  # the least that a field takes, so a shorter message is within every limit
             return None
         try:
@@ -67,7 +67,7 @@ def _field_end(raw: bytes, at: int) -> int:
 
 
 def _begins_attribute(raw: bytes, at: int) -> bool:
-    """Or ends the group."""
+    """Tell whether the field at `at` begins another attribute or ends the group."""
     return raw[at] < _FIRST_VALUE or bool(raw[at + 1] or raw[at + 2])
 
 

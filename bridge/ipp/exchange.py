@@ -31,7 +31,7 @@ _UNREAD_CODINGS = ("br", "compress", "zstd")
 
 @dataclass(frozen=True, slots=True)
 class Upload:
-    """A document that follows the body. It may take any time, as long as it never stands still for `stall_s`."""
+    """Supplies a document to send after the body. It may take any time, but never stand still for `stall_s`."""
 
     size: int
     pieces: Callable[[], Iterator[bytes]]  # from the start at each call; may raise `BridgeError`
@@ -39,7 +39,9 @@ class Upload:
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class HttpRequest:
+    """Holds what is sent to a printer over HTTP, apart from the headers that every request has."""
+
     method: str
     headers: dict[str, str]
     body: bytes
@@ -51,7 +53,7 @@ class Request:
 
 
 class Exchange:
-    """Its methods raise `HttpError`, `IppError`, or the `OSError` of a TLS handshake."""
+    """Runs one request on a connection. Raises `HttpError`, `IppError`, or the `OSError` of a TLS handshake."""
 
     def __init__(self, connection: Connection, target: Target) -> None:
         self._connection = connection
@@ -67,7 +69,7 @@ class Exchange:
         if head.length:
             await self._body(head, is_ipp=False)
 
-    async def run(self, request: Request, allow: Callable[[float], None]) -> tuple[Head, bytes]:
+    async def run(self, request: HttpRequest, allow: Callable[[float], None]) -> tuple[Head, bytes]:
         """Return the reply's head, and its body if the status is 200.
 
         While a document is on its way, `allow` is told how many seconds the next step may take.
@@ -109,7 +111,7 @@ class Exchange:
         except OSError:
             pass  # the printer has hung up, and reading will tell why
 
-    async def _reply(self, request: Request) -> tuple[Head, bytes]:
+    async def _reply(self, request: HttpRequest) -> tuple[Head, bytes]:
         head = await self._head()
         return head, await self._body(head, request.is_ipp) if head.status == 200 else b""
 

@@ -1,4 +1,4 @@
-"""Answers to HTTP challenges: Basic (RFC 7617) and Digest (RFC 7616).
+"""Answers HTTP challenges: Basic (RFC 7617) and Digest (RFC 7616).
 
 aiohttp's own Digest sees only the first challenge of a response, and printers often offer several.
 """
@@ -21,6 +21,8 @@ _ELEMENT = re.compile(r'([\w-]++)(?:\s*+=\s*+(?:"((?:[^"\\]|\\.)*+)"?|([^\s,]*+)
 
 @dataclass(frozen=True, slots=True)
 class Challenge:
+    """Holds one way of logging in that a server offers."""
+
     scheme: str  # lower case, like the names of the parameters
     parameters: dict[str, str]
 
@@ -30,7 +32,7 @@ class Challenge:
 
 
 def parse_challenges(headers: Iterable[str]) -> list[Challenge]:
-    """Every challenge in the WWW-Authenticate headers of a response."""
+    """List every challenge in the WWW-Authenticate headers of a response."""
     challenges: list[Challenge] = []
     for header in headers:
         for element in _ELEMENT.finditer(header):
@@ -43,10 +45,10 @@ def parse_challenges(headers: Iterable[str]) -> list[Challenge]:
 
 
 def strongest(challenges: list[Challenge]) -> Challenge | None:
-    """The best of the challenges that can be answered."""
-    digests = [each for each in challenges if each.scheme == "digest" and _is_answerable(each)]
-    ranked = [each for name in _DIGESTS for each in digests if each.algorithm.removesuffix("-SESS") == name]
-    return next(iter(ranked + [each for each in challenges if each.scheme == "basic"]), None)
+    """Choose the strongest of the challenges that we can answer."""
+    digests = [offer for offer in challenges if offer.scheme == "digest" and _is_answerable(offer)]
+    ranked = [offer for name in _DIGESTS for offer in digests if offer.algorithm.removesuffix("-SESS") == name]
+    return next(iter(ranked + [offer for offer in challenges if offer.scheme == "basic"]), None)
 
 
 def login_keyword(challenges: list[Challenge]) -> str | None:
@@ -63,7 +65,7 @@ def _is_answerable(digest: Challenge) -> bool:
 
 
 def authorization(challenge: Challenge, user: str, password: str, method: str, path: str, cnonce: str) -> str:
-    """The Authorization header for one request, in answer to a challenge that `strongest` chose."""
+    """Build the Authorization header for one request, in answer to a challenge that `strongest` chose."""
     if challenge.scheme == "basic":
         return "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()
 

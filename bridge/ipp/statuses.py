@@ -1,4 +1,4 @@
-"""What an HTTP or IPP status other than success means to the administrator, and to the next attempt."""
+"""Turns an HTTP or IPP status other than success into an error for the administrator and for the next attempt."""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Whom to ask and how, what came of it, and how asking fails."""
+"""Defines which printer to ask and how, what it answered, and the ways in which asking fails."""
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -12,12 +12,12 @@ from bridge.record.uri import PrinterUri, bracketed
 
 MAX_QUOTED = 120  # characters of a printer's own words that an error repeats
 
-UPGRADE_SUFFIX = "+upgrade"  # ends the dialect of a printer that has TLS only by HTTP Upgrade; kept in callers' stores
+UPGRADE_SUFFIX = "+upgrade"  # ends the stored variant name of a printer that has TLS only by HTTP Upgrade
 
 
 @dataclass(frozen=True, slots=True)
 class Access:
-    """The login for one printer, and the terms on which its TLS is trusted."""
+    """Holds the login for one printer, and the terms on which its TLS is trusted."""
 
     user: str | None = None
     password: str | None = field(default=None, repr=False)
@@ -28,26 +28,28 @@ class Access:
 
 @dataclass(frozen=True, slots=True)
 class Target:
+    """Says where to send a request, by which name to call the printer, and how to word the request."""
+
     uri: PrinterUri
     address: str  # the IP address to connect to, whatever the URI says
     access: Access = Access()
-    dialect: str = ""  # from an earlier Description
+    dialect: str = ""  # the name of the request variant that worked, from an earlier Description
     host: str | None = None  # the name to call the printer by, if not the URI's
     wanted: WantedAttributes = field(default=NO_WANTED_ATTRIBUTES, repr=False)  # from the mapping table
 
     @property
     def name(self) -> str:
-        """For SNI and the certificate check. The zone of an IPv6 address means nothing to the printer."""
+        """Return the name for SNI and the certificate check, less an IPv6 zone, which means nothing to the printer."""
         return (self.host or self.uri.host).partition("%")[0].rstrip(".")
 
     @property
     def authority(self) -> str:
-        """For the Host header and printer-uri. It always has the port, since 631 is not HTTP's default."""
+        """Return the host and port for Host and printer-uri. The port is always there: 631 is not HTTP's default."""
         return f"{bracketed(self.name)}:{self.uri.port}"
 
     @property
     def upgrades(self) -> bool:
-        """Whether each connection starts plain and is upgraded to TLS before the request (RFC 2817)."""
+        """Tell whether each connection starts plain and is upgraded to TLS before the request (RFC 2817)."""
         return self.dialect.endswith(UPGRADE_SUFFIX) and not self.uri.secure
 
     @property
@@ -66,10 +68,12 @@ class Target:
 
 @dataclass(frozen=True, slots=True)
 class Description:
+    """Holds a printer's attributes, and the URI, request variant and TLS with which it gave them."""
+
     uri: PrinterUri  # the target's host, with the scheme, port and path that answered
     attributes: Attributes
     notes: tuple[str, ...]
-    dialect: str  # opaque; pass it in the next Target to spare the requests that failed
+    dialect: str  # the request variant that worked; pass it in the next Target to spare those that failed
     certificate: str | None  # SHA-256 in hex; None without TLS
     tls_version: str | None  # such as "1.3"
     certificate_names: tuple[str, ...] = ()  # the DNS names that the certificate bears, in lower case; maybe wildcards
@@ -77,7 +81,7 @@ class Description:
 
 
 class Fault(Enum):
-    """What a failure is put down to, which decides what is worth trying next."""
+    """Names the likely cause of a failure, which decides what is worth trying next."""
 
     FINAL = auto()  # no other request would do better
     PATH = auto()  # there may be a printer at another path
@@ -87,7 +91,7 @@ class Fault(Enum):
 
 
 class IppError(BridgeError):
-    """A printer could not be asked. The message is one line, with cause and remedy, and without the URI.
+    """Says why a printer could not be asked: in one line, with cause and remedy, and without the URI.
 
     `refused` is true if something at that address and path answered but would not tell, false if nothing is there.
     `login` is the kind of login that the printer asked for with HTTP 401, as a uri-authentication-supported keyword.
@@ -111,27 +115,27 @@ class IppError(BridgeError):
 
 
 class Unreachable(IppError):
-    """The request was not sent, because no connection or no TLS could be had."""
+    """Says that the request was not sent, because no connection or no TLS could be had."""
 
 
 class NotOffered(Unreachable):
-    """The host is there, but refuses the connection or fails the TLS handshake."""
+    """Says that the host is there, but refuses the connection or fails the TLS handshake."""
 
 
 class UpgradeDeclined(Unreachable):
-    """The printer answered a request for an upgrade to TLS without making one."""
+    """Says that the printer answered a request for an upgrade to TLS without making one."""
 
 
 class TimedOut(IppError):
-    """The printer, or its server, has been waited for in vain: it is not given time to wake up again."""
+    """Says that the printer, or its server, was waited for in vain. It is not given time to wake up again."""
 
 
 class NoPrinter(IppError):
-    """The server says no more than that there is nothing at this path."""
+    """Says that the server has nothing at this path, and has told no more than that."""
 
 
 class RedirectedToTls(IppError):
-    """The printer redirects a plain request to https at its own address, which is its way of requiring TLS."""
+    """Says that the printer requires TLS, which it shows by a redirect to https at its own address."""
 
     def __init__(self, message: str, location: PrinterUri) -> None:
         super().__init__(message, refused=True, fault=Fault.NEEDS_TLS)
@@ -139,7 +143,7 @@ class RedirectedToTls(IppError):
 
 
 class CertificateChanged(IppError):
-    """The printer asks for a login, which is withheld because its certificate is not the pinned one."""
+    """Says that the login was withheld, because the printer's certificate is not the pinned one."""
 
     def __init__(self, certificate: str) -> None:
         super().__init__(
@@ -151,7 +155,7 @@ class CertificateChanged(IppError):
 
 
 class LoginWanted(IppError):
-    """The printer asks for a login, and there is none to give. It may suggest a user (PWG 5100.16 section 5)."""
+    """Says that the printer asks for a login, and we have none. It may suggest a user (PWG 5100.16 section 5)."""
 
     def __init__(self, default_user: str) -> None:
         super().__init__("it asks for a login (HTTP 401); set user and password-file for this printer", refused=True)
@@ -159,5 +163,5 @@ class LoginWanted(IppError):
 
 
 def quoted(words: str) -> str:
-    """A printer's own words, fit for a one-line message."""
+    """Quote a printer's own words, cut and cleaned to fit a one-line message."""
     return f'"{clean_name(words[:MAX_QUOTED])}"'

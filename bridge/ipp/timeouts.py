@@ -15,7 +15,7 @@ _Server: TypeAlias = tuple[str, int, bool]  # the address, the port, and whether
 
 @dataclass(slots=True)
 class Budget:
-    """The time that a series of requests to one printer may take. Waiting for a turn at its host does not count."""
+    """Limits the time for a series of requests to one printer. Waiting for a turn at its host does not count."""
 
     total_s: float = float("inf")
     may_sleep: bool = False  # the printer may have to wake up for the next request, which therefore gets longer

@@ -1,4 +1,4 @@
-"""The three ways of trusting a printer's TLS."""
+"""Makes TLS connections to printers, in one of three ways of trusting them: trust, verify and legacy."""
 
 import asyncio
 import hashlib
@@ -21,21 +21,22 @@ _SERVER_NAME = re.compile(r"(?=.{1,253}$)[ -\-/-~]{1,63}(?:\.[ -\-/-~]{1,63})*")
 
 
 @dataclass(frozen=True, slots=True)
-class Peer:
-    """What a handshake showed."""
+class Handshake:
+    """Holds the certificate and the TLS version that a handshake showed."""
 
     certificate: str  # SHA-256 in hex
     version: str  # such as "1.3"
     names: tuple[str, ...] = ()  # the DNS names in the certificate
 
     @classmethod
-    def of(cls, connection: ssl.SSLObject) -> "Peer":
+    def of(cls, connection: ssl.SSLObject) -> "Handshake":
         version = (connection.version() or "").removeprefix("TLSv")
         certificate = connection.getpeercert(binary_form=True) or b""
         return cls(hashlib.sha256(certificate).hexdigest(), "1.0" if version == "1" else version, names_in(certificate))
 
 
 def context_for(access: Access) -> ssl.SSLContext:
+    """Return the TLS context for a printer's policy. Raises `IppError` if its ca-file cannot be used."""
     if access.tls != "verify":
         return _trusting(legacy=access.tls == "legacy")
     try:
@@ -78,7 +79,7 @@ def _trusting(legacy: bool) -> ssl.SSLContext:
 
 @lru_cache(maxsize=64)
 def _verifying(ca_file: Path | None, _modified: int) -> ssl.SSLContext:
-    """Cached, since loading authorities takes longer than many polls; a file that has changed is loaded anew."""
+    """Make a context that verifies. It is cached until the file changes, as loading takes longer than many polls."""
     check_pem_size(ca_file)
     context = ssl.create_default_context(cafile=ca_file)
     context.set_ciphers(_CIPHERS)

@@ -1,4 +1,4 @@
-"""HTTP to a printer: one connection a request, to one address, within a deadline and a size, with the login."""
+"""Carries HTTP to a printer: one connection a request, to one address, within a deadline and a size, with the login."""
 
 import asyncio
 import errno
@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from multidict import CIMultiDictProxy
 
-from bridge.ipp.exchange import Exchange, Request, Upload, exchange_failure
+from bridge.ipp.exchange import Exchange, HttpRequest, Upload, exchange_failure
 from bridge.ipp.http_auth import Challenge, authorization, login_keyword, parse_challenges, strongest
 from bridge.ipp.target import (
     Access,
@@ -26,7 +26,7 @@ from bridge.ipp.target import (
     quoted,
 )
 from bridge.ipp.timeouts import WAKE_TIMEOUTS, Budget, SilentServers
-from bridge.ipp.tls import Peer, start_tls
+from bridge.ipp.tls import Handshake, start_tls
 from bridge.net.connection import Connection
 from bridge.net.http_client import MAX_HEADER_OCTETS, HttpError
 from bridge.net.outgoing import RawPortRefused, turn_at
@@ -36,16 +36,18 @@ __all__ = ["MAX_HEADER_OCTETS", "Reply", "Transport", "Upload"]
 
 @dataclass(frozen=True, slots=True)
 class Reply:
+    """Holds a printer's HTTP response, and how the connection and the login were made."""
+
     status: int
     headers: CIMultiDictProxy[str]
     body: bytes  # read only if the status is 200
-    peer: Peer | None  # None without TLS
+    peer: Handshake | None  # None without TLS
     password_exposed: bool = False  # Basic was sent without TLS
     login: str | None = None  # "basic" or "digest", if the request had to be repeated with a login
 
 
 class _HandshakeFailed(NotOffered):
-    """The port has no TLS, or only an outdated one."""
+    """Says that the port has no TLS, or only an outdated one."""
 
 
 class Transport:
@@ -68,7 +70,7 @@ class Transport:
         budget: Budget | None = None,
     ) -> Reply:
         """Return the reply, with any status but 401: a challenge is answered. Raises `IppError`."""
-        request, budget = Request(method, headers, body, upload), budget or Budget()
+        request, budget = HttpRequest(method, headers, body, upload), budget or Budget()
         reply = await self._exchange(target, request, budget)
         if reply.status != 401:
             return reply
@@ -88,7 +90,7 @@ class Transport:
             return False
         return True
 
-    async def _log_in(self, target: Target, request: Request, budget: Budget, challenged: Reply) -> Reply:
+    async def _log_in(self, target: Target, request: HttpRequest, budget: Budget, challenged: Reply) -> Reply:
         """Repeat a request with the login. A second 401 is final, unless it says that only the nonce was too old."""
         user, password = target.access.user or "", target.access.password or ""
         peer = challenged.peer if target.encrypted else None
@@ -112,17 +114,18 @@ class Transport:
         raise IppError(f"it rejects the login of {quoted(user)}; check user and password-file", refused=True)
 
     async def _challenge_to_answer(self, target: Target, reply: Reply, budget: Budget) -> Challenge:
+        """Choose the challenge to answer. Raises `IppError` if there is none, or the password must not be sent."""
         access = target.access
         offered = _challenges(reply)
         challenge = strongest(offered)
         if challenge is None:
-            schemes = quoted(", ".join(each.scheme for each in offered) or "none named")
+            schemes = quoted(", ".join(offer.scheme for offer in offered) or "none named")
             raise IppError(
                 f"it asks for a kind of login that is not supported ({schemes}); allow Basic or Digest on the printer",
                 refused=True,
             )
         if access.user is None or access.password is None:
-            raise LoginWanted(next(filter(None, (each.parameters.get("username") for each in offered)), ""))
+            raise LoginWanted(next(filter(None, (offer.parameters.get("username") for offer in offered)), ""))
         if not access.user.isprintable():
             raise IppError("the user name holds a control character; correct user for this printer", refused=True)
         if target.encrypted:
@@ -140,7 +143,7 @@ class Transport:
         return challenge
 
     async def _exchange(
-        self, target: Target, request: Request, budget: Budget, certificate: str | None = None
+        self, target: Target, request: HttpRequest, budget: Budget, certificate: str | None = None
     ) -> Reply:
         """Make one request. If `certificate` is given, nothing is sent to a peer that has another."""
         try:
@@ -152,10 +155,10 @@ class Transport:
                     await exchange.upgrade_to_tls()
                 if certificate:
                     assert connection.tls
-                    if (shown := Peer.of(connection.tls).certificate) != certificate:
+                    if (shown := Handshake.of(connection.tls).certificate) != certificate:
                         raise CertificateChanged(shown)
                 head, body = await exchange.run(request, allow)
-                return Reply(head.status, head.headers, body, Peer.of(connection.tls) if connection.tls else None)
+                return Reply(head.status, head.headers, body, Handshake.of(connection.tls) if connection.tls else None)
         except _HandshakeFailed:
             # Firmware often hangs up without an alert, so only another handshake tells old TLS from none.
             if target.uri.secure and target.access.tls != "legacy" and await self.speaks_tls(target, budget):

@@ -30,18 +30,18 @@ _ALWAYS_TEXT = frozenset(
 
 
 def printer_attributes(message: Message) -> tuple[Attributes, tuple[str, ...]]:
-    """The printer attributes of a response, and a note for each kind of flaw that had to be worked around."""
-    reading = _Reading()
-    attributes = reading.attributes(message.attributes(GroupTag.PRINTER))
+    """Return the printer attributes of a response, and a note for each kind of flaw that was worked around."""
+    conversion = _Conversion()
+    attributes = conversion.attributes(message.attributes(GroupTag.PRINTER))
     flaws = (
-        (reading.not_utf8, "not UTF-8, so read as Windows-1252"),
-        (reading.malformed, "a malformed value was left out"),
+        (conversion.not_utf8, "not UTF-8, so read as Windows-1252"),
+        (conversion.malformed, "a malformed value was left out"),
     )
     return attributes, tuple(f"{_listed(names)}: {flaw}" for names, flaw in flaws if names)
 
 
-class _Reading:
-    """One conversion, and the names of the attributes in which it met flaws."""
+class _Conversion:
+    """Converts one response's values, and collects the names of the attributes that have flaws."""
 
     def __init__(self) -> None:
         self.not_utf8: set[str] = set()

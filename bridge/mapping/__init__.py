@@ -1,1 +1,1 @@
-"""The attribute table: how each value of the record is read from and written to each protocol."""
+"""Maps each value of the record to and from each protocol, as the mapping table says."""

@@ -1,4 +1,4 @@
-"""Capabilities that IPP spreads over collections, or over several attributes."""
+"""Reads the capabilities that IPP spreads over collections, or over several attributes."""
 
 from collections.abc import Iterator
 
@@ -7,23 +7,29 @@ from bridge.record.values import FormatDetail, ProofProfile, QualityHint
 
 
 def format_details(values: list[Plain]) -> tuple[FormatDetail, ...]:
-    """The 2003 draft and some firmware list whole collections here, where the standard lists only their members."""
+    """Read the formats in document-format-details-supported.
+
+    The 2003 draft and some firmware list whole collections there, where the standard lists only their members.
+    """
     return tuple(
-        FormatDetail(media_type, first_text(each, "document-format-version"))
-        for each in _collections(values)
-        if (media_type := first_text(each, "document-format"))
+        FormatDetail(media_type, first_text(details, "document-format-version"))
+        for details in _collections(values)
+        if (media_type := first_text(details, "document-format"))
     )
 
 
 def proof_profiles(values: list[Plain]) -> tuple[ProofProfile, ...]:
+    """Read the profiles in soft-proof-icc-profiles."""
     return tuple(
-        ProofProfile(name, uri, first_text(each, "print-color-mode"))
-        for each in _collections(values)
-        if (name := first_text(each, "profile-name")) and (uri := first_text(each, "profile-uri"))
+        ProofProfile(name, uri, first_text(profile, "print-color-mode"))
+        for profile in _collections(values)
+        if (name := first_text(profile, "profile-name")) and (uri := first_text(profile, "profile-uri"))
     )
 
 
 def quality_hints(names: list[str], attributes: Attributes) -> tuple[QualityHint, ...]:
+    """Describe each of the named print quality hints from its -supported and -default attributes."""
+
     def words(name: str) -> list[str]:
         return [_word(value) for value in attributes.get(name, ()) if not isinstance(value, dict)]
 

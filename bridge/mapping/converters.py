@@ -1,4 +1,4 @@
-"""Converters between the record and the protocols that publish it, by the names that the table uses."""
+"""Converts values between the record and the protocols that publish it, under the names that the table uses."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -15,6 +15,8 @@ from bridge.record.values import Endpoint
 
 @dataclass(frozen=True, slots=True)
 class Converter:
+    """Pairs the function that writes a value for a protocol with the one that reads it back."""
+
     takes: str  # a type of row, or the name of a row of records
     write: Callable[[Any], Any]
     read: Callable[[Any], Any] | None = None  # None if the value cannot be had back; may raise ValueError
@@ -66,29 +68,29 @@ _LANGUAGES = {
 
 def _write_xri(endpoints: Sequence[Endpoint]) -> list[str]:
     return [
-        f"uri={each.uri}< auth={each.auth}< sec={'tls' if each.uri.startswith('ipps:') else 'none'}<"
-        for each in endpoints
+        f"uri={endpoint.uri}< auth={endpoint.auth}< sec={'tls' if endpoint.uri.startswith('ipps:') else 'none'}<"
+        for endpoint in endpoints
     ]
 
 
 def _read_xri(values: Sequence[str]) -> tuple[Endpoint, ...]:
     described = [dict(re.findall(r"\s*(\w+)=([^<]*)<", value)) for value in values]
-    return tuple(Endpoint(each["uri"], each.get("auth", "none")) for each in described if "uri" in each)
+    return tuple(Endpoint(pairs["uri"], pairs.get("auth", "none")) for pairs in described if "uri" in pairs)
 
 
 def _respell(pattern: str, replacement: str) -> Callable[[Sequence[str]], list[str]]:
-    return lambda values: [match.expand(replacement) for each in values if (match := re.fullmatch(pattern, each))]
+    return lambda values: [match.expand(replacement) for value in values if (match := re.fullmatch(pattern, value))]
 
 
 def _highest_dpi(resolutions: Sequence[str]) -> int | None:
-    found = filter(None, (re.fullmatch(r"(\d{1,10})x\d+(dpi|dpcm)", each) for each in resolutions))
-    return max((round(int(each[1]) * (1 if each[2] == "dpi" else 2.54)) for each in found), default=None)
+    found = filter(None, (re.fullmatch(r"(\d{1,10})x\d+(dpi|dpcm)", text) for text in resolutions))
+    return max((round(int(match[1]) * (1 if match[2] == "dpi" else 2.54)) for match in found), default=None)
 
 
 def _renamed(names: Mapping[str, str]) -> Callable[[Sequence[str]], list[str]]:
-    """Keeps the members that have a name on the other side, under that name."""
+    """Make a converter that keeps the members that have a name on the other side, under that name."""
     folded = {ours.lower(): theirs for ours, theirs in names.items()}
-    return lambda members: [folded[each.lower()] for each in members if each.lower() in folded]
+    return lambda members: [folded[member.lower()] for member in members if member.lower() in folded]
 
 
 def _shortest_tags(tags: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The mapping table as a page of the manual. `make docs` writes it to docs/attributes.md."""
+"""Writes the mapping table as a page of the manual. `make docs` saves it as docs/attributes.md."""
 
 from bridge.mapping.rows import NOTATIONS, FieldMapping, Row
 from bridge.mapping.table import load_table
@@ -12,7 +12,7 @@ the protocol's usual one ({limits}). A row with no IPP source is filled by the b
 
 
 def page() -> str:
-    limits = ", ".join(f"{_HEADINGS[protocol]} {notation.limit:,}" for protocol, notation in NOTATIONS.items())
+    limits = ", ".join(f"{_HEADINGS[protocol]} {syntax.limit:,}" for protocol, syntax in NOTATIONS.items())
     lines = [("Row", "Type", "IPP", *_HEADINGS.values()), ("---",) * (3 + len(_HEADINGS))]
     lines += map(_cells, load_table().rows.values())
     return "\n".join([_INTRODUCTION.format(limits=limits), *(f"| {' | '.join(line)} |" for line in lines), ""])
@@ -20,7 +20,7 @@ def page() -> str:
 
 def _cells(row: Row) -> tuple[str, ...]:
     sources = ", ".join(dict.fromkeys(source.name for source in row.ipp))
-    places = (", ".join(_place(protocol, each) for each in row.targets[protocol]) for protocol in _HEADINGS)
+    places = (", ".join(_place(protocol, target) for target in row.targets[protocol]) for protocol in _HEADINGS)
     return (f"`{row.name}`", row.type, sources, *places)
 
 

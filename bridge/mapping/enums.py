@@ -1,4 +1,4 @@
-"""The keywords of IPP's enums, from the IANA registry."""
+"""Lists the keywords of IPP's enums, from the IANA registry."""
 
 _EDGES = ("left", "top", "right", "bottom")
 _CORNERS = ("top-left", "bottom-left", "top-right", "bottom-right")

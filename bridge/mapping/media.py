@@ -1,4 +1,4 @@
-"""Media sizes, from PWG 5101.1 names and media-size collections. Lengths are in hundredths of a millimetre."""
+"""Reads media sizes from PWG 5101.1 names and media-size collections. Lengths are in hundredths of a millimetre."""
 
 import re
 from functools import lru_cache
@@ -23,7 +23,7 @@ _WIDEST_CLASSED = 43180
 
 @lru_cache(maxsize=1024)
 def size_of(name: str) -> tuple[int, int] | None:
-    """The width and length that a name such as iso_a4_210x297mm spells out."""
+    """Return the width and length that a name such as iso_a4_210x297mm spells out."""
     match = _SELF_DESCRIBING.fullmatch(name)
     if not match:
         return None
@@ -32,7 +32,7 @@ def size_of(name: str) -> tuple[int, int] | None:
 
 
 def dimensions(size: Plain) -> tuple[list[int], list[int]] | None:
-    """The range of widths and the range of lengths in a media-size collection."""
+    """Return the range of widths and the range of lengths in a media-size collection."""
     if not isinstance(size, dict):
         return None
     match size.get("x-dimension"), size.get("y-dimension"):
@@ -42,8 +42,8 @@ def dimensions(size: Plain) -> tuple[list[int], list[int]] | None:
 
 
 def paper_max(media: list[Plain]) -> str | None:
-    """The PaperMax class of some media names or media-size collections."""
-    sizes = [sorted(size) for each in media if (size := _largest(each))]
+    """Return the PaperMax class of some media names or media-size collections."""
+    sizes = [sorted(size) for medium in media if (size := _largest(medium))]
     if not sizes:
         return None
     if any(width > _WIDEST_CLASSED + _SLACK for width, _ in sizes):
@@ -62,7 +62,7 @@ def takes_custom_sizes(attributes: Attributes) -> bool:
 
 
 def named_ranges(names: list[str]) -> tuple[SizeRange, ...]:
-    """From pairs such as custom_min_3x5in and custom_max_8.5x14in."""
+    """Read the ranges of sizes from pairs of names such as custom_min_3x5in and custom_max_8.5x14in."""
     bounds = {match.groups(): size for name in names if (match := _BOUND.fullmatch(name)) and (size := size_of(name))}
     return tuple(
         SizeRange(kind, source, least[0] / 100, most[0] / 100, least[1] / 100, most[1] / 100)
@@ -72,7 +72,7 @@ def named_ranges(names: list[str]) -> tuple[SizeRange, ...]:
 
 
 def size_ranges(media: list[Plain]) -> tuple[SizeRange, ...]:
-    """From media-col or media-size collections (5.3.1, 5.3.4)."""
+    """Read the ranges of sizes from media-col or media-size collections (IPP Everywhere 5.3.1, 5.3.4)."""
     ranges = []
     for medium in media:
         source, size = _source_and_size(medium)
@@ -83,7 +83,7 @@ def size_ranges(media: list[Plain]) -> tuple[SizeRange, ...]:
 
 
 def loaded(media: list[Plain]) -> tuple[LoadedMedium, ...]:
-    """From media-col-ready (5.3.2) or media-ready (5.3.3)."""
+    """Read the loaded media from media-col-ready or media-ready (IPP Everywhere 5.3.2, 5.3.3)."""
     found = []
     for medium in media:
         source, size = _source_and_size(medium)

@@ -1,4 +1,4 @@
-"""Converters from IPP attributes to the record, by the names that the table uses.
+"""Converts IPP attributes to values of the record, under the converter names that the table uses.
 
 Each takes the attribute's values, the argument that follows the colon in the table, and all the printer's attributes.
 It returns the value, or None for unknown, or raises `ValueError` with a cause that becomes a note.
@@ -33,7 +33,7 @@ def _device_id_list(values: list[Plain], key: str, _: Attributes) -> list[str]:
 
 
 def _enum(values: list[Plain], name: str, _: Attributes) -> list[Plain]:
-    """A number that has no keyword is kept as it is."""
+    """Replace an enum's numbers with their keywords. A number that has none is kept as it is."""
     return [ENUMS.get(name, {}).get(value, value) if isinstance(value, int) else value for value in values]
 
 
@@ -60,7 +60,7 @@ def _language(values: list[Plain], _: str, __: Attributes) -> list[str]:
 
 
 def _member(values: list[Plain], name: str, _: Attributes) -> list[Plain]:
-    return [each for value in values if isinstance(value, dict) for each in value.get(name, ())]
+    return [member for value in values if isinstance(value, dict) for member in value.get(name, ())]
 
 
 def _only(values: list[Plain], keywords: str, _: Attributes) -> list[str]:
@@ -68,7 +68,7 @@ def _only(values: list[Plain], keywords: str, _: Attributes) -> list[str]:
 
 
 def _punch_holes(values: list[Plain], _: str, attributes: Attributes) -> int | None:
-    """The most holes that it punches; unknown if it says only "punch"."""
+    """Return the most holes that the printer punches, or None if it says only "punch"."""
     counts = [(value - 70) // 4 + 1 for value in values if isinstance(value, int) and 70 <= value < 86]
     return max(counts, default=None) if _finishing(values, "punch", attributes) else 0
 

@@ -1,4 +1,4 @@
-"""The rows of the mapping table, and how they are read from TOML."""
+"""Defines the rows of the mapping table, and reads them from TOML."""
 
 import re
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from bridge.record.printer import STRUCTURED
 
 @dataclass(frozen=True, slots=True)
 class ValueSyntax:
-    """How a protocol writes values when a row does not say otherwise."""
+    """Says how a protocol writes values, where a row does not say otherwise."""
 
     true: str
     false: str
@@ -40,7 +40,7 @@ TYPES = ("text", "url", "list", "urls", "integer", "boolean")
 
 @dataclass(frozen=True, slots=True)
 class IppSource:
-    """An IPP attribute that a row is read from."""
+    """Names an IPP attribute that a row is read from, and its converter."""
 
     name: str
     convert: str = ""
@@ -49,7 +49,7 @@ class IppSource:
 
 @dataclass(frozen=True, slots=True)
 class FieldMapping:
-    """A row's place in one protocol."""
+    """Says under which name, and in which form, one protocol carries a row."""
 
     row: str
     name: str
@@ -66,6 +66,8 @@ class FieldMapping:
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """Says where one value of the record comes from, and where it is published."""
+
     name: str
     type: str
     ipp: tuple[IppSource, ...]  # the first that has a value counts
@@ -91,7 +93,7 @@ _DEFAULT_CUTS = {"text": "text", "url": "uri", "urls": "uri", "list": "list"}
 
 
 def parse_row(name: str, table: Mapping[str, Any]) -> Row:
-    """Raises `ConfigError`, naming the row and the key."""
+    """Check and convert one row of a TOML file. Raises `ConfigError`, which names the row and the key."""
     try:
         if not re.fullmatch("[a-z][a-z0-9_]*", name):
             raise ValueError("a row's name has lower-case letters, digits and _")
@@ -100,9 +102,9 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
         table = {"slp": table.get("ldap", []), **table}
         kind = table.get("type", "text")
         _one_of("type", kind, ("records",) if name in STRUCTURED else TYPES)
-        sources = tuple(_source(each, kind) for each in _entries(table, "ipp", {"name": str, "convert": str}))
+        sources = tuple(_source(entry, kind) for entry in _entries(table, "ipp", {"name": str, "convert": str}))
         targets = {
-            protocol: tuple(_target(name, kind, protocol, each) for each in _entries(table, protocol, _TARGET_KEYS))
+            protocol: tuple(_target(name, kind, protocol, entry) for entry in _entries(table, protocol, _TARGET_KEYS))
             for protocol in NOTATIONS
         }
         objects = _entries(table, "snmp", {"name": str, "convert": str})
@@ -123,10 +125,10 @@ def _pattern(given: object) -> re.Pattern[str] | None:
 
 
 def _entries(table: Mapping[str, Any], key: str, types: Mapping[str, type]) -> list[dict[str, Any]]:
-    """A key may hold a name, a table, or a list of either."""
+    """Return the entries under a row's key as tables. The key may hold a name, a table, or a list of either."""
     given = table.get(key, [])
     entries = [
-        {"name": each} if isinstance(each, str) else each for each in (given if type(given) is list else [given])
+        {"name": item} if isinstance(item, str) else item for item in (given if type(given) is list else [given])
     ]
     for entry in entries:
         if not isinstance(entry, dict) or not entry.get("name"):
@@ -147,12 +149,12 @@ def _source(entry: Mapping[str, Any], kind: str) -> IppSource:
 
 
 def _target(row: str, kind: str, protocol: str, entry: Mapping[str, Any]) -> FieldMapping:
-    notation, name = NOTATIONS[protocol], entry["name"]
-    if not re.fullmatch(notation.names, name):
+    syntax, name = NOTATIONS[protocol], entry["name"]
+    if not re.fullmatch(syntax.names, name):
         raise ValueError(f'"{name}" cannot be a name in {protocol}')
-    limit = entry.get("limit", notation.limit)
+    limit = entry.get("limit", syntax.limit)
     if protocol == "txt":
-        limit = min(limit, notation.limit - len(name) - 1)
+        limit = min(limit, syntax.limit - len(name) - 1)
     if limit < 1:
         raise ValueError(f"{protocol}.limit must be 1 or more")
     options = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}

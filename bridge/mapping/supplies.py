@@ -1,4 +1,4 @@
-"""Supplies and trays as IPP reports them: in CUPS's marker-* attributes, or in printer-supply (PWG 5100.13)."""
+"""Reads supplies and trays from CUPS's marker-* attributes, or from printer-supply (PWG 5100.13)."""
 
 import re
 
@@ -8,6 +8,8 @@ from bridge.record.values import Supply, Tray
 
 
 def from_markers(attributes: Attributes) -> tuple[Supply, ...]:
+    """Read the supplies from marker-names and the attributes that run parallel to it."""
+
     def at(name: str, index: int) -> Plain | None:
         values = attributes.get(name, [])
         return values[index] if index < len(values) else None
@@ -26,6 +28,7 @@ def from_markers(attributes: Attributes) -> tuple[Supply, ...]:
 
 
 def from_printer_supply(attributes: Attributes) -> tuple[Supply, ...]:
+    """Read the supplies from printer-supply and printer-supply-description."""
     descriptions = strings(attributes, "printer-supply-description")
     supplies = []
     for index, text in enumerate(strings(attributes, "printer-supply")):
@@ -48,7 +51,7 @@ def from_printer_supply(attributes: Attributes) -> tuple[Supply, ...]:
 
 
 def trays(described: list[str]) -> tuple[Tray, ...]:
-    """From printer-input-tray."""
+    """Read the trays from the values of printer-input-tray."""
     return tuple(
         tray(
             pairs.get("name") or f"tray {number}",
@@ -63,13 +66,13 @@ def trays(described: list[str]) -> tuple[Tray, ...]:
 def _pairs(text: str) -> dict[str, str]:
     return {
         key.strip().lower(): value.strip()
-        for key, sign, value in (each.partition("=") for each in text.split(";"))
+        for key, sign, value in (pair.partition("=") for pair in text.split(";"))
         if sign
     }
 
 
 def _keyword(text: str) -> str | None:
-    """wasteToner, as the Printer MIB spells it, becomes waste-toner."""
+    """Turn the Printer MIB's spelling, such as wasteToner, into a keyword, such as waste-toner."""
     return _known(re.sub("(?<=[a-z])(?=[A-Z])", "-", text).lower())
 
 

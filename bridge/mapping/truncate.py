@@ -1,4 +1,4 @@
-"""Safe truncation (IPP Everywhere section 13). Limits count octets of UTF-8.
+"""Shortens values so that they stay valid (IPP Everywhere section 13). Limits count octets of UTF-8.
 
 Each function returns its input if that fits, else something shorter that is still valid, else "".
 """
@@ -14,7 +14,7 @@ _DEFAULT_PORTS = {"http": 80, "https": 443, "ipp": 631, "ipps": 631}
 
 
 def cut_uri(uri: str, limit: int) -> str:
-    """Drops a default port, then the fragment, the query, and path components from the end (13.2)."""
+    """Shorten a URI by a default port, then the fragment, the query, and path components from the end (13.2)."""
     if octets(uri) <= limit:
         return uri
     parts = _URI.match(uri)
@@ -32,12 +32,12 @@ def cut_uri(uri: str, limit: int) -> str:
 
 
 def cut_mime(media_type: str, limit: int) -> str:
-    """Drops the parameters (13.3)."""
+    """Shorten a media type by dropping its parameters (13.3)."""
     return media_type if octets(media_type) <= limit else keep_whole(_bare_mime(media_type), limit)
 
 
 def cut_device_id(device_id: str, limit: int) -> str:
-    """Shortens the keys, puts the required pairs first (5.3.6), and drops whole pairs from the end (13.4)."""
+    """Shorten a device ID: abbreviate the keys, put the required pairs first (5.3.6), drop the last pairs (13.4)."""
     if octets(device_id) <= limit:
         return device_id
     pairs = parse_device_id(device_id)
@@ -46,19 +46,19 @@ def cut_device_id(device_id: str, limit: int) -> str:
 
 
 def keep_whole(value: str, limit: int) -> str:
-    """For a value that means something else once it is shorter."""
+    """Return a value whole or not at all, since it would mean something else if it were shorter."""
     return value if octets(value) <= limit else ""
 
 
 def cut_list(items: Sequence[str], limit: int, kind: str = "list") -> str:
-    """Joins with commas. Shortens the members as their `kind` allows, then drops members from the end (13.5)."""
+    """Join members with commas. To fit, shorten them as their `kind` allows, then drop the last ones (13.5)."""
     if octets(",".join(items)) > limit and kind in _SHORTER:
         items = list(dict.fromkeys(filter(None, map(_SHORTER[kind], items))))
     return ",".join(_leading(items, ",", limit))
 
 
 def _leading(items: Sequence[str], separator: str, limit: int) -> Sequence[str]:
-    """The longest run of items from the start that fits when joined."""
+    """Return the longest run of items from the start that fits when joined."""
     used = -len(separator)
     for count, item in enumerate(items):
         used += len(separator) + octets(item)

@@ -1,4 +1,4 @@
-"""What one test of a filter means for one value. The value's type decides how the two are compared."""
+"""Compares one value with one test of a filter. The value's type decides how the two are compared."""
 
 import ipaddress
 import operator
@@ -24,7 +24,7 @@ _RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
 
 
 def comparison(name: str, relation: str, assertion: str) -> Comparison:
-    """The check that `(name relation assertion)` makes of a value. Raises `ValueError`."""
+    """Build the check that the test `(name relation assertion)` makes of a value. Raises `ValueError`."""
     if name == "near":
         return _near(relation, assertion)
     if name in ("address", "addresses") and "/" in assertion:
@@ -73,7 +73,7 @@ def _within(relation: str, assertion: str) -> Comparison:
 
 
 def _pattern(pieces: list[str]) -> Comparison:
-    """Matches pieces with wildcards between them, in linear time whatever the pattern."""
+    """Build a check for pieces of text with wildcards between them. It takes linear time whatever the pattern."""
     first, *middle, last = pieces
 
     def holds_for(value: Plain) -> bool:

@@ -1,4 +1,4 @@
-"""IEEE 1284 device IDs: `KEY:value;` repeated."""
+"""Parses IEEE 1284 device IDs, which are `KEY:value;` repeated."""
 
 from functools import lru_cache
 
@@ -20,7 +20,7 @@ _SHORT_KEYS = {
 
 @lru_cache(maxsize=16)
 def parse_device_id(text: str) -> dict[str, str]:
-    """The values by their short, upper-case keys, in order. The first of a repeated key counts."""
+    """Return a device ID's values by their short, upper-case keys, in order. The first of a repeated key counts."""
     pairs: dict[str, str] = {}
     for pair in text.split(";"):
         key, _, value = (part.strip() for part in pair.partition(":"))

@@ -1,4 +1,4 @@
-"""Whether a printer belongs on a link or in a directory, and if not, why."""
+"""Decides whether a printer belongs on a link or in a directory, and if not, says why."""
 
 from collections.abc import Callable, Sequence
 
@@ -10,7 +10,7 @@ from bridge.record.views import filter_uses_site, passes
 
 
 class Excluded(NotPublishable):
-    """The printer is not meant to be there, so its absence is no fault."""
+    """Says that a printer is not meant to be published in some place, so its absence is no fault."""
 
 
 def place(
@@ -22,9 +22,11 @@ def place(
     where: str = "",
     site: str | None = None,
 ) -> Printer:
-    """Give the printer as published to an audience that takes what passes any of `filters`. Raises `NotPublishable`.
+    """Return the printer as a link or directory publishes it, if it passes any of `filters`.
 
-    `site` is the audience's. Another site's printer counts only for a filter that tests the site.
+    Raises `NotPublishable`. `where` is the source name of the link or directory, whose own printers are left out.
+
+    `site` is the one that publishes. Another site's printer counts only for a filter that tests the site.
     """
     if printer.status is Status.GONE:
         raise Excluded(f"it is gone: {printer.problem}")

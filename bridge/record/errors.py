@@ -1,13 +1,13 @@
-"""Failures that are expected. Their message is for the administrator: the thing, the cause and the way out."""
+"""Defines the expected failures. Their message tells the administrator the thing, the cause and the way out."""
 
 
 class BridgeError(Exception):
-    """Something failed in a way that a message explains; no traceback is shown."""
+    """Reports a failure that its message explains; no traceback is shown."""
 
 
 class ConfigError(BridgeError):
-    """The configuration or the command line is wrong."""
+    """Reports a mistake in the configuration or on the command line."""
 
 
 class NotPublishable(BridgeError):
-    """A printer cannot be published truthfully in some place. The message says why."""
+    """Says why a printer cannot be published truthfully in some place."""

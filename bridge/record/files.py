@@ -24,7 +24,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
 
 
 def unicode_encoding(raw: bytes) -> str:
-    """The Unicode encoding that the first octets point to; UTF-8 if they point to no other."""
+    """Name the Unicode encoding that the first octets point to; UTF-8 if they point to no other."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
@@ -62,7 +62,7 @@ def check_pem_size(*paths: Path | None) -> None:
 
 
 def read_text(path: Path, limit: int | None = None) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with LF line ends. Raises `ConfigError`."""
+    """Read a UTF-8, UTF-16 or UTF-32 file, and give it LF line ends. Raises `ConfigError`."""
     raw = read_bytes(path, limit)
     try:
         text = raw.decode(unicode_encoding(raw))
@@ -88,7 +88,7 @@ def read_toml(path: Path, most_items: int = MAX_TOML_ITEMS) -> dict[str, Any]:
 
 
 def _toml_hint(line: str) -> str:
-    """The line itself is not shown, since somebody may have put a secret there."""
+    """Suggest a cure for a line that is not TOML. The line is not quoted, since it may hold a secret."""
     if re.search("[\u201c\u201d\u2018\u2019]", line):
         return '; replace the typographic quotes with plain ones (")'
     if "\u00a0" in line:

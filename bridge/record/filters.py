@@ -1,4 +1,4 @@
-"""Filters: RFC 4515 strings, as the configuration and SLP predicates use them."""
+"""Parses and evaluates filters: RFC 4515 strings, as the configuration and SLP predicates use them."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,17 +20,21 @@ _TEST = re.compile(r"([^()=<>~*\\&|!]+)(=|<=|>=|~=)([^()]*)")
 
 
 class FilterError(BridgeError, ValueError):
-    """The text is not a filter."""
+    """Says why a text is not a filter."""
 
 
 @dataclass(frozen=True, slots=True)
 class Test:
+    """Compares the values of one name, as `(color=true)` does."""
+
     name: str
     holds_for: Comparison
 
 
 @dataclass(frozen=True, slots=True)
 class Combination:
+    """Joins filters with "and" or "or", or negates one."""
+
     operator: str  # & | !
     parts: tuple["Filter", ...]
 
@@ -39,7 +43,7 @@ Filter: TypeAlias = Test | Combination
 
 
 def matches(condition: Filter, lookup: Lookup, *, negate_each_value: bool = False) -> bool:
-    """Whether the filter holds. A test holds if any of the name's values passes it.
+    """Tell whether a filter holds. A test holds if any of the name's values passes it.
 
     `(!(y=0))` means that no value of y is 0, as in LDAP. With `negate_each_value` it means that some value is not,
     as in SLP (RFC 2608 8.1).
@@ -56,7 +60,7 @@ def matches(condition: Filter, lookup: Lookup, *, negate_each_value: bool = Fals
 
 
 def outcome(condition: Filter, known: Mapping[str, Plain]) -> bool | None:
-    """Whether the filter holds, given only some values; None if that depends on the others."""
+    """Tell whether a filter holds, given only some values. Returns None if that depends on the others."""
     if isinstance(condition, Test):
         return condition.holds_for(known[condition.name]) if condition.name in known else None
     results = [outcome(part, known) for part in condition.parts]
@@ -67,6 +71,7 @@ def outcome(condition: Filter, known: Mapping[str, Plain]) -> bool | None:
 
 
 def names_in(condition: Filter) -> Iterator[str]:
+    """Yield each name that a filter tests."""
     if isinstance(condition, Test):
         yield condition.name
     else:
@@ -76,7 +81,7 @@ def names_in(condition: Filter) -> Iterator[str]:
 
 @lru_cache(maxsize=256)
 def parse_filter(text: str) -> Filter:
-    """Reads a filter. The outer brackets of a single test may be left out. Raises `FilterError`."""
+    """Parse a filter. The outer brackets of a single test may be left out. Raises `FilterError`."""
     if len(text) > MAX_FILTER_CHARACTERS:
         raise FilterError(f"the filter is longer than the limit of {MAX_FILTER_CHARACTERS} characters")
     whole = text.strip()
@@ -92,7 +97,7 @@ def parse_filter(text: str) -> Filter:
 
 
 def _parse(text: str, at: int, depth: int) -> tuple[Filter, int]:
-    """The filter whose opening bracket is at `at`, and where the next thing starts."""
+    """Parse the filter whose opening bracket is at `at`. Returns it, and where the text after it starts."""
     if depth > MAX_FILTER_DEPTH:
         raise ValueError(f"it is nested deeper than the limit of {MAX_FILTER_DEPTH}")
     at = _skip_blanks(text, at + 1)

@@ -1,4 +1,4 @@
-"""Places on Earth, as geo: URIs (RFC 5870)."""
+"""Reads and writes places on Earth as geo: URIs (RFC 5870)."""
 
 import math
 import re
@@ -14,11 +14,13 @@ _GEO = re.compile(rf"(?:geo:)?{_NUMBER},{_NUMBER}(?:,{_NUMBER})?((?:;[^;]*)*)", 
 
 
 class GeoError(BridgeError, ValueError):
-    """The text is not a place."""
+    """Says why a text is not a place."""
 
 
 @dataclass(frozen=True, slots=True)
 class Point:
+    """Locates a place by its WGS 84 coordinates. `str` gives its geo: URI."""
+
     latitude: float
     longitude: float
     altitude: float | None = None  # metres
@@ -30,7 +32,7 @@ class Point:
         return f"geo:{','.join(map(_decimal, numbers))}{radius}"
 
     def metres_to(self, other: "Point") -> float:
-        """The distance along the Earth's surface."""
+        """Return the distance to another place along the Earth's surface."""
         north = math.radians(other.latitude - self.latitude)
         east = math.radians(other.longitude - self.longitude)
         narrowing = math.cos(math.radians(self.latitude)) * math.cos(math.radians(other.latitude))
@@ -39,7 +41,7 @@ class Point:
 
 
 def parse_geo(text: str) -> Point:
-    """Reads "geo:LAT,LON[,ALT][;u=METRES]"; the scheme may be left out. Raises `GeoError`."""
+    """Parse "geo:LAT,LON[,ALT][;u=METRES]", whose scheme may be left out. Raises `GeoError`."""
     match = _GEO.fullmatch(text.strip())
     if not match:
         raise GeoError(f'"{text}" is not a place; write it as geo:LATITUDE,LONGITUDE, such as geo:52.52,13.405')
@@ -52,7 +54,7 @@ def parse_geo(text: str) -> Point:
     radius = parameters.get("u")
     if radius is not None and not re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,20})?", radius):
         raise GeoError(f'"{text}" has an uncertainty that is not a number of metres')
-    altitude, uncertainty = (float(each) if each else None for each in (match[3], radius))
+    altitude, uncertainty = (float(number) if number else None for number in (match[3], radius))
     if max(abs(altitude or 0), uncertainty or 0) > MAX_METRES:
         raise GeoError(f'"{text}" is not on Earth; altitude and uncertainty run to {MAX_METRES} metres')
     return Point(latitude, longitude, altitude, uncertainty)

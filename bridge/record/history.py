@@ -1,4 +1,4 @@
-"""What is worth telling about a change to a printer. A quiet poll is not, and nor is a page printed."""
+"""Turns a change to a printer into events for its history. A quiet poll makes none, and nor does a printed page."""
 
 import time
 from collections.abc import Iterator
@@ -14,6 +14,8 @@ MAX_VALUE_OCTETS = 80
 
 @dataclass(frozen=True, slots=True)
 class Event:
+    """Records one thing that happened to a printer."""
+
     time: float
     site: str
     printer_id: str
@@ -23,12 +25,16 @@ class Event:
 
 
 def events_between(old: Printer | None, new: Printer | None) -> list[Event]:
+    """List the events that lead from one record of a printer to the next. None stands for no record."""
     printer = new or old
     assert printer
-    return [Event(time.time(), printer.site, printer.id, printer.name, *each) for each in _happenings(old, new)]
+    return [
+        Event(time.time(), printer.site, printer.id, printer.name, *event) for event in _kinds_and_details(old, new)
+    ]
 
 
-def _happenings(old: Printer | None, new: Printer | None) -> Iterator[tuple[str, str]]:
+def _kinds_and_details(old: Printer | None, new: Printer | None) -> Iterator[tuple[str, str]]:
+    """Yield the kind and the detail of each event."""
     if new is None:
         yield "forgotten", "forgotten"
         return

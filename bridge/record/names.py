@@ -1,4 +1,4 @@
-"""The name under which a printer is published."""
+"""Makes the names under which printers are published."""
 
 import re
 
@@ -12,12 +12,12 @@ _NUMBERED = re.compile(r"(.+) \((\d{1,6})\)")
 
 
 def wanted_name(facts: Facts) -> str:
-    """The administrator's name for it, else its own. May be too long for a label."""
+    """Return the administrator's name for a printer, else its own. It may be too long for a DNS label."""
     return next(filter(None, (clean_name(facts.get(row, "")) for row in _NAME_ROWS)), "Printer")
 
 
 def numbered(name: str, number: int) -> str:
-    """The name itself for 1, else "Lab (2)", within one label. A number never follows another."""
+    """Fit a name into one DNS label, with a number unless that is 1: "Lab (2)". An earlier number is replaced."""
     if number == 1:
         return cut_text(name, MAX_NAME_OCTETS) or "Printer"
     stem = match[1] if (match := _NUMBERED.fullmatch(name)) else name
@@ -26,10 +26,11 @@ def numbered(name: str, number: int) -> str:
 
 
 def number_in(name: str) -> int:
+    """Return the number at the end of a name such as "Lab (2)", or 1 if it has none."""
     return int(match[2]) if (match := _NUMBERED.fullmatch(name)) else 1
 
 
 def with_site(name: str, site: str, number: int = 1) -> str:
-    """For a printer whose name is taken at another site: "Lab (north)", then "Lab (north 2)", within one label."""
+    """Name a printer whose name is taken at another site: "Lab (north)", then "Lab (north 2)", within one label."""
     suffix = f" ({site})" if number == 1 else f" ({site} {number})"
     return (cut_text(name, MAX_NAME_OCTETS - len(suffix)) or "Printer") + suffix

@@ -1,4 +1,4 @@
-"""The canonical record of one printer."""
+"""Defines the canonical record of one printer."""
 
 import re
 from collections.abc import Mapping
@@ -26,6 +26,8 @@ Facts: TypeAlias = Mapping[str, Any]
 
 
 class Status(StrEnum):
+    """Says whether a printer answers, and so whether it is published."""
+
     OK = "ok"
     STALE = "stale"  # silent, and published until the grace period ends
     GONE = "gone"  # withdrawn, and kept in the inventory
@@ -33,7 +35,7 @@ class Status(StrEnum):
 
 
 class Origin(StrEnum):
-    """Where a value came from, most trusted first."""
+    """Names where a value came from. The most trusted origin is first."""
 
     SETTING = "setting"
     IPP = "ipp"
@@ -43,7 +45,7 @@ class Origin(StrEnum):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Printer:
-    """Everything that is published or exported about a printer. None means unknown.
+    """Holds everything that is published or exported about a printer. None means unknown.
 
     A field with a row of the same name in the mapping table is filled and published as that row says.
     """
@@ -168,11 +170,11 @@ class Printer:
         return tuple(endpoint.uri for endpoint in self.endpoints)
 
     def get(self, name: str) -> Any:
-        """The value of a field or of an extra row; None if it is unknown."""
+        """Return the value of a field or of an extra row, or None if it is unknown."""
         return getattr(self, name) if name in FIELD_NAMES else self.extra.get(name)
 
 
-FIELD_NAMES = frozenset(each.name for each in fields(Printer)) | {"uris"}
+FIELD_NAMES = frozenset(member.name for member in fields(Printer)) | {"uris"}
 
 # These change in the ordinary course of printing, which is no event in a printer's history.
 VOLATILE_FIELDS = frozenset(
@@ -205,7 +207,7 @@ STRUCTURED: dict[str, type] = {
 
 
 def interned(value: T) -> T:
-    """An equal value that other records hold too. A large fleet has few distinct models, media lists or labels."""
+    """Return an equal value that other records share. A large fleet has few distinct models, media lists or labels."""
     held: T = _first_seen(value)
     return held
 
@@ -214,7 +216,7 @@ _first_seen = lru_cache(maxsize=16_384)(lambda value: value)
 
 
 def bridge_host_in(zone: str, printer_id: str) -> str:
-    """The stable name of ours under which a printer's addresses are published in a zone (with no final dot)."""
+    """Make the stable host name under which we publish a printer's addresses in a zone (with no final dot)."""
     return f"printer-{printer_id}.{zone}"
 
 

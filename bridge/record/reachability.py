@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from urllib.parse import urlsplit
 
 from bridge.record.errors import NotPublishable
@@ -11,7 +12,10 @@ from bridge.record.uri import PrinterUri, address_of, bracketed, is_link_local, 
 
 
 def as_published(printer: Printer, *, loopback: bool) -> Printer:
-    """The record as an audience is told it; `loopback` says that they are on this machine. Raises `NotPublishable`."""
+    """Return the record with the UUID and the addresses that clients are told. Raises `NotPublishable`.
+
+    `loopback` says that the clients are on this machine.
+    """
     if printer.uri is None:
         raise NotPublishable("it does not answer IPP; switch that on at the printer")
     routable = [address for address in printer.addresses if not is_link_local(address)]
@@ -26,35 +30,34 @@ def as_published(printer: Printer, *, loopback: bool) -> Printer:
 
 
 def public_host(host: str, address: str) -> str:
-    """The host for a published URI: the name by which we know the printer, if that means the same to everybody."""
+    """Choose the host for a published URI: the printer's name if it means the same to everybody, else its address."""
     return address if _is_local_name(host) else host
 
 
 def with_reachable_urls(
     facts: Facts, url_rows: Collection[str], route: Reachability, reported: Sequence[PrinterUri] = ()
 ) -> Facts:
-    """The facts, with a host that clients can reach in each URL. `reported` are the printer's URIs as it has them."""
+    """Give each URL in the facts a host that clients can reach. `reported` are the URIs that the printer claims."""
     uri = parse_uri(route.endpoints[0].uri)
-    ports = {each.port: uri.port for each in reported if each.scheme == uri.scheme}
+    ports = {claimed.port: uri.port for claimed in reported if claimed.scheme == uri.scheme}
+    reachable = partial(reachable_url, host=uri.host, addresses=route.addresses, ports=ports)
     mended = dict(facts)
     for name, value in facts.items():
         if name in url_rows:
             given = (value,) if isinstance(value, str) else value
-            urls = tuple(filter(None, (reachable_url(each, uri.host, route.addresses, ports) for each in given)))
+            urls = tuple(filter(None, map(reachable, given)))
             if urls:
                 mended[name] = urls[0] if isinstance(value, str) else urls
             else:
                 del mended[name]
     if "proof_profiles" in facts:
-        located = (
-            (each, reachable_url(each.uri, uri.host, route.addresses, ports)) for each in facts["proof_profiles"]
-        )
-        mended["proof_profiles"] = tuple(replace(each, uri=url) for each, url in located if url)
+        located = ((profile, reachable(profile.uri)) for profile in facts["proof_profiles"])
+        mended["proof_profiles"] = tuple(replace(profile, uri=url) for profile, url in located if url)
     return mended
 
 
 def reachable_url(url: str, host: str, addresses: tuple[str, ...], ports: Mapping[int, int]) -> str | None:
-    """A URL that the printer reported, with `host` in place of one that clients could not reach; None if it is no URL.
+    """Put `host` into a URL that the printer reported, if clients could not reach its own. None if it is no URL.
 
     `ports` maps the ports that the printer believes it has to those at which it answers.
     """
@@ -73,5 +76,5 @@ def reachable_url(url: str, host: str, addresses: tuple[str, ...], ports: Mappin
 
 
 def _is_local_name(host: str) -> bool:
-    """Whether a name is known only on one machine, one link, or under one search domain."""
+    """Tell whether a name is known only on one machine, on one link, or under one search domain."""
     return address_of(host) is None and (is_mdns_name(host) or is_loopback(host) or "." not in host.rstrip("."))

@@ -1,4 +1,4 @@
-"""A sighting: one source's word that there is a printer somewhere."""
+"""Defines a sighting: one source's report that there is a printer somewhere."""
 
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
@@ -10,7 +10,7 @@ SightingRef: TypeAlias = tuple[str, str]
 
 @dataclass(frozen=True, slots=True)
 class ConnectionOptions:
-    """How a printer wants to be asked. Says where the password is kept, and never holds it."""
+    """Holds the login and the TLS policy for a printer. It says where the password is kept, and never holds it."""
 
     user: str | None = None
     password_file: str | None = None
@@ -25,6 +25,8 @@ class ConnectionOptions:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Sighting:
+    """Reports that one source, such as a list or a link, has a printer at some URIs."""
+
     source: str
     key: str  # stays the same for as long as the source means the same thing
     uris: tuple[str, ...]  # to be tried in order; one without a path stands for the usual paths
@@ -41,10 +43,11 @@ class Sighting:
 
     @property
     def ref(self) -> SightingRef:
+        """Return the key that tells this sighting from every other, of any source."""
         return self.source, self.key
 
     @property
     def label(self) -> str:
-        """For people, while nothing better is known about the printer."""
+        """Describe the sighting for people, while nothing better is known about the printer."""
         name = self.advert.get("dns_sd_name") or self.advert.get("name")
         return self.uris[0] if self.listed else f"{f'{name} at ' if name else ''}{self.uris[0]} ({self.source})"

@@ -1,4 +1,7 @@
-"""All that the bridge keeps about one printer, and the record that follows from it."""
+"""Defines all that the bridge stores about one printer, and assembles the published record from it.
+
+The names of the fields are in users' stores, so none can change without a migration.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,11 +19,11 @@ GUESS_LASTS_S = 30 * 86400  # after that, a likeness at a printer's former addre
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Reachability:
-    """How a printer was reached."""
+    """Records the URIs, addresses and host names at which a printer has answered."""
 
-    via: SightingRef
+    via: SightingRef  # the sighting that led to it
     uri: str  # as we ask it: the host is the sighting's, and may mean nothing to clients
-    dialect: str = ""  # the form of request that worked
+    dialect: str = ""  # the name of the request variant that worked
     endpoints: tuple[Endpoint, ...]  # as clients are told them, `uri` first
     addresses: tuple[str, ...]  # the one that we ask first
     hosts: tuple[str, ...] = ()
@@ -34,13 +37,13 @@ class Reachability:
     notes: tuple[str, ...] = ()  # on what it offers and we cannot publish
 
     def is_fresh(self, now: float) -> bool:
-        """Whether what was found out about the printer's ways may still be relied on."""
+        """Tell whether the printer's endpoints and request variant were verified recently enough to rely on."""
         return abs(now - self.surveyed) < RESURVEY_S
 
 
 @dataclass(frozen=True, slots=True)
 class CatalogCacheInfo:
-    """How fresh the labels from a printer's message catalog are."""
+    """Records how fresh the labels from a printer's message catalog are."""
 
     basis: str  # a digest of its URL and of the keys that were looked up
     checked: float
@@ -66,6 +69,8 @@ class Guess:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StoredPrinter:
+    """Holds all that is kept about one printer: its sightings, its facts by origin, and what was decided for it."""
+
     id: str
     site: str
     name: str = ""
@@ -129,13 +134,14 @@ class StoredPrinter:
         return () if self.metered_at is None else (self.metered_at,)
 
     def sighting(self, ref: SightingRef) -> Sighting | None:
-        return next((each for each in self.sightings if each.ref == ref), None)
+        return next((sighting for sighting in self.sightings if sighting.ref == ref), None)
 
     def answering(self) -> "StoredPrinter":
+        """Return a copy without the marks of failed polls, for a printer that has just answered."""
         return replace(self, problem=None, silent=0, failed_at=None, gone=False)
 
     def noting(self, topic: str, notes: Sequence[str]) -> "StoredPrinter":
-        """With these as all its notes on a topic."""
+        """Return a copy in which these are all the notes on a topic."""
         if self.notes.get(topic, ()) == tuple(notes):
             return self
         others = {name: kept for name, kept in self.notes.items() if name != topic}
@@ -175,7 +181,7 @@ def protocol_of(sighting: Sighting) -> str:
 
 
 def merged(layers: Mapping[Origin, Facts]) -> dict[str, Any]:
-    """Each value from the most trusted origin that has one."""
+    """Merge the facts of all origins, taking each value from the most trusted one that has it."""
     facts: dict[str, Any] = {}
     for origin in reversed(Origin):
         facts.update(layers.get(origin, {}))
@@ -183,23 +189,26 @@ def merged(layers: Mapping[Origin, Facts]) -> dict[str, Any]:
 
 
 def assemble(dossier: StoredPrinter) -> Printer:
+    """Build a printer's record from what is stored about it."""
     facts = merged(dossier.layers)
     values = {name: facts.pop(name) for name in facts.keys() & FIELD_NAMES}
-    if route := dossier.route:
+    if reachability := dossier.route:
         values |= {
-            "uri": route.endpoints[0].uri,
-            "auth": route.endpoints[0].auth,
-            "endpoints": route.endpoints,
-            "hosts": route.hosts,
-            "tls": route.tls,
-            "admin_urls": route.admin_urls,
-            "certificate_names": route.certificate_names,
+            "uri": reachability.endpoints[0].uri,
+            "auth": reachability.endpoints[0].auth,
+            "endpoints": reachability.endpoints,
+            "hosts": reachability.hosts,
+            "tls": reachability.tls,
+            "admin_urls": reachability.admin_urls,
+            "certificate_names": reachability.certificate_names,
         }
     # An advert that reached a link through a reflector does not make the printer that link's.
-    direct = [each for each in dossier.sightings if each.link is None or each.nearby or each.senders]
+    direct = [
+        sighting for sighting in dossier.sightings if sighting.link is None or sighting.nearby or sighting.senders
+    ]
     values |= {
-        "sources": interned(tuple(sorted({each.source for each in direct}))),
-        "links": interned(tuple(sorted({each.link for each in direct if each.link}))),
+        "sources": interned(tuple(sorted({sighting.source for sighting in direct}))),
+        "links": interned(tuple(sorted({sighting.link for sighting in direct if sighting.link}))),
         "addresses": dossier.addresses,
         "id": dossier.id,
         "name": dossier.name,
@@ -211,7 +220,7 @@ def assemble(dossier: StoredPrinter) -> Printer:
         "origins": _origins(tuple(tuple(dossier.layers.get(origin, ())) for origin in Origin)),
         "notes": (
             *(note for topic in sorted(dossier.notes) for note in dossier.notes[topic]),
-            *(route.notes if route else ()),
+            *(reachability.notes if reachability else ()),
         ),
     }
     return Printer(**values, extra=facts)
@@ -219,6 +228,6 @@ def assemble(dossier: StoredPrinter) -> Printer:
 
 @lru_cache(maxsize=512)
 def _origins(names_by_origin: tuple[tuple[str, ...], ...]) -> Mapping[str, Origin]:
-    """Printers of one model share one of these."""
+    """Map each row to its most trusted origin. It is cached so that printers of one model share the result."""
     least_trusted_first = reversed(list(zip(Origin, names_by_origin, strict=True)))
     return {name: origin for origin, names in least_trusted_first for name in names}

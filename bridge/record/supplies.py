@@ -1,4 +1,4 @@
-"""Supply levels, with the special values of the Printer MIB (RFC 3805), which IPP has taken over."""
+"""Interprets supply levels, with the special values of the Printer MIB (RFC 3805), which IPP has taken over."""
 
 from bridge.record.values import Supply, Tray
 
@@ -9,7 +9,7 @@ LOW_PERCENT = 10
 def gauge(
     name: str, level: int, capacity: int, *, receptacle: bool = False, type: str | None = None, color: str | None = None
 ) -> Supply:
-    """A supply at `level` of `capacity`. For a receptacle the level is the room that is left."""
+    """Describe a supply that is at `level` of `capacity`. For a receptacle the level is the room that is left."""
     if level == 0:
         return Supply(name, 0, type, color, "full" if receptacle else "empty")
     if level < 0 or capacity <= 0 or level > capacity:
@@ -19,5 +19,6 @@ def gauge(
 
 
 def tray(name: str, level: int, capacity: int) -> Tray:
+    """Describe a paper tray that holds `level` of `capacity` sheets."""
     sheets = gauge(name, level, capacity)
     return Tray(name, capacity if capacity > 0 else None, sheets.percent, sheets.state)

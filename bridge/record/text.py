@@ -18,7 +18,7 @@ _PLACEHOLDERS = frozenset(("unknown", "(unknown)", "n/a", "not set", "not specif
 
 
 def decode(raw: bytes) -> tuple[str, bool]:
-    """The text in `raw`, and whether it was UTF-8. Anything else is read as Windows-1252."""
+    """Return the text in `raw`, and whether it was UTF-8. Anything else is read as Windows-1252."""
     try:
         return raw.decode(), True
     except UnicodeDecodeError:
@@ -26,14 +26,14 @@ def decode(raw: bytes) -> tuple[str, bool]:
 
 
 def clean_text(text: str) -> str:
-    """NFC, trimmed, with no control characters other than tab, CR and LF (8.3)."""
+    """Compose (NFC) and trim a text, and remove all control characters but tab, CR and LF (8.3)."""
     if text.isascii() and text.isprintable():
         return text.strip()
     return unicodedata.normalize("NFC", _FORBIDDEN.sub("", text)).strip()
 
 
 def clean_name(text: str) -> str:
-    """Like `clean_text`, on one line (8.1). For a log or a terminal, use `display_line`."""
+    """Clean a text as `clean_text` does, and put it on one line (8.1). For a log or a terminal, use `display_line`."""
     if text.isascii() and text.isprintable():
         return text.strip()
     return clean_text(_LINE_BREAKS.sub(" ", text))
@@ -50,7 +50,7 @@ def escape_controls(text: str) -> str:
 
 
 def escape_line(text: str) -> str:
-    """Like `escape_controls`, and show line breaks and tabs too, so that a value is seen whole on one line."""
+    """Escape what `escape_controls` does, and line breaks and tabs too, so that a value is seen whole on one line."""
     return escape_controls(text.replace("\r", "\\r").replace("\n", "\\n").replace("\t", "\\t"))
 
 
@@ -76,7 +76,7 @@ def octets(text: str) -> int:
 
 
 def cut_text(text: str, limit: int) -> str:
-    """At most `limit` octets, composed first and cut between the characters that a reader sees (13.1)."""
+    """Cut a text to `limit` octets, composing it first and cutting between the characters that a reader sees (13.1)."""
     if octets(text) <= limit:
         return text
     kept: list[str] = []

@@ -1,4 +1,4 @@
-"""Printer URIs and the addresses in them."""
+"""Parses printer URIs, and classifies the hosts in them."""
 
 import ipaddress
 import re
@@ -23,12 +23,12 @@ _PATH_SAFE = "/%:@!$&'()*+,;=?~"
 
 
 class UriError(BridgeError, ValueError):
-    """The text is not a printer URI."""
+    """Says why a text is not a printer URI."""
 
 
 @dataclass(frozen=True, slots=True)
 class PrinterUri:
-    """An ipp or ipps URI. An empty `path` stands for a bare host, whose path is still to be found."""
+    """Holds the parts of an ipp or ipps URI. An empty `path` stands for a bare host, whose path is yet to be found."""
 
     scheme: str
     host: str  # lower case; an IPv6 address has no brackets
@@ -47,7 +47,7 @@ class PrinterUri:
 
 @lru_cache(maxsize=1024)
 def parse_uri(text: str) -> PrinterUri:
-    """Reads an ipp, ipps, http or https URI, or a bare HOST or HOST:PORT. Raises `UriError`."""
+    """Parse an ipp, ipps, http or https URI, or a bare HOST or HOST:PORT. Raises `UriError`."""
     text = text.strip()
     _check_length(text)
     try:
@@ -100,7 +100,7 @@ def _canonical_host(host: str) -> str:
 
 @lru_cache(maxsize=4096)
 def address_of(host: str) -> Address | None:
-    """The IP address that `host` spells, or None if it is a name. An IPv4-mapped address comes back as IPv4."""
+    """Return the IP address that `host` spells, or None if it is a name. An IPv4-mapped one comes back as IPv4."""
     try:
         address = ipaddress.ip_address(host)
     except ValueError:
@@ -109,7 +109,7 @@ def address_of(host: str) -> Address | None:
 
 
 def bracketed(host: str) -> str:
-    """The host as it stands in a URI or a Host header."""
+    """Write a host as it stands in a URI or a Host header: an IPv6 address gets brackets."""
     return f"[{host}]" if ":" in host else host
 
 

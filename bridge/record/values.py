@@ -1,11 +1,11 @@
-"""The values of the record that have members of their own."""
+"""Defines the values of the record that have members of their own."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, slots=True)
 class Endpoint:
-    """A URI at which the printer answered."""
+    """Names a URI at which the printer answered, and the login that it wants there."""
 
     uri: str
     auth: str = "none"  # a keyword of uri-authentication-supported
@@ -13,6 +13,8 @@ class Endpoint:
 
 @dataclass(frozen=True, slots=True)
 class Supply:
+    """Describes a toner, an ink or a waste container, and its level."""
+
     name: str
     percent: int | None = None  # what is left; for a waste container, the room that is left
     type: str | None = None  # "toner", "ink-cartridge", "waste-toner", ...
@@ -22,6 +24,8 @@ class Supply:
 
 @dataclass(frozen=True, slots=True)
 class Tray:
+    """Describes a paper tray and its level."""
+
     name: str
     capacity: int | None = None  # sheets
     percent: int | None = None
@@ -30,7 +34,7 @@ class Tray:
 
 @dataclass(frozen=True, slots=True)
 class SizeRange:
-    """The custom sheets or the rolls that a printer takes, in millimetres."""
+    """Gives the smallest and largest custom sheets or rolls that a printer takes, in millimetres."""
 
     kind: str  # "custom" or "roll"
     source: str | None  # None if it holds for every source
@@ -42,7 +46,7 @@ class SizeRange:
 
 @dataclass(frozen=True, slots=True)
 class LoadedMedium:
-    """What is in one source now, in millimetres. A roll's length is what is left of it."""
+    """Describes the medium that is in one source now, in millimetres. A roll's length is what is left of it."""
 
     source: str | None
     type: str | None
@@ -53,7 +57,7 @@ class LoadedMedium:
 
 @dataclass(frozen=True, slots=True)
 class FormatDetail:
-    """One kind of document that a printer takes."""
+    """Names one format and version of document that a printer takes."""
 
     format: str
     version: str | None = None
@@ -61,7 +65,7 @@ class FormatDetail:
 
 @dataclass(frozen=True, slots=True)
 class QualityHint:
-    """A job attribute that fine-tunes print quality."""
+    """Describes a job attribute that fine-tunes print quality."""
 
     name: str
     values: tuple[str, ...]
@@ -70,7 +74,7 @@ class QualityHint:
 
 @dataclass(frozen=True, slots=True)
 class ProofProfile:
-    """An ICC profile for previews, and for nothing else."""
+    """Names an ICC profile that is for previews, and for nothing else."""
 
     name: str
     uri: str
@@ -79,7 +83,7 @@ class ProofProfile:
 
 @dataclass(frozen=True, slots=True)
 class Label:
-    """What the printer's message catalog says of an attribute, or of one of its values."""
+    """Holds what the printer's message catalog says of an attribute, or of one of its values."""
 
     key: str  # such as "print-quality.6"
     text: str | None = None

@@ -1,4 +1,4 @@
-"""The record as JSON, and as filters see it."""
+"""Presents a printer's record as JSON, to people, to filters and to searches."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
@@ -10,7 +10,7 @@ from bridge.record.filters import matches, names_in, outcome, parse_filter
 from bridge.record.printer import FIELD_NAMES, Printer
 
 _JSON_FIELDS = tuple(
-    name for each in fields(Printer) for name in (("uri", "uris") if each.name == "uri" else (each.name,))
+    name for field in fields(Printer) for name in (("uri", "uris") if field.name == "uri" else (field.name,))
 )
 SINGULARS = {
     "tag": "tags",
@@ -39,24 +39,24 @@ def _is_empty(value: Any) -> bool:
 
 
 def local_time(seconds: float) -> str:
-    """ISO 8601, with this machine's offset."""
+    """Write a time in ISO 8601, with this machine's offset."""
     return datetime.fromtimestamp(seconds).astimezone().isoformat(timespec="seconds")
 
 
 def plain(value: Any) -> Any:
-    """Dataclasses as dicts and tuples as lists, all the way down."""
+    """Convert a value for JSON: dataclasses become dicts and tuples become lists, at any depth."""
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, tuple):
-        return [each if type(each) is str else plain(each) for each in value]
+        return [member if type(member) is str else plain(member) for member in value]
     if isinstance(value, Mapping):
-        return {name: plain(each) for name, each in value.items()}
+        return {name: plain(member) for name, member in value.items()}
     assert is_dataclass(value), value
     return {name: plain(getattr(value, name)) for name in value.__dataclass_fields__}
 
 
 def passes(printer: Printer, condition: str | None, attributes: Callable[[str], Attributes]) -> bool:
-    """Whether a printer passes a filter. `attributes` is called, with its id, only for a name that the record lacks."""
+    """Tell whether a printer passes a filter. `attributes` is called with its id only for names not in the record."""
     if condition is None:
         return True
     loaded: list[Attributes] = []
@@ -71,36 +71,36 @@ def passes(printer: Printer, condition: str | None, attributes: Callable[[str], 
                 loaded.append({key.lower(): value for key, value in attributes(printer.id).items()})
             values = loaded[0].get(name, [])
         for member in members:
-            values = [each for value in values if isinstance(value, dict) for each in _listed(value.get(member))]
+            values = [inner for value in values if isinstance(value, dict) for inner in _listed(value.get(member))]
         return values
 
     return matches(parse_filter(condition), lookup)
 
 
 def evaluate_partial(condition: str | None, **known: str) -> bool | None:
-    """Whether a printer with these values passes a filter; None if that depends on its other values."""
+    """Tell whether a printer with these values passes a filter. Returns None if that depends on its other values."""
     return True if condition is None else outcome(parse_filter(condition), known)
 
 
 def filter_uses_site(condition: str | None) -> bool:
-    """Only such a filter takes in other sites' printers."""
+    """Tell whether a filter tests the site. Only such a filter takes in other sites' printers."""
     return condition is not None and "site" in names_in(parse_filter(condition))
 
 
 def filter_uses_attributes(condition: str | None) -> bool:
-    """Whether a filter may need more than the record."""
+    """Tell whether a filter may need a printer's IPP attributes as well as its record."""
     names = (path.partition(".")[0] for path in names_in(parse_filter(condition))) if condition else ()
     return any(SINGULARS.get(name, name.replace("-", "_")) not in FIELD_NAMES for name in names)
 
 
 def searched_text(printer: Printer) -> str:
-    """What a search for words looks through."""
+    """Return the text in which a search looks for its words."""
     values = filter(None, map(printer.get, _SEARCHED))
     return " ".join(value if isinstance(value, str) else " ".join(value) for value in values).casefold()
 
 
 def rank(printer: Printer) -> bytes:
-    """Puts printers in the order of their names, in Python and in SQL alike."""
+    """Return a key that sorts printers by name, in Python and in SQL alike."""
     return f"{printer.name.casefold()}\0{printer.id}".encode()
 
 

@@ -1,17 +1,20 @@
-"""Copies a site's state, whole: to another database for good, or into memory for a rehearsal."""
+"""Copies a site's whole state: to another database for good, or into memory for a dry run."""
 
 from dataclasses import replace
 
 from bridge.store.database import StoreError
-from bridge.store.former_sites import papers_to_copy
+from bridge.store.former_sites import meta_to_copy
 from bridge.store.store import Batch, Store, open_store
 
 
 def move_site(source: Store, target: Store) -> Batch:
-    """All at once or not at all. The source is left as it is, and nothing in the target is overwritten."""
+    """Copy a site to another database, all at once or not at all, and return what was copied.
+
+    The source is left as it is, and nothing in the target is overwritten.
+    """
     source.acquire_lease()
-    whole = _whole(source)
-    if former := {each.site for each in whole.dossiers} - {source.site}:
+    whole = _read_site(source)
+    if former := {stored.site for stored in whole.dossiers} - {source.site}:
         raise StoreError(
             f"{source.database.name}: was written for the site {min(former)}, not {source.site}; "
             "name that site's config with -c FILE"
@@ -22,28 +25,29 @@ def move_site(source: Store, target: Store) -> Batch:
             f"{target.database.name}: has printers of the site {target.site} already; "
             "give each site a name of its own, and move it before its first run there"
         )
-    if target.sites and (twin := next(filter(None, (target.sites.printer(each.id) for each in whole.dossiers)), None)):
+    ids = (stored.id for stored in whole.dossiers)
+    if target.sites and (twin := next(filter(None, map(target.sites.printer, ids)), None)):
         raise StoreError(f"{target.database.name}: has these printers already, as the site {twin.site}")
-    whole = replace(whole, events=[replace(each, site=source.site) for each in whole.events])
+    whole = replace(whole, events=[replace(event, site=source.site) for event in whole.events])
     target.save(whole)
     return whole
 
 
 def scratch_copy(original: Store) -> Store:
-    """In memory, where changes leave the original alone. It sees the other sites through the original."""
+    """Copy a site into memory, where changes leave the original alone. It sees other sites through the original."""
     copy = open_store(None, original.site)
     copy.acquire_lease()
-    copy.save(_whole(original))
+    copy.save(_read_site(original))
     copy.sites = original.sites
     return copy
 
 
-def _whole(store: Store) -> Batch:
+def _read_site(store: Store) -> Batch:
     return Batch(
         list(store.stored_printers()),
         store.all_attributes(),
         store.all_seen(),
         (),
         store.all_events(),
-        papers_to_copy(store),
+        meta_to_copy(store),
     )

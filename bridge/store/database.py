@@ -1,4 +1,4 @@
-"""What the store needs of a database."""
+"""Defines what the store needs of a database and of a lease, and how they fail."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
@@ -8,23 +8,23 @@ from bridge.record.errors import BridgeError
 
 
 class StoreError(BridgeError):
-    """The state cannot be read or written."""
+    """Says why the state cannot be read or written."""
 
 
 class StoreAway(StoreError):
-    """The database server cannot be reached or is not ready, so a later try may succeed with nothing changed."""
+    """Says that the database server cannot be reached or is not ready, so a later try may well succeed."""
 
 
 class Damaged(StoreError):
-    """The file of the state is not a sound database."""
+    """Says that the file of the state is not a sound database."""
 
 
 class DataLost(StoreError):
-    """The state no longer has what the running service saved in it."""
+    """Says that the state no longer has what the running service saved in it."""
 
 
 class NoState(StoreError):
-    """No bridge has run on it yet."""
+    """Says that no bridge has run on a state yet."""
 
     def __init__(self, name: str) -> None:
         super().__init__(
@@ -33,6 +33,8 @@ class NoState(StoreError):
 
 
 class NoLease(StoreError):
+    """Refuses a write by a process that does not have the lease."""
+
     def __init__(self, name: str) -> None:
         super().__init__(f"{name}: this process does not have the lease, so it may not write")
 
@@ -48,35 +50,35 @@ class Database(Protocol):
     def each(self, sql: str, parameter_sets: Iterable[Sequence[Any]]) -> None: ...
 
     def transaction(self) -> AbstractContextManager[None]:
-        """Makes the statements within it one atomic write."""
+        """Make the statements within the context one atomic write."""
 
     def close(self) -> None: ...
 
 
 class Lease(Protocol):
-    """The right to write a site's printers and directories, which one process has at a time."""
+    """Grants the right to write a site's printers and directories to one process at a time."""
 
     def take(self) -> bool:
-        """Has it from now on, until it is released or lost; false if another process has it."""
+        """Take the lease until it is released or lost. Returns False if another process has it."""
 
     @property
     def is_ours(self) -> bool:
-        """Whether we are sure to have it at this moment. Asks nobody."""
+        """Tell whether we are sure to have the lease at this moment, without asking the database."""
 
     @property
     def is_lost(self) -> bool:
-        """Whether we have learnt that another process has taken it from us."""
+        """Tell whether we have learnt that another process has taken the lease from us."""
 
     def maintain(self) -> None:
-        """Keeps a lease that we have taken. A service calls this every second or so. Raises what hinders that."""
+        """Keep a lease that we have taken, and raise whatever hinders that. A service calls this every second or so."""
 
     def is_taken(self) -> bool:
-        """By any process."""
+        """Tell whether any process has the lease."""
 
     def has_standby(self) -> bool:
-        """Whether another process is waiting to take it."""
+        """Tell whether another process is waiting to take the lease."""
 
     def writing(self) -> AbstractContextManager[None]:
-        """A transaction that raises `NoLease`, and changes nothing, unless the lease is ours when it ends."""
+        """Open a transaction that raises `NoLease`, and changes nothing, unless the lease is ours when it ends."""
 
     def release(self) -> None: ...

@@ -1,4 +1,4 @@
-"""The lease on an SQLite state: an open transaction on a second, empty file, which dies with the process."""
+"""Implements the lease on an SQLite state."""
 
 import sqlite3
 import time
@@ -13,6 +13,8 @@ REWRITE_WAIT_S = 5  # for a running service to notice that its file is gone, and
 
 
 class FileLease:
+    """Holds the lease as an open transaction on a second, empty file, so that it ends with the process."""
+
     is_lost = False
 
     def __init__(self, database: SqliteDatabase) -> None:
@@ -32,7 +34,7 @@ class FileLease:
         return self.is_ours
 
     def maintain(self) -> None:
-        """Locks the file again if it has been deleted or replaced, since other processes no longer see our lock."""
+        """Lock the file again if it has been deleted or replaced, since other processes no longer see our lock."""
         with self._database.guarded():
             if not (self._path and self._inode) or (self._lock and inode_of(self._path) == self._inode):
                 return
@@ -79,7 +81,7 @@ class FileLease:
 
 
 def wait_for_state_file(state: Path) -> bool:
-    """Says whether the file exists. If it has been deleted under a running service, waits for that to make it again."""
+    """Tell whether a state's file exists. If it was deleted under a running service, wait for that to make it again."""
     deadline = time.monotonic() + REWRITE_WAIT_S
     while not state.exists() and _is_locked(_lock_file(state)) and time.monotonic() < deadline:
         time.sleep(0.1)

@@ -28,8 +28,8 @@ def renamed_sites(store: Store, present: Iterable[str]) -> set[str]:
 
 def written_directories(store: Store) -> dict[str, int]:
     """Return how many entries we left in each directory that the site has synced, under any of its names."""
-    papers = {topic: body for view in (*_earlier_views(store), store) for topic, body in _entry_papers(view).items()}
-    return {topic.removeprefix(ENTRIES_TOPIC): len(keys) for topic, keys in papers.items()}
+    noted = {topic: body for view in (*_earlier_views(store), store) for topic, body in _directory_meta(view).items()}
+    return {topic.removeprefix(ENTRIES_TOPIC): len(keys) for topic, keys in noted.items()}
 
 
 def forget_directory(store: Store, name: str) -> None:
@@ -41,9 +41,9 @@ def forget_directory(store: Store, name: str) -> None:
         store.database.each("DELETE FROM papers WHERE site = ? AND topic = ?", rows)
 
 
-def papers_to_copy(store: Store) -> dict[str, Any]:
-    """Return the site's papers, with what a copy must know of its earlier names."""
-    earlier = {topic: body for view in _earlier_views(store) for topic, body in _entry_papers(view).items()}
+def meta_to_copy(store: Store) -> dict[str, Any]:
+    """Return the site's metadata, with what a copy must know of its earlier names."""
+    earlier = {topic: body for view in _earlier_views(store) for topic, body in _directory_meta(view).items()}
     marks = former_marks(store)
     return earlier | store.all_papers() | ({_FORMER_MARKS: marks} if marks else {})
 
@@ -58,22 +58,22 @@ def take_over_site(store: Store, former_name: str) -> int:
         raise ConfigError(f"--adopt-site: {former_name} is this site's present name; use --adopt")
     if not store.sites or former_name not in store.sites.states():
         return 0
-    former, is_rehearsal = store.of_site(former_name), store.database is not store.sites.database
+    former, is_dry_run = store.of_site(former_name), store.database is not store.sites.database
     with ExitStack() as stack:
-        if not is_rehearsal:
+        if not is_dry_run:
             stack.callback(former.lease.release)
             former.acquire_lease()
         moved, duplicates = _without_duplicates(list(former.stored_printers()), list(store.stored_printers()))
         marks = [*former_marks(store), *former_marks(former), (former_name, former.owner_token())]
         batch = Batch(
-            dossiers=[replace(dossier, site=store.site) for dossier in moved],
+            dossiers=[replace(stored, site=store.site) for stored in moved],
             attributes=former.all_attributes(),
             seen=former.all_seen(),
             forgotten=duplicates,
-            papers=_entry_papers(former) | _entry_papers(store) | {_FORMER_MARKS: marks},
+            papers=_directory_meta(former) | _directory_meta(store) | {_FORMER_MARKS: marks},
         )
         with store.lease.writing():
-            if not is_rehearsal:
+            if not is_dry_run:
                 _remove_site(store, former_name)
             store.save(batch)
     return len(moved)
@@ -83,12 +83,12 @@ def _without_duplicates(
     older: list[StoredPrinter], newer: list[StoredPrinter]
 ) -> tuple[list[StoredPrinter], list[str]]:
     """Return the older records, and the ids of the newer ones that come from the same rows or adverts."""
-    by_sighting = {sighting.ref: dossier for dossier in newer for sighting in dossier.sightings}
+    by_sighting = {sighting.ref: stored for stored in newer for sighting in stored.sightings}
     kept, duplicates = [], set()
-    for dossier in older:
-        twins = [by_sighting[sighting.ref] for sighting in dossier.sightings if sighting.ref in by_sighting]
+    for stored in older:
+        twins = [by_sighting[sighting.ref] for sighting in stored.sightings if sighting.ref in by_sighting]
         duplicates |= {twin.id for twin in twins}
-        kept.append(replace(dossier, hidden=True) if any(twin.hidden for twin in twins) else dossier)
+        kept.append(replace(stored, hidden=True) if any(twin.hidden for twin in twins) else stored)
     return kept, sorted(duplicates)
 
 
@@ -106,6 +106,6 @@ def _earlier_views(store: Store) -> list[Store]:
     return [Store(store.database, name, store.lease) for (name,) in names]
 
 
-def _entry_papers(store: Store) -> dict[str, Any]:
+def _directory_meta(store: Store) -> dict[str, Any]:
     query = "SELECT topic FROM papers WHERE site = ? AND topic LIKE ?"
     return {topic: store.get_meta(topic) for (topic,) in store.database.rows(query, (store.site, f"{ENTRIES_TOPIC}%"))}

@@ -6,7 +6,7 @@ Three checks cover the ways in which that happens:
   that has gone back in time (a restored copy, a promoted replica) has an earlier stamp, or none. Each write checks the
   stamp before it advances it, so no write hides a loss.
 - Each `check` looks for the stamp and for one row of each table, which shows a table that was emptied or dropped.
-- Now and then every record and paper is compared with what was saved, which shows anything less than that.
+- Now and then every record and all the metadata are compared with what was saved, which shows anything less than that.
 """
 
 import json
@@ -34,30 +34,32 @@ _STAMP = "stamp"
 
 @dataclass(slots=True)
 class _Contents:
-    """What a site has in the state."""
+    """Summarises what a site has in the state."""
 
     records: dict[str, int]  # the hash of each printer's document, by its id
-    papers: dict[str, str]  # JSON, by topic
+    metadata: dict[str, str]  # JSON, by topic
     rows: dict[str, set[str]]  # for each further table, the printers that have a row in it
 
 
 @dataclass(frozen=True, slots=True)
 class _Write:
+    """Describes one write, so that it can be added to the summary once it is known to be committed."""
+
     stamp: int
     batch: Batch
     records: Mapping[str, int]
-    papers: Mapping[str, str]
+    metadata: Mapping[str, str]
     revision: int
 
 
 class LossGuard:
-    """Watches over the store of the process that has the lease, from now on. Every method blocks.
+    """Checks that the store still has what the holder of the lease has saved. Every method blocks.
 
     After a loss, `check` and every write raise `DataLost` until `prepare_rewrite` and then `rewrite` have succeeded.
     """
 
     def __init__(self, store: Store) -> None:
-        """Raises `StoreError`."""
+        """Start guarding a store, whose present contents count as saved. Raises `StoreError`."""
         self._store = store
         self._database = store.database
         self._shared_tables = SharedTables(store.sites.database) if store.sites else None
@@ -74,7 +76,7 @@ class LossGuard:
         store.guard = self
 
     def check(self) -> None:
-        """Raises `DataLost` if the state lacks anything that was saved, and `StoreError` if it cannot tell."""
+        """Raise `DataLost` if the state lacks anything that was saved, and `StoreError` if that cannot be told."""
         with self._mutex:
             self._store.lease.maintain()
             self._raise_known_loss()
@@ -98,7 +100,7 @@ class LossGuard:
                 raise
 
     def prepare_rewrite(self) -> set[str]:
-        """Makes the file or the tables anew if need be. Returns the printers whose stored attributes are in doubt."""
+        """Make the file or the tables anew if need be. Returns the printers whose stored attributes are in doubt."""
         with self._mutex:
             if self._shared_tables:
                 self._shared_tables.restore()
@@ -117,24 +119,24 @@ class LossGuard:
             }
 
     def rewrite(self, whole: Batch) -> None:
-        """Saves `whole`, which has every printer of the site, with every paper and the history that is missing.
+        """Save `whole`, which has every printer of the site, with all the metadata and the history that is missing.
 
         It deletes the site's other printers. All that is one transaction, so other sites see all of it or none.
         """
         with self._mutex:
-            found, ids = self._read_contents(), {dossier.id for dossier in whole.dossiers}
-            papers = {topic: json.loads(text) for topic, text in self._saved.papers.items()}
+            found, ids = self._read_contents(), {stored.id for stored in whole.dossiers}
+            metadata = {topic: json.loads(text) for topic, text in self._saved.metadata.items()}
             forgotten = sorted((found.records.keys() | found.rows.get("listing", set())) - ids)
             self._is_rewriting = True
             try:
-                self._store.save(replace(whole, forgotten=forgotten, events=self._missing_events(), papers=papers))
+                self._store.save(replace(whole, forgotten=forgotten, events=self._missing_events(), papers=metadata))
             finally:
                 self._is_rewriting = False
             self._saved, self._loss = self._read_contents(), None
 
     @contextmanager
-    def writing(self, batch: Batch, documents: Sequence[str], papers: Mapping[str, str]) -> Iterator[None]:
-        """Is the transaction of `Store.save`. `documents` and `papers` are the batch's, as they are stored."""
+    def writing(self, batch: Batch, documents: Sequence[str], metadata: Mapping[str, str]) -> Iterator[None]:
+        """Open the transaction of `Store.save`. `documents` and `metadata` are the batch's, as they are stored."""
         with self._mutex:
             with self._store.lease.writing():
                 if not self._is_rewriting:
@@ -145,10 +147,10 @@ class LossGuard:
                     "INSERT INTO papers VALUES (?, ?, ?) ON CONFLICT (site, topic) DO UPDATE SET body = excluded.body",
                     (self._store.site, _STAMP, json.dumps([self._run, self._stamp + 1])),
                 )
-                records = {dossier.id: hash(text) for dossier, text in zip(batch.dossiers, documents, strict=True)}
+                records = {stored.id: hash(text) for stored, text in zip(batch.dossiers, documents, strict=True)}
                 revision = self._read_revision() if batch.dossiers or batch.forgotten else self.revision
                 noted = replace(batch, events=()) if self._is_rewriting else batch
-                self._unconfirmed = _Write(self._stamp + 1, noted, records, papers, revision)
+                self._unconfirmed = _Write(self._stamp + 1, noted, records, metadata, revision)
             self._confirm(self._unconfirmed)
 
     def _confirm(self, write: _Write) -> None:
@@ -156,7 +158,7 @@ class LossGuard:
         self._events.extend(write.batch.events)
         saved = self._saved
         saved.records.update(write.records)
-        saved.papers.update(write.papers)
+        saved.metadata.update(write.metadata)
         written = {"attributes": write.batch.attributes, "seen": write.batch.seen, "listing": write.records}
         for table, ids in saved.rows.items():
             ids.update(printer_id for printer_id in written[table] if printer_id in saved.records)
@@ -187,14 +189,14 @@ class LossGuard:
             self._note_loss("records of printers are missing or are not the ones that were saved")
         if lacking := [table for table, ids in saved.rows.items() if not ids <= found.rows[table]]:
             self._note_loss(f"rows of the table {lacking[0]} are missing")
-        for topic, text in list(saved.papers.items()):
-            if topic not in found.papers and topic != "owner":
-                del saved.papers[topic]  # a command may drop one, such as what is noted of a former directory
-            elif found.papers.get(topic) != text:
+        for topic, text in list(saved.metadata.items()):
+            if topic not in found.metadata and topic != "owner":
+                del saved.metadata[topic]  # a command may drop one, such as what is noted of a former directory
+            elif found.metadata.get(topic) != text:
                 self._note_loss(f'the entry "{topic}" is missing or is not the one that was saved')
 
     def _note_loss(self, cause: str) -> None:
-        """Raises `DataLost`; or `NoLease` if the lease has lapsed, since we may then see our successor's work."""
+        """Raise `DataLost`; or `NoLease` if the lease has lapsed, since we may then see our successor's work."""
         if not self._store.lease.is_ours:
             raise NoLease(self._database.name)
         self._loss = cause
@@ -206,7 +208,7 @@ class LossGuard:
 
     def _read_contents(self) -> _Contents:
         store, rows = self._store, self._database.rows
-        papers = dict(rows("SELECT topic, body FROM papers WHERE site = ? AND topic <> ?", (store.site, _STAMP)))
+        metadata = dict(rows("SELECT topic, body FROM papers WHERE site = ? AND topic <> ?", (store.site, _STAMP)))
         records = {printer_id: hash(text) for printer_id, text in store.stored_texts()}
         where, site = ("WHERE printers.site = ?", [store.site]) if store.sites else ("", [])
         ids = {
@@ -217,7 +219,7 @@ class LossGuard:
             ids["listing"] = {
                 found for (found,) in rows("SELECT id FROM listing WHERE site = ? AND status NOTNULL", site)
             }
-        return _Contents(records, papers, ids)
+        return _Contents(records, metadata, ids)
 
     def _read_revision(self) -> int:
         return self._store.sites.revision(self._store.site) if self._store.sites else 0

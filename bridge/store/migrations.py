@@ -1,11 +1,11 @@
-"""The formats of the state. A released step is never edited; a change of format is a further step."""
+"""Lists the formats of the state and migrates between them. A released step is never edited: add a further one."""
 
 from bridge.store.database import Database, StoreError
 
 STEPS: tuple[tuple[str, ...], ...] = (
     (
         "CREATE TABLE printers (id TEXT PRIMARY KEY, site TEXT NOT NULL, dossier TEXT NOT NULL)",
-        # Apart from the dossier, since this changes at every poll and that seldom does.
+        # Apart from the stored printer, since this changes at every poll and that seldom does.
         "CREATE TABLE seen (id TEXT PRIMARY KEY, time DOUBLE PRECISION NOT NULL)",
         "CREATE TABLE attributes (id TEXT PRIMARY KEY, packed BYTEA NOT NULL)",
         "CREATE TABLE papers (site TEXT NOT NULL, topic TEXT NOT NULL, body TEXT NOT NULL, PRIMARY KEY (site, topic))",
@@ -15,8 +15,8 @@ STEPS: tuple[tuple[str, ...], ...] = (
         "CREATE INDEX history_by_time ON history (time)",
         "CREATE INDEX history_by_printer ON history (printer_id, time)",
     ),
-    # The tables stay as they are. Dossiers and their routes have further fields, which format 1's readers would call
-    # damage; a dossier without them loads with their defaults, and gets them when it is next written.
+    # The tables stay as they are. Stored printers have further fields, which format 1's readers would call
+    # damage; a printer without them loads with their defaults, and gets them when it is next written.
     (),
 )
 
@@ -37,7 +37,7 @@ SHARED_STEPS: dict[int, tuple[str, ...]] = {
 
 
 def migrate(database: Database, shared: bool = False) -> None:
-    """Brings an empty or older state to the current format, all at once or not at all."""
+    """Bring an empty or older state to the current format, all at once or not at all."""
     with database.transaction():
         database.rows("CREATE TABLE IF NOT EXISTS bridge_format (version INTEGER NOT NULL)")
         version = _format_of(database)

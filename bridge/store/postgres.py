@@ -1,4 +1,4 @@
-"""The state in PostgreSQL, where several bridges share it."""
+"""Keeps the state in PostgreSQL, where several bridges share it."""
 
 import asyncio
 import logging
@@ -24,7 +24,7 @@ POOLING_TRIALS = 3  # other clients of a busy pooler can hide its mode from one 
 
 
 class PostgresDatabase:
-    """A `Database` on one connection, which is made when it is needed, and again after a failure.
+    """Implements `Database` on one connection, which is made when it is needed, and again after a failure.
 
     Of the servers that the URL names it uses one that takes writes, and leaves one that stops taking them.
     """
@@ -41,11 +41,11 @@ class PostgresDatabase:
         self._pooled_by_transaction = False
 
     def twin(self) -> "PostgresDatabase":
-        """On a connection of its own, for work that must not wait."""
+        """Return the same database on a connection of its own, for work that must not wait."""
         return PostgresDatabase(self._url, self._password)
 
     def prepare(self, create: bool) -> None:
-        """Brings it to the current format. Bridges that start together take turns.
+        """Bring the database to the current format. Bridges that start together take turns.
 
         Without `create` it is opened for a command that may only read, so a replica will do if there is no primary.
         """
@@ -101,7 +101,7 @@ class PostgresDatabase:
                 self._depth -= 1
 
     async def listen(self, channel: str, every: float) -> AsyncGenerator[None, None]:
-        """Yields once it is listening, then after each NOTIFY, and at least `every` so many seconds."""
+        """Yield once the channel is listened to, then after each NOTIFY, and at least `every` so many seconds."""
         while self._pooled_by_transaction:  # the notices would go to the pooler's other clients
             yield
             await asyncio.sleep(every)
@@ -116,7 +116,7 @@ class PostgresDatabase:
                             await connection.execute("")  # a server reports a changed setting only with an answer
 
     def close(self) -> None:
-        """Does not wait for a thread that the server keeps waiting."""
+        """Close the connection, unless a thread that the server keeps waiting is using it."""
         if self._mutex.acquire(timeout=1):
             if self._connection:
                 self._connection.close()
@@ -198,5 +198,5 @@ def _share_sessions(first: psycopg.Connection, second: psycopg.Connection) -> bo
 
 
 def _storable(parameters: Sequence[Any]) -> list[Any]:
-    """PostgreSQL's text cannot hold NUL."""
-    return [each.replace("\0", "\ufffd") if isinstance(each, str) else each for each in parameters]
+    """Replace each NUL in the parameters, since PostgreSQL's text cannot hold one."""
+    return [value.replace("\0", "\ufffd") if isinstance(value, str) else value for value in parameters]

@@ -1,4 +1,4 @@
-"""The lease on a site in PostgreSQL: a row with an epoch, which expires by the database's clock."""
+"""Implements the lease on a site in PostgreSQL."""
 
 import math
 import threading
@@ -20,7 +20,9 @@ _SESSIONS = "FROM pg_stat_activity WHERE datname = current_database() AND applic
 
 
 class RowLease:
-    """Once taken, it is renewed by a thread and on a connection of its own, which no long write delays.
+    """Holds the lease as a row with an epoch, which expires by the database's clock.
+
+    Once taken, it is renewed by a thread and on a connection of its own, which no long write delays.
 
     It serves for one term, so that no thread that is left over from that term can write in the next.
 
@@ -31,7 +33,7 @@ class RowLease:
     def __init__(self, database: PostgresDatabase, site: str, after_outage: bool = False) -> None:
         self.is_lost = False
         self._database = database
-        self._own = database.twin()
+        self._lease_db = database.twin()  # a connection that no long write delays
         self._site = site
         self._epoch: int | None = None
         self._sure_until = -math.inf
@@ -41,7 +43,7 @@ class RowLease:
         self._holder_expected_until = -math.inf
         self._attended = math.inf  # when `maintain` was last called
         self._failure: Exception | None = None  # of a renewal, unforeseen and not yet raised
-        self._renewal = threading.Thread(target=self._keep, daemon=True)
+        self._renewal = threading.Thread(target=self._keep_renewing, daemon=True)
         self._ending = threading.Event()
 
     @property
@@ -57,7 +59,7 @@ class RowLease:
             raise
 
     def maintain(self) -> None:
-        """Does not block. From the first call on, the lease is renewed only while the calls go on."""
+        """Note that the service is alive, without blocking. From then on, renewal lasts only while such calls go on."""
         self._attended = time.monotonic()
         failure, self._failure = self._failure, None
         if failure:
@@ -67,7 +69,7 @@ class RowLease:
         return bool(self._database.rows(f"SELECT 1 FROM leases WHERE site = ? AND expires > {CLOCK}", (self._site,)))
 
     def has_standby(self) -> bool:
-        return bool(self._own.rows(f"SELECT 1 {_SESSIONS}", (self._label("waiting"),)))
+        return bool(self._lease_db.rows(f"SELECT 1 {_SESSIONS}", (self._label("waiting"),)))
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -82,22 +84,22 @@ class RowLease:
                 raise NoLease(self._database.name)
 
     def release(self) -> None:
-        """Waits only briefly for a database that is away; the lease then expires by itself."""
+        """Give up the lease. If the database is away, wait only briefly: the lease then expires by itself."""
         self._ending.set()
         if self._renewal.is_alive():
             self._renewal.join(2 * RENEW_EVERY_S)
-        self._own.close()
+        self._lease_db.close()
 
     def _take(self) -> bool:
         if self._looked == math.inf:
             self._wait_for_holder()
         if self._epoch is None and self._is_free():
             # A predecessor that froze while writing would keep its rows locked.
-            self._own.rows(
+            self._lease_db.rows(
                 f"SELECT pg_terminate_backend(pid) {_SESSIONS} AND usename = user", (self._label("writing"),)
             )
             asked = time.monotonic()
-            for (epoch,) in self._own.rows(
+            for (epoch,) in self._lease_db.rows(
                 f"INSERT INTO leases VALUES (?, {CLOCK} * 1e6, {CLOCK} + ?) ON CONFLICT (site) DO UPDATE "
                 "SET epoch = GREATEST(leases.epoch + 1, excluded.epoch), expires = excluded.expires "
                 f"WHERE leases.expires < {CLOCK} RETURNING epoch",
@@ -108,7 +110,7 @@ class RowLease:
         return self._epoch is not None
 
     def _wait_for_holder(self) -> None:
-        """Gives a holder that may still be running the time to renew, before our first look at the lease.
+        """Give a holder that may still be running the time to renew, before our first look at the lease.
 
         Just after a restore, the row is expired or missing although its holder is well. To take the lease then would
         make the holder drop what it has in memory, which is the only copy of what the restore has undone.
@@ -118,12 +120,12 @@ class RowLease:
             f"WHERE expires < {CLOCK} AND (expires > 0 OR EXISTS (SELECT 1 {_SESSIONS}))"
         )
         deadline = time.monotonic() + HOLDER_WAIT_S
-        while time.monotonic() < deadline and self._own.rows(in_doubt, (self._site, self._label("holding"))):
+        while time.monotonic() < deadline and self._lease_db.rows(in_doubt, (self._site, self._label("holding"))):
             time.sleep(RENEW_EVERY_S / 10)
 
     def _is_free(self) -> bool:
-        """Gives the holder time to renew a lease that an outage has let expire, or that the database has lost."""
-        ((_, epoch, expires, clock),) = self._own.rows(
+        """Tell whether the lease may be taken. A holder gets time to renew after an outage or a lost row."""
+        ((_, epoch, expires, clock),) = self._lease_db.rows(
             f"SELECT set_config('application_name', ?, false), COALESCE(epoch, 0), COALESCE(expires, 0), {CLOCK} "
             "FROM (SELECT ?::text AS site) AS wanted LEFT JOIN leases USING (site)",
             (self._label("waiting"), self._site),
@@ -137,9 +139,9 @@ class RowLease:
         self._looked, self._row_seen = now, (epoch, expires)
         return now >= self._holder_expected_until and (not expires or (expires < clock and now >= self._wary_until))
 
-    def _keep(self) -> None:
+    def _keep_renewing(self) -> None:
         with suppress(StoreError):
-            self._own.rows("SELECT set_config('application_name', ?, false)", (self._label("holding"),))
+            self._lease_db.rows("SELECT set_config('application_name', ?, false)", (self._label("holding"),))
         while not self._ending.wait(RENEW_EVERY_S):
             try:
                 if time.monotonic() - self._attended < UNATTENDED_S and not self._renew():
@@ -150,12 +152,12 @@ class RowLease:
             except Exception as error:
                 self._failure = error
         with suppress(StoreError):
-            self._own.rows("UPDATE leases SET expires = 0 WHERE site = ? AND epoch = ?", (self._site, self._epoch))
+            self._lease_db.rows("UPDATE leases SET expires = 0 WHERE site = ? AND epoch = ?", (self._site, self._epoch))
 
     def _renew(self) -> bool:
-        """Renews even a lease that has expired or has been lost: without a later epoch, nobody else has written."""
+        """Renew the lease, even an expired or lost one: without a later epoch, nobody else has written."""
         asked = time.monotonic()
-        renewed = self._own.rows(
+        renewed = self._lease_db.rows(
             f"INSERT INTO leases VALUES (?, ?, {CLOCK} + ?) ON CONFLICT (site) DO UPDATE "
             "SET epoch = excluded.epoch, expires = excluded.expires WHERE leases.epoch <= excluded.epoch "
             "RETURNING set_config('application_name', ?, false)",  # which a new connection lacks

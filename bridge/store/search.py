@@ -15,13 +15,15 @@ from bridge.store.store import Store
 
 @dataclass(frozen=True, slots=True)
 class Page:
+    """Holds one page of the printers that a search found, and how many it found in all."""
+
     total: int
     printers: list[Printer]
 
 
 @dataclass(frozen=True, slots=True)
 class Search:
-    """A printer must pass the filter, and have every one of the words in it somewhere. Raises `FilterError`."""
+    """Selects the printers that pass a filter and contain all the words of a text. Raises `FilterError`."""
 
     condition: str | None = None
     text: str = ""
@@ -35,19 +37,21 @@ class Search:
         return self.text.casefold().split()
 
     def among(self, printers: Iterable[Printer], attributes: Callable[[str], Attributes]) -> list[Printer]:
+        """Return those of some printers that match, sorted by name."""
         words = self.words
-        worded = (each for each in printers if not words or all(map(searched_text(each).__contains__, words)))
-        return sorted((each for each in worded if passes(each, self.condition, attributes)), key=rank)
+        worded = (printer for printer in printers if not words or all(map(searched_text(printer).__contains__, words)))
+        return sorted((printer for printer in worded if passes(printer, self.condition, attributes)), key=rank)
 
     def within(self, store: Store) -> Iterable[Printer]:
+        """Return the printers of all sites in a store that match, sorted by name."""
         if store.sites is None:
             return self.among(map(assemble, store.stored_printers()), store.attributes)
         candidates = _SqlPrefilter(store.sites, self.condition, self.words).printers()
-        return (each for each in candidates if passes(each, self.condition, store.attributes))
+        return (printer for printer in candidates if passes(printer, self.condition, store.attributes))
 
     def page(self, store: Store, offset: int, limit: int) -> Page:
-        if store.sites and (shortlist := _SqlPrefilter(store.sites, self.condition, self.words)).is_final:
-            return Page(shortlist.count(), list(islice(shortlist.printers(offset, limit), limit)))
+        if store.sites and (prefilter := _SqlPrefilter(store.sites, self.condition, self.words)).is_final:
+            return Page(prefilter.count(), list(islice(prefilter.printers(offset, limit), limit)))
         return page_of(self.within(store), offset, limit)
 
 
@@ -60,19 +64,19 @@ def page_of(printers: Iterable[Printer], offset: int, limit: int) -> Page:
 
 
 class _SqlPrefilter:
-    """What the database can narrow down by itself: the words, and what a filter says of site and status."""
+    """Narrows a search down in the database: by the words, and by what the filter says of site and status."""
 
     def __init__(self, sites: Sites, condition: str | None, words: Sequence[str]) -> None:
         self._sites = sites
         self._states = sites.states()
-        verdicts = {
+        outcomes = {
             f"{site.name} {stored}": evaluate_partial(condition, site=site.name, status=site.status_of(stored))
             for site in self._states.values()
             for stored in Status
         }
-        self.is_final = None not in verdicts.values()  # so every one of them passes the filter
+        self.is_final = None not in outcomes.values()  # so every one of them passes the filter
         self._where = "site || ' ' || status = ANY(?)" + " AND strpos(words, ?) > 0" * len(words)
-        self._parameters = ([group for group, verdict in verdicts.items() if verdict is not False], *words)
+        self._parameters = ([group for group, outcome in outcomes.items() if outcome is not False], *words)
 
     def count(self) -> int:
         ((count,),) = self._sites.database.rows(f"SELECT COUNT(*) FROM listing WHERE {self._where}", self._parameters)
@@ -85,5 +89,5 @@ class _SqlPrefilter:
             "ORDER BY rank LIMIT ? OFFSET ?) AS page JOIN printers USING (id) ORDER BY rank",
             (after, *self._parameters, at_once, offset),
         ):
-            yield from (self._sites.record(self._states[site], each, text) for _, each, site, text in found)
+            yield from (self._sites.record(self._states[site], printer_id, text) for _, printer_id, site, text in found)
             after, offset = found[-1][0], 0

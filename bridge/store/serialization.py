@@ -1,4 +1,4 @@
-"""Dossiers and attributes as the store keeps them.
+"""Converts stored printers and IPP attributes to and from the documents that the store keeps.
 
 A field that is added to a dataclass needs a default, so that documents from earlier releases still load, and a step in
 `migrations`, since an earlier release cannot load a document that has it.
@@ -29,6 +29,7 @@ def dump(document: Any) -> str:
 
 
 def load_stored_printer(text: str) -> StoredPrinter:
+    """Rebuild a stored printer from its JSON, as this or any earlier release wrote it."""
     document = json.loads(text)
     document["sightings"] = tuple(map(_sighting, document["sightings"]))
     document["layers"] = {Origin(origin): _values(facts) for origin, facts in document["layers"].items()}
@@ -45,7 +46,7 @@ def load_stored_printer(text: str) -> StoredPrinter:
 
 
 def read_dossier(database: Database, printer_id: str) -> StoredPrinter | None:
-    """Load one printer's dossier, of whichever site. Raises `StoreError`."""
+    """Load one stored printer, of whichever site. Raises `StoreError`."""
     found = database.rows("SELECT dossier FROM printers WHERE id = ?", (printer_id,))
     with readable(database.name, f"the record of printer {printer_id}"):
         return load_stored_printer(found[0][0]) if found else None
@@ -62,7 +63,7 @@ def unpack_attributes(packed: bytes) -> Attributes:
 
 @contextmanager
 def readable(state: str, what: str) -> Iterator[None]:
-    """Turns a failure to load a document into a `StoreError`."""
+    """Turn a failure to load a document into a `StoreError`."""
     try:
         yield
     except (ValueError, TypeError, KeyError, AttributeError, zlib.error):

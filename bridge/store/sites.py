@@ -1,4 +1,4 @@
-"""What a shared database knows of all its sites: which are silent, and what has changed at each."""
+"""Tracks all the sites of a shared database: which are silent, and what has changed at each."""
 
 from collections import Counter
 from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
@@ -21,15 +21,19 @@ LONGEST_COUNTED_GAP_S = 5  # in a longer one no bridge was watching, or the data
 
 @dataclass(frozen=True, slots=True)
 class SiteState:
+    """Says whether a site's bridge is running, and how far its printers have changed."""
+
     name: str
     revision: int  # goes up with each change to its printers
     active: bool  # whether a bridge has its lease
     status: Status  # the best that its printers can have: stale or gone if it has been silent
 
     def status_of(self, stored: str) -> Status:
+        """Return the status that other sites give a printer of this one, from the status that was stored for it."""
         return self.status if self.status is Status.GONE or stored == Status.OK else Status(stored)
 
     def record_of(self, dossier: StoredPrinter) -> Printer:
+        """Assemble a printer's record as other sites see it: stale or gone if this site has been silent."""
         if self.status is not Status.OK and not dossier.gone:
             problem = f"no bridge of its site, {self.name}, is running"
             dossier = replace(dossier, problem=problem, gone=self.status is Status.GONE)
@@ -37,7 +41,7 @@ class SiteState:
 
 
 class Sites:
-    """Safe to call from any thread. Every method raises `StoreError`."""
+    """Reads and notes the changes of all sites. It is safe to call from any thread, and raises `StoreError`."""
 
     def __init__(self, database: "PostgresDatabase") -> None:
         self.database = database
@@ -51,7 +55,7 @@ class Sites:
         return {name: SiteState(name, revision, active, Status(status)) for name, revision, active, status in found}
 
     def heartbeat(self, site: str, poll_interval: float, grace: float) -> None:
-        """Ends a site's silence, and counts that of the others. However many bridges count, a second counts once."""
+        """End a site's silence, and count that of the others. However many bridges count, a second counts once."""
         self.database.rows(
             f"INSERT INTO sites VALUES (?, {CLOCK}, 0, ?, ?) ON CONFLICT (site) DO UPDATE SET silent = 0, "
             "counted = excluded.counted, poll_interval = excluded.poll_interval, grace = excluded.grace",
@@ -67,37 +71,43 @@ class Sites:
         )
 
     def revision(self, site: str) -> int:
-        """Returns the number of a site's latest change; 0 if there is none."""
+        """Return the number of a site's latest change, or 0 if there is none."""
         return int(self.database.rows("SELECT COALESCE(MAX(revision), 0) FROM listing WHERE site = ?", (site,))[0][0])
 
     def existing(self, printer_ids: Iterable[str]) -> set[str]:
-        """Returns those of the printers that any site still has."""
+        """Return those of the printers that any site still has."""
         found = self.database.rows("SELECT id FROM printers WHERE id = ANY(?)", (list(printer_ids),))
         return {printer_id for (printer_id,) in found}
 
     def note_changes(
         self, site: str, dossiers: Sequence[StoredPrinter], forgotten: Sequence[str], after: int = 0
     ) -> None:
-        """Numbers the changes for the other sites, within the transaction that makes them.
+        """Number a site's changes for the other sites, within the transaction that makes them.
 
         The numbers are higher than `after`, which other sites may have seen before the database lost data.
         """
         last = max(self.revision(site), after)
-        rows = [(each.id, rank(each), str(each.status), searched_text(each)) for each in map(assemble, dossiers)]
+        rows = [
+            (printer.id, rank(printer), str(printer.status), searched_text(printer))
+            for printer in map(assemble, dossiers)
+        ]
         self.database.each(
             "INSERT INTO listing (site, revision, id, rank, status, words) VALUES (?, ?, ?, ?, ?, ?) "
             "ON CONFLICT (id) DO UPDATE SET revision = excluded.revision, rank = excluded.rank, "
             "status = excluded.status, words = excluded.words",
-            [(site, last + step, *row) for step, row in enumerate(rows + [(i, b"", None, "") for i in forgotten], 1)],
+            [
+                (site, last + step, *row)
+                for step, row in enumerate(rows + [(printer_id, b"", None, "") for printer_id in forgotten], 1)
+            ],
         )
         self.database.rows(f"NOTIFY {CHANNEL}")
 
     def notices(self, every: float) -> AsyncGenerator[None, None]:
-        """Yields when `states` may have changed, and at least `every` so many seconds."""
+        """Yield when `states` may have changed, and at least `every` so many seconds."""
         return self.database.listen(CHANNEL, every)
 
     def changes(self, site: SiteState, since: int) -> Iterator[tuple[str, Printer | None]]:
-        """Each printer that has changed after a revision, by its id; None if it was forgotten."""
+        """Yield the id and the record of each printer that has changed since a revision; None for a forgotten one."""
         while since < site.revision and (
             found := self.database.rows(
                 "SELECT revision, id, dossier FROM (SELECT revision, id FROM listing WHERE site = ? AND revision > ? "
@@ -105,7 +115,7 @@ class Sites:
                 (site.name, since, ROWS_AT_ONCE),
             )
         ):
-            yield from ((each, text and self.record(site, each, text)) for _, each, text in found)
+            yield from ((printer_id, text and self.record(site, printer_id, text)) for _, printer_id, text in found)
             since = found[-1][0]
 
     def printer(self, printer_id: str) -> Printer | None:
@@ -113,7 +123,7 @@ class Sites:
         return self.record(self.states()[found[0][0]], printer_id, found[0][1]) if found else None
 
     def counts(self) -> Counter[str]:
-        """Of all sites' printers, by status."""
+        """Count the printers of all sites by status."""
         found = self.database.rows("SELECT site, status, COUNT(*) FROM listing WHERE status NOTNULL GROUP BY 1, 2")
         states, counts = self.states(), Counter[str]()
         for site, stored, count in found:

@@ -1,4 +1,4 @@
-"""The state in one SQLite file."""
+"""Keeps the state in one SQLite file."""
 
 import logging
 import sqlite3
@@ -21,7 +21,7 @@ _SUFFIXES = ("", "-wal", "-shm")  # of the files that make up an open database
 
 
 class SqliteDatabase:
-    """A `Database` at the current format. Without a path it lives in memory."""
+    """Implements `Database` on a file, which it brings to the current format. Without a path it lives in memory."""
 
     def __init__(self, path: Path | None) -> None:
         self.name = str(path or "the state in memory")
@@ -69,7 +69,7 @@ class SqliteDatabase:
                 self._last_write = self._read_last_write()
 
     def was_written_by_another(self) -> bool:
-        """Says whether anything but this connection has written to the main file since the last call.
+        """Tell whether anything but this connection has written to the main file since the last call.
 
         SQLite's own checkpoint does, harmlessly. So does `cp` onto the file, which SQLite does not notice: the cache
         is therefore dropped, and the file is checked for `file_fault` to tell.
@@ -86,7 +86,7 @@ class SqliteDatabase:
             return True
 
     def file_fault(self) -> str | None:
-        """Says why the files at the path are no longer the sound database that we have open, if they are not."""
+        """Say why the files at the path are no longer the sound database that we have open, if they are not."""
         with self.guarded():
             for suffix, inode in self._inodes.items():
                 if inode and (now := inode_of(Path(f"{self._file}{suffix}"))) != inode:
@@ -94,7 +94,7 @@ class SqliteDatabase:
             return self._fault
 
     def renew_file(self) -> None:
-        """Puts a new file at the path, with all that our connection can still read, and goes on with that file.
+        """Put a new file at the path, with all that our connection can still read, and go on with that file.
 
         Whatever lies at the path is kept under another name. Only the holder of the lease may call this.
         """
@@ -122,7 +122,7 @@ class SqliteDatabase:
             self._note_files()
 
     def _salvage(self, fresh: Path) -> None:
-        """Copies the open database, which a deletion does not harm. The copy is empty if it would not be sound."""
+        """Copy the open database, which a deletion does not harm. The copy is empty if it would not be sound."""
         fresh.unlink(missing_ok=True)
         with suppress(Damaged), self.guarded(), closing(connect(fresh, 0)) as copy:
             if not self._fault:
@@ -153,7 +153,7 @@ class SqliteDatabase:
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """For one thread at a time, with SQLite's errors turned into ours."""
+        """Admit one thread at a time, and turn SQLite's errors into `StoreError`."""
         with self._mutex:
             try:
                 yield
@@ -173,7 +173,7 @@ class SqliteDatabase:
 
 
 def inode_of(path: Path) -> tuple[int, int] | None:
-    """Returns what tells the file at a path from any other that is open; None if there is none."""
+    """Return the device and inode of the file at a path, or None if there is none."""
     try:
         status = path.stat()
     except (FileNotFoundError, NotADirectoryError):

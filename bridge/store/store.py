@@ -1,4 +1,7 @@
-"""The store: dossiers, attributes, and the papers through which commands and the service meet."""
+"""Reads and writes one site's printers, attributes, history and metadata, and the requests of commands.
+
+In SQL, for the sake of existing states, a stored printer is called `dossier` and the metadata `papers`.
+"""
 
 import json
 import secrets
@@ -26,19 +29,19 @@ MAX_EVENTS = 200_000  # of one site
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """Changes that are saved together or not at all."""
+    """Collects changes that are saved together or not at all."""
 
     dossiers: Sequence[StoredPrinter] = ()
     attributes: Mapping[str, bytes] = field(default_factory=dict)  # packed, by printer id
     seen: Mapping[str, float] = field(default_factory=dict)
     forgotten: Sequence[str] = ()
     events: Sequence[Event] = ()
-    papers: Mapping[str, Any] = field(default_factory=dict)  # by topic
+    papers: Mapping[str, Any] = field(default_factory=dict)  # the metadata, by topic
 
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """A command's message to the running service."""
+    """Carries a command's request to the running service."""
 
     id: str
     action: str
@@ -46,7 +49,7 @@ class Request:
 
 
 class Store:
-    """One site's view of the state. Safe to call from any thread. Every method raises `StoreError`."""
+    """Gives one site its view of the state. Safe to call from any thread. Every method raises `StoreError`."""
 
     def __init__(self, database: Database, site: str, lease: Lease, sites: Sites | None = None) -> None:
         self.database = database
@@ -63,22 +66,22 @@ class Store:
             self.sites.database.close()
 
     def prepare(self) -> None:
-        """Finishes the opening of a store whose database was away."""
+        """Finish opening a store whose database was away."""
         if self.away and self.sites:
             self.sites.database.prepare(create=True)
             self.away = None
 
     def of_site(self, site: str) -> "Store":
-        """The view of another site of a shared state. It uses this store's connection, and is not to be closed."""
+        """Return another site's view of a shared state. It uses this store's connection, and is not to be closed."""
         return _shared_store(self.sites, site) if self.sites and site != self.site else self
 
     def with_new_lease(self) -> "Store":
-        """The same view with a new lease, in place of this one's, which is released."""
+        """Release this store's lease, and return the same view with a lease that can be taken again."""
         self.lease.release()
         return _shared_store(self.sites, self.site) if self.sites else self
 
     def acquire_lease(self) -> None:
-        """Makes this process the one that writes printers."""
+        """Make this process the one that writes printers. Raises `StoreError` if another is."""
         if not self.lease.take():
             what, other = (f"the site {self.site} ", "site") if self.sites else ("", "state")
             raise StoreError(
@@ -87,31 +90,31 @@ class Store:
             )
 
     def owner_token(self) -> str:
-        """The random token that marks what this site has published."""
+        """Return the random token that marks what this site has published, making it on first use."""
         if self.get_meta("owner") is None:
             fresh = serialization.dump(secrets.token_hex(6))
             self.database.rows("INSERT INTO papers VALUES (?, 'owner', ?) ON CONFLICT DO NOTHING", (self.site, fresh))
         return str(self.get_meta("owner"))
 
     def stored_printers(self) -> Iterator[StoredPrinter]:
-        """This site's. A state that is not shared has no others, though they may bear the site's former name."""
+        """Yield this site's printers. In a state that is not shared these are all, even under a former site name."""
         for printer_id, text in self.stored_texts():
             with serialization.readable(self.database.name, f"the record of printer {printer_id}"):
-                dossier = serialization.load_stored_printer(text)
-            yield dossier
+                stored = serialization.load_stored_printer(text)
+            yield stored
 
     def stored_texts(self) -> Iterator[tuple[str, str]]:
-        """Yields the id and the stored text of each of `dossiers`."""
+        """Yield the id and the stored JSON of each of this site's printers."""
         return self._of_our_printers("dossier")
 
     def attributes(self, printer_id: str) -> Attributes:
-        """Every IPP attribute that the printer last reported."""
+        """Return every IPP attribute that a printer last reported."""
         found = self.database.rows("SELECT packed FROM attributes WHERE id = ?", (printer_id,))
         with serialization.readable(self.database.name, f"the attributes of printer {printer_id}"):
             return serialization.unpack_attributes(found[0][0]) if found else {}
 
     def all_attributes(self) -> dict[str, bytes]:
-        """Of this site's printers, packed."""
+        """Return the packed attributes of this site's printers, by id."""
         return dict(self._of_our_printers("packed", "JOIN attributes USING (id)"))
 
     def last_seen(self, printer_id: str) -> float | None:
@@ -122,10 +125,11 @@ class Store:
         return dict(self._of_our_printers("time", "JOIN seen USING (id)"))
 
     def save(self, batch: Batch) -> None:
-        printers = [(each.id, each.site, serialization.dump(each)) for each in batch.dossiers]
-        papers = {topic: serialization.dump(body) for topic, body in batch.papers.items()}
+        """Write a batch in one transaction. Raises `NoLease` unless this process has the lease."""
+        printers = [(stored.id, stored.site, serialization.dump(stored)) for stored in batch.dossiers]
+        metadata = {topic: serialization.dump(body) for topic, body in batch.papers.items()}
         texts = [text for _, _, text in printers]
-        with self.guard.writing(batch, texts, papers) if self.guard else self.lease.writing():
+        with self.guard.writing(batch, texts, metadata) if self.guard else self.lease.writing():
             self.database.each(
                 "INSERT INTO printers VALUES (?, ?, ?) "
                 "ON CONFLICT (id) DO UPDATE SET site = excluded.site, dossier = excluded.dossier",
@@ -140,8 +144,10 @@ class Store:
             )
             self.database.each("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?)", map(astuple, batch.events))
             for table in ("printers", "attributes", "seen"):
-                self.database.each(f"DELETE FROM {table} WHERE id = ?", [(each,) for each in batch.forgotten])
-            for topic, body in papers.items():
+                self.database.each(
+                    f"DELETE FROM {table} WHERE id = ?", [(printer_id,) for printer_id in batch.forgotten]
+                )
+            for topic, body in metadata.items():
                 self.database.rows(
                     "INSERT INTO papers VALUES (?, ?, ?) ON CONFLICT (site, topic) DO UPDATE SET body = excluded.body",
                     (self.site, topic, body),
@@ -152,25 +158,25 @@ class Store:
                 )
 
     def history(self, printer_id: str | None, since: float, limit: int) -> list[Event]:
-        """The latest events, of one printer or of all, oldest first."""
+        """Return the latest events, of one printer or of all, oldest first."""
         one, subject = ("AND printer_id = ?", [printer_id]) if printer_id else ("", [])
         query = f"SELECT * FROM history WHERE time >= ? {one} ORDER BY time DESC LIMIT ?"
         return [Event(*row) for row in reversed(self.database.rows(query, [since, *subject, limit]))]
 
     def trim_history(self, retention: float) -> None:
-        """Drops this site's events that are older than `retention` seconds, or beyond the latest `MAX_EVENTS`."""
+        """Drop this site's events that are older than `retention` seconds, or beyond the latest `MAX_EVENTS`."""
         query = "SELECT time FROM history WHERE site = ? ORDER BY time DESC LIMIT 1 OFFSET ?"
         oldest = max([time.time() - retention, *(row[0] for row in self.database.rows(query, (self.site, MAX_EVENTS)))])
         with self.lease.writing():
             self.database.rows("DELETE FROM history WHERE site = ? AND time <= ?", (self.site, oldest))
 
     def all_events(self) -> list[Event]:
-        """This site's."""
+        """Return this site's whole history, oldest first."""
         where, site = ("WHERE site = ?", [self.site]) if self._is_shared else ("", [])
         return [Event(*row) for row in self.database.rows(f"SELECT * FROM history {where} ORDER BY time", site)]
 
     def get_meta(self, topic: str) -> Any:
-        """What was last filed under a topic; None if nothing was."""
+        """Return the metadata that was last saved under a topic, or None if there is none."""
         found = self.database.rows("SELECT body FROM papers WHERE site = ? AND topic = ?", (self.site, topic))
         with serialization.readable(self.database.name, f'the entry "{topic}"'):
             return json.loads(found[0][0]) if found else None
@@ -183,6 +189,7 @@ class Store:
         self.save(Batch(papers={topic: body}))
 
     def submit(self, action: str, subject: str) -> Request:
+        """Leave a request for the running service. This needs no lease."""
         request = Request(secrets.token_hex(8), action, subject)
         self.database.rows("INSERT INTO requests VALUES (?, ?, ?, ?)", (request.id, self.site, action, subject))
         return request
@@ -192,15 +199,16 @@ class Store:
         return [Request(*row) for row in found]
 
     def dismiss(self, request: Request) -> None:
+        """Remove a request that has been dealt with or given up."""
         self.database.rows("DELETE FROM requests WHERE id = ?", (request.id,))
 
     @property
     def _is_shared(self) -> bool:
-        """A scratch store is not, though it sees the other sites."""
+        """Tell whether other sites write to this database. They do not to a scratch copy, though it sees them."""
         return self.sites is not None and self.sites.database is self.database
 
     def _of_our_printers(self, column: str, join: str = "") -> Iterator[tuple[Any, Any]]:
-        """A few at a time, so that other threads have their turn."""
+        """Yield the id and one column of this site's printers, a few at a time so that other threads get a turn."""
         where, site = ("AND site = ?", [self.site]) if self._is_shared else ("", [])
         query, after = f"SELECT id, {column} FROM printers {join} WHERE id > ? {where} ORDER BY id LIMIT ?", ""
         while found := self.database.rows(query, [after, *site, ROWS_AT_ONCE]):
@@ -216,7 +224,7 @@ def open_store(
     password: Callable[[], str | None] = lambda: None,
     wait: bool = False,
 ) -> Store:
-    """`state` is a file, a PostgreSQL URL, or None for a store in memory.
+    """Open a site's state, which is a file, a PostgreSQL URL, or None for a store in memory.
 
     With `wait`, a database server that is away is no error: the store has `away` set, and needs `prepare`.
     """

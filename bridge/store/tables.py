@@ -16,7 +16,7 @@ _CREATE = re.compile(r"(CREATE (?:UNIQUE )?(TABLE|INDEX)) (\w+)")
 
 
 def missing_tables(database: Database, shared: bool) -> list[str]:
-    """Returns the tables of the current format that the database lacks. Raises `StoreError`."""
+    """Return the tables of the current format that the database lacks. Raises `StoreError`."""
     names = ["bridge_format", *(found[3] for found in _creations(shared) if found[2] == "TABLE")]
     if shared:
         query = "SELECT name FROM unnest(?::text[]) AS name WHERE to_regclass(name) IS NULL"
@@ -26,7 +26,7 @@ def missing_tables(database: Database, shared: bool) -> list[str]:
 
 
 def restore_tables(database: Database, shared: bool) -> None:
-    """Brings a state to the current format, whichever of its tables are left. Raises `StoreError`."""
+    """Bring a state to the current format, whichever of its tables are left. Raises `StoreError`."""
     if "bridge_format" not in missing_tables(database, shared) and database.rows("SELECT 1 FROM bridge_format"):
         migrate(database, shared)  # the copy that was restored may be older than this release
     with database.transaction():
@@ -46,7 +46,10 @@ class SharedTables:
         self._missing_since = 0.0
 
     def restore(self) -> None:
-        """Raises `StoreError` until the same tables have been missing for `RESTORE_WAIT_S`. Call it again and again."""
+        """Make the missing tables, once the same ones have been missing for `RESTORE_WAIT_S`.
+
+        Raises `StoreError` until then, so call it again and again.
+        """
         from bridge.store.postgres import MIGRATION_LOCK
 
         database, before, self._missing = self._database, self._missing, []

@@ -5,6 +5,7 @@ NAMES: dict[str, str] = {
     "bridge.ipp.dialects:Dialect": "bridge.ipp.fallbacks:RequestVariant",
     "bridge.ipp.dialects:ladder": "bridge.ipp.fallbacks:fallback_order",
     "bridge.ipp.dialects:DIALECTS": "bridge._compat.base_wrappers:DIALECTS",
+    "bridge.ipp.tls:Peer": "bridge.ipp.tls:Handshake",
     "bridge.mapping.dnssd:loc_rdata": "bridge.mapping.loc:encode_loc",
     "bridge.mapping.rows:Notation": "bridge.mapping.rows:ValueSyntax",
     "bridge.mapping.rows:Target": "bridge.mapping.rows:FieldMapping",

@@ -1,1 +1,1 @@
-"""Whether a printer meets IPP Everywhere and the extensions that it uses."""
+"""Checks whether a printer meets IPP Everywhere and the extensions that it uses."""

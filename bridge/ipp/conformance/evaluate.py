@@ -1,4 +1,4 @@
-"""Holds evidence against requirements.toml. No network is used."""
+"""Checks the evidence from a printer against requirements.toml. No network is used."""
 
 import re
 import tomllib
@@ -15,7 +15,7 @@ from bridge.record.attributes import Attributes
 
 @dataclass(frozen=True, slots=True)
 class Requirement:
-    """One entry of requirements.toml, which explains the fields."""
+    """Holds one entry of requirements.toml, which explains the fields."""
 
     document: str
     section: str
@@ -30,23 +30,31 @@ class Requirement:
 
 
 def requirements() -> list[Requirement]:
-    return [Requirement(**each) for each in _data("requirements")["requirement"]]
+    return [Requirement(**entry) for entry in _data("requirements")["requirement"]]
 
 
 def documents_for(attributes: Attributes) -> dict[str, str]:
-    """The titles, by their keys, of the documents that bind this printer."""
+    """Return the titles, by their keys, of the standards that apply to a printer."""
     documents = _data("requirements")["documents"].items()
-    return {key: each["title"] for key, each in documents if "when" not in each or _holds(each["when"], attributes)}
+    return {key: entry["title"] for key, entry in documents if "when" not in entry or _holds(entry["when"], attributes)}
 
 
 def judge(evidence: Evidence) -> list[Finding]:
-    """Every unmet requirement that applies: the MUSTs first, and otherwise in the order of the documents."""
+    """List every unmet requirement that applies: the MUSTs first, and otherwise in the order of the documents."""
     titles = documents_for(evidence.attributes)
     findings = [
-        Finding(each.level, titles[each.document], each.section, problem, tuple(dict.fromkeys(subjects)), each.remedy)
-        for each in requirements()
-        if each.document in titles and all(_holds(condition, evidence.attributes) for condition in each.when)
-        for problem, subjects in _problems(each, evidence)
+        Finding(
+            requirement.level,
+            titles[requirement.document],
+            requirement.section,
+            problem,
+            tuple(dict.fromkeys(subjects)),
+            requirement.remedy,
+        )
+        for requirement in requirements()
+        if requirement.document in titles
+        and all(_holds(condition, evidence.attributes) for condition in requirement.when)
+        for problem, subjects in _problems(requirement, evidence)
     ]
     return sorted(findings, key=lambda finding: finding.level != "MUST")
 
@@ -84,5 +92,7 @@ def _lacks(requirement: Requirement, evidence: Evidence) -> Iterator[Problem]:
     if evidence.complete:
         offered = attributes.get("operations-supported", ())
         yield "it does not offer", [name for name, code in requirement.operations.items() if code not in offered]
-        begun = [name for group in requirement.together if any(each in attributes for each in group) for name in group]
+        begun = [
+            name for group in requirement.together if any(member in attributes for member in group) for name in group
+        ]
         yield "it does not report", [name for name in (*requirement.present, *begun) if name not in attributes]

@@ -1,4 +1,4 @@
-"""What was seen of a printer, and what is found wanting in it."""
+"""Defines the input and the output of the conformance check."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -11,6 +11,8 @@ Level = Literal["MUST", "SHOULD"]
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
+    """Holds what a printer reported, and what the probes showed of it."""
+
     attributes: Attributes
     tagged: Tagged = field(default_factory=dict)  # the same as they came: with their syntax, and not cleaned
     host: str | None = None  # the name by which it was called
@@ -21,6 +23,8 @@ class Evidence:
 
 @dataclass(frozen=True, slots=True)
 class Finding:
+    """Describes one way in which a printer falls short of a standard, and the remedy."""
+
     level: Level
     document: str
     section: str

@@ -1,4 +1,4 @@
-"""The requirements on attributes that take more than a list of names to state."""
+"""Checks the requirements on attributes that take more than a list of names to state."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -26,7 +26,7 @@ _HINT_TAGS = (Tag.BOOLEAN, Tag.INTEGER, Tag.KEYWORD, Tag.NAME, Tag.NAME_WITH_LAN
 
 
 def host_of(uri: str) -> str:
-    """Empty if it has none, or cannot be read. CUPS's spelling of a zone, [v1.fe80::1+eth0], is understood."""
+    """Return a URI's host, or "" if it has none that can be read. CUPS's [v1.fe80::1+eth0] is understood."""
     try:
         host = urlsplit(uri).hostname or ""
     except ValueError:
@@ -40,7 +40,7 @@ def _named(problem: str, subjects: list[str]) -> Iterator[Problem]:
 
 
 def _texts(tagged: Tagged, tags: tuple[int, ...]) -> Iterator[tuple[str, str]]:
-    """Each value of these syntaxes, however deep in collections, with the name of its attribute."""
+    """Yield each value of these syntaxes, however deep in collections, with the name of its attribute."""
     for name, values in tagged.items():
         for tag, data in values:
             if isinstance(data, dict):
@@ -56,7 +56,7 @@ def _collections(attributes: Attributes, name: str) -> list[Attributes]:
 
 def _version(evidence: Evidence) -> Iterator[Problem]:
     versions = strings(evidence.attributes, "ipp-versions-supported")
-    if versions and not any(each.startswith("2.") for each in versions):
+    if versions and not any(version.startswith("2.") for version in versions):
         yield "it has no IPP 2.x, only", versions
 
 
@@ -84,14 +84,14 @@ def _formed_values(evidence: Evidence) -> Iterator[Problem]:
 
 def _manual_feed(evidence: Evidence) -> Iterator[Problem]:
     ready = _collections(evidence.attributes, "media-col-ready")
-    if any(first_text(each, "media-source") in ("manual", "manual-feed") for each in ready):
+    if any(first_text(medium, "media-source") in ("manual", "manual-feed") for medium in ready):
         yield "media-col-ready counts the manual feed as loaded", []
 
 
 def _size_limits(evidence: Evidence) -> Iterator[Problem]:
-    limits = [match for each in strings(evidence.attributes, "media-supported") if (match := _SIZE_LIMIT.match(each))]
-    ends = {match.groups() for match in limits}
-    alone = [each[0] for each in limits if not {(each[1], "min", each[3]), (each[1], "max", each[3])} <= ends]
+    limits = [match for name in strings(evidence.attributes, "media-supported") if (match := _SIZE_LIMIT.match(name))]
+    ends = {limit.groups() for limit in limits}
+    alone = [limit[0] for limit in limits if not {(limit[1], "min", limit[3]), (limit[1], "max", limit[3])} <= ends]
     return _named("media-supported gives only one end of the range for", alone)
 
 
@@ -108,7 +108,7 @@ def _device_id(evidence: Evidence) -> Iterator[Problem]:
 
 def _feed_direction(evidence: Evidence) -> Iterator[Problem]:
     media = {name: _collections(evidence.attributes, name) for name in ("media-col-database", "media-col-ready")}
-    bare = [name for name, cols in media.items() if cols and not any("media-source-properties" in c for c in cols)]
+    bare = [name for name, cols in media.items() if cols and not any("media-source-properties" in col for col in cols)]
     return _named("media-source-properties is missing from", bare)
 
 
@@ -138,7 +138,7 @@ def _hints(evidence: Evidence) -> Iterator[Problem]:
 
 def _proof_profiles(evidence: Evidence) -> Iterator[Problem]:
     profiles = _collections(evidence.attributes, "soft-proof-icc-profiles")
-    pairs = {(first_text(each, "profile-name"), first_text(each, "profile-uri") or "") for each in profiles}
+    pairs = {(first_text(profile, "profile-name"), first_text(profile, "profile-uri") or "") for profile in profiles}
     if not all(name and uri.lower().startswith(("http:", "https:")) for name, uri in pairs):
         yield "a soft-proof profile lacks its profile-name, or an http or https profile-uri", []
     named = [name for name, _ in pairs if name]

@@ -1,4 +1,4 @@
-"""What is printed: its format, told by its content, and its octets, read a piece at a time."""
+"""Opens the document to print: tells its format from its content, and reads it a piece at a time."""
 
 import codecs
 import mmap
@@ -28,6 +28,8 @@ _PDF_PAGE = re.compile(rb"/Type\s{0,8}/Page\b")
 
 @dataclass(frozen=True, slots=True)
 class Document:
+    """Describes a file or a test page that is to be printed."""
+
     name: str
     format: str
     size: int
@@ -35,7 +37,7 @@ class Document:
     content: Path | bytes
 
     def pieces(self) -> Iterator[bytes]:
-        """Exactly `size` octets, from the start at each call. Raises `BridgeError`."""
+        """Yield exactly `size` octets, from the start at each call. Raises `BridgeError`."""
         if isinstance(self.content, bytes):
             yield from (self.content[at : at + PIECE_OCTETS] for at in range(0, self.size, PIECE_OCTETS))
             return
@@ -51,7 +53,7 @@ class Document:
 
 
 def from_file(path: Path, declared_format: str | None = None) -> Document:
-    """Raises `ConfigError` if the file cannot be read, or its format is neither declared nor known."""
+    """Describe a file to print. Raises `ConfigError` if it cannot be read, or its format is not declared or known."""
     try:
         size = path.stat().st_size
         if not path.is_file() or not size:
@@ -79,7 +81,7 @@ def _format_of(start: bytes) -> str | None:
 
 
 def _pages(document_format: str, content: mmap.mmap) -> int:
-    """0 if the document does not say, as when a PDF compresses its page objects."""
+    """Estimate a document's pages. Returns 0 if it does not say, as when a PDF compresses its page objects."""
     if document_format == PDF and len(content) <= MAX_SEARCHED_OCTETS:
         return sum(1 for _ in _PDF_PAGE.finditer(content))
     if count := {PWG_RASTER: content[456:460], URF: content[8:12]}.get(document_format):

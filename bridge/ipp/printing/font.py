@@ -1,4 +1,4 @@
-"""Capitals of five dots by seven, for a raster page. Each digit of a glyph is one row, in base 32."""
+"""Draws capitals of five dots by seven, for a raster page. Each digit of a glyph is one row, in base 32."""
 
 import unicodedata
 
@@ -15,7 +15,9 @@ _GLYPHS = dict(zip(_TABLE[::2], _TABLE[1::2], strict=True)) | {" ": "0000000"}
 
 
 def dots(text: str) -> list[str]:
-    """The rows of a line of text, in which "1" is ink. Accents are dropped; other letters become question marks."""
-    letters = [each for each in unicodedata.normalize("NFKD", text.upper()) if not unicodedata.combining(each)]
+    """Draw a line of text as rows in which "1" is ink. Accents are dropped; other letters become question marks."""
+    letters = [
+        character for character in unicodedata.normalize("NFKD", text.upper()) if not unicodedata.combining(character)
+    ]
     glyphs = [_GLYPHS.get(letter, _GLYPHS["?"]) for letter in letters]
     return ["".join(f"{int(glyph[row], 32):05b}0" for glyph in glyphs) for row in range(ROWS)]

@@ -1,4 +1,4 @@
-"""The exchange with the printer: validate, submit, follow, and cancel what is left unfinished."""
+"""Takes one job through a printer: validates, submits and follows it, and cancels what is left unfinished."""
 
 import asyncio
 import time
@@ -43,11 +43,11 @@ class Operation(IntEnum):
 
 
 class Interrupted(BridgeError):
-    """The user asked to stop. The message says what became of the job."""
+    """Says that the user asked to stop, and what became of the job."""
 
 
 class Refusal(BridgeError):
-    """The printer answered with an IPP error."""
+    """Says that the printer answered a job's operation with an IPP error."""
 
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)
@@ -56,7 +56,7 @@ class Refusal(BridgeError):
 
 @dataclass(slots=True)
 class Report:
-    """What is known so far."""
+    """Collects what is known of a job so far."""
 
     uri: str
     identified: bool = False
@@ -75,7 +75,7 @@ class Report:
 
 
 async def unless_stopped(work: Awaitable[T], stop: asyncio.Event) -> T:
-    """Abandons `work` and raises `Interrupted` as soon as `stop` is set."""
+    """Await `work`, but abandon it and raise `Interrupted` as soon as `stop` is set."""
     task, stopping = asyncio.ensure_future(work), asyncio.ensure_future(stop.wait())
     try:
         await asyncio.wait((task, stopping), return_when=asyncio.FIRST_COMPLETED)
@@ -90,7 +90,7 @@ async def unless_stopped(work: Awaitable[T], stop: asyncio.Event) -> T:
 
 @dataclass(slots=True)
 class Submission:
-    """One job. It fills in `report` and calls `say` as it goes; anything short of success raises `BridgeError`."""
+    """Submits one job, filling in `report` and calling `say` as it goes. Any failure raises `BridgeError`."""
 
     client: IppClient
     target: Target
@@ -102,17 +102,18 @@ class Submission:
     _requester: Tagged = field(default_factory=dict)
 
     async def identify(self) -> None:
+        """Have the printer flash or beep."""
         if not self._supports(Operation.IDENTIFY_PRINTER):
             raise BridgeError("it cannot flash or beep (no Identify-Printer); print a test page to find it")
         offered = strings(self.printer, "identify-actions-supported")
-        actions = [each for each in ("flash", "sound") if each in offered] or offered[:1]
-        asked: Tagged = {"identify-actions": [(Tag.KEYWORD, each) for each in actions]} if actions else {}
+        actions = [action for action in ("flash", "sound") if action in offered] or offered[:1]
+        asked: Tagged = {"identify-actions": [(Tag.KEYWORD, action) for action in actions]} if actions else {}
         await unless_stopped(self._ask(Operation.IDENTIFY_PRINTER, asked), self.stop)
         self.report.identified = True
         self.say(f"The printer identifies itself ({', '.join(actions) or 'in its own way'}).")
 
     async def validate(self, ticket: Ticket, required: bool = False) -> Tagged:
-        """The job-authorization-uri to create the job with, if the printer gives one (PWG 5100.16 7.2)."""
+        """Validate a job, and return the job-authorization-uri for it if the printer gives one (PWG 5100.16 7.2)."""
         self.report.document_format = ticket.document.format
         self._requester = {name: values for name, values in ticket.operation.items() if name.startswith("requesting-")}
         asking = self._ask(Operation.VALIDATE_JOB, ticket.operation | ticket.about_document, ticket.template)
@@ -125,18 +126,18 @@ class Submission:
             return {}
         self.report.validated = True
         self.say(f"The printer would take {ticket.document.name} ({ticket.document.format}).")
-        granted = first_text(_plain(response, GroupTag.OPERATION), "job-authorization-uri")
+        granted = first_text(_group_attributes(response, GroupTag.OPERATION), "job-authorization-uri")
         return {"job-authorization-uri": [(Tag.URI, granted)]} if granted else {}
 
     async def print(self, ticket: Ticket, wait_s: float) -> None:
-        """Returns once the job has completed. `LoginWanted` comes out only if no document has been taken."""
+        """Print a job and wait until it has completed. Raises `LoginWanted` only if no document has been taken."""
         self.report.job_id = self.report.state = None  # an attempt without the login may have left them
         operation = await self.validate(ticket) | ticket.operation
         operation.pop("job-impressions-estimated", None)  # it belongs to Validate-Job alone (PWG 5100.16 6.1.3)
         try:
             if self._supports(Operation.CREATE_JOB) and self._supports(Operation.SEND_DOCUMENT):
                 await self._create(operation, ticket.template, wait_s)
-                await self._fill(ticket)
+                await self._send_document(ticket)
             else:
                 await self._print_at_once(operation, ticket)
             await unless_stopped(self._follow(wait_s), self.stop)
@@ -156,7 +157,8 @@ class Submission:
             self._say_once("The printer is busy; waiting for it.")
             await unless_stopped(asyncio.sleep(POLL_S), self.stop)
 
-    async def _fill(self, ticket: Ticket) -> None:
+    async def _send_document(self, ticket: Ticket) -> None:
+        """Send the document of a job that has been created, and close the job. A job that fails here is canceled."""
         closes = self._supports(Operation.CLOSE_JOB)
         # A printer of one-document jobs may refuse a document that is not called the last.
         stays_open = closes and self.printer.get("multiple-document-jobs-supported") == [True]
@@ -189,7 +191,7 @@ class Submission:
             raise BridgeError(f"{error}. The document was not sent again, as it may print all the same") from None
 
     def _note_job(self, response: Message) -> None:
-        self.report.job_id = _number(_plain(response, GroupTag.JOB), "job-id")
+        self.report.job_id = _number(_group_attributes(response, GroupTag.JOB), "job-id")
         if self.report.job_id is None:
             raise BridgeError("it took the job but gave it no number, so it cannot be followed; look at the printer")
         self.say(f"Job {self.report.job_id} is created.")
@@ -199,7 +201,9 @@ class Submission:
         asked: Tagged = {"requested-attributes": [(Tag.KEYWORD, name) for name in _FOLLOWED]}
         while True:
             try:
-                line = self._note_progress(_plain(await self._ask(Operation.GET_JOB_ATTRIBUTES, asked), GroupTag.JOB))
+                line = self._note_progress(
+                    _group_attributes(await self._ask(Operation.GET_JOB_ATTRIBUTES, asked), GroupTag.JOB)
+                )
             except BridgeError as error:
                 missed += 1
                 if missed > MAX_MISSED_POLLS or time.monotonic() >= deadline:
@@ -220,6 +224,7 @@ class Submission:
             await asyncio.sleep(POLL_S)
 
     def _note_progress(self, job: Attributes) -> str:
+        """Copy a job's attributes into the report, and return a line that describes its progress."""
         report = self.report
         report.state = STATES.get(_number(job, "job-state") or 0, "unknown")
         report.state_reasons = strings(job, "job-state-reasons")
@@ -230,10 +235,12 @@ class Submission:
             line += self._account_page()
         if charge := first_text(job, "job-charge-info"):
             report.charge_info = charge
-        return " ".join([line, *(quoted(each) for each in (first_text(job, "job-state-message"), charge) if each)])
+        return " ".join(
+            [line, *(quoted(remark) for remark in (first_text(job, "job-state-message"), charge) if remark)]
+        )
 
     async def _cancel(self) -> str:
-        """Says how it went."""
+        """Cancel the job, and return a clause that says how that went."""
         job_id = self.report.job_id
         try:
             await self._ask(Operation.CANCEL_JOB, {})
@@ -261,11 +268,11 @@ class Submission:
             self.target, Message(operation, groups, model.version, self._requests), upload
         )
 
-        said = _plain(response, GroupTag.OPERATION)
+        said = _group_attributes(response, GroupTag.OPERATION)
         if charge := first_text(said, "charge-info-message"):
             self.report.charge_info = charge
             self._say_once(f"Account: {charge}")
-        unsupported = ", ".join(_plain(response, GroupTag.UNSUPPORTED))
+        unsupported = ", ".join(_group_attributes(response, GroupTag.UNSUPPORTED))
         if response.code >= FIRST_IPP_ERROR:
             raise self._refusal(operation, response.code, first_text(said, "status-message"), unsupported)
         if unsupported and operation is not Operation.GET_JOB_ATTRIBUTES:
@@ -294,8 +301,8 @@ class Submission:
 _ON_A_JOB = (Operation.SEND_DOCUMENT, Operation.CLOSE_JOB, Operation.CANCEL_JOB, Operation.GET_JOB_ATTRIBUTES)
 
 
-def _plain(response: Message, group: GroupTag) -> Attributes:
-    """Any group, cleaned as a printer's own attributes are."""
+def _group_attributes(response: Message, group: GroupTag) -> Attributes:
+    """Return the attributes of any group, cleaned as a printer's own are."""
     return printer_attributes(Message(0, (Group(GroupTag.PRINTER, response.attributes(group)),)))[0]
 
 

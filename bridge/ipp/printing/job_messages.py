@@ -1,4 +1,4 @@
-"""What a printer says of a job, in plain words."""
+"""Puts a job's states, statuses and reasons into plain words."""
 
 STATES = dict(enumerate(("pending", "held", "processing", "stopped", "canceled", "aborted", "completed"), 3))
 

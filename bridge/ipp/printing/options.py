@@ -1,4 +1,4 @@
-"""From NAME=VALUE to IPP values, typed and checked by what the printer says that it supports."""
+"""Converts NAME=VALUE options to IPP values, typed and checked by what the printer says that it supports."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -51,7 +51,7 @@ _FIXED: Attributes = {
 
 
 def parse_options(words: Iterable[str]) -> dict[str, str]:
-    """Of two with one name, the last counts."""
+    """Split NAME=VALUE words into a mapping. Of two with one name, the last counts. Raises `ConfigError`."""
     given = {}
     for word in words:
         name, _, value = word.partition("=")
@@ -64,7 +64,10 @@ def parse_options(words: Iterable[str]) -> dict[str, str]:
 
 
 def typed(given: Mapping[str, str], printer: Attributes, enums: Enums) -> Tagged:
-    """A dotted name is a member of a collection. Raises `ConfigError`, which names the choices."""
+    """Convert options to IPP attributes. A dotted name is a member of a collection.
+
+    Raises `ConfigError`, which names the choices.
+    """
     enums = {"orientation-requested": _ORIENTATIONS, **enums}
     attributes: Tagged = {}
     for path, text in given.items():
@@ -91,37 +94,61 @@ def _collection(place: Tagged, name: str, member: str, printer: Attributes) -> T
 
 
 def _value(name: str, word: str, printer: Attributes, enums: Enums) -> Value:
+    """Convert one word of an option to the syntax that the printer supports for it. Raises `ValueError`."""
     supported = _FIXED.get(name) or printer.get(f"{name}-supported", [])
     refused = len(supported) == 1 and supported[0] is False
     if name in _STRINGS and not refused:
         return _STRINGS[name], word
     if refused or not supported:
-        known = [each.removesuffix("-supported") for each in printer if each.endswith("-supported")]
-        near = [each for each in get_close_matches(name, known) if each != name]
-        raise ValueError("the printer does not support it; " + (f"did you mean {near[0]}?" if near else "leave it out"))
+        raise ValueError(f"the printer does not support it; {_suggestion(name, printer)}")
     if name.endswith("-col") or isinstance(supported[0], dict) or name == "document-format-details":
         raise ValueError(f"it is a collection; give each member as {name}.MEMBER=VALUE")
     if name == "job-password":
-        if isinstance(supported[0], int) and len(word.encode()) > supported[0]:
-            raise ValueError(f"the printer takes at most {supported[0]} octets; give a shorter one")
-        return Tag.OCTET_STRING, word.encode()
+        return _password(word, supported[0])
     if name == "page-ranges":
-        pages = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", word)
-        if not pages or not 0 < int(pages[1]) <= int(pages[2] or pages[1]):
-            raise ValueError(f'"{word}" is not a range of pages; write them as 1-3,7')
-        return Tag.RANGE, Range(int(pages[1]), int(pages[2] or pages[1]))
+        return _page_range(word)
     if isinstance(supported[0], bool):
-        if word.lower() not in _BOOLEANS:
-            raise ValueError(f'"{word}" is neither true nor false; give one of those')
-        return Tag.BOOLEAN, _BOOLEANS[word.lower()]
+        return _boolean(word)
+    return _choice(word, supported, enums.get(name))
+
+
+def _suggestion(name: str, printer: Attributes) -> str:
+    """Suggest what to do about an option that the printer does not support."""
+    known = [attribute.removesuffix("-supported") for attribute in printer if attribute.endswith("-supported")]
+    near = [option for option in get_close_matches(name, known) if option != name]
+    return f"did you mean {near[0]}?" if near else "leave it out"
+
+
+def _password(word: str, most_octets: Plain) -> Value:
+    if isinstance(most_octets, int) and len(word.encode()) > most_octets:
+        raise ValueError(f"the printer takes at most {most_octets} octets; give a shorter one")
+    return Tag.OCTET_STRING, word.encode()
+
+
+def _page_range(word: str) -> Value:
+    pages = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", word)
+    first, last = (int(pages[1]), int(pages[2] or pages[1])) if pages else (0, 0)
+    if not 0 < first <= last:
+        raise ValueError(f'"{word}" is not a range of pages; write them as 1-3,7')
+    return Tag.RANGE, Range(first, last)
+
+
+def _boolean(word: str) -> Value:
+    if word.lower() not in _BOOLEANS:
+        raise ValueError(f'"{word}" is neither true nor false; give one of those')
+    return Tag.BOOLEAN, _BOOLEANS[word.lower()]
+
+
+def _choice(word: str, supported: list[Plain], keywords: Mapping[int, str] | None) -> Value:
     for choice in supported:
-        if value := _match(word, choice, enums.get(name)):
+        if value := _match(word, choice, keywords):
             return value
-    choices = ", ".join(_shown(choice, enums.get(name, {})) for choice in supported)
+    choices = ", ".join(_shown(choice, keywords or {}) for choice in supported)
     raise ValueError(f'the printer does not take "{word}"; choose from {choices}')
 
 
 def _match(word: str, choice: Plain, keywords: Mapping[int, str] | None) -> Value | None:
+    """Return the IPP value for a word if it is this one of the printer's choices, and else None."""
     number = int(word) if re.fullmatch(r"-?[0-9]{1,10}", word) else None
     match choice:
         case int() if keywords is not None:
@@ -138,7 +165,7 @@ def _match(word: str, choice: Plain, keywords: Mapping[int, str] | None) -> Valu
 
 
 def resolution(word: str) -> Resolution | None:
-    """From 600, 600dpi, 600x1200dpi or 118dpcm."""
+    """Parse a resolution such as 600, 600dpi, 600x1200dpi or 118dpcm. Returns None for anything else."""
     dots = _RESOLUTION.fullmatch(word)
     return Resolution(int(dots[1]), int(dots[2] or dots[1]), 4 if dots[3] == "dpcm" else 3) if dots else None
 

@@ -1,4 +1,4 @@
-"""The test page: a few lines in a frame, as PDF or as PWG Raster (PWG 5102.4)."""
+"""Draws the test page, a few lines in a frame, as PDF or as PWG Raster (PWG 5102.4)."""
 
 import re
 import struct
@@ -26,6 +26,8 @@ RASTER_TYPES = {
 
 @dataclass(frozen=True, slots=True)
 class Page:
+    """Holds the size and the text of a test page."""
+
     media: str  # its PWG name, or empty
     width: int  # hundredths of a millimetre
     length: int
@@ -33,11 +35,12 @@ class Page:
     lines: tuple[str, ...]
 
     def rows(self) -> list[tuple[str, int]]:
-        """Each line of type with its relative size."""
+        """List each line of type with its relative size."""
         folded = [line[at : at + LINE_LETTERS] for line in self.lines for at in range(0, len(line), LINE_LETTERS)]
         return [(self.title, 2), *((line, 1) for line in folded)]
 
     def at(self, across_dpi: int, down_dpi: int) -> tuple[int, int]:
+        """Return the page's width and length in dots at a resolution."""
         return self.width * across_dpi // _PER_INCH, self.length * down_dpi // _PER_INCH
 
 
@@ -93,10 +96,10 @@ def as_raster(page: Page, dpi: tuple[int, int], raster_type: str, sides: str = "
 
 
 def _bands(page: Page, dpi: tuple[int, int]) -> list[tuple[str, int]]:
-    """From the top, each row of pixels ("1" is ink) and how often it repeats."""
+    """List each row of pixels from the top ("1" is ink), with how often it repeats."""
     width, height = page.at(*dpi)
-    side, top = (int(min(page.width, page.length) * _MARGIN * each / _PER_INCH) for each in dpi)
-    rule_x, rule_y = (max(1, each // 72) for each in dpi)
+    side, top = (int(min(page.width, page.length) * _MARGIN * axis_dpi / _PER_INCH) for axis_dpi in dpi)
+    rule_x, rule_y = (max(1, axis_dpi // 72) for axis_dpi in dpi)
     dot_x = max(1, (width - 4 * side) // (LINE_LETTERS * font.COLUMNS))
     dot_y = max(1, round(dot_x * dpi[1] / dpi[0]))
     inner = width - 2 * (side + rule_x)
@@ -119,7 +122,7 @@ def _bands(page: Page, dpi: tuple[int, int]) -> list[tuple[str, int]]:
 
 
 def _packed(row: str, colours: int, bits: int, set_is_ink: bool) -> bytes:
-    """One line, as runs of equal pixels; of equal octets if a pixel is a bit (PWG 5102.4 4.4)."""
+    """Compress one line into runs of equal pixels, or of equal octets if a pixel is a bit (PWG 5102.4 4.4)."""
     if bits == 1:
         octets = [int(eight.ljust(8, "0"), 2) for eight in re.findall(".{1,8}", row)]
         runs = [(octet, len(list(same))) for octet, same in groupby(octets)]

@@ -1,4 +1,4 @@
-"""Everything that a job will ask for, checked against the printer before any of it is sent."""
+"""Assembles everything that a job will ask for, and checks it against the printer before any of it is sent."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -34,6 +34,8 @@ _SUPPLIED = ("attributes-charset", "attributes-natural-language", "printer-uri",
 
 @dataclass(frozen=True, slots=True)
 class Ticket:
+    """Holds a job's document and attributes, sorted by the group and the operation that they go in."""
+
     document: Document
     operation: Tagged  # the operation attributes that describe the job
     about_document: Tagged  # those that go with the document
@@ -43,7 +45,10 @@ class Ticket:
 def make_ticket(
     uri: str, printer: Attributes, given: Mapping[str, str], document: Document | None, enums: Enums, size_of: SizeOf
 ) -> Ticket:
-    """For `document`, or else a test page. Raises `ConfigError` for a wrong option, `BridgeError` for the rest."""
+    """Make the ticket for `document`, or else for a test page.
+
+    Raises `ConfigError` for a wrong option, and `BridgeError` for a document that the printer does not take.
+    """
     chosen = typed(given, printer, enums)
     if document is None:
         page = _page(uri, printer, given, size_of)
@@ -82,7 +87,7 @@ def _check_mandatory(chosen: Tagged, printer: Attributes) -> None:
 
 def _check_document(document: Document, printer: Attributes) -> None:
     formats = strings(printer, "document-format-supported")
-    if formats and document.format.lower() not in [each.lower().partition(";")[0] for each in formats]:
+    if formats and document.format.lower() not in [listed.lower().partition(";")[0] for listed in formats]:
         raise BridgeError(
             f"it does not take {document.format}, the format of {document.name}; use one of {', '.join(formats)}"
         )
@@ -93,12 +98,12 @@ def _check_document(document: Document, printer: Attributes) -> None:
 
 
 def _page(uri: str, printer: Attributes, given: Mapping[str, str], size_of: SizeOf) -> Page:
-    """In the size asked for; else the default if it is loaded, whatever is loaded, the default, any."""
+    """Lay out the test page in the size asked for; else the default if loaded, a loaded one, the default, or any."""
     ready, default = strings(printer, "media-ready"), strings(printer, "media-default")
-    names = [given.get("media", ""), *(each for each in default if each in ready), *ready, *default]
+    names = [given.get("media", ""), *(name for name in default if name in ready), *ready, *default]
     sizes = [(name, *size) for name in names + strings(printer, "media-supported") if (size := size_of(name))]
     width, length = (int(given.get(f"media-col.media-size.{axis}-dimension", 0)) for axis in "xy")
-    usable = (each for each in [("", width, length), *sizes] if each[1] in PAGE_EDGES and each[2] in PAGE_EDGES)
+    usable = ((name, x, y) for name, x, y in [("", width, length), *sizes] if x in PAGE_EDGES and y in PAGE_EDGES)
     media, width, length = next(usable, _A4)
     lines = (
         f"Printer: {first_text(printer, 'printer-name') or 'unnamed'}",
@@ -118,8 +123,8 @@ def _rendered(page: Page, printer: Attributes, given: Mapping[str, str]) -> Docu
         document_format, content = PDF, as_pdf(page)
     elif PWG_RASTER in formats:
         listed_types = strings(printer, "pwg-raster-document-type-supported")
-        types = [each.lower() for each in listed_types] or ["sgray_8"]  # some firmware writes Sgray_8
-        raster_type = next((each for each in RASTER_TYPES if each in types), None)
+        types = [name.lower() for name in listed_types] or ["sgray_8"]  # some firmware writes Sgray_8
+        raster_type = next((name for name in RASTER_TYPES if name in types), None)
         if raster_type is None:
             raise BridgeError(f"no test page can be made in its raster types ({', '.join(types)}); give a FILE")
         content = as_raster(page, _raster_dpi(printer, given), raster_type, given.get("sides", "one-sided"))
@@ -131,9 +136,9 @@ def _rendered(page: Page, printer: Attributes, given: Mapping[str, str]) -> Docu
 
 
 def _raster_dpi(printer: Attributes, given: Mapping[str, str]) -> tuple[int, int]:
-    """That of printer-resolution if it is given and possible, else the lowest that looks good."""
+    """Choose the raster resolution: printer-resolution if it is given and possible, else the lowest that looks good."""
     listed = strings(printer, "pwg-raster-document-resolution-supported") or [str(_LEGIBLE_DPI)]
-    offered = [(each.cross_feed, each.feed) for each in map(resolution, listed) if each and each.unit == 3]
+    offered = [(dots.cross_feed, dots.feed) for dots in map(resolution, listed) if dots and dots.unit == 3]
     usable = [(across, down) for across, down in offered if across in RASTER_DPI and down in RASTER_DPI]
     if not usable:
         raise BridgeError(f"no test page can be made at its raster resolutions ({', '.join(listed)}); give a FILE")
