@@ -1,1 +1,1 @@
-"""Tries everything that the configuration promises, and changes nothing."""
+"""Tries everything that the configuration asks for, and changes nothing."""

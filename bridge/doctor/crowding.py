@@ -3,7 +3,7 @@
 from typing import Any
 
 from bridge.contracts.descriptor import AdvertT, LinkProtocol
-from bridge.doctor.findings import Finding, printers
+from bridge.doctor.findings import Finding, count_printers
 from bridge.net.links import Link
 
 MAX_CHOICE = 100  # printers on one link; nobody finds theirs in a longer list
@@ -12,12 +12,12 @@ MAX_BROWSE_S = 1.0
 
 def check_crowding(place: str, protocol: LinkProtocol[AdvertT, Any], link: Link, adverts: list[AdvertT]) -> Finding:
     """Say how many printers one protocol publishes on one link, and warn if they are too many."""
-    said = f"{place}: gets {printers(len(adverts))}"
+    message = f"{place}: gets {count_printers(len(adverts))}"
     if len(adverts) <= MAX_CHOICE:
-        return Finding("ok", "link", said)
-    said += ", more than people can choose from"
+        return Finding("ok", "link", message)
+    message += ", more than people can choose from"
     seconds = protocol.browse_seconds(link, adverts)
     if seconds and seconds > MAX_BROWSE_S:
-        said += f", and so many that one browse takes {seconds:.1f} s of a 6 Mbit/s link, as multicast on Wi-Fi is"
+        message += f", and so many that one browse takes {seconds:.1f} s of a 6 Mbit/s link, as multicast on Wi-Fi is"
     fix = f"give the [[link]] a filter, by location or tag, that leaves {MAX_CHOICE} at most"
-    return Finding("warning", "link", f"{said}; {fix}")
+    return Finding("warning", "link", f"{message}; {fix}")

@@ -1,4 +1,4 @@
-"""Whether the interfaces are fit for use, and the groups and ports can be had. Nothing is sent or answered."""
+"""Checks that the interfaces are usable, and the groups and ports available. Nothing is sent or answered."""
 
 import asyncio
 import errno
@@ -6,39 +6,40 @@ import socket
 import struct
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from bridge.config.model import Config
 from bridge.config.web import WebSection
 from bridge.config.wiring import link_protocols
-from bridge.core.setup import on_link
+from bridge.contracts.places import ProtocolOnLink
 from bridge.doctor.findings import Finding
 from bridge.doctor.ports import holders_of, sockets_at
-from bridge.net.links import Link
+from bridge.net.links import Link, LinkSocketError
 from bridge.net.multicast import Group, LinkSockets, Role
 from bridge.net.tcp import LinkServer
-from bridge.record.errors import BridgeError
 
 _SIOCGIFFLAGS, _IFREQ = 0x8913, struct.Struct("16sH22x")
 _IFF_UP, _IFF_RUNNING, _IFF_MULTICAST = 0x1, 0x40, 0x1000
 
 
 def check_interfaces(config: Config, links: Mapping[str, Link]) -> Iterator[Finding]:
+    """Check each interface that a [[link]] names. An unusable one is only a warning if its pattern has others."""
     present = [name for _, name in socket.if_nameindex()]
-    for pattern in dict.fromkeys(each.interface for each in config.link):
+    for pattern in dict.fromkeys(section.interface for section in config.link):
         names = [name for name in present if fnmatchcase(name, pattern)]
         if not names:
             fix = f"create it, or set interface to one of {', '.join(present)}"
             yield Finding("failure", "interface", f"{pattern}: there is no such interface; {fix}")
         for name in names:
-            if fault := _fault_of(name, links.get(name)):
-                is_spare = name not in links and any(each in links for each in names)
+            if fault := _interface_fault(name, links.get(name)):
+                is_spare = name not in links and any(other in links for other in names)
                 yield Finding("warning" if is_spare else "failure", "interface", f"{name}: {fault}")
             else:
                 yield Finding("ok", "interface", f"{name}: is up, at {links[name].addresses[0]}")
 
 
-def _fault_of(name: str, link: Link | None) -> str | None:
+def _interface_fault(name: str, link: Link | None) -> str | None:
     import fcntl  # Windows has none
 
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
@@ -55,54 +56,49 @@ def _fault_of(name: str, link: Link | None) -> str | None:
 
 
 async def check_protocols(config: Config, links: Mapping[str, Link], serving: bool) -> list[Finding]:
+    """Open and close the sockets of each protocol on each link. `serving` says that our service is running."""
     findings, protocols = [], link_protocols(config)
     for link in links.values():
-        sections = [each for each in config.link if fnmatchcase(link.name, each.interface)]
-        published = {protocol for each in sections for protocol in each.publish}
-        for protocol in dict.fromkeys(name for each in sections for name in (*each.publish, *each.discover)):
-            group = protocols[protocol].group()
-            place = on_link(protocol, link.name)
-            if protocol in published:
+        sections = [section for section in config.link if fnmatchcase(link.name, section.interface)]
+        published = {name for section in sections for name in section.publish}
+        for name in dict.fromkeys(name for section in sections for name in (*section.publish, *section.discover)):
+            protocol, place = protocols[name], str(ProtocolOnLink(name, link.name))
+            group = protocol.group()
+            if name in published:
                 # Beside a service, a second server's socket would take a share of the unicast that is meant for it.
-                findings.append(_join(place, link, group, Role.MULTICAST_ONLY if serving else Role.SERVER, serving))
-                if port := protocols[protocol].tcp_port():
-                    findings.append(await _listen(place, link, port, group, serving))
+                role = Role.MULTICAST_ONLY if serving else Role.SERVER
+                findings.append(_check_group(place, link, group, role, serving))
+                if port := protocol.tcp_port():
+                    findings.append(await _check_tcp_port(place, link, port, group, serving))
             else:
-                findings.append(
-                    _join(
-                        place,
-                        link,
-                        group,
-                        Role.MULTICAST_ONLY if protocols[protocol].listener_joins_group else Role.CLIENT,
-                        False,
-                    )
-                )
+                role = Role.MULTICAST_ONLY if protocol.listener_joins_group else Role.CLIENT
+                findings.append(_check_group(place, link, group, role, serving=False))
     return findings
 
 
-def _join(place: str, link: Link, group: Group, role: Role, serving: bool) -> Finding:
+def _check_group(place: str, link: Link, group: Group, role: Role, serving: bool) -> Finding:
     try:
         LinkSockets(link, group, lambda *_: None, Counter(), role).close()
-    except BridgeError as error:
-        cause = str(error).removeprefix(f"{link.name}: ")
+    except LinkSocketError as error:
         # The service shares its UDP ports, so it accounts only for a right that it has and we lack.
-        ours = serving and isinstance(error.__cause__, PermissionError)
-        return _refusal("multicast", place, cause, error.__cause__, "udp", group.port, ours)
+        may_be_ours = serving and error.errno == errno.EACCES
+        refusal = _Refusal("udp", group.port, error.errno, error.cause, error.remedy)
+        return refusal.finding("multicast", place, may_be_ours)
     done = f"can ask {group.ipv4}" if role is Role.CLIENT else f"can join {group.ipv4} on UDP port {group.port}"
     return Finding("ok", "multicast", f"{place}: {done}")
 
 
-async def _listen(place: str, link: Link, port: int, group: Group, serving: bool) -> Finding:
-    versions = tuple({each.version for each in link.addresses if group.ipv6 or each.version == 4})
+async def _check_tcp_port(place: str, link: Link, port: int, group: Group, serving: bool) -> Finding:
+    versions = tuple({address.version for address in link.addresses if group.ipv6 or address.version == 4})
     try:
         (await LinkServer(link, asyncio.Protocol, (), Counter()).listen(port, versions)).close()
-    except BridgeError as error:
-        cause = str(error).removeprefix(f"{link.name}: ")
-        return _refusal("port", place, cause, error.__context__, "tcp", port, serving)
+    except LinkSocketError as error:
+        return _Refusal("tcp", port, error.errno, error.cause, error.remedy).finding("port", place, serving)
     return Finding("ok", "port", f"{place}: can listen on TCP port {port}")
 
 
 def check_web_port(web: WebSection, serving: bool) -> Finding:
+    """Check that the status page's port is free, or held by our own service."""
     (host, port), listen = web.endpoint, web.listen
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
@@ -110,20 +106,29 @@ def check_web_port(web: WebSection, serving: bool) -> Finding:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             sock.bind((host, port))
     except OSError as error:
-        cause = f"cannot listen on {listen}: {error.strerror}; set listen to a free port and an address of this machine"
-        return _refusal("port", "web", cause, error, "tcp", port, serving)
+        cause = f"cannot listen on {listen}: {error.strerror}"
+        remedy = "set listen to a free port and an address of this machine"
+        return _Refusal("tcp", port, error.errno, cause, remedy).finding("port", "web", serving)
     return Finding("ok", "port", f"web: can listen on {listen}")
 
 
-def _refusal(
-    check: str, place: str, cause: str, error: BaseException | None, transport: str, port: int, serving: bool
-) -> Finding:
-    """A failure that names the port's holder, unless that is the service on our own state."""
-    is_about_port = getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES)
-    sockets = sockets_at(transport, port) if is_about_port else set()
-    holders = holders_of(sockets)
-    if serving and sockets and all(each.is_bridge for each in holders):
-        whose = "by the running service" if holders else "presumably by the running service"
-        return Finding("ok", check, f"{place}: {transport.upper()} port {port} is held, {whose}")
-    named = f" (held by {', '.join(map(str, holders))})" if holders else ""
-    return Finding("failure", check, f"{place}: {cause.replace('; ', f'{named}; ', 1)}")
+@dataclass(frozen=True, slots=True)
+class _Refusal:
+    """Says why the kernel has refused a socket."""
+
+    transport: str  # "tcp" or "udp"
+    port: int
+    error_number: int | None
+    cause: str
+    remedy: str
+
+    def finding(self, check: str, place: str, may_be_ours: bool) -> Finding:
+        """Report a failure that names the port's holders, unless the only holder is our own service."""
+        is_about_port = self.error_number in (errno.EADDRINUSE, errno.EACCES)
+        sockets = sockets_at(self.transport, self.port) if is_about_port else set()
+        holders = holders_of(sockets)
+        if may_be_ours and sockets and all(holder.is_bridge for holder in holders):
+            whose = "by the running service" if holders else "presumably by the running service"
+            return Finding("ok", check, f"{place}: {self.transport.upper()} port {self.port} is held, {whose}")
+        held_by = f" (held by {', '.join(map(str, holders))})" if holders else ""
+        return Finding("failure", check, f"{place}: {self.cause}{held_by}; {self.remedy}")

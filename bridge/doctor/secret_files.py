@@ -1,4 +1,4 @@
-"""Whether each secret that the config names is there, and kept from other users."""
+"""Checks that each secret that the config names is there, and is kept from other users."""
 
 import os
 import shlex
@@ -11,22 +11,23 @@ from bridge.doctor.findings import Finding
 from bridge.record.errors import BridgeError
 from bridge.record.files import MAX_SECRET_OCTETS, read_text
 
-_PUBLIC = ("ca_", "cert")  # how the keys of files that are no secret begin
+_PUBLIC_PREFIXES = ("ca_", "cert")  # how the keys of files that are no secret begin
 
 
 def check_secrets(config: Section) -> Iterator[Finding]:
+    """Check each file and environment variable that holds a secret, once."""
     for place, key in dict(_secrets_in(config)).items():
         yield _check_file(place, key) if isinstance(place, Path) else _check_variable(place, key)
 
 
 def _secrets_in(section: Section) -> Iterator[tuple[Path | str, str]]:
-    """Each file or environment variable, with the key that names it."""
+    """Yield each secret's file or environment variable, with the key that names it."""
     for name, value in section:
-        if value and name.endswith(("_file", "_env")) and not name.startswith(_PUBLIC):
+        if value and name.endswith(("_file", "_env")) and not name.startswith(_PUBLIC_PREFIXES):
             yield value, name.replace("_", "-")
-        for each in value if isinstance(value, tuple) else (value,):
-            if isinstance(each, Section):
-                yield from _secrets_in(each)
+        for item in value if isinstance(value, tuple) else (value,):
+            if isinstance(item, Section):
+                yield from _secrets_in(item)
 
 
 def _check_variable(name: str, key: str) -> Finding:

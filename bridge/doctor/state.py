@@ -1,4 +1,4 @@
-"""Whether the state can be used, and a copy of it for the other checks."""
+"""Checks that the state can be used, and copies it for the other checks."""
 
 import os
 from contextlib import closing
@@ -17,11 +17,14 @@ from bridge.store.store import Store, open_store
 
 
 def check_state(config: Config) -> tuple[Finding, Store, bool]:
-    """Also gives a copy in memory, which is empty if the state is unusable, and whether a service is running on it."""
+    """Check the state without changing it.
+
+    Returns the finding, a copy in memory (empty if the state is unusable), and whether a service is running on it.
+    """
     state, copy, serving = config.state, scratch_copy(open_store(None, config.site)), False
     has_tables = True
     try:
-        if isinstance(state, str) or (_is_there(state) and state.stat().st_size):  # opening would fill an empty file
+        if isinstance(state, str) or (_exists(state) and state.stat().st_size):  # opening would fill an empty file
             try:
                 with closing(store_of(config, create=False)) as store:
                     copy, serving = scratch_copy(store), read_status(store).serving
@@ -49,14 +52,14 @@ def _check_server(config: Config, url: str) -> None:
             raise BridgeError(problem)
 
 
-def _is_there(path: Path) -> bool:
-    """Unlike `Path.exists`, raises nothing for a folder that this user may not enter."""
+def _exists(path: Path) -> bool:
+    """Tell whether a path exists. Unlike `Path.exists`, this raises nothing for a folder that is closed to us."""
     return os.access(path, os.F_OK)
 
 
 def _check_rights(state: Path) -> Finding:
-    exists = _is_there(state)
-    folder = next(each for each in state.absolute().parents if _is_there(each))
+    exists = _exists(state)
+    folder = next(parent for parent in state.absolute().parents if _exists(parent))
     if not folder.is_dir():
         return Finding("failure", "state", f"{state}: cannot be created, since {folder} is a file; name another state")
     for path in (state, folder) if exists else (folder,):  # SQLite keeps its journal beside the file

@@ -1,1 +1,1 @@
-"""The read-only status page, the API and the metrics."""
+"""Serves the status page, the JSON API and the metrics of a running bridge."""

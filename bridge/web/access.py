@@ -1,4 +1,4 @@
-"""Who may ask, and what a browser may do with the answer."""
+"""Decides which requests are admitted, and limits what a browser may do with the answer."""
 
 import base64
 import hashlib
@@ -21,7 +21,10 @@ CHALLENGE = {"WWW-Authenticate": 'Basic realm="printer-bridge", charset="UTF-8"'
 
 
 def is_our_host(header: str, names: Collection[str]) -> bool:
-    """Any address will do: it takes a name, pointed at us by its owner, to read these pages through a browser."""
+    """Tell whether a Host header names this server.
+
+    Any address is accepted, since DNS rebinding needs a name that the attacker has pointed at us.
+    """
     try:
         host = parse_uri(f"http://{header}").host
     except UriError:
@@ -30,7 +33,7 @@ def is_our_host(header: str, names: Collection[str]) -> bool:
 
 
 def bears_token(authorization: str, token: str) -> bool:
-    """As a Bearer (RFC 6750 2.1), or as the password of Basic under any user name (RFC 7617 2)."""
+    """Tell whether a header has the token, as a Bearer (RFC 6750 2.1) or as any user's Basic password (RFC 7617 2)."""
     scheme, _, credentials = authorization.partition(" ")
     given = credentials.strip().encode(errors="replace")
     if scheme.lower() == "basic":

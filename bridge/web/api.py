@@ -1,4 +1,4 @@
-"""The answers for programs: the printers as JSON, and whether the service is well."""
+"""Answers programs with JSON: the printers, and the health of the service."""
 
 import hashlib
 import json
@@ -16,49 +16,56 @@ from bridge.web.view import ServiceView
 NO_SUCH_PRINTER = "No printer has that id."
 
 
-async def printers(window: ServiceView, request: web.Request) -> web.Response:
+async def list_printers(view: ServiceView, request: web.Request) -> web.Response:
+    """Answer with one page of the printers that the query selects."""
     selection = selection_in(request.query)
     offset = number_in(request.query, "offset", 0, 0, MAX_OFFSET)
     limit = number_in(request.query, "limit", DEFAULT_LIMIT, 1, MAX_LIMIT)
-    page = await window.select(selection.as_search(), offset, limit)
-    following = selection.url(request.path, offset=offset + limit, limit=limit) if offset + limit < page.total else None
-    paging = {"total": page.total, "offset": offset, "limit": limit, "next": following}
-    return await _tagged(request, lambda: paging | {"printers": [as_json(each) for each in page.printers]})
-
-
-async def printer(window: ServiceView, request: web.Request) -> web.Response:
-    detail = await window.detail(request.match_info["id"])
-    if detail is None:
-        raise web.HTTPNotFound(reason=NO_SUCH_PRINTER)
-    return await _tagged(request, lambda: {"printer": as_json(detail.printer), "places": plain(tuple(detail.verdicts))})
-
-
-async def description(request: web.Request) -> web.Response:
-    return await _tagged(request, document)
-
-
-async def healthz(window: ServiceView, _: web.Request) -> web.Response:
-    parts = window.status().parts
-    shown = [plain(part) | {"since": local_time(part.since)} for part in parts]
-    return _verdict(
-        not any(part.problems for part in parts), role="active" if window.is_active else "standby", parts=shown
+    page = await view.select(selection.as_search(), offset, limit)
+    next_url = selection.url(request.path, offset=offset + limit, limit=limit) if offset + limit < page.total else None
+    paging = {"total": page.total, "offset": offset, "limit": limit, "next": next_url}
+    return await _json_with_etag(
+        request, lambda: paging | {"printers": [as_json(printer) for printer in page.printers]}
     )
 
 
-async def bare_healthz(window: ServiceView) -> web.Response:
-    """For a caller without the token."""
-    return _verdict(not any(part.problems for part in window.status().parts))
+async def get_printer(view: ServiceView, request: web.Request) -> web.Response:
+    """Answer with one printer, and its publish state in each link and directory."""
+    detail = await view.detail(request.match_info["id"])
+    if detail is None:
+        raise web.HTTPNotFound(reason=NO_SUCH_PRINTER)
+    return await _json_with_etag(
+        request, lambda: {"printer": as_json(detail.printer), "places": plain(tuple(detail.verdicts))}
+    )
 
 
-def _verdict(well: bool, **more: Any) -> web.Response:
-    return web.json_response({"ok": well, **more}, status=200 if well else 503)
+async def get_openapi(request: web.Request) -> web.Response:
+    return await _json_with_etag(request, document)
 
 
-async def _tagged(request: web.Request, content: Callable[[], Any]) -> web.Response:
-    """JSON with an ETag, or 304 if the caller has it already."""
+async def get_health(view: ServiceView, _: web.Request) -> web.Response:
+    """Answer with the health of each part; the status is 503 if any has a problem."""
+    parts = view.status().parts
+    shown = [plain(part) | {"since": local_time(part.since)} for part in parts]
+    return _health_response(
+        not any(part.problems for part in parts), role="active" if view.is_active else "standby", parts=shown
+    )
+
+
+async def get_bare_health(view: ServiceView) -> web.Response:
+    """Tell a caller without the token only whether the service is healthy."""
+    return _health_response(not any(part.problems for part in view.status().parts))
+
+
+def _health_response(is_healthy: bool, **more: Any) -> web.Response:
+    return web.json_response({"ok": is_healthy, **more}, status=200 if is_healthy else 503)
+
+
+async def _json_with_etag(request: web.Request, content: Callable[[], Any]) -> web.Response:
+    """Answer with JSON and its ETag, or with 304 if the caller has it already."""
     body = await in_thread(lambda: json.dumps(content(), ensure_ascii=False).encode())
     tag = hashlib.blake2b(body, digest_size=16).hexdigest()
-    known = any(each.value in (tag, "*") for each in request.if_none_match or ())  # weakly: RFC 9110 13.1.2
+    known = any(etag.value in (tag, "*") for etag in request.if_none_match or ())  # weakly: RFC 9110 13.1.2
     response = web.Response(status=304) if known else web.Response(body=body, content_type="application/json")
     response.etag = tag
     return response

@@ -1,4 +1,4 @@
-"""The values of a record as the pages put them."""
+"""Puts the values of a printer's record into the words that the pages show."""
 
 import re
 from collections.abc import Mapping
@@ -29,6 +29,8 @@ _INKS = {
 
 @dataclass(frozen=True, slots=True)
 class Condition:
+    """Sums up a printer's state for people."""
+
     tone: str  # "good", "warning", "bad" or "quiet"
     headline: str
     detail: str
@@ -36,6 +38,8 @@ class Condition:
 
 @dataclass(frozen=True, slots=True)
 class Capability:
+    """Names one setting that a printer offers, with its choices."""
+
     title: Label
     choices: list[Label]  # `key` is the value as the record has it
 
@@ -48,21 +52,23 @@ _BY_STATUS = {
 
 
 def condition(printer: Printer) -> Condition:
-    """What a printer last said of its state counts only while it answers."""
+    """Sum up a printer's state. What it last said of itself counts only while it answers."""
     if printer.status is not Status.OK:
         return _BY_STATUS[printer.status]
     reasons = (*(printer.state_reasons or ()), *(printer.errors or ()))
-    words = [re.sub("-(report|warning|error)$", "", each).replace("-", " ") for each in reasons]
+    words = [re.sub("-(report|warning|error)$", "", reason).replace("-", " ") for reason in reasons]
     if printer.accepting_jobs is False:
         words.append("takes no jobs")
-    if printer.state == "stopped" or printer.accepting_jobs is False or any(r.endswith("-error") for r in reasons):
+    has_error = any(reason.endswith("-error") for reason in reasons)
+    if printer.state == "stopped" or printer.accepting_jobs is False or has_error:
         tone = "bad"
     else:
-        tone = "good" if all(each.endswith("-report") for each in reasons) else "warning"
+        tone = "good" if all(reason.endswith("-report") for reason in reasons) else "warning"
     return Condition(tone, (printer.state or "answers").capitalize(), ", ".join(dict.fromkeys(words)))
 
 
 def capabilities(printer: Printer) -> list[Capability]:
+    """List what a printer can do, in the words of its own message catalog where it has one."""
     labels = {label.key: label for label in printer.labels or ()}
 
     def labelled(title: str, attribute: str, values: tuple[str, ...]) -> Capability:
@@ -74,21 +80,21 @@ def capabilities(printer: Printer) -> list[Capability]:
     found = [labelled(title, attribute, printer.get(row) or ()) for row, (title, attribute) in _LABELLED.items()]
     found += [labelled(hint.name, hint.name, hint.values) for hint in printer.quality_hints or ()]
     found += [labelled(title, row, printer.get(row) or ()) for row, title in _UNLABELLED.items()]
-    return [each for each in found if each.choices]
+    return [capability for capability in found if capability.choices]
 
 
 def _catalog_key(attribute: str, value: str) -> str:
-    """A catalog knows an enum's values by number, and the record by keyword."""
+    """Return a value's key in a message catalog, which knows an enum by its number and not by its keyword."""
     numbers = {keyword: number for number, keyword in ENUMS.get(attribute, {}).items()}
     return f"{attribute}.{numbers.get(value, value)}"
 
 
 def record_rows(printer: Printer) -> list[tuple[str, list[str], str]]:
-    """Each known field, its values, and where they came from."""
+    """List each known field with its values and their origin."""
     return [
         (
             name,
-            [_text(each) for each in (value if isinstance(value, list) else [value])],
+            [_text(item) for item in (value if isinstance(value, list) else [value])],
             printer.origins.get(name, "bridge"),
         )
         for name, value in known_values(printer).items()
@@ -97,26 +103,27 @@ def record_rows(printer: Printer) -> list[tuple[str, list[str], str]]:
 
 def _text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{name}: {_text(each)}" for name, each in value.items() if each is not None)
+        return ", ".join(f"{name}: {_text(item)}" for name, item in value.items() if item is not None)
     if isinstance(value, list):
         return " ".join(map(_text, value))
     return ("yes" if value else "no") if isinstance(value, bool) else str(value)
 
 
 def ink(supply: Supply) -> str:
-    """The class that colours a supply's bar."""
+    """Return the CSS class that colours a supply's bar."""
     color = (supply.color or "").lower()
     return color if color in _INKS.values() else _INKS.get(color, "other")
 
 
 def level(supply: Supply) -> str:
+    """Return what is left of a supply, as a percentage or a word."""
     if supply.percent is None or supply.state in ("empty", "full"):
         return (supply.state or "unknown").replace("-", " ")
     return f"{supply.percent}%"
 
 
 def is_web_url(text: str | None) -> bool:
-    """Only these become links: a printer may name any URL, javascript: too."""
+    """Tell whether text may become a link. A printer may name any URL, javascript: too."""
     return bool(text and re.fullmatch(r"https?://\S+", text, re.IGNORECASE))
 
 

@@ -1,4 +1,4 @@
-"""The Prometheus metrics. Alert rules rely on these names and labels."""
+"""Serves the Prometheus metrics. Alert rules rely on these names and labels."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,42 +11,41 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from bridge.core.health import ComponentHealth
+from bridge.core.service.service import ServiceCounts
 from bridge.net.threads import in_thread
 from bridge.record.printer import Printer, Status
-from bridge.web.view import Counters, ServiceView
+from bridge.web.view import ServiceView
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_LISTENING = "listening for "
-
-Labels = TypeVar("Labels", bound=tuple[str, ...])  # their values
+Labels = TypeVar("Labels", bound=tuple[str, ...])  # the values of one series' labels
 
 
-async def scrape(window: ServiceView, _: web.Request) -> web.Response:
-    own, live = window.own_printers(), window.tallies()
-    # Copied here, since the loop goes on counting while the thread reads.
-    packets = {place: dict(kinds) for place, kinds in live.packets.items()}
-    tallies = Counters(dict(live.polls), packets, dict(live.syncs), dict(live.writes))
-    moment = MetricsSnapshot(window.is_active, tallies, window.status().parts, own)
-    return web.Response(body=await in_thread(lambda: generate_latest(moment)), headers={"Content-Type": CONTENT_TYPE})
+async def get_metrics(view: ServiceView, _: web.Request) -> web.Response:
+    snapshot = MetricsSnapshot(view.is_active, view.service_counts(), view.status().parts, view.own_printers())
+    body = await in_thread(lambda: generate_latest(snapshot))
+    return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
 
 @dataclass(frozen=True)
 class MetricsSnapshot(Collector):
-    """The service as one scrape sees it. What can be is there at zero, so that `increase()` sees the first failure."""
+    """Turns the service's counts at one moment into metrics.
+
+    A series that is known in advance starts at zero, so that `increase()` sees the first failure.
+    """
 
     active: bool
-    tallies: Counters
+    counts: ServiceCounts
     parts: Sequence[ComponentHealth]
     printers: Sequence[Printer]
 
     def collect(self) -> Iterator[Metric]:
-        counts = Counter(each.status for each in self.printers)
+        by_status = Counter(printer.status for printer in self.printers)
         yield _gauge("active", "1 if this bridge serves its site, 0 if it stands by.", "", {(): self.active})
         yield _gauge(
-            "printers", "Printers that this bridge asks.", "status", {(each,): counts[each] for each in Status}
+            "printers", "Printers that this bridge asks.", "status", {(status,): by_status[status] for status in Status}
         )
-        polls = {(result,): self.tallies.polls.get(result, 0) for result in ("answered", "failed")}
+        polls = {(result,): self.counts.polls.get(result, 0) for result in ("answered", "failed")}
         yield _counter("polls", "Times that a printer was asked.", "result", polls)
         yield from self._links()
         yield from self._directories()
@@ -59,17 +58,18 @@ class MetricsSnapshot(Collector):
     def _links(self) -> Iterator[Metric]:
         packets: dict[tuple[str, ...], int] = {}
         conflicts: Counter[tuple[str, ...]] = Counter()
-        for place, kinds in self.tallies.packets.items():
-            protocol, _, link = place.removeprefix(_LISTENING).partition(" on ")
-            role = "listener" if place.startswith(_LISTENING) else "responder"
+        for session, kinds in self.counts.packets.items():
+            link, protocol = session.interface, session.protocol
+            role = "listener" if session.is_listener else "responder"
             conflicts[link, protocol] += kinds.get("conflicts", 0)
             packets |= {(link, protocol, role, kind): count for kind, count in kinds.items() if kind != "conflicts"}
         yield _counter("packets", "Packets, by what became of them.", "link protocol role kind", packets)
         yield _counter("conflicts", "Times that something else had a printer's name.", "link protocol", conflicts)
 
     def _directories(self) -> Iterator[Metric]:
-        syncs, writes = self.tallies.syncs, self.tallies.writes
-        names = sorted({name for name, _ in (*syncs, *writes)} | {p.name for p in self.parts if p.kind == "directory"})
+        syncs, writes = self.counts.syncs, self.counts.writes
+        checked = {part.name for part in self.parts if part.kind == "directory"}
+        names = sorted({name for name, _ in (*syncs, *writes)} | checked)
         results = {(name, result): syncs.get((name, result), 0) for name in names for result in ("ok", "failed")}
         kinds = {
             (name, kind): writes.get((name, kind), 0) for name in names for kind in ("added", "changed", "deleted")
@@ -78,10 +78,14 @@ class MetricsSnapshot(Collector):
         yield _counter("directory_writes", "Entries written to a directory.", "directory kind", kinds)
 
     def _printers(self) -> Iterator[Metric]:
-        present = {(each.id, each.name): each for each in self.printers if each.status is not Status.GONE}
-        up = {key: each.status is not Status.STALE and not each.problem for key, each in present.items()}
-        levels = {(*key, name): percent for key, each in present.items() for name, percent in _levels(each).items()}
-        pages = {key: each.page_count for key, each in present.items() if each.page_count is not None}
+        present = {
+            (printer.id, printer.name): printer for printer in self.printers if printer.status is not Status.GONE
+        }
+        up = {key: printer.status is not Status.STALE and not printer.problem for key, printer in present.items()}
+        levels = {
+            (*key, name): percent for key, printer in present.items() for name, percent in _levels(printer).items()
+        }
+        pages = {key: printer.page_count for key, printer in present.items() if printer.page_count is not None}
         yield _gauge("printer_up", "1 if the printer answers.", "id name", up)
         yield _gauge(
             "supply_percent", "What is left of a supply; of a waste container, the room.", "id name supply", levels
@@ -90,7 +94,7 @@ class MetricsSnapshot(Collector):
 
 
 def _levels(printer: Printer) -> dict[str, int]:
-    """Supplies of one name are numbered, since Prometheus takes no series twice."""
+    """Return the percentage of each supply. Those of one name are numbered, since Prometheus takes no series twice."""
     levels: dict[str, int | None] = {}
     for supply in printer.supplies or ():
         name, number = supply.name, 1

@@ -1,10 +1,12 @@
-"""The OpenAPI description of the API. Its schemas are made from the records' own classes, so they cannot drift."""
+"""Describes the API in OpenAPI. The schemas are made from the records' own classes, so they cannot drift."""
 
 from functools import cache
 from typing import Any
 
 from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
 
+from bridge.contracts.adapter import PublishState
 from bridge.core.health import ComponentHealth
 from bridge.core.sync.explain import Explanation
 from bridge.record.filters import MAX_FILTER_CHARACTERS
@@ -17,14 +19,23 @@ MAX_LIMIT = 1000  # printers; some megabytes of JSON
 _SCHEMAS = "#/components/schemas/"
 _TEXT, _COUNT = {"type": "string"}, {"type": "integer", "minimum": 0}
 
+# Generated clients name their types after the schemas, so these names stay whatever our classes are called.
+_SCHEMA_NAMES = {Explanation.__name__: "Verdict", ComponentHealth.__name__: "Part", PublishState.__name__: "Standing"}
+
 Json = dict[str, Any]
+
+
+class _StableNames(GenerateJsonSchema):
+    def normalize_name(self, name: str) -> str:
+        return _SCHEMA_NAMES.get(name) or super().normalize_name(name)
 
 
 @cache
 def document() -> Json:
+    """Build the OpenAPI document."""
     failures = {
-        "401": _answer("The token is missing or wrong.", "Error"),
-        "503": _answer("The inventory cannot be read now.", "Error"),
+        "401": _response("The token is missing or wrong.", "Error"),
+        "503": _response("The inventory cannot be read now.", "Error"),
     }
     unchanged = {"304": {"description": "It still has the ETag that If-None-Match gave."}}
     known = _parameter("If-None-Match", "The ETag of an earlier answer.", _TEXT, "header")
@@ -42,8 +53,8 @@ def document() -> Json:
             known,
         ],
         "responses": {
-            "200": _answer("One page. `next` is the path of the following one.", "Page") | _etag(),
-            "400": _answer("A parameter is wrong.", "Error"),
+            "200": _response("One page. `next` is the path of the next_url one.", "Page") | _etag(),
+            "400": _response("A parameter is wrong.", "Error"),
         }
         | unchanged
         | failures,
@@ -53,8 +64,8 @@ def document() -> Json:
         "summary": "One printer, and how it stands in each link and directory",
         "parameters": [_parameter("id", "The printer's id.", _TEXT, "path") | {"required": True}, known],
         "responses": {
-            "200": _answer("The printer.", "Detail") | _etag(),
-            "404": _answer("No printer has that id.", "Error"),
+            "200": _response("The printer.", "Detail") | _etag(),
+            "404": _response("No printer has that id.", "Error"),
         }
         | unchanged
         | failures,
@@ -62,7 +73,10 @@ def document() -> Json:
     health = {
         "operationId": "getHealth",
         "summary": "Whether every part works; `parts` is left out for a caller who lacks the token",
-        "responses": {"200": _answer("No part has problems.", "Health"), "503": _answer("Some part has.", "Health")},
+        "responses": {
+            "200": _response("No part has problems.", "Health"),
+            "503": _response("Some part has.", "Health"),
+        },
     }
     return {
         "openapi": "3.1.0",
@@ -81,17 +95,17 @@ def document() -> Json:
 
 
 def _schemas() -> Json:
-    records: Json = TypeAdapter(tuple[Printer, Explanation, ComponentHealth]).json_schema(
-        ref_template=_SCHEMAS + "{model}"
-    )["$defs"]
+    adapter = TypeAdapter(tuple[Printer, Explanation, ComponentHealth])
+    generated = adapter.json_schema(ref_template=_SCHEMAS + "{model}", schema_generator=_StableNames)["$defs"]
+    records: Json = {name: schema | {"title": name} for name, schema in generated.items()}
     records["Printer"]["properties"]["uris"] = {"type": "array", "items": _TEXT}
-    records["ComponentHealth"]["properties"]["since"] = _TEXT | {"format": "date-time"}
+    records["Part"]["properties"]["since"] = _TEXT | {"format": "date-time"}
     for schema in records.values():
         if "properties" in schema:  # an unknown value is null, and is never left out
             schema["required"] = list(schema["properties"])
-    following = {"type": ["string", "null"]}
+    next_url = {"type": ["string", "null"]}
     return records | {
-        "Page": _object(total=_COUNT, offset=_COUNT, limit=_COUNT, next=following, printers=_list("Printer")),
+        "Page": _object(total=_COUNT, offset=_COUNT, limit=_COUNT, next=next_url, printers=_list("Printer")),
         "Detail": _object(printer={"$ref": _SCHEMAS + "Printer"}, places=_list("Verdict")),
         "Health": _object(ok={"type": "boolean"}, role={"enum": ["active", "standby"]}, parts=_list("Part"))
         | {"required": ["ok"]},
@@ -111,7 +125,7 @@ def _parameter(name: str, meaning: str, schema: Json, where: str = "query") -> J
     return {"name": name, "in": where, "description": meaning, "schema": schema}
 
 
-def _answer(meaning: str, schema: str) -> Json:
+def _response(meaning: str, schema: str) -> Json:
     return {"description": meaning, "content": {"application/json": {"schema": {"$ref": _SCHEMAS + schema}}}}
 
 

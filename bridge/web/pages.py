@@ -1,4 +1,4 @@
-"""The pages for people, and the downloads."""
+"""Serves the pages for people, and the downloads."""
 
 from contextlib import suppress
 from functools import cache
@@ -20,7 +20,7 @@ from bridge.record.printer import Status
 from bridge.store.search import Page
 from bridge.web import formatting
 from bridge.web.api import NO_SUCH_PRINTER
-from bridge.web.grid import MARKS, grid_of
+from bridge.web.grid import MARKS, build_grid
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS, number_in, selection_in
 from bridge.web.view import ServiceView
 
@@ -39,22 +39,23 @@ DOWNLOADS = {
     "avahi": ("Avahi", "printers-avahi.txt", "text/plain; charset=utf-8"),
     "mobileconfig": ("Apple profile", "printers.mobileconfig", "application/x-apple-aspen-config"),
 }
-_STATIC = {"style.css": "text/css", "icon.svg": "image/svg+xml"}
+_STATIC_TYPES = {"style.css": "text/css", "icon.svg": "image/svg+xml"}
 
 
-async def fleet(window: ServiceView, request: web.Request) -> web.Response:
+async def fleet_page(view: ServiceView, request: web.Request) -> web.Response:
+    """Show one page of the selected printers, and where each is published."""
     selection = selection_in(request.query)
     number = number_in(request.query, "page", 1, 1, MAX_OFFSET // PAGE_SIZE)
     offset, mistake = (number - 1) * PAGE_SIZE, None
     try:
         if selection.filter:
             parse_filter(selection.filter)  # alone, so that the message quotes what was typed
-        page = await window.select(selection.as_search(), offset, PAGE_SIZE)
+        page = await view.select(selection.as_search(), offset, PAGE_SIZE)
     except FilterError as error:
         page, mistake = Page(0, []), str(error)
-    verdicts, counts = await window.grid(page.printers), await window.counts()
+    explanations, counts = await view.grid(page.printers), await view.counts()
     return await _page(
-        window,
+        view,
         "fleet",
         400 if mistake else 200,
         selection=selection,
@@ -64,40 +65,43 @@ async def fleet(window: ServiceView, request: web.Request) -> web.Response:
         pages=-(-page.total // PAGE_SIZE),
         offset=offset,
         counts={status: counts[status] for status in Status},
-        grid=grid_of(verdicts, window.status().outlets),
-        several_sites=any(each.site != window.config.site for each in page.printers),
+        grid=build_grid(explanations, view.status().outlets),
+        several_sites=any(printer.site != view.config.site for printer in page.printers),
     )
 
 
-async def printer(window: ServiceView, request: web.Request) -> web.Response:
-    detail = await window.detail(request.match_info["id"])
+async def printer_page(view: ServiceView, request: web.Request) -> web.Response:
+    """Show one printer's state, adverts, history and record."""
+    detail = await view.detail(request.match_info["id"])
     if detail is None:
         raise web.HTTPNotFound(reason=NO_SUCH_PRINTER)
-    return await _page(window, "printer", detail=detail, printer=detail.printer)
+    return await _page(view, "printer", detail=detail, printer=detail.printer)
 
 
-async def health(window: ServiceView, _: web.Request) -> web.Response:
-    status = window.status()
+async def health_page(view: ServiceView, _: web.Request) -> web.Response:
+    """Show the service's parts, failing ones first, the sites, and the printers that have never answered."""
+    status = view.status()
     parts = sorted(status.parts, key=lambda part: (not part.problems, part.kind, part.name))
     return await _page(
-        window,
+        view,
         "health",
         parts=parts,
         unanswered=status.unanswered,
         most=MAX_UNANSWERED_SHOWN,
-        sites=await window.sites(),
-        active=window.is_active,
+        sites=await view.sites(),
+        active=view.is_active,
     )
 
 
-async def export(window: ServiceView, request: web.Request) -> web.StreamResponse:
+async def download(view: ServiceView, request: web.Request) -> web.StreamResponse:
+    """Send the selected printers in an export format. It is written whole first, so a failure gets its status."""
     form, selection = request.match_info["form"], selection_in(request.query)
     if form not in DOWNLOADS:
         raise web.HTTPNotFound(reason=f"There is no such export; there are {', '.join(DOWNLOADS)}.")
     _, name, media_type = DOWNLOADS[form]
     headers = {"Content-Type": media_type, "Content-Disposition": f'attachment; filename="{name}"'}
     with SpooledTemporaryFile(EXPORT_IN_MEMORY_OCTETS) as file:
-        await window.export(form, selection.as_search(), cast(BinaryIO, file))
+        await view.export(form, selection.as_search(), cast(BinaryIO, file))
         response = web.StreamResponse(headers=headers)
         response.content_length = file.tell()
         file.seek(0)
@@ -109,19 +113,24 @@ async def export(window: ServiceView, request: web.Request) -> web.StreamRespons
 
 
 async def static(request: web.Request) -> web.Response:
+    """Send the style sheet or the icon."""
     name = request.match_info["name"]
-    if name not in _STATIC:
+    if name not in _STATIC_TYPES:
         raise web.HTTPNotFound(reason="There is no such file.")
-    return web.Response(body=_static_file(name), content_type=_STATIC[name])
+    return web.Response(body=_static_file(name), content_type=_STATIC_TYPES[name])
 
 
 def failure(status: int, why: str) -> web.Response:
-    text = _templates().get_template("failure.html").render(title=HTTPStatus(status).phrase, why=why, site="", ill=0)
+    """Make the page that explains an HTTP error."""
+    template = _templates().get_template("failure.html")
+    text = template.render(title=HTTPStatus(status).phrase, why=why, site="", failing=0)
     return web.Response(status=status, text=text, content_type="text/html")
 
 
-async def _page(window: ServiceView, name: str, status: int = 200, **values: Any) -> web.Response:
-    values |= {"here": name, "site": window.config.site, "ill": sum(bool(p.problems) for p in window.status().parts)}
+async def _page(view: ServiceView, name: str, status: int = 200, **values: Any) -> web.Response:
+    """Render a template off the event loop, with the values that every page needs."""
+    failing = sum(bool(part.problems) for part in view.status().parts)
+    values |= {"here": name, "site": view.config.site, "failing": failing}
     text = await in_thread(lambda: _templates().get_template(f"{name}.html").render(values))
     response = web.Response(status=status, text=text, content_type="text/html")
     response.enable_compression()
@@ -144,7 +153,7 @@ def _templates() -> jinja2.Environment:
         auto_reload=False,
     )
     templates.globals |= {
-        "wording": formatting,
+        "formatting": formatting,
         "qr_code": _qr_code,
         "marks": MARKS,
         "downloads": DOWNLOADS,
@@ -157,5 +166,5 @@ def _templates() -> jinja2.Environment:
 
 
 def _qr_code(uri: str) -> Markup:
-    """Dark on light in either theme, as scanners expect."""
+    """Draw a QR code as SVG. It is dark on light in either theme, as scanners expect."""
     return Markup(segno.make_qr(uri).svg_inline(omitsize=True, light="#fff", title="QR code of the printer's URI"))

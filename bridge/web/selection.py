@@ -1,4 +1,4 @@
-"""Which printers a request asks for."""
+"""Reads from a request's query which printers it asks for."""
 
 import re
 from collections.abc import Mapping
@@ -14,35 +14,38 @@ MAX_OFFSET = 10**9  # far beyond any inventory
 
 
 class QueryError(BridgeError):
-    """A parameter of the request is wrong."""
+    """Says that a parameter of the request is wrong."""
 
 
 @dataclass(frozen=True, slots=True)
 class Selection:
+    """Holds the search words, the filter and the status that a request gives."""
+
     search: str = ""
     filter: str = ""
     status: str = ""
 
     @property
     def condition(self) -> str | None:
-        """The filter and the status as one filter."""
+        """Combine the filter and the status into one filter."""
         if self.filter and self.status:
             own = self.filter if self.filter.startswith("(") else f"({self.filter})"
             return f"(&{own}(status={self.status}))"
         return self.filter or (f"status={self.status}" if self.status else None)
 
     def as_search(self) -> Search:
-        """Raises `FilterError`."""
+        """Make the search of the inventory. Raises `FilterError`."""
         return Search(self.condition, self.search)
 
     def url(self, path: str = "/", **changes: str | int) -> str:
+        """Return a URL with this selection in its query, with some parameters changed or added."""
         wanted = {"q": self.search, "filter": self.filter, "status": self.status} | changes
         query = urlencode({name: value for name, value in wanted.items() if value})
         return f"{path}?{query}" if query else path
 
 
 def selection_in(query: Mapping[str, str]) -> Selection:
-    """Raises `QueryError`. The filter is judged when it is used."""
+    """Read the selection from a query. Raises `QueryError`; the filter is checked only when it is used."""
     selection = Selection(*(query.get(name, "").strip() for name in ("q", "filter", "status")))
     if len(selection.search) > MAX_SEARCH_CHARACTERS:
         raise QueryError(f"q: is longer than {MAX_SEARCH_CHARACTERS} characters; search for fewer words")
@@ -52,7 +55,7 @@ def selection_in(query: Mapping[str, str]) -> Selection:
 
 
 def number_in(query: Mapping[str, str], name: str, default: int, least: int, most: int) -> int:
-    """Raises `QueryError`."""
+    """Read a whole number within limits from a query. Raises `QueryError`."""
     text = query.get(name, str(default))
     if not (re.fullmatch("[0-9]{1,18}", text) and least <= int(text) <= most):
         raise QueryError(f"{name}: must be a whole number from {least} to {most}")

@@ -1,4 +1,4 @@
-"""The HTTP server: its routes, the checks that every request passes, and what a failure looks like."""
+"""Runs the HTTP server: routes requests, checks each one, and turns failures into responses."""
 
 import asyncio
 import logging
@@ -29,36 +29,39 @@ from bridge.web.view import ServiceView
 log = logging.getLogger(__name__)
 
 CHECK_SOCKET_EVERY_S = 2
-SHUTDOWN_S = 1.0  # how long a request in hand may delay our exit
+SHUTDOWN_TIMEOUT_S = 1.0  # how long a request under way may delay our exit
 MAX_REQUEST_LINE_OCTETS = 4 * MAX_FILTER_CHARACTERS  # room for the longest filter, percent-encoded
 
-_QUIET = logging.Logger("browsers", logging.CRITICAL)  # a client's malformed request is nothing for our log
+_SILENT_LOG = logging.Logger("browsers", logging.CRITICAL)  # a client's malformed request is nothing for our log
 ROUTES = {
-    "/": pages.fleet,
-    "/printers/{id}": pages.printer,
-    "/health": pages.health,
-    "/export/{form}": pages.export,
-    "/api/v1/printers": api.printers,
-    "/api/v1/printers/{id}": api.printer,
-    "/healthz": api.healthz,
-    "/metrics": metrics.scrape,
+    "/": pages.fleet_page,
+    "/printers/{id}": pages.printer_page,
+    "/health": pages.health_page,
+    "/export/{form}": pages.download,
+    "/api/v1/printers": api.list_printers,
+    "/api/v1/printers/{id}": api.get_printer,
+    "/healthz": api.get_health,
+    "/metrics": metrics.get_metrics,
 }
 
 
 @asynccontextmanager
 async def serving(section: WebSection, window: ServiceView) -> AsyncIterator[str]:
-    """Yields the URL of the status page. Raises `BridgeError` if the port, the token or the certificate is unusable."""
+    """Serve until the block ends, and yield the URL of the status page.
+
+    Raises `BridgeError` if the port, the token or the certificate is unusable.
+    """
     async with _listening(section, window) as (url, _):
         yield url
 
 
-async def start_serving(section: WebSection, window: ServiceView, loops: Supervisor) -> str:
-    """Starts the server as a supervised loop, and returns its URL once it listens. Raises as `serving` does."""
+async def start_serving(section: WebSection, view: ServiceView, loops: Supervisor) -> str:
+    """Start the server as a supervised loop, and return its URL once it listens. Raises as `serving` does."""
     first_start: asyncio.Future[str] = asyncio.Future()
 
     async def serve() -> None:
         try:
-            async with _listening(section, window) as (url, server):
+            async with _listening(section, view) as (url, server):
                 log.info("the status page is at %s", url)
                 note_recovery()
                 if not first_start.done():
@@ -77,17 +80,17 @@ async def start_serving(section: WebSection, window: ServiceView, loops: Supervi
 
 
 @asynccontextmanager
-async def _listening(section: WebSection, window: ServiceView) -> AsyncIterator[tuple[str, asyncio.Server]]:
+async def _listening(section: WebSection, view: ServiceView) -> AsyncIterator[tuple[str, asyncio.Server]]:
     token, tls = await in_thread(lambda: (_token(section), _tls(section)))
-    app = web.Application(middlewares=[_gate(section, token, window)])
-    app.add_routes(web.get(path, partial(handler, window)) for path, handler in ROUTES.items())
-    app.add_routes([web.get("/api/v1/openapi.json", api.description), web.get("/static/{name}", pages.static)])
-    app.on_response_prepare.append(_secure)
+    app = web.Application(middlewares=[_middleware(section, token, view)])
+    app.add_routes(web.get(path, partial(handler, view)) for path, handler in ROUTES.items())
+    app.add_routes([web.get("/api/v1/openapi.json", api.get_openapi), web.get("/static/{name}", pages.static)])
+    app.on_response_prepare.append(_add_security_headers)
     runner = web.AppRunner(
         app,
         access_log=None,
-        logger=_QUIET,
-        shutdown_timeout=SHUTDOWN_S,
+        logger=_SILENT_LOG,
+        shutdown_timeout=SHUTDOWN_TIMEOUT_S,
         max_line_size=MAX_REQUEST_LINE_OCTETS,
         auto_decompress=False,
     )
@@ -108,7 +111,7 @@ async def _listening(section: WebSection, window: ServiceView) -> AsyncIterator[
 
 
 def _is_listening(server: asyncio.Server) -> bool:
-    """Asks the kernel too, since asyncio does not notice a socket that was closed from outside, as by `ss -K`."""
+    """Tell whether the server accepts connections. asyncio misses a socket closed from outside, as by `ss -K`."""
     accepting = (sock.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN) for sock in server.sockets)
     return server.is_serving() and all(accepting)
 
@@ -135,22 +138,24 @@ def _tls(section: WebSection) -> ssl.SSLContext | None:
     return context
 
 
-def _gate(section: WebSection, token: str | None, window: ServiceView) -> Middleware:
-    async def admitted(request: web.Request, handler: Handler) -> web.StreamResponse:
+def _middleware(section: WebSection, token: str | None, view: ServiceView) -> Middleware:
+    """Make the middleware that checks the host, the method and the token, and turns errors into responses."""
+
+    async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
         if not is_our_host(request.headers.get("Host", ""), section.hosts):
-            return _refusal(request, 400, "This server is not known by that name; add the name to hosts in [web].")
+            return _plain_error(request, 400, "This server is not known by that name; add the name to hosts in [web].")
         if request.method not in ("GET", "HEAD"):
-            return _refusal(request, 405, "Everything here is read-only; use GET.", {"Allow": "GET, HEAD"})
+            return _plain_error(request, 405, "Everything here is read-only; use GET.", {"Allow": "GET, HEAD"})
         if token and not bears_token(request.headers.get("Authorization", ""), token):
             if request.path == "/healthz":
-                return await api.bare_healthz(window)
-            return _refusal(request, 401, "Give the token, as a Bearer or as the password of any user.", CHALLENGE)
+                return await api.get_bare_health(view)
+            return _plain_error(request, 401, "Give the token, as a Bearer or as the password of any user.", CHALLENGE)
         return await handler(request)
 
     @web.middleware
-    async def gate(request: web.Request, handler: Handler) -> web.StreamResponse:
+    async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            return await admitted(request, handler)
+            return await admit(request, handler)
         except web.HTTPNotFound as error:
             return _failure(
                 request, 404, "There is no such page." if request.match_info.http_exception else error.reason
@@ -163,22 +168,23 @@ def _gate(section: WebSection, token: str | None, window: ServiceView) -> Middle
             cause_of(error, "web")
             return _failure(request, 500, "Something failed unexpectedly; the service's log has the cause.")
 
-    return gate
+    return answer
 
 
-def _refusal(request: web.Request, status: int, why: str, headers: dict[str, str] | None = None) -> web.Response:
-    """Never a page, since its stylesheet would be refused too."""
+def _plain_error(request: web.Request, status: int, why: str, headers: dict[str, str] | None = None) -> web.Response:
+    """Answer with an error as JSON or text. A refused browser would be refused a page's style sheet too."""
     if request.path.startswith("/api/"):
         return web.json_response({"error": why}, status=status, headers=headers)
     return web.Response(status=status, text=f"{why}\n", headers=headers)
 
 
 def _failure(request: web.Request, status: int, why: str) -> web.Response:
+    """Answer a program with a plain error, and a person with a page."""
     if request.path.startswith(("/api/", "/metrics", "/healthz")):
-        return _refusal(request, status, why)
+        return _plain_error(request, status, why)
     return pages.failure(status, why)
 
 
-async def _secure(_: web.Request, response: web.StreamResponse) -> None:
+async def _add_security_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(SECURITY_HEADERS)
     response.headers["Server"] = "printer-bridge"

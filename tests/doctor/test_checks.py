@@ -10,7 +10,7 @@ import pytest
 from bridge.config.load import load_config
 from bridge.demo.printer import sample_attributes
 from bridge.doctor.checks import examine
-from bridge.doctor.findings import MAX_ALIKE, alike
+from bridge.doctor.findings import MAX_ALIKE, findings_for
 from tests.fakes.printer import FakePrinter
 from tests.fakes.site import listed, table
 
@@ -95,5 +95,5 @@ def test_a_source_that_cannot_be_read_fails(doctor):
 
 
 def test_lines_beyond_the_limit_are_counted():
-    assert len(list(alike("warning", "printer", ["x"] * MAX_ALIKE))) == MAX_ALIKE
-    assert list(alike("warning", "printer", ["x"] * (MAX_ALIKE + 1)))[-1].message.startswith("and 1 more")
+    assert len(list(findings_for("warning", "printer", ["x"] * MAX_ALIKE))) == MAX_ALIKE
+    assert list(findings_for("warning", "printer", ["x"] * (MAX_ALIKE + 1)))[-1].message.startswith("and 1 more")

@@ -20,10 +20,10 @@ class Visitor:
         self._site.configure(*printers, table("[web]", listen="127.0.0.1:0", **keys))
         config, enter = load_config(self._site.config), self._stack.enter_async_context
         self.service = await enter(self._site.service(poll_interval=0.1))
-        self.window = ServiceView(config, self._site.failover)
-        self.url = await enter(serving(config.web, self.window))
+        self.view = ServiceView(config, self._site.failover)
+        self.url = await enter(serving(config.web, self.view))
         self._session = await enter(aiohttp.ClientSession(self.url))
-        await until(lambda: len(self.window.own_printers()) == len(printers) and self.window.tallies().syncs)
+        await until(lambda: len(self.view.own_printers()) == len(printers) and self.view.service_counts().syncs)
 
     async def get(self, path, method="GET", headers=None, ssl=True, **query):
         response = await self._session.request(method, path, headers=headers, params=query or None, ssl=ssl)
@@ -36,7 +36,7 @@ class Visitor:
         return response.body.decode()
 
     def record(self, name):
-        return next(each for each in self.window.own_printers() if each.name == name)
+        return next(each for each in self.view.own_printers() if each.name == name)
 
 
 @pytest.fixture

@@ -9,13 +9,14 @@ from openapi_spec_validator import validate
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
+from bridge.contracts.places import SessionKey
+from bridge.core.service.service import ServiceCounts
 from bridge.record.filters import MAX_FILTER_CHARACTERS
 from bridge.record.printer import Printer, Status
 from bridge.record.values import Supply
 from bridge.web.metrics import MetricsSnapshot
 from bridge.web.openapi import MAX_LIMIT
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS
-from bridge.web.view import Counters
 from tests.waiting import until
 
 PRINTERS = "/api/v1/printers"
@@ -95,7 +96,7 @@ async def test_real_answers_fit_the_openapi_description(site, visitor):
 async def test_the_metrics_follow_a_printer(site, visitor):
     printer = await site.printer(AWKWARD, printer_impressions_completed=1234)
     await visitor.start(printer)
-    await until(lambda: visitor.window.tallies().writes)
+    await until(lambda: visitor.view.service_counts().writes)
     own = (f"id={visitor.record(AWKWARD).id}", f"name={AWKWARD}")
     found = samples(await visitor.text("/metrics"))
     expected = {
@@ -119,10 +120,13 @@ async def test_the_metrics_follow_a_printer(site, visitor):
 
 
 def test_packets_are_split_by_role_and_no_series_comes_twice_or_for_a_gone_printer():
-    packets = {"dnssd on e1": {"sent": 5, "conflicts": 2}, "listening for dnssd on e1": {"received": 7}}
+    packets = {
+        SessionKey("dnssd", "e1"): {"sent": 5, "conflicts": 2},
+        SessionKey("dnssd", "e1", is_listener=True): {"received": 7},
+    }
     supplies = (Supply("Ink", 10), Supply("Ink"), Supply("Ink", 30))
     printers = [Printer(id="a", name="A", supplies=supplies), Printer(id="b", name="B", status=Status.GONE)]
-    found = samples(generate_latest(MetricsSnapshot(True, Counters({}, packets, {}, {}), (), printers)).decode())
+    found = samples(generate_latest(MetricsSnapshot(True, ServiceCounts(packets=packets), (), printers)).decode())
     assert {key: value for key, value in found.items() if key[0] not in ("active", "printers", "polls_total")} == {
         ("packets_total", "kind=sent", "link=e1", "protocol=dnssd", "role=responder"): 5,
         ("packets_total", "kind=received", "link=e1", "protocol=dnssd", "role=listener"): 7,

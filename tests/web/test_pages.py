@@ -13,7 +13,7 @@ from bridge.inventory.exports import WRITERS
 from bridge.record.printer import Printer, Status
 from bridge.web import pages
 from bridge.web.formatting import Condition, condition
-from bridge.web.grid import grid_of
+from bridge.web.grid import build_grid
 from bridge.web.view import Page
 from tests.core.poll.test_catalog import with_catalog
 from tests.fakes.site import listed
@@ -71,7 +71,7 @@ async def test_a_printers_page_has_its_labels_adverts_history_and_why_it_is_with
     await visitor.start(listed(await with_catalog(site), location="Attic"))
     await until(lambda: visitor.service.cycle.store.history(None, 0, 1))
     record = visitor.record("Lab")
-    page, detail = await visitor.text(f"/printers/{record.id}"), await visitor.window.detail(record.id)
+    page, detail = await visitor.text(f"/printers/{record.id}"), await visitor.view.detail(record.id)
     assert re.search(r'Max <code>custom-6</code>\s*<a href="http://127.0.0.1/help".*\s*<small>Slow', page)
     assert re.search(r"<code>location</code>.*>setting<.*\s*.*Attic", page)
     assert re.search("Not published.*because.*tags=public", page)
@@ -89,15 +89,15 @@ async def test_the_site_is_a_column_only_where_another_occurs(site, visitor):
 
     await visitor.start(await site.printer())
     assert ">Site</th>" not in await visitor.text("/")
-    visitor.window.select = with_annex
+    visitor.view.select = with_annex
     assert "<td>annex</td>" in await visitor.text("/")
 
 
 async def test_health_counts_the_unanswered_beyond_those_that_it_lists(visitor):
     await visitor.start()
     silent = tuple(f"silent {number}" for number in range(pages.MAX_UNANSWERED_SHOWN + 1))
-    status = replace(visitor.window.status(), unanswered=silent)
-    visitor.window.status = lambda: status
+    status = replace(visitor.view.status(), unanswered=silent)
+    visitor.view.status = lambda: status
     page = await visitor.text("/health")
     assert silent[-2] in page and silent[-1] not in page and "And 1 more" in page
 
@@ -117,7 +117,7 @@ async def test_health_counts_the_unanswered_beyond_those_that_it_lists(visitor):
 def test_a_links_protocols_share_a_cell(dnssd, ssdp, mark):
     outlets = [PublishTarget("e1", protocol, (None,), False) for protocol in ("dnssd", "ssdp")]
     places = {"dnssd on e1": dnssd, "ssdp on e1": ssdp, "ldap://dir.example.org": "published"}
-    grid = grid_of([[Explanation(place, PublishState(standing)) for place, standing in places.items()]], outlets)
+    grid = build_grid([[Explanation(place, PublishState(standing)) for place, standing in places.items()]], outlets)
     assert (grid.links, grid.directories) == (["e1"], ["ldap://dir.example.org"])
     assert [cell.mark for cell in grid.rows[0]] == [mark, "published"]
 

@@ -107,7 +107,7 @@ async def test_an_inventory_that_cannot_be_read_is_a_503_with_the_cause(visitor)
         raise BridgeError("the state is away")
 
     await visitor.start()
-    visitor.window.select = visitor.window.counts = visitor.window.detail = visitor.window.export = fail
+    visitor.view.select = visitor.view.counts = visitor.view.detail = visitor.view.export = fail
     for path in ("/", "/printers/x", "/export/csv", "/api/v1/printers"):
         assert "the state is away" in await visitor.text(path, 503)
 

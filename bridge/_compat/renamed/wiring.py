@@ -1,7 +1,11 @@
-"""The released names of `contracts`, `config`, `doctor` and `web` that have changed."""
+"""Lists the released names of `contracts`, `config`, `doctor` and `web` that have changed."""
 
 NAMES: dict[str, str] = {
     "bridge.config.wiring:rehearsal_store": "bridge.config.wiring:dry_run_store",
+    "bridge.doctor.filters:check_filters": "bridge._compat.wiring_web_wrappers:check_filters",
+    "bridge.doctor.findings:alike": "bridge.doctor.findings:findings_for",
+    "bridge.doctor.findings:printers": "bridge.doctor.findings:count_printers",
+    "bridge.doctor.rehearsal:rehearse": "bridge.doctor.dry_run:check_dry_run",
     "bridge.sync.contracts:Echo": "bridge.contracts.adapter:ReflectorDetected",
     "bridge.sync.contracts:Found": "bridge.contracts.adapter:BrowseResult",
     "bridge.sync.contracts:Heard": "bridge.contracts.adapter:AdvertSeen",
@@ -17,9 +21,22 @@ NAMES: dict[str, str] = {
     "bridge.sync.setup:DirectoryPlan": "bridge.core.setup:DirectoryConfig",
     "bridge.sync.setup:LinkPlan": "bridge.core.setup:LinkConfig",
     "bridge.sync.setup:Setup": "bridge.core.setup:ResolvedConfig",
-    "bridge.web.metrics:Moment": "bridge.web.metrics:MetricsSnapshot",
-    "bridge.web.window:Tallies": "bridge.web.view:Counters",
-    "bridge.web.window:Window": "bridge.web.view:ServiceView",
+    "bridge.web.api:bare_healthz": "bridge._compat.wiring_web_wrappers:bare_healthz",
+    "bridge.web.api:description": "bridge.web.api:get_openapi",
+    "bridge.web.api:healthz": "bridge._compat.wiring_web_wrappers:healthz",
+    "bridge.web.api:printer": "bridge._compat.wiring_web_wrappers:printer",
+    "bridge.web.api:printers": "bridge._compat.wiring_web_wrappers:printers",
+    "bridge.web.grid:Grid": "bridge.web.grid:PublishGrid",
+    "bridge.web.grid:grid_of": "bridge._compat.wiring_web_wrappers:grid_of",
+    "bridge.web.metrics:Moment": "bridge._compat.wiring_web_wrappers:Moment",
+    "bridge.web.metrics:scrape": "bridge._compat.wiring_web_wrappers:scrape",
+    "bridge.web.pages:export": "bridge._compat.wiring_web_wrappers:export",
+    "bridge.web.pages:fleet": "bridge._compat.wiring_web_wrappers:fleet_page",
+    "bridge.web.pages:health": "bridge._compat.wiring_web_wrappers:health_page",
+    "bridge.web.pages:printer": "bridge._compat.wiring_web_wrappers:printer_page",
+    "bridge.web.server:SHUTDOWN_S": "bridge.web.server:SHUTDOWN_TIMEOUT_S",
+    "bridge.web.window:Tallies": "bridge._compat.wiring_web_wrappers:Tallies",
+    "bridge.web.window:Window": "bridge._compat.wiring_web_wrappers:Window",
 }
 
 MEMBERS: dict[str, str] = {
@@ -27,4 +44,6 @@ MEMBERS: dict[str, str] = {
     "bridge.contracts.descriptor:LinkProtocol.package": "bridge._compat.wiring_wrappers:package",
     "bridge.contracts.descriptor:LinkProtocol.responder": "bridge._compat.wiring_wrappers:responder",
     "bridge.contracts.descriptor:LinkProtocol.settles_rivals": "detects_other_publishers",
+    "bridge.web.view:ServiceView.duty": "failover",
+    "bridge.web.view:ServiceView.tallies": "bridge._compat.wiring_web_wrappers:tallies",
 }
