@@ -26,12 +26,17 @@ ADAPTERS: tuple[Descriptor, ...] = (
     ldap.DESCRIPTOR,
     dns.DESCRIPTOR,
     scan.DESCRIPTOR,
+    slp.DESCRIPTOR,
     ssdp.DESCRIPTOR,
     wsd.DESCRIPTOR,
-    slp.DESCRIPTOR,
 )
 
-LINK_PROTOCOLS = {protocol.name: protocol for adapter in ADAPTERS for protocol in adapter.protocols}
+# By the name in `publish` and `discover`. SLP has the last column of `browse`, where scripts may look for it.
+LINK_PROTOCOLS = {
+    protocol.name: protocol
+    for adapter in sorted(ADAPTERS, key=lambda adapter: adapter is slp.DESCRIPTOR)
+    for protocol in adapter.protocols
+}
 DIRECTORY_TYPES = tuple(directory for adapter in ADAPTERS for directory in adapter.directories)
 SOURCE_TYPES = tuple(source for adapter in ADAPTERS for source in adapter.sources)
 
