@@ -1,6 +1,6 @@
 """Writes the mapping table as a page of the manual. `make docs` saves it as docs/attributes.md."""
 
-from bridge.mapping.rows import NOTATIONS, FieldMapping, Row
+from bridge.mapping.rows import SYNTAXES, FieldMapping, Row
 from bridge.mapping.table import load_table
 
 _HEADINGS = {"txt": "DNS-SD TXT", "ldap": "LDAP", "slp": "SLP", "ssdp": "SSDP", "wsd": "WS-Discovery", "ad": "AD"}
@@ -12,7 +12,7 @@ the protocol's usual one ({limits}). A row with no IPP source is filled by the b
 
 
 def page() -> str:
-    limits = ", ".join(f"{_HEADINGS[protocol]} {syntax.limit:,}" for protocol, syntax in NOTATIONS.items())
+    limits = ", ".join(f"{_HEADINGS[protocol]} {syntax.limit:,}" for protocol, syntax in SYNTAXES.items())
     lines = [("Row", "Type", "IPP", *_HEADINGS.values()), ("---",) * (3 + len(_HEADINGS))]
     lines += map(_cells, load_table().rows.values())
     return "\n".join([_INTRODUCTION.format(limits=limits), *(f"| {' | '.join(line)} |" for line in lines), ""])
@@ -25,7 +25,7 @@ def _cells(row: Row) -> tuple[str, ...]:
 
 
 def _place(protocol: str, target: FieldMapping) -> str:
-    usual = NOTATIONS[protocol].limit - (len(target.name) + 1 if protocol == "txt" else 0)
+    usual = SYNTAXES[protocol].limit - (len(target.name) + 1 if protocol == "txt" else 0)
     return target.name if target.limit == usual else f"{target.name} ({target.limit:,})"
 
 

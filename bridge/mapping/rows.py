@@ -24,7 +24,7 @@ class ValueSyntax:
     limit: int  # octets
 
 
-NOTATIONS = {
+SYNTAXES = {
     "txt": ValueSyntax("T", "F", True, r"[ -<>-~]{1,64}", 255),  # RFC 6763 6.4; the limit takes in "key="
     "ldap": ValueSyntax("TRUE", "FALSE", False, r"[A-Za-z][A-Za-z0-9-]*", 1023),
     "slp": ValueSyntax("true", "false", False, r"[A-Za-z][A-Za-z0-9.-]*", 1023),
@@ -98,14 +98,14 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
         if not re.fullmatch("[a-z][a-z0-9_]*", name):
             raise ValueError("a row's name has lower-case letters, digits and _")
         for key in table:
-            _one_of("key", key, ("type", "ipp", *NOTATIONS, "snmp", "ignore"))
+            _one_of("key", key, ("type", "ipp", *SYNTAXES, "snmp", "ignore"))
         table = {"slp": table.get("ldap", []), **table}
         kind = table.get("type", "text")
         _one_of("type", kind, ("records",) if name in STRUCTURED else TYPES)
         sources = tuple(_source(entry, kind) for entry in _entries(table, "ipp", {"name": str, "convert": str}))
         targets = {
             protocol: tuple(_target(name, kind, protocol, entry) for entry in _entries(table, protocol, _TARGET_KEYS))
-            for protocol in NOTATIONS
+            for protocol in SYNTAXES
         }
         objects = _entries(table, "snmp", {"name": str, "convert": str})
         snmp = tuple(parse_snmp_source(entry, name, kind) for entry in objects)
@@ -149,7 +149,7 @@ def _source(entry: Mapping[str, Any], kind: str) -> IppSource:
 
 
 def _target(row: str, kind: str, protocol: str, entry: Mapping[str, Any]) -> FieldMapping:
-    syntax, name = NOTATIONS[protocol], entry["name"]
+    syntax, name = SYNTAXES[protocol], entry["name"]
     if not re.fullmatch(syntax.names, name):
         raise ValueError(f'"{name}" cannot be a name in {protocol}')
     limit = entry.get("limit", syntax.limit)

@@ -9,7 +9,7 @@ from typing import Any
 
 from bridge.mapping.converters import CONVERTERS
 from bridge.mapping.readers import ALSO_READ, READERS, highest
-from bridge.mapping.rows import NOTATIONS, FieldMapping, Row, ValueSyntax, parse_row
+from bridge.mapping.rows import SYNTAXES, FieldMapping, Row, ValueSyntax, parse_row
 from bridge.mapping.truncate import CUTS, cut_list
 from bridge.record.attributes import Attributes, WantedAttributes
 from bridge.record.errors import ConfigError
@@ -57,7 +57,7 @@ class Table:
                     (target for row in self.rows.values() for target in row.targets[protocol]), key=attrgetter("rank")
                 )
             )
-            for protocol in NOTATIONS
+            for protocol in SYNTAXES
         }
         mapped, shipped = _ipp_names(self.rows.values()), _ipp_names(_shipped_rows().values())
         self.wanted_attributes = WantedAttributes(mapped, tuple(name for name in mapped if name not in shipped))
@@ -113,7 +113,7 @@ class Table:
 
     def render(self, printer: Printer, protocol: str, limits: Mapping[str, int] | None = None) -> Rendered:
         """Convert a printer to a protocol's fields, cut to size. `limits` tightens the table's, by field name."""
-        syntax = NOTATIONS[protocol]
+        syntax = SYNTAXES[protocol]
         fields: dict[str, Field] = {}
         notes: list[str] = []
         for target in self._targets[protocol]:
@@ -177,7 +177,7 @@ def _ipp_names(rows: Iterable[Row]) -> tuple[str, ...]:
 
 def _switched_off(site_row: Mapping[str, Any], merged: Mapping[str, Any]) -> frozenset[str]:
     """Return the protocols whose key a site has set to `[]`. SLP follows LDAP in a row that has no `slp` key."""
-    protocols = {protocol for protocol in NOTATIONS if site_row.get(protocol) == []}
+    protocols = {protocol for protocol in SYNTAXES if site_row.get(protocol) == []}
     if "ldap" in protocols and "slp" not in merged:
         protocols.add("slp")
     return frozenset(protocols)

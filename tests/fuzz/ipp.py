@@ -6,7 +6,7 @@ from bridge.demo.printer import sample_attributes, tagged
 from bridge.ipp.codec import Group, GroupTag, IppDecodeError, Message, Tag, decode, encode, operation_group
 from bridge.ipp.decode_cache import DecodeCache
 from bridge.ipp.values import printer_attributes
-from bridge.mapping.rows import NOTATIONS
+from bridge.mapping.rows import SYNTAXES
 from bridge.record.printer import Origin
 from bridge.record.stored import StoredPrinter, assemble
 from tests.adapters.dnssd.samples import table
@@ -57,7 +57,7 @@ def feed(data):
     record = assemble(
         StoredPrinter(id="p1", site="main", name="Lab", layers={Origin.IPP: table().from_ipp(attributes)[0]})
     )
-    for protocol in NOTATIONS:
+    for protocol in SYNTAXES:
         for each in table().render(record, protocol).fields:
             assert all(0 < len(value.encode()) <= limits(protocol)[each.row, each.name] for value in each.values)
     return True

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bridge.demo.printer import sample_attributes
-from bridge.mapping.rows import NOTATIONS
+from bridge.mapping.rows import SYNTAXES
 from bridge.mapping.table import MAX_LIST_MEMBERS, MAX_VALUE_OCTETS, load_table
 from bridge.record.errors import ConfigError
 from bridge.record.printer import Origin
@@ -147,7 +147,7 @@ VALUES = st.lists(SCALARS | st.dictionaries(MEMBERS, st.lists(SCALARS, max_size=
 @given(st.dictionaries(st.sampled_from([each.name for row in TABLE.rows.values() for each in row.ipp]), VALUES))
 def test_attributes_of_any_type_give_a_record_that_renders_within_the_limits(attributes):
     printer = record(TABLE.from_ipp(attributes)[0])
-    for protocol in NOTATIONS:
+    for protocol in SYNTAXES:
         limits = {(target.row, target.name): target.limit for target in TABLE.targets(protocol)}
         for each in TABLE.render(printer, protocol).fields:
             assert all(0 < len(value.encode()) <= limits[each.row, each.name] for value in each.values)

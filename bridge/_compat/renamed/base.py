@@ -1,6 +1,7 @@
 """The released names of `record`, `store`, `ipp` and `mapping` that have changed."""
 
 NAMES: dict[str, str] = {
+    "bridge.mapping.rows:NOTATIONS": "bridge.mapping.rows:SYNTAXES",
     "bridge.ipp.recall:Recall": "bridge.ipp.decode_cache:DecodeCache",
     "bridge.ipp.dialects:Dialect": "bridge.ipp.fallbacks:RequestVariant",
     "bridge.ipp.dialects:ladder": "bridge.ipp.fallbacks:fallback_order",
