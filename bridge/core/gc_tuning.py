@@ -6,4 +6,5 @@ YOUNG_OBJECTS = 50_000  # Python's 700 has a sweep spend a fifth of its time col
 
 
 def collect_seldom() -> None:
+    """Make the garbage collector run far less often in this process."""
     gc.set_threshold(YOUNG_OBJECTS)

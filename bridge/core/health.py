@@ -1,4 +1,4 @@
-"""How each link, source and directory is doing. Only a change is logged."""
+"""Keeps track of how each link, source and directory is doing, and logs only the changes."""
 
 import logging
 import time
@@ -15,6 +15,8 @@ FIRST_RETRY_S = 2.0
 
 @dataclass(frozen=True, slots=True)
 class ComponentHealth:
+    """Tells how one part of the bridge is doing. The field names are stored."""
+
     kind: str  # "link", "source", "directory", "store", "config" or "loop"
     name: str
     problems: tuple[str, ...]
@@ -23,6 +25,8 @@ class ComponentHealth:
 
 
 class Health:
+    """Collects the problems of all parts, for the status, the health check and the watchdog."""
+
     def __init__(self) -> None:
         self.parts: dict[tuple[str, str], ComponentHealth] = {}
         self.stalled: set[str] = set()  # the vital loops that get nowhere; while there is one, the watchdog is not fed
@@ -32,7 +36,7 @@ class Health:
         return not any(part.problems for part in self.parts.values())
 
     def report(self, kind: str, name: str, *problems: str, logged: bool = True) -> None:
-        """Sets all of a part's problems; none means that it is well. Each problem names the part itself.
+        """Set all of a part's problems; none means that it is well. Each problem names the part itself.
 
         Pass `logged=False` for a change that only follows from another part's, which has been logged.
         """
@@ -48,7 +52,7 @@ class Health:
         )
 
     def report_loop(self, name: str, state: LoopState | None, kind: str = "loop") -> None:
-        """Takes a supervisor's word on a loop. A loop is a part from its first problem until it ends."""
+        """Record a supervised loop's state. A loop counts as a part from its first problem until it ends."""
         self.stalled.discard(name)
         if state is None:
             self.forget(kind, name)
@@ -61,17 +65,23 @@ class Health:
         self.parts.pop((kind, name), None)
 
     def keep_only(self, kind: str, names: Collection[str]) -> None:
+        """Forget every part of this kind that is not among `names`."""
         self.parts = {key: part for key, part in self.parts.items() if part.kind != kind or part.name in names}
 
 
 def cause_of(error: Exception, subject: str) -> str:
-    """One line on a failure, beginning with its subject. One that nobody foresaw is also logged with its traceback."""
+    """Describe a failure in one line that begins with its subject. An unforeseen one is logged with its traceback."""
     if not isinstance(error, BridgeError | OSError):
         log.error("%s: unexpected failure; please report it", subject, exc_info=error)
         return f"{subject}: unexpected {type(error).__name__}: {error}"
     return str(error) if str(error).startswith(subject) else f"{subject}: {error}"
 
 
+def without_subject(problem: str, subject: str) -> str:
+    """Shorten a problem for use in a sentence that has named its subject already."""
+    return problem.removeprefix(f"{subject}: ")
+
+
 def back_off(failures: int, longest: float) -> float:
-    """Seconds until the next try, after so many failures in a row."""
+    """Return the seconds until the next try, after so many failures in a row."""
     return min(longest, FIRST_RETRY_S * 2.0 ** min(failures - 1, 20))

@@ -124,7 +124,7 @@ def test_a_link_process_that_hangs_shows_everywhere_and_is_replaced(lab, gateway
     fed = len(systemd.heard())
     assert get(bridge, "/healthz")[0] == 503
     explained = bridge.command("explain", "Lab").stdout
-    assert "Lab is not published in dnssd on e2, because dnssd on e2: the link process" in explained
+    assert "Lab is not published in dnssd on e2, because the responder is not running: the link process" in explained
     systemd.wait_for("was killed")
     assert "was killed" in systemd.heard()[fed]  # with no feeding of the watchdog before it
 

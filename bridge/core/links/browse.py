@@ -1,4 +1,4 @@
-"""What a client on a link sees, by printer and protocol."""
+"""Browses a link as a client would, and groups what each protocol shows by printer."""
 
 import asyncio
 from collections.abc import Mapping
@@ -14,6 +14,8 @@ from bridge.net.links import Link
 
 @dataclass(frozen=True, slots=True)
 class BrowsedPrinter:
+    """Describes one printer as clients see it, over all protocols. The field names are those of the JSON."""
+
     name: str
     uuid: str | None
     location: str | None
@@ -24,7 +26,7 @@ class BrowsedPrinter:
 async def browse_link(
     link: Link, protocols: Mapping[str, LinkProtocol[Any, Any]], table: Table, seconds: float
 ) -> tuple[list[BrowsedPrinter], list[str]]:
-    """The printers by name, and a line for each protocol that could not be browsed."""
+    """Return the printers on a link in order of name, and a line for each protocol that could not be browsed."""
     problems: list[str] = []
 
     async def browse(protocol: str) -> list[tuple[str, BrowseResult]]:
@@ -33,7 +35,7 @@ async def browse_link(
         except Exception as error:
             problems.append(cause_of(error, protocol))
             return []
-        return [(protocol, each) for each in found]
+        return [(protocol, result) for result in found]
 
     printers: dict[str, list[tuple[str, BrowseResult]]] = {}
     for results in await asyncio.gather(*map(browse, protocols)):
@@ -42,12 +44,12 @@ async def browse_link(
     return sorted(map(_merged, printers.values()), key=lambda seen: seen.name.casefold()), problems
 
 
-def _merged(sights: list[tuple[str, BrowseResult]]) -> BrowsedPrinter:
-    first = sights[0][1]
+def _merged(results: list[tuple[str, BrowseResult]]) -> BrowsedPrinter:
+    first = results[0][1]
     return BrowsedPrinter(
         name=first.name,
         uuid=first.uuid,
-        location=next((found.location for _, found in sights if found.location), None),
-        uris=tuple(dict.fromkeys(found.uri for _, found in sights if found.uri)),
-        protocols=tuple(dict.fromkeys(protocol for protocol, _ in sights)),
+        location=next((found.location for _, found in results if found.location), None),
+        uris=tuple(dict.fromkeys(found.uri for _, found in results if found.uri)),
+        protocols=tuple(dict.fromkeys(protocol for protocol, _ in results)),
     )

@@ -1,13 +1,13 @@
-"""The messages between the service and the link process, and the socket pair that carries them in order.
+"""Defines the messages between the service and the link process, and carries them in order over a socket pair.
 
-A *place* is one responder or listener on one link, such as "dnssd on eth0". A *session* is one opening of a place.
+A *place* is one responder or listener on one link, named by a `SessionKey`. A *session* is one opening of a place.
 The service gives each session a number that it never uses again.
 
     From the service               The link process
     Open(place, number)            Begins the session once the place's former one has closed. Answers `Opened`,
                                    unless the session was closed before it could begin.
     Update(adverts by place)       Gives them to the place's latest session, when that is open.
-    Sound(place)                   Likewise has that session send a sounding.
+    SendReflectorProbe(place)      Likewise has that session send a reflector probe.
     Close(place, goodbye)          Ends the place's latest session. There is no answer.
     Ping(number)                   Answers `Pong(number)`, having taken every earlier message.
     Stop(goodbye, hand_over)       Ends every session, and then itself.
@@ -16,13 +16,13 @@ The service gives each session a number that it never uses again.
     Opened(place, number, None)    Takes the place to be well.
     Opened(place, number, problem) Takes the session to have ended, and opens a new one after a back-off.
     Failed(place, number, problem) The same, for a session that had been open.
-    Reports(reports, numbers)      Takes a responder's outcomes, or a listener's news.
+    Reports(reports, numbers)      Takes a responder's publish reports, or a listener's events.
     Pong, Counts, Logged and       Takes them as they come: they belong to no session.
     LoopReport
 
 The service sends `Open` only for a place whose last session it has closed, or knows to have ended. It ignores what
 bears the number of any session but the place's latest, since the link process may be any number of messages behind.
-The link process never waits for a session before it takes the next message, and ignores orders for an ended session.
+The link process never waits for a session before it takes the next message, and ignores messages for an ended session.
 When the channel ends, so does every session.
 """
 
@@ -38,6 +38,7 @@ from typing import Any, Self, TypeAlias
 
 from bridge.contracts.adapter import Advert, ListenerEvent, Owner, PublishReport
 from bridge.contracts.descriptor import LinkProtocol
+from bridge.contracts.places import SessionKey
 from bridge.mapping.table import Table
 from bridge.net.links import Link
 from bridge.net.supervisor import LoopState
@@ -50,7 +51,7 @@ _LENGTH = struct.Struct("!I")
 class Open:
     """Opens a responder or, with `table`, a listener."""
 
-    place: str
+    place: SessionKey
     factory: LinkProtocol[Any, Any]
     link: Link
     owner: Owner
@@ -58,11 +59,13 @@ class Open:
     options: object
     table: Table | None = None
     follow: bool = False
-    number: int = field(default=0, compare=False)  # of the session; equal orders ask for the same thing
+    number: int = field(default=0, compare=False)  # of the session; equal requests ask for the same thing
 
 
 @dataclass(frozen=True, slots=True)
 class Withdrawal:
+    """Stands in an `Update` for a printer that is no longer to be published."""
+
     goodbye: bool
 
 
@@ -70,17 +73,17 @@ class Withdrawal:
 class SendReflectorProbe:
     """Has a responder send something by which a reflector gives itself away."""
 
-    place: str
+    place: SessionKey
 
 
 @dataclass(frozen=True, slots=True)
 class Update:
-    adverts: Mapping[str, Mapping[str, Advert | Withdrawal]]  # by place and printer id
+    adverts: Mapping[SessionKey, Mapping[str, Advert | Withdrawal]]  # by place and printer id
 
 
 @dataclass(frozen=True, slots=True)
 class Close:
-    place: str
+    place: SessionKey
     goodbye: bool
 
 
@@ -92,7 +95,7 @@ class Stop:
 
 @dataclass(frozen=True, slots=True)
 class Opened:
-    place: str
+    place: SessionKey
     problem: str | None
     number: int = 0
 
@@ -101,7 +104,7 @@ class Opened:
 class Failed:
     """Says that an open session has broken down, and is being closed."""
 
-    place: str
+    place: SessionKey
     number: int
     problem: str
 
@@ -126,13 +129,13 @@ class LoopReport:
 
 @dataclass(frozen=True, slots=True)
 class Reports:
-    reports: list[tuple[str, PublishReport | ListenerEvent]]  # each with its place
-    numbers: Mapping[str, int] = field(default_factory=dict)  # of the session that reports, by place
+    reports: list[tuple[SessionKey, PublishReport | ListenerEvent]]  # each with its place
+    numbers: Mapping[SessionKey, int] = field(default_factory=dict)  # of the session that reports, by place
 
 
 @dataclass(frozen=True, slots=True)
 class Counts:
-    counters: Mapping[str, Counter[str]]  # by place
+    counters: Mapping[SessionKey, Counter[str]]  # by place
 
 
 @dataclass(frozen=True, slots=True)
@@ -159,7 +162,7 @@ Message: TypeAlias = (
 
 
 class Channel:
-    """Both ends are this program, so the messages are simply pickled."""
+    """Sends and receives messages at one end of the socket pair. Both ends are this program, so it uses pickle."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
@@ -175,17 +178,17 @@ class Channel:
             self._writer.write(_LENGTH.pack(len(body)) + body)
 
     async def drain(self) -> None:
-        """Waits while the other end is behind."""
+        """Wait while the other end is behind."""
         with suppress(ConnectionError):
             await self._writer.drain()
 
     async def messages(self) -> AsyncIterator[Message]:
-        """Ends when the other end has gone."""
+        """Yield each message that arrives, until the other end has gone."""
         with suppress(asyncio.IncompleteReadError, ConnectionError):
             while True:
                 (length,) = _LENGTH.unpack(await self._reader.readexactly(_LENGTH.size))
                 yield pickle.loads(await self._reader.readexactly(length))
 
     def close(self) -> None:
-        """Drops what has not been sent: a process that hangs would never take it."""
+        """Close at once, dropping what has not been sent: a process that hangs would never take it."""
         self._writer.transport.abort()

@@ -5,159 +5,188 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from bridge.contracts.adapter import Advert, PublishReport, PublishState
+from bridge.contracts.adapter import Advert, AdvertGone, AdvertSeen, Owner, PublishReport, PublishState
+from bridge.contracts.places import SessionKey
+from bridge.core.fleet.fleet import Fleet
+from bridge.core.fleet.remote import RemotePrinters
 from bridge.core.health import cause_of
 from bridge.core.links.duplicates import OtherPublishers, Reflectors
 from bridge.core.links.ipc import Channel, Update, Withdrawal
-from bridge.core.sync.cycle import Cycle
+from bridge.core.setup import ResolvedConfig
+from bridge.core.sync.known_printers import KnownPrinters
 from bridge.core.sync.placement import place_on_link
-from bridge.core.sync.status import PublishTarget
+from bridge.core.sync.status import PublishTarget, Unpublished
 from bridge.record.eligibility import Excluded
 from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
+from bridge.store.store import Store
 
 log = logging.getLogger(__name__)
 
 PRINTERS_PER_MESSAGE = 32  # so few that neither process is kept from its other work for long
 
+_Rendered = dict[tuple[str, bool], Advert]  # one printer's adverts by protocol and loopback, which links share
+
 
 class _StandBy(NotPublishable):
-    """Somebody else publishes the printer, so we fall silent without a goodbye."""
+    """Says that somebody else publishes the printer, so that we fall silent without a goodbye."""
 
 
 @dataclass(slots=True)
 class OpenResponder:
-    """A responder that is open."""
+    """Holds what the service knows of one open responder."""
 
-    plan: PublishTarget
-    rivals: OtherPublishers
+    target: PublishTarget
+    other_publishers: OtherPublishers
     given: set[str] = field(default_factory=set)  # the printers whose adverts the responder has
-    exceptions: dict[str, tuple[PublishState, str]] = field(default_factory=dict)  # those that are not published
+    unpublished: Unpublished = field(default_factory=dict)
 
 
 class LinkPublisher:
-    def __init__(self, cycle: Cycle) -> None:
-        self.open: dict[str, OpenResponder] = {}  # by place
+    """Decides what each open responder publishes, renders the adverts, and sends them to the link process."""
+
+    def __init__(self, setup: ResolvedConfig, store: Store, owner: Owner, fleet: Fleet, remote: RemotePrinters) -> None:
+        self.setup = setup  # whoever replaces it calls `review`
+        self.open: dict[SessionKey, OpenResponder] = {}
         self.reflectors = Reflectors()
-        self._cycle = cycle
-        self._stirred = asyncio.Event()
+        self._store = store
+        self._owner = owner
+        self._fleet = fleet
+        self._remote = remote
+        self._printers = KnownPrinters(fleet, remote)
+        self._wakeup = asyncio.Event()
         self._changed: dict[str, None] = {}  # printer ids, in order
         self._deferred: set[str] = set()  # until the lease is ours again
-        for watchers in (cycle.fleet.watchers, cycle.remote.watchers):
-            watchers.append(lambda printer_id: self.review([printer_id]))
+        self._printers.watch(lambda printer_id: self.review([printer_id]))
+
+    def add_responder(self, target: PublishTarget) -> None:
+        """Begin to feed a responder that has just been asked to open."""
+        self.open[target.key] = OpenResponder(target, OtherPublishers(self._owner.mark))
+        self.review()
 
     def review(self, printer_ids: Iterable[str] | None = None) -> None:
-        """Has the adverts of these printers, or of all, made again. A responder ignores one that has not changed."""
+        """Have the adverts of these printers, or of all, made again. A responder ignores one that has not changed."""
         if self.open:
-            self._changed.update(dict.fromkeys(self._cycle.printers if printer_ids is None else printer_ids))
-            self._stirred.set()
+            self._changed.update(dict.fromkeys(self._printers if printer_ids is None else printer_ids))
+            self._wakeup.set()
 
     def resume(self) -> None:
-        """Tells the responders what was kept from them while the lease had lapsed."""
-        if self._deferred and self._cycle.store.lease.is_ours:
+        """Tell the responders what was kept from them while the lease had lapsed."""
+        if self._deferred and self._store.lease.is_ours:
             self.review(self._deferred)
             self._deferred = set()
 
     async def feed(self, channel: Channel) -> None:
+        """Send the adverts and withdrawals of the reviewed printers to the link process, until cancelled."""
         while True:
-            await self._stirred.wait()
-            self._stirred.clear()
+            await self._wakeup.wait()
+            self._wakeup.clear()
             changed, self._changed = list(self._changed), {}
             for start in range(0, len(changed), PRINTERS_PER_MESSAGE):
-                update: dict[str, dict[str, Advert | Withdrawal]] = {}
+                updates: dict[SessionKey, dict[str, Advert | Withdrawal]] = {}
                 for printer_id in changed[start : start + PRINTERS_PER_MESSAGE]:
-                    built: dict[tuple[str, bool], Advert] = {}
-                    for name, outlet in self.open.items():
-                        if order := self._order(outlet, printer_id, built):
-                            update.setdefault(name, {})[printer_id] = order
-                if update:
-                    channel.send(Update(update))
+                    rendered: _Rendered = {}
+                    for key, responder in self.open.items():
+                        if update := self._update_for(responder, printer_id, rendered):
+                            updates.setdefault(key, {})[printer_id] = update
+                if updates:
+                    channel.send(Update(updates))
                 await channel.drain()
                 await asyncio.sleep(0)
 
-    def hear(self, name: str, outcome: PublishReport) -> None:
-        """Takes a responder's word, unless the printer has been withdrawn since."""
-        outlet = self.open.get(name)
-        if outlet and outcome.printer_id in outlet.given and outcome.printer_id in self._cycle.printers:
-            self._note(outlet, outcome)
+    def note_report(self, key: SessionKey, report: PublishReport) -> None:
+        """Record what a responder says of a printer, unless the printer has been withdrawn since."""
+        responder = self.open.get(key)
+        if responder and report.printer_id in responder.given and report.printer_id in self._printers:
+            self._record(responder, report)
 
-    def _order(
-        self, outlet: OpenResponder, printer_id: str, built: dict[tuple[str, bool], Advert]
-    ) -> Advert | Withdrawal | None:
-        """What the responder is to be told of a printer. `built` has its adverts so far, for other links to share."""
-        printer = self._cycle.printers.get(printer_id)
-        if self._cycle.remote.lacks_attributes(printer_id):  # it is reviewed when they come
+    def note_other_advert(self, key: SessionKey, event: AdvertSeen | AdvertGone) -> None:
+        """Stand by for a printer that somebody else advertises on a responder's link, or take it over again."""
+        responder = self.open.get(key)
+        if responder and not self._detects_other_publishers(responder):
+            self.review(responder.other_publishers.hear(event, self._fleet, self._remote))
+
+    def _update_for(self, responder: OpenResponder, printer_id: str, rendered: _Rendered) -> Advert | Withdrawal | None:
+        """Return what a responder is to be told of a printer, if anything."""
+        printer = self._printers.get(printer_id)
+        if self._remote.lacks_attributes(printer_id):  # it is reviewed when they come
             return None
-        if self._must_wait(outlet, printer_id, printer):
+        if self._must_wait(responder, printer_id, printer):
             self._deferred.add(printer_id)
             return None
         try:
             if printer is None:
                 raise Excluded("it was forgotten")
-            advert = self._advert(outlet, printer, built)
+            advert = self._advert(responder, printer, rendered)
         except Excluded:
-            outlet.exceptions.pop(printer_id, None)
-            knows_itself = self._cycle.setup.protocols[
-                outlet.plan.protocol
-            ].detects_other_publishers  # whether one is owed
-            goodbye = knows_itself or not (printer and self._was_found_at(outlet, printer))
+            responder.unpublished.pop(printer_id, None)
+            # A goodbye would also cancel the printer's own advert. A responder that detects it knows if one is owed.
+            advertises_itself = printer is not None and self._was_found_at(responder, printer)
+            goodbye = self._detects_other_publishers(responder) or not advertises_itself
         except Exception as error:
             goodbye = not isinstance(error, _StandBy)
             reason = str(error) if isinstance(error, NotPublishable) else cause_of(error, printer_id)
-            self._note(
-                outlet,
-                PublishReport(printer_id, PublishState.WITHHELD if goodbye else PublishState.STANDBY, detail=reason),
-            )
+            state = PublishState.WITHHELD if goodbye else PublishState.STANDBY
+            self._record(responder, PublishReport(printer_id, state, detail=reason))
         else:
-            if printer_id not in outlet.given:
-                outlet.given.add(printer_id)
-                outlet.exceptions[printer_id] = (PublishState.WAITING, "")
+            if printer_id not in responder.given:
+                responder.given.add(printer_id)
+                responder.unpublished[printer_id] = (PublishState.WAITING, "")
             return advert
-        if printer_id not in outlet.given:
+        if printer_id not in responder.given:
             return None
-        outlet.given.remove(printer_id)
-        return Withdrawal(goodbye and self._cycle.store.lease.is_ours)
+        responder.given.remove(printer_id)
+        return Withdrawal(goodbye and self._store.lease.is_ours)
 
-    def _must_wait(self, outlet: OpenResponder, printer_id: str, printer: Printer | None) -> bool:
-        """Without the lease a standby may be answering too, from the store. So we may only fall silent."""
-        if self._cycle.store.lease.is_ours or (printer and self._rival(outlet, printer)):
+    def _must_wait(self, responder: OpenResponder, printer_id: str, printer: Printer | None) -> bool:
+        """Tell whether a change must wait for the lease.
+
+        Without the lease a standby may be answering too, from the store. So we may only fall silent.
+        """
+        if self._store.lease.is_ours or (printer and self._standby_reason(responder, printer)):
             return False
-        return printer_id in outlet.given or not self._cycle.fleet.is_stored(printer_id)
+        return printer_id in responder.given or not self._fleet.is_stored(printer_id)
+
+    def _detects_other_publishers(self, responder: OpenResponder) -> bool:
+        return self.setup.protocols[responder.target.protocol].detects_other_publishers
 
     def _is_ours(self, printer: Printer) -> bool:
-        return printer.site == self._cycle.store.site
+        return printer.site == self._store.site
 
-    def _was_found_at(self, outlet: OpenResponder, printer: Printer) -> bool:
-        return self._is_ours(printer) and outlet.plan.place in printer.sources
+    def _was_found_at(self, responder: OpenResponder, printer: Printer) -> bool:
+        return self._is_ours(printer) and responder.target.place in printer.sources
 
-    def _rival(self, outlet: OpenResponder, printer: Printer) -> str | None:
-        plan = outlet.plan
-        reflector = self.reflectors.against(printer, plan.protocol, plan.interface) if self._is_ours(printer) else None
-        return outlet.rivals.against(printer) or reflector
+    def _standby_reason(self, responder: OpenResponder, printer: Printer) -> str | None:
+        reason, target = responder.other_publishers.standby_reason(printer), responder.target
+        if reason is None and self._is_ours(printer):
+            return self.reflectors.standby_reason(printer, target.protocol, target.interface)
+        return reason
 
-    def _advert(self, outlet: OpenResponder, printer: Printer, built: dict[tuple[str, bool], Advert]) -> Advert:
-        plan, cycle = outlet.plan, self._cycle
-        printer = place_on_link(printer, plan, cycle.setup, cycle.attributes, cycle.store.site)
-        if not self._is_ours(printer) and (reason := cycle.remote.against(printer)):
+    def _advert(self, responder: OpenResponder, printer: Printer, rendered: _Rendered) -> Advert:
+        """Return a printer's advert for a responder. Raises `NotPublishable`."""
+        target, setup = responder.target, self.setup
+        printer = place_on_link(printer, target, setup, self._printers.attributes, self._store.site)
+        if not self._is_ours(printer) and (reason := self._remote.against(printer)):
             raise NotPublishable(reason)
-        if reason := self._rival(outlet, printer):
+        if reason := self._standby_reason(responder, printer):
             raise _StandBy(reason)
-        kind = (plan.protocol, plan.loopback)
-        if kind not in built:
-            built[kind] = cycle.setup.protocols[plan.protocol].advert(printer, cycle.publisher)
-        return built[kind]
+        kind = (target.protocol, target.loopback)
+        if kind not in rendered:
+            rendered[kind] = setup.protocols[target.protocol].advert(printer, setup.publisher(self._owner))
+        return rendered[kind]
 
-    def _note(self, outlet: OpenResponder, outcome: PublishReport) -> None:
-        cycle, name = self._cycle, outlet.plan.place
-        before = outlet.exceptions.pop(outcome.printer_id, None)
-        if outcome.standing is not PublishState.PUBLISHED:
-            outlet.exceptions[outcome.printer_id] = (outcome.standing, outcome.detail)
-        detail = outcome.detail and f": {outcome.detail}"
-        if outcome.standing is PublishState.CONFLICT:
-            cycle.fleet.give_up_name(outcome.printer_id, outcome.name, f"in {name}{detail}")
-            cycle.remote.give_up_name(outcome.printer_id, outcome.name)
-        elif outcome.standing is not PublishState.WAITING and before != outlet.exceptions.get(outcome.printer_id):
-            printer = cycle.printers[outcome.printer_id]
-            is_usual = outcome.standing is PublishState.STANDBY and self._was_found_at(outlet, printer)
-            level = logging.INFO if outcome.standing is PublishState.PUBLISHED or is_usual else logging.WARNING
-            log.log(level, "%s: %s in %s%s", printer.name, outcome.standing, name, detail)
+    def _record(self, responder: OpenResponder, report: PublishReport) -> None:
+        """Keep a printer's publish state and log a change of it. After a name conflict, have the printer renamed."""
+        printer_id, state, place = report.printer_id, report.standing, responder.target.place
+        before = responder.unpublished.pop(printer_id, None)
+        if state is not PublishState.PUBLISHED:
+            responder.unpublished[printer_id] = (state, report.detail)
+        detail = report.detail and f": {report.detail}"
+        if state is PublishState.CONFLICT:
+            self._fleet.give_up_name(printer_id, report.name, f"in {place}{detail}")
+            self._remote.give_up_name(printer_id, report.name)
+        elif state is not PublishState.WAITING and before != responder.unpublished.get(printer_id):
+            printer = self._printers[printer_id]
+            is_usual = state is PublishState.STANDBY and self._was_found_at(responder, printer)
+            level = logging.INFO if state is PublishState.PUBLISHED or is_usual else logging.WARNING
+            log.log(level, "%s: %s in %s%s", printer.name, state, place, detail)

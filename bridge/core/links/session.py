@@ -1,4 +1,4 @@
-"""One responder or listener in the link process, from the `Open` that asks for it until it has closed."""
+"""Runs one responder or listener in the link process, from the `Open` that asks for it until it has closed."""
 
 import asyncio
 from collections import Counter
@@ -16,38 +16,42 @@ from bridge.contracts.adapter import (
     PublishState,
     Responder,
 )
-from bridge.core.health import cause_of
+from bridge.core.health import cause_of, without_subject
 from bridge.core.links.ipc import Failed, Message, Open, Opened, Withdrawal
 
 OPEN_LIMIT_S = 20
 CLOSE_LIMIT_S = 90  # the goodbyes of thousands of printers take up to a minute
 
-_SESSION: ContextVar["Session | None"] = ContextVar("_SESSION", default=None)
+_SESSION: ContextVar["LinkSession | None"] = ContextVar("_SESSION", default=None)
 
 
-class Session:
-    """Takes orders at any time without blocking. Those that come while it is opening wait until it is open."""
+class LinkSession:
+    """Opens, feeds and closes one responder or listener.
+
+    No method but `run` blocks. Adverts that come while it is opening wait until it is open.
+    """
 
     def __init__(
         self,
-        order: Open,
+        request: Open,
         counters: Counter[str],
         send: Callable[[Message], None],
         report: Callable[[Open, PublishReport | ListenerEvent], None],
     ) -> None:
-        self.order = order
+        self.request = request
         self.counters = counters
+        self._name = str(request.place)
         self._send = send
         self._report = report
         self._responder: Responder[Advert] | None = None  # while it is open
         self._listener: Listener | None = None
         self._waiting: dict[str, Advert] = {}  # by printer id
-        self._sound_is_waiting = False
+        self._probe_is_waiting = False
         self._ending = asyncio.Event()
         self._goodbye = False
 
     async def run(self, predecessor: asyncio.Task[None] | None) -> None:
-        """Opens once the place's former session has closed, and closes when it is told to.
+        """Open once the place's former session has closed, and close when told to.
 
         Raises if it cannot close, since only the end of the process can then silence it.
         """
@@ -62,16 +66,16 @@ class Session:
                 await self._open()
         except Exception as error:
             self._ending.set()
-            late = f"{self.order.place}: did not open within {OPEN_LIMIT_S} s"
-            problem = late if isinstance(error, TimeoutError) else cause_of(error, self.order.place)
-            self._send(Opened(self.order.place, problem, self.order.number))
+            late = f"{self._name}: did not open within {OPEN_LIMIT_S} s"
+            problem = late if isinstance(error, TimeoutError) else cause_of(error, self._name)
+            self._send(Opened(self.request.place, problem, self.request.number))
             return
-        self._send(Opened(self.order.place, None, self.order.number))
+        self._send(Opened(self.request.place, None, self.request.number))
         waiting, self._waiting = self._waiting, {}
         self.update(waiting)
         del waiting
-        if self._sound_is_waiting:
-            self.sound()
+        if self._probe_is_waiting:
+            self.send_reflector_probe()
         await self._ending.wait()
         async with asyncio.timeout(CLOSE_LIMIT_S):
             if self._responder:
@@ -80,7 +84,7 @@ class Session:
                 await self._listener.close()
 
     def update(self, adverts: Mapping[str, Advert | Withdrawal]) -> None:
-        """Publishes or withdraws each printer. One that the responder cannot take is reported as withheld."""
+        """Publish or withdraw each printer. One that the responder cannot take is reported as withheld."""
         if self._ending.is_set():
             return
         token = _SESSION.set(self)  # the timers that the responder sets are this session's
@@ -91,45 +95,54 @@ class Session:
                 if isinstance(advert, Withdrawal):  # the advert may still be there, and must not stay
                     self.fail(error)
                     break
-                self._tell(PublishReport(printer_id, PublishState.WITHHELD, detail=cause_of(error, self.order.place)))
+                cause = without_subject(cause_of(error, self._name), self._name)
+                reason = f"the responder could not take its advert: {cause}"
+                self._pass_on(PublishReport(printer_id, PublishState.WITHHELD, detail=reason))
         _SESSION.reset(token)
 
-    def sound(self) -> None:
-        self._sound_is_waiting = self._responder is None
-        if not self._ending.is_set() and (sound := getattr(self._responder, "sound", None)):
+    def send_reflector_probe(self) -> None:
+        """Have the responder send a reflector probe, now or once it is open, if its protocol has one."""
+        self._probe_is_waiting = self._responder is None
+        if not self._ending.is_set() and (send_probe := getattr(self._responder, "sound", None)):
             try:
-                sound()
+                send_probe()
             except Exception as error:
                 self.fail(error)
 
     def hand_over(self) -> None:
-        """Tells a responder that registers with a server that a standby is about to take over."""
+        """Tell a responder that registers with a server that a standby is about to take over."""
         if hand_over := getattr(self._responder, "hand_over", None):
             hand_over()
 
     def close(self, goodbye: bool) -> None:
-        """Begins the closing, unless it has begun. `run` returns when it is done."""
+        """Begin to close, unless it has begun. `run` returns when it is done."""
         if not self._ending.is_set():
             self._goodbye = goodbye
             self._ending.set()
 
     def fail(self, error: Exception) -> None:
-        """Closes without goodbyes and tells the service, which opens the place again."""
-        problem = cause_of(error, self.order.place)
+        """Close without goodbyes and tell the service, which opens the place again."""
+        problem = cause_of(error, self._name)
         if not self._ending.is_set():
             self.close(goodbye=False)
-            self._send(Failed(self.order.place, self.order.number, f"{problem}; it is opened again"))
+            self._send(Failed(self.request.place, self.request.number, f"{problem}; it is opened again"))
 
     async def _open(self) -> None:
-        order = self.order
-        if order.table:
+        request = self.request
+        if request.table:
             listen_context = ListenContext(
-                order.owner, order.table, self._tell, order.follow, order.allow_networks, self.counters, order.options
+                request.owner,
+                request.table,
+                self._pass_on,
+                request.follow,
+                request.allow_networks,
+                self.counters,
+                request.options,
             )
-            self._listener = await order.factory.open_listener(order.link, listen_context)
+            self._listener = await request.factory.open_listener(request.link, listen_context)
         else:
-            context = LinkContext(order.owner, self._tell, order.allow_networks, self.counters, order.options)
-            self._responder = await order.factory.open_responder(order.link, context)
+            context = LinkContext(request.owner, self._pass_on, request.allow_networks, self.counters, request.options)
+            self._responder = await request.factory.open_responder(request.link, context)
 
     def _update_one(self, printer_id: str, advert: Advert | Withdrawal) -> None:
         if self._responder is None:
@@ -142,13 +155,13 @@ class Session:
         else:
             self._responder.publish(printer_id, advert)
 
-    def _tell(self, report: PublishReport | ListenerEvent) -> None:
+    def _pass_on(self, report: PublishReport | ListenerEvent) -> None:
         if not self._ending.is_set():
-            self._report(self.order, report)
+            self._report(self.request, report)
 
 
 def fail_session_of_timer(loop: asyncio.AbstractEventLoop, details: dict[str, Any]) -> None:
-    """Handles the event loop's exceptions: a timer whose callback has raised makes its session fail.
+    """Handle the event loop's exceptions: a timer whose callback has raised makes its session fail.
 
     Such a timer is seldom set again, so its responder would stay open and fall silent. A socket's callback is called
     again with the next packet, and is only logged: else one kind of packet could keep a link closed.

@@ -6,7 +6,7 @@ import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 
-from bridge.core.links.ipc import Channel, Ping, Pong
+from bridge.core.links.ipc import Channel, Ping
 from bridge.record.errors import BridgeError
 
 PROCESS = "the link process"
@@ -17,6 +17,7 @@ HUNG_AFTER_PINGS = 15  # then it is killed; a process that is starting has this 
 
 @asynccontextmanager
 async def link_process() -> AsyncIterator[Channel]:
+    """Start the link process and yield the channel to it. The process is killed when the block ends."""
     ours, theirs = socket.socketpair()
     with ours:
         with theirs:
@@ -52,7 +53,7 @@ class Heartbeat:
         self._sent_at_last_answer = 0
 
     async def run(self) -> None:
-        """Raises `BridgeError` once the process is hung."""
+        """Ping the process again and again, and raise `BridgeError` once it is hung."""
         while True:
             self._sent += 1
             self._channel.send(Ping(self._sent))
@@ -65,8 +66,8 @@ class Heartbeat:
             if is_hung:
                 raise BridgeError(f"{PROCESS} did not answer for {HUNG_AFTER_PINGS * PING_EVERY_S:g} s, and was killed")
 
-    def hear(self, _: Pong) -> None:
-        """Takes an answer. A late one counts too: a process that is working off a backlog is making progress."""
+    def note_answer(self) -> None:
+        """Record a `Pong`. A late one counts too: a process that is working off a backlog is making progress."""
         self._sent_at_last_answer = self._sent
         if self.is_silent or not self.has_answered:
             self.is_silent, self.has_answered = False, True

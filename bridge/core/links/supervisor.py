@@ -13,14 +13,14 @@ from bridge.contracts.adapter import (
     AdvertSeen,
     HostStarted,
     ListenerEvent,
+    Owner,
     PublishReport,
-    PublishState,
     ReflectorDetected,
 )
 from bridge.contracts.places import SessionKey
 from bridge.core.discovery.adverts import LinkDiscovery
-from bridge.core.health import back_off
-from bridge.core.links.duplicates import SOUND_EVERY_S, OtherPublishers
+from bridge.core.health import Health, back_off
+from bridge.core.links.duplicates import PROBE_EVERY_S
 from bridge.core.links.ipc import (
     Channel,
     Close,
@@ -36,61 +36,70 @@ from bridge.core.links.ipc import (
     SendReflectorProbe,
     Stop,
 )
-from bridge.core.links.publisher import LinkPublisher, OpenResponder
+from bridge.core.links.publisher import LinkPublisher
 from bridge.core.links.spawn import PROCESS, Heartbeat, link_process
-from bridge.core.poll.poller import PollTarget
-from bridge.core.setup import on_link
-from bridge.core.sync.cycle import Cycle
-from bridge.core.sync.status import PublishTarget, publish_targets
+from bridge.core.setup import ResolvedConfig
+from bridge.core.sync.status import PublishTarget, Unpublished, publish_targets
 from bridge.net.interfaces import watch_links
 from bridge.net.links import Link
 from bridge.net.supervisor import STEADY_S, LoopState, Supervisor, note_recovery, wait_until_set
 from bridge.record.errors import BridgeError
+from bridge.record.uri import Network
+from bridge.store.database import Lease
 
 log = logging.getLogger(__name__)
 
-LONGEST_RETRY_S = 60  # of a place that cannot be opened
+LONGEST_RETRY_S = 60  # of a session that cannot be opened
 LONGEST_RESTART_DELAY_S = 10  # of the link process, so that one that hangs is replaced within 30 s
 GOODBYE_LIMIT_S = 60
-SOUNDING_GAPS_S = (0.25, 0.25, 0.25, 0.25)  # so that one passes a starting reflector before its clients are served
-_LISTENING = "listening for "
+PROBE_GAPS_S = (0.25, 0.25, 0.25, 0.25)  # so that one passes a starting reflector before its clients are served
 
 
 @dataclass(slots=True)
 class _Retry:
-    """A place whose last session has failed. Times are by the event loop's clock."""
+    """Says when to open again a responder or listener that has failed. Times are by the event loop's clock."""
 
-    order: Open
+    request: Open
     failures: int  # in a row
     due: float
     opened_at: float | None = None  # of the session that has followed
 
 
 class LinkSupervisor:
-    """Speaks the service's side of the protocol in `channel.py`."""
+    """Runs the link process, and has it keep open the responders and listeners that the config asks for.
+
+    It speaks the service's side of the protocol in `ipc.py`. What responders report goes to `publisher`, and what
+    listeners hear goes to the `LinkDiscovery` that `open_discovery` makes for a protocol, a link and allowed networks.
+    """
 
     def __init__(
         self,
-        cycle: Cycle,
-        follow_up: Callable[[PollTarget], None],
+        setup: ResolvedConfig,
+        owner: Owner,
+        lease: Lease,
+        health: Health,
+        publisher: LinkPublisher,
+        open_discovery: Callable[[str, Link, tuple[Network, ...]], LinkDiscovery],
         start_process: Callable[[], AbstractAsyncContextManager[Channel]] = link_process,
         watch: Callable[[], AsyncGenerator[dict[str, Link], None]] = watch_links,
     ) -> None:
         self.planned: tuple[PublishTarget, ...] = ()
-        self.outlets = LinkPublisher(cycle)
-        self.discoveries: dict[str, LinkDiscovery] = {}  # by the listener's place
-        self.counters: dict[str, Counter[str]] = {}  # by place
-        self._cycle = cycle
-        self._follow_up = follow_up
+        self.discoveries: dict[SessionKey, LinkDiscovery] = {}  # by listener
+        self.packet_counts: dict[SessionKey, Counter[str]] = {}
+        self._setup = setup
+        self._owner = owner
+        self._lease = lease
+        self._health = health
+        self._publisher = publisher
+        self._open_discovery = open_discovery
         self._start_process = start_process
         self._watch = watch
-        self._fed_under = cycle.setup
         self._links: dict[str, Link] = {}
         self._knows_links = False
-        self._open: dict[str, Open] = {}  # each place's latest session, unless it has ended
-        self._ready: set[str] = set()  # the places whose latest session has said that it is open
+        self._open: dict[SessionKey, Open] = {}  # the latest session of each key, unless it has ended
+        self._ready: set[SessionKey] = set()  # the keys whose latest session has said that it is open
         self._numbers = count(1)
-        self._retries: dict[str, _Retry] = {}  # by place
+        self._retries: dict[SessionKey, _Retry] = {}
         self._channel: Channel | None = None
         self._heartbeat: Heartbeat | None = None  # of the latest process
         self._process_state: LoopState | None = None  # as its supervisor has it
@@ -98,82 +107,83 @@ class LinkSupervisor:
         self._loops_of_process: set[str] = set()  # those that it has reported on
         self._stopping = False
         self._ended = asyncio.Event()
-        self._suspicion = asyncio.Event()
-        self._replanned = asyncio.Event()
+        self._probe_wanted = asyncio.Event()
+        self._configured = asyncio.Event()
         self._retry_added = asyncio.Event()
 
     async def run(self) -> None:
-        """Serves the links until it is cancelled."""
-        while not self._cycle.setup.links:
-            await self._replanned.wait()
-            self._replanned.clear()
-        async with Supervisor(self._cycle.health.report_loop) as loops, Supervisor(self._note_process) as process:
+        """Serve the links until it is cancelled."""
+        while not self._setup.links:
+            await self._configured.wait()
+            self._configured.clear()
+        async with Supervisor(self._health.report_loop) as loops, Supervisor(self._note_process) as process:
             loops.start("watching the interfaces", self._follow_links, vital=True)
             process.start(PROCESS, self._run_process, vital=True, longest_delay=LONGEST_RESTART_DELAY_S)
             await asyncio.Future()
 
     async def stop(self, goodbye: bool, hand_over: bool = False) -> None:
-        """Returns when the responders have said their goodbyes. `run` must still be running."""
+        """End the link process, and wait until the responders have said their goodbyes. `run` must still be running."""
         self._stopping = True
         if self._channel and not self._is_hung:
             self._channel.send(Stop(goodbye, hand_over))
             await wait_until_set(self._ended, GOODBYE_LIMIT_S)
 
-    def exceptions(self) -> dict[str, dict[str, tuple[PublishState, str]]]:
-        """Returns the printers that each responder does not publish. A place that publishes nothing is left out."""
-        return {} if self._is_hung else {name: dict(outlet.exceptions) for name, outlet in self.outlets.open.items()}
+    def unpublished(self) -> dict[str, Unpublished]:
+        """Return, by place, the printers that each responder does not publish. One that is not working is left out."""
+        responders = () if self._is_hung else self._publisher.open.values()
+        return {responder.target.place: dict(responder.unpublished) for responder in responders}
 
-    def packet_counts(self) -> dict[SessionKey, Counter[str]]:
-        return {
-            SessionKey(_protocol_of(name), order.link.name, order.table is not None): self.counters[name]
-            for name, order in self._wanted().items()
-            if name in self.counters
-        }
+    def configure(self, setup: ResolvedConfig) -> None:
+        """Apply another config. Whatever has failed is tried again at once, and every advert is made again."""
+        if setup is not self._setup:
+            self._setup = self._publisher.setup = setup
+            self._retries.clear()
+            self._publisher.review()
+        self._configured.set()
+        if self._knows_links:
+            self._replan()
 
-    def replan(self) -> None:
-        """Follows a change of the links or of the setup."""
-        self._replanned.set()
-        if not self._knows_links:
-            return
-        plans, health = self._cycle.setup.links, self._cycle.health
-        self.planned = publish_targets(plans, self._links)
-        for plan in plans:
-            missing = f"{plan.pattern}: no such interface is up with an address; it is used as soon as one is"
-            health.report("link", plan.pattern, *([] if any(map(plan.covers, self._links)) else [missing]))
-        wanted, is_reloaded = self._wanted(), self._fed_under is not self._cycle.setup
-        self._retries = {
-            name: retry for name, retry in self._retries.items() if wanted.get(name) == retry.order and not is_reloaded
-        }
-        self.counters = {name: counter for name, counter in self.counters.items() if name in wanted}
+    def _replan(self) -> None:
+        """Work out what should be open after a change of the links or of the config, and bring that about."""
+        configs = self._setup.links
+        self.planned = publish_targets(configs, self._links)
+        for config in configs:
+            missing = f"{config.pattern}: no such interface is up with an address; it is used as soon as one is"
+            self._health.report("link", config.pattern, *([] if any(map(config.covers, self._links)) else [missing]))
+        wanted = self._wanted()
+        self._retries = {key: retry for key, retry in self._retries.items() if wanted.get(key) == retry.request}
+        self.packet_counts = {key: counts for key, counts in self.packet_counts.items() if key in wanted}
         self._reconcile()
-        health.keep_only("link", {PROCESS, *wanted, *(plan.pattern for plan in plans)})
+        self._health.keep_only("link", {PROCESS, *map(str, wanted), *(config.pattern for config in configs)})
         self._report_process()
-        for plan_of_outlet in self.planned:
-            if outlet := self.outlets.open.get(plan_of_outlet.place):
-                outlet.plan = plan_of_outlet
-        if is_reloaded:
-            self._fed_under = self._cycle.setup
-            self.outlets.review()
+        for target in self.planned:
+            if responder := self._publisher.open.get(target.key):
+                responder.target = target
 
     async def _follow_links(self) -> None:
         async with aclosing(self._watch()) as changes:
             async for self._links in changes:
                 self._knows_links = True
-                self.replan()
+                self._replan()
                 note_recovery()
 
     async def _run_process(self) -> None:
-        """Runs one link process. Raises when it dies or hangs, or when it may have missed an order."""
+        """Run one link process. Raises when it dies or hangs, or when it may have missed a message."""
         if self._stopping:
             return
         try:
             async with self._start_process() as channel, asyncio.TaskGroup() as group:
                 self._channel, self._heartbeat = channel, Heartbeat(channel, self._note_heartbeat)
-                loops = (self._heartbeat.run(), self.outlets.feed(channel), self._sound(channel), self._retry())
+                loops = (
+                    self._heartbeat.run(),
+                    self._publisher.feed(channel),
+                    self._probe_for_reflectors(channel),
+                    self._retry_failed(),
+                )
                 tasks = [group.create_task(loop) for loop in loops]
                 self._reconcile()
                 async for message in channel.messages():
-                    self._take(message)
+                    self._handle(message)
                 for task in tasks:
                     task.cancel()
         finally:
@@ -186,10 +196,10 @@ class LinkSupervisor:
             raise BridgeError(f"{PROCESS} ended unexpectedly")
 
     def _forget_process(self) -> None:
-        for name in list(self._open):
-            self._forget(name)
+        for key in list(self._open):
+            self._forget(key)
         while self._loops_of_process:
-            self._cycle.health.report_loop(self._loops_of_process.pop(), None)
+            self._health.report_loop(self._loops_of_process.pop(), None)
 
     def _note_process(self, _: str, state: LoopState | None) -> None:
         self._process_state = state
@@ -202,23 +212,23 @@ class LinkSupervisor:
         if not self._is_hung:
             note_recovery()
         self._report_process()
-        for name in () if self._is_hung else self._ready:
-            self._cycle.health.report("link", name, logged=False)
+        for key in () if self._is_hung else self._ready:
+            self._health.report("link", str(key), logged=False)
 
     def _report_process(self) -> None:
-        """Puts the link process in the health, and with it each place that its fault leaves unserved."""
-        health, state = self._cycle.health, self._process_state
+        """Put the link process in the health, and with it each session that its fault leaves unserved."""
+        health, state = self._health, self._process_state
         problem = state.problem if state else None
         if self._is_hung:
             problem = problem or f"{PROCESS} does not answer; it is replaced if that lasts"
         if problem or ("link", PROCESS) in health.parts:
             stalled = self._is_hung or bool(state and state.stalled)
             health.report_loop(PROCESS, LoopState(problem, stalled), kind="link")
-        for name in self._wanted() if problem else ():
-            health.report("link", name, f"{name}: {problem}", logged=False)
+        for key in self._wanted() if problem else ():
+            health.report("link", str(key), f"{key}: {problem}", logged=False)
 
-    async def _retry(self) -> None:
-        """Opens each failed place again when its back-off has passed."""
+    async def _retry_failed(self) -> None:
+        """Open each failed session again when its back-off has passed."""
         while True:
             self._retry_added.clear()
             now = asyncio.get_running_loop().time()
@@ -226,145 +236,132 @@ class LinkSupervisor:
             waits = [retry.due - now for retry in self._retries.values() if retry.due > now]
             await wait_until_set(self._retry_added, min(waits, default=None))
 
-    def _wanted(self) -> dict[str, Open]:
-        """Listeners come first, so that they hear the responders' first soundings."""
-        setup = self._cycle.setup
-        published = [(each.protocol, each.interface) for each in self.planned if each.interface in self._links]
-        watched = [pair for pair in published if not setup.protocols[pair[0]].detects_other_publishers]
-        discovered = setup.discovered(self._links)
+    def _wanted(self) -> dict[SessionKey, Open]:
+        """Return the sessions that should be open. Listeners come first, to hear the responders' first probes."""
+        setup = self._setup
+        responders = [target.key for target in self.planned if target.interface in self._links]
+        discovering = [SessionKey(protocol, name, is_listener=True) for protocol, name in setup.discovered(self._links)]
+        watching = [
+            replace(key, is_listener=True)
+            for key in responders
+            if not setup.protocols[key.protocol].detects_other_publishers
+        ]
 
-        def responder(protocol: str, interface: str) -> Open:
-            adapter, link = setup.protocols[protocol], self._links[interface]
-            place = on_link(protocol, interface)
-            return Open(place, adapter, link, self._cycle.owner, setup.allow_networks, adapter.options)
+        def request(key: SessionKey) -> Open:
+            adapter, link = setup.protocols[key.protocol], self._links[key.interface]
+            table, follow = setup.table if key.is_listener else None, key in discovering
+            return Open(key, adapter, link, self._owner, setup.allow_networks, adapter.options, table, follow)
 
-        def listener(protocol: str, interface: str) -> Open:
-            like = responder(protocol, interface)
-            follow = (protocol, interface) in discovered
-            return replace(like, place=_LISTENING + like.place, table=setup.table, follow=follow)
-
-        orders = [*(listener(*pair) for pair in discovered + watched), *(responder(*pair) for pair in published)]
-        return {order.place: order for order in orders}
+        return {key: request(key) for key in (*discovering, *watching, *responders)}
 
     def _reconcile(self) -> None:
+        """Close the sessions that are not wanted as they are, and open the wanted ones that are not backing off."""
         if self._channel is None or self._stopping:
             return
         wanted, now = self._wanted(), asyncio.get_running_loop().time()
-        for name, order in list(self._open.items()):
-            if wanted.get(name) != order:
-                is_up = order.link.name in self._links
-                self._channel.send(
-                    Close(name, goodbye=is_up and name not in wanted and self._cycle.store.lease.is_ours)
-                )
-                self._forget(name)
-                cause = (
-                    "is opened again"
-                    if name in wanted
-                    else "is no longer configured"
-                    if is_up
-                    else "the interface has gone"
-                )
-                log.info("%s: %s", name, cause)
-        plans = {each.place: each for each in self.planned}
-        for name, order in wanted.items():
-            if name in self._open or (name in self._retries and self._retries[name].due > now):
-                continue
-            self._open[name] = replace(order, number=next(self._numbers))
-            self._channel.send(self._open[name])
-            self._suspicion.set()
-            if name in plans:
-                self.outlets.open[name] = OpenResponder(plans[name], OtherPublishers(self._cycle.owner.mark))
-                self.outlets.review()
-            elif order.follow:
-                poller = self._cycle.poller
-                self.discoveries[name] = LinkDiscovery(
-                    _protocol_of(name), order.link, poller, order.allow_networks, self._follow_up
-                )
+        for key in [key for key, request in self._open.items() if wanted.get(key) != request]:
+            self._close_session(self._channel, key, is_wanted=key in wanted)
+        for key, request in wanted.items():
+            if key not in self._open and not (key in self._retries and self._retries[key].due > now):
+                self._open_session(self._channel, request)
 
-    def _forget(self, name: str) -> None:
-        self._open.pop(name, None)
-        self._ready.discard(name)
-        self.outlets.open.pop(name, None)
-        if inlet := self.discoveries.pop(name, None):
-            inlet.close()
+    def _open_session(self, channel: Channel, request: Open) -> None:
+        key = request.place
+        self._open[key] = replace(request, number=next(self._numbers))
+        channel.send(self._open[key])
+        self._probe_wanted.set()
+        if not key.is_listener:
+            self._publisher.add_responder(next(target for target in self.planned if target.key == key))
+        elif request.follow:
+            self.discoveries[key] = self._open_discovery(key.protocol, request.link, request.allow_networks)
 
-    async def _sound(self, channel: Channel) -> None:
-        """Looks for reflectors when a link opens or a host starts, and now and then while one is known."""
-        reflectors = self.outlets.reflectors
+    def _close_session(self, channel: Channel, key: SessionKey, is_wanted: bool) -> None:
+        is_up = key.interface in self._links
+        channel.send(Close(key, goodbye=is_up and not is_wanted and self._lease.is_ours))
+        self._forget(key)
+        if is_wanted:
+            log.info("%s: is opened again", key)
+        else:
+            log.info("%s: %s", key, "is no longer configured" if is_up else "the interface has gone")
+
+    def _forget(self, key: SessionKey) -> None:
+        self._open.pop(key, None)
+        self._ready.discard(key)
+        self._publisher.open.pop(key, None)
+        if discovery := self.discoveries.pop(key, None):
+            discovery.close()
+
+    async def _probe_for_reflectors(self, channel: Channel) -> None:
+        """Send reflector probes when a link opens or a host starts, and now and then while a reflector is known."""
+        reflectors = self._publisher.reflectors
         while True:
-            await wait_until_set(self._suspicion, SOUND_EVERY_S if reflectors else None)
-            gaps = SOUNDING_GAPS_S if self._suspicion.is_set() else SOUNDING_GAPS_S[:1]
-            self._suspicion.clear()
+            await wait_until_set(self._probe_wanted, PROBE_EVERY_S if reflectors else None)
+            gaps = PROBE_GAPS_S if self._probe_wanted.is_set() else PROBE_GAPS_S[:1]
+            self._probe_wanted.clear()
             for gap in gaps:
-                for name, outlet in self.outlets.open.items():
-                    if any(
-                        _protocol_of(each) == outlet.plan.protocol and each != _LISTENING + name
-                        for each in self.discoveries
-                    ):
-                        channel.send(SendReflectorProbe(name))
+                for key in filter(self._is_discovered_elsewhere, self._publisher.open):
+                    channel.send(SendReflectorProbe(key))
                 await asyncio.sleep(gap)
             if reflectors.expire():
-                self.outlets.review()
+                self._publisher.review()
 
-    def _take(self, message: Message) -> None:
+    def _is_discovered_elsewhere(self, key: SessionKey) -> bool:
+        """Tell whether a listener on another link would hear this responder's probe if a reflector copied it."""
+        return any(other.protocol == key.protocol and other.interface != key.interface for other in self.discoveries)
+
+    def _handle(self, message: Message) -> None:
         match message:
-            case Opened(name, None, number) if self._is_latest(name, number):
-                self._note_opened(name)
-            case Opened(name, str(problem), number) | Failed(name, number, problem) if self._is_latest(name, number):
-                self._note_failed(name, problem)
+            case Opened(key, None, number) if self._is_latest(key, number):
+                self._note_opened(key)
+            case Opened(key, str(problem), number) | Failed(key, number, problem) if self._is_latest(key, number):
+                self._note_failed(key, problem)
             case Reports(reports, numbers):
-                for name, report in reports:
-                    if not self._is_latest(name, numbers.get(name)):
-                        continue
-                    if isinstance(report, PublishReport):
-                        self.outlets.hear(name, report)
-                    else:
-                        self._hear(name, report)
+                for key, report in reports:
+                    if self._is_latest(key, numbers.get(key)):
+                        self._handle_report(key, report)
             case Pong() if self._heartbeat:
-                self._heartbeat.hear(message)
+                self._heartbeat.note_answer()
             case Counts(counters):
-                self.counters.update({name: counter for name, counter in counters.items() if name in self._open})
+                self.packet_counts.update({key: counts for key, counts in counters.items() if key in self._open})
             case LoopReport(name, state):
                 (self._loops_of_process.add if state else self._loops_of_process.discard)(name)
-                self._cycle.health.report_loop(name, state)
+                self._health.report_loop(name, state)
             case Logged(level, text):
                 log.log(level, "%s", text)
 
-    def _is_latest(self, name: str, number: int | None) -> bool:
-        return name in self._open and self._open[name].number == number
+    def _is_latest(self, key: SessionKey, number: int | None) -> bool:
+        return key in self._open and self._open[key].number == number
 
-    def _note_opened(self, name: str) -> None:
-        self._ready.add(name)
-        if retry := self._retries.get(name):
+    def _note_opened(self, key: SessionKey) -> None:
+        self._ready.add(key)
+        if retry := self._retries.get(key):
             retry.opened_at = asyncio.get_running_loop().time()
-        self._cycle.health.report("link", name, logged=retry is not None)
-        log.info("%s: ready", name)
+        self._health.report("link", str(key), logged=retry is not None)
+        log.info("%s: ready", key)
 
-    def _note_failed(self, name: str, problem: str) -> None:
-        """Plans the next session. The back-off starts anew if the one that failed had been open for `STEADY_S`."""
-        now, former = asyncio.get_running_loop().time(), self._retries.get(name)
+    def _note_failed(self, key: SessionKey, problem: str) -> None:
+        """Plan the next session. The back-off starts anew if the one that failed had been open for `STEADY_S`."""
+        now, former = asyncio.get_running_loop().time(), self._retries.get(key)
         is_in_a_row = former and (former.opened_at is None or now - former.opened_at < STEADY_S)
         failures = former.failures + 1 if former and is_in_a_row else 1
-        self._retries[name] = _Retry(self._open[name], failures, now + back_off(failures, LONGEST_RETRY_S))
+        self._retries[key] = _Retry(self._open[key], failures, now + back_off(failures, LONGEST_RETRY_S))
         self._retry_added.set()
-        self._forget(name)
-        self._cycle.health.report("link", name, problem)
+        self._forget(key)
+        self._health.report("link", str(key), problem)
 
-    def _hear(self, name: str, news: ListenerEvent) -> None:
-        protocol, interface = _protocol_of(name), self._open[name].link.name
-        match news:
+    def _handle_report(self, key: SessionKey, report: PublishReport | ListenerEvent) -> None:
+        publisher = self._publisher
+        match report:
+            case PublishReport():
+                publisher.note_report(key, report)
             case HostStarted():
-                self._suspicion.set()
-            case ReflectorDetected(origin) if origin != interface and on_link(protocol, origin) in self.outlets.open:
-                if self.outlets.reflectors.hear(protocol, origin, interface):
-                    self.outlets.review()
+                self._probe_wanted.set()
+            case ReflectorDetected(origin) if (
+                origin != key.interface and SessionKey(key.protocol, origin) in publisher.open
+            ):
+                if publisher.reflectors.hear(key.protocol, origin, key.interface):
+                    publisher.review()
             case AdvertSeen() | AdvertGone():
-                if name in self.discoveries:
-                    self.discoveries[name].hear(news)
-                outlet = self.outlets.open.get(on_link(protocol, interface))
-                if outlet and not self._cycle.setup.protocols[protocol].detects_other_publishers:
-                    self.outlets.review(outlet.rivals.hear(news, self._cycle.fleet, self._cycle.remote))
-
-
-def _protocol_of(listener_place: str) -> str:
-    return listener_place.removeprefix(_LISTENING).partition(" ")[0]
+                if key in self.discoveries:
+                    self.discoveries[key].hear(report)
+                publisher.note_other_advert(replace(key, is_listener=False), report)

@@ -1,6 +1,6 @@
-"""The process that speaks on the links. It has an interpreter to itself, so that no sweep or sync delays an answer.
+"""Runs the responders and listeners in the link process, where no sweep or sync can delay an answer.
 
-It is fed finished adverts, knows nothing of the store or of IPP, and ends as soon as the service does.
+The process is fed finished adverts, knows nothing of the store or of IPP, and ends as soon as the service does.
 """
 
 import asyncio
@@ -11,6 +11,7 @@ import sys
 from collections import Counter
 
 from bridge.contracts.adapter import ListenerEvent, PublishReport
+from bridge.contracts.places import SessionKey
 from bridge.core.gc_tuning import collect_seldom
 from bridge.core.links.ipc import (
     Channel,
@@ -27,23 +28,23 @@ from bridge.core.links.ipc import (
     Stop,
     Update,
 )
-from bridge.core.links.session import Session, fail_session_of_timer
+from bridge.core.links.session import LinkSession, fail_session_of_timer
 from bridge.net.supervisor import DEFAULT_REPORT, Supervisor
 
 COUNTS_EVERY_S = 1
 
 
 class LinkWorker:
-    """Carries out the service's orders. `channel.py` has the protocol."""
+    """Opens, feeds and closes sessions as the service's messages say. `ipc.py` describes the protocol."""
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._sessions: dict[str, tuple[Session, asyncio.Task[None]]] = {}  # each place's latest, until it has closed
+        self._sessions: dict[SessionKey, tuple[LinkSession, asyncio.Task[None]]] = {}  # the latest, until closed
         self._reports: list[tuple[Open, PublishReport | ListenerEvent]] = []
-        self._counts_sent: dict[str, Counter[str]] = {}
+        self._counts_sent: dict[SessionKey, Counter[str]] = {}
 
     async def run(self) -> None:
-        """Returns after `Stop`, or when the service has gone. Raises if a session cannot be closed."""
+        """Handle messages until `Stop`, or until the service has gone. Raises if a session cannot be closed."""
         DEFAULT_REPORT.set(lambda name, state: self._channel.send(LoopReport(name, state)))
         asyncio.get_running_loop().set_exception_handler(fail_session_of_timer)
         async with Supervisor() as loops, asyncio.TaskGroup() as sessions:
@@ -53,7 +54,7 @@ class LinkWorker:
                 if isinstance(message, Stop):
                     stop = message
                     break
-                self._take(message, sessions)
+                self._handle(message, sessions)
                 await asyncio.sleep(0)  # queries are answered between two messages, however many are waiting
             for session, task in self._sessions.values():
                 if stop is None:  # goodbyes that are under way would keep the ports from the next service
@@ -64,7 +65,7 @@ class LinkWorker:
             if stop:
                 loops.start("answering pings", self._answer_pings_while_stopping)
 
-    def _take(self, message: Message, sessions: asyncio.TaskGroup) -> None:
+    def _handle(self, message: Message, sessions: asyncio.TaskGroup) -> None:
         match message:
             case Ping(number):
                 self._channel.send(Pong(number))
@@ -74,34 +75,34 @@ class LinkWorker:
                 for place in adverts.keys() & self._sessions.keys():
                     self._sessions[place][0].update(adverts[place])
             case SendReflectorProbe(place) if place in self._sessions:
-                self._sessions[place][0].sound()
+                self._sessions[place][0].send_reflector_probe()
             case Close(place, goodbye) if place in self._sessions:
                 self._sessions[place][0].close(goodbye)
 
-    def _open(self, order: Open, sessions: asyncio.TaskGroup) -> None:
-        former, predecessor = self._sessions.get(order.place, (None, None))
+    def _open(self, request: Open, sessions: asyncio.TaskGroup) -> None:
+        former, predecessor = self._sessions.get(request.place, (None, None))
         if former:
             former.close(goodbye=False)
-        session = Session(order, former.counters if former else Counter(), self._channel.send, self._report)
+        session = LinkSession(request, former.counters if former else Counter(), self._channel.send, self._report)
         task = sessions.create_task(session.run(predecessor))
-        self._sessions[order.place] = session, task
+        self._sessions[request.place] = session, task
         task.add_done_callback(lambda _: self._forget(session))
 
-    def _forget(self, session: Session) -> None:
-        place = session.order.place
+    def _forget(self, session: LinkSession) -> None:
+        place = session.request.place
         if place in self._sessions and self._sessions[place][0] is session:
             del self._sessions[place]
             self._counts_sent.pop(place, None)
 
-    def _report(self, order: Open, report: PublishReport | ListenerEvent) -> None:
+    def _report(self, request: Open, report: PublishReport | ListenerEvent) -> None:
         if not self._reports:
             asyncio.get_running_loop().call_soon(self._send_reports)
-        self._reports.append((order, report))
+        self._reports.append((request, report))
 
     def _send_reports(self) -> None:
         reports, self._reports = self._reports, []
-        numbers = {order.place: order.number for order, _ in reports}  # of each place's latest session
-        latest = [(order.place, report) for order, report in reports if order.number == numbers[order.place]]
+        numbers = {request.place: request.number for request, _ in reports}  # of each place's latest session
+        latest = [(request.place, report) for request, report in reports if request.number == numbers[request.place]]
         self._channel.send(Reports(latest, numbers))
 
     async def _keep_sending_counts(self) -> None:
@@ -114,7 +115,7 @@ class LinkWorker:
                 await self._channel.drain()
 
     async def _answer_pings_while_stopping(self) -> None:
-        """Keeps the process from being taken for hung during a minute of goodbyes."""
+        """Keep the process from being taken for hung during a minute of goodbyes."""
         async for message in self._channel.messages():
             if isinstance(message, Ping):
                 self._channel.send(Pong(message.number))
@@ -122,7 +123,9 @@ class LinkWorker:
             task.cancel()
 
 
-class _ToService(logging.Handler):
+class _ForwardingHandler(logging.Handler):
+    """Sends log records to the service, which writes them to its own log."""
+
     def __init__(self, channel: Channel) -> None:
         super().__init__()
         self._channel = channel
@@ -133,7 +136,7 @@ class _ToService(logging.Handler):
 
 async def _main(descriptor: int) -> None:
     channel = await Channel.over(socket.socket(fileno=descriptor))
-    logging.basicConfig(handlers=[_ToService(channel)], format="%(message)s")
+    logging.basicConfig(handlers=[_ForwardingHandler(channel)], format="%(message)s")
     logging.getLogger("bridge").setLevel(logging.INFO)
     try:
         await LinkWorker(channel).run()

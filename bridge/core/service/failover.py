@@ -1,4 +1,4 @@
-"""Whether this bridge serves its site or stands by. It serves from taking the lease until another bridge takes it."""
+"""Decides whether this bridge serves its site or stands by, according to who has the site's lease."""
 
 import asyncio
 import logging
@@ -32,7 +32,11 @@ _LAPSED = f"{_LEASE}: cannot be renewed; we answer with what we have, and change
 
 
 class Failover:
-    """Nobody stands by on a state that is not shared: there it serves from the start, or raises `StoreError`."""
+    """Runs a `Service` from when this bridge takes the lease until another takes it, and stands by otherwise.
+
+    The web pages, the commands and the Python API see a running bridge through its methods, which work in both roles.
+    Nobody stands by on a state that is not shared: there it serves from the start, or raises `StoreError`.
+    """
 
     def __init__(self, setup: ResolvedConfig, store: Store, client: IppClient) -> None:
         self.setup = setup
@@ -41,8 +45,8 @@ class Failover:
         self.service: Service | None = None  # while it serves
         self._client = client
         self._events = EventFeed()
-        self._of_the_active = ServiceStatus()
-        self._turn = asyncio.Event()  # set when it is time to begin serving, or to end
+        self._status_of_active = ServiceStatus()
+        self._role_change = asyncio.Event()  # set when it is time to begin serving, or to end
         if store.sites is None:
             store.acquire_lease()
             self.service = Service(setup, store, client, self.health, self._events.publish)
@@ -50,19 +54,20 @@ class Failover:
             self._report_store(store.away)
 
     async def run(self, stop: asyncio.Event) -> None:
-        stopping = asyncio.create_task(self._end_turn_at(stop))
+        """Serve or stand by until `stop` is set, and then release the lease."""
+        stopping = asyncio.create_task(self._end_role_at(stop))
         try:
             while not stop.is_set():
-                self._turn.clear()
+                self._role_change.clear()
                 async with Supervisor(self.health.report_loop) as loops:
                     if (service := self.service) is None:
                         loops.start("standing by", self._stand_by)
-                        await self._turn.wait()
+                        await self._role_change.wait()
                         continue
                     if self.store.sites:
                         loops.start(f"keeping {_LEASE}", self._keep_lease, vital=True)
                     with self._events.delivering():
-                        await service.run(self._turn)
+                        await service.run(self._role_change)
                 if not stop.is_set():
                     await self._step_down()
         finally:
@@ -70,21 +75,21 @@ class Failover:
         await in_thread(self.store.lease.release)
 
     async def prepare_reload(self, setup: ResolvedConfig) -> None:
-        """Reads from the store what `reload` would otherwise read on the event loop. Raises `StoreError`."""
+        """Read from the store what `reload` would otherwise read on the event loop. Raises `StoreError`."""
         if self.service:
             await self.service.prepare_reload(setup)
 
     def reload(self, setup: ResolvedConfig) -> None:
-        """Raises `StoreError`, having changed nothing."""
+        """Apply another config. Raises `StoreError`, having changed nothing."""
         if self.service:
             self.service.reload(setup)
         self.setup = setup
 
     def snapshot(self) -> ServiceStatus:
-        """A standby tells what the active bridge publishes, and its own health."""
+        """Return the present status. A standby tells what the active bridge publishes, and its own health."""
         if self.service:
             return self.service.snapshot()
-        return replace(self._of_the_active, parts=tuple(self.health.parts.values()))
+        return replace(self._status_of_active, parts=tuple(self.health.parts.values()))
 
     @property
     def is_active(self) -> bool:
@@ -132,14 +137,14 @@ class Failover:
         """
         return self._events.subscribe(subscriber)
 
-    async def _end_turn_at(self, stop: asyncio.Event) -> None:
+    async def _end_role_at(self, stop: asyncio.Event) -> None:
         await stop.wait()
-        self._turn.set()
+        self._role_change.set()
 
     async def _stand_by(self) -> None:
-        """Waits for the database and then for the lease, and returns once there is a service to run."""
+        """Wait for the database and then for the lease, and return once there is a service to run."""
         assert self.store.sites
-        said, has_failed, tables = False, False, SharedTables(self.store.sites.database)
+        has_logged, has_failed, tables = False, False, SharedTables(self.store.sites.database)
         while self.service is None:
             store = self.store
             try:
@@ -147,12 +152,12 @@ class Failover:
                     if store.away or has_failed:
                         await in_thread(store.prepare if store.away else tables.restore)
                     if not (taken := await in_thread(store.lease.take)):
-                        self._of_the_active = await in_thread(partial(read_status, store))
+                        self._status_of_active = await in_thread(partial(read_status, store))
                 if taken:
-                    await self._begin_term()
-                elif not said:
+                    await self._take_over()
+                elif not has_logged:
                     log.info("standing by: another bridge is serving the site %s", store.site)
-                    said = True
+                    has_logged = True
             except StoreError as error:
                 has_failed = True
                 self._report_store(error)
@@ -161,7 +166,7 @@ class Failover:
                 self.health.report("store", store.database.name)
             if self.service is None:
                 await asyncio.sleep(LOOK_EVERY_S)
-        self._turn.set()
+        self._role_change.set()
 
     def _report_store(self, error: StoreError) -> None:
         waiting = (
@@ -169,8 +174,8 @@ class Failover:
         )
         self.health.report("store", self.store.database.name, f"{error}{waiting}")
 
-    async def _begin_term(self) -> None:
-        """Makes the service. If that fails, the lease is given up, so that another bridge can try."""
+    async def _take_over(self) -> None:
+        """Build the service. If that fails, the lease is given up, so that another bridge can try."""
         setup = self.setup
         try:
             service = await in_thread(
@@ -187,13 +192,13 @@ class Failover:
         log.info("serving the site %s", self.store.site)
 
     async def _keep_lease(self) -> None:
-        """Reports on the lease, and ends the term when another bridge has taken it."""
+        """Renew the lease and report on it, and end the service when another bridge has taken it."""
         lease = self.store.lease
         while not lease.is_lost:
             lease.maintain()
             self.health.report("store", _LEASE, *([] if lease.is_ours else [_LAPSED]))
             await asyncio.sleep(LOOK_EVERY_S)
-        self._turn.set()
+        self._role_change.set()
 
     async def _step_down(self) -> None:
         log.warning("another bridge has taken over the site %s", self.store.site)

@@ -17,11 +17,13 @@ from bridge.store.former_sites import ENTRIES_TOPIC, forget_directory, former_ma
 from bridge.store.store import Store
 
 MAX_REFUSALS_SHOWN = 5
-FILTERS_TOPIC = "directories"  # the paper in which a site tells the others which directories it writes
+FILTERS_TOPIC = "directories"  # the metadata in which a site tells the others which directories it writes
 
 
 @dataclass(frozen=True, slots=True)
 class SyncOptions:
+    """Says what an update may do beyond the usual, or that it must write nothing."""
+
     dry_run: bool = False
     force: bool = False  # deletes however many entries the plan says
     adopt: bool = False
@@ -37,12 +39,15 @@ class SyncOptions:
 
 @dataclass(frozen=True, slots=True)
 class DirectoryResult:
+    """Tells how the update of one directory turned out."""
+
     plan: Plan  # as it turned out
     problems: tuple[str, ...]
     absent: Mapping[str, str] = field(default_factory=dict)  # why a printer that should be there is not, by its id
     warning: str | None = None
     warnings: tuple[str, ...] = ()  # that last until the administrator acts, unlike `warning`
     published: frozenset[str] = frozenset()  # the ids of the printers that have an entry
+    named_in_problems: frozenset[str] = frozenset()  # the ids of the absent printers whose refusal `problems` has
 
 
 def sync_directory(
@@ -53,13 +58,16 @@ def sync_directory(
     store: Store,
     options: SyncOptions,
 ) -> DirectoryResult:
-    """Blocks. Raises `BridgeError`, having changed nothing, unless the directory could be read whole."""
+    """Read a directory, plan the changes for the printers that pass `condition`, and apply them.
+
+    Blocks. Raises `BridgeError`, having changed nothing, unless the directory could be read whole.
+    """
 
     def check_lease() -> None:
         if not store.lease.is_ours:
             raise BridgeError("is not written while this bridge lacks its site's lease")
 
-    writers = _writers(directory.name, store) if filter_uses_site(condition) else {}
+    writers = _other_writers(directory.name, store) if filter_uses_site(condition) else {}
     ownership = ownership_in(directory.name, store, options)
     with directory.connect() as session:
         owned = read_owned(session, ownership)
@@ -70,7 +78,7 @@ def sync_directory(
                 published = place(printer, [condition], attributes, loopback=loopback, site=store.site)
                 if not _is_left_to_another(printer, store.site, writers, attributes):
                     wanted[printer.id] = session.entry(published)
-                    uris[wanted[printer.id].key] = _spellings(published) if owned.adopted else ()
+                    uris[wanted[printer.id].key] = _uri_variants(published) if owned.adopted else ()
             except Excluded:
                 pass
             except NotPublishable as reason:
@@ -87,7 +95,8 @@ def sync_directory(
             if interruption.made and store.lease.is_ours:
                 _note_losses(directory, store, owned.entries, interruption.made)
             raise
-    absent |= {printer_id: refused[entry.key] for printer_id, entry in wanted.items() if entry.key in refused}
+    refused_ids = {entry.key: printer_id for printer_id, entry in wanted.items() if entry.key in refused}
+    absent |= {printer_id: f"its entry could not be written: {refused[key]}" for key, printer_id in refused_ids.items()}
     outcome = plan.with_refusals(refused)
     return DirectoryResult(
         outcome,
@@ -96,6 +105,7 @@ def sync_directory(
         _note_losses(directory, store, owned.entries, outcome.changes),
         _adoption_warnings(directory.name, plan, owned, ownership),
         frozenset(wanted.keys() - absent.keys()),
+        frozenset(refused_ids[key] for key in list(refused)[:MAX_REFUSALS_SHOWN] if key in refused_ids),
     )
 
 
@@ -128,7 +138,7 @@ def _plan(
     return replace(make_plan(present.values(), wanted, held, confirmed, adoption.predecessors), kept=tuple(kept))
 
 
-def _spellings(printer: Printer) -> list[str]:
+def _uri_variants(printer: Printer) -> list[str]:
     """Return a printer's URIs, each also with every address of the printer as its host."""
     uris = [parse_uri(uri) for uri in printer.uris]
     return [str(replace(uri, host=host)) for uri in uris for host in (uri.host, *printer.addresses)]
@@ -161,20 +171,24 @@ def _adoption_warnings(name: str, plan: Plan, owned: OwnedEntries, ownership: Ow
 
 
 def held_keys(store: Store, directory_name: str) -> set[str]:
+    """Return the keys of the entries whose deletion waits for the administrator."""
     return set(store.get_meta(f"held {directory_name}") or ())
 
 
-def _writers(directory_name: str, store: Store) -> dict[str, str | None]:
-    """The other sites that name a directory, each with its filter."""
+def _other_writers(directory_name: str, store: Store) -> dict[str, str | None]:
+    """Return the other sites that write a directory, each with its filter."""
     others = [site for site in store.sites.states() if site != store.site] if store.sites else []
-    papers = {site: store.of_site(site).get_meta(FILTERS_TOPIC) or {} for site in others}
-    return {site: filters[directory_name] for site, filters in papers.items() if directory_name in filters}
+    filters_by_site = {site: store.of_site(site).get_meta(FILTERS_TOPIC) or {} for site in others}
+    return {site: filters[directory_name] for site, filters in filters_by_site.items() if directory_name in filters}
 
 
 def _is_left_to_another(
     printer: Printer, site: str, writers: Mapping[str, str | None], attributes: Callable[[str], Attributes]
 ) -> bool:
-    """Of the sites whose filters take a printer, its own writes its entry, else the first by name."""
+    """Tell whether another site writes a printer's entry.
+
+    Of the sites whose filters take the printer, its own site does, else the first by name.
+    """
     return printer.site != site and any(
         (other == printer.site or (other < site and filter_uses_site(condition)))
         and passes(printer, condition, attributes)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from bridge.contracts.adapter import PublishState
+from bridge.core.health import without_subject
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.placement import place_on_link
 from bridge.core.sync.status import ServiceStatus, publish_targets
@@ -19,6 +20,8 @@ from bridge.store.store import Store
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
+    """Says whether a printer is published in one place, and why not. The field names are those of the JSON."""
+
     place: str
     standing: PublishState
     reason: str = ""  # empty if it is published
@@ -38,59 +41,72 @@ def verdicts(
     attributes: Callable[[str], Attributes],
     brief: bool = False,
 ) -> Iterator[Explanation]:
-    """One for each protocol on each link of `site`, then one for each directory. `brief` leaves out adverts' notes."""
-    publisher = setup.publisher(None)
-    for outlet in status.outlets if status.serving else publish_targets(setup.links, {}):
+    """Explain a printer for each protocol on each link of `site`, and then for each directory.
+
+    `brief` leaves out the adverts' notes, which are costly to make.
+    """
+    context = setup.publisher(None)
+    for target in status.outlets if status.serving else publish_targets(setup.links, {}):
         try:
-            published = place_on_link(printer, outlet, setup, attributes, site)
-            notes = () if brief else setup.protocols[outlet.protocol].advert(published, publisher).notes
+            published = place_on_link(printer, target, setup, attributes, site)
+            notes = () if brief else setup.protocols[target.protocol].advert(published, context).notes
         except NotPublishable as reason:
-            yield Explanation(outlet.place, PublishState.WITHHELD, str(reason))
+            yield Explanation(target.place, PublishState.WITHHELD, str(reason))
             continue
         if status.serving:
-            yield _as_reported(printer, outlet.place, _problems(status, outlet.place, outlet.interface), status, notes)
+            problems = _problems(status, target.place, target.interface)
+            yield _as_reported(printer, target.place, status, problems, "the responder is not running", notes)
         else:
-            yield Explanation(outlet.place, PublishState.WAITING, "the service is not running", notes)
-    for plan in setup.directories:
-        directory = plan.open(publisher)
+            yield Explanation(target.place, PublishState.WAITING, "the service is not running", notes)
+    for config in setup.directories:
+        directory = config.open(context)
         try:
-            place(printer, [plan.filter], attributes, loopback=is_loopback(directory.host), site=site)
+            place(printer, [config.filter], attributes, loopback=is_loopback(directory.host), site=site)
         except NotPublishable as reason:
             yield Explanation(directory.name, PublishState.WITHHELD, str(reason))
         else:
-            yield _as_reported(printer, directory.name, _problems(status, directory.name), status, ())
+            # An update that ran to its end has only problems with single entries, and this printer's own is its reason.
+            has_failed = directory.name in status.failed_directories or directory.name not in status.exceptions
+            problems = _problems(status, directory.name) if has_failed else []
+            yield _as_reported(printer, directory.name, status, problems, "the directory could not be updated")
 
 
 def identity_of(store: Store, printer_id: str) -> str:
     """Say by what a printer is known, and what was last decided about who it is. Raises `StoreError`."""
-    dossier = read_dossier(store.database, printer_id)
-    if dossier is None:
+    stored = read_dossier(store.database, printer_id)
+    if stored is None:
         return ""
-    traits = compare(dossier.traits, dossier.traits).agree - {Trait.MAKER, Trait.MODEL, Trait.NAME}
+    traits = compare(stored.traits, stored.traits).agree - {Trait.MAKER, Trait.MODEL, Trait.NAME}
     known_by = f"It is known by its {in_words(traits)}." if traits else "It is known only by its address and model."
-    return f"{known_by} {dossier.identity}".strip()
+    return f"{known_by} {stored.identity}".strip()
 
 
 def without_made_up_uuid(printer: Printer) -> Printer:
-    """Take from a record that is stored nowhere the UUID made from its id, which no stored printer will ever have."""
+    """Remove a UUID that was made from the id of an unstored record, since no stored printer will ever have it."""
     if printer.published_uuid == printer.uuid:
         return printer
     note = "it has no UUID, and gets a lasting one when it enters the inventory; printer-bridge explain shows that"
     return replace(printer, published_uuid=None, notes=(*printer.notes, note))
 
 
-def _problems(status: ServiceStatus, *names: str) -> list[str]:
-    return [problem for part in status.parts if part.name in names for problem in part.problems]
+def _problems(status: ServiceStatus, *names: str) -> list[tuple[str, str]]:
+    """Return the problems of the parts that have these names, each after the name of its part."""
+    return [(part.name, problem) for part in status.parts if part.name in names for problem in part.problems]
 
 
 def _as_reported(
-    printer: Printer, name: str, problems: Sequence[str], status: ServiceStatus, notes: tuple[str, ...]
+    printer: Printer,
+    name: str,
+    status: ServiceStatus,
+    problems: Sequence[tuple[str, str]],
+    failure: str,
+    notes: tuple[str, ...] = (),
 ) -> Explanation:
+    """Explain a printer that belongs in a place by what the status says. `failure` words what `problems` lead to."""
     if name not in status.exceptions:
-        return Explanation(
-            name, PublishState.WAITING, problems[0] if problems else "nothing has been published there yet", notes
-        )
-    standing, detail = status.exceptions[name].get(printer.id, (PublishState.PUBLISHED, ""))
-    if standing is PublishState.WAITING:
+        causes = (f"{failure}: {without_subject(problem, subject)}" for subject, problem in problems)
+        return Explanation(name, PublishState.WAITING, next(causes, "nothing has been published there yet"), notes)
+    state, detail = status.exceptions[name].get(printer.id, (PublishState.PUBLISHED, ""))
+    if state is PublishState.WAITING:
         detail = detail or "its name is still being checked on the link"
-    return Explanation(name, standing, detail, (*notes, *problems))
+    return Explanation(name, state, detail, (*notes, *(problem for _, problem in problems)))

@@ -42,6 +42,14 @@ class KnownPrinters(Mapping[str, Printer]):
         kept = self._remote.attributes(printer_id)
         return self._fleet.store.attributes(printer_id) if kept is None else kept
 
+    def is_stored(self, printer_id: str) -> bool:
+        """Tell whether a printer's id would outlast a crash."""
+        return self._fleet.is_stored(printer_id)
+
+    async def wait_until_complete(self) -> None:
+        """Wait until the remote printers have been read for the present filters."""
+        await self._remote.ready.wait()
+
     def watch(self, watcher: Callable[[str], None]) -> None:
         """Have `watcher` called with the id of each printer that changes, appears or is forgotten."""
         self._fleet.watchers.append(watcher)

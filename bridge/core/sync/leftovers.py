@@ -27,7 +27,7 @@ def server_of(directory_name: str) -> str:
 
 
 def _base_of(directory_name: str) -> str:
-    """Return the base or zone in a directory's name, as it is however that is spelt."""
+    """Return the base or zone in a directory's name, in one form for all its spellings."""
     return directory_name.split("/", 3)[-1].replace(" ", "").casefold()
 
 
@@ -56,7 +56,7 @@ def _abandoned_directories(store: Store, configured: Collection[str]) -> Iterato
 
 
 def _renamed_sites(store: Store, printers: Collection[Printer]) -> Iterator[str]:
-    """Take a site with no running bridge for our former self if most of its printers are ours."""
+    """Warn of each site that seems to be this one under a former name: it has no bridge, and mostly our printers."""
     ours = {_fingerprint(printer) for printer in printers}
     for site in store.sites.states().values() if store.sites and ours else ():
         if site.name == store.site or site.active:
@@ -72,5 +72,5 @@ def _renamed_sites(store: Store, printers: Collection[Printer]) -> Iterator[str]
 
 
 def _fingerprint(printer: Printer) -> tuple[str | None, ...]:
-    """Return more than the URI, since two sites may use the same private addresses."""
+    """Return what identifies a printer across sites. Its URI does not: two may use the same private addresses."""
     return printer.uri, printer.uuid, printer.serial, printer.make_and_model

@@ -1,4 +1,4 @@
-"""The planner that every directory shares: what is there and what is wanted in, the changes out."""
+"""Plans the changes to any directory by comparing the entries that are there with those that are wanted."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ FEWEST_FOR_PERCENT = 10  # in a smaller directory, only deleting everything is s
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """The changes to a directory: those to be made or, after `with_refusals`, those that were."""
+    """Holds the changes to a directory: those to be made or, after `with_refusals`, those that were made."""
 
     changes: tuple[Change, ...]  # deletions first, since they free names
     held: tuple[Entry, ...]  # deletions that wait for the administrator
@@ -37,6 +37,7 @@ class Plan:
         return ", ".join(f"{count} {word}" for word, count in self.counts().items() if count) or "no entries"
 
     def lines(self) -> Iterator[str]:
+        """Describe each change on a line, as `sync --dry-run` prints it."""
         for change in self.changes:
             if change.old and change.new:
                 yield f"change {change.new.label}: {', '.join(differences(change.old, change.new))}"
@@ -65,23 +66,25 @@ def make_plan(
     confirmed: Collection[str] = (),
     predecessors: Mapping[str, str] | None = None,
 ) -> Plan:
-    """`held` are the keys whose deletion an earlier plan held, and `confirmed` those that may go whatever the count.
+    """Plan the changes that turn the present entries into the wanted ones, holding back a mass deletion.
 
+    `held` are the keys whose deletion an earlier plan held, and `confirmed` those that may go whatever the count.
     A deletion stays held even though the additions that went ahead have made it a smaller share. `predecessors`
     has, by the key of a wanted entry, the key of a present one that is to be rewritten as it.
     """
-    there = {entry.key: entry for entry in present}
-    owned = len(there)
+    unmatched = {entry.key: entry for entry in present}
+    owned = len(unmatched)
     old_keys = predecessors or {}
-    pairs = [(there.pop(old_keys.get(entry.key, entry.key), None), entry) for entry in wanted]
+    pairs = [(unmatched.pop(old_keys.get(entry.key, entry.key), None), entry) for entry in wanted]
     updates = [Change(old, entry) for old, entry in pairs if old != entry]
-    unconfirmed = there.keys() - confirmed
+    unconfirmed = unmatched.keys() - confirmed
     waiting = unconfirmed if _too_many(len(unconfirmed), owned) else unconfirmed & set(held)
-    deletions = [Change(entry, None) for key, entry in there.items() if key not in waiting]
-    return Plan((*deletions, *updates), tuple(entry for key, entry in there.items() if key in waiting), owned)
+    deletions = [Change(entry, None) for key, entry in unmatched.items() if key not in waiting]
+    return Plan((*deletions, *updates), tuple(entry for key, entry in unmatched.items() if key in waiting), owned)
 
 
 def differences(old: Entry, new: Entry) -> list[str]:
+    """Return the names of the values in which two entries differ."""
     return sorted(
         name for name in old.values.keys() | new.values.keys() if old.values.get(name) != new.values.get(name)
     )

@@ -1,20 +1,24 @@
-"""The status that a service or a sync leaves in the store, for the commands that report."""
+"""Writes and reads the status that a service or a sync leaves in the store for the commands that report."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from bridge.contracts.adapter import PublishState
+from bridge.contracts.places import ProtocolOnLink, SessionKey
 from bridge.core.health import ComponentHealth
-from bridge.core.setup import LinkConfig, on_link
+from bridge.core.setup import LinkConfig
 from bridge.net.links import Link
 from bridge.record.views import plain
 from bridge.store.store import Store
 
+Unpublished: TypeAlias = dict[str, tuple[PublishState, str]]  # the state and the reason, by printer id
+
 
 @dataclass(frozen=True, slots=True)
 class PublishTarget:
-    """One protocol on one link."""
+    """Names one protocol on one link, with the filters that choose the printers to publish there."""
 
     interface: str  # the pattern, while no interface that matches it is up
     protocol: str
@@ -22,31 +26,43 @@ class PublishTarget:
     loopback: bool
 
     @property
+    def key(self) -> SessionKey:
+        """Return the key of the responder that publishes there."""
+        return SessionKey(self.protocol, self.interface)
+
+    @property
     def place(self) -> str:
-        return on_link(self.protocol, self.interface)
+        """Return the name that people read, and under which the stored status lists it."""
+        return str(ProtocolOnLink(self.protocol, self.interface))
 
 
 def publish_targets(plans: Sequence[LinkConfig], links: Mapping[str, Link]) -> tuple[PublishTarget, ...]:
-    """Where several [[link]] tables cover one interface, it gets what any of them would give it."""
+    """Return a target for each protocol that the [[link]] tables publish on each interface.
+
+    Where several tables cover one interface, it gets what any of them would give it.
+    """
     filters: dict[tuple[str, str], list[str | None]] = defaultdict(list)
-    for plan in plans:
-        for interface in list(filter(plan.covers, links)) or [plan.pattern]:
-            for protocol in plan.publish:
-                filters[interface, protocol].append(plan.filter)
+    for config in plans:
+        for interface in list(filter(config.covers, links)) or [config.pattern]:
+            for protocol in config.publish:
+                filters[interface, protocol].append(config.filter)
     return tuple(
-        PublishTarget(name, protocol, tuple(found), links[name].loopback if name in links else name == "lo")
-        for (name, protocol), found in filters.items()
+        PublishTarget(name, protocol, tuple(conditions), links[name].loopback if name in links else name == "lo")
+        for (name, protocol), conditions in filters.items()
     )
 
 
 @dataclass(frozen=True, slots=True)
 class ServiceStatus:
+    """Holds the health of every part, and what is not published where. The field names are stored."""
+
     serving: bool = False  # it was left by a service, which had not stopped
     parts: tuple[ComponentHealth, ...] = ()
     # By place and printer id. A printer that belongs in a place and is not named here is published there.
     exceptions: Mapping[str, Mapping[str, tuple[PublishState, str]]] = field(default_factory=dict)
     outlets: tuple[PublishTarget, ...] = ()  # as the service has them, which its command line may have added to
     unanswered: tuple[str, ...] = ()  # why each sighting that has never led to a printer has not
+    failed_directories: tuple[str, ...] = ()  # whose last update broke off, so that any entry may be out of date
 
 
 def write_status(store: Store, snapshot: ServiceStatus) -> None:
@@ -54,17 +70,18 @@ def write_status(store: Store, snapshot: ServiceStatus) -> None:
 
 
 def read_status(store: Store) -> ServiceStatus:
-    """`serving` is true only if that service is still alive."""
-    paper = store.get_meta("status")
-    if paper is None:
+    """Return the stored status. Its `serving` is true only if the service that wrote it is still alive."""
+    stored = store.get_meta("status")
+    if stored is None:
         return ServiceStatus()
     return ServiceStatus(
-        serving=paper["serving"] and store.lease.is_taken(),
-        parts=tuple(ComponentHealth(**part | {"problems": tuple(part["problems"])}) for part in paper["parts"]),
+        serving=stored["serving"] and store.lease.is_taken(),
+        parts=tuple(ComponentHealth(**part | {"problems": tuple(part["problems"])}) for part in stored["parts"]),
         exceptions={
-            place: {printer_id: (PublishState(standing), detail) for printer_id, (standing, detail) in found.items()}
-            for place, found in paper["exceptions"].items()
+            place: {printer_id: (PublishState(state), detail) for printer_id, (state, detail) in printers.items()}
+            for place, printers in stored["exceptions"].items()
         },
-        outlets=tuple(PublishTarget(**each | {"filters": tuple(each["filters"])}) for each in paper["outlets"]),
-        unanswered=tuple(paper["unanswered"]),
+        outlets=tuple(PublishTarget(**target | {"filters": tuple(target["filters"])}) for target in stored["outlets"]),
+        unanswered=tuple(stored["unanswered"]),
+        failed_directories=tuple(stored.get("failed_directories", ())),
     )

@@ -11,6 +11,8 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from bridge.config.model import Config
 from bridge.config.wiring import wire
+from bridge.contracts.places import SessionKey
+from bridge.core.links.publisher import LinkPublisher
 from bridge.core.links.spawn import HUNG_AFTER_PINGS, SILENT_AFTER_PINGS
 from bridge.core.links.supervisor import LinkSupervisor
 from bridge.core.poll.grace import GraceTimer
@@ -29,7 +31,7 @@ SETUP = wire(Config(state="unused.db"))
 INTERFACES, PRINTERS = st.sampled_from(["e1", "e2"]), st.sampled_from(["a", "b"])
 
 
-def dossier(name):
+def stored_printer(name):
     address = f"192.0.2.{ord(name)}"
     uri = f"ipp://{address}:631/ipp/print"
     route = Reachability(via=("list", name), uri=uri, endpoints=(Endpoint(uri),), addresses=(address,))
@@ -47,9 +49,18 @@ class Links(RuleBasedStateMachine):
         setup = replace(SETUP, protocols={"fake": adapter}, links=(LinkConfig("e*", ("fake",)),))
         self.cycle = Cycle(setup, self.store, None, GraceTimer())
         for name in "ab":
-            self.cycle.fleet.put(dossier(name))
+            self.cycle.fleet.put(stored_printer(name))
+        cycle, machine = self.cycle, self.machine
+        self.publisher = LinkPublisher(setup, self.store, cycle.owner, cycle.fleet, cycle.remote)
         self.link_supervisor = LinkSupervisor(
-            self.cycle, lambda _: None, self.machine.start_process, self.machine.watch
+            setup,
+            cycle.owner,
+            self.store.lease,
+            cycle.health,
+            self.publisher,
+            None,
+            machine.start_process,
+            machine.watch,
         )
         self.running = self.loop.create_task(self.link_supervisor.run())
         self.create_interface("e1")
@@ -70,7 +81,7 @@ class Links(RuleBasedStateMachine):
         self.loop.settle()
 
     @rule(most=st.sampled_from([1, 3, 1000]))
-    def deliver_orders(self, most):
+    def deliver_requests(self, most):
         self.machine.service_end.deliver(most)
         self.loop.settle()
 
@@ -116,12 +127,12 @@ class Links(RuleBasedStateMachine):
 
     def said_to_be_published(self, interface):
         """The printers of which `explain` would say so."""
-        cycle, switchboard = self.cycle, self.link_supervisor
-        status = ServiceStatus(True, tuple(cycle.health.parts.values()), switchboard.exceptions(), switchboard.planned)
+        cycle, supervisor = self.cycle, self.link_supervisor
+        status = ServiceStatus(True, tuple(cycle.health.parts.values()), supervisor.unpublished(), supervisor.planned)
         return {
             printer.id
             for printer in cycle.printers.values()
-            for verdict in verdicts(printer, "main", cycle.setup, status, cycle.attributes, brief=True)
+            for verdict in verdicts(printer, "main", cycle.setup, status, cycle.printers.attributes, brief=True)
             if (verdict.place, verdict.standing) == (f"fake on {interface}", "published")
         }
 
@@ -130,7 +141,7 @@ class Links(RuleBasedStateMachine):
         for second in range(seconds + 1):
             self.loop.advance(min(second, 1))
             while self.machine.service_end.in_flight or self.machine.process_end.in_flight:
-                self.deliver_orders(1000)
+                self.deliver_requests(1000)
                 self.deliver_answers(1000)
 
     def is_in_order(self):
@@ -149,14 +160,16 @@ class Links(RuleBasedStateMachine):
             self.refuse_sockets(False)
             self.slow_down_opening_and_closing(False)
             self.exchange()
-            opened = {f"fake on {responder.link.name}" for responder in self.machine.responders}
-            assert opened == self.link_supervisor.outlets.open.keys()  # both sides agree before any retry has mended it
+            opened = {SessionKey("fake", responder.link.name) for responder in self.machine.responders}
+            assert opened == self.publisher.open.keys()  # both sides agree before any retry has mended it
             assert any(self.exchange(1) or self.is_in_order() for _ in range(70))
             for printer_id in "ab":  # a responder that the service has lost track of would keep them
                 self.decide(printer_id, hidden=True)
             self.exchange()
             assert self.is_in_order()
-            assert self.link_supervisor.counters.keys() <= {f"fake on {name}" for name in self.machine.links}
+            assert self.link_supervisor.packet_counts.keys() <= {
+                SessionKey("fake", name) for name in self.machine.links
+            }
         finally:
             self.loop.run_until_complete(cancel_and_wait(self.running))
             left = asyncio.all_tasks(self.loop)
@@ -183,7 +196,7 @@ def links():
 
 def test_a_late_failure_on_a_former_interface_leaves_no_orphan_on_the_new_one(links):
     links.create_interface("e1")  # before the link process has taken the first order, which will now fail
-    links.deliver_orders(1000)
+    links.deliver_requests(1000)
     links.deliver_answers(1000)
     links.decide("a", hidden=True)
     links.exchange()

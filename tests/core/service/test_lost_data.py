@@ -63,7 +63,7 @@ async def lose_and_compare(site, caplog, back_up, lose, **keys):
         back_up()
         await order(site, "hide", "Private")
         moving.attributes["printer-location"] = ["Attic"]
-        await until(lambda: site.directory.column("location") == ["Attic"] and service.cycle.syncs.total() >= 2)
+        await until(lambda: site.directory.column("location") == ["Attic"] and service.cycle.updater.syncs.total() >= 2)
         before = contents(site)
         assert "has lost data" not in caplog.text
         lose()
@@ -200,7 +200,7 @@ async def test_a_restore_is_believed_if_the_site_does_not_write_again(site, post
     printer = await site.printer(printer_location="Hall")
     site.configure(printer, site="north", state=shared_state)
     await site.sync()
-    monkeypatch.setattr("bridge.core.service.service.LOOK_AT_SITES_EVERY_S", 0.1)
+    monkeypatch.setattr("bridge.core.service.sites_loop.LOOK_AT_SITES_EVERY_S", 0.1)
     async with south.service() as service:
         await until(lambda: south.directory.entries)
         at_once(postgres, shared_state, BACK_UP)

@@ -55,7 +55,7 @@ async def test_a_thread_that_is_writing_at_a_reload_writes_no_more_under_the_old
         site.directory_filter = "name=C"
         reload(site, service)
         may_go_on.set()
-        await until(lambda: service.cycle.syncs["memory", "ok"])
+        await until(lambda: service.cycle.updater.syncs["memory", "ok"])
         assert service.cycle.health.well
     assert (site.directory.column("name"), site.directory.writes) == (["C"], 3 + 1)
 
@@ -65,7 +65,7 @@ async def test_reloads_leave_no_task_behind(site):
     before = asyncio.all_tasks()
     async with site.service() as service:
         for number in range(3):
-            await until(lambda number=number: service.cycle.syncs.total() > number)
+            await until(lambda number=number: service.cycle.updater.syncs.total() > number)
             site.configure(listed(printer, location=f"Room {number}"))
             reload(site, service)
         await until(lambda: site.directory.column("location") == ["Room 2"])
@@ -82,7 +82,7 @@ async def test_only_a_change_that_alters_an_entry_has_the_directory_read(site):
     await site.sync()
     site.directory_filter = "(|(name=In)(queued-job-count=9))"
     async with site.service() as service:
-        await until(lambda: service.cycle.syncs.total())
+        await until(lambda: service.cycle.updater.syncs.total())
         reads = site.directory.reads
         for count in range(1, 6):
             inside.attributes["queued-job-count"] = outside.attributes["queued-job-count"] = [count]
@@ -127,7 +127,7 @@ async def test_each_kind_of_directory_tells_a_change_of_its_entry_from_the_cours
     setup = wire(load_config(site.config))
 
     def preview(**changes):
-        return setup.directories[0].preview(replace(printer, **changes), site.report.cycle.publisher)
+        return setup.directories[0].preview(replace(printer, **changes), site.report.render_context)
 
     assert preview() == preview(state="processing", page_count=7, supplies=(), problem="it is silent", status="stale")
     assert preview() != preview(location="Attic")
@@ -137,13 +137,13 @@ async def test_each_kind_of_directory_tells_a_change_of_its_entry_from_the_cours
 async def test_a_loop_that_raises_stops_only_itself_and_is_started_again(site, caplog):
     site.configure(await site.printer())
     async with site.service() as service:
-        update = service.cycle.update
+        update = service.cycle.updater.update
 
         async def fail_once(*_):
-            service.cycle.update = update
+            service.cycle.updater.update = update
             raise RuntimeError("a fault of ours")
 
-        service.cycle.update = fail_once
+        service.cycle.updater.update = fail_once
         await until(lambda: site.directory.entries)
         assert "RuntimeError: a fault of ours" in service.cycle.health.parts["loop", "updating memory"].last_error
     caplog.clear()

@@ -76,7 +76,7 @@ async def test_changes_orders_and_removals_cross_also_after_a_lost_connection(ne
 
 
 async def test_a_notice_alone_brings_a_change_over(new_site, monkeypatch):
-    monkeypatch.setattr("bridge.core.service.service.LOOK_AT_SITES_EVERY_S", 3600)
+    monkeypatch.setattr("bridge.core.service.sites_loop.LOOK_AT_SITES_EVERY_S", 3600)
     north, south = await new_site("north", "A"), await new_site("south", "B", takes="site=*")
     async with south.service():
         await until(lambda: south.directory.entries)
@@ -160,12 +160,12 @@ async def test_a_directory_is_left_alone_from_the_moment_that_the_lease_lapses(n
 
     north.directory.apply = lapsing
     async with north.service() as service:
-        await until(lambda: service.cycle.syncs["directory of north", "failed"])
+        await until(lambda: service.cycle.updater.syncs["directory of north", "failed"])
     assert len(north.directory.entries) == 1
 
 
 async def test_a_silent_sites_printers_turn_stale_then_gone_and_come_back(new_site, monkeypatch):
-    monkeypatch.setattr("bridge.core.service.service.LOOK_AT_SITES_EVERY_S", 0.1)
+    monkeypatch.setattr("bridge.core.service.sites_loop.LOOK_AT_SITES_EVERY_S", 0.1)
     north, south = await new_site("north", "A", poll_interval="1s"), await new_site("south", "B", takes="site=*")
     printer_id = (await north.sync())["A"].id
     async with south.service() as service:

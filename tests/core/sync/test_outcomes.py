@@ -10,7 +10,7 @@ from tests.waiting import until
 
 
 def writes(cycle):
-    return {kind: count for (_, kind), count in cycle.writes.items() if count}
+    return {kind: count for (_, kind), count in cycle.updater.writes.items() if count}
 
 
 async def test_the_metric_counts_only_the_writes_that_were_made(site):
