@@ -1,6 +1,5 @@
 """`explain` gives each printer its own causes, in a sentence, and the log has each refused write once."""
 
-
 from bridge.core.health import ComponentHealth
 from bridge.core.sync.directories import MAX_REFUSALS_SHOWN
 from bridge.core.sync.explain import verdicts
