@@ -150,7 +150,7 @@ async def test_a_root_device_of_any_type_is_told_by_its_uuid_alone_so_that_we_st
     assert (heard.uris, heard.facts, heard.mark, scene.fetched) == ((), {"uuid": UUID}, None, [])
     rivals = OtherPublishers(OWNER.mark)
     rivals.hear(heard, MagicMock(), MagicMock())
-    assert rivals.against(printer("Lab", published_uuid=UUID)) == "the printer itself publishes it here"
+    assert rivals.standby_reason(printer("Lab", published_uuid=UUID)) == "the printer itself publishes it here"
     announce(upnp("byebye", kind="Basic:1"))
     assert await scene.next() == AdvertGone(heard.key)
 
