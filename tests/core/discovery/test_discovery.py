@@ -230,10 +230,13 @@ async def test_of_two_bridges_exactly_one_stands_by(site):
     first, second = OtherPublishers("main.aa"), OtherPublishers("main.bb")
     assert second.hear(AdvertSeen(key="k", facts={"uuid": record.uuid}, mark="main.aa"), fleet, guests) == {record.id}
     first.hear(AdvertSeen(key="k", facts={"uuid": record.uuid}, mark="main.bb"), fleet, guests)
-    assert (first.against(record), second.against(record)) == (None, "the bridge main.aa publishes it here")
-    assert second.hear(AdvertGone("k"), fleet, guests) == {record.id} and second.against(record) is None
+    assert (first.standby_reason(record), second.standby_reason(record)) == (
+        None,
+        "the bridge main.aa publishes it here",
+    )
+    assert second.hear(AdvertGone("k"), fleet, guests) == {record.id} and second.standby_reason(record) is None
     first.hear(AdvertSeen(key="own", uris=(printer.uri,)), fleet, guests)
-    assert first.against(record) == "the printer itself publishes it here"
+    assert first.standby_reason(record) == "the printer itself publishes it here"
 
 
 async def test_a_printer_keeps_a_bounded_number_of_adverts_and_is_still_followed_when_it_moves(site, listening):
