@@ -222,7 +222,7 @@ class Site:
         printers = dict(self.printers)
         await self.cycle.fleet.save()
         for directory, condition in self.cycle.directories:
-            assert await self.cycle.update(directory, condition, printers, SyncOptions(force=True)) is not None
+            assert await self.cycle.updater.update(directory, condition, printers, SyncOptions(force=True)) is not None
 
 
 async def _cancel(tasks):
