@@ -125,7 +125,7 @@ async def test_refused_adverts_are_remembered_and_shown_only_up_to_the_limits(si
                 inlet.hear(AdvertSeen(key=str(n), uris=(f"ipp://lab{n}/",), addresses=("fe80::2",)))
         assert list(ears[0].rejections) == [str(n) for n in range(adverts.MAX_REJECTIONS)]
         assert sum(len(each.rejections) for each in ears) == cycle.MAX_UNANSWERED + 1
-        assert len(service.cycle.snapshot(ears).unanswered) == cycle.MAX_UNANSWERED
+        assert len(service.cycle.status(ears).unanswered) == cycle.MAX_UNANSWERED
 
 
 async def test_refused_changes_past_the_limit_are_counted(site, caplog):
