@@ -330,7 +330,7 @@ async def test_another_bridge_is_told_with_its_mark_and_our_own_never(scene, pro
 
 @pytest.mark.parametrize("protocol", ["ssdp", "wsd", "slp"])
 async def test_our_responder_answers_browse_on_its_machine_but_not_our_listener(scene, protocol, monkeypatch):
-    module = import_module(f"bridge.adapters.{protocol}.{'client' if protocol == 'slp' else 'listener'}")
+    module = import_module("bridge.adapters.slp.client" if protocol == "slp" else "bridge.contracts.multicast_listener")
     sockets, replies = module.LinkSockets, []
 
     def recording(link, group, receive, *more):
