@@ -14,7 +14,7 @@ from bridge.cli.output import cell, eprint, show_json, show_table
 if TYPE_CHECKING:
     from bridge.core.poll.query import QueryResult
     from bridge.core.setup import ResolvedConfig
-    from bridge.ipp.conformance.evidence import Evidence, Finding
+    from bridge.ipp.conformance.evidence import Evidence, Violation
     from bridge.mapping.table import Table
     from bridge.record.sighting import Sighting
 
@@ -139,7 +139,7 @@ def _verdicts(answer: "QueryResult", table: "Table") -> dict[str, Verdict]:
     return verdicts
 
 
-def _show(verdicts: dict[str, Verdict], documents: list[str], findings: list["Finding"]) -> None:
+def _show(verdicts: dict[str, Verdict], documents: list[str], findings: list["Violation"]) -> None:
     rows = [(client, verdict.usable, "; ".join(verdict.reasons)) for client, verdict in verdicts.items()]
     for document in documents:
         levels = [finding.level for finding in findings if finding.document == document]
@@ -149,7 +149,7 @@ def _show(verdicts: dict[str, Verdict], documents: list[str], findings: list["Fi
     width = max(60, min(shutil.get_terminal_size().columns, 120))
     for (level, document), group in groupby(findings, lambda finding: (finding.level, finding.document)):
         print(f"\n{level} ({document})")
-        by_remedy: dict[str, list[Finding]] = {}
+        by_remedy: dict[str, list[Violation]] = {}
         for finding in group:
             by_remedy.setdefault(finding.remedy, []).append(finding)
         for remedy, alike in by_remedy.items():
@@ -160,6 +160,6 @@ def _show(verdicts: dict[str, Verdict], documents: list[str], findings: list["Fi
                 )
 
 
-def _sentence(finding: "Finding") -> str:
+def _sentence(finding: "Violation") -> str:
     more = len(finding.subjects) - MAX_SUBJECTS
     return f"{finding.problem} {cell(finding.subjects[:MAX_SUBJECTS])}" + (f" and {more} more" if more > 0 else "")

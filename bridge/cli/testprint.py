@@ -52,7 +52,7 @@ def print_a_test(
     from bridge.core.poll.query import PrinterQuery, raw_port_notes
     from bridge.ipp.client import IppClient
     from bridge.ipp.printing.document import from_file
-    from bridge.ipp.printing.job import Interrupted, Report, Submission, unless_stopped
+    from bridge.ipp.printing.job import JobInterrupted, Report, Submission, unless_stopped
     from bridge.ipp.printing.options import parse_options
     from bridge.ipp.printing.ticket import make_ticket
     from bridge.ipp.target import LoginWanted
@@ -103,7 +103,7 @@ def print_a_test(
         if isinstance(error, ConfigError):
             raise
         eprint(f"{report.uri}: {error}")
-        raise typer.Exit(_INTERRUPTED if isinstance(error, Interrupted) else 1) from None
+        raise typer.Exit(_INTERRUPTED if isinstance(error, JobInterrupted) else 1) from None
     if as_json:
         show_json(report.as_json())
 

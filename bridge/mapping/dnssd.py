@@ -34,7 +34,7 @@ _CARRIED_RANK = 1000
 
 
 @dataclass(frozen=True, slots=True)
-class Service:
+class DnssdService:
     """Holds the type, port, subtypes and TXT pairs under which one scheme of a printer is published."""
 
     type: str  # such as "_ipp._tcp"
@@ -51,9 +51,9 @@ class Service:
         return (self.type, *(f"{subtype}._sub.{self.type}" for subtype in self.subtypes))
 
 
-def _unpickled(kind: str, port: int, subtypes: tuple[str, ...], txt: tuple[tuple[str, str], ...]) -> Service:
+def _unpickled(kind: str, port: int, subtypes: tuple[str, ...], txt: tuple[tuple[str, str], ...]) -> DnssdService:
     """Rebuild a service in the link process, so that there too printers share the pairs that they have in common."""
-    return Service(interned(kind), port, interned(subtypes), tuple(map(interned, txt)))
+    return DnssdService(interned(kind), port, interned(subtypes), tuple(map(interned, txt)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,10 +68,10 @@ class Obstacle:
 
 
 @dataclass(frozen=True, slots=True)
-class Description:
+class DnssdDescription:
     """Holds all that DNS-SD says of one printer, apart from its names and addresses."""
 
-    services: tuple[Service, ...]  # that of `printer.uri` first
+    services: tuple[DnssdService, ...]  # that of `printer.uri` first
     loc: bytes | None  # the rdata of a LOC record
     notes: tuple[str, ...]
     obstacles: tuple[Obstacle, ...] = ()  # `notes` has them too, as text
@@ -79,7 +79,7 @@ class Description:
 
 def describe(
     printer: Printer, table: Table, mark: str | None, target: str | None = None, txt_limit: int = MAX_TXT_OCTETS
-) -> Description:
+) -> DnssdDescription:
     """Make a service for the first endpoint of each scheme. Raises `NotPublishable` if `printer.uri` cannot have one.
 
     `target` is the host name that the SRV records will have. URLs bear it wherever the printer's own do.
@@ -111,7 +111,7 @@ def describe(
         notes.append(f"LOC is left out: {error}")
     unique = dict.fromkeys(notes)
     obstacles = tuple(note for note in unique if isinstance(note, Obstacle))
-    return Description(tuple(services.values()), loc, tuple(map(str, unique)), obstacles)
+    return DnssdDescription(tuple(services.values()), loc, tuple(map(str, unique)), obstacles)
 
 
 def read_advert(instance: bytes, strings: Iterable[bytes], table: Table) -> dict[str, Any]:
@@ -168,7 +168,7 @@ def _at_endpoint(printer: Printer, endpoint: Endpoint) -> Printer:
 
 def _service(
     printer: Printer, table: Table, mark: str | None, target: str | None, txt_limit: int
-) -> tuple[Service, list[str | Obstacle]]:
+) -> tuple[DnssdService, list[str | Obstacle]]:
     uri = parse_uri(str(printer.uri))
     rendered = table.render(printer, "txt")
     notes: list[str | Obstacle] = list(rendered.notes)
@@ -181,7 +181,7 @@ def _service(
         notes.append(Obstacle("Android", "its URI has no path"))
     values = {field.row: field.values[0] for field in fields}
     txt = (*((field.name, field.values[0]) for field in fields), *marks)
-    return Service(SERVICE_TYPES[uri.scheme], uri.port, _subtypes(printer, table, values, notes), txt), notes
+    return DnssdService(SERVICE_TYPES[uri.scheme], uri.port, _subtypes(printer, table, values, notes), txt), notes
 
 
 def _carried(printer: Printer, table: Table, target: str | None, notes: list[str | Obstacle]) -> list[Field]:

@@ -45,7 +45,7 @@ def meta_to_copy(store: Store) -> dict[str, Any]:
     """Return the site's metadata, with what a copy must know of its earlier names."""
     earlier = {topic: body for view in _earlier_views(store) for topic, body in _directory_meta(view).items()}
     marks = former_marks(store)
-    return earlier | store.all_papers() | ({_FORMER_MARKS: marks} if marks else {})
+    return earlier | store.all_meta() | ({_FORMER_MARKS: marks} if marks else {})
 
 
 def take_over_site(store: Store, former_name: str) -> int:

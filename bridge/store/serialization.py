@@ -45,7 +45,7 @@ def load_stored_printer(text: str) -> StoredPrinter:
     return StoredPrinter(**document)
 
 
-def read_dossier(database: Database, printer_id: str) -> StoredPrinter | None:
+def read_stored_printer(database: Database, printer_id: str) -> StoredPrinter | None:
     """Load one stored printer, of whichever site. Raises `StoreError`."""
     found = database.rows("SELECT dossier FROM printers WHERE id = ?", (printer_id,))
     with readable(database.name, f"the record of printer {printer_id}"):

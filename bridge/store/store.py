@@ -181,7 +181,7 @@ class Store:
         with serialization.readable(self.database.name, f'the entry "{topic}"'):
             return json.loads(found[0][0]) if found else None
 
-    def all_papers(self) -> dict[str, Any]:
+    def all_meta(self) -> dict[str, Any]:
         topics = self.database.rows("SELECT topic FROM papers WHERE site = ?", (self.site,))
         return {topic: self.get_meta(topic) for (topic,) in topics}
 

@@ -8,7 +8,7 @@ from tests.fakes.site import table
 
 def everything(state, site="main"):
     with closing(open_store(state, site)) as store:
-        papers = store.all_papers()
+        papers = store.all_meta()
         return list(store.stored_printers()), store.all_attributes(), store.all_seen(), store.all_events(), papers
 
 

@@ -7,7 +7,7 @@ import struct
 
 import pytest
 
-from bridge.ipp.printing.page import RASTER_TYPES, Page, as_raster
+from bridge.ipp.printing.page import RASTER_TYPES, PageLayout, as_raster
 from tests.lab.rig.cups import start_printer
 from tests.lab.rig.product import COMMAND
 
@@ -69,7 +69,9 @@ def test_the_test_page_is_read_by_others_in_both_formats(bench):
 def test_every_raster_type_shows_the_same_picture(tmp_path):
     pictures = set()
     for name in RASTER_TYPES:
-        (file := tmp_path / name).write_bytes(as_raster(Page("", 8900, 2800, "Label", ("x" * 900,)), (203, 406), name))
+        (file := tmp_path / name).write_bytes(
+            as_raster(PageLayout("", 8900, 2800, "Label", ("x" * 900,)), (203, 406), name)
+        )
         _, (width, height), pixels = read_by_cups(file)
         bits = "".join(f"{octet:08b}" for octet in pixels)
         per_line, step = len(bits) // height, 1 if name.endswith("_1") else len(pixels) * 8 // (width * height)

@@ -1,6 +1,11 @@
 """The released names of `record`, `store`, `ipp` and `mapping` that have changed."""
 
 NAMES: dict[str, str] = {
+    "bridge.ipp.printing.page:Page": "bridge.ipp.printing.page:PageLayout",
+    "bridge.ipp.printing.job:Interrupted": "bridge.ipp.printing.job:JobInterrupted",
+    "bridge.ipp.conformance.evidence:Finding": "bridge.ipp.conformance.evidence:Violation",
+    "bridge.mapping.dnssd:Description": "bridge.mapping.dnssd:DnssdDescription",
+    "bridge.mapping.dnssd:Service": "bridge.mapping.dnssd:DnssdService",
     "bridge.mapping.rows:NOTATIONS": "bridge.mapping.rows:SYNTAXES",
     "bridge.ipp.recall:Recall": "bridge.ipp.decode_cache:DecodeCache",
     "bridge.ipp.dialects:Dialect": "bridge.ipp.fallbacks:RequestVariant",
@@ -27,6 +32,7 @@ NAMES: dict[str, str] = {
 }
 
 MEMBERS: dict[str, str] = {
+    "bridge.store.store:Store.all_papers": "all_meta",
     "bridge.store.store:Store.paper": "get_meta",
     "bridge.store.store:Store.file": "set_meta",
     "bridge.store.store:Store.hold": "acquire_lease",

@@ -15,7 +15,7 @@ from dns.rdatatype import LOC, TXT
 from bridge.adapters.dns.ownership import MAX_LABEL_OCTETS, OwnerRecord
 from bridge.adapters.dns.records import Domain, RRset, RRsetKey, ZoneRecord, address_record, ptr, srv, txt
 from bridge.contracts.adapter import Entry, RenderContext
-from bridge.mapping.dnssd import Description, certificate_bears, describe
+from bridge.mapping.dnssd import DnssdDescription, certificate_bears, describe
 from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer, bridge_host_in
 from bridge.record.text import clean_name
@@ -86,7 +86,7 @@ def target_of(printer: Printer, zone: str | None) -> SrvTarget:
 
 def desired_records(
     printer: Printer, publisher: RenderContext, domain: Domain, target: SrvTarget, ttl: int
-) -> tuple[PrinterRecords, Description]:
+) -> tuple[PrinterRecords, DnssdDescription]:
     """Return the records that a printer should have, and the description that they were made from.
 
     There is an owner record only if `publisher` has an owner. Raises `NotPublishable`.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bridge.contracts.adapter import RenderContext
-from bridge.mapping.dnssd import MAX_TXT_OCTETS, Service, describe
+from bridge.mapping.dnssd import MAX_TXT_OCTETS, DnssdService, describe
 from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer, mdns_host
 from bridge.record.text import escape_line
@@ -26,7 +26,7 @@ class DnssdAdvert:
     """Holds all that is published of one printer in multicast DNS."""
 
     instance: str
-    services: tuple[Service, ...]  # that of the printer's first URI first
+    services: tuple[DnssdService, ...]  # that of the printer's first URI first
     hosts: tuple[str, ...]  # the SRV target, then the printer's other names, by which its own advert is known
     host_is_ours: bool  # whether the SRV target is a name that we made, and so must probe for and defend
     addresses: tuple[str, ...]  # the printer's; they go with every SRV

@@ -14,7 +14,7 @@ from bridge.record.errors import NotPublishable
 from bridge.record.identity import Trait, compare, in_words
 from bridge.record.printer import Printer
 from bridge.record.uri import is_loopback
-from bridge.store.serialization import read_dossier
+from bridge.store.serialization import read_stored_printer
 from bridge.store.store import Store
 
 
@@ -73,7 +73,7 @@ def verdicts(
 
 def identity_of(store: Store, printer_id: str) -> str:
     """Say by what a printer is known, and what was last decided about who it is. Raises `StoreError`."""
-    stored = read_dossier(store.database, printer_id)
+    stored = read_stored_printer(store.database, printer_id)
     if stored is None:
         return ""
     traits = compare(stored.traits, stored.traits).agree - {Trait.MAKER, Trait.MODEL, Trait.NAME}

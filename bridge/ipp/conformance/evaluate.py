@@ -8,7 +8,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from bridge.ipp.conformance.evidence import Evidence, Finding, Level
+from bridge.ipp.conformance.evidence import Evidence, Level, Violation
 from bridge.ipp.conformance.rules import RULES, Problem
 from bridge.record.attributes import Attributes
 
@@ -39,11 +39,11 @@ def documents_for(attributes: Attributes) -> dict[str, str]:
     return {key: entry["title"] for key, entry in documents if "when" not in entry or _holds(entry["when"], attributes)}
 
 
-def judge(evidence: Evidence) -> list[Finding]:
+def judge(evidence: Evidence) -> list[Violation]:
     """List every unmet requirement that applies: the MUSTs first, and otherwise in the order of the documents."""
     titles = documents_for(evidence.attributes)
     findings = [
-        Finding(
+        Violation(
             requirement.level,
             titles[requirement.document],
             requirement.section,

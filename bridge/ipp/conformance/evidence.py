@@ -22,7 +22,7 @@ class Evidence:
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class Violation:
     """Describes one way in which a printer falls short of a standard, and the remedy."""
 
     level: Level

@@ -42,7 +42,7 @@ class Operation(IntEnum):
     IDENTIFY_PRINTER = 0x3C
 
 
-class Interrupted(BridgeError):
+class JobInterrupted(BridgeError):
     """Says that the user asked to stop, and what became of the job."""
 
 
@@ -75,13 +75,13 @@ class Report:
 
 
 async def unless_stopped(work: Awaitable[T], stop: asyncio.Event) -> T:
-    """Await `work`, but abandon it and raise `Interrupted` as soon as `stop` is set."""
+    """Await `work`, but abandon it and raise `JobInterrupted` as soon as `stop` is set."""
     task, stopping = asyncio.ensure_future(work), asyncio.ensure_future(stop.wait())
     try:
         await asyncio.wait((task, stopping), return_when=asyncio.FIRST_COMPLETED)
         if task.done():
             return task.result()
-        raise Interrupted("interrupted; nothing was printed")
+        raise JobInterrupted("interrupted; nothing was printed")
     finally:
         task.cancel()
         stopping.cancel()
@@ -141,10 +141,10 @@ class Submission:
             else:
                 await self._print_at_once(operation, ticket)
             await unless_stopped(self._follow(wait_s), self.stop)
-        except Interrupted:
+        except JobInterrupted:
             if self.report.job_id is None:
                 raise
-            raise Interrupted(f"interrupted; {await self._cancel()}") from None
+            raise JobInterrupted(f"interrupted; {await self._cancel()}") from None
 
     async def _create(self, operation: Tagged, template: Tagged, wait_s: float) -> None:
         deadline = time.monotonic() + wait_s
@@ -165,7 +165,7 @@ class Submission:
         attributes: Tagged = {**ticket.about_document, "last-document": [(Tag.BOOLEAN, not stays_open)]}
         try:
             await unless_stopped(self._ask(Operation.SEND_DOCUMENT, attributes, document=ticket.document), self.stop)
-        except Interrupted:
+        except JobInterrupted:
             raise
         except LoginWanted:
             self.say(f"The document needs a login; {await self._cancel()}.")
@@ -183,8 +183,8 @@ class Submission:
         sending = self._ask(Operation.PRINT_JOB, operation | ticket.about_document, ticket.template, ticket.document)
         try:
             self._note_job(await unless_stopped(sending, self.stop))
-        except Interrupted:
-            raise Interrupted("interrupted before the job had a number; if it prints, cancel it there") from None
+        except JobInterrupted:
+            raise JobInterrupted("interrupted before the job had a number; if it prints, cancel it there") from None
         except LoginWanted:
             raise
         except IppError as error:

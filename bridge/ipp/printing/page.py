@@ -25,7 +25,7 @@ RASTER_TYPES = {
 
 
 @dataclass(frozen=True, slots=True)
-class Page:
+class PageLayout:
     """Holds the size and the text of a test page."""
 
     media: str  # its PWG name, or empty
@@ -44,7 +44,7 @@ class Page:
         return self.width * across_dpi // _PER_INCH, self.length * down_dpi // _PER_INCH
 
 
-def as_pdf(page: Page) -> bytes:
+def as_pdf(page: PageLayout) -> bytes:
     width, height = page.width * 72 / _PER_INCH, page.length * 72 / _PER_INCH
     margin = min(width, height) * _MARGIN
     size = (width - 4 * margin) / LINE_LETTERS / 0.6  # a letter of Courier is 0.6 of its size wide
@@ -72,7 +72,7 @@ def as_pdf(page: Page) -> bytes:
     return (body + index + trailer).encode()
 
 
-def as_raster(page: Page, dpi: tuple[int, int], raster_type: str, sides: str = "one-sided") -> bytes:
+def as_raster(page: PageLayout, dpi: tuple[int, int], raster_type: str, sides: str = "one-sided") -> bytes:
     space, colours, bits, set_is_ink = RASTER_TYPES[raster_type]
     width, height = page.at(*dpi)
     header = bytearray(1796)
@@ -95,7 +95,7 @@ def as_raster(page: Page, dpi: tuple[int, int], raster_type: str, sides: str = "
     return bytes(out)
 
 
-def _bands(page: Page, dpi: tuple[int, int]) -> list[tuple[str, int]]:
+def _bands(page: PageLayout, dpi: tuple[int, int]) -> list[tuple[str, int]]:
     """List each row of pixels from the top ("1" is ink), with how often it repeats."""
     width, height = page.at(*dpi)
     side, top = (int(min(page.width, page.length) * _MARGIN * axis_dpi / _PER_INCH) for axis_dpi in dpi)

@@ -7,7 +7,7 @@ from datetime import datetime
 from bridge.ipp.codec import Tag, Tagged
 from bridge.ipp.printing.document import JPEG, PDF, PWG_RASTER, Document
 from bridge.ipp.printing.options import MAX_INTEGER, Enums, resolution, typed
-from bridge.ipp.printing.page import RASTER_TYPES, Page, as_pdf, as_raster
+from bridge.ipp.printing.page import RASTER_TYPES, PageLayout, as_pdf, as_raster
 from bridge.record.attributes import Attributes, first_text, strings
 from bridge.record.errors import BridgeError, ConfigError
 
@@ -97,7 +97,7 @@ def _check_document(document: Document, printer: Attributes) -> None:
                 raise BridgeError(f"{document.name} is over its limit of {most} KiB ({limit}); print a smaller file")
 
 
-def _page(uri: str, printer: Attributes, given: Mapping[str, str], size_of: SizeOf) -> Page:
+def _page(uri: str, printer: Attributes, given: Mapping[str, str], size_of: SizeOf) -> PageLayout:
     """Lay out the test page in the size asked for; else the default if loaded, a loaded one, the default, or any."""
     ready, default = strings(printer, "media-ready"), strings(printer, "media-default")
     names = [given.get("media", ""), *(name for name in default if name in ready), *ready, *default]
@@ -112,10 +112,10 @@ def _page(uri: str, printer: Attributes, given: Mapping[str, str], size_of: Size
         f"Media:   {media or f'{width / 100:g} x {length / 100:g} mm'}",
         f"Sent:    {datetime.now().astimezone():%Y-%m-%d %H:%M %z}",
     )
-    return Page(media, width, length, "printer-bridge test page", lines)
+    return PageLayout(media, width, length, "printer-bridge test page", lines)
 
 
-def _rendered(page: Page, printer: Attributes, given: Mapping[str, str]) -> Document:
+def _rendered(page: PageLayout, printer: Attributes, given: Mapping[str, str]) -> Document:
     formats = (
         [given["document-format"]] if "document-format" in given else strings(printer, "document-format-supported")
     )

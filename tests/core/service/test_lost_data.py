@@ -41,7 +41,7 @@ def contents(site):
             "printers": {dossier.id: (dossier.name, dossier.hidden, dossier.published_uuid) for dossier in dossiers},
             "attributes": {dossier.id: store.attributes(dossier.id).get("printer-location") for dossier in dossiers},
             "seen": set(store.all_seen()),
-            "papers": {topic: body for topic, body in store.all_papers().items() if topic not in ("stamp", "status")},
+            "papers": {topic: body for topic, body in store.all_meta().items() if topic not in ("stamp", "status")},
             "history": store.all_events(),
             "is held": store.lease.is_taken(),
         }
