@@ -5,6 +5,7 @@ import hashlib
 import plistlib
 import re
 import ssl
+from dataclasses import replace
 
 import pytest
 
@@ -12,6 +13,7 @@ from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.client import Access, IppClient, IppError, Target
 from bridge.ipp.codec import Message, Tag, operation_group
 from bridge.ipp.fallbacks import fallback_order
+from bridge.mapping.table import load_table
 from bridge.record.uri import parse_uri
 from tests.lab.rig.capture import Capture
 from tests.lab.rig.cups import start_cupsd, start_printer
@@ -98,15 +100,19 @@ def test_ipptool_reads_the_sample_printer(desk):
     assert {name: theirs[name] for name in printer.attributes} == printer.attributes
 
 
-def test_every_dialect_is_well_formed_to_tshark(desk):
+def test_every_request_variant_is_well_formed_to_tshark(desk):
+    wanted = replace(load_table().wanted_attributes, added_by_site=("printer-up-time",))
+    variants = fallback_order("", wanted)
     capture = Capture(desk, "e1")
-    answered = [call(desk, "describe", URI, dialect=dialect.name).dialect for dialect in fallback_order("")]
+    answers = {variant.name: call(desk, "describe", URI, dialect=variant.name, wanted=wanted) for variant in variants}
     capture.stop()
-    assert answered == [dialect.name for dialect in fallback_order("")]
+    assert [answer.dialect for answer in answers.values()] == [variant.name for variant in variants]
+    assert load_table().from_ipp(answers["1.1-table"].attributes) == load_table().from_ipp(
+        answers["2.0-all"].attributes
+    )
+    assert answers["1.1-site"].attributes.keys() - answers["1.1-list"].attributes.keys() == {"printer-up-time"}
     requests = capture.packets("ipp.operation_id == 0x000b", "ipp.version")
-    assert requests == [
-        [str(major * 256 + minor)] for major, minor in (dialect.version for dialect in fallback_order(""))
-    ]
+    assert requests == [[str(major * 256 + minor)] for major, minor in (variant.version for variant in variants)]
     assert capture.packets("_ws.malformed") == []
 
 
