@@ -1,0 +1,100 @@
+"""Shows a printer's record as one protocol carries it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+from uuid import UUID
+
+from bridge.api.settings import FilePath, config_or_defaults, with_zone
+from bridge.config.model import Config
+from bridge.config.wiring import FORMS, advert_builder
+from bridge.contracts.adapter import Advert, RenderContext
+from bridge.mapping.table import load_table
+from bridge.record.errors import ConfigError, NotPublishable
+from bridge.record.printer import Printer, mdns_host
+from bridge.record.reachability import as_published
+from bridge.record.uri import UriError, address_of, parse_uri
+from bridge.record.values import Endpoint
+
+EXAMPLE_ZONE = "print.example.org"  # for the form "zone", if no zone is given or configured
+
+_FORMS_WITHOUT_UUID = ("txt", "zone")  # the others cannot do without one
+
+
+@dataclass(frozen=True, slots=True)
+class Rendering:
+    """Holds one printer in the form of one protocol."""
+
+    _advert: Advert = field(repr=False)
+    notes: tuple[str, ...]  # what was cut, left out or made up, and which clients will not list the printer
+
+    def as_text(self) -> str:
+        """Return the protocol's own notation, such as LDIF or the lines of a zone file."""
+        return self._advert.as_text()
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the same as plain dicts and lists, with the notes."""
+        return self._advert.as_json() | {"notes": list(self.notes)}
+
+
+def render(printer: Printer, form: str, *, config: FilePath | None = None, zone: str | None = None) -> Rendering:
+    """Return a printer in one of the forms "txt", "ldif", "ad", "zone", "slp", "ssdp" and "wsd".
+
+    `config` names a config file, whose mappings, LDAP base and DNS zone then apply; `zone` overrides the last.
+    Raises `NotPublishable` if the record lacks what the form needs, and `ConfigError` for a wrong argument.
+    """
+    if form not in FORMS:
+        raise ConfigError(f'"{form}" is not a form; use one of {", ".join(FORMS)}')
+    settings = with_zone(config_or_defaults(config), zone, EXAMPLE_ZONE if form == "zone" else None, "render")
+    try:
+        return render_with(settings, _completed(printer), form)
+    except (NotPublishable, UriError) as cause:
+        raise NotPublishable(f"{printer.name or 'the printer'}: cannot be rendered as {form}: {cause}") from None
+
+
+def render_with(config: Config, printer: Printer, form: str) -> Rendering:
+    """Render a complete record under a config that has been read already. Raises `NotPublishable`."""
+    notes = printer.notes
+    if printer.published_uuid is None and form not in _FORMS_WITHOUT_UUID:
+        printer = replace(printer, published_uuid=str(UUID(int=0)))
+        notes += ("the UUID of zeros stands for that one",)
+    if printer.uri and not printer.addresses:  # a caller's own record, which knows the printer only by name
+        printer = replace(printer, uuid=printer.published_uuid)
+    else:
+        printer = as_published(printer, loopback=True)
+    context = RenderContext(load_table(config.mappings), None, config.scope_base)
+    advert = advert_builder(form, config)(printer, context)
+    return Rendering(advert, (*notes, *advert.notes))
+
+
+def _completed(printer: Printer) -> Printer:
+    """Check a record that the caller may have made, and fill in what follows from its URI and its UUID."""
+    for required in ("id", "name", "uri"):
+        if not printer.get(required):
+            raise NotPublishable(f"it has no {required}")
+    uri = parse_uri(str(printer.uri))
+    if printer.endpoints and printer.addresses and printer.origins and printer.uri in printer.uris:
+        return printer  # it was polled, so whatever it lacks is known to be lacking
+    if not uri.path:
+        raise NotPublishable(f"its uri has no path; write it like {uri}/ipp/print, or let query() find the path")
+    if wrong := [address for address in printer.addresses if not address_of(address)]:
+        raise NotPublishable(f'"{wrong[0]}" in its addresses is not an IP address')
+    is_address = address_of(uri.host) is not None
+    auth = printer.auth or "none"
+    uuid = _bare_uuid(printer.published_uuid or printer.uuid)
+    return replace(
+        printer,
+        uri=str(uri),
+        auth=auth,
+        endpoints=printer.endpoints if str(uri) in printer.uris else (Endpoint(str(uri), auth),),
+        addresses=printer.addresses or ((uri.host,) if is_address else ()),
+        hosts=printer.hosts or (mdns_host(printer.id) if is_address else uri.host,),
+        published_uuid=uuid,
+        notes=printer.notes if uuid else (*printer.notes, "it has no uuid, by which clients would know it"),
+    )
+
+
+def _bare_uuid(text: str | None) -> str | None:
+    try:
+        return str(UUID(text)) if text else None
+    except ValueError:
+        raise NotPublishable(f'its uuid, "{text}", is not a UUID') from None

@@ -1,0 +1,78 @@
+"""Opens and closes all that a service needs. `Bridge` and the `run` command both run on this."""
+
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+from bridge.config.model import Config
+from bridge.config.wiring import store_of
+from bridge.core.health import cause_of
+from bridge.core.service.failover import Failover
+from bridge.core.setup import ResolvedConfig
+from bridge.ipp.client import IppClient
+from bridge.net.supervisor import Supervisor
+from bridge.net.threads import in_thread
+from bridge.record.errors import BridgeError
+from bridge.web.view import ServiceView
+
+log = logging.getLogger(__name__)
+
+RESTART_KEYS = ("state", "state_password_file", "state_password_env", "site", "timeout", "web")
+
+ConfigLoader: TypeAlias = Callable[[], tuple[Config, ResolvedConfig]]  # it may block
+
+
+@dataclass(frozen=True, slots=True)
+class Runtime:
+    """Holds a service whose state is open and whose status page listens. `failover.run` makes it serve."""
+
+    failover: Failover
+    loops: Supervisor  # for loops that should last as long as the service
+    web_url: str | None
+    _view: ServiceView
+
+    def problems(self) -> list[str]:
+        """List what is wrong now with each link, source, directory and loop, and with the store and the config."""
+        return [problem for part in self.failover.health.parts.values() for problem in part.problems]
+
+    async def reload(self, load: ConfigLoader) -> Config:
+        """Read the config again, apply it and return it.
+
+        If that fails, the running config stays, the health says why, and `BridgeError` is raised.
+        """
+        health = self.failover.health
+        try:
+            config, setup = await in_thread(load)
+            await self.failover.prepare_reload(setup)
+            self.failover.reload(setup)
+        except Exception as error:
+            cause = str(error) if isinstance(error, BridgeError) else cause_of(error, "the config")
+            health.report("config", "the config", *(f"{line} (the running config stays)" for line in cause.split("\n")))
+            raise error if isinstance(error, BridgeError) else BridgeError(cause) from None
+        health.forget("config", "the config")
+        unchangeable = {key: getattr(self._view.config, key) for key in RESTART_KEYS}
+        for key, running in unchangeable.items():
+            if getattr(config, key) != running:
+                log.warning("%s: has changed, and takes effect at the next restart", key.replace("_", "-"))
+        self._view.config = config.model_copy(update=unchangeable)
+        return config
+
+
+@asynccontextmanager
+async def open_runtime(config: Config, setup: ResolvedConfig) -> AsyncIterator[Runtime]:
+    """Open the state, the IPP client and the status page. Raises `BridgeError`."""
+    async with AsyncExitStack() as stack:
+        store = await in_thread(partial(store_of, config, wait=True))
+        stack.push_async_callback(in_thread, store.close)
+        client = await stack.enter_async_context(IppClient(config.timeout))
+        failover = await in_thread(partial(Failover, setup, store, client))
+        loops = await stack.enter_async_context(Supervisor(failover.health.report_loop))
+        view, web_url = ServiceView(config, failover), None
+        if config.web:
+            from bridge.web.server import start_serving  # aiohttp's server and the templates are slow to import
+
+            web_url = await start_serving(config.web, view, loops)
+        yield Runtime(failover, loops, web_url, view)
