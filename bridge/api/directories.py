@@ -85,4 +85,6 @@ class _RowSession:
 
 def _entry(key: str, label: str, row: Mapping[str, str | None]) -> Entry:
     """Make the entry of a row. A missing, None and empty value are alike, since stores differ in which they return."""
-    return Entry(key, label, {column: frozenset([str(value)]) for column, value in row.items() if value not in (None, "")})
+    return Entry(
+        key, label, {column: frozenset([str(value)]) for column, value in row.items() if value not in (None, "")}
+    )

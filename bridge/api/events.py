@@ -64,7 +64,7 @@ class EventReader:
         return self
 
     async def __anext__(self) -> Event:
-        # Yielding keeps a long backlog from holding up the loop, and lets readers that start together all begin with it.
+        # Yielding keeps a backlog from holding up the loop, and lets readers that start together all begin with it.
         await asyncio.sleep(0)
         await self._buffer.wait_for(self._next)
         if (missed := self._buffer.oldest - self._next) > 0:

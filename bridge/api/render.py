@@ -1,17 +1,19 @@
 """Shows a printer's record as one protocol carries it."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 from uuid import UUID
 
 from bridge.api.settings import FilePath, config_or_defaults, with_zone
 from bridge.config.model import Config
-from bridge.config.wiring import FORMS, advert_builder
+from bridge.config.registry import FORMS
+from bridge.config.wiring import advert_builder
 from bridge.contracts.adapter import Advert, RenderContext
 from bridge.mapping.table import load_table
 from bridge.record.errors import ConfigError, NotPublishable
 from bridge.record.printer import Printer, mdns_host
-from bridge.record.reachability import as_published
+from bridge.record.reachability import as_published, public_host
 from bridge.record.uri import UriError, address_of, parse_uri
 from bridge.record.values import Endpoint
 
@@ -51,8 +53,11 @@ def render(printer: Printer, form: str, *, config: FilePath | None = None, zone:
         raise NotPublishable(f"{printer.name or 'the printer'}: cannot be rendered as {form}: {cause}") from None
 
 
-def render_with(config: Config, printer: Printer, form: str) -> Rendering:
-    """Render a complete record under a config that has been read already. Raises `NotPublishable`."""
+def render_with(config: Config, printer: Printer, form: str, caveats: tuple[str, ...] = ()) -> Rendering:
+    """Render a complete record under a config that has been read, and add `caveats` to the notes.
+
+    Raises `NotPublishable`.
+    """
     notes = printer.notes
     if printer.published_uuid is None and form not in _FORMS_WITHOUT_UUID:
         printer = replace(printer, published_uuid=str(UUID(int=0)))
@@ -63,7 +68,7 @@ def render_with(config: Config, printer: Printer, form: str) -> Rendering:
         printer = as_published(printer, loopback=True)
     context = RenderContext(load_table(config.mappings), None, config.scope_base)
     advert = advert_builder(form, config)(printer, context)
-    return Rendering(advert, (*notes, *advert.notes))
+    return Rendering(advert, (*notes, *caveats, *advert.notes))
 
 
 def _completed(printer: Printer) -> Printer:
@@ -78,7 +83,11 @@ def _completed(printer: Printer) -> Printer:
         raise NotPublishable(f"its uri has no path; write it like {uri}/ipp/print, or let query() find the path")
     if wrong := [address for address in printer.addresses if not address_of(address)]:
         raise NotPublishable(f'"{wrong[0]}" in its addresses is not an IP address')
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,55}", printer.id):
+        raise NotPublishable("its id is part of a host name, so it may have up to 55 letters, digits and hyphens")
     is_address = address_of(uri.host) is not None
+    if not (is_address or printer.addresses) and public_host(uri.host, "") != uri.host:
+        raise NotPublishable(f"other networks cannot resolve {uri.host}, and it has no addresses; give those")
     auth = printer.auth or "none"
     uuid = _bare_uuid(printer.published_uuid or printer.uuid)
     return replace(

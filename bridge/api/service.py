@@ -17,9 +17,10 @@ from bridge.config.load import load_config
 from bridge.config.model import Config
 from bridge.config.wiring import wire
 from bridge.contracts.adapter import Directory
-from bridge.core.fleet.actions import find_printer
+from bridge.core.fleet.actions import SERVICE_WAIT_S, find_printer
 from bridge.core.service.service import Service
 from bridge.core.setup import DirectoryConfig, ResolvedConfig
+from bridge.net.supervisor import cancel_and_wait
 from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.filters import FilterError, parse_filter
@@ -179,7 +180,17 @@ class Bridge:
         """Carry out an action on a printer, given as a record or by name, id, UUID, URI or address, and save it."""
         service, site = self._serving(), self._running().failover.store.site
         found = find_printer(service.own_printers(), printer.id if isinstance(printer, Printer) else printer, site)
-        await service.act(action, found.id)
+        acting = asyncio.create_task(service.act(action, found.id))
+        assert self._task
+        try:
+            await asyncio.wait([acting, self._task], timeout=SERVICE_WAIT_S, return_when=asyncio.FIRST_COMPLETED)
+            if not acting.done():
+                raise BridgeError(
+                    f"{found.name}: the change may not be saved; the bridge has stopped, or its state hangs"
+                )
+            acting.result()
+        finally:
+            await cancel_and_wait(acting)
 
 
 def _check_members(argument: str, objects: Sequence[object], members: Sequence[str]) -> None:

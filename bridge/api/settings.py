@@ -29,7 +29,9 @@ def printer_section(uri: str, config: Config | None, origin: str, **options: obj
     return listed.model_copy(update=given.model_dump(exclude_unset=True)) if listed else given
 
 
-def with_zone(config: Config, zone: str | None, fallback: str | None = None, origin: str = "the command line") -> Config:
+def with_zone(
+    config: Config, zone: str | None, fallback: str | None = None, origin: str = "the command line"
+) -> Config:
     """Return the config with `zone` as its first DNS directory, or with `fallback` if it would have none."""
     zone = zone or (None if zones_of(config) else fallback)
     if zone is None:

@@ -4,6 +4,7 @@ import asyncio
 import inspect
 import logging
 from collections.abc import Awaitable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Literal, Protocol, TypeAlias
@@ -43,8 +44,8 @@ Listing: TypeAlias = Iterable[str | ListedPrinter | Sighting] | SourceResult
 class Source(Protocol):
     """Lists printers for a `Bridge`. Any object with a `name` and a `read` will do.
 
-    It is read again at every poll interval. To choose the moment itself, it may also have a coroutine
-    `rest(poll_interval)`, which returns when it is worth reading again.
+    It is read again at every poll interval. To be read sooner, it may also have a coroutine
+    `rest(poll_interval)`, which returns when its list has changed.
     """
 
     @property
@@ -73,7 +74,9 @@ class SourceAdapter:
 
     async def rest(self, poll_interval: float) -> None:
         try:
-            await getattr(self._source, "rest", asyncio.sleep)(poll_interval)
+            with suppress(TimeoutError):  # so that a missed notice or a failed read is made up for
+                async with asyncio.timeout(poll_interval):
+                    await getattr(self._source, "rest", asyncio.sleep)(poll_interval)
         except Exception as error:
             raise as_bridge_error(error, self.name) from error
 

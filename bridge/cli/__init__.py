@@ -1,1 +1,1 @@
-"""The printer-bridge command."""
+"""Defines the commands, each in the file that has its name, and what they share."""

@@ -1,4 +1,4 @@
-"""The commands that look at the network as a client does."""
+"""Defines the `browse` command, which shows the printers that a client on a link sees."""
 
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated
@@ -52,15 +52,16 @@ def browse(
 
 
 def show_seen(seen: Sequence["BrowsedPrinter"], protocols: Iterable[str], as_json: bool) -> None:
+    """Print browsed printers as JSON, or as a table with a column for each protocol."""
     from bridge.record.views import plain
 
     if as_json:
         show_json(plain(tuple(seen)))
     elif seen:
-        rows = [
-            (each.name, *("yes" if name in each.protocols else "-" for name in protocols), each.location, each.uris[:1])
-            for each in seen
-        ]
+        rows = []
+        for printer in seen:
+            marks = ("yes" if protocol in printer.protocols else "-" for protocol in protocols)
+            rows.append((printer.name, *marks, printer.location, printer.uris[:1]))
         show_table(rows, ("PRINTER", *map(str.upper, protocols), "LOCATION", "URI"))
     else:
         eprint("No printer answered.")

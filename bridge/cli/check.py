@@ -1,4 +1,4 @@
-"""The command that says whether a printer is fit to publish."""
+"""Defines the `check` command, which says whether a printer is fit to publish."""
 
 import shutil
 import textwrap
@@ -23,7 +23,7 @@ commands = typer.Typer()
 MAX_SUBJECTS = 40  # names that one finding shows as text; the JSON has them all
 
 # Each client needs one of its formats.
-_FORMATS = {
+_CLIENT_FORMATS = {
     "AirPrint": ("image/urf",),
     "Android": ("application/pdf", "application/pclm", "image/pwg-raster"),
     "CUPS": ("application/pdf", "image/pwg-raster", "image/urf"),
@@ -31,7 +31,9 @@ _FORMATS = {
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
+class ClientVerdict:
+    """Says whether one kind of client can use a printer, and why."""
+
     usable: bool
     reasons: tuple[str, ...]
 
@@ -55,13 +57,13 @@ def check(
     """
     import asyncio
 
-    from bridge.cli.context import given_printer
+    from bridge.cli.context import COMMAND_LINE, given_printer
     from bridge.config.load import load_config
     from bridge.config.wiring import wire
     from bridge.ipp.conformance.evaluate import documents_for, judge
 
     config = load_config(config_file)
-    sighting = given_printer(uri, config, user=user, password_file=password_file, tls=tls).sighting("the command line")
+    sighting = given_printer(uri, config, user=user, password_file=password_file, tls=tls).sighting(COMMAND_LINE)
     setup = wire(config)
     answer, evidence = asyncio.run(_examine(setup, sighting))
     findings, verdicts = judge(evidence), _verdicts(answer, setup.table)
@@ -80,7 +82,7 @@ def check(
         )
     else:
         print(f"{answer.target.uri}  {cell(answer.facts.get('make_and_model'))}".rstrip(), end="\n\n")
-        _show(verdicts, documents, findings)
+        _print_report(verdicts, documents, findings)
         for note in evidence.notes:
             eprint(f"note: {note}")
     if not conforms:
@@ -88,6 +90,7 @@ def check(
 
 
 async def _examine(setup: "ResolvedConfig", sighting: "Sighting") -> tuple["QueryResult", "Evidence"]:
+    """Ask the printer, and then run the conformance probes at the endpoint and certificate that answered."""
     from bridge.core.poll.query import PrinterQuery, raw_port_notes
     from bridge.ipp.client import IppClient
     from bridge.ipp.conformance.probes import gather
@@ -104,8 +107,8 @@ async def _examine(setup: "ResolvedConfig", sighting: "Sighting") -> tuple["Quer
     return answer, await gather(replace(answer.target, access=pinned), noted, setup.timeout)
 
 
-def _verdicts(answer: "QueryResult", table: "Table") -> dict[str, Verdict]:
-    """Judged from the advert that would be published, so that the two cannot disagree."""
+def _verdicts(answer: "QueryResult", table: "Table") -> dict[str, ClientVerdict]:
+    """Judge each kind of client by the advert that would be published, so that the two cannot disagree."""
     from bridge.core.poll.queues import sharing_problem
     from bridge.mapping.dnssd import AIRPRINT, describe
     from bridge.record.errors import NotPublishable
@@ -113,33 +116,32 @@ def _verdicts(answer: "QueryResult", table: "Table") -> dict[str, Verdict]:
     from bridge.record.reachability import as_published
 
     if problem := sharing_problem(answer.description.attributes):
-        return dict.fromkeys(_FORMATS, Verdict(False, (problem,)))
+        return dict.fromkeys(_CLIENT_FORMATS, ClientVerdict(False, (problem,)))
     facts = {name: value for name, value in answer.facts.items() if name in FIELD_NAMES}
     facts |= {"id": "", "name": "", "uri": str(answer.target.uri), "addresses": answer.addresses}
     printer = Printer(**facts)
     try:
         advert = describe(as_published(printer, loopback=True), table, None)
     except NotPublishable as cause:
-        return dict.fromkeys(_FORMATS, Verdict(False, (str(cause),)))
+        return dict.fromkeys(_CLIENT_FORMATS, ClientVerdict(False, (str(cause),)))
 
-    def noted(client: str) -> list[str]:
-        lead = f"{client} will not list it: "
-        return [note.removeprefix(lead) for note in advert.notes if note.startswith(lead)]
+    def obstacles_for(client: str) -> list[str]:
+        return [obstacle.reason for obstacle in advert.obstacles if obstacle.client == client]
 
     service = advert.services[0]
     offered = dict(service.txt).get("pdl", "").lower().split(",")
     verdicts = {}
-    for client, formats in _FORMATS.items():
-        taken = [each for each in formats if each in offered]
-        against = [] if taken else [f"it takes none of {', '.join(formats)}"]
+    for client, formats in _CLIENT_FORMATS.items():
+        taken = [media_type for media_type in formats if media_type in offered]
+        objections = [] if taken else [f"it takes none of {', '.join(formats)}"]
         if client == "AirPrint":
-            against = [] if AIRPRINT in service.subtypes else noted("iOS")
-        against += noted(client)
-        verdicts[client] = Verdict(not against, tuple(against or [f"it takes {', '.join(taken)}"]))
+            objections = [] if AIRPRINT in service.subtypes else obstacles_for("iOS")
+        objections += obstacles_for(client)
+        verdicts[client] = ClientVerdict(not objections, tuple(objections or [f"it takes {', '.join(taken)}"]))
     return verdicts
 
 
-def _show(verdicts: dict[str, Verdict], documents: list[str], findings: list["Violation"]) -> None:
+def _print_report(verdicts: dict[str, ClientVerdict], documents: list[str], findings: list["Violation"]) -> None:
     rows = [(client, verdict.usable, "; ".join(verdict.reasons)) for client, verdict in verdicts.items()]
     for document in documents:
         levels = [finding.level for finding in findings if finding.document == document]
@@ -153,11 +155,14 @@ def _show(verdicts: dict[str, Verdict], documents: list[str], findings: list["Vi
         for finding in group:
             by_remedy.setdefault(finding.remedy, []).append(finding)
         for remedy, alike in by_remedy.items():
-            for label, words in (*((each.section, _sentence(each)) for each in alike), ("", f"-> {remedy}")):
-                lead = f"  {label:<5}  "
-                print(
-                    lead + f"\n{' ' * len(lead)}".join(textwrap.wrap(words, width - len(lead), break_on_hyphens=False))
-                )
+            for finding in alike:
+                _print_wrapped(finding.section, _sentence(finding), width)
+            _print_wrapped("", f"-> {remedy}", width)
+
+
+def _print_wrapped(label: str, text: str, width: int) -> None:
+    lead = f"  {label:<5}  "
+    print(lead + f"\n{' ' * len(lead)}".join(textwrap.wrap(text, width - len(lead), break_on_hyphens=False)))
 
 
 def _sentence(finding: "Violation") -> str:

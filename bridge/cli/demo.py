@@ -32,16 +32,16 @@ def demo(
 
     async def show(stop: asyncio.Event) -> None:
         eprint("Starting sample printers and a bridge, on loopback only ...")
-        async with running_demo(web=not once) as shown:
-            show_seen(shown.seen, shown.protocols, as_json)
+        async with running_demo(web=not once) as running:
+            show_seen(running.seen, running.protocols, as_json)
             eprint("That is what clients see: zeroconf, async-upnp-client, wsdiscovery and our own for SLP.")
-            for problem in shown.problems:
+            for problem in running.problems:
                 eprint(f"left out: {problem}")
             if not once:
-                eprint(f"The status page is at {shown.page}")
+                eprint(f"The status page is at {running.page}")
                 if browser and sys.stderr.isatty() and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
-                    typer.launch(shown.page)
-                eprint(f"Try, in another terminal: printer-bridge explain Library -c {shown.config}\nCtrl-C stops.")
+                    typer.launch(running.page)
+                eprint(f"Try, in another terminal: printer-bridge explain Library -c {running.config}\nCtrl-C stops.")
                 await stop.wait()
 
     start_logging(logging.CRITICAL)

@@ -34,7 +34,8 @@ def export(
     printer-bridge export --format csv --columns name,location,serial,page_count
     printer-bridge export --format avahi -o avahi-files/
     """
-    from bridge.cli.context import printers_in, stored, with_zone
+    from bridge.api.settings import with_zone
+    from bridge.cli.context import printers_in, stored
     from bridge.config.wiring import directory_filter, export_of
     from bridge.inventory.exports import WRITERS, write_to
 
@@ -42,12 +43,12 @@ def export(
         raise ConfigError(f"--columns: {form} has no columns; leave it out")
     with stored(config_file, state) as (config, store):
         config = with_zone(config, zone)
-        job = export_of(printers_in(store, condition or directory_filter(form, config)), config, store)
+        contents = export_of(printers_in(store, condition or directory_filter(form, config)), config, store)
         if columns:
-            job = replace(job, columns=tuple(filter(None, map(str.strip, columns.split(",")))))
+            contents = replace(contents, columns=tuple(filter(None, map(str.strip, columns.split(",")))))
         if output is None or str(output) == "-":
             if form == "xlsx" and sys.stdout.isatty():
                 raise ConfigError("xlsx is not text; name a file with -o printers.xlsx")
-            WRITERS[form](job, sys.stdout.buffer)
+            WRITERS[form](contents, sys.stdout.buffer)
         else:
-            write_to(output, form, job)
+            write_to(output, form, contents)

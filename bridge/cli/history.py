@@ -38,9 +38,9 @@ def history(
     with stored(config_file, state) as (_, store):
         events = store.history(printer_called(store, words).id if words else None, start, limit)
     if as_json:
-        show_json([plain(each) | {"time": local_time(each.time)} for each in events])
+        show_json([plain(event) | {"time": local_time(event.time)} for event in events])
     elif events:
-        rows = [(local_time(each.time), each.kind, each.name, each.detail) for each in events]
+        rows = [(local_time(event.time), event.kind, event.name, event.detail) for event in events]
         show_table(rows, ("TIME", "EVENT", "PRINTER", "DETAIL"))
     else:
         eprint("Nothing has happened in that time.")

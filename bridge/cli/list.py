@@ -46,7 +46,7 @@ def list_printers(
         raise ConfigError("--within: needs a point; add --near LAT,LON")
     with stored(config_file, state) as (_, store):
         printers, status = list(printers_in(store, condition)), read_status(store)
-    found = by_distance(printers, near, within) if near else [(each, {}) for each in printers]
+    found = by_distance(printers, near, within) if near else [(printer, {}) for printer in printers]
     if as_json:
         show_json([views.as_json(printer) | distance for printer, distance in found])
     elif found:

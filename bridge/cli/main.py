@@ -1,4 +1,4 @@
-"""The entry point. Commands import what they need when they run, so that --help is quick."""
+"""Assembles the command line and runs it. Commands import what they need when they run, so that --help is quick."""
 
 import os
 import sys
@@ -82,6 +82,7 @@ def _before_any_command(
 
 
 def main() -> None:
+    """Run the command in `sys.argv`, and turn an expected failure into a message and an exit status."""
     try:
         app(prog_name="printer-bridge")
     except BridgeError as error:

@@ -1,4 +1,4 @@
-"""The command that moves a state to another database."""
+"""Defines the `migrate` command, which copies a site's state to another database."""
 
 from typing import Annotated
 

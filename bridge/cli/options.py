@@ -1,4 +1,4 @@
-"""The options that several commands take."""
+"""Defines the options and arguments that several commands take."""
 
 import re
 from pathlib import Path
@@ -24,12 +24,13 @@ Tls = Annotated[str | None, typer.Option(metavar="trust|verify|legacy", help="Ho
 Zone = Annotated[str | None, typer.Option(metavar="DOMAIN", help="For zone: the zone, if not the config's first.")]
 
 
-def _site_name(name: str | None) -> str | None:
+def _checked_site_name(name: str | None) -> str | None:
     if name is not None and not re.fullmatch("[a-z0-9][a-z0-9-]{0,31}", name):
         raise typer.BadParameter("is not a site's name, which has lower-case letters, digits and hyphens")
     return name
 
 
 AdoptSite = Annotated[
-    str | None, typer.Option(metavar="NAME", callback=_site_name, help="Like --adopt, for this site's earlier name.")
+    str | None,
+    typer.Option(metavar="NAME", callback=_checked_site_name, help="Like --adopt, for this site's earlier name."),
 ]

@@ -1,4 +1,4 @@
-"""Results go to standard output, everything else to standard error. Printers' text never steers the terminal."""
+"""Prints results on standard output and all else on standard error, so that no printer's text steers a terminal."""
 
 import codecs
 import io
@@ -28,7 +28,7 @@ class _SafeOutput:
 
     @property
     def buffer(self) -> "BinaryIO | _ExportOnTerminal":
-        """Where exports are written. One that goes to a file or a pipe is data, and is passed on unchanged."""
+        """Return the stream for exports. One that goes to a file or a pipe is data, and is passed on unchanged."""
         return _ExportOnTerminal(self) if self._stream.isatty() else self._stream.buffer
 
     def __getattr__(self, name: str) -> Any:
@@ -36,6 +36,8 @@ class _SafeOutput:
 
 
 class _ExportOnTerminal(io.BufferedIOBase):
+    """Decodes the octets of an export, so that control characters in it are escaped like any other text."""
+
     def __init__(self, output: _SafeOutput) -> None:
         self._output = output
         self._decoder = codecs.getincrementaldecoder("utf-8-sig")("replace")
@@ -48,7 +50,9 @@ class _ExportOnTerminal(io.BufferedIOBase):
         return len(octets)
 
 
-class _OneLine(logging.Formatter):
+class _TextFormatter(logging.Formatter):
+    """Formats each log message as one line of text."""
+
     def formatException(self, exc_info: Any) -> str:
         """Indent a traceback, so that printers' text in an exception's message cannot pass for a line of the log."""
         return "\n".join(f"  {line}" for line in escape_controls(super().formatException(exc_info)).split("\n"))
@@ -59,7 +63,9 @@ class _OneLine(logging.Formatter):
         return super().formatMessage(record)
 
 
-class _Json(logging.Formatter):
+class _JsonFormatter(logging.Formatter):
+    """Formats each log message as one JSON object."""
+
     def format(self, record: logging.LogRecord) -> str:
         line = {
             "time": datetime.fromtimestamp(record.created).astimezone().isoformat(timespec="milliseconds"),
@@ -71,20 +77,23 @@ class _Json(logging.Formatter):
 
 
 def start_logging(level: int = logging.WARNING, style: str = "plain") -> None:
-    """`style` is "plain" for a command, or a service's "text" or "json". Also makes standard output safe."""
+    """Send the log to standard error, and have control characters on standard output escaped.
+
+    `style` is "plain" for a command, and "text" or "json" for the service.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page cannot show every printer's name
         sys.stdout.reconfigure(errors="replace")
         sys.stdout = _SafeOutput(sys.stdout)
     timed = style == "text" and "JOURNAL_STREAM" not in os.environ  # the journal has its own times
-    text = _OneLine(f"{'%(asctime)s ' if timed else ''}%(levelname)s: %(message)s", "%Y-%m-%d %H:%M:%S")
+    text = _TextFormatter(f"{'%(asctime)s ' if timed else ''}%(levelname)s: %(message)s", "%Y-%m-%d %H:%M:%S")
     handler = logging.StreamHandler()
-    handler.setFormatter(_Json() if style == "json" else text)
+    handler.setFormatter(_JsonFormatter() if style == "json" else text)
     logging.basicConfig(handlers=[handler], force=True)
     logging.getLogger("bridge").setLevel(level)
 
 
 class Progress:
-    """Bars on standard error, if that is a terminal, from the first call of `show` until `close`."""
+    """Shows progress bars on standard error, if that is a terminal, from the first call of `show` until `close`."""
 
     def __init__(self) -> None:
         self._bars: Any = None
@@ -108,6 +117,7 @@ class Progress:
 
 
 def eprint(text: str) -> None:
+    """Print lines on standard error, with control characters escaped."""
     for line in text.split("\n"):
         print(display_line(line), file=sys.stderr)
 
@@ -117,7 +127,7 @@ def show_json(document: Any) -> None:
 
 
 def show_table(rows: Iterable[Sequence[Any]], headings: Sequence[str] = (), indent: str = "") -> None:
-    """Aligned columns, one row a line however long, so that grep works on it."""
+    """Print aligned columns, with each row on one line however long, so that grep works on it."""
     from rich.cells import cell_len
 
     lines = [[cell(value) for value in row] for row in ([headings, *rows] if headings else rows)]
@@ -128,11 +138,11 @@ def show_table(rows: Iterable[Sequence[Any]], headings: Sequence[str] = (), inde
 
 
 def cell(value: Any) -> str:
-    """A value of a record's JSON, for people."""
+    """Format a value of a record's JSON as one line for people."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
-        return ("; " if any(isinstance(each, dict) for each in value) else ", ").join(map(cell, value))
+        return ("; " if any(isinstance(item, dict) for item in value) else ", ").join(map(cell, value))
     if isinstance(value, dict):
-        return " ".join(f"{name}={cell(each)}" for name, each in value.items() if each is not None)
+        return " ".join(f"{name}={cell(member)}" for name, member in value.items() if member is not None)
     return "" if value is None else display_line(str(value))

@@ -1,4 +1,4 @@
-"""What a long-running command needs from the operating system."""
+"""Sets up the signals and the limit on open files for a command that runs for long."""
 
 import asyncio
 import signal
@@ -10,13 +10,13 @@ WANTED_DESCRIPTORS = 8192  # a poll or a link takes a few each
 
 
 def run_until_signalled(work: Callable[[asyncio.Event], Awaitable[None]]) -> None:
-    """Runs `work` with an event that SIGTERM and Ctrl-C set."""
+    """Run `work` with an event that SIGTERM and Ctrl-C set."""
 
     async def main() -> None:
         stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for signal_number in (signal.SIGINT, signal.SIGTERM):
             with suppress(NotImplementedError):  # on Windows, Ctrl-C still ends the process
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+                asyncio.get_running_loop().add_signal_handler(signal_number, stop.set)
         await work(stop)
 
     allow_many_sockets()
@@ -24,6 +24,7 @@ def run_until_signalled(work: Callable[[asyncio.Event], Awaitable[None]]) -> Non
 
 
 def allow_many_sockets() -> None:
+    """Raise the soft limit on open files to `WANTED_DESCRIPTORS`, or as near as the hard limit allows."""
     if sys.platform != "win32":
         import resource
 

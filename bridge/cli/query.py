@@ -1,4 +1,4 @@
-"""The commands that talk to one printer."""
+"""Defines the `query` command, which asks one printer and shows its record or one of its adverts."""
 
 import logging
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -35,38 +35,30 @@ def query(
     printer-bridge query ipps://printer.example.org/ipp/print --as txt
     """
     import asyncio
-    from dataclasses import replace
-    from uuid import UUID
 
-    from bridge.cli.context import given_printer, with_zone
+    from bridge.api.query import query_with_attributes, sharing_notes
+    from bridge.api.render import EXAMPLE_ZONE, render_with
+    from bridge.api.settings import with_zone
+    from bridge.cli.context import COMMAND_LINE, given_printer
     from bridge.config.load import load_config
-    from bridge.config.wiring import advert_builder, wire
-    from bridge.core.poll.queues import sharing_problem
-    from bridge.core.sync.cycle import ask_one
     from bridge.record import views
-    from bridge.record.reachability import as_published
 
-    config = with_zone(load_config(config_file), zone, "print.example.org" if form == "zone" else None)
-    sighting = given_printer(uri, config, user=user, password_file=password_file, tls=tls).sighting("the command line")
-    setup = wire(config)
+    config = with_zone(load_config(config_file), zone, EXAMPLE_ZONE if form == "zone" else None)
+    sighting = given_printer(uri, config, user=user, password_file=password_file, tls=tls).sighting(COMMAND_LINE)
     start_logging(logging.CRITICAL)  # the result and its notes are all that there is to say
-    printer, attributes = asyncio.run(ask_one(setup, sighting, config.site))
-    notes = printer.notes
-    if form in FORMS and FORMS[form].needs_uuid and printer.published_uuid is None:
-        printer = replace(printer, published_uuid=str(UUID(int=0)))
-        notes += ("the UUID of zeros stands for that one",)
-    if problem := sharing_problem(attributes):
-        notes += (f"it would not be published: {problem}",)
-    if form in FORMS:
-        advert = advert_builder(form, config)(as_published(printer, loopback=True), setup.publisher(None))
-        notes += advert.notes
+    printer, attributes = asyncio.run(query_with_attributes(config, sighting))
+    if form in ("record", "attributes"):
+        notes = (*printer.notes, *sharing_notes(attributes))
         if as_json:
-            show_json(advert.as_json() | {"notes": notes})
+            show_json(attributes if form == "attributes" else views.as_json(printer))
         else:
-            print(advert.as_text().rstrip("\n"))
-    elif as_json:
-        show_json(attributes if form == "attributes" else views.as_json(printer))
+            show_table((attributes if form == "attributes" else views.known_values(printer)).items())
     else:
-        show_table((attributes if form == "attributes" else views.known_values(printer)).items())
+        rendering = render_with(config, printer, form, sharing_notes(attributes))
+        notes = rendering.notes
+        if as_json:
+            show_json(rendering.as_json())
+        else:
+            print(rendering.as_text().rstrip("\n"))
     for note in () if as_json else notes:
         eprint(f"note: {cell(note)}")

@@ -1,4 +1,4 @@
-"""The `sync` command, which runs the cycle once."""
+"""Defines the `sync` command, which runs the cycle once."""
 
 from typing import Annotated
 
@@ -6,7 +6,6 @@ import typer
 
 from bridge.cli.options import AdoptSite, ConfigFile, Json, State
 from bridge.cli.output import Progress, show_json
-from bridge.record.errors import ConfigError
 
 commands = typer.Typer()
 
@@ -30,15 +29,13 @@ def sync(
     from collections import Counter
     from contextlib import closing
 
+    from bridge.cli.context import required_config
     from bridge.cli.process import allow_many_sockets
-    from bridge.config.load import default_config, load_config
     from bridge.config.wiring import dry_run_store, store_of, wire
     from bridge.core.sync.cycle import sync_once
     from bridge.core.sync.directories import SyncOptions
 
-    if not (config_file or default_config()):
-        raise ConfigError("there is no config file; name one with -c FILE, or write one with printer-bridge init")
-    config = load_config(config_file, state)
+    config = required_config(config_file, state)
     progress = Progress()
     setup = wire(config, progress=progress.show)
     allow_many_sockets()

@@ -1,4 +1,4 @@
-"""The command that proves that a printer prints."""
+"""Defines the `test-print` command, which sends one job and follows it to its end."""
 
 import os
 import sys
@@ -45,7 +45,7 @@ def print_a_test(
     """
     import asyncio
 
-    from bridge.cli.context import given_printer
+    from bridge.cli.context import COMMAND_LINE, given_printer
     from bridge.cli.process import run_until_signalled
     from bridge.config.load import load_config
     from bridge.config.wiring import wire
@@ -59,11 +59,11 @@ def print_a_test(
     from bridge.mapping.enums import ENUMS
     from bridge.mapping.media import size_of
 
-    given = parse_options(options or [])
+    job_options = parse_options(options or [])
     wants_job = bool(file or validate_only or not identify)
-    if given and not wants_job:
+    if job_options and not wants_job:
         raise ConfigError("--identify alone sends no job, so -o has no effect; add FILE or --validate-only")
-    document = from_file(file, given.get("document-format")) if file else None
+    document = from_file(file, job_options.get("document-format")) if file else None
     config = load_config(config_file)
     printer = given_printer(uri, config, user=user, password_file=password_file, tls=tls)
     setup = wire(config)
@@ -74,14 +74,14 @@ def print_a_test(
         if not as_json:
             print(cell(line), flush=True)
 
-    async def work(stop: asyncio.Event) -> None:
+    async def submit(stop: asyncio.Event) -> None:
         async with IppClient(setup.timeout) as client:
-            asking = PrinterQuery(client, setup.table, setup.zones).ask(printer.sighting("the command line"), None)
+            asking = PrinterQuery(client, setup.table, setup.zones).ask(printer.sighting(COMMAND_LINE), None)
             answer = await unless_stopped(asking, stop)
             for note in raw_port_notes([printer.uri]):
                 say(f"Note: {note}.")
             attributes, report.uri = answer.description.attributes, str(answer.target.uri)
-            ticket = make_ticket(report.uri, attributes, given, document, ENUMS, size_of) if wants_job else None
+            ticket = make_ticket(report.uri, attributes, job_options, document, ENUMS, size_of) if wants_job else None
             submission = Submission(client, answer.target, attributes, report, say, stop)
             if identify:
                 await submission.identify()
@@ -92,10 +92,10 @@ def print_a_test(
 
     try:
         try:
-            run_until_signalled(work)
+            run_until_signalled(submit)
         except LoginWanted as wanted:  # raised only while the printer has no document of ours
             printer = _with_typed_login(printer, wanted)
-            run_until_signalled(work)
+            run_until_signalled(submit)
     except BridgeError as error:
         report.error = str(error)
         if as_json:
@@ -109,7 +109,7 @@ def print_a_test(
 
 
 def _with_typed_login(printer: "PrinterSection", wanted: "LoginWanted") -> "PrinterSection":
-    """Offers the user name that the printer suggests (PWG 5100.16 section 5)."""
+    """Prompt for a login, offering the user name that the printer suggests (PWG 5100.16 section 5)."""
     if not sys.stdin.isatty():
         suggestion = f', and suggests the user name "{wanted.default_user}"' if wanted.default_user else ""
         raise BridgeError(f"it asks for a login{suggestion}; give --user and --password-file")

@@ -1,4 +1,4 @@
-"""The `withdraw` command, which deletes this site's entries from a directory."""
+"""Defines the `withdraw` command, which deletes this site's entries from a directory."""
 
 from typing import TYPE_CHECKING, Annotated
 

@@ -1,1 +1,1 @@
-"""Sample printers, for trying the bridge where there are no real ones."""
+"""Runs sample printers, for trying the bridge where there are no real ones."""

@@ -1,4 +1,4 @@
-"""A sample IPP printer that describes itself and prints nothing."""
+"""Serves a sample IPP printer, which describes itself and prints nothing."""
 
 import re
 import ssl
@@ -26,7 +26,7 @@ from bridge.record.attributes import Attributes, Plain
 from bridge.record.uri import bracketed
 
 _OK, _NOT_FOUND, _OPERATION_NOT_SUPPORTED = 0x0000, 0x0406, 0x0501
-_SHUTDOWN_S = 0.1  # how long a request in hand may delay `stop`
+_SHUTDOWN_S = 0.1  # how long a request under way may delay `stop`
 _UUID_NAMESPACE = uuid.uuid5(uuid.NAMESPACE_DNS, "printers.example.org")
 
 _ENUMS = re.compile(r"printer-state$|(operations|finishings|orientation-requested|print-quality)-(supported|default)$")
@@ -63,7 +63,7 @@ class SamplePrinter:
         return f"{'ipps' if self.tls else 'ipp'}://{bracketed(self.address)}:{self.port}{self.path}"
 
     async def start(self, address: str = "127.0.0.1", port: int = 0) -> None:
-        """Listens, on a free port if none is given. It can be started again after `stop`."""
+        """Listen, on a free port if none is given. It can be started again after `stop`."""
         self._runner = web.ServerRunner(web.Server(self.handle, access_log=None), shutdown_timeout=_SHUTDOWN_S)
         await self._runner.setup()
         await web.TCPSite(self._runner, address, port, ssl_context=self.tls).start()
@@ -79,32 +79,34 @@ class SamplePrinter:
         if request.method != "POST":
             return web.Response(status=405)
         try:
-            asked = decode(await request.read())
+            ipp_request = decode(await request.read())
         except IppDecodeError:
             return web.Response(status=400)
         groups = [operation_group({})]
         if request.raw_path != self.path:
             status = _NOT_FOUND
-        elif asked.code != GET_PRINTER_ATTRIBUTES:
+        elif ipp_request.code != GET_PRINTER_ATTRIBUTES:
             status = _OPERATION_NOT_SUPPORTED
         else:
             status = _OK
-            groups.append(Group(GroupTag.PRINTER, tagged(self._requested(asked, request))))
-        response = Message(status, tuple(groups), asked.version, asked.request_id)
+            groups.append(Group(GroupTag.PRINTER, tagged(self._requested(ipp_request, request))))
+        response = Message(status, tuple(groups), ipp_request.version, ipp_request.request_id)
         return web.Response(body=encode(response), content_type="application/ipp")
 
-    def _requested(self, asked: Message, request: web.BaseRequest) -> Attributes:
+    def _requested(self, ipp_request: Message, request: web.BaseRequest) -> Attributes:
+        """Return the attributes that a request asks for."""
         own_uri: Attributes = {  # like real printers, it goes by the name that it was called by
             "printer-uri-supported": [f"{'ipps' if request.secure else 'ipp'}://{request.host}{self.path}"],
             "uri-security-supported": ["tls" if request.secure else "none"],
             "uri-authentication-supported": ["none"],
         }
-        names = [name for _, name in asked.attributes(GroupTag.OPERATION).get("requested-attributes", ())]
+        names = [name for _, name in ipp_request.attributes(GroupTag.OPERATION).get("requested-attributes", ())]
         everything = not names or "all" in names
         return {name: values for name, values in (own_uri | self.attributes).items() if everything or name in names}
 
 
 def tagged(attributes: Attributes) -> Tagged:
+    """Give plain attribute values the IPP tags that their types and names call for."""
     return {name: [_tagged_value(name, value) for value in values] for name, values in attributes.items()}
 
 
@@ -124,7 +126,7 @@ def _tagged_value(name: str, value: Plain) -> Value:
 
 
 def sample_attributes(name: str, **overrides: Any) -> Attributes:
-    """An invented IPP Everywhere colour printer, whose UUID and serial number follow from `name`.
+    """Return the attributes of an invented IPP Everywhere colour printer, whose UUID and serial follow from `name`.
 
     Overrides have underscores for hyphens. A list gives all the values, anything else one, and None removes.
     """
@@ -197,4 +199,6 @@ def sample_attributes(name: str, **overrides: Any) -> Attributes:
         "marker-high-levels": [100] * 4,
     }
     attributes |= {key.replace("_", "-"): value for key, value in overrides.items()}
-    return {key: each if isinstance(each, list) else [each] for key, each in attributes.items() if each is not None}
+    return {
+        key: value if isinstance(value, list) else [value] for key, value in attributes.items() if value is not None
+    }

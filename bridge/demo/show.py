@@ -1,26 +1,20 @@
-"""The demo: sample printers go through the real service on loopback, and real clients read them back."""
+"""Runs the demo: sample printers go through the real service on loopback, and real clients read them back."""
 
-import asyncio
 import json
 import tempfile
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-from bridge.config.load import load_config
-from bridge.config.web import WebSection
-from bridge.config.wiring import LINK_PROTOCOLS, store_of, wire
+from bridge.api.service import Bridge
+from bridge.config.registry import LINK_PROTOCOLS
 from bridge.core.links.browse import BrowsedPrinter, browse_link
-from bridge.core.service.failover import Failover
-from bridge.core.service.service import Service
 from bridge.demo.printer import SamplePrinter, sample_attributes
-from bridge.ipp.client import IppClient
+from bridge.mapping.table import load_table
 from bridge.net.interfaces import current_links
 from bridge.net.links import Link
 from bridge.record.errors import BridgeError
-from bridge.web.server import serving
-from bridge.web.view import ServiceView
 
 BROWSE_S = 2.0
 MAX_BROWSES = 15
@@ -28,6 +22,8 @@ MAX_BROWSES = 15
 
 @dataclass(frozen=True, slots=True)
 class Demo:
+    """Holds what the clients saw of the running demo, and where its config file and status page are."""
+
     config: Path
     seen: list[BrowsedPrinter]
     protocols: list[str]
@@ -36,7 +32,7 @@ class Demo:
 
 
 def _samples() -> dict[SamplePrinter, list[str]]:
-    """Each with its tags."""
+    """Return the sample printers, each with its tags."""
     library = sample_attributes(
         "Library colour",
         printer_location="Library, ground floor",
@@ -66,6 +62,7 @@ def _samples() -> dict[SamplePrinter, list[str]]:
 
 @asynccontextmanager
 async def running_demo(web: bool) -> AsyncIterator[Demo]:
+    """Start the sample printers and a bridge, with a status page if `web`, and yield once clients see them."""
     loopback = next((link for link in (await current_links()).values() if link.loopback), None)
     if loopback is None:
         raise BridgeError("the loopback interface is down; bring it up with: ip link set lo up")
@@ -75,44 +72,42 @@ async def running_demo(web: bool) -> AsyncIterator[Demo]:
             await printer.start()
             stack.push_async_callback(printer.stop)
         path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="printer-bridge-"))) / "config.toml"
-        listed = "".join(
-            f'[[printer]]\nuri = "{each.uri}"\ntags = {json.dumps(tags)}\n\n' for each, tags in printers.items()
-        )
-        link = f'[[link]]\ninterface = "{loopback.name}"\npublish = {json.dumps(list(LINK_PROTOCOLS))}\n'
-        path.write_text(f'site = "demo"\n\n{listed}{link}')
-
-        config = load_config(path)
-        setup, store = wire(config), store_of(config)
-        stack.callback(store.close)
-        duty = Failover(setup, store, await stack.enter_async_context(IppClient(setup.timeout)))
-        stop = asyncio.Event()
-        running = asyncio.create_task(duty.run(stop))
-        try:
-            assert duty.service
-            demo = await _read_back(path, duty.service, loopback, len(printers))
-            yield replace(demo, page=await _open_page(stack, ServiceView(config, duty))) if web else demo
-        finally:
-            stop.set()
-            await running
+        text = _config_text(printers, loopback)
+        if web:
+            try:
+                bridge = await _start(stack, path, f"{text}\n[web]\n")
+            except BridgeError:  # the usual port is taken
+                bridge = await _start(stack, path, f'{text}\n[web]\nlisten = "127.0.0.1:0"\n')
+        else:
+            bridge = await _start(stack, path, text)
+        yield await _read_back(path, bridge, loopback, len(printers))
 
 
-async def _open_page(stack: AsyncExitStack, window: ServiceView) -> str:
-    """At the usual port, or at any if that is taken."""
-    try:
-        return await stack.enter_async_context(serving(WebSection(), window))
-    except BridgeError:
-        return await stack.enter_async_context(serving(WebSection.model_validate({"listen": "127.0.0.1:0"}), window))
+def _config_text(printers: dict[SamplePrinter, list[str]], link: Link) -> str:
+    listed = (
+        f'[[printer]]\nuri = "{printer.uri}"\ntags = {json.dumps(tags)}\n\n' for printer, tags in printers.items()
+    )
+    published = f'[[link]]\ninterface = "{link.name}"\npublish = {json.dumps(list(LINK_PROTOCOLS))}\n'
+    return f'site = "demo"\n\n{"".join(listed)}{published}'
 
 
-async def _read_back(config: Path, service: Service, link: Link, expected: int) -> Demo:
-    """Browses until every protocol that can work here shows every sample printer."""
-    cycle = service.cycle
+async def _start(stack: AsyncExitStack, config: Path, text: str) -> Bridge:
+    config.write_text(text)
+    return await stack.enter_async_context(Bridge.from_config(config))
+
+
+async def _read_back(config: Path, bridge: Bridge, link: Link, expected: int) -> Demo:
+    """Browse until every protocol that can work here shows every sample printer."""
+    table, worked_before = load_table(), None
     for _ in range(MAX_BROWSES):
-        seen, problems = await browse_link(link, LINK_PROTOCOLS, cycle.setup.table, BROWSE_S)
-        ours = {printer.uuid for printer in cycle.fleet.printers.values()}
-        seen = [each for each in seen if each.uuid in ours]
-        problems += [problem for part in cycle.health.parts.values() for problem in part.problems]
-        working = [name for name in LINK_PROTOCOLS if not any(problem.startswith(name) for problem in problems)]
-        if len(seen) == expected and all(set(each.protocols) >= set(working) for each in seen):
-            return Demo(config, seen, working, problems)
+        browsed, problems = await browse_link(link, LINK_PROTOCOLS, table, BROWSE_S)
+        ours = {printer.uuid for printer in bridge.printers()}
+        seen = [printer for printer in browsed if printer.uuid in ours]
+        problems += bridge.problems()
+        working = [name for name in LINK_PROTOCOLS if sum(name in printer.protocols for printer in seen) == expected]
+        # A protocol is given up if a reported problem can account for it, and one more browse has changed nothing.
+        missing = len(LINK_PROTOCOLS) - len(working)
+        if not missing or (working and working == worked_before and missing <= len(problems)):
+            return Demo(config, seen, working, problems, bridge.web_url or "")
+        worked_before = working
     raise BridgeError("\n".join([*problems, "not every printer was seen; check that no firewall blocks loopback"]))

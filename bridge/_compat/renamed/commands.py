@@ -1,6 +1,10 @@
-"""The released names of `cli` and `demo` that have changed."""
+"""Lists the released names of `cli` and `demo` that have changed."""
 
 NAMES: dict[str, str] = {
+    "bridge.cli.checking:Verdict": "bridge.cli.check:ClientVerdict",
+    "bridge.cli.context:with_zone": "bridge.api.settings:with_zone",
+    "bridge.cli.daemon:RESTART_KEYS": "bridge.api.runtime:RESTART_KEYS",
+    "bridge.cli.systemd:LOOK_EVERY_S": "bridge.cli.systemd:CHECK_EVERY_S",
     "bridge.cli.reports:explain": "bridge.cli.explain:explain",
     "bridge.cli.reports:history": "bridge.cli.history:history",
     "bridge.cli.reports:export": "bridge.cli.export:export",
