@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from bridge.api.settings import FilePath, config_or_defaults, printer_section, with_zone
+from bridge.api.settings import EXAMPLE_ZONE, FilePath, config_or_defaults, printer_section, with_zone
 from bridge.config.model import Config
 from bridge.config.wiring import wire
 from bridge.core.poll.queues import sharing_problem
@@ -31,12 +31,12 @@ async def query(
     """Ask the printer at an IPP URI or a bare host, and return its record. Raises `BridgeError`.
 
     `config` names a config file, whose time-out, rules, mappings, SNMP settings and table for this printer then apply.
-    With `zone`, the printer is also asked whether it accepts our name in that DNS zone. The other arguments are the
-    keys of a [[printer]] table.
+    The printer is also asked whether it accepts our name in `zone`, else in the config's DNS zones or an example, so
+    that `render` can give the form "zone". The other arguments are the keys of a [[printer]] table.
     """
 
     def prepare() -> tuple[Config, Sighting]:
-        settings = with_zone(config_or_defaults(config), zone, origin=_ORIGIN)
+        settings = with_zone(config_or_defaults(config), zone, EXAMPLE_ZONE, _ORIGIN)
         secret = None if password_file is None else Path(password_file)
         login = {"user": user, "password_file": secret, "password_env": password_env, "tls": tls}
         return settings, printer_section(uri, settings, _ORIGIN, **login).sighting(_ORIGIN)

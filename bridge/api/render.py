@@ -5,19 +5,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 from uuid import UUID
 
-from bridge.api.settings import FilePath, config_or_defaults, with_zone
+from bridge.api.settings import EXAMPLE_ZONE, FilePath, config_or_defaults, with_zone
 from bridge.config.model import Config
 from bridge.config.registry import FORMS
-from bridge.config.wiring import advert_builder
+from bridge.config.wiring import advert_builder, zones_of
 from bridge.contracts.adapter import Advert, RenderContext
 from bridge.mapping.table import load_table
 from bridge.record.errors import ConfigError, NotPublishable
-from bridge.record.printer import Printer, mdns_host
+from bridge.record.printer import Printer, bridge_host_in, mdns_host
 from bridge.record.reachability import as_published, public_host
 from bridge.record.uri import UriError, address_of, parse_uri
 from bridge.record.values import Endpoint
-
-EXAMPLE_ZONE = "print.example.org"  # for the form "zone", if no zone is given or configured
 
 _FORMS_WITHOUT_UUID = ("txt", "zone")  # the others cannot do without one
 
@@ -48,7 +46,8 @@ def render(printer: Printer, form: str, *, config: FilePath | None = None, zone:
         raise ConfigError(f'"{form}" is not a form; use one of {", ".join(FORMS)}')
     settings = with_zone(config_or_defaults(config), zone, EXAMPLE_ZONE if form == "zone" else None, "render")
     try:
-        return render_with(settings, _completed(printer), form)
+        complete = _completed(printer)
+        return render_with(settings, _named_in(zones_of(settings)[0], complete) if form == "zone" else complete, form)
     except (NotPublishable, UriError) as cause:
         raise NotPublishable(f"{printer.name or 'the printer'}: cannot be rendered as {form}: {cause}") from None
 
@@ -88,6 +87,7 @@ def _completed(printer: Printer) -> Printer:
     is_address = address_of(uri.host) is not None
     if not (is_address or printer.addresses) and public_host(uri.host, "") != uri.host:
         raise NotPublishable(f"other networks cannot resolve {uri.host}, and it has no addresses; give those")
+    our_names = (mdns_host(printer.id), bridge_host_in(EXAMPLE_ZONE, printer.id))
     auth = printer.auth or "none"
     uuid = _bare_uuid(printer.published_uuid or printer.uuid)
     return replace(
@@ -96,10 +96,20 @@ def _completed(printer: Printer) -> Printer:
         auth=auth,
         endpoints=printer.endpoints if str(uri) in printer.uris else (Endpoint(str(uri), auth),),
         addresses=printer.addresses or ((uri.host,) if is_address else ()),
-        hosts=printer.hosts or (mdns_host(printer.id) if is_address else uri.host,),
+        hosts=printer.hosts or (our_names if is_address else (uri.host,)),
         published_uuid=uuid,
         notes=printer.notes if uuid else (*printer.notes, "it has no uuid, by which clients would know it"),
     )
+
+
+def _named_in(zone: str, printer: Printer) -> Printer:
+    """Give a printer that accepts our name in the example zone our name in `zone` instead, with a note."""
+    example, wanted = bridge_host_in(EXAMPLE_ZONE, printer.id), bridge_host_in(zone, printer.id)
+    if example not in printer.hosts or wanted in printer.hosts:
+        return printer
+    hosts = tuple(wanted if host == example else host for host in printer.hosts)
+    note = f'it has not been asked whether it accepts the name {wanted}; query(uri, zone="{zone}") does that'
+    return replace(printer, hosts=hosts, notes=(*printer.notes, note))
 
 
 def _bare_uuid(text: str | None) -> str | None:

@@ -211,7 +211,7 @@ def _load(
     config = load_config(path, None if state is None else str(state))
     setup = wire(config)
     _check_unique("sources", [source.name for source in (*setup.sources, *sources)])
-    _check_unique("directories", [directory.name for directory in (*config.directory, *directories)])
+    _check_unique("directories", [*(section.name for section in config.directory), *(own.name for own in directories)])
     return config, replace(
         setup,
         sources=(*setup.sources, *sources),

@@ -12,6 +12,8 @@ from bridge.contracts.listing import PrinterSection
 
 FilePath: TypeAlias = str | PathLike[str]
 
+EXAMPLE_ZONE = "print.example.org"  # for the form "zone", if no zone is given or configured
+
 
 def config_or_defaults(path: FilePath | None) -> Config:
     """Read a config file. Without one, return the default settings: a library must not pick up the machine's file."""

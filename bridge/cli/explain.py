@@ -23,11 +23,10 @@ def explain(
     \b
     printer-bridge explain "Library colour" --link vlan20
     """
-    from fnmatch import fnmatchcase
-
     from bridge.cli.context import printer_called, stored
     from bridge.config.wiring import wire
     from bridge.contracts.adapter import PublishState
+    from bridge.contracts.places import ProtocolOnLink
     from bridge.core.sync.explain import Explanation, identity_of, verdicts
     from bridge.core.sync.status import read_status
     from bridge.record import views
@@ -35,13 +34,17 @@ def explain(
     with stored(config_file, state) as (config, store):
         status = read_status(store)
         printer = printer_called(store, words, status.unanswered)
-        places = list(verdicts(printer, config.site, wire(config), status, store.attributes))
+        setup = wire(config)
+        places = list(verdicts(printer, config.site, setup, status, store.attributes))
         seen, identity = store.last_seen(printer.id), identity_of(store, printer.id)
     if link:
         nowhere = Explanation(link, PublishState.WITHHELD, "no [[link]] publishes on that interface")
-        places = [each for each in places if fnmatchcase(link, each.place.partition(" on ")[2])] or [nowhere]
+        # While no service runs, a place is named by its [[link]]'s pattern and not by an interface.
+        interfaces = {link, *(configured.pattern for configured in setup.links if configured.covers(link))}
+        wanted = {str(ProtocolOnLink(protocol, name)) for protocol in setup.protocols for name in interfaces}
+        places = [explanation for explanation in places if explanation.place in wanted] or [nowhere]
         if not as_json:
-            print("\n".join(cell(verdict.sentence(printer.name)) for verdict in places))
+            print("\n".join(cell(explanation.sentence(printer.name)) for explanation in places))
             return
     last_seen = seen and views.local_time(seen)
     if as_json:
@@ -50,9 +53,9 @@ def explain(
         return
     print(f"{printer.name} is {printer.status}{f': {cell(printer.problem)}' if printer.problem else ''}.")
     print(f"It last answered at {last_seen}.\n{cell(identity)}\n")
-    for verdict in places:
-        print(cell(verdict.sentence(printer.name)))
-        for note in verdict.notes:
+    for explanation in places:
+        print(cell(explanation.sentence(printer.name)))
+        for note in explanation.notes:
             print(f"  note: {cell(note)}")
     if not places:
         print("No link or directory is named, so it is published nowhere.")

@@ -37,8 +37,8 @@ def query(
     import asyncio
 
     from bridge.api.query import query_with_attributes, sharing_notes
-    from bridge.api.render import EXAMPLE_ZONE, render_with
-    from bridge.api.settings import with_zone
+    from bridge.api.render import render_with
+    from bridge.api.settings import EXAMPLE_ZONE, with_zone
     from bridge.cli.context import COMMAND_LINE, given_printer
     from bridge.config.load import load_config
     from bridge.record import views

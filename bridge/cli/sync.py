@@ -41,19 +41,18 @@ def sync(
     allow_many_sockets()
     with dry_run_store(config) if dry_run else closing(store_of(config)) as store, closing(progress):
         store.acquire_lease()
-        report = asyncio.run(sync_once(setup, store, SyncOptions(dry_run, force, adopt, adopt_site=adopt_site)))
-    counts = Counter(str(printer.status) for printer in report.fleet.printers.values())
+        result = asyncio.run(sync_once(setup, store, SyncOptions(dry_run, force, adopt, adopt_site=adopt_site)))
+    counts = Counter(str(printer.status) for printer in result.own_printers)
     if as_json:
-        plans = {name: plan and {**plan.counts(), "plan": list(plan.lines())} for name, plan in report.plans.items()}
-        problems = [*report.status.unanswered, *(each for part in report.status.parts for each in part.problems)]
-        outcome = {"printers": counts, "directories": plans, "problems": problems, "warnings": report.warnings}
+        plans = {name: plan and {**plan.counts(), "plan": list(plan.lines())} for name, plan in result.plans.items()}
+        problems = [*result.status.unanswered, *(line for part in result.status.parts for line in part.problems)]
+        outcome = {"printers": counts, "directories": plans, "problems": problems, "warnings": result.warnings}
         show_json(outcome | {"dry_run": dry_run})
     else:
-        unanswered = sum(bool(stray.problem) for stray in report.cycle.poller.unresolved.values())
-        counts["never answered"] = max(unanswered, len(report.status.unanswered))  # the status names only so many
+        counts["never answered"] = result.unanswered_count
         print("printers:", ", ".join(f"{count} {status}" for status, count in (+counts).items()) or "none")
-        for name, plan in report.plans.items():
+        for name, plan in result.plans.items():
             print(f"{name}: {plan.summary() if plan else 'failed'}{' (dry run)' if dry_run else ''}")
             for line in plan.lines() if plan and dry_run else ():
                 print(f"  {line}")
-    raise typer.Exit(0 if report.well else 1)
+    raise typer.Exit(0 if result.well else 1)

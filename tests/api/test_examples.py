@@ -23,7 +23,7 @@ async def test_the_examples_run(site):
     for number, (example, expected) in enumerate(zip(EXAMPLES, EXPECTED, strict=True)):
         site.configure(*([] if "sources=" in example else [printer]), state=f"{number}.db")
         code = example.replace("ipp://192.0.2.20/ipp/print", printer.uri)
-        ran = await asyncio.to_thread(python, "-X", "dev", "-c", code, cwd=site.folder)
+        ran = await asyncio.to_thread(python, "-W", "error::ResourceWarning", "-c", code, cwd=site.folder)
         assert (ran.returncode, ran.stderr) == (0, "")
         assert expected in ran.stdout
 

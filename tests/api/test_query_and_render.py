@@ -16,6 +16,8 @@ async def test_the_api_gives_what_the_command_prints(site):
     assert (printer.name, printer.uri, printer.color) == ("Lab", sample.uri, True)
     ran = await site.command("query", sample.uri, "--as", "ldif", config=False)
     assert render(printer, "ldif").as_text().strip() == ran.out.strip()
+    assert "has not been asked" in render(printer, "zone", zone="print.example.net").notes[0]
+    assert render(await query(sample.uri, zone="print.example.net"), "zone", zone="print.example.net").notes == ()
     assert all("Lab" in render(printer, form).as_text() for form in FORMS)
 
 
