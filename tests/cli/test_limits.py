@@ -3,6 +3,7 @@ from unittest.mock import AsyncMock
 import pytest
 import typer
 
+from bridge import Bridge
 from bridge.cli.main import app
 from bridge.demo import show
 from bridge.record.errors import BridgeError
@@ -23,7 +24,7 @@ def test_a_number_may_reach_its_bounds_but_not_pass_them(command, option, most):
 async def test_the_demo_gives_up_on_printers_that_it_does_not_see(site, monkeypatch):
     monkeypatch.setattr(show, "browse_link", browse := AsyncMock(side_effect=lambda *_: ([], [])))
     site.configure()
-    async with site.service() as service:
+    async with Bridge.from_config(site.config) as running:
         with pytest.raises(BridgeError, match="not every printer was seen"):
-            await show._read_back(site.config, service, None, 1)
+            await show._read_back(site.config, running, None, 1)
     assert browse.await_count == show.MAX_BROWSES
