@@ -27,6 +27,7 @@ NAMES: dict[str, str] = {
     "bridge.adapters.dnssd.contests:DOUBT_S": "bridge.adapters.dnssd.conflicts:IDENTIFY_S",
     "bridge.adapters.dnssd.contests:SURVEY_GAP_S": "bridge.adapters.dnssd.conflicts:BROWSE_GAP_S",
     "bridge.adapters.dnssd.querier:NEWCOMER_GAP_S": "bridge.adapters.dnssd.querier:HOST_STARTED_GAP_S",
+    "bridge.adapters.dnssd.answers:LEGACY_TTL_S": "bridge.adapters.dnssd.legacy:LEGACY_TTL_S",
     "bridge.net.roster:Roster": "bridge.net.device_cache:DeviceCache",
     "bridge.net.fetch:Unfetched": "bridge.net.fetch:FetchError",
     "bridge.net.fetch:host_in": "bridge.net.fetch:host_of_url",
@@ -38,5 +39,6 @@ MEMBERS: dict[str, str] = {
     "bridge.adapters.dnssd.registrations:Registration.rivals": "other_instances",
     "bridge.adapters.dnssd.registrations:Registration.doubt_since": "unidentified_since",
     "bridge.adapters.dnssd.registrations:Registration.queued_for": "due",
+    "bridge.adapters.dnssd.responder:_MdnsResponder.sound": "send_reflector_probe",
     "bridge.net.multicast:Role.BYSTANDER": "MULTICAST_ONLY",
 }
