@@ -125,7 +125,7 @@ def test_a_reflector_is_heard_starting_and_carries_a_reflector_probe_that_no_bro
             responder = await open_responder((await current_links())["e2"], LinkContext(OWNER, print))
             avahi.start_avahi(reflector, reflector=True)
             await until(lambda: HostStarted() in news, "the reflector's probes")
-            responder.send_reflector_probe()
+            responder.sound()
             await until(lambda: ReflectorDetected("e2") in news, "the echo")
             assert not avahi.names(reflector)
             assert not news.present

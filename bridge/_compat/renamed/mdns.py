@@ -39,6 +39,5 @@ MEMBERS: dict[str, str] = {
     "bridge.adapters.dnssd.registrations:Registration.rivals": "other_instances",
     "bridge.adapters.dnssd.registrations:Registration.doubt_since": "unidentified_since",
     "bridge.adapters.dnssd.registrations:Registration.queued_for": "due",
-    "bridge.adapters.dnssd.responder:_MdnsResponder.sound": "send_reflector_probe",
     "bridge.net.multicast:Role.BYSTANDER": "MULTICAST_ONLY",
 }

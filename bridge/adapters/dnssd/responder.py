@@ -39,7 +39,7 @@ class _MdnsResponder(ResponderDriver[MdnsProtocol]):
         self._protocol.withdraw(printer_id, goodbye)
         self._timer.set()
 
-    def send_reflector_probe(self) -> None:
+    def sound(self) -> None:
         """Multicast a reflector probe. If it reaches another link, our listener there reports `ReflectorDetected`."""
         for datagram in self._protocol.reflector_probe():
             self._sockets.send(datagram)
