@@ -1,1 +1,1 @@
-"""The configuration file, and the adapters that it names."""
+"""Reads the configuration file, and opens the adapters that it names."""

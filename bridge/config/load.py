@@ -27,16 +27,20 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 def user_config() -> Path:
+    """Return the path of this user's own config file, which need not exist."""
     return platformdirs.user_config_path("printer-bridge", appauthor=False) / "config.toml"
 
 
 def default_config() -> Path | None:
-    """The user's own file, else the system's, else None."""
+    """Return the user's own config file if it exists, else the system's, else None."""
     return next((path for path in (user_config(), SYSTEM_CONFIG) if os.access(path, os.F_OK)), None)
 
 
 def default_state(config: Path | None) -> Path:
-    """A config file in a folder of the user's choosing has its state beside it, so that two never share one."""
+    """Return the state file that goes with a config file.
+
+    A config in a folder of the user's choosing has its state beside it, so that two configs never share one.
+    """
     if config is None or config.absolute() == user_config():
         return platformdirs.user_state_path("printer-bridge", appauthor=False) / "state.db"
     if config.absolute() == SYSTEM_CONFIG:
@@ -45,7 +49,7 @@ def default_state(config: Path | None) -> Path:
 
 
 def load_config(path: Path | None, state: str | None = None) -> Config:
-    """Without `path`, the default file if there is one. `state` overrides the file's. Raises `ConfigError`."""
+    """Read and check a config file, or else the default one. `state` overrides the file's. Raises `ConfigError`."""
     path = path or default_config()
     document = {"state": str(default_state(path))} | (read_toml(path) if path else {})
     if state:
@@ -59,7 +63,7 @@ def load_config(path: Path | None, state: str | None = None) -> Config:
 
 
 def checked(section: type[SectionT], document: Mapping[str, Any], origin: str, folder: Path = Path()) -> SectionT:
-    """Raises `ConfigError`, with a line for each mistake that begins with `origin`."""
+    """Validate a table as a section. Raises `ConfigError`, with a line for each mistake that begins with `origin`."""
     try:
         return section.model_validate(document, context={"folder": folder})
     except ValidationError as error:

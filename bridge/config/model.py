@@ -1,4 +1,4 @@
-"""The keys of the configuration file. docs/configuration.md describes them."""
+"""Defines the keys of the configuration file. docs/configuration.md describes them."""
 
 import re
 from functools import reduce
@@ -15,19 +15,19 @@ from bridge.contracts.listing import Overrides, PrinterSection
 from bridge.contracts.section import ConfigPath, DirectorySection, Duration, FilterText, Networks, Section, one_or_more
 
 
-def _site(name: str) -> str:
+def _checked_site(name: str) -> str:
     if not re.fullmatch("[a-z0-9][a-z0-9-]{0,31}", name):
         raise ValueError(f'"{name}" cannot name a site; use up to 32 lower-case letters, digits and hyphens')
     return name
 
 
-def _interface(name: str) -> str:
+def _checked_interface(name: str) -> str:
     if not re.fullmatch(r"[^\s/]+", name):
         raise ValueError(f'"{name}" is not an interface; use a name that "ip link" shows, or a pattern like "vlan1*"')
     return name
 
 
-def _scope_base(name: str) -> str:
+def _checked_scope_base(name: str) -> str:
     if not re.fullmatch(r"(\s*[A-Za-z][\w-]*\s*=(\\.|[^\\,])+)(,\s*[A-Za-z][\w-]*\s*=(\\.|[^\\,])+)*", name):
         raise ValueError(f'"{name}" is not the end of a distinguished name; write it like "c=us"')
     return name
@@ -48,13 +48,15 @@ Protocols = Annotated[tuple[ProtocolName, ...], BeforeValidator(one_or_more)]
 
 
 class LinkSection(Section):
-    interface: Annotated[str, AfterValidator(_interface)]
+    """Holds one [[link]]: the protocols to publish and to discover on an interface."""
+
+    interface: Annotated[str, AfterValidator(_checked_interface)]
     publish: Protocols = ()
     discover: Protocols = ()
     filter: FilterText | None = None
 
     @model_validator(mode="after")
-    def _does_something(self) -> Self:
+    def _check_has_effect(self) -> Self:
         if not (self.publish or self.discover):
             raise ValueError('does nothing; add publish = ["dnssd"] or discover = ["dnssd"]')
         if self.filter and not self.publish:
@@ -63,10 +65,12 @@ class LinkSection(Section):
 
 
 class RuleSection(Overrides):
+    """Holds one [[rule]]: values to set on the printers that pass its filter."""
+
     filter: FilterText | None = None
 
     @model_validator(mode="after")
-    def _sets_something(self) -> Self:
+    def _check_has_effect(self) -> Self:
         if not self.facts():
             raise ValueError("sets nothing; add tags, location or name")
         return self
@@ -78,7 +82,7 @@ class Config(Section):
     state: State
     state_password_file: ConfigPath | None = None
     state_password_env: str | None = None
-    site: Annotated[str, AfterValidator(_site)] = "main"
+    site: Annotated[str, AfterValidator(_checked_site)] = "main"
     poll_interval: Duration = 300.0
     grace: Duration = 7 * 86400.0
     timeout: Duration = 10.0
@@ -90,7 +94,7 @@ class Config(Section):
     log_format: Literal["text", "json"] = "text"
     goodbye: bool = True
     allow_networks: Networks = ()
-    scope_base: Annotated[str, AfterValidator(_scope_base)] | None = None
+    scope_base: Annotated[str, AfterValidator(_checked_scope_base)] | None = None
     mappings: ConfigPath | None = None
     printer: tuple[PrinterSection, ...] = ()
     source: tuple[AnySource, ...] = ()
@@ -101,10 +105,10 @@ class Config(Section):
     web: WebSection | None = None
 
     @model_validator(mode="after")
-    def _nothing_twice(self) -> Self:
+    def _check_no_duplicates(self) -> Self:
         for heading, names in (
-            ("printer", [each.uri for each in self.printer]),
-            ("directory", [each.name for each in self.directory]),
+            ("printer", [printer.uri for printer in self.printer]),
+            ("directory", [directory.name for directory in self.directory]),
         ):
             first: dict[str, int] = {}
             for number, name in enumerate(names, 1):
@@ -113,7 +117,7 @@ class Config(Section):
         return self
 
 
-if not TYPE_CHECKING:
+if not TYPE_CHECKING:  # adds a field for each link protocol's table, such as [ssdp]
     _tables = {name: protocol.section_type() for name, protocol in LINK_PROTOCOLS.items()}
     Config = create_model(
         "Config",

@@ -1,4 +1,4 @@
-"""Where the state is: a file, or a PostgreSQL URL."""
+"""Checks the `state` key, which names a file or a PostgreSQL URL."""
 
 import re
 from pathlib import Path
@@ -19,7 +19,7 @@ def is_url(state: str) -> bool:
 
 
 def checked_state(text: Any, folder: Path = Path()) -> Path | str:
-    """Raises `ValueError`, which never repeats a URL."""
+    """Return the state as a path under `folder`, or as a URL. Raises `ValueError`, which never repeats a URL."""
     if not isinstance(text, str):
         raise ValueError("must be a path or a postgresql:// URL, in quotes")
     if not is_url(text):

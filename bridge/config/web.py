@@ -1,4 +1,4 @@
-"""The [web] table."""
+"""Defines the [web] table."""
 
 import re
 from typing import Annotated, Self
@@ -34,6 +34,8 @@ def _host_name(text: str) -> str:
 
 
 class WebSection(Section):
+    """Holds where the status page listens, and who may read it."""
+
     listen: Annotated[str, AfterValidator(_checked_listen)] = "127.0.0.1:8640"
     token_file: ConfigPath | None = None
     token_env: str | None = None
@@ -44,11 +46,11 @@ class WebSection(Section):
 
     @property
     def endpoint(self) -> tuple[str, int]:
-        """The address and the port of `listen`."""
+        """Return the address and the port of `listen`."""
         return _endpoint(self.listen)
 
     @model_validator(mode="after")
-    def _is_coherent(self) -> Self:
+    def _check_consistent(self) -> Self:
         has_token = self.token_file is not None or self.token_env is not None
         if self.token_file is not None and self.token_env is not None:
             raise ValueError("has both token-file and token-env; keep one")

@@ -30,10 +30,13 @@ from bridge.store.store import Store, open_store
 def wire(
     config: Config, given: Sequence[PrinterSection] = (), progress: Callable[[str, int, int], None] | None = None
 ) -> ResolvedConfig:
-    """`given` are the printers on the command line. Raises `ConfigError`."""
+    """Turn a config into what the core runs on, with its mapping table loaded and its sources made.
+
+    `given` are the printers on the command line. `progress` is called during long reads. Raises `ConfigError`.
+    """
     table = load_table(config.mappings)
-    meter = _snmp_reader(config, table)
-    context = SourceContext(table, config.timeout, meter=meter)
+    snmp_reader = _snmp_reader(config, table)
+    context = SourceContext(table, config.timeout, meter=snmp_reader)
     context = replace(context, progress=progress) if progress else context
     sources: list[Source] = [FixedList("the config", config.printer)]
     sources += [FixedList("the command line", given)] if given else []
@@ -55,7 +58,7 @@ def wire(
         rules=_rules(config, table),
         manual_approval=config.approval == "manual",
         listen_time=config.listen_time,
-        meter=meter,
+        meter=snmp_reader,
         meter_interval=config.snmp.interval if config.snmp else 0,
         history_retention=config.history_retention,
         zones=zones_of(config),
@@ -84,14 +87,17 @@ def _directories(config: Config) -> Iterator[DirectoryConfig]:
 
 
 def store_of(config: Config, create: bool = True, wait: bool = False) -> Store:
-    """Raises `StoreError`; without `create`, `NoState` if no bridge has run on it. `wait` is as for `open_store`."""
+    """Open the config's state. `wait` is as for `open_store`.
+
+    Raises `StoreError`; without `create`, it is `NoState` if no bridge has run on it.
+    """
     password = partial(read_secret, config.state_password_file, config.state_password_env)
     return open_store(config.state, config.site, create=create, password=password, wait=wait)
 
 
 @contextmanager
 def dry_run_store(config: Config) -> Iterator[Store]:
-    """A copy in memory, which is empty if there is no state yet."""
+    """Open a copy of the state in memory, which is empty if there is no state yet."""
     try:
         original = store_of(config, create=False)
     except NoState:
@@ -125,22 +131,24 @@ def _first_directory(form: str, config: Config) -> DirectorySection | None:
     return next((section for section in config.directory if directory_type(section).form == form), None)
 
 
-def _zone_place(config: Config) -> dict[str, Any]:
-    zones = (each for each in config.directory if isinstance(each, DnsSection))
-    return next(({"zone": each.zone, "ttl": each.ttl} for each in zones), {"zone": None})
+def _zone_sections(config: Config) -> list[DnsSection]:
+    return [section for section in config.directory if isinstance(section, DnsSection)]
 
 
 def zones_of(config: Config) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(each.zone for each in config.directory if isinstance(each, DnsSection)))
+    """Return the DNS zones in which the config publishes printers."""
+    return tuple(dict.fromkeys(section.zone for section in _zone_sections(config)))
 
 
 def directory_filter(form: str, config: Config) -> str | None:
-    """The filter of the directory that an export in this format stands in for."""
+    """Return the filter of the directory that an export in this format stands in for."""
     section = _first_directory(form, config)
     return section.filter if section else None
 
 
 def export_of(printers: Iterable[Printer], config: Config, store: Store) -> Export:
-    """Entries carry our mark, so that a later sync takes them as its own."""
-    publisher = RenderContext(load_table(config.mappings), Owner(store.site, store.owner_token()), config.scope_base)
-    return Export(printers, publisher, partial(advert_builder, config=config), _zone_place(config))
+    """Prepare an export of printers. Its entries carry our mark, so that a later sync takes them as its own."""
+    context = RenderContext(load_table(config.mappings), Owner(store.site, store.owner_token()), config.scope_base)
+    zones = _zone_sections(config)
+    zone: dict[str, Any] = {"zone": zones[0].zone, "ttl": zones[0].ttl} if zones else {"zone": None}
+    return Export(printers, context, partial(advert_builder, config=config), zone)

@@ -1,1 +1,1 @@
-"""What an adapter implements, and the building blocks of its settings. The core and the adapters share only these."""
+"""Defines what an adapter implements, and the parts of its settings. The core and the adapters share only these."""

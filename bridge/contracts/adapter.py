@@ -1,4 +1,4 @@
-"""What the cycle asks of an adapter. It knows adapters by nothing else."""
+"""Defines the interfaces between the core and the adapters, and the values that pass through them."""
 
 import asyncio
 from collections import Counter
@@ -17,19 +17,20 @@ from bridge.record.uri import Network
 
 @dataclass(frozen=True, slots=True)
 class Owner:
-    """Who published something: the site, and the random token that the store keeps for it."""
+    """Identifies the bridge that has published something: its site, and the random token that its store keeps."""
 
     site: str  # lower-case letters, digits and hyphens; at most 32
     token: str  # 12 hex digits
 
     @property
     def mark(self) -> str:
+        """Return the text that is written into adverts and entries, by which a bridge knows its own."""
         return f"{self.site}.{self.token}"
 
 
 @dataclass(frozen=True, slots=True)
 class RenderContext:
-    """What an adapter needs, beside the printer, to make an advert or a directory entry."""
+    """Holds what an adapter needs, beside the printer, to build an advert or a directory entry."""
 
     table: Table
     owner: Owner | None  # None in a preview, which carries no mark
@@ -37,34 +38,36 @@ class RenderContext:
 
 
 class Advert(Protocol):
-    """One printer as one protocol carries it: plain data that can be compared and pickled.
+    """Holds one printer as one protocol carries it, in plain data that can be compared and pickled.
 
-    An adapter makes it with `build_advert(printer, publisher)`, which raises `Withheld` if it cannot. The printer
-    has been through `as_published`, so its `uri`, `uuid` and `addresses` are there and fit for clients.
+    An adapter builds it from a printer that has been through `as_published`, whose `uri`, `uuid` and `addresses` are
+    therefore there and fit for clients. It raises `NotPublishable` if the advert could not be truthful.
     """
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Whatever was cut or left out, and what keeps the printer from some kind of client."""
+        """List what was cut or left out, and what keeps the printer from some kind of client."""
 
-    def as_text(self) -> str: ...
+    def as_text(self) -> str:
+        """Return the advert in its protocol's usual notation."""
 
-    def as_json(self) -> dict[str, Any]: ...
+    def as_json(self) -> dict[str, Any]:
+        """Return the advert as values that `json.dumps` takes."""
 
 
 class PublishState(StrEnum):
-    """How one printer stands on one link or in one directory."""
+    """Says whether a printer is published on one link or in one directory."""
 
     PUBLISHED = "published"
     WAITING = "waiting"  # handed over, and not yet confirmed
     STANDBY = "standby"  # the printer itself, or another bridge, publishes it there
-    CONFLICT = "conflict"  # something else has its name; the cycle answers with an advert under a new one
+    CONFLICT = "conflict"  # something else has its name; the service answers with an advert under a new one
     WITHHELD = "withheld"
 
 
 @dataclass(frozen=True, slots=True)
 class PublishReport:
-    """A responder's word on one printer, given each time that its standing changes."""
+    """Tells the service that a printer's publish state on a link has changed."""
 
     printer_id: str
     standing: PublishState
@@ -74,7 +77,7 @@ class PublishReport:
 
 @dataclass(frozen=True, slots=True)
 class LinkContext:
-    """What a responder is given beside its link."""
+    """Holds what a responder is given beside its link."""
 
     owner: Owner
     report: Callable[[PublishReport], None]
@@ -89,105 +92,134 @@ AdvertT_contra = TypeVar("AdvertT_contra", contravariant=True)
 class Responder(Protocol[AdvertT_contra]):
     """Publishes adverts on one link, in every address family that the link has.
 
-    An adapter makes it with `await open_responder(link, context)`, which raises `BridgeError` or `OSError` if it
-    cannot. No method blocks; `publish` is called thousands of times in a row. If its protocol has reflectors,
-    it also has `sound()`, which sends something that our listeners on other links report as an `ReflectorDetected`.
-    If it registers with a server, it has `hand_over()`, which is called before `close` when a standby is waiting.
+    No method blocks, and `publish` is called thousands of times in a row. Two more methods are optional:
+
+    - `sound()`, if the protocol has reflectors, sends a reflector probe. Our listeners on other links report its
+      arrival as `ReflectorDetected`.
+    - `hand_over()`, if it registers with a server, is called before `close` when a standby is waiting.
     """
 
     def publish(self, printer_id: str, advert: AdvertT_contra) -> None:
-        """Adds or replaces a printer's advert. An advert equal to the present one causes no traffic."""
+        """Add or replace a printer's advert. An advert equal to the present one causes no traffic."""
 
     def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
-        """Without `goodbye` it only falls silent, for when somebody else goes on publishing the printer."""
+        """Stop publishing a printer. Without `goodbye` clients are not told, as when somebody else publishes it."""
 
     async def close(self, goodbye: bool) -> None:
-        """Stops, after telling clients that every printer has gone if `goodbye` is true."""
+        """Stop, after telling clients that every printer has gone if `goodbye` is true."""
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """One printer in a directory, in the form in which the directory reads it back, so that equal means unchanged."""
+    """Holds one printer's entry in a directory.
 
-    key: str  # the same for one printer in what is wanted and in what is read
-    label: str = field(compare=False)  # for people
-    values: Mapping[str, frozenset[str]]
-    notes: tuple[str, ...] = field(default=(), compare=False)
+    An entry is rewritten whenever its `values` differ from those that were read. So build it exactly as the server will
+    give it back (case, spelling, no empty values), or it is rewritten at every sync.
+    """
+
+    key: str  # identifies the printer, by its UUID for one; the same from `entry` as from `read`
+    label: str = field(compare=False)  # names it in plans and messages
+    values: Mapping[str, frozenset[str]]  # by attribute or column
+    notes: tuple[str, ...] = field(default=(), compare=False)  # what was cut or left out
 
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    """An addition if `old` is None, a deletion if `new` is None."""
+    """Describes one write to a directory: an addition if `old` is None, a deletion if `new` is None, else an update."""
 
     old: Entry | None
     new: Entry | None
 
     @property
     def entry(self) -> Entry:
-        """The new entry, or the old one of a deletion."""
+        """Return the new entry, or the old one of a deletion."""
         entry = self.new or self.old
         assert entry
         return entry
 
 
 class DirectorySession(Protocol):
-    """One connection to a directory. Its methods block, and are called off the event loop."""
+    """Reads and writes a `Directory` during one update.
+
+    The bridge calls `read`, then `entry` for each printer, then `apply` if anything differs and this is no dry run. The
+    methods are called in a thread, one at a time, and may block.
+    """
 
     def entry(self, printer: Printer) -> Entry:
-        """The entry that an `as_published` printer should have here. Raises `Withheld`."""
+        """Build the entry that a printer should have here, without writing it.
+
+        The printer's `uri`, `uuid` and `addresses` are fit for clients. Raise `NotPublishable` to leave it out; the
+        message is shown as the reason.
+        """
 
     def read(self, adopt: bool) -> list[Entry]:
-        """Every entry that we own; with `adopt`, also those that our site marked with another token.
+        """Return every entry that this bridge has written, and no other: any that no printer needs is deleted.
 
-        Raises `BridgeError` unless the read was whole.
+        With `adopt` (`sync --adopt`), also return those that a bridge of the same site wrote under another token. A
+        directory that does not mark its entries ignores that. Raise `BridgeError` rather than return only some.
         """
 
     def apply(self, changes: Sequence[Change], check: Callable[[], None] = ...) -> Mapping[str, str]:
-        """Makes the changes in order, and returns the cause for each key that the server refused.
+        """Make the changes in order, and return the cause for each entry key that the server has refused.
 
-        Calls `check` before each write, and lets it raise. Raises `BridgeError` if the connection fails.
+        Go on after a refusal. Call `check` before each write, and stop if it raises: another bridge may have taken
+        over the site. If the connection fails, raise `BridgeError`, or better `Interrupted`, which says what was made.
         """
 
 
 class Directory(Protocol):
-    """A server that holds entries. An adapter makes it from its config section and a `RenderContext`.
+    """Represents a place that holds an entry for each printer, such as an LDAP subtree or a database table.
 
-    It may have a `loss_hint`, which says what is known to delete entries there.
+    To write one, define `name`, `host` and `connect`; it need not be a subclass. For each update the bridge connects,
+    reads the entries, compares them with what the printers should have, and applies the difference. It also holds mass
+    deletions for the administrator, reports failures, and retries with a back-off.
+
+    An optional attribute, `loss_hint`, is added to the warning about entries that something else keeps deleting.
     """
 
     @property
     def name(self) -> str:
-        """Says which directory this is, in messages and in the store. Holds no secret."""
+        """Return the name by which messages and the state know it. It stays across restarts, and holds no secret."""
 
     @property
-    def host(self) -> str: ...
+    def host(self) -> str:
+        """Return the server's name or address. Printers on loopback get an entry only if this is loopback too."""
 
     def connect(self) -> AbstractContextManager[DirectorySession]:
-        """Raises `BridgeError`, with the cause and the way out."""
+        """Return a context manager that opens a session, and closes it after one update.
+
+        It is entered in a thread, and may block. If it cannot connect, raise `BridgeError` with the cause and the fix.
+        """
 
 
 @dataclass(frozen=True, slots=True)
 class SourceResult:
-    """What a source holds at one moment."""
+    """Holds all the printers that a source lists at one moment.
+
+    Each sighting has the source's `name` as its `source`, a `key` that stays the same from read to read, and at least
+    one URI. A sighting that is no longer there counts as removed, unless there are `problems`.
+    """
 
     sightings: tuple[Sighting, ...]
-    problems: tuple[str, ...] = ()  # the parts that could not be read; while there are any, nothing is dropped
+    problems: tuple[str, ...] = ()  # a message for each part that could not be read
 
 
 class SnmpReader(Protocol):
-    """Reads what a device says of itself by another protocol than IPP. Calls may run concurrently, on one loop."""
+    """Reads what a device says of itself over SNMP. Calls may run concurrently, on one event loop."""
 
     async def read(self, address: str) -> Facts:
-        """By the rows of the mapping table. Raises `BridgeError`, whose message does not repeat the address."""
+        """Read the values that the mapping table names. Raises `BridgeError`, whose message omits the address."""
 
     async def is_printer(self, address: str) -> bool:
-        """One quick question, for a scan. False if nothing answers."""
+        """Ask one quick question, for a scan. Returns False if nothing answers."""
 
     def close(self) -> None: ...
 
 
 @dataclass(frozen=True, slots=True)
 class SourceContext:
+    """Holds what a source is given beside its table of the config."""
+
     table: Table
     timeout: float  # seconds, for one request to a printer
     progress: Callable[[str, int, int], None] = lambda name, done, total: None  # for a read that takes long
@@ -195,23 +227,38 @@ class SourceContext:
 
 
 class Source(Protocol):
-    """A list of printers that can be read. An adapter makes it with `open_source(section, context)`."""
+    """Lists printers by their addresses. The bridge asks each printer itself for everything else.
+
+    To write one, subclass this and define `name` and `read`. `sync` reads it once; a service calls `read` and `rest`
+    in turn, on its event loop, so neither may block. An optional attribute, `read_limit`, gives the seconds after which
+    a read is reported as hanging (by default 600).
+
+        class AssetList(Source):
+            name = "the asset list"
+
+            async def read(self) -> SourceResult:
+                sighting = Sighting(source=self.name, key="A-17", uris=("ipp://192.0.2.20/ipp/print",), listed=True)
+                return SourceResult((sighting,))
+    """
 
     @property
     def name(self) -> str:
-        """The `source` of its sightings. Stays the same across restarts, and holds no secret."""
+        """Return the `source` of its sightings. It is unique, stays across restarts, and holds no secret."""
 
     async def read(self) -> SourceResult:
-        """Raises `BridgeError` if nothing could be read."""
+        """Return all of its printers, and not only what has changed.
+
+        Raise `BridgeError` if nothing could be read, and give `problems` if a part could not. Neither drops a printer.
+        """
 
     async def rest(self, poll_interval: float) -> None:
-        """Returns when the source is worth reading again. A subclass need not define it."""
+        """Wait until the source is worth reading again. After a failed read, `poll_interval` is the back-off."""
         await asyncio.sleep(poll_interval)
 
 
 @dataclass(frozen=True, slots=True)
 class BrowseResult:
-    """A printer as a client on a link sees it. An adapter finds them with `await browse(link, table, seconds)`."""
+    """Describes a printer as a client on a link sees it in one protocol."""
 
     name: str
     uuid: str | None
@@ -221,7 +268,7 @@ class BrowseResult:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class AdvertSeen:
-    """Somebody else's advert on a link, reported when it is new and whenever it changes. Nothing in it is trusted."""
+    """Reports somebody else's advert on a link, when it is new and whenever it changes. Nothing in it is trusted."""
 
     key: str  # the same for as long as it is the same advert
     uris: tuple[str, ...] = ()  # on one host, ipp before ipps; a bare host if the advert has no IPP URI
@@ -234,21 +281,21 @@ class AdvertSeen:
 
 @dataclass(frozen=True, slots=True)
 class AdvertGone:
-    """An advert has said goodbye, or has expired."""
+    """Reports that an advert was withdrawn, or has expired."""
 
     key: str
 
 
 @dataclass(frozen=True, slots=True)
 class ReflectorDetected:
-    """A sounding that we sent on another link has arrived on this one, so a reflector joins the two."""
+    """Reports that a reflector probe which we sent on another link has arrived here, so a reflector joins the two."""
 
     origin: str  # the interface on which it was sent
 
 
 @dataclass(frozen=True, slots=True)
 class HostStarted:
-    """A host is starting on the link. It may be a reflector, which a sounding would show."""
+    """Reports that a host is starting on the link. It may be a reflector, which a reflector probe would show."""
 
 
 ListenerEvent: TypeAlias = AdvertSeen | AdvertGone | ReflectorDetected | HostStarted
@@ -256,7 +303,7 @@ ListenerEvent: TypeAlias = AdvertSeen | AdvertGone | ReflectorDetected | HostSta
 
 @dataclass(frozen=True, slots=True)
 class ListenContext:
-    """What a listener is given beside its link."""
+    """Holds what a listener is given beside its link."""
 
     owner: Owner  # adverts with this mark are our own, and are never reported
     table: Table
@@ -268,17 +315,16 @@ class ListenContext:
 
 
 class Listener(Protocol):
-    """Keeps track of the printers that are advertised on one link. It contacts no address outside that link's
-    subnets and `allow_networks`.
+    """Keeps track of the printers that are advertised on one link, and reports them to its context's `tell`.
 
-    An adapter makes it with `await open_listener(link, context)`, which raises `BridgeError` or `OSError` if it cannot.
+    It contacts no address outside that link's subnets and `allow_networks`.
     """
 
     async def close(self) -> None: ...
 
 
 class Interrupted(BridgeError):
-    """A directory's writes ended early, because the connection failed or the lease was lost."""
+    """Says that a directory's writes ended early, by a failed connection or a lost lease, and which were `made`."""
 
     def __init__(self, cause: BridgeError, made: Sequence[Change]) -> None:
         super().__init__(f"{cause} ({len(made)} changes were made before that)" if made else str(cause))

@@ -11,26 +11,27 @@ REMEMBER_S = 3600.0  # longer than a device waits between two announcements, so 
 class DroppedAdverts:
     """Reports each dropped advert as an `AdvertSeen` with a problem, and as `AdvertGone` once it is mended or ends.
 
-    Tells nothing on a link where printers are not to be found.
+    It reports nothing on a link where the config does not ask for discovery.
     """
 
     def __init__(self, context: ListenContext) -> None:
         self._context = context
-        self._told: dict[str, tuple[str, asyncio.TimerHandle]] = {}  # by name: the problem, and its expiry
+        self._reported: dict[str, tuple[str, asyncio.TimerHandle]] = {}  # by name: the problem, and its expiry
         self._readable_until: dict[str, float] = {}  # by name, for those that were reported and then read
 
     def note(self, name: str, problem: str) -> None:
         """Report an advert, unless it was reported with this problem already. `name` is its sender or its URL."""
-        if not self._context.follow or (name not in self._told and len(self._told) >= MAX_DROPPED):
+        if not self._context.follow or (name not in self._reported and len(self._reported) >= MAX_DROPPED):
             return
-        told, expiry = self._told.get(name, (None, None))
+        reported, expiry = self._reported.get(name, (None, None))
         if expiry:
             expiry.cancel()
-        self._told[name] = problem, asyncio.get_running_loop().call_later(REMEMBER_S, self.clear, name)
-        if problem != told:
+        self._reported[name] = problem, asyncio.get_running_loop().call_later(REMEMBER_S, self.clear, name)
+        if problem != reported:
             self._context.tell(AdvertSeen(key=f"dropped {name}", facts={"name": name}, problem=problem))
 
     def note_off_link(self, sender: str, interface: str) -> None:
+        """Report an advert that came from outside the link's subnets."""
         self.note(
             sender,
             f"its advert is ignored, because the address is outside the subnets of {interface}; "
@@ -44,7 +45,7 @@ class DroppedAdverts:
 
     def note_readable(self, sender: str) -> None:
         """End the report of a sender, whose printer is found whatever else it sends."""
-        if sender in self._told or sender in self._readable_until:
+        if sender in self._reported or sender in self._readable_until:
             self._readable_until.pop(sender, None)
             self._readable_until[sender] = asyncio.get_running_loop().time() + REMEMBER_S
             if len(self._readable_until) > MAX_DROPPED:
@@ -52,12 +53,13 @@ class DroppedAdverts:
         self.clear(sender)
 
     def clear(self, name: str) -> None:
-        if name in self._told:
-            self._told.pop(name)[1].cancel()
+        """End the report of an advert, if there is one."""
+        if name in self._reported:
+            self._reported.pop(name)[1].cancel()
             self._context.tell(AdvertGone(f"dropped {name}"))
 
     def close(self) -> None:
         """Stop the timers, and tell nothing more."""
-        for _, expiry in self._told.values():
+        for _, expiry in self._reported.values():
             expiry.cancel()
-        self._told.clear()
+        self._reported.clear()

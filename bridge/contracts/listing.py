@@ -1,4 +1,4 @@
-"""A printer that the administrator lists: a [[printer]] table, or a row of a file."""
+"""Defines the settings of a printer that the administrator lists, in a [[printer]] table or a row of a file."""
 
 import re
 from collections.abc import Iterable
@@ -32,7 +32,7 @@ Tags = Annotated[tuple[Name, ...], BeforeValidator(_split_tags), AfterValidator(
 
 
 class Overrides(Section):
-    """The administrator's values, which count for more than the printer's own."""
+    """Holds the administrator's values, which take precedence over the printer's own."""
 
     name: Name | None = None
     location: Annotated[str, AfterValidator(clean_text)] | None = None
@@ -42,11 +42,12 @@ class Overrides(Section):
     tags: Tags = ()
 
     def facts(self) -> Facts:
+        """Return the values that are set, by field of the record."""
         return {name: value for name in (*Overrides.model_fields, "hostname") if (value := getattr(self, name, None))}
 
 
 class LoginSection(Section):
-    """How a printer or a print server wants to be asked."""
+    """Holds the login and the TLS policy with which a printer or a print server is asked."""
 
     user: str | None = None
     password_file: ConfigPath | None = None
@@ -69,17 +70,20 @@ class LoginSection(Section):
 
 
 class PrinterSection(Overrides, LoginSection):
+    """Holds one listed printer."""
+
     uri: Annotated[str, AfterValidator(lambda text: str(parse_uri(text)))]
     hostname: Annotated[str, AfterValidator(_unicast_name)] | None = None
 
     def sighting(self, source: str) -> Sighting:
+        """Turn the printer into a sighting of the named source."""
         uris, settings = (self.uri,), self.facts()
         return Sighting(source=source, key=self.uri, uris=uris, listed=True, settings=settings, login=self.login)
 
 
 @dataclass(frozen=True, slots=True)
 class FixedList(Source):
-    """The `Source` of the printers in the config file or on the command line."""
+    """Serves the printers in the config file, or on the command line, as a `Source`."""
 
     origin: str
     printers: Iterable[PrinterSection]

@@ -12,7 +12,7 @@ from bridge.record.uri import PrinterUri, UriError, parse_uri
 
 @dataclass(frozen=True, slots=True)
 class Ownership:
-    """The marks that count as ours in one directory. Any mark but `owner` needs the administrator's word."""
+    """Holds the marks that count as ours in one directory. Any but `owner` needs the administrator's consent."""
 
     owner: Owner
     former: frozenset[Owner] = frozenset()  # this state's, under earlier names of the site
@@ -39,7 +39,7 @@ class Ownership:
 
 @dataclass(frozen=True, slots=True)
 class AdoptedEntry:
-    """An entry that is ours to change, and still has another mark."""
+    """Holds an entry that is ours to change, and still has another mark."""
 
     entry: Entry
     mark: Owner
@@ -48,13 +48,15 @@ class AdoptedEntry:
 
 @dataclass(frozen=True, slots=True)
 class OwnedEntries:
+    """Holds what a read of a directory has found to be ours."""
+
     entries: Sequence[Entry]  # the adopted ones too
     adopted: Sequence[AdoptedEntry] = ()
     not_adopted: Counter[Owner] = field(default_factory=Counter)  # how many more `sync --adopt` would take, by mark
 
 
 class AdoptingSession(Protocol):
-    """A `DirectorySession` that can tell marks apart."""
+    """Extends a `DirectorySession` so that it tells marks apart."""
 
     def read_owned(self, ownership: Ownership) -> OwnedEntries:
         """Read the directory in place of `read`. Afterwards a change's old and new entry may have different keys."""
@@ -62,7 +64,7 @@ class AdoptingSession(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Unanswered:
-    """What is known of the printers that may exist although the inventory lacks them."""
+    """Describes the printers that may exist although the inventory lacks them."""
 
     listed_uris: Sequence[str] = ()  # of listed printers that have never answered
     has_unread_source: bool = False
@@ -79,7 +81,7 @@ def read_owned(session: DirectorySession, ownership: Ownership) -> OwnedEntries:
 
 @dataclass(frozen=True, slots=True)
 class Adoption:
-    """What becomes of the adopted entries whose UUID no printer has."""
+    """Says what becomes of the adopted entries whose UUID no printer has."""
 
     predecessors: dict[str, str]  # the key of the entry that a new entry replaces, by the new one's key
     unanswered: set[str]  # the keys of entries at the address of a listed printer that has not answered
@@ -95,35 +97,37 @@ def match_adopted(
     A printer with no UUID of its own is given a new one after a lost state. Its old entry is rewritten, so that what
     others have added to it stays.
     """
-    left = {adopted.entry.key: adopted for adopted in unclaimed}
+    remaining = {adopted.entry.key: adopted for adopted in unclaimed}
     by_host: dict[str, list[tuple[PrinterUri, str]]] = defaultdict(list)
-    for key, adopted in left.items():
+    for key, adopted in remaining.items():
         for uri in _parsed(adopted.uris):
             by_host[uri.host].append((uri, key))
 
     def entries_at(uri: PrinterUri) -> list[str]:
         place = (uri.port, uri.path)
-        return [key for at, key in by_host.get(uri.host, ()) if key in left and (at.port, at.path) == place]
+        return [
+            key for known, key in by_host.get(uri.host, ()) if key in remaining and (known.port, known.path) == place
+        ]
 
     predecessors, without_match = {}, []
     for entry, uris in newcomers:
         if found := [key for uri in _parsed(uris) for key in entries_at(uri)]:
-            predecessors[entry.key] = left.pop(found[0]).entry.key
+            predecessors[entry.key] = remaining.pop(found[0]).entry.key
         else:
             without_match.append(entry)
 
     awaited, is_certain = set(), not unanswered.has_unread_source
     for uri in _parsed(unanswered.listed_uris):
-        on_host = [(at.port, key) for at, key in by_host.get(uri.host, ()) if key in left]
+        on_host = [(known.port, key) for known, key in by_host.get(uri.host, ()) if key in remaining]
         found = entries_at(uri) or [key for port, key in on_host if port == uri.port] or [key for _, key in on_host]
         awaited.update(found)
         is_certain &= bool(found)  # it may be listed by name and published by address, for one
 
-    by_name = {adopted.entry.label.casefold(): key for key, adopted in left.items() if key not in awaited}
+    by_name = {adopted.entry.label.casefold(): key for key, adopted in remaining.items() if key not in awaited}
     for entry in without_match:
         if named := by_name.pop(entry.label.casefold(), None):
-            predecessors[entry.key] = left.pop(named).entry.key
-    return Adoption(predecessors, awaited, left.keys() - awaited, is_certain)
+            predecessors[entry.key] = remaining.pop(named).entry.key
+    return Adoption(predecessors, awaited, remaining.keys() - awaited, is_certain)
 
 
 def adoption_advice(not_adopted: Mapping[Owner, int], ownership: Ownership) -> str:

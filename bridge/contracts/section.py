@@ -1,4 +1,4 @@
-"""The building blocks of the configuration, for the sections that adapters define."""
+"""Provides the types from which the config's tables are built, the adapters' tables too."""
 
 import ipaddress
 import os
@@ -17,6 +17,7 @@ _UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def seconds_in(text: Any) -> float:
+    """Parse a duration such as "5m" into seconds. Raises `ValueError`."""
     match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([smhd])\s*", text) if isinstance(text, str) else None
     if not match:
         raise ValueError(f'{text!r} is not a duration; write a number and s, m, h or d in quotes, such as "5m"')
@@ -26,7 +27,7 @@ def seconds_in(text: Any) -> float:
     return seconds
 
 
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
+def _relative_to_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / expand_home(path)
 
@@ -44,17 +45,18 @@ def _network(text: Any) -> Network:
 
 
 def one_or_more(value: Any) -> Any:
+    """Let a single string stand for a list of one."""
     return [value] if isinstance(value, str) else value
 
 
 Networks = Annotated[tuple[Annotated[Network, PlainValidator(_network)], ...], BeforeValidator(one_or_more)]
 Duration = Annotated[float, BeforeValidator(seconds_in)]  # seconds
-ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
+ConfigPath = Annotated[Path, AfterValidator(_relative_to_config)]
 FilterText = Annotated[str, AfterValidator(_checked_filter)]
 
 
 class Section(BaseModel):
-    """A table of the config file: immutable, with hyphenated keys and no unknown ones."""
+    """Holds one table of the config file. It is immutable, has hyphenated keys, and refuses unknown ones."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", alias_generator=lambda name: name.replace("_", "-"), defer_build=True
@@ -62,7 +64,7 @@ class Section(BaseModel):
 
 
 class DirectorySection(Section):
-    """What every [[directory]] has."""
+    """Holds the keys that every [[directory]] has."""
 
     filter: FilterText | None = None
 
@@ -74,7 +76,7 @@ class DirectorySection(Section):
 
 
 def read_secret(file: Path | None, variable: str | None = None) -> str | None:
-    """The first line of `file`, else the environment variable, else None if neither is named."""
+    """Return the first line of `file`, else the variable's value, or None if neither is named. Raises `ConfigError`."""
     if file is not None:
         secret, place = next(iter(read_text(file, MAX_SECRET_OCTETS).splitlines()), ""), str(file)
     elif variable is not None:

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from bridge.contracts.section import Section
 
-_WANTED = {
+_ADVICE_BY_ERROR_TYPE = {
     "string_type": "must be text in quotes",
     "path_type": "must be a path in quotes",
     "bool_type": "must be true or false, without quotes",
@@ -22,14 +22,14 @@ _WANTED = {
 
 
 def mistakes(error: ValidationError, document: Mapping[str, Any]) -> Iterator[str]:
-    """One line for each. The values of unknown keys are never repeated, since they may be secrets."""
-    for each in error.errors(include_url=False):
-        path, table = _path(each["loc"], document)
-        yield f"{path}: {_advice(each, table)}" if path else _advice(each, table)
+    """Yield a line for each mistake. The values of unknown keys are never repeated, since they may be secrets."""
+    for detail in error.errors(include_url=False):
+        path, table = _path(detail["loc"], document)
+        yield f"{path}: {_advice(detail, table)}" if path else _advice(detail, table)
 
 
 def _path(location: tuple[int | str, ...], document: Any) -> tuple[str, Mapping[str, Any]]:
-    """The place as the file spells it, and the table that it is in."""
+    """Return a mistake's place as the file spells it, and the table that it is in."""
     parts: list[str] = []
     table, value = document, document
     for index, step in enumerate(location):
@@ -59,7 +59,7 @@ def _advice(error: Mapping[str, Any], table: Mapping[str, Any]) -> str:
         return f"write it as [[{key}]]" if isinstance(error["input"], dict) else "must be a list in square brackets"
     if kind in ("model_type", "model_attributes_type"):
         return "must be a table of keys, such as [name] or [[name]] begins"
-    return _WANTED.get(kind) or str(error["msg"]).replace("Input should", "must")
+    return _ADVICE_BY_ERROR_TYPE.get(kind) or str(error["msg"]).replace("Input should", "must")
 
 
 def _unknown_key(key: str) -> str:
@@ -73,7 +73,7 @@ def _unknown_key(key: str) -> str:
 
 
 def known_keys() -> set[str]:
-    """Of every table."""
+    """Return the keys of every table."""
     return {field.replace("_", "-") for section in _sections(Section) for field in section.model_fields}
 
 

@@ -1,4 +1,4 @@
-"""What the cycle is to do: the configuration, with its adapters wired in."""
+"""Holds the configuration in the form that the core runs on, with its adapters wired in."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 
 from bridge.contracts.adapter import Directory, Owner, RenderContext, SnmpReader, Source
 from bridge.contracts.descriptor import LinkProtocol
+from bridge.contracts.places import ProtocolOnLink
 from bridge.core.fleet.rules import Policy, Rule
 from bridge.mapping.table import Table
 from bridge.record.printer import Printer
@@ -16,7 +17,9 @@ from bridge.record.views import filter_uses_attributes
 
 @dataclass(frozen=True, slots=True)
 class LinkConfig:
-    pattern: str
+    """Says which protocols to publish and to discover on the interfaces that match a pattern."""
+
+    pattern: str  # an interface's name, or a shell pattern
     publish: tuple[str, ...] = ()  # keys of `ResolvedConfig.protocols`
     discover: tuple[str, ...] = ()
     filter: str | None = None
@@ -27,15 +30,19 @@ class LinkConfig:
 
 @dataclass(frozen=True, slots=True)
 class DirectoryConfig:
+    """Says how to open one directory, and which printers belong in it."""
+
     open: Callable[[RenderContext], Directory]
     filter: str | None = None
-    # Gives, without the server, a value that differs whenever a printer's entry does. Raises `Withheld`.
+    # Gives, without the server, a value that differs whenever a printer's entry does. Raises `NotPublishable`.
     # If there is none, every change of a printer's record is taken to alter its entry.
     preview: Callable[[Printer, RenderContext], object] | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ResolvedConfig:
+    """Gives the core its settings, sources, directories and link protocols. `config.wiring.wire` makes it."""
+
     table: Table
     protocols: Mapping[str, LinkProtocol[Any, Any]]  # all that can be spoken on a link
     poll_interval: float  # seconds, like the next two
@@ -63,27 +70,33 @@ class ResolvedConfig:
 
     @property
     def needs_attributes(self) -> bool:
-        """Says whether any filter names an IPP attribute, which the record does not have."""
-        filters = [*(plan.filter for plan in self.links), *(plan.filter for plan in self.directories)]
+        """Tell whether the printers' IPP attributes must stay in memory, as when a filter names one."""
+        filters = [*(link.filter for link in self.links), *(directory.filter for directory in self.directories)]
         filters += [rule.filter for rule in self.rules]
         return self.keeps_attributes or any(map(filter_uses_attributes, filters))
 
     def discovered(self, interfaces: Iterable[str]) -> list[tuple[str, str]]:
-        """Each protocol and interface in which printers are to be found."""
+        """List each protocol and interface, among these interfaces, on which printers are to be discovered."""
         found = (
-            (each, name) for name in interfaces for plan in self.links if plan.covers(name) for each in plan.discover
+            (protocol, interface)
+            for interface in interfaces
+            for link in self.links
+            if link.covers(interface)
+            for protocol in link.discover
         )
         return list(dict.fromkeys(found))
 
     def has_source(self, name: str) -> bool:
-        interface = name.rpartition(" ")[2]
-        on_links = (on_link(*each) for each in self.discovered([interface]))
-        return name in on_links or any(source.name == name for source in self.sources)
+        """Tell whether a stored source name is still configured. A link's is, even while its interface is down."""
+        patterns = (ProtocolOnLink(protocol, link.pattern) for link in self.links for protocol in link.discover)
+        is_on_link = any(fnmatchcase(name, str(pattern)) for pattern in patterns)
+        return is_on_link or any(source.name == name for source in self.sources)
 
     def publisher(self, owner: Owner | None) -> RenderContext:
+        """Return the context for rendering adverts and entries with this owner's mark."""
         return RenderContext(self.table, owner, self.scope_base)
 
 
 def on_link(protocol: str, interface: str) -> str:
-    """The name of a protocol on a link, both as a source and as a place to publish."""
-    return f"{protocol} on {interface}"
+    """Return the name of a protocol on a link, both as a source and as a place to publish."""
+    return str(ProtocolOnLink(protocol, interface))
