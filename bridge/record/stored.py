@@ -13,7 +13,7 @@ from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, i
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.values import Endpoint
 
-RESURVEY_S = 3600  # sooner if anything that was tried has changed
+VERIFY_EVERY_S = 3600  # sooner if anything that was tried has changed
 GUESS_LASTS_S = 30 * 86400  # after that, a likeness at a printer's former address is a newcomer
 
 
@@ -38,7 +38,7 @@ class Reachability:
 
     def is_fresh(self, now: float) -> bool:
         """Tell whether the printer's endpoints and request variant were verified recently enough to rely on."""
-        return abs(now - self.surveyed) < RESURVEY_S
+        return abs(now - self.surveyed) < VERIFY_EVERY_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,10 +110,6 @@ class StoredPrinter:
         return Status.STALE if self.problem else Status.OK
 
     @property
-    def traits(self) -> DeviceIdentity:
-        return self.device_identity
-
-    @property
     def device_identity(self) -> DeviceIdentity:
         """Collect what tells this device from others, from the most trusted origin that has facts about it."""
         origins = (Origin.SNMP,) if self.metered_at else (Origin.IPP, Origin.ADVERT, Origin.SNMP)
@@ -168,9 +164,6 @@ def identity_from(
         mac=snmp.get("mac") if snmp else None,
         advertised=advertised,
     )
-
-
-traits_of = identity_from
 
 
 def protocol_of(sighting: Sighting) -> str:

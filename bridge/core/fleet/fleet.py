@@ -383,7 +383,7 @@ def place_key(address: str, uri: PrinterUri) -> str:
 
 
 def _claims(dossier: StoredPrinter) -> set[str]:
-    return claims(dossier.traits) | ({dossier.ousted_from} if dossier.ousted_from else set())
+    return claims(dossier.device_identity) | ({dossier.ousted_from} if dossier.ousted_from else set())
 
 
 def _ipp_uuid(dossier: StoredPrinter) -> str | None:

@@ -155,7 +155,11 @@ class RemotePrinters:
         for address in guest.addresses:
             for uri in guest.uris:
                 ours = self._fleet.at(address, parse_uri(uri))
-                if ours and not ours.gone and (ours.traits.uuid or ours.id) != self._guests[guest.id].at_home.uuid:
+                if (
+                    ours
+                    and not ours.gone
+                    and (ours.device_identity.uuid or ours.id) != self._guests[guest.id].at_home.uuid
+                ):
                     self._barred[guest.id] = ours.id
                     return f"its address, {address}, leads to {ours.name} at this site; leave it out with the filter"
         return None

@@ -141,7 +141,7 @@ class Edits:
             if not all(held.ref in self.departing for held in holder.sightings):
                 return ref  # it stays in any case, and had better keep its tags
             seen = await traits_at_home(asker, holder)
-            return ref if seen is None or is_replaced(holder.traits, seen) else None
+            return ref if seen is None or is_replaced(holder.device_identity, seen) else None
         return None
 
     def rows_by_name(self) -> dict[str, SightingRef]:

@@ -128,7 +128,10 @@ class Filing:
         if not sighting.fleeting or answer.refusal:
             return False
         uuid = sighting.advert.get("uuid")
-        is_takers = uuid and uuid in (answer.facts.get("uuid"), *(known for _, known in taker.traits.advertised))
+        is_takers = uuid and uuid in (
+            answer.facts.get("uuid"),
+            *(known for _, known in taker.device_identity.advertised),
+        )
         if uuid and not is_takers and answer.facts.get("uuid"):
             return True
         if is_takers and uuid != giver.layers.get(Origin.IPP, {}).get("uuid"):

@@ -15,7 +15,7 @@ from bridge.record.identity import Arrival, Decision, DeviceIdentity, Known, Nee
 from bridge.record.printer import Facts, Origin
 from bridge.record.rows import listed_settings
 from bridge.record.sighting import Sighting, SightingRef
-from bridge.record.stored import StoredPrinter, protocol_of, traits_of
+from bridge.record.stored import StoredPrinter, identity_from, protocol_of
 from bridge.record.uri import PrinterUri, address_of, parse_uri
 
 MAX_CLAIMANTS = 64  # a UUID that more printers than this have says nothing about any of them
@@ -94,7 +94,7 @@ class Inquiry:
     def is_beside(self, dossier: StoredPrinter) -> bool:
         """Tell whether a printer was asked at its main address, and answered there as itself."""
         seen = self.at_old_address.get(dossier.id)
-        return seen is not None and self._is_itself(dossier.traits, seen)
+        return seen is not None and self._is_itself(dossier.device_identity, seen)
 
     def _arrival(self) -> Arrival:
         answer, sighting = self.answer, self.answer.sighting
@@ -104,7 +104,7 @@ class Inquiry:
         uuid = None if has_ended and not answer.refusal else sighting.advert.get("uuid")
         advertised = ((protocol_of(sighting), uuid),) if uuid else ()
         return Arrival(
-            traits=traits_of(facts, self.certificate, origin, self.snmp, advertised),
+            traits=identity_from(facts, self.certificate, origin, self.snmp, advertised),
             listed=sighting.listed,
             queue=is_queue_path(answer.target.uri.path),
             new_own_advert=answer.target.address in sighting.senders and not self.fleet.holder_of(sighting.ref),
@@ -126,7 +126,7 @@ class Inquiry:
 
     def _known(self, dossier: StoredPrinter) -> Known:
         sighting, target, route = self.answer.sighting, self.answer.target, dossier.route
-        traits, holds = dossier.traits, dossier.sighting(sighting.ref) is not None
+        traits, holds = dossier.device_identity, dossier.sighting(sighting.ref) is not None
         protocol = protocol_of(sighting)
         known = Known(
             id=dossier.id,
@@ -164,7 +164,7 @@ class Inquiry:
         )
 
     def _own_names(self) -> tuple[str | None, str | None]:
-        return traits_of(self.answer.sighting.advert if self.answer.refusal else self.answer.facts, None).names
+        return identity_from(self.answer.sighting.advert if self.answer.refusal else self.answer.facts, None).names
 
     def _is_itself(self, known: DeviceIdentity, seen: DeviceIdentity) -> bool:
         """Tell whether a printer answered at its address, and not a clone with which it has changed places."""
@@ -203,13 +203,13 @@ async def traits_at_home(asker: PrinterQuery, dossier: StoredPrinter) -> DeviceI
     except BridgeError:
         return None
     if answer.refusal:
-        return None if Origin.IPP in dossier.layers else dossier.traits
+        return None if Origin.IPP in dossier.layers else dossier.device_identity
     certificate = answer.description.certificate
     if certificate is None and (uri := next(secure, None)):
         with suppress(BridgeError):
             over_tls = replace(answer.target, uri=replace(uri, host=host))
             certificate = (await asker.client.confirm(over_tls)).certificate
-    return traits_of(answer.facts, certificate)
+    return identity_from(answer.facts, certificate)
 
 
 def _refreshed(stored: DeviceIdentity, seen: DeviceIdentity) -> DeviceIdentity:
@@ -231,7 +231,7 @@ def _tags(settings: Facts) -> set[str]:
 def in_place(fleet: Fleet, answer: QueryResult) -> StoredPrinter | None:
     """Return the printer that we know at this very address, port and path, unless another device now answers there."""
     known = fleet.at(answer.target.address, answer.target.uri)
-    return known if known and not is_replaced(known.traits, answer.traits) else None
+    return known if known and not is_replaced(known.device_identity, answer.traits) else None
 
 
 async def identify(

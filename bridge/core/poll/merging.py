@@ -107,7 +107,7 @@ def withdraw_address(fleet: Fleet, dossier: StoredPrinter, address: str, remembe
         fleet.put(replace(dossier, route=replace(route, addresses=others, basis="")))
     else:
         problem = f"another device now answers at {address}"
-        dossier = replace(dossier, certificate=dossier.traits.certificate, ousted_from=remember)
+        dossier = replace(dossier, certificate=dossier.device_identity.certificate, ousted_from=remember)
         fleet.put(replace(dossier, route=None, metered_at=None, gone=True, problem=problem))
 
 
@@ -182,7 +182,7 @@ def join_duplicate(fleet: Fleet, dossier: StoredPrinter) -> str | None:
     The older record keeps its id, name and published UUID. Returns that id, or None if nothing was joined.
     """
     assert dossier.route
-    traits, metered = dossier.traits, fleet.metered_at(dossier.addresses[0])
+    traits, metered = dossier.device_identity, fleet.metered_at(dossier.addresses[0])
     twins = fleet.sharing_a_trait(replace(traits, certificate=None, pinned=None), MAX_CLAIMANTS) - {dossier.id}
     found = []
     for twin in (*map(fleet.stored_printers.__getitem__, sorted(twins)), *([metered] if metered else ())):
@@ -222,7 +222,7 @@ def _as_twin(twin: StoredPrinter, dossier: StoredPrinter) -> Known:
     assert dossier.route
     return Known(
         id=twin.id,
-        traits=twin.traits,
+        traits=twin.device_identity,
         place=Place.ELSEWHERE if set(twin.addresses).isdisjoint(dossier.addresses) else Place.SAME_HOST,
         answers=twin.route is not None and not twin.problem,
         listed_elsewhere=bool(own_rows(twin)),
@@ -260,7 +260,7 @@ def _for_printer(route: Reachability, old_id: str, new_id: str) -> Reachability:
 
 
 def _guess(dossier: StoredPrinter, address: str) -> Guess:
-    return Guess(address, dossier.traits.names, time.time(), dossier.hidden, dossier.pending, dossier.pin)
+    return Guess(address, dossier.device_identity.names, time.time(), dossier.hidden, dossier.pending, dossier.pin)
 
 
 def _called(dossier: StoredPrinter) -> str:

@@ -242,7 +242,7 @@ class Poller:
         port = parse_uri(sighting.uris[0]).port
         for address in await addresses_of(sighting) if holder is None else ():
             for known in (*self.fleet.on_port(address, port), *self.fleet.at_address(address)):
-                if known.pin and (not known.gone or known.traits.certificate != known.pin):
+                if known.pin and (not known.gone or known.device_identity.certificate != known.pin):
                     return known
         return holder
 
@@ -343,7 +343,9 @@ class Poller:
         assert dossier.route
         port, last_seen = parse_uri(dossier.route.uri).port, self.fleet.last_seen(dossier.id)
         return any(
-            other.route and other.route.since > last_seen and is_replaced(dossier.traits, other.traits)
+            other.route
+            and other.route.since > last_seen
+            and is_replaced(dossier.device_identity, other.device_identity)
             for other in self.fleet.on_port(dossier.route.addresses[0], port)
         )
 

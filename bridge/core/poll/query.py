@@ -17,7 +17,7 @@ from bridge.record.errors import BridgeError
 from bridge.record.identity import DeviceIdentity, is_replaced
 from bridge.record.printer import Facts, Origin
 from bridge.record.sighting import ConnectionOptions, Sighting
-from bridge.record.stored import CatalogCacheInfo, StoredPrinter, traits_of
+from bridge.record.stored import CatalogCacheInfo, StoredPrinter, identity_from
 from bridge.record.uri import (
     RAW_PRINT_PORTS,
     avoid_raw_port,
@@ -44,7 +44,7 @@ class QueryResult:
 
     @property
     def traits(self) -> DeviceIdentity:
-        return traits_of(self.sighting.advert if self.refusal else self.facts, self.description.certificate)
+        return identity_from(self.sighting.advert if self.refusal else self.facts, self.description.certificate)
 
 
 class PrinterQuery:
@@ -108,12 +108,12 @@ class PrinterQuery:
             target = Target(
                 parse_uri(route.uri), route.addresses[0], await _access(sighting.login, dossier.pin), route.dialect
             )
-            return not is_replaced(dossier.traits, self.traits_in(await self.client.describe(target)))
+            return not is_replaced(dossier.device_identity, self.traits_in(await self.client.describe(target)))
         except BridgeError as failure:
             return isinstance(failure, IppError) and failure.refused and Origin.IPP not in dossier.layers
 
     def traits_in(self, description: Description) -> DeviceIdentity:
-        return traits_of(self.table.from_ipp(description.attributes)[0], description.certificate)
+        return identity_from(self.table.from_ipp(description.attributes)[0], description.certificate)
 
 
 def raw_port_notes(uris: Iterable[str]) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from bridge.record.errors import BridgeError
 from bridge.record.identity import Arrival, Decision, Known, Outcome, Place, Trait, compare, decide
 from bridge.record.printer import Facts, Origin
 from bridge.record.sighting import Sighting
-from bridge.record.stored import StoredPrinter, traits_of
+from bridge.record.stored import StoredPrinter, identity_from
 from bridge.record.uri import parse_uri
 
 log = logging.getLogger(__name__)
@@ -95,16 +95,16 @@ class SnmpPoller:
 
     def _decide(self, address: str, facts: Facts) -> Decision:
         """Decide which of the devices that have only SNMP has answered. Their last polls say who still answers."""
-        fleet, traits = self._fleet, traits_of(facts, None, Origin.SNMP, facts)
+        fleet, traits = self._fleet, identity_from(facts, None, Origin.SNMP, facts)
         there = fleet.metered_at(address)
-        here = Known(id=there.id, traits=there.traits, place=Place.HERE, answers=True) if there else None
+        here = Known(id=there.id, traits=there.device_identity, place=Place.HERE, answers=True) if there else None
         likenesses = (
             fleet.stored_printers[printer_id] for printer_id in sorted(fleet.sharing_a_trait(traits, MAX_CLAIMANTS))
         )
         others = [
-            Known(id=other.id, traits=other.traits, answers=other.metered_at is not None and not other.problem)
+            Known(id=other.id, traits=other.device_identity, answers=other.metered_at is not None and not other.problem)
             for other in likenesses
-            if other is not there and other.route is None and other.traits.origin == Origin.SNMP
+            if other is not there and other.route is None and other.device_identity.origin == Origin.SNMP
         ]
         decision = decide(Arrival(traits=traits), here, others)
         assert isinstance(decision, Decision), "all the evidence was given"
@@ -114,5 +114,5 @@ class SnmpPoller:
 def _is_another(dossier: StoredPrinter, facts: Facts) -> bool:
     """Tell whether SNMP describes another device than it did at the last read."""
     old = dossier.layers.get(Origin.SNMP, {})
-    match = compare(traits_of(old, None, Origin.SNMP, old), traits_of(facts, None, Origin.SNMP, facts))
+    match = compare(identity_from(old, None, Origin.SNMP, old), identity_from(facts, None, Origin.SNMP, facts))
     return bool(match.differ & {Trait.SERIAL, Trait.MAC}) or (bool(dossier.problem) and Trait.MODEL in match.differ)

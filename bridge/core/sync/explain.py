@@ -76,7 +76,7 @@ def identity_of(store: Store, printer_id: str) -> str:
     stored = read_stored_printer(store.database, printer_id)
     if stored is None:
         return ""
-    traits = compare(stored.traits, stored.traits).agree - {Trait.MAKER, Trait.MODEL, Trait.NAME}
+    traits = compare(stored.device_identity, stored.device_identity).agree - {Trait.MAKER, Trait.MODEL, Trait.NAME}
     known_by = f"It is known by its {in_words(traits)}." if traits else "It is known only by its address and model."
     return f"{known_by} {stored.identity}".strip()
 

@@ -42,7 +42,7 @@ async def test_labels_are_fetched_once_then_revalidated_and_outlast_a_failure(si
     assert (await site.sync())["Lab"].labels == (await site.sync())["Lab"].labels == labels
     assert printer.fetches == [None]
 
-    monkeypatch.setattr(stored, "RESURVEY_S", 0)
+    monkeypatch.setattr(stored, "VERIFY_EVERY_S", 0)
     assert (await site.sync())["Lab"].labels == labels
     assert printer.fetches == [None, MODIFIED]
 

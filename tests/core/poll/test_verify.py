@@ -203,7 +203,7 @@ async def test_ipps_that_is_dropped_for_old_tls_leaves_a_lasting_note(site, tmp_
 
 
 async def test_ipps_is_dropped_when_tls_is_switched_off(site, tmp_path, monkeypatch):
-    monkeypatch.setattr("bridge.record.stored.RESURVEY_S", 0)
+    monkeypatch.setattr("bridge.record.stored.VERIFY_EVERY_S", 0)
     printer = await site.printer(cups_version="2.4.2", fake={"certificate": make_certificate(tmp_path)})
     assert (await synced(site, printer)).uris == (printer.uri, over_tls(printer))
     printer.certificate = None
