@@ -14,6 +14,9 @@ from bridge.record.uri import parse_uri
 
 def destination(printer: Printer, publisher: RenderContext) -> dict[str, Any]:
     """Return a printer's member of the payload. Raises `NotPublishable` if AirPrint cannot use the printer."""
+    for row in ("formats", "urf"):
+        if not publisher.table.publishes(row, "txt"):
+            raise NotPublishable(f"AirPrint needs [{row}], which the mapping table keeps out; remove its txt = []")
     if AIRPRINT not in describe(printer, publisher.table, None).services[0].subtypes:
         raise NotPublishable("AirPrint needs image/urf and urf-supported; switch AirPrint on at the printer")
     uri = parse_uri(str(printer.uri))

@@ -1,18 +1,23 @@
 import csv
 import json
+from dataclasses import replace
+from functools import partial
 from io import BytesIO, StringIO
+from uuid import UUID
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook, load_workbook
 
+from bridge.adapters.dns.advert import build_advert as zone_advert
+from bridge.adapters.ldap.advert import build_advert as ldap_advert
 from bridge.contracts.adapter import RenderContext
-from bridge.inventory import xlsx_export
+from bridge.inventory import mobileconfig, xlsx_export
 from bridge.inventory.csv_escape import guard, unguard
 from bridge.inventory.exports import WRITERS, Export, write_to
 from bridge.mapping.table import load_table
-from bridge.record.errors import ConfigError
+from bridge.record.errors import ConfigError, NotPublishable
 from bridge.record.printer import FIELD_NAMES, Printer, Status
 from bridge.record.values import Endpoint, Supply
 from tests.inventory.lists import settings
@@ -131,3 +136,29 @@ def test_a_column_grows_no_wider_than_the_limit_and_its_cells_stay_whole():
     book.save(file := BytesIO())
     sheet = load_workbook(file).active
     assert (sheet.column_dimensions["A"].width, sheet["A2"].value) == (xlsx_export.MAX_WIDTH, text)
+
+
+@pytest.mark.parametrize(("form", "protocol"), [("avahi", "txt"), ("zone", "txt"), ("ldif", "ldap")])
+def test_an_export_that_stands_in_for_a_protocol_leaves_out_a_row_that_is_switched_off(form, protocol, tmp_path):
+    host = "lab.example.org"
+    printer = replace(
+        LAB, location="Library", published_uuid=str(UUID(int=1)), hostname=host, hosts=(host,), addresses=("192.0.2.1",)
+    )
+    builders = {"zone": partial(zone_advert, zone="example.org"), "ldif": ldap_advert}
+
+    def text(table):
+        out = BytesIO()
+        WRITERS[form](Export([printer], RenderContext(table, None), builders.get, {"zone": "example.org"}), out)
+        return out.getvalue().decode()
+
+    (tmp_path / "rows.toml").write_text(f"[location]\n{protocol} = []\n[geo]\n{protocol} = []")
+    before, after = text(PUBLISHER.table), text(load_table(tmp_path / "rows.toml"))
+    values = {"avahi": ["Library"], "zone": ["Library", " LOC "], "ldif": ["Library", "geo:"]}[form]
+    assert [value for value in values if value in before] == values
+    assert "Lab" in after and not [value for value in values if value in after]
+
+
+def test_the_apple_profile_names_the_row_that_keeps_a_printer_out(tmp_path):
+    (tmp_path / "rows.toml").write_text("[urf]\ntxt = []")
+    with pytest.raises(NotPublishable, match=r"needs \[urf\], which the mapping table keeps out"):
+        mobileconfig.destination(LAB, RenderContext(load_table(tmp_path / "rows.toml"), None))

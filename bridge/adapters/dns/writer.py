@@ -19,7 +19,7 @@ MAX_SET_OCTETS = 65535 - 1024  # a message (RFC 1035 4.2.2), less room for its h
 BIND_RECORDS_PER_SET = 100  # the default of max-records-per-type
 MAX_REFUSALS_IN_A_ROW = 5  # after which the fault is taken to be the server's, and the rest wait for the next sync
 
-_SPLIT_DOMAIN = "give each building a subdomain, with a [[directory]] and a filter of its own"
+_SUBDIVIDE = "give each building a subdomain, with a [[directory]] and a filter of its own"
 _PREREQUISITE_FAILED = (Rcode.YXDOMAIN, Rcode.YXRRSET, Rcode.NXRRSET)
 _REMEDIES = {
     Rcode.REFUSED: "let the key write everything under the domain (update-policy in BIND), check that the server is "
@@ -129,12 +129,12 @@ class ZoneWriter:
             if edit.more_octets > 0 and known.octets + edit.more_octets > MAX_SET_OCTETS:
                 return (
                     f"the list at {place.name} is full: with one more it would exceed the 64 KB that DNS allows; "
-                    f"shorten the printers' names, or {_SPLIT_DOMAIN}"
+                    f"shorten the printers' names, or {_SUBDIVIDE}"
                 )
             if edit.more_records > 0 and most is not None and len(known.rdatas) + edit.more_records > most:
                 return (
                     f"the server takes no more than {most} records at {place.name}; raise max-records-per-type in "
-                    f"BIND (its default is {BIND_RECORDS_PER_SET}), on secondaries and resolvers too, or {_SPLIT_DOMAIN}"
+                    f"BIND (its default is {BIND_RECORDS_PER_SET}), on secondaries and resolvers too, or {_SUBDIVIDE}"
                 )
         return None
 

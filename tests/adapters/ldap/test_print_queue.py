@@ -73,3 +73,8 @@ def test_a_uri_is_never_shortened(tmp_path):
     publisher = with_rows(tmp_path, '[uri]\nad = { name = "portName", cut = "never", limit = 20 }')
     with pytest.raises(NotPublishable, match="no portName"):
         build_advert(printer(), publisher)
+
+
+def test_a_sites_row_that_is_read_by_snmp_alone_is_published(tmp_path):
+    publisher = with_rows(tmp_path, '[asset]\nsnmp = "1.3.6.1.4.1.32473.1.0"\nad = "assetNumber"')
+    assert build_advert(printer(extra={"asset": "A-17"}), publisher).attributes["assetNumber"] == ("A-17",)
