@@ -31,6 +31,13 @@ NAMES: dict[str, str] = {
     "bridge.inventory.grid:Row": "bridge.inventory.sheet:ListRow",
     "bridge.inventory.source:LOOK_EVERY_S": "bridge.inventory.source:STAT_INTERVAL_S",
 }
+_OIDS = (
+    *("SYS_DESCR", "SYS_CONTACT", "SYS_NAME", "SYS_LOCATION", "IF_PHYS_ADDRESS"),
+    *("DEVICE_DESCR", "PRINTER_STATUS", "OPERATOR", "SERVICE_PERSON", "PRINTER_NAME"),
+    *("INPUT_LEVEL", "LIFE_COUNT", "DEVICE_IDS", "VENDOR_SERIALS", "VENDOR_MODELS"),
+    *("SCALARS", "COLUMNS"),
+)
+NAMES |= {f"bridge.adapters.snmp.mib:{name}": f"bridge._compat.directories_oids:{name}" for name in _OIDS}
 
 MEMBERS: dict[str, str] = {
     "bridge.adapters.dns.reader:OwnedRecords.holdings": "printers",

@@ -86,9 +86,6 @@ def open_reader(section: SnmpSection, table: Table) -> SnmpReader:
     return SnmpClient(section, table)
 
 
-open_meter = open_reader
-
-
 def _secrets(section: SnmpSection) -> list[bytes]:
     """Read the community, or the passphrases of version 3. Raises `ConfigError`."""
     if section.version != "3":
