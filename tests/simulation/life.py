@@ -225,6 +225,9 @@ class Life:
     async def wake(self):
         if device := self.pick(device for device in self.network.devices if not device.awake):
             device.awake = True
+            for row in self.expected.rows_to(device):
+                if row.host in device.addresses and len(self._owners.get(row.host, ())) > 1:
+                    self.note_row_change(row)  # an earlier owner of the address may still have the row
             return f"{device.label} wakes"
         return None
 
@@ -259,6 +262,7 @@ class Life:
         for device in (first, second):
             self.give(device, device.addresses[0])
             self.note(device, "address", "row")
+            self.expected.of(device).approved |= bool(self.expected.rows_to(device))
         rows = [row for row in self.site.rows if row.device in (first, second) and row.host != row.device.hostname]
         if is_corrected := self.chance(0.5):
             for row in rows:
@@ -366,7 +370,9 @@ class Life:
             source = self.file_of(row)
             source.rows.remove(row)
             next(file for file in self.site.files if file is not source).rows.append(row)
-            self.note_row_change(row, "row moved")
+            # Of two rows that list one printer, the first source by name gives its name.
+            has_two = any(row in rows and rows[1:] for rows in map(self.expected.rows_to, self.network.devices))
+            self.note_row_change(row, "row" if has_two else "row moved")
             self.save_files()
             return f"the row {row.host} moves to the other file"
         return None

@@ -13,7 +13,7 @@ from tests.simulation.life import EVENTS, live
 
 SEEDS = range(40)
 ONCE_FAILED = (69, 87, 107, 121, 145, 201, 306, 327, 357, 379, 479, 512, 548, 1132, 1195, 1341)
-ONCE_FAILED += (2071, 2224, 2255, 2407, 2564, 3106, 3174, 3235, 3252, 3300)
+ONCE_FAILED += (2071, 2224, 2255, 2407, 2564, 3106, 3174, 3235, 3252, 3300, 4395)
 
 
 @pytest.fixture(autouse=True)

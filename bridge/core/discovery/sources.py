@@ -109,6 +109,8 @@ def _miss(poller: Poller, ref: SightingRef) -> PollTarget | None:
 async def _finish_edit(poller: Poller, source_name: str, is_first: bool) -> None:
     """Give the new rows their printers, and only then drop the rows that have departed."""
     edits = poller.edits
+    if edits.departing:  # at once, so that a row which has only changed its source is never asked as a new one
+        _pass_on(poller, edits.heirs_by_uri(stray.sighting for stray in poller.unresolved.values()))
     if not edits.due():
         if not poller.fleet.is_being_edited:
             edits.rewritten.clear()

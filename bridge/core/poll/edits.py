@@ -116,7 +116,7 @@ class Edits:
 
     def heirs_by_uri(self, new: Iterable[Sighting]) -> list[tuple[SightingRef, Sighting]]:
         """Pair departing sightings with new ones that have the same URIs. Those need no answer to be believed."""
-        by_uris = {(old.uris, old.addresses, old.fleeting): old.ref for old in self._held(self.due())}
+        by_uris = {(old.uris, old.addresses, old.fleeting): old.ref for old in self._held(self.departing)}
         pairs = ((by_uris.pop((row.uris, row.addresses, row.fleeting), None), row) for row in new)
         return [(ref, row) for ref, row in pairs if ref]
 
@@ -161,10 +161,11 @@ class Edits:
             sightings = tuple(new if held.ref == ref else held for held in holder.sightings)
             changed[holder.id] = replace(holder, sightings=sightings, route=route)
         self._fleet.put_all(changed.values())
+        self._tell_fleet()
 
     def without_predecessor(self, dossier: StoredPrinter, new: Sighting) -> StoredPrinter:
         """Take its departing rows from a printer that has answered at a new row, so that the two never add up."""
-        if not (new.listed and self.departing):
+        if not (new.listed and self.departing) or new.ref in self.departing:
             return dossier
         return without_sightings(dossier, [held.ref for held in dossier.sightings if held.ref in self.departing], "")
 
