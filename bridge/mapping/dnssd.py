@@ -173,7 +173,9 @@ def _service(
     rendered = table.render(printer, "txt")
     notes: list[str | Obstacle] = list(rendered.notes)
     marks = [(MARK_KEY, mark)] if mark else []
-    offered = (*rendered.fields, *_carried(printer, table, target, notes))
+    # `auth_info` says more exactly what `auth` says, so switching `auth` off takes both out.
+    own = [field for field in rendered.fields if field.row != "auth_info" or table.publishes("auth", "txt")]
+    offered = (*own, *_carried(printer, table, target, notes))
     fields = _drop_to_fit(txt_limit, sum(_pair_octets(*pair) for pair in marks), offered, notes)
     if uri.path.strip("/"):
         _check_path(fields)

@@ -149,3 +149,9 @@ def test_a_subtype_that_the_printers_own_advert_has_is_passed_on():
     description = described(**hand_made, advertised_subtypes=("_print", "_universal"))
     assert (description.services[0].subtypes, description.notes) == (("_print", "_universal"), ())
     assert dict(description.services[0].txt)["URF"] == "none"
+
+
+def test_switching_auth_off_takes_air_out_whichever_row_fills_it(tmp_path):
+    wants_login = printer(auth="basic", extra={"auth_info": ("domain", "username", "password")})
+    assert dict(describe(wants_login, table(), None).services[0].txt)["air"] == "domain,username,password"
+    assert "air" not in dict(describe(wants_login, site_table(tmp_path, "[auth]\ntxt = []"), None).services[0].txt)
