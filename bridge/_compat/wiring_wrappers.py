@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bridge.contracts.descriptor import LinkProtocol
+from bridge.core.links import ipc
 
 
 def _package_of(protocol: LinkProtocol[Any, Any]) -> str:
@@ -50,3 +51,19 @@ class Adapter(LinkProtocol[Any, Any]):
 
     async def browse(self, link: Any, table: Any, seconds: float) -> Any:
         return await pkgutil.resolve_name(f"{self.package}.browser:browse")(link, table, seconds)
+
+
+class _NamedFactory(str):
+    """Lets a "module:function" stand for a link protocol in an `Open`."""
+
+    async def open_responder(self, link: Any, context: Any) -> Any:
+        return await pkgutil.resolve_name(self)(link, context)
+
+    open_listener = open_responder
+
+
+@dataclass(frozen=True)
+class Open(ipc.Open):
+    def __post_init__(self) -> None:
+        if isinstance(self.factory, str):
+            object.__setattr__(self, "factory", _NamedFactory(self.factory))

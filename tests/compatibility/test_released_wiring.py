@@ -27,6 +27,17 @@ def test_an_adapter_can_still_be_named_by_its_package():
     assert callable(pkgutil.resolve_name(adapter.responder)) and not present.settles_rivals
 
 
+async def test_a_request_to_open_can_still_name_its_factory():
+    from bridge.sync.channel import Open
+
+    request = pickle.loads(pickle.dumps(Open("dnssd on e1", f"{__name__}:open_echo", None, None, (), None)))
+    assert await request.factory.open_responder("link", "context") == ("link", "context")
+
+
+async def open_echo(link, context):
+    return link, context
+
+
 def test_packets_can_still_be_counted_by_the_name_of_their_place():
     from bridge.web.window import Tallies
 

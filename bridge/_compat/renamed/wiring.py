@@ -6,6 +6,7 @@ NAMES: dict[str, str] = {
     "bridge.doctor.findings:alike": "bridge.doctor.findings:findings_for",
     "bridge.doctor.findings:printers": "bridge.doctor.findings:count_printers",
     "bridge.doctor.rehearsal:rehearse": "bridge.doctor.dry_run:check_dry_run",
+    "bridge.sync.channel:Open": "bridge._compat.wiring_wrappers:Open",
     "bridge.sync.contracts:Echo": "bridge.contracts.adapter:ReflectorDetected",
     "bridge.sync.contracts:Found": "bridge.contracts.adapter:BrowseResult",
     "bridge.sync.contracts:Heard": "bridge.contracts.adapter:AdvertSeen",

@@ -35,11 +35,9 @@ class DnsDirectoryType(DirectoryType["DnsSection"]):
     def render(self, section: DnsSection | None, printer: Printer, context: RenderContext) -> Advert:
         from bridge.adapters.dns.advert import build_advert
 
-        return (
-            build_advert(printer, context, section.zone, section.ttl)
-            if section
-            else build_advert(printer, context, None)
-        )
+        if section is None:
+            return build_advert(printer, context, None)
+        return build_advert(printer, context, section.zone, section.ttl)
 
     def check_write(self, section: DnsSection) -> bool:
         from bridge.adapters.dns.write_check import try_updating
