@@ -17,8 +17,6 @@ from bridge.record.reachability import as_published, public_host
 from bridge.record.uri import UriError, address_of, parse_uri
 from bridge.record.values import Endpoint
 
-_FORMS_WITHOUT_UUID = ("txt", "zone")  # the others cannot do without one
-
 
 @dataclass(frozen=True, slots=True)
 class Rendering:
@@ -58,7 +56,7 @@ def render_with(config: Config, printer: Printer, form: str, caveats: tuple[str,
     Raises `NotPublishable`.
     """
     notes = printer.notes
-    if printer.published_uuid is None and form not in _FORMS_WITHOUT_UUID:
+    if printer.published_uuid is None and FORMS[form].needs_uuid:
         printer = replace(printer, published_uuid=str(UUID(int=0)))
         notes += ("the UUID of zeros stands for that one",)
     if printer.uri and not printer.addresses:  # a caller's own record, which knows the printer only by name

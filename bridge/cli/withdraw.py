@@ -102,5 +102,5 @@ def _directory_called(name: str, config: "Config", store: "Store") -> "Directory
         moved = section.model_copy(update={directory_type(section).place_key: place})
         if moved.name == name:
             setup = wire(config.model_copy(update={"directory": (moved,)}))
-            return setup.directories[0].open(setup.publisher(Owner(store.site, store.owner_token())))
+            return setup.directories[0].open(setup.render_context(Owner(store.site, store.owner_token())))
     raise ConfigError(f"{name}: the config has no login for its server; put its [[directory]] back, and run this again")

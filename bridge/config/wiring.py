@@ -9,9 +9,7 @@ from typing import Any
 
 from bridge.adapters.dns.settings import DnsSection
 from bridge.config.model import Config
-from bridge.config.registry import FORMS as FORMS
-from bridge.config.registry import LINK_PROTOCOLS as LINK_PROTOCOLS
-from bridge.config.registry import directory_type, source_type
+from bridge.config.registry import FORMS, LINK_PROTOCOLS, directory_type, source_type
 from bridge.contracts.adapter import Advert, Owner, RenderContext, SnmpReader, Source, SourceContext
 from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.listing import FixedList, PrinterSection

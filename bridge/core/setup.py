@@ -92,7 +92,7 @@ class ResolvedConfig:
         is_on_link = any(fnmatchcase(name, str(pattern)) for pattern in patterns)
         return is_on_link or any(source.name == name for source in self.sources)
 
-    def publisher(self, owner: Owner | None) -> RenderContext:
+    def render_context(self, owner: Owner | None) -> RenderContext:
         """Return the context for rendering adverts and entries with this owner's mark."""
         return RenderContext(self.table, owner, self.scope_base)
 

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 from bridge.cli.output import start_logging
-from bridge.config.wiring import FORMS
+from bridge.config.registry import FORMS
 from tests.fakes.site import listed
 
 TEXT = "Hall\r\nforged\u202e\u2066\u200f\u2028!"

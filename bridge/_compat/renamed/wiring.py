@@ -45,6 +45,7 @@ MEMBERS: dict[str, str] = {
     "bridge.contracts.descriptor:LinkProtocol.package": "bridge._compat.wiring_wrappers:package",
     "bridge.contracts.descriptor:LinkProtocol.responder": "bridge._compat.wiring_wrappers:responder",
     "bridge.contracts.descriptor:LinkProtocol.settles_rivals": "detects_other_publishers",
+    "bridge.core.setup:ResolvedConfig.publisher": "render_context",
     "bridge.web.view:ServiceView.duty": "failover",
     "bridge.web.view:ServiceView.tallies": "bridge._compat.wiring_web_wrappers:tallies",
 }

@@ -172,7 +172,7 @@ class LinkPublisher:
             raise _StandBy(reason)
         kind = (target.protocol, target.loopback)
         if kind not in rendered:
-            rendered[kind] = setup.protocols[target.protocol].advert(printer, setup.publisher(self._owner))
+            rendered[kind] = setup.protocols[target.protocol].advert(printer, setup.render_context(self._owner))
         return rendered[kind]
 
     def _record(self, responder: OpenResponder, report: PublishReport) -> None:

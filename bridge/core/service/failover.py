@@ -127,7 +127,7 @@ class Failover:
     def render_context(self) -> RenderContext:
         """Return what adverts and entries are rendered with. A standby blocks on the store for it."""
         service, store = self.service, self.store
-        return service.render_context if service else self.setup.publisher(Owner(store.site, store.owner_token()))
+        return service.render_context if service else self.setup.render_context(Owner(store.site, store.owner_token()))
 
     def subscribe(self, subscriber: Callable[[Event], None]) -> Callable[[], None]:
         """Have `subscriber` called on the event loop with each new history event, and return a way to end that.

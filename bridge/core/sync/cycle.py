@@ -77,7 +77,7 @@ class Cycle:
             [*(link.filter for link in setup.links), *(config.filter for config in setup.directories)]
         )
         self.setup = setup
-        self.render_context = setup.publisher(self.owner)
+        self.render_context = setup.render_context(self.owner)
         self.directories = [(config.open(self.render_context), config.filter) for config in setup.directories]
         self.snmp_poller = self.poller.snmp_poller = SnmpPoller(self.fleet, setup.meter) if setup.meter else None
         self.poller.asker = PrinterQuery(self.poller.asker.client, setup.table, setup.zones)

@@ -45,7 +45,7 @@ def verdicts(
 
     `brief` leaves out the adverts' notes, which are costly to make.
     """
-    context = setup.publisher(None)
+    context = setup.render_context(None)
     for target in status.outlets if status.serving else publish_targets(setup.links, {}):
         try:
             published = place_on_link(printer, target, setup, attributes, site)

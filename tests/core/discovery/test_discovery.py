@@ -105,9 +105,9 @@ async def test_a_printer_that_wants_a_login_is_relayed_from_its_advert(site, lis
         (record,) = await ears.after_polls()
         assert (record.status, record.uri, record.origins["location"]) == ("ok", printer.uri, "advert")
         assert "published from its advert" in record.notes[0]
-        txt = build_advert(as_published(record, loopback=True), ears.service.cycle.setup.publisher(None)).as_json()[
-            "txt"
-        ]
+        txt = build_advert(
+            as_published(record, loopback=True), ears.service.cycle.setup.render_context(None)
+        ).as_json()["txt"]
         assert (txt["air"], txt["note"], txt["adminurl"]) == ("username,password", "Hall", "http://127.0.0.1/")
         assert txt["Binary"] == "T" and not {"scan-url", "printer-type", "bridge"} & txt.keys()
 
