@@ -3,7 +3,7 @@
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -13,6 +13,7 @@ from bridge.record.errors import BridgeError, ConfigError
 
 if TYPE_CHECKING:
     from bridge.contracts.listing import PrinterSection
+    from bridge.ipp.printing.job import Report
     from bridge.ipp.target import LoginWanted
 
 commands = typer.Typer()
@@ -52,7 +53,7 @@ def print_a_test(
     from bridge.core.poll.query import PrinterQuery, raw_port_notes
     from bridge.ipp.client import IppClient
     from bridge.ipp.printing.document import from_file
-    from bridge.ipp.printing.job import JobInterrupted, Report, Submission, unless_stopped
+    from bridge.ipp.printing.job import Report, Submission, unless_stopped
     from bridge.ipp.printing.options import parse_options
     from bridge.ipp.printing.ticket import make_ticket
     from bridge.ipp.target import LoginWanted
@@ -97,15 +98,22 @@ def print_a_test(
             printer = _with_typed_login(printer, wanted)
             run_until_signalled(submit)
     except BridgeError as error:
-        report.error = str(error)
-        if as_json:
-            show_json(report.as_json())
-        if isinstance(error, ConfigError):
-            raise
-        eprint(f"{report.uri}: {error}")
-        raise typer.Exit(_INTERRUPTED if isinstance(error, JobInterrupted) else 1) from None
+        _exit_with(error, report, as_json)
     if as_json:
         show_json(report.as_json())
+
+
+def _exit_with(error: BridgeError, report: "Report", as_json: bool) -> NoReturn:
+    """Report a failed job, and end the command with the exit status that its cause calls for."""
+    from bridge.ipp.printing.job import JobInterrupted
+
+    report.error = str(error)
+    if as_json:
+        show_json(report.as_json())
+    if isinstance(error, ConfigError):
+        raise error
+    eprint(f"{report.uri}: {error}")
+    raise typer.Exit(_INTERRUPTED if isinstance(error, JobInterrupted) else 1) from None
 
 
 def _with_typed_login(printer: "PrinterSection", wanted: "LoginWanted") -> "PrinterSection":

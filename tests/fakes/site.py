@@ -1,4 +1,4 @@
-"""A whole site on loopback: printers, a config file, a state, and the product run in this process or as a command."""
+"""Sets up a whole site on loopback: printers, a config file, a state, and the product, in process or as a command."""
 
 import asyncio
 import json
@@ -31,8 +31,8 @@ class Ran:
 
 
 def table(heading, **keys):
-    """A TOML table, with - for each _ in its keys."""
-    return f"{heading}\n" + "".join(f"{key.replace('_', '-')} = {json.dumps(each)}\n" for key, each in keys.items())
+    """Write a TOML table, with - for each _ in its keys."""
+    return f"{heading}\n" + "".join(f"{key.replace('_', '-')} = {json.dumps(value)}\n" for key, value in keys.items())
 
 
 def listed(printer, **keys):
@@ -56,15 +56,15 @@ class Site:
         await self._stack.aclose()
 
     async def printer(self, name="Lab", address="127.0.0.1", port=0, fake=None, **attributes):
-        """Starts a sample printer with these attributes changed; `fake` has the options of `FakePrinter`."""
+        """Start a sample printer with these attributes changed; `fake` has the options of `FakePrinter`."""
         printer = FakePrinter(sample_attributes(name, **attributes), **(fake or {}))
         await printer.start(address, port)
         self._stack.push_async_callback(printer.stop)
         return printer
 
     def configure(self, *tables, **keys):
-        """A printer among `tables` stands for its plain [[printer]]."""
-        texts = [each if isinstance(each, str) else listed(each) for each in tables]
+        """Write the config file. A printer among `tables` stands for its plain [[printer]]."""
+        texts = [item if isinstance(item, str) else listed(item) for item in tables]
         self.config.write_text("\n".join([table("", **keys), *texts]))
 
     def open(self):
@@ -75,17 +75,17 @@ class Site:
         return replace(setup, **self.changes), store_of(config)
 
     async def sync(self, **options):
-        """Returns the records by name, and leaves the whole outcome in `report`."""
+        """Sync once, return the records by name, and leave the whole outcome in `report`."""
         setup, store = self.open()
         with closing(store):
             store.acquire_lease()
             self.report = await sync_once(setup, store, SyncOptions(**options))
-        by_liveliness = sorted(self.report.fleet.printers.values(), key=lambda each: each.status != "gone")
-        return {each.name: each for each in by_liveliness}
+        gone_first = sorted(self.report.own_printers, key=lambda printer: printer.status != "gone")
+        return {printer.name: printer for printer in gone_first}
 
     @asynccontextmanager
     async def service(self, **changes):
-        """`changes` go to the setup, which takes shorter times than the config does."""
+        """Run the service. `changes` go to the resolved config, which takes shorter times than the file does."""
         setup, store = self.open()
         with closing(store):
             async with IppClient(setup.timeout) as client:
