@@ -53,9 +53,7 @@ class ServiceCounts:
     polls: Mapping[str, int] = field(default_factory=dict)  # by "answered" or "failed"
     packets: Mapping[SessionKey, Mapping[str, int]] = field(default_factory=dict)  # then by kind, "conflicts" too
     syncs: Mapping[tuple[str, str], int] = field(default_factory=dict)  # by directory, and "ok" or "failed"
-    writes: Mapping[tuple[str, str], int] = field(
-        default_factory=dict
-    )  # by directory, and "added", "changed", "deleted"
+    writes: Mapping[tuple[str, str], int] = field(default_factory=dict)  # by directory, and "added" and so on
 
 
 class Service:
@@ -90,7 +88,7 @@ class Service:
         self._config_loops = Supervisor(health.report_loop)  # the loops that a reload replaces
         self._is_running = False
         self._fleet.watchers.append(self._note_change)
-        self.cycle.remote.watchers.append(self._tell_directories)
+        cycle.remote.watchers.append(self._tell_directories)
 
     @property
     def polls(self) -> Counter[str]:
@@ -110,8 +108,7 @@ class Service:
 
     def has_asked_new_printers(self) -> bool:
         """Tell whether every source has been read, and every listed printer that has no record has been asked."""
-        cycle = self.cycle
-        return all(("source", source.name) in self._health.parts for source in cycle.setup.sources) and all(
+        return all(("source", source.name) in self._health.parts for source in self.cycle.setup.sources) and all(
             unresolved.problem or unresolved.sighting.fleeting for unresolved in self._poller.unresolved.values()
         )
 
