@@ -1,7 +1,8 @@
 """The released classes that took a whole cycle still work."""
 
 import asyncio
-from contextlib import closing
+import socket
+from contextlib import aclosing, closing
 from dataclasses import replace
 
 import pytest
@@ -11,6 +12,7 @@ from bridge.core.poll.grace import GraceTimer
 from bridge.core.setup import LinkConfig
 from bridge.core.sync.cycle import Cycle
 from bridge.core.sync.directories import SyncOptions
+from bridge.net.links import Link
 from bridge.net.supervisor import cancel_and_wait
 from tests.waiting import until
 
@@ -71,3 +73,23 @@ async def test_a_switchboard_follows_the_config_of_its_cycle(cycle):
         assert (switchboard.outlets.open, switchboard.inlets, switchboard.counters) == ({}, {}, {})
     finally:
         await cancel_and_wait(running)
+
+
+async def open_nothing(link, context):
+    raise OSError(f"{link.name} is not opened")
+
+
+async def test_a_worker_calls_a_factory_that_is_named_by_its_text():
+    from bridge.sync.channel import Channel, Open, Stop
+    from bridge.sync.link_process import Speaker
+
+    ours, theirs = [await Channel.over(end) for end in socket.socketpair()]
+    running = asyncio.create_task(Speaker(theirs).run())
+    ours.send(Open("fake on e1", f"{__name__}:open_nothing", Link("e1", 1, ()), None, (), None))
+    async with aclosing(ours.messages()) as answers:
+        opened = await anext(answers)
+    ours.send(Stop(goodbye=False))
+    await running
+    ours.close()
+    theirs.close()
+    assert (opened.place, opened.problem) == ("fake on e1", "fake on e1: e1 is not opened")
