@@ -380,10 +380,10 @@ class Life:
     async def rename_file(self):
         old, new = self.site.files.pop(0), ListFile(f"{'x' * self.random.randrange(5)}{next(self._numbers)}.csv")
         new.rows = old.rows
+        self.site.files.append(new)
         for device in self.network.devices:
             if self.expected.rows_to(device)[1:]:  # of its two rows, the other may now come first
                 self.note(device, "row")
-        self.site.files.append(new)
         await self.site.reload()
         return f"{old.name} is renamed to {new.name}, and the config reloaded"
 
