@@ -60,3 +60,9 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
             assert file.exists(), f"{path.name}: {target}"
             assert not anchor or anchor in anchors(file.read_text()), f"{path.name}: {target}#{anchor}"
     assert [each.name for each in list(PAGES)[1:] if f"docs/{each.name}" not in PAGES[ROOT / "README.md"]] == []
+
+
+def test_every_source_file_that_the_architecture_names_exists():
+    named = re.findall(r"`((?:\w+/)+\w+\.py)`", PAGES[ROOT / "docs/architecture.md"])
+    assert len(named) > 20
+    assert [path for path in named if not ((ROOT / "bridge" / path).exists() or (ROOT / path).exists())] == []
