@@ -58,9 +58,10 @@ def http_failure(target: Target, reply: Reply) -> IppError:
             " use its address or its own host name",
             refused=True,
             fault=Fault.DIALECT,
+            status=reply.status,
         )
     message, refused, fault = _HTTP.get(reply.status, _OTHERWISE)
-    return _kind(message)(message.format(status), refused, fault)
+    return _kind(message)(message.format(status), refused, fault, status=reply.status)
 
 
 def ipp_failure(response: Message) -> IppError:
@@ -69,7 +70,8 @@ def ipp_failure(response: Message) -> IppError:
         case [(_, str(words) | (_, str(words))), *_]:  # with or without a language
             status += f", {quoted(words)}"
     message, refused, fault = _IPP.get(response.code, _OTHERWISE)
-    return _kind(message)(message.format(status), refused, fault, not_found=response.code in _NOT_FOUND)
+    not_found = response.code in _NOT_FOUND
+    return _kind(message)(message.format(status), refused, fault, not_found=not_found, status=response.code)
 
 
 def _kind(message: str) -> type[IppError]:

@@ -96,6 +96,7 @@ class IppError(BridgeError):
     `refused` is true if something at that address and path answered but would not tell, false if nothing is there.
     `login` is the kind of login that the printer asked for with HTTP 401, as a uri-authentication-supported keyword.
     `not_found` is true if an IPP server said that it has no such printer, as CUPS does of a deleted queue.
+    `status` is the HTTP or IPP status code with which the request was turned down, if that is the cause.
     """
 
     def __init__(
@@ -106,12 +107,14 @@ class IppError(BridgeError):
         *,
         login: str | None = None,
         not_found: bool = False,
+        status: int | None = None,
     ) -> None:
         super().__init__(message)
         self.refused = refused
         self.fault = fault
         self.login = login
         self.not_found = not_found
+        self.status = status
 
 
 class Unreachable(IppError):
