@@ -88,7 +88,7 @@ class Place(Enum):
 class Arrival:
     """Describes the answer whose printer is to be decided."""
 
-    traits: DeviceIdentity
+    identity: DeviceIdentity
     listed: bool = False  # it came by a row that the administrator wrote
     queue: bool = False  # its path is that of a print server's queue
     new_own_advert: bool = False  # it came by an advert that is new to us, and was sent from the address itself
@@ -102,7 +102,7 @@ class Known:
     """Describes a printer of the inventory, and how it stands to one arrival."""
 
     id: str
-    traits: DeviceIdentity
+    identity: DeviceIdentity
     place: Place = Place.ELSEWHERE
     answers: bool | None = None  # whether it still answers, as itself, at its main address; None until that is asked
     gone: bool = False
@@ -120,6 +120,8 @@ class Known:
 
 
 class Outcome(StrEnum):
+    """Says how an arrival relates to the known printers."""
+
     SAME = "same"
     MOVED = "moved"
     SECOND_INTERFACE = "second interface"
@@ -130,6 +132,8 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Decision:
+    """Says whose answer an arrival is, and why."""
+
     outcome: Outcome
     reason: str  # a clause that follows "because"; empty if nothing has changed
     printer_id: str | None = None  # the known printer that the outcome is about; None for NEW
@@ -162,10 +166,10 @@ def decide(arrival: Arrival, here: Known | None, others: Iterable[Known]) -> Dec
     """
     if here is None:
         return _among_others(arrival, _relatives(arrival, others))
-    match = compare(here.traits, arrival.traits)
-    if arrival.traits.origin == "advert" and here.gone and not (here.holds_sighting or match.same_uuid):
+    match = compare(here.identity, arrival.identity)
+    if arrival.identity.origin == "advert" and here.gone and not (here.holds_sighting or match.same_uuid):
         return Decision(Outcome.REPLACED, "that one is gone, and nothing in the advert points to it", here.id)
-    is_only_advertised = here.traits.origin == "advert" != arrival.traits.origin and bool(here.traits.advertised)
+    is_only_advertised = here.identity.origin == "advert" != arrival.identity.origin and bool(here.identity.advertised)
     if is_only_advertised and arrival.ended_advert and not match.same_uuid:
         return Decision(Outcome.REPLACED, "that one was known only by an advert, which has ended", here.id)
     if not match.differ:
@@ -198,11 +202,11 @@ def decide_duplicate(arrival: Arrival, twin: Known, coexisted: bool) -> Decision
     `arrival` describes the latter. `coexisted` says that `twin` has answered since the latter appeared. Joining two
     records takes more evidence than following a move does: the UUID from IPP is not enough.
     """
-    match = compare(twin.traits, arrival.traits)
+    match = compare(twin.identity, arrival.identity)
     if _is_certainly_another(match):
         return None
     if twin.place is not Place.ELSEWHERE:
-        is_same = twin.traits.origin == "snmp" and match.same_hardware
+        is_same = twin.identity.origin == "snmp" and match.same_hardware
         return Decision(Outcome.SAME, f"by SNMP and by IPP {_agreements(match)}", twin.id) if is_same else None
     if _proves_one_device(arrival, twin, match):
         return Decision(Outcome.SECOND_INTERFACE if twin.answers else Outcome.MOVED, _agreements(match), twin.id)
@@ -214,7 +218,7 @@ def decide_duplicate(arrival: Arrival, twin: Known, coexisted: bool) -> Decision
 
 def _relatives(arrival: Arrival, others: Iterable[Known]) -> list[_Pair]:
     """Keep the printers that something links to the arrival, and that nothing rules out."""
-    compared = ((known, compare(known.traits, arrival.traits)) for known in others)
+    compared = ((known, compare(known.identity, arrival.identity)) for known in others)
     return [
         (known, match)
         for known, match in compared
@@ -243,7 +247,7 @@ def _among_others(arrival: Arrival, relatives: list[_Pair], swapped: bool = Fals
         return Decision(Outcome.NEW, "it is another queue at its address" if at_this_host else "")
     known, match = ranked[0]
     if ranked[1:] and _rank(ranked[0]) == _rank(ranked[1]):
-        silent = (rival.id for rival, fit in ranked if rival.answers is False and not fit.differ)
+        silent = (other.id for other, fit in ranked if other.answers is False and not fit.differ)
         return Decision(Outcome.NEW, f"{_agreements(match)} in several printers", resembles=next(silent, None))
     if known.answers is None:
         return Need(Need.Kind.OLD_ADDRESS, known.id)
@@ -251,18 +255,18 @@ def _among_others(arrival: Arrival, relatives: list[_Pair], swapped: bool = Fals
 
 
 def _beside(arrival: Arrival, known: Known, match: Comparison) -> Decision | Need:
-    """Decide about an arrival whose likeness still answers at its own address."""
+    """Decide about an arrival that resembles a printer which still answers at its own address."""
     is_proven = _proves_one_device(arrival, known, match)
     if is_proven or _is_vouched_for(arrival, known, match):
         return Decision(Outcome.SECOND_INTERFACE, _agreements(match), known.id, is_proven=is_proven or arrival.listed)
-    if arrival.listed and known.traits.mac and not arrival.snmp_asked:
+    if arrival.listed and known.identity.mac and not arrival.snmp_asked:
         return Need(Need.Kind.SNMP, known.id)
     reason = f"{_agreements(match)}, but both answer and nothing proves that they are one device"
     return Decision(Outcome.SPLIT, reason, known.id) if _is_tied(known) else Decision(Outcome.NEW, reason)
 
 
 def _in_place_of(arrival: Arrival, known: Known, match: Comparison, swapped: bool) -> Decision:
-    """Decide about an arrival whose likeness has fallen silent."""
+    """Decide about an arrival that resembles a printer which has fallen silent."""
     listed_twice = arrival.listed and known.listed_elsewhere
     has_moved = swapped or _may_have_moved(arrival, known, match)
     if known.place is Place.SECOND_ADDRESS:
@@ -273,7 +277,7 @@ def _in_place_of(arrival: Arrival, known: Known, match: Comparison, swapped: boo
         return Decision(Outcome.MOVED, _agreements(match), known.id)
     if match.differ:
         obstacle = _differences(match)
-    elif known.traits.certificate and not arrival.traits.certificate:
+    elif known.identity.certificate and not arrival.identity.certificate:
         obstacle = "it shows no certificate"
     else:
         obstacle = "each has a row of its own" if listed_twice else "that is too little"
@@ -298,9 +302,10 @@ def _is_tied(known: Known) -> bool:
 
 
 def _further_evidence(arrival: Arrival, known: Known, match: Comparison) -> Need | None:
-    if known.traits.certificate and not arrival.certificate_asked:
+    """Ask for the arrival's certificate or SNMP facts, if the known printer has some to compare them with."""
+    if known.identity.certificate and not arrival.certificate_asked:
         return Need(Need.Kind.CERTIFICATE, known.id)
-    if (known.traits.snmp_serial or known.traits.mac) and not arrival.snmp_asked:
+    if (known.identity.snmp_serial or known.identity.mac) and not arrival.snmp_asked:
         is_settled = Trait.SERIAL in match.agree and not match.other_uuid
         return None if is_settled else Need(Need.Kind.SNMP, known.id)
     return None
@@ -308,7 +313,7 @@ def _further_evidence(arrival: Arrival, known: Known, match: Comparison) -> Need
 
 def _outranks_advert(arrival: Arrival, match: Comparison) -> bool:
     """Tell whether there is more to go by than one advert against another, which anybody on the link can send."""
-    if arrival.traits.origin == "advert":
+    if arrival.identity.origin == "advert":
         return arrival.new_own_advert
     return match.same_hardware or bool(match.differ - {Trait.ADVERT})
 
@@ -350,7 +355,7 @@ def _may_have_moved(arrival: Arrival, known: Known, match: Comparison) -> bool:
     listed_twice = arrival.listed and known.listed_elsewhere
     keeps_name = Trait.NAME not in match.differ
     has_key = Trait.CERTIFICATE in match.agree
-    if known.traits.certificate and not has_key:
+    if known.identity.certificate and not has_key:
         # A newcomer cannot claim its way past a certificate. The administrator can, by listing it in the other's stead.
         is_claimed = match.same_hardware or (known.row_edited and match.same_uuid and keeps_name)
         if not (arrival.listed and not listed_twice and is_claimed):
@@ -380,7 +385,7 @@ def _proves_one_device(arrival: Arrival, known: Known, match: Comparison) -> boo
 
 def _is_vouched_for(arrival: Arrival, known: Known, match: Comparison) -> bool:
     """Tell whether two addresses go together because one sighting names both, or they are of the two IP families."""
-    if match.differ - {Trait.MAC} or (known.traits.certificate and Trait.CERTIFICATE not in match.agree):
+    if match.differ - {Trait.MAC} or (known.identity.certificate and Trait.CERTIFICATE not in match.agree):
         return False
     if known.shares_sighting:
         return True
@@ -414,8 +419,8 @@ def _equal(old: str | None, new: str | None) -> bool | None:
     return old == new if old and new else None
 
 
-def _maker(traits: DeviceIdentity) -> str:
-    return (traits.maker or traits.model or "").casefold().partition(" ")[0]
+def _maker(identity: DeviceIdentity) -> str:
+    return (identity.maker or identity.model or "").casefold().partition(" ")[0]
 
 
 def _same_serial(
@@ -427,8 +432,8 @@ def _same_serial(
     if stated is False or (stated and same_uuid is not False):
         return stated
     old_snmp, new_snmp = plain_serial(known.snmp_serial), plain_serial(now.snmp_serial)
-    metered = _equal(old_snmp, new_snmp)
-    if metered is False and not same_mac:
+    by_snmp = _equal(old_snmp, new_snmp)
+    if by_snmp is False and not same_mac:
         return False
     olds, news = {old, old_snmp} - {None}, {new, new_snmp} - {None}
     if olds & news:
@@ -447,17 +452,17 @@ def _same_advertised_uuid(known: DeviceIdentity, now: DeviceIdentity) -> bool | 
     return False if protocols & {protocol for protocol, _ in new} else None
 
 
-def _uuids(traits: DeviceIdentity) -> Iterator[tuple[str, str]]:
-    yield from traits.advertised
-    if traits.uuid and traits.origin == "ipp":
-        yield "dnssd", traits.uuid  # the TXT record's UUID is printer-uuid, as IPP Everywhere's certification checks
+def _uuids(identity: DeviceIdentity) -> Iterator[tuple[str, str]]:
+    yield from identity.advertised
+    if identity.uuid and identity.origin == "ipp":
+        yield "dnssd", identity.uuid  # the TXT record's UUID is printer-uuid, as IPP Everywhere's certification checks
 
 
-def claims(traits: DeviceIdentity) -> set[str]:
+def lookup_keys(identity: DeviceIdentity) -> set[str]:
     """Return the values by which printers that `decide` might take for this one can be looked up."""
-    serials = map(plain_serial, (traits.serial, traits.snmp_serial))
-    advertised = (value for _, value in traits.advertised)
-    values = (traits.uuid, traits.mac, traits.certificate, traits.pinned, *serials, *advertised)
+    serials = map(plain_serial, (identity.serial, identity.snmp_serial))
+    advertised = (value for _, value in identity.advertised)
+    values = (identity.uuid, identity.mac, identity.certificate, identity.pinned, *serials, *advertised)
     return {value for value in values if value}
 
 
@@ -489,14 +494,8 @@ def is_replaced(known: DeviceIdentity, now: DeviceIdentity) -> bool:
     return _is_another_in_place(compare(known, now))
 
 
-def could_be(known: DeviceIdentity, newcomer: DeviceIdentity) -> bool:
-    """Tell whether a newcomer that was found at another address would be taken for `known`, were that silent."""
-    decision = decide(Arrival(traits=newcomer), None, [Known(id="", traits=known, answers=False)])
-    return isinstance(decision, Decision) and decision.outcome is Outcome.MOVED
-
-
 def bare_uuid(text: str) -> str | None:
-    """A UUID in lower case without its prefix; None for the nil UUID. Raises `ValueError`."""
+    """Return a UUID in lower case without its prefix, or None for the nil UUID. Raises `ValueError`."""
     match = _UUID.fullmatch(text.strip().lower())
     if not match:
         raise ValueError(f'"{text[:60]}" is not a UUID')
@@ -505,5 +504,5 @@ def bare_uuid(text: str) -> str | None:
 
 
 def stand_in_uuid(printer_id: str) -> str:
-    """The UUID that is published for a printer that has none of its own."""
+    """Return the UUID that is published for a printer that has none of its own."""
     return str(uuid.uuid5(_OUR_NAMESPACE, printer_id))

@@ -18,42 +18,42 @@ def overlaid(under: Facts, over: Facts) -> Facts:
     return {**under, **over, **({"tags": tags} if tags else {})}
 
 
-def own_rows(dossier: StoredPrinter) -> list[Sighting]:
+def own_rows(stored: StoredPrinter) -> list[Sighting]:
     """Return the rows that list a printer, without those that were written for another one."""
-    rows = [sighting for sighting in dossier.sightings if sighting.listed]
-    if not dossier.foreign_rows:
+    rows = [sighting for sighting in stored.sightings if sighting.listed]
+    if not stored.foreign_rows:
         return rows
-    if dossier.pending:
-        return [row for row in rows if row.uris[0] not in dossier.foreign_rows]
-    own = [row for row in rows if dossier.foreign_rows.get(row.uris[0]) != row.settings]  # an edit makes it its own
-    return own if own or dossier.row_settings is not None else rows
+    if stored.pending:
+        return [row for row in rows if row.uris[0] not in stored.foreign_rows]
+    own = [row for row in rows if stored.foreign_rows.get(row.uris[0]) != row.settings]  # an edit makes it its own
+    return own if own or stored.row_settings is not None else rows
 
 
-def listed_settings(dossier: StoredPrinter) -> Facts:
+def listed_settings(stored: StoredPrinter) -> Facts:
     """Return the settings that the administrator's rows give a printer."""
-    rows = own_rows(dossier)
+    rows = own_rows(stored)
     if not rows:
-        earlier = dossier.row_settings or {}
-        if any(sighting.listed for sighting in dossier.sightings):
+        earlier = stored.row_settings or {}
+        if any(sighting.listed for sighting in stored.sightings):
             return earlier
         return {"tags": earlier["tags"]} if "tags" in earlier else {}  # its name has gone with its row
-    present = [row for row in rows if row.uris[0] not in dossier.rows_left_behind]
+    present = [row for row in rows if row.uris[0] not in stored.rows_left_behind]
     if len(present) in (0, len(rows)):
         return _combined(rows)
     # That it has moved from one row to another is a guess, on which no printer is shown to another audience.
     return overlaid({name: value for name, value in _combined(rows).items() if name != "tags"}, _combined(present))
 
 
-def row_notes(dossier: StoredPrinter) -> list[str]:
+def row_notes(stored: StoredPrinter) -> list[str]:
     """Say why a printer's settings are not simply those of the row at its address, if they are not."""
-    own, command = own_rows(dossier), f"printer-bridge approve {dossier.id}"
-    present = (row for row in dossier.sightings if row.listed and row.uris[0] not in dossier.rows_left_behind)
+    own, command = own_rows(stored), f"printer-bridge approve {stored.id}"
+    present = (row for row in stored.sightings if row.listed and row.uris[0] not in stored.rows_left_behind)
     if foreign := next((row for row in present if row not in own), None):
         return [
             f"it has come to {foreign.uris[0]}, which {foreign.source} lists for another printer, and does not get "
             f"that row's settings; correct the list or, if it replaces that printer, run: {command}"
         ]
-    if not own and "tags" in (dossier.row_settings or {}):
+    if not own and "tags" in (stored.row_settings or {}):
         return [
             "its row now leads to another device, and it keeps the tags that the row gave it; "
             f"list it at its new address or, to drop them, run: {command}"
@@ -61,40 +61,38 @@ def row_notes(dossier: StoredPrinter) -> list[str]:
     return []
 
 
-def confirming_rows(dossier: StoredPrinter) -> StoredPrinter:
+def confirming_rows(stored: StoredPrinter) -> StoredPrinter:
     """Record that a printer has answered with the rows that it has now, which makes their settings its own."""
-    rows = own_rows(dossier)
-    if dossier.foreign_rows:
-        foreign = {row.uris[0] for row in dossier.sightings if row.listed and row not in rows}
-        dossier = replace(dossier, foreign_rows={uri: dossier.foreign_rows[uri] for uri in foreign})
-    if not rows or (settings := listed_settings(dossier)) == dossier.row_settings:
-        return dossier
-    return replace(dossier, row_settings=settings)
+    rows = own_rows(stored)
+    if stored.foreign_rows:
+        foreign = {row.uris[0] for row in stored.sightings if row.listed and row not in rows}
+        stored = replace(stored, foreign_rows={uri: stored.foreign_rows[uri] for uri in foreign})
+    if not rows or (settings := listed_settings(stored)) == stored.row_settings:
+        return stored
+    return replace(stored, row_settings=settings)
 
 
-def taking_row(dossier: StoredPrinter, row: Sighting, holder: StoredPrinter) -> StoredPrinter:
+def taking_row(stored: StoredPrinter, row: Sighting, holder: StoredPrinter) -> StoredPrinter:
     """Prepare a known printer for a row that has led to `holder` until now."""
-    own = dossier.row_settings
+    own = stored.row_settings
     if own is not None and row.settings == own:
-        return dossier
+        return stored
     is_unedited = holder.row_settings is None or overlaid(holder.row_settings, row.settings) == holder.row_settings
     was_foreign = holder.foreign_rows.get(row.uris[0]) == row.settings
-    if dossier.pending or (own is not None and (is_unedited or was_foreign)):
-        return replace(dossier, foreign_rows={**dossier.foreign_rows, row.uris[0]: row.settings})
-    return dossier
+    if stored.pending or (own is not None and (is_unedited or was_foreign)):
+        return replace(stored, foreign_rows={**stored.foreign_rows, row.uris[0]: row.settings})
+    return stored
 
 
-def losing_row(dossier: StoredPrinter, row: Sighting) -> StoredPrinter:
+def losing_row(stored: StoredPrinter, row: Sighting) -> StoredPrinter:
     """Prepare a printer for the loss of a row to another device, so that it keeps the tags which that row gave it."""
-    if dossier.row_settings is None:
-        dossier = confirming_rows(dossier)
-    others = [other for other in own_rows(dossier) if other.ref != row.ref]
-    given = set(row.settings.get("tags", ())) & set((dossier.row_settings or {}).get("tags", ()))
+    if stored.row_settings is None:
+        stored = confirming_rows(stored)
+    others = [other for other in own_rows(stored) if other.ref != row.ref]
+    given = set(row.settings.get("tags", ())) & set((stored.row_settings or {}).get("tags", ()))
     if given <= set(_combined(others).get("tags", ())):
-        return dossier
-    return replace(
-        dossier, foreign_rows={**dossier.foreign_rows, **{other.uris[0]: other.settings for other in others}}
-    )
+        return stored
+    return replace(stored, foreign_rows={**stored.foreign_rows, **{other.uris[0]: other.settings for other in others}})
 
 
 def _combined(rows: Iterable[Sighting]) -> Facts:

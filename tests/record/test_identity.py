@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 
+from bridge._compat.polling_wrappers import could_be
 from bridge.record.identity import (
     Arrival,
     DeviceIdentity,
     Known,
     Need,
     Place,
-    could_be,
     decide,
     decide_duplicate,
     is_replaced,
@@ -38,8 +38,8 @@ def refusal(uuid, protocol="dnssd"):
 def outcome(traits, now, place, **circumstances):
     """Decide, and return the outcome in a word, with a question mark if the evidence leaves a doubt."""
     of_arrival = {name: circumstances.pop(name) for name in list(circumstances) if name in Arrival.__slots__}
-    arrival = Arrival(traits=replace(traits, **now) if isinstance(now, dict) else now, **of_arrival)
-    known = Known(id="known", traits=traits, **{"place": place} | circumstances)
+    arrival = Arrival(identity=replace(traits, **now) if isinstance(now, dict) else now, **of_arrival)
+    known = Known(id="known", identity=traits, **{"place": place} | circumstances)
     decision = decide(arrival, known, []) if place is Place.HERE else decide(arrival, None, [known])
     if isinstance(decision, Need):
         return f"ask {decision.kind.name.lower()}"
@@ -162,21 +162,21 @@ def test_an_answer_from_another_port_or_path_of_the_same_host(known, now, circum
 
 
 def test_of_several_clones_the_one_that_fits_best_has_moved_and_of_equals_none():
-    hr, lobby = (Known(id=name, traits=replace(UUID, names=(name, None)), answers=False) for name in ("HR", "Lobby"))
+    hr, lobby = (Known(id=name, identity=replace(UUID, names=(name, None)), answers=False) for name in ("HR", "Lobby"))
     for clones in ([hr, lobby], [lobby, hr]):
-        assert decide(Arrival(traits=UUID), None, clones).printer_id == "HR"
-    assert decide(Arrival(traits=UUID), None, [hr, replace(hr, id="twin")]).outcome == "new"
+        assert decide(Arrival(identity=UUID), None, clones).printer_id == "HR"
+    assert decide(Arrival(identity=UUID), None, [hr, replace(hr, id="twin")]).outcome == "new"
 
 
 def test_clones_that_swap_addresses_are_not_taken_to_be_renamed():
-    lobby, hr = Known(id="Lobby", traits=replace(UUID, **LOBBY)), Known(id="HR", traits=UUID, answers=False)
-    decision = decide(Arrival(traits=UUID), lobby, [hr])
+    lobby, hr = Known(id="Lobby", identity=replace(UUID, **LOBBY)), Known(id="HR", identity=UUID, answers=False)
+    decision = decide(Arrival(identity=UUID), lobby, [hr])
     assert (decision.outcome, decision.printer_id) == ("moved", "HR")
 
 
 def test_a_quiet_poll_looks_at_no_other_printer():
     others = (pytest.fail("it was looked at") for _ in range(1))
-    assert decide(Arrival(traits=FULL), Known(id="known", traits=FULL), others).outcome == "same"
+    assert decide(Arrival(identity=FULL), Known(id="known", identity=FULL), others).outcome == "same"
 
 
 @pytest.mark.parametrize(
@@ -192,13 +192,13 @@ def test_a_quiet_poll_looks_at_no_other_printer():
     ],
 )
 def test_two_records_are_joined_only_on_evidence_that_a_clone_lacks(twin, now, answers, coexisted, expected):
-    decision = decide_duplicate(Arrival(traits=now), Known(id="twin", traits=twin, answers=answers), coexisted)
+    decision = decide_duplicate(Arrival(identity=now), Known(id="twin", identity=twin, answers=answers), coexisted)
     assert (decision and decision.outcome) == expected
 
 
 def test_the_reason_names_the_evidence():
-    known = Known(id="known", traits=FULL, answers=False)
-    reason = decide(Arrival(traits=replace(FULL, certificate="c2")), None, [known]).reason
+    known = Known(id="known", identity=FULL, answers=False)
+    reason = decide(Arrival(identity=replace(FULL, certificate="c2")), None, [known]).reason
     assert reason == "the UUID, serial number, model and own name agree, but the certificate differs"
 
 

@@ -11,7 +11,7 @@ from bridge.contracts.adapter import AdvertGone, Source, SourceResult
 from bridge.contracts.listing import PrinterSection
 from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.discovery.sources import read_source
-from bridge.core.fleet.actions import ORDERS
+from bridge.core.fleet.actions import ACTIONS
 from bridge.core.poll.grace import CronGraceTimer, GraceTimer
 from bridge.core.poll.schedule import Schedule
 from bridge.core.setup import DirectoryConfig, LinkConfig, on_link
@@ -93,7 +93,7 @@ class Site:
         self.store.acquire_lease()
         self.cycle = None
         self._heard = {}  # the adverts that a listener would have in its cache
-        self._inlets = {}
+        self._discoveries = {}
         self._lasting, self._configured = [], []
 
     @property
@@ -123,7 +123,9 @@ class Site:
         for number, (name, prefix) in enumerate(LINKS.items(), 1):
             link = Link(name, number, (ip_interface(f"{prefix}.1/24"),), loopback=False)
             for protocol in PROTOCOLS:
-                self._inlets[on_link(protocol, name)] = LinkDiscovery(protocol, link, self.cycle.poller, (), follow_up)
+                self._discoveries[on_link(protocol, name)] = LinkDiscovery(
+                    protocol, link, self.cycle.poller, (), follow_up
+                )
         self._heard = {}
         self.listen()
 
@@ -136,11 +138,11 @@ class Site:
         }
         for source, key in [ref for ref in self._heard if ref not in sent] if goodbyes else ():
             del self._heard[source, key]
-            self._inlets[source].hear(AdvertGone(key))
+            self._discoveries[source].hear(AdvertGone(key))
         for (source, key), heard in sent.items():
             if self._heard.get((source, key)) != heard:
                 self._heard[source, key] = heard
-                self._inlets[source].hear(heard)
+                self._discoveries[source].hear(heard)
 
     async def start(self):
         if self.from_cron:
@@ -167,7 +169,7 @@ class Site:
             self._start_configured()
 
     async def order(self, action, printer_id):
-        ORDERS[action](self.cycle.fleet, printer_id)
+        ACTIONS[action](self.cycle.fleet, printer_id)
         await self.cycle.fleet.save()
 
     async def wait(self, seconds, runs=0):
@@ -187,7 +189,7 @@ class Site:
     async def _sync(self):
         self._open(CronGraceTimer(), lambda _: None)
         cycle = self.cycle
-        cycle.poller.filing.all_heard_at = 0
+        cycle.poller.sightings.mark_all_heard()
         await asyncio.gather(*(read_source(file, cycle.poller, cycle.health) for file in self.files))
         await cycle.sweep([*cycle.fleet.stored_printers, *cycle.poller.unresolved])
         await cycle.meter_all()

@@ -1,6 +1,14 @@
 """The released names of discovery, polling and the fleet that have changed."""
 
+_WRAPPERS = "bridge._compat.polling_wrappers"
+
 NAMES: dict[str, str] = {
+    "bridge.record.identity:could_be": f"{_WRAPPERS}:could_be",
+    "bridge.sync.identify:identify": f"{_WRAPPERS}:identify",
+    "bridge.sync.identify:in_place": f"{_WRAPPERS}:in_place",
+    "bridge.sync.orders:ORDERS": "bridge.core.fleet.actions:ACTIONS",
+    "bridge.sync.orders:give_order": "bridge.core.fleet.actions:perform_action",
+    "bridge.sync.survey:survey": f"{_WRAPPERS}:survey",
     "bridge.sync.inlets:Inlet": "bridge.core.discovery.adverts:LinkDiscovery",
     "bridge.sync.guests:Guests": "bridge.core.fleet.remote:RemotePrinters",
     "bridge.sync.silence:CronSilenceClock": "bridge.core.poll.grace:CronGraceTimer",
@@ -14,6 +22,13 @@ NAMES: dict[str, str] = {
 }
 
 MEMBERS: dict[str, str] = {
+    "bridge.core.fleet.fleet:Fleet.claiming": f"{_WRAPPERS}:claiming",
+    "bridge.core.fleet.fleet:Fleet.has_route_to": "answers_ipp_at",
+    "bridge.core.fleet.fleet:Fleet.metered_at": "snmp_only_at",
+    "bridge.core.poll.query:PrinterQuery.still_answers": f"{_WRAPPERS}:still_answers",
+    "bridge.core.poll.query:PrinterQuery.traits_in": "identity_in",
+    "bridge.core.poll.query:QueryResult.traits": "identity",
+    "bridge.core.poll.snmp:SnmpPoller.meter": "reader",
     "bridge.core.fleet.fleet:Fleet.file": "set_meta",
     "bridge.core.poll.poller:Poller.strays": "unresolved",
     "bridge.core.poll.poller:Poller.on_air": "live_adverts",

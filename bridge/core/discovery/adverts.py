@@ -19,11 +19,14 @@ from bridge.record.uri import Network, is_link_local
 
 log = logging.getLogger(__name__)
 
-MAX_REJECTIONS = 100  # remembered for each link and protocol, to tell the administrator
+MAX_REJECTIONS = 100  # remembered for address link and protocol, to tell the administrator
 
 
 class LinkDiscovery:
-    """One protocol on one link. `follow_up` is given each printer or stray that should be asked now."""
+    """Turns the adverts of one protocol on one link into sightings.
+
+    `follow_up` is called with address printer or unresolved sighting that should be polled now.
+    """
 
     def __init__(
         self,
@@ -42,6 +45,7 @@ class LinkDiscovery:
         self._refs: dict[str, SightingRef] = {}
 
     def hear(self, news: ListenerEvent) -> None:
+        """Apply a listener's event. An advert that a bridge has published is never a sighting."""
         if not isinstance(news, AdvertSeen | AdvertGone):
             return
         reported = self.rejections.pop(news.key, None)
@@ -49,35 +53,36 @@ class LinkDiscovery:
         if self.rejections.get(news.key, reported) != reported:
             log.warning("%s", self.rejections[news.key])
         former = self._refs.pop(news.key, None)
-        jobs = [lose(self._poller, former)] if former and not (sighting and sighting.ref == former) else []
+        targets = [lose(self._poller, former)] if former and not (sighting and sighting.ref == former) else []
         if sighting:
             self._refs[news.key] = sighting.ref
-            jobs.append(take(self._poller, sighting))
-        for job in filter(None, jobs):
-            self._follow_up(job)
+            targets.append(take(self._poller, sighting))
+        for target in filter(None, targets):
+            self._follow_up(target)
 
     def close(self) -> None:
+        """Treat every advert that was heard here as ended."""
         for ref in self._refs.values():
             lose(self._poller, ref)
 
-    def _sighting(self, heard: AdvertSeen) -> Sighting | None:
+    def _sighting(self, advert: AdvertSeen) -> Sighting | None:
         """Turn an advert into a sighting, or else note in `rejections` why it is not followed."""
-        if heard.problem:
-            name = heard.facts.get("dns_sd_name") or heard.facts.get("name") or heard.key
-            self._reject(heard.key, f"{name} ({self.source}): {heard.problem}")
-        if heard.problem or not heard.uris:
+        if advert.problem:
+            name = advert.facts.get("dns_sd_name") or advert.facts.get("name") or advert.key
+            self._reject(advert.key, f"{name} ({self.source}): {advert.problem}")
+        if advert.problem or not advert.uris:
             return None
-        routable = [each for each in best_first(heard.addresses) if not is_link_local(each)]
-        addresses = tuple(each for each in routable if self._link.holds(each, self._allow))[:MAX_ADDRESSES]
+        routable = [address for address in best_first(advert.addresses) if not is_link_local(address)]
+        addresses = tuple(filter(self._is_allowed, routable))[:MAX_ADDRESSES]
         sighting = Sighting(
             source=self.source,
             # An advert that names a new address or UUID is thus a newcomer until the printer has been asked.
-            key=" ".join(filter(None, (heard.key, *addresses[:1], heard.facts.get("uuid")))),
-            uris=heard.uris,
+            key=" ".join(filter(None, (advert.key, *addresses[:1], advert.facts.get("uuid")))),
+            uris=advert.uris,
             addresses=addresses,
-            advert=heard.facts,
+            advert=advert.facts,
             link=self._link.name,
-            senders=tuple(each for each in addresses if each in heard.senders),
+            senders=tuple(address for address in addresses if address in advert.senders),
             nearby=any(map(self._link.holds, addresses)),
             fleeting=True,
         )
@@ -88,8 +93,11 @@ class LinkDiscovery:
             if routable
             else "it has only link-local addresses, which no other link can reach; give it a routable one"
         )
-        self._reject(heard.key, f"{sighting.label}: {cause}")
+        self._reject(advert.key, f"{sighting.label}: {cause}")
         return None
+
+    def _is_allowed(self, address: str) -> bool:
+        return self._link.holds(address, self._allow)
 
     def _reject(self, key: str, reason: str) -> None:
         if len(self.rejections) < MAX_REJECTIONS:
@@ -97,26 +105,28 @@ class LinkDiscovery:
 
 
 async def listen_awhile(setup: ResolvedConfig, owner: Owner, poller: Poller, health: Health) -> list[LinkDiscovery]:
-    """For `sync`: listens on every `discover` link for the configured time."""
-    plans = [plan for plan in setup.links if plan.discover]
-    if not plans:
+    """Listen on every `discover` link for `listen-time`, as `sync` does, and return what listened on address."""
+    configs = [config for config in setup.links if config.discover]
+    if not configs:
         return []
     links = await current_links()
-    for plan in plans:
-        if not any(map(plan.covers, links)):
-            health.report("link", plan.pattern, f"{plan.pattern}: no such interface is up with an address")
-    inlets = []
+    for config in configs:
+        if not any(map(config.covers, links)):
+            health.report("link", config.pattern, f"{config.pattern}: no such interface is up with an address")
+    discoveries = []
     async with AsyncExitStack() as listening:
         for protocol, name in setup.discovered(links):
-            inlet = LinkDiscovery(protocol, links[name], poller, setup.allow_networks, lambda _: None)
+            discovery = LinkDiscovery(protocol, links[name], poller, setup.allow_networks, lambda _: None)
             adapter = setup.protocols[protocol]
-            context = ListenContext(owner, setup.table, inlet.hear, True, setup.allow_networks, options=adapter.options)
+            context = ListenContext(
+                owner, setup.table, discovery.hear, True, setup.allow_networks, options=adapter.options
+            )
             try:
                 listener = await adapter.open_listener(links[name], context)
                 listening.push_async_callback(listener.close)
             except Exception as error:
-                health.report("link", inlet.source, cause_of(error, inlet.source))
-            inlets.append(inlet)
+                health.report("link", discovery.source, cause_of(error, discovery.source))
+            discoveries.append(discovery)
         await asyncio.sleep(setup.listen_time)
-    poller.filing.all_heard_at = 0
-    return inlets
+    poller.sightings.mark_all_heard()
+    return discoveries

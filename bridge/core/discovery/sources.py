@@ -1,42 +1,38 @@
-"""Takes in what sources and listeners say. New sightings wait as strays until the poller has followed them."""
+"""Reads sources, and applies each change to a list as a whole: new rows are polled before old ones are dropped."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from bridge.contracts.adapter import Source
 from bridge.core.health import Health, cause_of
-from bridge.core.poll.poller import Poller, PollTarget, UnresolvedSighting
+from bridge.core.poll.poller import Poller, PollTarget
+from bridge.net.pool import run_all
 from bridge.record.sighting import Sighting, SightingRef
-from bridge.record.stored import StoredPrinter
 
 ASK_NEW_ROWS_S = 20  # how long a removal waits for the answers of the rows that came with it
 NEW_ROWS_AT_ONCE = 32
 
 
 async def read_source(source: Source, poller: Poller, health: Health) -> list[PollTarget]:
-    """Read a source and apply what has changed. Returns the jobs for that. A failed or partial read drops nothing."""
-    edits, jobs = poller.edits, []
+    """Read a source, apply what has changed, and return what to poll. A failed or partial read drops nothing."""
+    sightings, targets = poller.sightings, []
+    edits = sightings.edits
     is_first = edits.start_reading(source.name)
     try:
-        reading = await source.read()
+        result = await source.read()
     except Exception as error:
         problems: Sequence[str] = [cause_of(error, source.name)]
     else:
-        problems, jobs = reading.problems, _take_all(poller, reading.sightings)
+        problems, targets = result.problems, sightings.add(result.sightings)
         if is_first:  # a reload may have cancelled the read that was to have these followed up
-            jobs = list(dict.fromkeys([*jobs, *(ref for ref in poller.unresolved if ref[0] == source.name)]))
+            targets = list(dict.fromkeys([*targets, *(ref for ref in sightings.unresolved if ref[0] == source.name)]))
         if not problems:
-            present = {sighting.ref for sighting in reading.sightings}
-            for ref in _known_refs(poller):
-                if ref[0] == source.name and ref not in present:
-                    _miss(poller, ref)
+            sightings.remove_missing(source.name, {sighting.ref for sighting in result.sightings})
     edits.end_reading(source.name, is_whole=not problems)
     health.report("source", source.name, *problems, *edits.kept_for(source.name))
     await _finish_edit(poller, source.name, is_first)
-    # A stray that has been given its printer meanwhile is followed up as that printer.
-    return [holder.id if isinstance(job, tuple) and (holder := poller.fleet.holder_of(job)) else job for job in jobs]
+    return [sightings.target_for(target) for target in targets]
 
 
 def keep_only_sources(poller: Poller, is_configured: Callable[[str], bool], sources: Sequence[Source] = ()) -> None:
@@ -44,115 +40,62 @@ def keep_only_sources(poller: Poller, is_configured: Callable[[str], bool], sour
 
     `sources` are about to be read. A former source's printers may have moved there, so they go only after that.
     """
-    poller.edits.expect(sources)
-    refs = _known_refs(poller)
-    former = {name for name in {source for source, _ in refs} if not is_configured(name)}
-    for ref in refs:
-        if ref[0] in former:
-            poller.unresolved.pop(ref, None)
-            poller.live_adverts.discard(ref)
-            poller.edits.depart(ref, with_source=True)
-    if not sources:
-        poller.edits.drop(list(poller.edits.departing))
+    poller.sightings.keep_only_sources(is_configured, sources)
 
 
 def take(poller: Poller, sighting: Sighting) -> PollTarget | None:
-    """Note one sighting. Returns the job that follows it up, unless it says nothing new."""
-    return next(iter(_take_all(poller, [sighting])), None)
+    """Note one sighting, and return what to poll for it, or None if it says nothing new."""
+    return next(iter(poller.sightings.add([sighting])), None)
 
 
 def lose(poller: Poller, ref: SightingRef) -> PollTarget | None:
-    """Note that a source no longer has a sighting. Returns the printer to ask if it may only be asleep."""
-    job = _miss(poller, ref)
-    poller.edits.drop([ref])
-    return job
-
-
-def _take_all(poller: Poller, sightings: Iterable[Sighting]) -> list[PollTarget]:
-    """Note sightings as one change, so that their order decides nothing. Returns the jobs that follow them up."""
-    jobs: list[PollTarget] = []
-    changed: dict[str, StoredPrinter] = {}
-    for sighting in sightings:
-        poller.edits.stay(sighting)
-        is_back = sighting.fleeting and sighting.ref not in poller.live_adverts
-        if is_back:
-            poller.live_adverts.add(sighting.ref)
-        holder = poller.fleet.holder_of(sighting.ref)
-        if holder is None:
-            if not ((stray := poller.unresolved.get(sighting.ref)) and stray.sighting == sighting):
-                poller.unresolved[sighting.ref] = UnresolvedSighting(sighting)
-                jobs.append(sighting.ref)
-        elif holder.sighting(sighting.ref) != sighting:
-            holder = changed.get(holder.id, holder)
-            updated = tuple(sighting if held.ref == sighting.ref else held for held in holder.sightings)
-            changed[holder.id] = replace(holder, sightings=updated)
-            if sighting.listed:
-                poller.edits.rewritten.add(holder.id)
-        elif is_back and (holder.problem or set(sighting.addresses or holder.addresses).isdisjoint(holder.addresses)):
-            jobs.append(holder.id)
-    poller.fleet.put_all(changed.values())
-    return [*jobs, *changed]
-
-
-def _miss(poller: Poller, ref: SightingRef) -> PollTarget | None:
-    """Note that a sighting is missing. An advert has only ended; a row departs, and goes when the edit is finished."""
-    poller.unresolved.pop(ref, None)
-    poller.live_adverts.discard(ref)
-    holder = poller.fleet.holder_of(ref)
-    if holder and (sighting := holder.sighting(ref)) and sighting.fleeting:
-        poller.drop_outdated_adverts(holder.id)
-        return holder.id
-    poller.edits.depart(ref)
-    return None
+    """Drop one sighting without waiting for an edit. Return its printer, to be polled, if that may only be asleep."""
+    sightings = poller.sightings
+    target = sightings.remove(ref)
+    sightings.edits.drop([ref])
+    return target
 
 
 async def _finish_edit(poller: Poller, source_name: str, is_first: bool) -> None:
     """Give the new rows their printers, and only then drop the rows that have departed."""
-    edits = poller.edits
+    sightings = poller.sightings
+    edits = sightings.edits
     if edits.departing:  # at once, so that a row which has only changed its source is never asked as a new one
-        _pass_on(poller, edits.heirs_by_uri(stray.sighting for stray in poller.unresolved.values()))
+        sightings.replace_departing_by_uri()
     if not edits.due():
-        if not poller.fleet.is_being_edited:
+        if not edits.is_under_way:
             edits.rewritten.clear()
         return
     async with edits.finishing:
         await edits.wait_for_other_sources(source_name, is_first)
         due = edits.due()
-        _pass_on(poller, edits.heirs_by_uri(stray.sighting for stray in poller.unresolved.values()))
+        sightings.replace_departing_by_uri()
         if due.keys() & edits.departing.keys():
             with suppress(TimeoutError):
                 async with asyncio.timeout(ASK_NEW_ROWS_S):
-                    await _find_heirs(poller, adverts_too=edits.has_advert(due))
+                    await _poll_new_rows(poller, adverts_too=edits.has_advert(due))
         edits.drop(due)
 
 
-async def _find_heirs(poller: Poller, adverts_too: bool) -> None:
-    """Ask the new rows. Those that stay silent are matched with departing rows by where they lead, or by name."""
-    by_name = poller.edits.rows_by_name()
-    waiting = iter([ref for ref, stray in poller.unresolved.items() if adverts_too or not stray.sighting.fleeting])
+async def _poll_new_rows(poller: Poller, adverts_too: bool) -> None:
+    """Poll the new rows. Those that stay silent are matched with departing rows by where they lead, or by name."""
+    sightings = poller.sightings
+    edits, unresolved = sightings.edits, sightings.unresolved
+    by_name = edits.rows_by_name()
 
+    async def poll(target: PollTarget) -> None:
+        if isinstance(target, str):
+            await poller.poll(target)
+            return
+        if (waiting := unresolved.get(target)) and not waiting.problem:
+            await poller.poll(target)
+        if (waiting := unresolved.get(target)) and not waiting.sighting.fleeting:
+            old = await edits.predecessor_of_silent(waiting.sighting, poller.query, by_name)
+            if old and old in edits.departing and unresolved.get(target) is waiting:
+                sightings.replace_departing([(old, waiting.sighting)])
+
+    targets: list[PollTarget] = [ref for ref, new in unresolved.items() if adverts_too or not new.sighting.fleeting]
     # A row that has other settings now may have been rewritten for a printer that has come to its address.
-    rewritten, poller.edits.rewritten = iter(sorted(poller.edits.rewritten)), set()
-
-    async def work() -> None:
-        for ref in waiting:
-            if (stray := poller.unresolved.get(ref)) and not stray.problem:
-                await poller.poll(ref)
-            if (stray := poller.unresolved.get(ref)) and not stray.sighting.fleeting:
-                old = await poller.edits.heir_of_silent(stray.sighting, poller.asker, by_name)
-                if old in poller.edits.departing and old and poller.unresolved.get(ref) is stray:
-                    _pass_on(poller, [(old, stray.sighting)])
-        for printer_id in rewritten:
-            await poller.poll(printer_id)
-
-    await asyncio.gather(*(work() for _ in range(NEW_ROWS_AT_ONCE)))
-
-
-def _pass_on(poller: Poller, pairs: list[tuple[SightingRef, Sighting]]) -> None:
-    for _, new in pairs:
-        del poller.unresolved[new.ref]
-    poller.edits.pass_on(pairs)
-
-
-def _known_refs(poller: Poller) -> list[SightingRef]:
-    return [*poller.unresolved, *poller.fleet.sighting_refs()]
+    targets += sorted(edits.rewritten)
+    edits.rewritten.clear()
+    await run_all(poll, targets, NEW_ROWS_AT_ONCE)

@@ -1,4 +1,4 @@
-"""The site's printers in memory: their dossiers, the records that follow from them, and what is not yet saved."""
+"""Holds the site's stored printers in memory, with the records that follow from them and what is not yet saved."""
 
 import logging
 import math
@@ -14,7 +14,7 @@ from bridge.core.fleet.rules import Policy
 from bridge.net.threads import in_thread
 from bridge.record.attributes import Attributes
 from bridge.record.history import Event, events_between
-from bridge.record.identity import DeviceIdentity, claims, plain_serial, stand_in_uuid
+from bridge.record.identity import DeviceIdentity, lookup_keys, stand_in_uuid
 from bridge.record.names import MAX_NAME_OCTETS, numbered, wanted_name
 from bridge.record.printer import Origin, Printer
 from bridge.record.sighting import SightingRef
@@ -35,11 +35,14 @@ V = TypeVar("V")
 
 _SNMP_ONLY = (0, "")  # in place of a port and a path
 _FEW_NAMESAKES = 4  # among more, none is likely to be the replacement of the one that has gone
-_TAKEN = "was taken"
+_TAKEN = "was taken"  # in a stored note, which is the only record that a link has the name
 
 
 class Fleet:
-    """Every change goes through `put`, which keeps names and published UUIDs unique and tells the watchers."""
+    """Holds the site's printers, looks them up by sighting, address and identity, and saves what has changed.
+
+    Every change goes through `put`, which keeps names and published UUIDs unique and notifies the watchers.
+    """
 
     def __init__(self, store: Store, policy: Policy) -> None:
         self.store = store
@@ -56,68 +59,66 @@ class Fleet:
         self._uuid_holders: dict[str | None, str] = {}  # a gone printer too: it may return
         self._by_sighting: dict[SightingRef, str] = {}
         self._by_address: dict[str, dict[tuple[int, str], str]] = defaultdict(dict)  # and then by port and path
-        self._by_claim = Index()
+        self._by_trait = Index()
         self._rules: str | None = store.get_meta("rules")
         self._seen = store.all_seen()
         self._attributes: dict[str, bytes] | None = None  # packed, if they are kept in memory
-        self._unsaved_papers: dict[str, object] = {}
+        self._unsaved_meta: dict[str, object] = {}
         self._unsaved: dict[str, StoredPrinter | None] = {}  # None if it is to be deleted
         self._unsaved_ids: set[str] = set()  # of printers that the store has never had
         self._unsaved_attributes: dict[str, bytes] = {}
         self._unsaved_seen: dict[str, float] = {}
         self._unsaved_events: list[Event] = []
-        for dossier in store.stored_printers():
-            if dossier.site != store.site:  # the site was renamed
-                dossier = self._unsaved[dossier.id] = replace(dossier, site=store.site)
-            self._enter(dossier)
+        for stored in store.stored_printers():
+            if stored.site != store.site:  # the site was renamed
+                stored = self._unsaved[stored.id] = replace(stored, site=store.site)
+            self._add_to_indexes(stored)
 
     def holder_of(self, ref: SightingRef) -> StoredPrinter | None:
+        """Return the printer that a sighting last led to."""
         return self.stored_printers.get(self._by_sighting.get(ref, ""))
 
     def at(self, address: str, uri: PrinterUri) -> StoredPrinter | None:
-        """The printer that last answered at this address, port and path."""
+        """Return the printer that last answered at this address, port and path."""
         return self.stored_printers.get(self._by_address.get(address, {}).get((uri.port, uri.path), ""))
 
     def on_port(self, address: str, port: int) -> Iterator[StoredPrinter]:
-        return (
-            self.stored_printers[each] for place, each in self._by_address.get(address, {}).items() if place[0] == port
-        )
+        """Yield the printer that last answered at each path of an address and port."""
+        here = self._by_address.get(address, {})
+        return (self.stored_printers[printer_id] for place, printer_id in here.items() if place[0] == port)
 
     def at_address(self, address: str) -> list[StoredPrinter]:
         """Return the printers that last answered at an address, on any port and path."""
-        return [
-            self.stored_printers[printer_id] for printer_id in dict.fromkeys(self._by_address.get(address, {}).values())
-        ]
+        printer_ids = dict.fromkeys(self._by_address.get(address, {}).values())
+        return [self.stored_printers[printer_id] for printer_id in printer_ids]
 
     def ousted_from(self, address: str, uri: PrinterUri) -> StoredPrinter | None:
         """Return the printer that has lost this address, port and path to a device that has no record yet."""
-        return self.stored_printers.get(min(self._by_claim.get(place_key(address, uri)), default=""))
+        return self.stored_printers.get(min(self._by_trait.get(place_key(address, uri)), default=""))
 
-    def metered_at(self, address: str) -> StoredPrinter | None:
+    def snmp_only_at(self, address: str) -> StoredPrinter | None:
         return self.stored_printers.get(self._by_address.get(address, {}).get(_SNMP_ONLY, ""))
 
-    def has_route_to(self, address: str) -> bool:
+    def answers_ipp_at(self, address: str) -> bool:
         here = self._by_address.get(address, {})
-        return any(place != _SNMP_ONLY and not self.stored_printers[each].problem for place, each in here.items())
+        printer_ids = (printer_id for place, printer_id in here.items() if place != _SNMP_ONLY)
+        return any(not self.stored_printers[printer_id].problem for printer_id in printer_ids)
 
     def publishing(self, uuid: str | None) -> str | None:
-        """The id of the printer that is published under a UUID."""
+        """Return the id of the printer that is published under a UUID."""
         holder = self._uuid_holders.get(uuid) if uuid else None
         return holder if holder and not self.stored_printers[holder].gone else None
 
     def is_free(self, name: str) -> bool:
+        """Tell whether no printer that may be published has this name."""
         return self._names.is_free(name, "")
 
     def sighting_refs(self) -> Iterable[SightingRef]:
         return self._by_sighting.keys()
 
-    def claiming(self, traits: DeviceIdentity) -> set[str]:
-        """The ids of the printers with the same UUID or, where there is none, the same serial number."""
-        return set(self._by_claim.get(traits.uuid or plain_serial(traits.serial) or ""))
-
-    def sharing_a_trait(self, traits: DeviceIdentity, most: int) -> set[str]:
-        """Return the ids of the printers that have one of these traits, unless more than `most` have it."""
-        groups = map(self._by_claim.get, claims(traits))
+    def sharing_a_trait(self, identity: DeviceIdentity, most: int) -> set[str]:
+        """Return the ids of the printers that have a trait of this identity, unless more than `most` have it."""
+        groups = map(self._by_trait.get, lookup_keys(identity))
         return {printer_id for group in groups if len(group) <= most for printer_id in group}
 
     def attributes(self, printer_id: str) -> Attributes:
@@ -126,7 +127,7 @@ class Fleet:
         return self.store.attributes(printer_id) if self._attributes is None else {}
 
     def keep_attributes(self, stored: dict[str, bytes] | None = None) -> None:
-        """Keeps every printer's attributes in memory, for filters that must go on working while the store is away.
+        """Keep every printer's attributes in memory, for filters that must go on working while the store is away.
 
         Reads the store, unless the caller has read them since the last `save` and passes them as `stored`.
         """
@@ -135,7 +136,7 @@ class Fleet:
 
     @property
     def kept_attributes(self) -> dict[str, bytes] | None:
-        """Returns the packed attributes by printer id, or None if only the store has them."""
+        """Return the packed attributes by printer id, or None if only the store has them."""
         return self._attributes
 
     def last_seen(self, printer_id: str) -> float:
@@ -149,15 +150,18 @@ class Fleet:
         return bool(self._unsaved)
 
     def is_stored(self, printer_id: str) -> bool:
-        """Whether its id would outlast a crash."""
+        """Tell whether the store has a printer, so that its id would outlast a crash."""
         return printer_id not in self._unsaved_ids
 
     def set_meta(self, topic: str, body: object) -> None:
-        """A paper that is saved together with the printers."""
-        self._unsaved_papers[topic] = body
+        """Set an item of metadata, to be saved in one transaction with the printers."""
+        self._unsaved_meta[topic] = body
 
     def put(self, dossier: StoredPrinter, attributes: Attributes | None = None) -> None:
-        """Adds or replaces a dossier. A gone printer keeps the name and settings that it last had."""
+        """Add or replace a stored printer, applying the rules and choosing its name and published UUID.
+
+        A gone printer keeps the name and settings that it last had.
+        """
         old = self.stored_printers.get(dossier.id)
         if not dossier.gone or old is None:
             dossier = self.policy.apply(dossier, self.attributes if attributes is None else lambda _: attributes)
@@ -171,55 +175,57 @@ class Fleet:
                 self._attributes[dossier.id] = self._unsaved_attributes[dossier.id]
         before = self.printers.get(dossier.id)
         if old:
-            self._leave(old)
+            self._remove_from_indexes(old)
         else:
             self._unsaved_ids.add(dossier.id)
-        self._enter(dossier)
+        self._add_to_indexes(dossier)
         self._unsaved[dossier.id] = dossier
         if attributes is not None or self.printers[dossier.id] != before:
-            self._tell(dossier.id, before)
+            self._notify(dossier.id, before)
         if old and not old.gone and (dossier.gone or dossier.name != old.name):
             self._offer_name(old.name)
 
-    def put_all(self, dossiers: Iterable[StoredPrinter]) -> None:
-        """Replace several dossiers as one change, in which printers may exchange their names."""
-        changed = list(dossiers)
-        for dossier in changed:
+    def put_all(self, printers: Iterable[StoredPrinter]) -> None:
+        """Replace several stored printers as one change, in which they may exchange their names."""
+        changed = list(printers)
+        for stored in changed:
             self._edited_at = time.monotonic()
-            if not dossier.gone:
-                wanted = wanted_name(merged(self.policy.apply(dossier, self.attributes).layers))
-                if wanted != dossier.wanted_name:
-                    self._names.release(dossier.name, dossier.id)
-        for dossier in changed:
+            if not stored.gone:
+                wanted = wanted_name(merged(self.policy.apply(stored, self.attributes).layers))
+                if wanted != stored.wanted_name:
+                    self._names.release(stored.name, stored.id)
+        for stored in changed:
             # An earlier one's new name may have let this one drop its number.
-            now = self.stored_printers[dossier.id]
-            self.put(replace(dossier, name=now.name, wanted_name=now.wanted_name, notes=now.notes))
+            now = self.stored_printers[stored.id]
+            self.put(replace(stored, name=now.name, wanted_name=now.wanted_name, notes=now.notes))
 
     def forget(self, printer_id: str) -> None:
         """Remove a printer for good. One that had a number in its name only because of a gone printer loses it."""
-        dossier = self.stored_printers.pop(printer_id)
-        self._leave(dossier)
+        stored = self.stored_printers.pop(printer_id)
+        self._remove_from_indexes(stored)
         self._unsaved[printer_id] = None
         for kept in (self._seen, self._attributes or {}):
             kept.pop(printer_id, None)
-        self._tell(printer_id, self.printers.pop(printer_id))
-        namesakes = self._names.numbered_after(dossier.name)
-        for heir in sorted(namesakes) if dossier.gone and len(namesakes) <= _FEW_NAMESAKES else ():
-            self.drop_number(heir)
-        self._offer_name(dossier.name)
+        self._notify(printer_id, self.printers.pop(printer_id))
+        namesakes = self._names.numbered_after(stored.name)
+        for namesake in sorted(namesakes) if stored.gone and len(namesakes) <= _FEW_NAMESAKES else ():
+            self.drop_number(namesake)
+        self._offer_name(stored.name)
 
     def drop_number(self, printer_id: str) -> None:
         """Rename "Lab (2)" to "Lab", if no other printer and nothing on a link has that name."""
-        dossier = self.stored_printers[printer_id]
-        if not dossier.gone and self._has_needless_number(dossier):
-            self.put(replace(dossier, name=numbered(dossier.wanted_name, 1)))
+        stored = self.stored_printers[printer_id]
+        if not stored.gone and self._has_needless_number(stored):
+            self.put(replace(stored, name=numbered(stored.wanted_name, 1)))
 
     def add_event(self, printer_id: str, kind: str, detail: str) -> None:
         """Put an event in a printer's history that comparing its records would not show."""
-        self._log(Event(time.time(), self.store.site, printer_id, self.stored_printers[printer_id].name, kind, detail))
+        self._record_event(
+            Event(time.time(), self.store.site, printer_id, self.stored_printers[printer_id].name, kind, detail)
+        )
 
     def follow_policy(self) -> None:
-        """Applies the rules to every printer again, if they are not the ones that the store was written under."""
+        """Apply the rules to every printer again, if they are not the ones that the store was written under."""
         rules = repr((self.policy.rules, self.policy.manual_approval))
         if self._rules != rules:
             self._rules = rules
@@ -227,46 +233,49 @@ class Fleet:
             self.put_all(self.stored_printers.values())
 
     def give_up_name(self, printer_id: str, lost: str, where: str) -> None:
-        """Renames a printer because something on a link has its name, unless that was done already."""
-        dossier = self.stored_printers.get(printer_id)
-        if dossier and not dossier.gone and dossier.name == lost:
-            renamed = replace(dossier, name=self._names.choose(dossier.wanted_name, printer_id, lost))
+        """Give a printer a new name, such as "Lab (2)", because something on a link has `lost`.
+
+        Does nothing if it no longer has that name: several links may report one conflict.
+        """
+        stored = self.stored_printers.get(printer_id)
+        if stored and not stored.gone and stored.name == lost:
+            renamed = replace(stored, name=self._names.choose(stored.wanted_name, printer_id, lost))
             self.put(renamed.noting("name", [f'the name "{lost}" {_TAKEN} {where}']))
 
     def drop_sighting(self, ref: SightingRef, reason: str) -> None:
-        """A printer that nothing else has sighted is gone at once, for this reason."""
+        """Take a sighting from its printer. If that has no other, it is gone at once, for this reason."""
         if holder := self.holder_of(ref):
             self.put(without_sightings(holder, [ref], reason))
 
     async def save(self) -> None:
-        """Writes what has changed. If that raises `StoreError`, the next call writes it all the same."""
-        dossiers, attributes, seen = dict(self._unsaved), dict(self._unsaved_attributes), dict(self._unsaved_seen)
-        papers = dict(self._unsaved_papers)
+        """Write what has changed to the store. If that raises `StoreError`, the next call writes it all the same."""
+        printers, attributes, seen = dict(self._unsaved), dict(self._unsaved_attributes), dict(self._unsaved_seen)
+        meta = dict(self._unsaved_meta)
         if not self.is_being_edited and time.monotonic() - self._edited_at > EDIT_LASTS_S:
             self._just_numbered.clear()  # from here on, directories and clients may know the names
-        if dossiers or seen or papers:
-            forgotten = [printer_id for printer_id, dossier in dossiers.items() if dossier is None]
+        if printers or seen or meta:
+            forgotten = [printer_id for printer_id, stored in printers.items() if stored is None]
             events = list(self._unsaved_events)
-            batch = Batch(list(filter(None, dossiers.values())), attributes, seen, forgotten, events, papers)
+            batch = Batch(list(filter(None, printers.values())), attributes, seen, forgotten, events, meta)
             await in_thread(lambda: self.store.save(batch))
             del self._unsaved_events[: len(events)]
-            self._unsaved_ids -= dossiers.keys()
-            _remove_saved(self._unsaved, dossiers)
+            self._unsaved_ids -= printers.keys()
+            _remove_saved(self._unsaved, printers)
             _remove_saved(self._unsaved_attributes, attributes)
             _remove_saved(self._unsaved_seen, seen)
-            _remove_saved(self._unsaved_papers, papers)
+            _remove_saved(self._unsaved_meta, meta)
 
-    def _tell(self, printer_id: str, old: Printer | None) -> None:
+    def _notify(self, printer_id: str, old: Printer | None) -> None:
         new = self.printers.get(printer_id)
         for event in events_between(old, new):
-            self._log(event)
+            self._record_event(event)
         for note in new.notes if new else ():
             if old is None or note not in old.notes:
                 log.warning("%s: %s", self.printers[printer_id].name, note)
         for watcher in self.watchers:
             watcher(printer_id)
 
-    def _log(self, event: Event) -> None:
+    def _record_event(self, event: Event) -> None:
         log.log(
             logging.WARNING if event.kind in ("stale", "went") else logging.INFO,
             "%s: %s",
@@ -279,32 +288,34 @@ class Fleet:
         for watcher in self.event_watchers:
             watcher(event)
 
-    def _with_name(self, dossier: StoredPrinter, wanted: str) -> StoredPrinter:
-        if wanted != dossier.wanted_name or not self._names.is_free(dossier.name, dossier.id):
-            name = self._names.choose(wanted, dossier.id)
+    def _with_name(self, stored: StoredPrinter, wanted: str) -> StoredPrinter:
+        """Choose a unique name, if the wanted name has changed or another printer has the present one."""
+        if wanted != stored.wanted_name or not self._names.is_free(stored.name, stored.id):
+            name = self._names.choose(wanted, stored.id)
             if name != numbered(wanted, 1):
-                self._just_numbered.add(dossier.id)
+                self._just_numbered.add(stored.id)
             notes = [f"its name is cut to {MAX_NAME_OCTETS} octets"] if octets(wanted) > MAX_NAME_OCTETS else []
-            dossier = replace(dossier, wanted_name=wanted, name=name).noting("name", notes)
-        return dossier.noting("number", self._number_notes(dossier))
+            stored = replace(stored, wanted_name=wanted, name=name).noting("name", notes)
+        return stored.noting("number", self._number_notes(stored))
 
-    def _has_needless_number(self, dossier: StoredPrinter) -> bool:
-        if dossier.name == dossier.wanted_name or dossier.name == (plain := numbered(dossier.wanted_name, 1)):
+    def _has_needless_number(self, stored: StoredPrinter) -> bool:
+        """Tell whether a printer has a number in its name although the plain name is free."""
+        if stored.name == stored.wanted_name or stored.name == (plain := numbered(stored.wanted_name, 1)):
             return False
-        is_taken_on_a_link = any(_TAKEN in note for note in dossier.notes.get("name", ()))
-        return not is_taken_on_a_link and self._names.is_free(plain, dossier.id)
+        is_taken_on_a_link = any(_TAKEN in note for note in stored.notes.get("name", ()))
+        return not is_taken_on_a_link and self._names.is_free(plain, stored.id)
 
-    def _number_notes(self, dossier: StoredPrinter) -> list[str]:
+    def _number_notes(self, stored: StoredPrinter) -> list[str]:
         """Say how to be rid of a number. That is left to the administrator, since clients have saved the name."""
-        if not self._has_needless_number(dossier) or len(self._names.numbered_after(dossier.name)) > _FEW_NAMESAKES:
+        if not self._has_needless_number(stored) or len(self._names.numbered_after(stored.name)) > _FEW_NAMESAKES:
             return []
-        plain = numbered(dossier.wanted_name, 1)
-        if former := min(set(self._gone_by_name.get(plain.casefold())) - {dossier.id}, default=None):
+        plain = numbered(stored.wanted_name, 1)
+        if former := min(set(self._gone_by_name.get(plain.casefold())) - {stored.id}, default=None):
             command = f"printer-bridge forget {former}"
             return [f'printer {former}, which was called "{plain}", is gone; to give this one its name, run: {command}']
-        if dossier.hidden or dossier.pending:
+        if stored.hidden or stored.pending:
             return []
-        return [f'the name "{plain}" is free now; to give it to this printer, run: printer-bridge approve {dossier.id}']
+        return [f'the name "{plain}" is free now; to give it to this printer, run: printer-bridge approve {stored.id}']
 
     def _offer_name(self, name: str) -> None:
         """Pass a name that has come free to a printer that wanted it in this same change, and tell any others."""
@@ -313,68 +324,66 @@ class Fleet:
             if self.is_free(name):
                 self.drop_number(printer_id)
         for printer_id in sorted(namesakes) if len(namesakes) <= _FEW_NAMESAKES else ():
-            dossier = self.stored_printers[printer_id]
-            if (noted := dossier.noting("number", self._number_notes(dossier))) is not dossier:
+            stored = self.stored_printers[printer_id]
+            if (noted := stored.noting("number", self._number_notes(stored))) is not stored:
                 self.put(noted)
 
-    def _with_uuid(self, dossier: StoredPrinter, own: str | None, old: StoredPrinter | None) -> StoredPrinter:
+    def _with_uuid(self, stored: StoredPrinter, own: str | None, old: StoredPrinter | None) -> StoredPrinter:
         """Choose the UUID to publish. It is chosen again only when the printer itself gives a new one over IPP.
 
         No two printers get the same, since clients would take them for one and hide the other.
         """
-        published, rival = dossier.published_uuid, self._uuid_holders.get(own, dossier.id) if own else dossier.id
-        has_changed = old is not None and _ipp_uuid(dossier) not in (None, _ipp_uuid(old))
+        published = stored.published_uuid
+        uuid_holder = self._uuid_holders.get(own, stored.id) if own else stored.id
+        has_changed = old is not None and _ipp_uuid(stored) not in (None, _ipp_uuid(old))
         # Until it can be published and is stored, nobody knows it by a UUID of our making.
-        is_unknown = old is None or old.metered_at is not None or not self.is_stored(dossier.id)
-        if (
-            own
-            and rival == dossier.id
-            and (has_changed or (is_unknown and published in (None, stand_in_uuid(dossier.id))))
-        ):
+        is_unknown = old is None or old.metered_at is not None or not self.is_stored(stored.id)
+        may_change = has_changed or (is_unknown and published in (None, stand_in_uuid(stored.id)))
+        if own and uuid_holder == stored.id and may_change:
             published = own
-        elif published is None or self._uuid_holders.get(published, dossier.id) != dossier.id:
-            published = stand_in_uuid(dossier.id)
-        if rival != dossier.id:
-            notes = [f"printer {rival} has the same UUID, so it is published as {published}"]
-        elif _ipp_uuid(dossier) not in (None, published):
+        elif published is None or self._uuid_holders.get(published, stored.id) != stored.id:
+            published = stand_in_uuid(stored.id)
+        if uuid_holder != stored.id:
+            notes = [f"printer {uuid_holder} has the same UUID, so it is published as {published}"]
+        elif _ipp_uuid(stored) not in (None, published):
             notes = [f"it keeps the UUID by which clients know it, {published}, in place of its own"]
         else:
             notes = []
-        return replace(dossier, published_uuid=published).noting("uuid", notes)
+        return replace(stored, published_uuid=published).noting("uuid", notes)
 
-    def _enter(self, dossier: StoredPrinter) -> None:
-        self.stored_printers[dossier.id] = dossier
-        self.printers[dossier.id] = assemble(dossier)
-        if dossier.gone:
-            self._gone_by_name.add(dossier.name.casefold(), dossier.id)
-            self._uuid_holders.setdefault(dossier.published_uuid, dossier.id)
+    def _add_to_indexes(self, stored: StoredPrinter) -> None:
+        self.stored_printers[stored.id] = stored
+        self.printers[stored.id] = assemble(stored)
+        if stored.gone:
+            self._gone_by_name.add(stored.name.casefold(), stored.id)
+            self._uuid_holders.setdefault(stored.published_uuid, stored.id)
         else:
-            self._names.hold(dossier.name, dossier.id)
-            self._uuid_holders[dossier.published_uuid] = dossier.id
-        self._by_sighting.update((each.ref, dossier.id) for each in dossier.sightings)
-        for address, place in _places(dossier):
-            self._by_address[address][place] = dossier.id
-        for claim in _claims(dossier):
-            self._by_claim.add(claim, dossier.id)
+            self._names.hold(stored.name, stored.id)
+            self._uuid_holders[stored.published_uuid] = stored.id
+        self._by_sighting.update((held.ref, stored.id) for held in stored.sightings)
+        for address, place in _places(stored):
+            self._by_address[address][place] = stored.id
+        for key in _trait_keys(stored):
+            self._by_trait.add(key, stored.id)
 
-    def _leave(self, dossier: StoredPrinter) -> None:
-        self._names.release(dossier.name, dossier.id)
-        self._gone_by_name.discard(dossier.name.casefold(), dossier.id)
-        _unindex(self._uuid_holders, [dossier.published_uuid], dossier.id)
-        _unindex(self._by_sighting, (each.ref for each in dossier.sightings), dossier.id)
-        for address, place in _places(dossier):
-            _unindex(self._by_address[address], [place], dossier.id)
+    def _remove_from_indexes(self, stored: StoredPrinter) -> None:
+        self._names.release(stored.name, stored.id)
+        self._gone_by_name.discard(stored.name.casefold(), stored.id)
+        _unindex(self._uuid_holders, [stored.published_uuid], stored.id)
+        _unindex(self._by_sighting, (held.ref for held in stored.sightings), stored.id)
+        for address, place in _places(stored):
+            _unindex(self._by_address[address], [place], stored.id)
             if not self._by_address[address]:
                 del self._by_address[address]
-        for claim in _claims(dossier):
-            self._by_claim.discard(claim, dossier.id)
+        for key in _trait_keys(stored):
+            self._by_trait.discard(key, stored.id)
 
 
-def without_sightings(dossier: StoredPrinter, refs: Iterable[SightingRef], reason: str) -> StoredPrinter:
-    """Take sightings from a dossier. A printer that is left with none is gone, for this reason."""
+def without_sightings(stored: StoredPrinter, refs: Iterable[SightingRef], reason: str) -> StoredPrinter:
+    """Take sightings from a stored printer. One that is left with none is gone, for this reason."""
     dropped = set(refs)
-    dossier = replace(dossier, sightings=tuple(held for held in dossier.sightings if held.ref not in dropped))
-    return dossier if dossier.sightings or dossier.gone else replace(dossier, gone=True, problem=reason)
+    stored = replace(stored, sightings=tuple(held for held in stored.sightings if held.ref not in dropped))
+    return stored if stored.sightings or stored.gone else replace(stored, gone=True, problem=reason)
 
 
 def place_key(address: str, uri: PrinterUri) -> str:
@@ -382,19 +391,19 @@ def place_key(address: str, uri: PrinterUri) -> str:
     return f"{address} {uri.port} {uri.path}"
 
 
-def _claims(dossier: StoredPrinter) -> set[str]:
-    return claims(dossier.device_identity) | ({dossier.ousted_from} if dossier.ousted_from else set())
+def _trait_keys(stored: StoredPrinter) -> set[str]:
+    return lookup_keys(stored.device_identity) | ({stored.ousted_from} if stored.ousted_from else set())
 
 
-def _ipp_uuid(dossier: StoredPrinter) -> str | None:
-    return dossier.layers.get(Origin.IPP, {}).get("uuid")
+def _ipp_uuid(stored: StoredPrinter) -> str | None:
+    return stored.layers.get(Origin.IPP, {}).get("uuid")
 
 
-def _places(dossier: StoredPrinter) -> list[tuple[str, tuple[int, str]]]:
-    if dossier.route is None:
-        return [(address, _SNMP_ONLY) for address in dossier.addresses]
-    uris = [parse_uri(endpoint.uri) for endpoint in dossier.route.endpoints]
-    return [(address, (uri.port, uri.path)) for address in dossier.route.addresses for uri in uris]
+def _places(stored: StoredPrinter) -> list[tuple[str, tuple[int, str]]]:
+    if stored.route is None:
+        return [(address, _SNMP_ONLY) for address in stored.addresses]
+    uris = [parse_uri(endpoint.uri) for endpoint in stored.route.endpoints]
+    return [(address, (uri.port, uri.path)) for address in stored.route.addresses for uri in uris]
 
 
 def _unindex(index: dict[K, str], keys: Iterable[K], printer_id: str) -> None:
@@ -404,7 +413,7 @@ def _unindex(index: dict[K, str], keys: Iterable[K], printer_id: str) -> None:
 
 
 def _remove_saved(unsaved: dict[str, V], saved: dict[str, V]) -> None:
-    """Leaves what changed again while the write was under way."""
+    """Remove what has been written, except what changed again while the write was under way."""
     for key, value in saved.items():
         if key in unsaved and unsaved[key] is value:
             del unsaved[key]

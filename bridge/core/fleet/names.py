@@ -6,6 +6,8 @@ from bridge.record.names import number_in, numbered
 
 
 class NameRegister:
+    """Records which printer has each name, ignoring case, and finds the next free number for a name that is taken."""
+
     def __init__(self) -> None:
         self._holders: dict[str, str] = {}
         self._numbered: dict[str, set[str]] = {}  # the printers called "Lab (2)", "Lab (3)" and so on, by `_family`
@@ -34,7 +36,7 @@ class NameRegister:
         return self._numbered.get(_family(name), ())
 
     def choose(self, wanted: str, printer_id: str, lost: str | None = None) -> str:
-        """The wanted name if it is free, else with a number. `lost` is a name that something on a link has."""
+        """Return the wanted name if it is free, else with a number. `lost` is a name that something on a link has."""
         plain = numbered(wanted, 1)
         if lost is None and self.is_free(plain, printer_id):
             return plain

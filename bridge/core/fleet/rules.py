@@ -1,4 +1,4 @@
-"""The layers of a dossier that follow from its sightings and the administrator's rules."""
+"""Works out the facts that a stored printer gets from its adverts, its rows and the administrator's rules."""
 
 import re
 from collections.abc import Callable
@@ -23,18 +23,25 @@ _NOT_FROM_ADVERTS = ("uri", "uris", "endpoints", "addresses", "auth", "tls", "na
 
 @dataclass(frozen=True, slots=True)
 class Rule:
+    """Gives settings to the printers that pass a filter."""
+
     filter: str | None
     settings: Facts  # a name may hold {field}
 
 
 @dataclass(frozen=True, slots=True)
 class Policy:
+    """Holds the rules and the approval mode of one config, and applies them to stored printers."""
+
     table: Table
     rules: tuple[Rule, ...] = ()
     manual_approval: bool = False
 
     def apply(self, dossier: StoredPrinter, attributes: Callable[[str], Attributes]) -> StoredPrinter:
-        """Each rule sees what the rules before it have set. What is set for the one printer beats them all."""
+        """Return a printer with its advert and setting layers worked out again.
+
+        Each rule sees what the rules before it have set. What is set for the one printer beats them all.
+        """
         if dossier.pending and (not self.manual_approval or own_rows(dossier)):
             dossier = replace(dossier, pending=False)
         listed = listed_settings(dossier)
@@ -43,24 +50,24 @@ class Policy:
         for rule in self.rules:
             printer = assemble(replace(dossier, layers=layers, name=numbered(wanted_name(merged(layers)), 1)))
             if passes(printer, rule.filter, attributes):
-                ruled = overlaid(ruled, _filled(rule.settings, printer))
+                ruled = overlaid(ruled, _with_name_filled(rule.settings, printer))
                 layers[Origin.SETTING] = overlaid(ruled, listed)
         return replace(dossier, layers=layers).noting("row", row_notes(dossier))
 
-    def _advertised(self, dossier: StoredPrinter) -> Facts:
-        """What adverts add to the printer's own answer. DNS-SD's come first, since they say the most."""
+    def _advertised(self, stored: StoredPrinter) -> Facts:
+        """Return what adverts add to the printer's own answer. DNS-SD's come first, since they say the most."""
         facts: dict[str, Any] = {}
-        for sighting in sorted(dossier.sightings, key=lambda each: ("dns_sd_name" not in each.advert, each.ref)):
+        for sighting in sorted(stored.sightings, key=lambda held: ("dns_sd_name" not in held.advert, held.ref)):
             facts = {**sighting.advert, **facts}
         if "name" in facts:
             facts.setdefault("info", facts["name"])
-        answered = dossier.layers.get(Origin.IPP, {})
+        answered = stored.layers.get(Origin.IPP, {})
         facts = {name: value for name, value in facts.items() if name not in answered and name not in _NOT_FROM_ADVERTS}
-        return with_reachable_urls(facts, self.table.url_rows, dossier.route) if facts and dossier.route else facts
+        return with_reachable_urls(facts, self.table.url_rows, stored.route) if facts and stored.route else facts
 
 
-def _filled(settings: Facts, printer: Printer) -> Facts:
-    """A name pattern counts only for a printer that has every value that it names."""
+def _with_name_filled(settings: Facts, printer: Printer) -> Facts:
+    """Fill in the fields of a rule's name pattern. The name is left out if the printer lacks one of them."""
     if "name" not in settings:
         return settings
     values = {field: printer.get(field) for field in PLACEHOLDER.findall(settings["name"])}

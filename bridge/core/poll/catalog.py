@@ -1,4 +1,4 @@
-"""The printer's own words for its capabilities, from its message catalog."""
+"""Reads a printer's own words for its capabilities from its message catalog."""
 
 import zlib
 from dataclasses import replace
@@ -24,51 +24,55 @@ _LABELLED = ("print-quality", "print-color-mode", "print-scaling", "finishings",
 async def read_labels(
     client: IppClient, answer: QueryResult, facts: Facts, route: Reachability, known: StoredPrinter | None
 ) -> tuple[tuple[Label, ...] | None, CatalogCacheInfo | None]:
-    """Asks only when the route is surveyed, and then with If-Modified-Since. A failure keeps the labels that we had."""
+    """Return a printer's labels, and what is needed to check them for changes later.
+
+    The catalog is fetched only after a verification, and with If-Modified-Since. A failure keeps the earlier labels.
+    """
     url = facts.get("strings_uri")
     if url is None:
         return None, None
     keys = _keys(answer.description.attributes)
-    stamp = CatalogCacheInfo(f"{zlib.crc32(repr((url, keys)).encode()):08x}", route.surveyed)
-    old = known.catalog if known and known.catalog and known.catalog.basis == stamp.basis else None
-    labels = known.layers.get(Origin.IPP, {}).get("labels") if known and old else None
-    if old and old.checked == stamp.checked:
-        return labels, old
+    info = CatalogCacheInfo(f"{zlib.crc32(repr((url, keys)).encode()):08x}", route.surveyed)
+    cached = known.catalog if known and known.catalog and known.catalog.basis == info.basis else None
+    labels = known.layers.get(Origin.IPP, {}).get("labels") if known and cached else None
+    if cached and cached.checked == info.checked:
+        return labels, cached
     try:
         uri = _on_own_host(url, answer.target, route)
-        reply = await client.get(replace(answer.target, uri=uri), old.modified if old else None)
+        reply = await client.get(replace(answer.target, uri=uri), cached.modified if cached else None)
     except Exception as failure:  # the labels are optional, so nothing that goes wrong here may cost the printer
-        return labels, replace(stamp, problem=cause_of(failure, "its message catalog is not read"))
-    if reply.status == 304 and old:
-        return labels, replace(stamp, modified=old.modified)
+        return labels, replace(info, problem=cause_of(failure, "its message catalog is not read"))
+    if reply.status == 304 and cached:
+        return labels, replace(info, modified=cached.modified)
     if reply.status != 200:
-        return labels, replace(stamp, problem=f"its message catalog is not read: {url} gives HTTP {reply.status}")
+        return labels, replace(info, problem=f"its message catalog is not read: {url} gives HTTP {reply.status}")
     modified = reply.headers.get("Last-Modified", "")
     is_usable = modified.isascii() and 0 < len(modified) <= MAX_MODIFIED_CHARACTERS
     labels = _labels(parse_catalog(reply.body), keys, route)
-    return labels or None, replace(stamp, modified=modified if is_usable else None)
+    return labels or None, replace(info, modified=modified if is_usable else None)
 
 
-def _on_own_host(url: str, target: Target, route: Reachability) -> PrinterUri:
+def _on_own_host(url: str, target: Target, reachability: Reachability) -> PrinterUri:
     uri = parse_uri(url)
-    if uri.host not in (target.uri.host, *route.addresses, *route.hosts):
+    if uri.host not in (target.uri.host, *reachability.addresses, *reachability.hosts):
         raise UriError(f"{urlsplit(url).hostname} is not the printer's own host")
     return replace(uri, host=target.uri.host)
 
 
 def _keys(attributes: Attributes) -> list[str]:
+    """List the catalog keys of the attributes that get labels, and of their supported values."""
     keys = []
     for name in (*strings(attributes, "print-quality-hints-supported"), *_LABELLED):
-        values = (each for each in attributes.get(f"{name}-supported", ()) if type(each) in (str, int))
+        values = (value for value in attributes.get(f"{name}-supported", ()) if type(value) in (str, int))
         keys += [name, *(f"{name}.{value}" for value in values)]
     return keys
 
 
-def _labels(texts: dict[str, str], keys: list[str], route: Reachability) -> tuple[Label, ...]:
-    host = parse_uri(route.endpoints[0].uri).host
+def _labels(texts: dict[str, str], keys: list[str], reachability: Reachability) -> tuple[Label, ...]:
+    host = parse_uri(reachability.endpoints[0].uri).host
     labels = []
     for key in dict.fromkeys(keys):
-        help_url = reachable_url(texts.get(f"{key}._helpurl", ""), host, route.addresses, {})
+        help_url = reachable_url(texts.get(f"{key}._helpurl", ""), host, reachability.addresses, {})
         label = Label(key, texts.get(key) or None, texts.get(f"{key}._tooltip") or None, help_url)
         if label != Label(key):
             labels.append(label)

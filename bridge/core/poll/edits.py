@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from bridge.contracts.adapter import Source
 from bridge.contracts.listing import FixedList
 from bridge.core.fleet.fleet import Fleet, without_sightings
-from bridge.core.poll.identify import traits_at_home
+from bridge.core.poll.identify import identity_at_main_address
 from bridge.core.poll.query import PrinterQuery
 from bridge.net.resolve import addresses_of
 from bridge.record.errors import BridgeError
@@ -31,6 +31,8 @@ OTHER_SOURCES_S = 10  # how long a removed row waits for sources that are being 
 
 @dataclass(frozen=True, slots=True)
 class Departure:
+    """Says why a sighting is leaving its printer."""
+
     reason: str
     with_source: bool  # its whole source has left the config
 
@@ -50,10 +52,15 @@ class Edits:
         self._unreadable: set[str] = set()  # new sources that could not be read whole
         self._read = asyncio.Event()
 
+    @property
+    def is_under_way(self) -> bool:
+        """Tell whether a change has been applied only in part, as the fleet was last told."""
+        return self._fleet.is_being_edited
+
     def expect(self, sources: Sequence[Source]) -> None:
         """Start on a new config, all of whose sources are about to be read."""
         names = {source.name for source in sources}
-        sightings = [held for dossier in self._fleet.stored_printers.values() for held in dossier.sightings]
+        sightings = [held for stored in self._fleet.stored_printers.values() for held in stored.sightings]
         self._changeable = {source.name for source in sources if not isinstance(source, FixedList)}
         self._searching = {held.source for held in sightings if held.fleeting}
         self._unreadable = self._changeable - {held.source for held in sightings}
@@ -61,7 +68,7 @@ class Edits:
         self._tell_fleet()
 
     def start_reading(self, name: str) -> bool:
-        """Note that a source is being read. Returns whether that is for the first time under this config."""
+        """Note that a source is being read. Return whether that is for the first time under this config."""
         self._reading.add(name)
         self._tell_fleet()
         return name in self._unread
@@ -82,6 +89,7 @@ class Edits:
         return [f"{name}: until it can be read whole, the printers of {', '.join(former)} are kept: they may be in it"]
 
     def depart(self, ref: SightingRef, with_source: bool = False) -> None:
+        """Note that a sighting has left its source. It stays with its printer until `drop`."""
         if self._fleet.holder_of(ref):
             reason = f"its source, {ref[0]}, {NO_LONGER_CONFIGURED}" if with_source else f"{ref[0]} {NO_LONGER_LISTED}"
             self.departing[ref] = Departure(reason, with_source)
@@ -114,14 +122,14 @@ class Edits:
                     self._read.clear()
                     await self._read.wait()
 
-    def heirs_by_uri(self, new: Iterable[Sighting]) -> list[tuple[SightingRef, Sighting]]:
+    def pair_by_uri(self, new: Iterable[Sighting]) -> list[tuple[SightingRef, Sighting]]:
         """Pair departing sightings with new ones that have the same URIs. Those need no answer to be believed."""
         by_uris = {(old.uris, old.addresses, old.fleeting): old.ref for old in self._held(self.departing)}
         pairs = ((by_uris.pop((row.uris, row.addresses, row.fleeting), None), row) for row in new)
         return [(ref, row) for ref, row in pairs if ref]
 
-    async def heir_of_silent(
-        self, row: Sighting, asker: PrinterQuery, by_name: dict[str, SightingRef]
+    async def predecessor_of_silent(
+        self, row: Sighting, query: PrinterQuery, by_name: dict[str, SightingRef]
     ) -> SightingRef | None:
         """Find the departing row that a new row is an edit of, although nothing has answered at the new one.
 
@@ -131,23 +139,23 @@ class Edits:
         addresses: tuple[str, ...] = ()
         with suppress(BridgeError):
             addresses = await addresses_of(row)
-        for dossier in self._at_place(row, addresses):
-            if ref := self._departing_row(dossier):
+        for stored in self._at_place(row, addresses):
+            if ref := self._departing_row(stored):
                 return ref
-        nearby = [self._departing_row(dossier) for address in addresses for dossier in self._fleet.at_address(address)]
+        nearby = [self._departing_row(stored) for address in addresses for stored in self._fleet.at_address(address)]
         refs = [ref for ref in nearby if ref]
         ref = by_name.get(row.settings.get("name", "")) or (refs[0] if len(refs) == 1 else None)
         if ref and ref in self.departing and (holder := self._fleet.holder_of(ref)):
             if not all(held.ref in self.departing for held in holder.sightings):
                 return ref  # it stays in any case, and had better keep its tags
-            seen = await traits_at_home(asker, holder)
+            seen = await identity_at_main_address(query, holder)
             return ref if seen is None or is_replaced(holder.device_identity, seen) else None
         return None
 
     def rows_by_name(self) -> dict[str, SightingRef]:
         return {row.settings["name"]: row.ref for row in self._held(self.due()) if "name" in row.settings}
 
-    def pass_on(self, pairs: Iterable[tuple[SightingRef, Sighting]]) -> None:
+    def replace_departing(self, pairs: Iterable[tuple[SightingRef, Sighting]]) -> None:
         """Put each new sighting in the place of the departing one that it is paired with, as one change."""
         changed: dict[str, StoredPrinter] = {}
         for ref, new in pairs:
@@ -155,19 +163,19 @@ class Edits:
             if holder is None or self.departing.pop(ref, None) is None:
                 continue
             holder = changed.get(holder.id, holder)
-            route, old = holder.route, holder.sighting(ref)
-            if route and old and route.via == ref and old.uris == new.uris:
-                route = replace(route, via=new.ref)
+            reachability, old = holder.route, holder.sighting(ref)
+            if reachability and old and reachability.via == ref and old.uris == new.uris:
+                reachability = replace(reachability, via=new.ref)
             sightings = tuple(new if held.ref == ref else held for held in holder.sightings)
-            changed[holder.id] = replace(holder, sightings=sightings, route=route)
+            changed[holder.id] = replace(holder, sightings=sightings, route=reachability)
         self._fleet.put_all(changed.values())
         self._tell_fleet()
 
-    def without_predecessor(self, dossier: StoredPrinter, new: Sighting) -> StoredPrinter:
+    def without_predecessor(self, stored: StoredPrinter, new: Sighting) -> StoredPrinter:
         """Take its departing rows from a printer that has answered at a new row, so that the two never add up."""
         if not (new.listed and self.departing) or new.ref in self.departing:
-            return dossier
-        return without_sightings(dossier, [held.ref for held in dossier.sightings if held.ref in self.departing], "")
+            return stored
+        return without_sightings(stored, [held.ref for held in stored.sightings if held.ref in self.departing], "")
 
     def drop(self, refs: Iterable[SightingRef]) -> None:
         """Take departing sightings from their printers, as one change. One that is left with none is gone."""
@@ -181,7 +189,7 @@ class Edits:
                 if is_left_with_old_rows and not holder.gone and old.uris[0] not in holder.rows_left_behind:
                     holder = replace(holder, gone=True, problem=departure.reason)
                 changed[holder.id] = replace(holder, row_settings=None) if was_own else holder
-        self._fleet.put_all(sorted(changed.values(), key=lambda dossier: not dossier.gone))
+        self._fleet.put_all(sorted(changed.values(), key=lambda stored: not stored.gone))
         self._tell_fleet()
 
     async def unlisted_at(self, row: Sighting, grace: float) -> StoredPrinter | None:
@@ -190,10 +198,10 @@ class Edits:
             addresses = await addresses_of(row)
         except BridgeError:
             return None
-        for dossier in self._at_place(row, addresses):
-            is_recent = time.time() - self._fleet.last_seen(dossier.id) < grace
-            if dossier.gone and not dossier.sightings and is_recent and _was_unlisted(dossier):
-                return dossier
+        for stored in self._at_place(row, addresses):
+            is_recent = time.time() - self._fleet.last_seen(stored.id) < grace
+            if stored.gone and not stored.sightings and is_recent and _was_unlisted(stored):
+                return stored
         return None
 
     def _at_place(self, row: Sighting, addresses: Collection[str]) -> list[StoredPrinter]:
@@ -201,13 +209,13 @@ class Edits:
         found: list[StoredPrinter] = []
         for uri in map(parse_uri, row.uris):
             for address in addresses:
-                on_port = {dossier.id: dossier for dossier in self._fleet.on_port(address, uri.port)}
+                on_port = {stored.id: stored for stored in self._fleet.on_port(address, uri.port)}
                 only = next(iter(on_port.values())) if len(on_port) == 1 else None
                 found += filter(None, [self._fleet.at(address, uri) if uri.path else only])
         return found
 
-    def _departing_row(self, dossier: StoredPrinter) -> SightingRef | None:
-        return next((held.ref for held in dossier.sightings if held.ref in self.departing and not held.fleeting), None)
+    def _departing_row(self, stored: StoredPrinter) -> SightingRef | None:
+        return next((held.ref for held in stored.sightings if held.ref in self.departing and not held.fleeting), None)
 
     def _held(self, refs: Iterable[SightingRef]) -> Iterable[Sighting]:
         for ref in refs:
@@ -218,5 +226,5 @@ class Edits:
         self._fleet.is_being_edited = bool(self.departing or (self._unread | self._reading) - self._searching)
 
 
-def _was_unlisted(dossier: StoredPrinter) -> bool:
-    return (dossier.problem or "").endswith((NO_LONGER_LISTED, NO_LONGER_CONFIGURED))
+def _was_unlisted(stored: StoredPrinter) -> bool:
+    return (stored.problem or "").endswith((NO_LONGER_LISTED, NO_LONGER_CONFIGURED))

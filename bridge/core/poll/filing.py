@@ -1,25 +1,21 @@
 """Files an answer under the printer that gave it. Nothing here waits, so the fleet is never seen half changed."""
 
 import marshal
-import time
 import zlib
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from bridge.core.fleet.fleet import Fleet, place_key
 from bridge.core.poll import merging
-from bridge.core.poll.edits import Edits
 from bridge.core.poll.identify import Inquiry
 from bridge.core.poll.query import QueryResult
 from bridge.core.poll.queues import sharing_problem
+from bridge.core.poll.sightings import SightingTracker, is_just_moved
 from bridge.record.attributes import Attributes
 from bridge.record.identity import Decision, Outcome
 from bridge.record.printer import Facts, Origin
 from bridge.record.rows import confirming_rows
-from bridge.record.sighting import Sighting, SightingRef
-from bridge.record.stored import Reachability, StoredPrinter, protocol_of
-
-LISTEN_FIRST_S = 10  # after a start or a printer's move, an advert that has not been heard yet may still come
+from bridge.record.sighting import Sighting
+from bridge.record.stored import Reachability, StoredPrinter
 
 # These change by themselves, which is no change to the printer.
 _COUNTERS = ("printer-up-time", "printer-current-time", "printer-state-change-", "printer-config-change-")
@@ -27,26 +23,22 @@ _COUNTERS = ("printer-up-time", "printer-current-time", "printer-state-change-",
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """Holds an answer, the decision on whose it is, and the route that goes with it."""
+    """Holds an answer, the decision on whose it is, and how that printer is reached."""
 
     inquiry: Inquiry
     decision: Decision
     fresh_id: str  # for the new record, if the decision calls for one
-    answer: QueryResult  # after the survey, if there was one
-    route: Reachability | None  # None if the printer goes on being asked by another sighting
+    answer: QueryResult  # after verification, if there was one
+    reachability: Reachability | None  # None if the printer goes on being asked by another sighting
 
 
 class Filing:
-    """Carries out decisions. `on_air` are the adverts that are heard at present."""
+    """Applies identity decisions to the fleet: stores the answer, and takes addresses and sightings from others."""
 
-    def __init__(self, fleet: Fleet, edits: Edits, on_air: Collection[SightingRef]) -> None:
-        self.all_heard_at = time.monotonic() + LISTEN_FIRST_S
+    def __init__(self, fleet: Fleet, sightings: SightingTracker) -> None:
         self._fleet = fleet
-        self._edits = edits
-        self._on_air = on_air
-
-    def is_current(self, sighting: Sighting) -> bool:
-        return not sighting.fleeting or sighting.ref in self._on_air
+        self._sightings = sightings
+        self._edits = sightings.edits
 
     def file(self, finding: Finding, sighting: Sighting, affected: list[str]) -> str | None:
         """Return the id of the printer that answered, or None if the sighting says nothing of that printer.
@@ -54,30 +46,30 @@ class Filing:
         Adds to `affected` the ids of other printers that should be asked next.
         """
         fleet, inquiry, decision = self._fleet, finding.inquiry, finding.decision
-        dossier, other_half = self._record_for(finding)
+        stored, other_half = self._record_for(finding)
         if other_half is None:
-            taker = self._clear_the_place(finding, sighting, dossier, affected)
+            taker = self._clear_the_place(finding, sighting, stored, affected)
             if taker is None:
                 return None
-            dossier = taker
+            stored = taker
         elif other_half.id == decision.printer_id:  # the original goes first, since it may give up the other's name
             fleet.put(other_half)
-        is_joining = dossier.sighting(sighting.ref) is None
+        is_joining = stored.sighting(sighting.ref) is None
         if is_joining:
-            dossier = replace(dossier, sightings=(*dossier.sightings, sighting))
-            dossier = self._edits.without_predecessor(dossier, sighting)
-        if finding.route:
-            dossier = replace(dossier, route=finding.route)
-        dossier = _with_rows_checked(self.without_outdated_adverts(dossier, is_joining), inquiry)
-        dossier = merging.without_settled_doubt(fleet, dossier)
-        if finding.route:
-            self._file_answer(finding.answer, _with_snmp(dossier, inquiry.snmp), finding.route)
+            stored = replace(stored, sightings=(*stored.sightings, sighting))
+            stored = self._edits.without_predecessor(stored, sighting)
+        if finding.reachability:
+            stored = replace(stored, route=finding.reachability)
+        stored = _with_rows_checked(self._sightings.without_outdated_adverts(stored, is_joining), inquiry)
+        stored = merging.without_settled_doubt(fleet, stored)
+        if finding.reachability:
+            self._file_answer(finding.answer, _with_snmp(stored, inquiry.snmp), finding.reachability)
         else:
-            fleet.put(dossier)
+            fleet.put(stored)
         if other_half and other_half.id != decision.printer_id:
             fleet.put(other_half)
-        self._note_bystanders(finding, dossier.id, other_half, affected)
-        return dossier.id
+        self._note_bystanders(finding, stored.id, other_half, affected)
+        return stored.id
 
     def _record_for(self, finding: Finding) -> tuple[StoredPrinter, StoredPrinter | None]:
         """Return the record under which an answer is filed and, after a split, the other half. Changes nothing."""
@@ -95,43 +87,39 @@ class Filing:
         return merging.stayed(known, decision, address), None
 
     def _clear_the_place(
-        self, finding: Finding, sighting: Sighting, dossier: StoredPrinter, affected: list[str]
+        self, finding: Finding, sighting: Sighting, stored: StoredPrinter, affected: list[str]
     ) -> StoredPrinter | None:
-        """Take the address and the sighting from the printers that had them, and return `dossier` prepared for them.
+        """Take the address and the sighting from the printers that had them, and return `stored` prepared for them.
 
         Returns None if the sighting is an advert that stays with its old printer.
         """
         fleet, target = self._fleet, finding.answer.target
         ousted, holder = finding.inquiry.there, fleet.holder_of(sighting.ref)
-        giver = holder if holder and holder.id != dossier.id else None
-        is_left_over = giver is not None and self._is_left_over(sighting, finding.answer, giver, dossier)
-        if ousted and ousted.id != dossier.id:
+        giver = holder if holder and holder.id != stored.id else None
+        is_left_over = giver is not None and self._is_left_over(sighting, finding.answer, giver, stored)
+        if ousted and ousted.id != stored.id:
             place = place_key(target.address, target.uri) if is_left_over else None
             merging.withdraw_address(fleet, ousted, target.address, place)
             affected += [] if is_left_over else [ousted.id]
         if is_left_over:
-            if not (self.is_current(sighting) or "uuid" in sighting.advert):  # then it is no evidence either
+            if not (self._sightings.is_current(sighting) or "uuid" in sighting.advert):  # then it is no evidence either
                 fleet.drop_sighting(sighting.ref, f"{sighting.uris[0]} now leads to another device")
             return None
-        return (
-            merging.hand_over(fleet, sighting, fleet.stored_printers[giver.id], dossier, target.address)
-            if giver
-            else dossier
-        )
+        if giver is None:
+            return stored
+        return merging.hand_over(fleet, sighting, fleet.stored_printers[giver.id], stored, target.address)
 
     def _is_left_over(
         self, sighting: Sighting, answer: QueryResult, giver: StoredPrinter, taker: StoredPrinter
     ) -> bool:
         """Tell whether an advert is still its old printer's, and says nothing of the device that has answered there."""
-        if not self.is_current(sighting):
+        if not self._sightings.is_current(sighting):
             return True
         if not sighting.fleeting or answer.refusal:
             return False
         uuid = sighting.advert.get("uuid")
-        is_takers = uuid and uuid in (
-            answer.facts.get("uuid"),
-            *(known for _, known in taker.device_identity.advertised),
-        )
+        advertised = [known for _, known in taker.device_identity.advertised]
+        is_takers = uuid and uuid in (answer.facts.get("uuid"), *advertised)
         if uuid and not is_takers and answer.facts.get("uuid"):
             return True
         if is_takers and uuid != giver.layers.get(Origin.IPP, {}).get("uuid"):
@@ -158,56 +146,27 @@ class Filing:
             for printer_id in filter(fleet.stored_printers.__contains__, has_answered):
                 fleet.mark_seen(printer_id)  # which shows later that the two are not one device that has moved
 
-    def _file_answer(self, answer: QueryResult, dossier: StoredPrinter, route: Reachability) -> None:
+    def _file_answer(self, answer: QueryResult, stored: StoredPrinter, reachability: Reachability) -> None:
         attributes = answer.description.attributes
         digest = _digest(attributes)
         updated = replace(
-            dossier,
+            stored,
             problem=(problem := sharing_problem(attributes)),
             gone=problem is not None,
             silent=0,
             failed_at=None,
-            layers=dossier.layers if answer.refusal else {**dossier.layers, Origin.IPP: answer.facts},
+            layers=stored.layers if answer.refusal else {**stored.layers, Origin.IPP: answer.facts},
             catalog=answer.catalog,
             metered_at=None,
             attributes_digest=digest,
-            pin=(answer.sighting.login.tls != "verify" and dossier.pin) or route.certificate,
+            pin=(answer.sighting.login.tls != "verify" and stored.pin) or reachability.certificate,
             certificate=None,
             ousted_from=None,
-            pending=dossier.pending or dossier.metered_at is not None,  # it could not be published until now
+            pending=stored.pending or stored.metered_at is not None,  # it could not be published until now
         )
-        updated = updated.noting("ipp", answer.notes).noting("certificate", _certificate_notes(updated, route))
-        self._fleet.put(updated, attributes if digest != dossier.attributes_digest else None)
-        self._fleet.mark_seen(dossier.id)
-
-    def without_outdated_adverts(self, dossier: StoredPrinter, has_new: bool = False) -> StoredPrinter:
-        """Drop the adverts that have ended, unless they are all that is known of a printer that sleeps.
-
-        An ended advert goes when the printer has left its address, has a newer one from the same source, or is
-        advertised only on other links. `has_new` says that a sighting has just been added.
-        """
-        route = dossier.route
-        current = [held for held in dossier.sightings if self.is_current(held)]
-        if route is None or len(current) == len(dossier.sightings):
-            return dossier
-        at_home = [held for held in current if held.addresses[:1] in ((), route.addresses[:1])]
-        renewed = {held.source for held in current}
-        has_heard_all = has_new or time.monotonic() >= self.all_heard_at
-        links = {held.link for held in current if held.link} if has_heard_all else set()
-
-        def is_kept(held: Sighting) -> bool:
-            if held in current or (held.ref == route.via and not at_home):
-                return True
-            if _is_just_moved(route) and protocol_of(held) not in map(protocol_of, current):
-                return True  # its successor is still on its way, and the name must not change meanwhile
-            has_left = bool(held.addresses) and set(held.addresses).isdisjoint(route.addresses)
-            is_old_find = not held.addresses and held.ref != route.via  # a scan's, which says nothing else
-            return not (
-                has_left or is_old_find or held.source in renewed or (links and held.link not in {None, *links})
-            )
-
-        kept = tuple(filter(is_kept, dossier.sightings))
-        return dossier if len(kept) == len(dossier.sightings) else replace(dossier, sightings=kept)
+        updated = updated.noting("ipp", answer.notes).noting("certificate", _certificate_notes(updated, reachability))
+        self._fleet.put(updated, attributes if digest != stored.attributes_digest else None)
+        self._fleet.mark_seen(stored.id)
 
 
 def _likeness(advert: Facts, facts: Facts) -> int:
@@ -217,37 +176,33 @@ def _likeness(advert: Facts, facts: Facts) -> int:
     return (advert.get("dns_sd_name") in names) + (model is not None and model == facts.get("make_and_model"))
 
 
-def _with_rows_checked(dossier: StoredPrinter, inquiry: Inquiry) -> StoredPrinter:
+def _with_rows_checked(stored: StoredPrinter, inquiry: Inquiry) -> StoredPrinter:
     """Note which of its rows lead to a printer that has answered, and that their settings are its own."""
     behind = tuple(
         row.uris[0]
-        for row in dossier.sightings
+        for row in stored.sightings
         if row.listed
-        and not inquiry.leads_to(row, dossier.addresses)
-        and (inquiry.addresses_in(row) is not None or row.uris[0] in dossier.rows_left_behind)
+        and not inquiry.leads_to(row, stored.addresses)
+        and (inquiry.addresses_in(row) is not None or row.uris[0] in stored.rows_left_behind)
     )
-    if behind != dossier.rows_left_behind:
-        dossier = replace(dossier, rows_left_behind=behind)
-    if behind and dossier.route and _is_just_moved(dossier.route):
-        return dossier  # the row that it has left may already have been rewritten for the next device there
-    return confirming_rows(dossier)
+    if behind != stored.rows_left_behind:
+        stored = replace(stored, rows_left_behind=behind)
+    if behind and stored.route and is_just_moved(stored.route):
+        return stored  # the row that it has left may already have been rewritten for the next device there
+    return confirming_rows(stored)
 
 
-def _is_just_moved(route: Reachability) -> bool:
-    return 0 <= time.time() - route.since < LISTEN_FIRST_S
-
-
-def _with_snmp(dossier: StoredPrinter, facts: Facts | None) -> StoredPrinter:
+def _with_snmp(stored: StoredPrinter, facts: Facts | None) -> StoredPrinter:
     """Keep what SNMP said on the way to the decision, so that the next read is compared with this device's."""
-    return replace(dossier, layers={**dossier.layers, Origin.SNMP: facts}) if facts else dossier
+    return replace(stored, layers={**stored.layers, Origin.SNMP: facts}) if facts else stored
 
 
-def _certificate_notes(dossier: StoredPrinter, route: Reachability) -> list[str]:
-    if route.certificate in (None, dossier.pin):
+def _certificate_notes(stored: StoredPrinter, reachability: Reachability) -> list[str]:
+    if reachability.certificate in (None, stored.pin):
         return []
     return [
-        f"its certificate has changed (SHA-256 {dossier.pin} to {route.certificate}), so no password is sent to it; "
-        f"if that is expected, run: printer-bridge approve {dossier.id}"
+        f"its certificate has changed (SHA-256 {stored.pin} to {reachability.certificate}), "
+        f"so no password is sent to it; if that is expected, run: printer-bridge approve {stored.id}"
     ]
 
 

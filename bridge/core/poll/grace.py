@@ -8,12 +8,13 @@ LONGEST_GAP_S = 25 * 3600  # between two runs of a daily sync
 
 
 class GraceTimer:
-    """For the service: the monotonic time between two failed polls of this process."""
+    """Counts silence for the service, as the monotonic time between two failed polls of this process."""
 
     def __init__(self) -> None:
         self._failed: dict[str, float] = {}
 
     def since_last_failure(self, dossier: StoredPrinter) -> float:
+        """Note a failed poll, and return the seconds of silence that it adds."""
         now = time.monotonic()
         last, self._failed[dossier.id] = self._failed.get(dossier.id, now), now
         return now - last
@@ -23,7 +24,7 @@ class GraceTimer:
 
 
 class CronGraceTimer(GraceTimer):
-    """For `sync`, which runs only for moments: the time between two runs that both failed, up to about a day."""
+    """Counts silence for `sync`, which runs only for moments: the time between two failed runs, up to about a day."""
 
     def since_last_failure(self, dossier: StoredPrinter) -> float:
         if dossier.failed_at is None:

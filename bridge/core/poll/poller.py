@@ -1,77 +1,86 @@
-"""Asks printers, and brings the fleet into line with their answers and their silence."""
+"""Polls printers over IPP, and brings the fleet into line with their answers and their silence."""
 
 import logging
 import secrets
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
-from typing import TypeAlias
 
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.health import cause_of
 from bridge.core.poll import merging
-from bridge.core.poll.catalog import read_labels
-from bridge.core.poll.edits import Edits
 from bridge.core.poll.filing import Filing, Finding
 from bridge.core.poll.grace import GraceTimer
 from bridge.core.poll.identify import Inquiry
 from bridge.core.poll.query import PrinterQuery, QueryResult
 from bridge.core.poll.queues import DELETED, is_cups_queue
+from bridge.core.poll.sightings import PollTarget, SightingTracker, UnresolvedSighting
 from bridge.core.poll.snmp import SnmpPoller
-from bridge.core.poll.verify import reported_uris, survey
+from bridge.core.poll.verify import complete_answer, verify
 from bridge.ipp.target import CertificateChanged, Fault, IppError
+from bridge.mapping.table import Table
 from bridge.net.resolve import addresses_of
 from bridge.record.errors import BridgeError
 from bridge.record.identity import Decision, Need, Outcome, is_replaced
 from bridge.record.printer import Facts, Origin
-from bridge.record.reachability import with_reachable_urls
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.stored import Reachability, StoredPrinter
 from bridge.record.uri import parse_uri
 
 log = logging.getLogger(__name__)
 
-PollTarget: TypeAlias = str | SightingRef  # the id of a printer, or the ref of a stray
+__all__ = ["PollTarget", "Poller", "UnresolvedSighting"]
 
 MAX_PRINTERS = 50_000  # beyond this, only those that the administrator lists are added
 MAX_ADVERTS = 8  # of one printer, in one protocol on one link; a real one has one or two
 MAX_FOLLOW_UPS = 8  # printers that are asked out of turn because one answer has affected them
 
 
-@dataclass(frozen=True, slots=True)
-class UnresolvedSighting:
-    """A sighting that has not led to a printer yet."""
-
-    sighting: Sighting
-    problem: str | None = None
-
-
 class Poller:
+    """Polls one printer or unresolved sighting over IPP, decides who has answered, and updates the fleet.
+
+    A printer that stays silent turns stale, and is gone after `grace` seconds as `clock` counts them.
+    """
+
     def __init__(self, fleet: Fleet, asker: PrinterQuery, clock: GraceTimer, grace: float) -> None:
         self.fleet = fleet
-        self.asker = asker
+        self.query = asker
         self.grace = grace
-        self.unresolved: dict[SightingRef, UnresolvedSighting] = {}
-        self.live_adverts: set[SightingRef] = set()  # the fleeting sightings that their source sees at present
-        self.edits = Edits(fleet)
-        self.filing = Filing(fleet, self.edits, self.live_adverts)
-        self._metering: SnmpPoller | None = None
-        self._clock = clock
-        self._checked: dict[str, tuple[float, set[SightingRef]]] = {}  # second addresses, since the survey at that time
+        self.sightings = SightingTracker(fleet)
+        self.unresolved = self.sightings.unresolved
+        self.live_adverts = self.sightings.live_adverts
+        self._edits = self.sightings.edits
+        self._filing = Filing(fleet, self.sightings)
+        self._snmp_poller: SnmpPoller | None = None
+        self._grace_timer = clock
+        # By printer id: the time of its last verification, and the sightings of further addresses checked since.
+        self._checked: dict[str, tuple[float, set[SightingRef]]] = {}
         fleet.watchers.append(self._drop_if_forgotten)
 
     @property
+    def asker(self) -> PrinterQuery:
+        return self.query
+
+    @asker.setter
+    def asker(self, query: PrinterQuery) -> None:
+        self.query = query
+
+    def configure(self, table: Table, zones: tuple[str, ...], grace: float) -> None:
+        """Apply a new config. Polls that are under way keep their connections."""
+        self.query, self.grace = self.query.with_config(table, zones), grace
+
+    @property
     def snmp_poller(self) -> SnmpPoller | None:
-        return self._metering
+        return self._snmp_poller
 
     @snmp_poller.setter
-    def snmp_poller(self, metering: SnmpPoller | None) -> None:
-        self._metering = metering
-        if metering:
-            metering.on_other_device = self._poll_with
+    def snmp_poller(self, snmp_poller: SnmpPoller | None) -> None:
+        self._snmp_poller = snmp_poller
+        if snmp_poller:
+            snmp_poller.on_other_device = self._poll_with
 
     async def poll(self, job: PollTarget) -> bool:
-        """Asks a printer, by its id, or a stray, by its ref. Returns whether it answered; raises nothing."""
+        """Poll a printer, by its id, or an unresolved sighting, by its ref. Return whether it answered; never raise."""
         return await self._poll_with(job, None)
 
     async def _poll_with(self, job: PollTarget, snmp: Facts | None) -> bool:
@@ -83,7 +92,7 @@ class Poller:
         if isinstance(job, str):
             answered = await self._poll_printer(job, affected, snmp)
         else:
-            answered = await self._poll_stray(job, affected)
+            answered = await self._poll_unresolved(job, affected)
         for _ in range(MAX_FOLLOW_UPS):
             if not affected:
                 break
@@ -91,35 +100,29 @@ class Poller:
         return answered
 
     def is_wanted(self, job: PollTarget) -> bool:
-        """Whether there is still anything to ask."""
+        """Tell whether a target still has a sighting that is worth polling."""
         if isinstance(job, str):
-            dossier = self.fleet.stored_printers.get(job)
-            return dossier is not None and any(
-                not dossier.gone or self.filing.is_current(each) for each in dossier.sightings
+            stored = self.fleet.stored_printers.get(job)
+            return stored is not None and any(
+                not stored.gone or self.sightings.is_current(held) for held in stored.sightings
             )
         return job in self.unresolved
 
-    def drop_outdated_adverts(self, printer_id: str) -> None:
-        """Let a printer's current adverts replace those that have ended, also while it does not answer."""
-        dossier = self.fleet.stored_printers[printer_id]
-        if (pruned := self.filing.without_outdated_adverts(dossier)) is not dossier:
-            self.fleet.put(pruned)
-
-    async def _poll_stray(self, ref: SightingRef, affected: list[str]) -> bool:
+    async def _poll_unresolved(self, ref: SightingRef, affected: list[str]) -> bool:
         if ref not in self.unresolved:
             return False
         sighting = self.unresolved[ref].sighting
         try:
             for address, uri in product(sighting.addresses, sighting.uris):  # spares the printer a flood of requests
-                self._check_room(self.fleet.at(address, parse_uri(uri)), sighting)
-            await self._visit(sighting, affected)
+                self._check_advert_limit(self.fleet.at(address, parse_uri(uri)), sighting)
+            await self._poll_at(sighting, affected)
         except Exception as error:
             problem = cause_of(error, sighting.label)
-            heir = None if sighting.fleeting else await self.edits.unlisted_at(sighting, self.grace)
-            if heir and (stray := self.unresolved.pop(ref, None)):
-                self.fleet.put(replace(heir, sightings=(stray.sighting,), gone=False, problem=problem))
-            if (stray := self.unresolved.get(ref)) and stray.problem != problem:
-                self.unresolved[ref] = replace(stray, problem=problem)
+            unlisted = None if sighting.fleeting else await self._edits.unlisted_at(sighting, self.grace)
+            if unlisted and (waiting := self.unresolved.pop(ref, None)):
+                self.fleet.put(replace(unlisted, sightings=(waiting.sighting,), gone=False, problem=problem))
+            if (waiting := self.unresolved.get(ref)) and waiting.problem != problem:
+                self.unresolved[ref] = replace(waiting, problem=problem)
                 log.log(logging.DEBUG if sighting.fleeting else logging.ERROR, "%s", problem)
             return False
         return True
@@ -127,112 +130,112 @@ class Poller:
     async def _poll_printer(self, printer_id: str, affected: list[str], snmp: Facts | None = None) -> bool:
         if not self.is_wanted(printer_id):
             return False
-        dossier = self.fleet.stored_printers[printer_id]
+        stored = self.fleet.stored_printers[printer_id]
         answered, failures = False, []
-        for sighting in _in_order_of_asking(dossier):
+        for sighting in _in_polling_order(stored):
             try:
                 if not answered:
-                    answered = await self._visit(sighting, affected, printer_id, snmp) == printer_id
-                elif self.filing.is_current(sighting):
-                    await self._check_further(sighting, printer_id, affected)
+                    answered = await self._poll_at(sighting, affected, printer_id, snmp) == printer_id
+                elif self.sightings.is_current(sighting):
+                    await self._check_further_address(sighting, printer_id, affected)
             except Exception as error:
                 failures.append((error, cause_of(error, sighting.uris[0])))
         if answered:
-            self._settle(printer_id, affected)
+            self._join_if_duplicate(printer_id, affected)
             return True
-        not_found = not dossier.gone and any(getattr(error, "not_found", False) for error, _ in failures)
-        is_deleted = not_found and await is_cups_queue(self.fleet, dossier)
+        not_found = not stored.gone and any(getattr(error, "not_found", False) for error, _ in failures)
+        is_deleted = not_found and await is_cups_queue(self.fleet, stored)
         now = self.fleet.stored_printers.get(printer_id)
-        # If its route has changed meanwhile, it was found elsewhere while we waited here.
-        if failures and now and now.sightings and now.route == dossier.route:
+        # If its reachability has changed meanwhile, it was found elsewhere while we waited here.
+        if failures and now and now.sightings and now.route == stored.route:
             if is_deleted:
                 self.fleet.put(replace(now, gone=True, problem=DELETED))
             else:
                 self._note_silence(now, *failures[0])
         return False
 
-    async def _check_further(self, sighting: Sighting, printer_id: str, affected: list[str]) -> None:
+    async def _check_further_address(self, sighting: Sighting, printer_id: str, affected: list[str]) -> None:
         """Ask at a sighting that does not lead to its printer's main address: another device may be there.
 
-        An address that the printer has left is asked at every poll, and a second address of its own once a survey.
+        An address that the printer has left is asked at every poll; a second one of its own, once per verification.
         """
         addresses = await addresses_of(sighting)
-        dossier = self.fleet.stored_printers.get(printer_id)
-        if dossier is None or dossier.route is None or dossier.addresses[0] in addresses:
+        stored = self.fleet.stored_printers.get(printer_id)
+        if stored is None or stored.route is None or stored.addresses[0] in addresses:
             return
-        surveyed, checked = self._checked.get(printer_id, (None, set()))
-        checked = checked if surveyed == dossier.route.surveyed else set()
-        if sighting.ref in checked and not set(addresses).isdisjoint(dossier.addresses):
+        verified_at, checked = self._checked.get(printer_id, (None, set()))
+        checked = checked if verified_at == stored.route.surveyed else set()
+        if sighting.ref in checked and not set(addresses).isdisjoint(stored.addresses):
             return
-        if await self._visit(sighting, affected) == printer_id:
-            self._checked[printer_id] = dossier.route.surveyed, checked | {sighting.ref}
+        if await self._poll_at(sighting, affected) == printer_id:
+            self._checked[printer_id] = stored.route.surveyed, checked | {sighting.ref}
 
-    def _settle(self, printer_id: str, affected: list[str]) -> None:
+    def _join_if_duplicate(self, printer_id: str, affected: list[str]) -> None:
         """Join a printer that has answered with its duplicate, if the evidence now shows one."""
-        dossier = self.fleet.stored_printers.get(printer_id)
-        if dossier and dossier.route and not dossier.problem and (kept := merging.join_duplicate(self.fleet, dossier)):
+        stored = self.fleet.stored_printers.get(printer_id)
+        if stored and stored.route and not stored.problem and (kept := merging.join_duplicate(self.fleet, stored)):
             affected.append(kept)
 
     def _drop_if_forgotten(self, printer_id: str) -> None:
         if printer_id not in self.fleet.stored_printers:
             self._checked.pop(printer_id, None)
-            self._clock.reset(printer_id)
+            self._grace_timer.reset(printer_id)
 
-    async def _visit(
-        self, sighting: Sighting, affected: list[str], lead_of: str | None = None, snmp: Facts | None = None
+    async def _poll_at(
+        self, sighting: Sighting, affected: list[str], polled_id: str | None = None, snmp: Facts | None = None
     ) -> str | None:
         """Ask at a sighting, and file the answer under the printer that gave it, whose id is returned.
 
-        `lead_of` is the printer that holds the sighting, if no better one of its sightings has answered. The ids of
+        `polled_id` is the printer that holds the sighting, if no better one of its sightings has answered. The ids of
         printers that should be asked next are added to `affected`.
         """
         holder = self.fleet.holder_of(sighting.ref)
         try:
-            answer = await self.asker.ask(sighting, await self._with_pin(sighting, holder))
+            answer = await self._ask(sighting, holder)
         except BridgeError:
             if not (sighting.snmp_only and self.snmp_poller) or (holder and holder.route):
                 raise
             printer_id = await self.snmp_poller.visit(sighting)
             self.unresolved.pop(sighting.ref, None)
-            self._clock.reset(printer_id)
+            self._grace_timer.reset(printer_id)
             return printer_id
-        meter = self.snmp_poller.meter if self.snmp_poller else None
-        inquiry = Inquiry(self.fleet, answer, self.live_adverts, self.edits.departing, meter)
+        snmp_reader = self.snmp_poller.reader if self.snmp_poller else None
+        inquiry = Inquiry(self.fleet, answer, self.live_adverts, self._edits.departing, snmp_reader)
         if holder and holder.addresses[:1] == (answer.target.address,):
             inquiry.snmp = snmp
-        finding = await self._identify(inquiry, lead_of)
+        finding = await self._identify(inquiry, polled_id)
         if finding.decision.outcome is Outcome.SPLIT:  # unless the printer has moved since it answered here
-            again = await self.asker.ask(sighting, await self._with_pin(sighting, holder))
-            if again.target.address != answer.target.address or is_replaced(answer.traits, again.traits):
+            again = await self._ask(sighting, holder)
+            if again.target.address != answer.target.address or is_replaced(answer.identity, again.identity):
                 return None
-            finding = await self._identify(inquiry, lead_of)
+            finding = await self._identify(inquiry, polled_id)
         return self._file(finding, affected)
 
     def _file(self, finding: Finding, affected: list[str]) -> str | None:
-        """File an answer, or turn it down with `BridgeError`. Returns the id of its printer, if it was filed."""
+        """File an answer, or turn it down with `BridgeError`. Return the id of its printer, if it was filed."""
         answer, decision, ref = finding.answer, finding.decision, finding.answer.sighting.ref
-        holder, stray = self.fleet.holder_of(ref), self.unresolved.get(ref)
-        sighting = holder.sighting(ref) if holder else stray.sighting if stray else None
+        holder, waiting = self.fleet.holder_of(ref), self.unresolved.get(ref)
+        sighting = holder.sighting(ref) if holder else waiting.sighting if waiting else None
         if sighting is None:  # its source dropped it while we were asking
             return None
+        is_full = len(self.fleet.stored_printers) >= MAX_PRINTERS
         if decision.outcome in (Outcome.SAME, Outcome.SECOND_INTERFACE):
             known = self.fleet.stored_printers[decision.printer_id or ""]
             if answer.refusal and Origin.IPP in known.layers and not known.gone:  # what it once told us is worth more
                 raise BridgeError(answer.refusal)
-            self._check_room(known, sighting)
-        elif (
-            decision.outcome in merging.NEWCOMERS
-            and not sighting.listed
-            and len(self.fleet.stored_printers) >= MAX_PRINTERS
-        ):
+            self._check_advert_limit(known, sighting)
+        elif decision.outcome in merging.NEWCOMERS and not sighting.listed and is_full:
             raise BridgeError(f"the inventory has reached its limit of {MAX_PRINTERS} printers; forget some")
         self.unresolved.pop(ref, None)
-        printer_id = self.filing.file(finding, sighting, affected)
-        if printer_id and finding.route:
-            self._clock.reset(printer_id)
+        printer_id = self._filing.file(finding, sighting, affected)
+        if printer_id and finding.reachability:
+            self._grace_timer.reset(printer_id)
         return printer_id
 
-    async def _with_pin(self, sighting: Sighting, holder: StoredPrinter | None) -> StoredPrinter | None:
+    async def _ask(self, sighting: Sighting, holder: StoredPrinter | None) -> QueryResult:
+        return await self.query.ask(sighting, await self._pin_holder(sighting, holder))
+
+    async def _pin_holder(self, sighting: Sighting, holder: StoredPrinter | None) -> StoredPrinter | None:
         """Return the printer whose trusted certificate guards a sighting's password.
 
         For a row that is new or edited, that is the printer known at its address.
@@ -246,128 +249,111 @@ class Poller:
                     return known
         return holder
 
-    async def _identify(self, inquiry: Inquiry, lead_of: str | None) -> Finding:
-        """Decide whose answer it is, and survey the route if the sighting becomes the one by which that is asked.
+    async def _identify(self, inquiry: Inquiry, polled_id: str | None) -> Finding:
+        """Decide whose answer it is, and verify its endpoints if the printer is to be polled by this sighting.
 
         The decision holds at the moment of return, whatever else was filed while evidence was being fetched.
         """
         fresh_id = secrets.token_hex(6)
-        surveys: dict[
-            str, tuple[Reachability, QueryResult]
-        ] = {}  # by printer id, which is in the host names that are tried
+        verified: dict[str, tuple[QueryResult, Reachability]] = {}  # by printer id, which is in the host names tried
         while True:
-            decision, known, printer_id = inquiry.decide(), None, fresh_id
-            if isinstance(decision, Need) and decision.kind is not Need.Kind.CERTIFICATE:
-                await inquiry.fetch(decision, self.asker)
-                continue
-            if isinstance(decision, Decision):
-                known = self.fleet.stored_printers.get(decision.printer_id or "")
-                if known and decision.outcome is Outcome.SPLIT:
-                    printer_id, known = known.id if merging.is_original(known, inquiry) else fresh_id, None
-                elif known and decision.outcome is not Outcome.REPLACED:
-                    printer_id = known.id
-                    if decision.outcome is not Outcome.MOVED and not self._takes_over(
-                        known, inquiry, decision, lead_of
-                    ):
-                        return Finding(inquiry, decision, fresh_id, inquiry.answer, None)
+            decision = inquiry.decide()
+            if isinstance(decision, Need):
+                if decision.kind is Need.Kind.CERTIFICATE:  # verification tries TLS
+                    verified[fresh_id] = await self._verify(inquiry, fresh_id, None)
                 else:
-                    known = None
-                if printer_id in surveys:
-                    route, answer = surveys[printer_id]
-                    return Finding(inquiry, decision, fresh_id, answer, route)
-            if known and known.sightings[1:]:
-                await inquiry.resolve_names(known)
-            surveys[printer_id] = await self._survey(*_for_survey(inquiry, printer_id, known))
-            if known and isinstance(decision, Decision) and decision.outcome is Outcome.SAME and inquiry.there is known:
-                route, answer = surveys[printer_id]  # the quiet poll: its record is as it was, so the decision stands
-                return Finding(inquiry, decision, fresh_id, answer, route)
-            inquiry.certificate = inquiry.certificate or (None if known else surveys[printer_id][0].certificate)
-            inquiry.certificate_asked |= known is None
+                    await inquiry.fetch(decision, self.query)
+                continue
+            printer_id, known = self._subject_of(decision, inquiry, fresh_id)
+            if known and not self._takes_over(known, inquiry, decision, polled_id):
+                return Finding(inquiry, decision, fresh_id, inquiry.answer, None)
+            if printer_id not in verified:
+                verified[printer_id] = await self._verify(inquiry, printer_id, known)
+                # The fleet may have changed meanwhile. But the decision stands if this printer's record has not.
+                if not (known and decision.outcome is Outcome.SAME and inquiry.there is known):
+                    continue
+            return Finding(inquiry, decision, fresh_id, *verified[printer_id])
 
-    def _takes_over(self, known: StoredPrinter, inquiry: Inquiry, decision: Decision, lead_of: str | None) -> bool:
+    def _subject_of(self, decision: Decision, inquiry: Inquiry, fresh_id: str) -> tuple[str, StoredPrinter | None]:
+        """Return the id under which an answer will be filed, and the record that it continues, if any."""
+        known = self.fleet.stored_printers.get(decision.printer_id or "")
+        if known is None or decision.outcome is Outcome.REPLACED:
+            return fresh_id, None
+        if decision.outcome is Outcome.SPLIT:
+            return known.id if merging.is_original(known, inquiry) else fresh_id, None
+        return known.id, known
+
+    async def _verify(
+        self, inquiry: Inquiry, printer_id: str, known: StoredPrinter | None
+    ) -> tuple[QueryResult, Reachability]:
+        """Verify how a printer can be reached, and complete its answer. A new one's certificate becomes evidence."""
+        if known and known.sightings[1:]:
+            await inquiry.resolve_names(known)
+        answer, narrowed = inquiry.with_own_addresses(known)
+        reachability = await verify(self.query, answer, printer_id, narrowed)
+        if known is None:
+            inquiry.certificate, inquiry.certificate_asked = inquiry.certificate or reachability.certificate, True
+        return await complete_answer(self.query, answer, reachability, narrowed), reachability
+
+    def _takes_over(self, known: StoredPrinter, inquiry: Inquiry, decision: Decision, polled_id: str | None) -> bool:
         """Tell whether a sighting becomes the one by which its printer is asked and published."""
+        if decision.outcome is Outcome.MOVED:
+            return True
         sighting = inquiry.answer.sighting
         present = known.sighting(known.route.via) if known.route else None
-        if sighting.listed and not (present and present.listed and present.ref not in self.edits.departing):
+        if sighting.listed and not (present and present.listed and present.ref not in self._edits.departing):
             return True
         if decision.outcome is Outcome.SECOND_INTERFACE and not (present and present.ref == sighting.ref):
-            return decision.is_proven and (present is None or lead_of == known.id)
-        if present is None or present.ref == sighting.ref or known.problem or lead_of == known.id:
+            return decision.is_proven and (present is None or polled_id == known.id)
+        if present is None or present.ref == sighting.ref or known.problem or polled_id == known.id:
             return True
-        return self.filing.is_current(sighting) and not self.filing.is_current(present) and bool(sighting.link)
+        return self.sightings.is_current(sighting) and not self.sightings.is_current(present) and bool(sighting.link)
 
-    def _check_room(self, known: StoredPrinter | None, sighting: Sighting) -> None:
-        """Anybody on a link can make up adverts that lead to a real printer, and each would be kept with it."""
+    def _check_advert_limit(self, known: StoredPrinter | None, sighting: Sighting) -> None:
+        """Raise `BridgeError` if a printer has too many adverts to take another.
+
+        Anybody on a link can make up adverts that lead to a real printer, and held would be kept with it.
+        """
         if known is None or known.problem or not sighting.fleeting or known.sighting(sighting.ref):
             return
-        if (
-            sum(each.source == sighting.source and each.ref in self.live_adverts for each in known.sightings)
-            >= MAX_ADVERTS
-        ):
+        adverts = sum(held.source == sighting.source and held.ref in self.live_adverts for held in known.sightings)
+        if adverts >= MAX_ADVERTS:
             raise BridgeError(f"{MAX_ADVERTS} other adverts already lead to {known.name}; find out what sends them")
 
-    async def _survey(
-        self, answer: QueryResult, printer_id: str, known: StoredPrinter | None
-    ) -> tuple[Reachability, QueryResult]:
-        """The route, and the answer with URLs that clients can reach and with the labels of its catalog."""
-        route = await survey(self.asker, answer, printer_id, known)
-        facts = with_reachable_urls(
-            answer.facts, self.asker.table.url_rows, route, list(reported_uris(answer.description))
-        )
-        labels, stamp = await read_labels(self.asker.client, answer, facts, route, known)
-        notes = (*answer.notes, stamp.problem) if stamp and stamp.problem else answer.notes
-        return route, replace(
-            answer, facts={**facts, "labels": labels} if labels else facts, notes=notes, catalog=stamp
-        )
-
-    def _note_silence(self, dossier: StoredPrinter, error: Exception, problem: str) -> None:
-        if dossier.gone:
+    def _note_silence(self, stored: StoredPrinter, error: Exception, problem: str) -> None:
+        """Record a failed poll, which makes a printer stale, or gone once its silence has lasted for `grace`."""
+        if stored.gone:
             return
-        if dossier.route and isinstance(error, IppError) and error.fault is Fault.PATH and self._is_usurped(dossier):
-            merging.withdraw_address(self.fleet, dossier, dossier.route.addresses[0])
-            return
-        if dossier.route and isinstance(error, CertificateChanged):  # so that `approve` has it to trust
-            dossier = replace(dossier, route=replace(dossier.route, certificate=error.certificate))
-        silent = dossier.silent + self._clock.since_last_failure(dossier)
-        at_home = dossier.route.addresses if dossier.route else ()
-        if any(
-            each.ref in self.live_adverts and not set(each.senders).isdisjoint(at_home) for each in dossier.sightings
+        if (
+            stored.route
+            and isinstance(error, IppError)
+            and error.fault is Fault.PATH
+            and self._is_address_taken(stored)
         ):
+            merging.withdraw_address(self.fleet, stored, stored.route.addresses[0])
+            return
+        if stored.route and isinstance(error, CertificateChanged):  # so that `approve` has it to trust
+            stored = replace(stored, route=replace(stored.route, certificate=error.certificate))
+        silent = stored.silent + self._grace_timer.since_last_failure(stored)
+        at_home = stored.route.addresses if stored.route else ()
+        live = (held for held in stored.sightings if held.ref in self.live_adverts)
+        if any(sender in at_home for advert in live for sender in advert.senders):
             silent = 0  # an advert from its own address shows life
         self.fleet.put(
-            replace(dossier, problem=problem, silent=silent, failed_at=time.time(), gone=silent >= self.grace)
+            replace(stored, problem=problem, silent=silent, failed_at=time.time(), gone=silent >= self.grace)
         )
 
-    def _is_usurped(self, dossier: StoredPrinter) -> bool:
-        """Whether another device, with another path, has come to a printer's port since it last answered."""
-        assert dossier.route
-        port, last_seen = parse_uri(dossier.route.uri).port, self.fleet.last_seen(dossier.id)
+    def _is_address_taken(self, stored: StoredPrinter) -> bool:
+        """Tell whether another device, with another path, has come to a printer's port since it last answered."""
+        assert stored.route
+        port, last_seen = parse_uri(stored.route.uri).port, self.fleet.last_seen(stored.id)
         return any(
-            other.route
-            and other.route.since > last_seen
-            and is_replaced(dossier.device_identity, other.device_identity)
-            for other in self.fleet.on_port(dossier.route.addresses[0], port)
+            other.route and other.route.since > last_seen and is_replaced(stored.device_identity, other.device_identity)
+            for other in self.fleet.on_port(stored.route.addresses[0], port)
         )
 
 
-def _in_order_of_asking(dossier: StoredPrinter) -> list[Sighting]:
+def _in_polling_order(stored: StoredPrinter) -> list[Sighting]:
     """Sort a printer's sightings: the one that answered last, then its rows, then adverts of its main address."""
-    via, main = (dossier.route.via, dossier.route.addresses[0]) if dossier.route else (None, None)
-    return sorted(dossier.sightings, key=lambda held: (held.ref != via, not held.listed, main not in held.addresses))
-
-
-def _for_survey(
-    inquiry: Inquiry, printer_id: str, known: StoredPrinter | None
-) -> tuple[QueryResult, str, StoredPrinter | None]:
-    """Return the arguments of a survey, which tries every address that the answer and the known printer's rows give.
-
-    Those are cut down to the addresses that are known to be the printer's, since a clone would pass the trial.
-    """
-    answer = inquiry.answer
-    if known is None or all(held.ref == answer.sighting.ref for held in known.sightings):
-        return answer, printer_id, known
-    proven = known.addresses if answer.target.address in known.addresses or inquiry.is_beside(known) else ()
-    sightings = tuple(held for held in known.sightings if inquiry.leads_to(held, (*answer.addresses, *proven)))
-    further = [address for address in proven if any(inquiry.leads_to(held, [address]) for held in sightings)]
-    addresses = tuple(dict.fromkeys((*answer.addresses, *further)))
-    return replace(answer, addresses=addresses), printer_id, replace(known, sightings=sightings)
+    via, main = (stored.route.via, stored.route.addresses[0]) if stored.route else (None, None)
+    return sorted(stored.sightings, key=lambda held: (held.ref != via, not held.listed, main not in held.addresses))

@@ -14,16 +14,11 @@ from bridge.net.resolve import addresses_of
 from bridge.net.threads import in_thread
 from bridge.record.attributes import strings
 from bridge.record.errors import BridgeError
-from bridge.record.identity import DeviceIdentity, is_replaced
-from bridge.record.printer import Facts, Origin
+from bridge.record.identity import DeviceIdentity
+from bridge.record.printer import Facts
 from bridge.record.sighting import ConnectionOptions, Sighting
 from bridge.record.stored import CatalogCacheInfo, StoredPrinter, identity_from
-from bridge.record.uri import (
-    RAW_PRINT_PORTS,
-    avoid_raw_port,
-    parse_uri,
-    raw_port_note,
-)
+from bridge.record.uri import RAW_PRINT_PORTS, avoid_raw_port, parse_uri, raw_port_note
 
 MAX_ATTEMPTS = 4  # pairs of URI and address for one sighting, each of which may cost a time-out
 
@@ -32,8 +27,10 @@ _PORT_IN_URI = re.compile(r"(?:ipps?|https?)://[^/]*:(\d{1,5})(?:/|$)", re.IGNOR
 
 @dataclass(frozen=True, slots=True)
 class QueryResult:
+    """Holds what a printer has answered at one sighting, and the target at which it did."""
+
     sighting: Sighting
-    target: Target  # with the URI and dialect that worked
+    target: Target  # with the URI and request variant that worked
     addresses: tuple[str, ...]  # all that the sighting leads to; only the target's has answered so far
     description: Description
     facts: Facts
@@ -41,39 +38,31 @@ class QueryResult:
     refusal: str | None = None  # what it said instead of answering; then all that is known is in its advert
     catalog: CatalogCacheInfo | None = None
     login: str | None = None  # the uri-authentication-supported keyword of the HTTP 401 that the printer gave us
+    refused_with: IppError | None = None  # the error of which `refusal` is the text
 
     @property
-    def traits(self) -> DeviceIdentity:
+    def identity(self) -> DeviceIdentity:
         return identity_from(self.sighting.advert if self.refusal else self.facts, self.description.certificate)
 
 
 class PrinterQuery:
+    """Asks the printer at a sighting for its attributes, and turns them into facts by the mapping table."""
+
     def __init__(self, client: IppClient, table: Table, zones: tuple[str, ...]) -> None:
         self.client = client
         self.table = table
         self.zones = zones  # in which a printer may get a name of ours
 
-    async def ask(self, sighting: Sighting, holder: StoredPrinter | None) -> QueryResult:
-        """Tries what worked last time, then the rest. `holder` is the printer that the sighting last led to.
+    def with_config(self, table: Table, zones: tuple[str, ...]) -> "PrinterQuery":
+        """Return a query that shares this one's client, with another table and other zones."""
+        return PrinterQuery(self.client, table, zones)
 
-        Raises `BridgeError` with the most telling cause.
+    async def ask(self, sighting: Sighting, holder: StoredPrinter | None) -> QueryResult:
+        """Ask at a sighting's URIs and addresses until one answers, starting with the one that did last time.
+
+        `holder` is the printer that the sighting last led to. Raises `BridgeError` with the most telling cause.
         """
-        route = holder.route if holder and holder.route and holder.route.via == sighting.ref else None
-        try:
-            addresses = await addresses_of(sighting)
-        except BridgeError:
-            if route is None:
-                raise
-            addresses = route.addresses  # the name server is away, which says nothing about the printer
-        access = await _access(sighting.login, holder.pin if holder else None)
-        wanted = self.table.wanted_attributes
-        uris = dict.fromkeys(avoid_raw_port(parse_uri(uri)) for uri in sighting.uris)
-        targets = [Target(uri, address, access, wanted=wanted) for address in addresses for uri in uris]
-        if route and route.addresses[0] in addresses:
-            # Now and then the fullest request gets another chance: the firmware may have been updated.
-            dialect = route.dialect if route.is_fresh(time.time()) else ""
-            last = Target(parse_uri(route.uri), route.addresses[0], access, dialect, wanted=wanted)
-            targets = [last, *(each for each in targets if (each.uri, each.address) != (last.uri, last.address))]
+        addresses, targets = await self._targets(sighting, holder)
         failures: list[tuple[IppError, Target]] = []
         for target in targets[:MAX_ATTEMPTS]:
             had_time_to_wake = any(isinstance(failure, TimedOut) for failure, _ in failures)
@@ -87,33 +76,53 @@ class PrinterQuery:
                 reported = strings(description.attributes, "printer-uri-supported")
                 notes = description.notes + notes + raw_port_notes([*sighting.uris, *reported])
                 return QueryResult(sighting, target, addresses, description, facts, notes, login=description.login)
-        cause, target = _most_telling(failures)
-        port_notes = raw_port_notes(sighting.uris)
-        if isinstance(cause, CertificateChanged) or not (cause.refused and sighting.advert and target.uri.path):
-            if port_notes:
-                cause.args = (f"{port_notes[0]}: {cause}",)
-            raise cause
-        note = f"it is published from its advert, because it does not answer us: {cause}"
-        login = next((failure.login for failure, _ in failures if failure.login), None)
-        nothing = Description(target.uri, {}, (), "", None, None)
-        return QueryResult(sighting, target, addresses, nothing, {}, (note, *port_notes), str(cause), login=login)
+        return _from_advert(sighting, addresses, failures)
 
-    async def still_answers(self, dossier: StoredPrinter) -> bool:
-        """Whether a known printer is still at the address where we last found it."""
-        route = dossier.route
-        sighting = dossier.sighting(route.via) if route else None
-        if route is None or sighting is None:
-            return False
+    async def confirm(self, target: Target) -> Description:
+        """Ask for a few attributes, to see whether a printer answers at a target. Raises `IppError`."""
+        return await self.client.confirm(target)
+
+    def facts_in(self, description: Description) -> Facts:
+        return self.table.from_ipp(description.attributes)[0]
+
+    def identity_in(self, description: Description) -> DeviceIdentity:
+        return identity_from(self.facts_in(description), description.certificate)
+
+    async def _targets(self, sighting: Sighting, holder: StoredPrinter | None) -> tuple[tuple[str, ...], list[Target]]:
+        """Return the addresses that a sighting leads to, and the targets to try, best first."""
+        previous = holder.route if holder and holder.route and holder.route.via == sighting.ref else None
         try:
-            target = Target(
-                parse_uri(route.uri), route.addresses[0], await _access(sighting.login, dossier.pin), route.dialect
-            )
-            return not is_replaced(dossier.device_identity, self.traits_in(await self.client.describe(target)))
-        except BridgeError as failure:
-            return isinstance(failure, IppError) and failure.refused and Origin.IPP not in dossier.layers
+            addresses = await addresses_of(sighting)
+        except BridgeError:
+            if previous is None:
+                raise
+            addresses = previous.addresses  # the name server is away, which says nothing about the printer
+        access = await access_for(sighting.login, holder.pin if holder else None)
+        wanted = self.table.wanted_attributes
+        uris = dict.fromkeys(avoid_raw_port(parse_uri(uri)) for uri in sighting.uris)
+        targets = [Target(uri, address, access, wanted=wanted) for address in addresses for uri in uris]
+        if previous and previous.addresses[0] in addresses:
+            # Now and then the fullest request is tried again: the firmware may have been updated.
+            variant = previous.dialect if previous.is_fresh(time.time()) else ""
+            last = Target(parse_uri(previous.uri), previous.addresses[0], access, variant, wanted=wanted)
+            targets = [last, *(other for other in targets if (other.uri, other.address) != (last.uri, last.address))]
+        return addresses, targets
 
-    def traits_in(self, description: Description) -> DeviceIdentity:
-        return identity_from(self.table.from_ipp(description.attributes)[0], description.certificate)
+
+def _from_advert(
+    sighting: Sighting, addresses: tuple[str, ...], failures: list[tuple[IppError, Target]]
+) -> QueryResult:
+    """Return the result for an advertised printer that is there but refuses to answer; else raise the failure."""
+    cause, target = _most_telling(failures)
+    port_notes = raw_port_notes(sighting.uris)
+    if isinstance(cause, CertificateChanged) or not (cause.refused and sighting.advert and target.uri.path):
+        if port_notes:
+            cause.args = (f"{port_notes[0]}: {cause}",)
+        raise cause
+    notes = (f"it is published from its advert, because it does not answer us: {cause}", *port_notes)
+    login = next((failure.login for failure, _ in failures if failure.login), None)
+    nothing = Description(target.uri, {}, (), "", None, None)
+    return QueryResult(sighting, target, addresses, nothing, {}, notes, str(cause), login=login, refused_with=cause)
 
 
 def raw_port_notes(uris: Iterable[str]) -> tuple[str, ...]:
@@ -137,7 +146,8 @@ def _most_telling(failures: list[tuple[IppError, Target]]) -> tuple[IppError, Ta
     return max(failures, key=rank)
 
 
-async def _access(login: ConnectionOptions, pin: str | None) -> Access:
+async def access_for(login: ConnectionOptions, pin: str | None) -> Access:
+    """Read a sighting's password, and return it with the TLS policy and the trusted certificate, `pin`."""
     file = Path(login.password_file) if login.password_file else None
     password = await in_thread(lambda: read_secret(file)) if file else read_secret(None, login.password_env)
     ca_file = Path(login.ca_file) if login.ca_file else None

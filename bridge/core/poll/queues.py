@@ -28,15 +28,15 @@ def sharing_problem(attributes: Attributes) -> str | None:
     return "its CUPS server does not share it; share it there with: lpadmin -p QUEUE -o printer-is-shared=true"
 
 
-async def is_cups_queue(fleet: Fleet, dossier: StoredPrinter) -> bool:
+async def is_cups_queue(fleet: Fleet, stored: StoredPrinter) -> bool:
     """Tell whether a printer last answered as a queue of cupsd, whose "not found" is final.
 
     An ordinary printer may say the same while it starts, so the path alone does not settle it.
     """
-    if dossier.route is None or not is_queue_path(parse_uri(dossier.route.uri).path):
+    if stored.route is None or not is_queue_path(parse_uri(stored.route.uri).path):
         return False
     try:
-        attributes = await in_thread(lambda: fleet.attributes(dossier.id))
+        attributes = await in_thread(lambda: fleet.attributes(stored.id))
     except StoreError:
         return False  # the next poll asks again
     return any(name in attributes for name in _CUPS_ATTRIBUTES)

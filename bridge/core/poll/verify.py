@@ -3,8 +3,10 @@
 import time
 import zlib
 from dataclasses import replace
+from http import HTTPStatus
 
 from bridge.core.health import cause_of
+from bridge.core.poll.catalog import read_labels
 from bridge.core.poll.endpoints import NO_LOGIN, Candidate, candidates, reported_uris
 from bridge.core.poll.host_names import own_dns_names, own_mdns_names
 from bridge.core.poll.query import PrinterQuery, QueryResult
@@ -13,31 +15,31 @@ from bridge.ipp.target import NotOffered
 from bridge.net.resolve import MAX_ADDRESSES, best_first
 from bridge.record.identity import is_replaced
 from bridge.record.printer import bridge_host_in, mdns_host
-from bridge.record.reachability import public_host
+from bridge.record.reachability import public_host, with_reachable_urls
 from bridge.record.stored import Reachability, StoredPrinter
 from bridge.record.uri import address_of, is_link_local, parse_uri
 from bridge.record.values import Endpoint
 
-__all__ = ["reported_uris", "survey"]
 
-
-async def survey(
-    asker: PrinterQuery, answer: QueryResult, printer_id: str, known: StoredPrinter | None
+async def verify(
+    query: PrinterQuery, answer: QueryResult, printer_id: str, known: StoredPrinter | None
 ) -> Reachability:
-    """The route to a printer that has just answered. Costs further requests only when there is something new to try.
+    """Find out how a printer that has just answered can be reached. Only what is new costs further requests.
 
     What worked before is dropped only when the printer refuses it or stops naming it: a lost packet proves nothing.
     """
     main = answer.target
     offered = candidates(answer, known)
-    others = [address for address in _vouched(answer, known) if address != main.address and not is_link_local(address)]
+    others = [
+        address for address in _named_addresses(answer, known) if address != main.address and not is_link_local(address)
+    ]
     inputs = (
         offered,
         main.address,
         others,
         own_mdns_names(answer, known, answer.description.certificate_names),
         answer.description.certificate_names,
-        asker.zones,
+        query.zones,
         answer.sighting.settings.get("hostname"),
         _admin_url(answer),
     )
@@ -48,11 +50,11 @@ async def survey(
 
     # A name from a link's advert is anybody's to choose, and may resolve to another host for clients.
     uri_host = main.address if answer.sighting.link else public_host(main.uri.host, main.address)
-    trials = _EndpointChecks(asker, answer, previous)
-    endpoints, notes = await trials.endpoints(offered, uri_host)
-    addresses = [address for address in others[: MAX_ADDRESSES - 1] if await trials.answers_at(address)]
+    checks = _EndpointChecks(query, answer, previous)
+    endpoints, notes = await checks.endpoints(offered, uri_host)
+    addresses = [address for address in others[: MAX_ADDRESSES - 1] if await checks.answers_at(address)]
     had_tls = previous if any(endpoint.uri.startswith("ipps:") for endpoint in endpoints) else None
-    route = Reachability(
+    reachability = Reachability(
         via=answer.sighting.ref,
         uri=str(main.uri),
         dialect=main.dialect,
@@ -65,39 +67,55 @@ async def survey(
         since=previous.since if previous else time.time(),
         notes=tuple(notes),
     )
-    route = _with_tls(route, trials.over_tls)
-    await trials.accept_first(own_mdns_names(answer, known, route.certificate_names))
-    await trials.accept_first([mdns_host(printer_id)])
-    await _try_dns_names(trials, answer, route, [bridge_host_in(zone, printer_id) for zone in asker.zones])
+    reachability = _with_tls(reachability, checks.over_tls)
+    await checks.accept_first(own_mdns_names(answer, known, reachability.certificate_names))
+    await checks.accept_first([mdns_host(printer_id)])
+    await _try_dns_names(checks, answer, reachability, [bridge_host_in(zone, printer_id) for zone in query.zones])
     return replace(
-        route,
-        hosts=tuple(trials.admin_urls),
-        admin_urls=tuple(trials.admin_urls.values()),
-        surveyed=time.time() if trials.admin_urls or not trials.went_unanswered else 0,
+        reachability,
+        hosts=tuple(checks.admin_urls),
+        admin_urls=tuple(checks.admin_urls.values()),
+        surveyed=time.time() if checks.admin_urls or not checks.went_unanswered else 0,
     )
 
 
+async def complete_answer(
+    query: PrinterQuery, answer: QueryResult, reachability: Reachability, known: StoredPrinter | None
+) -> QueryResult:
+    """Return an answer with URLs that clients can reach, and with the labels of the printer's message catalog."""
+    facts = with_reachable_urls(
+        answer.facts, query.table.url_rows, reachability, list(reported_uris(answer.description))
+    )
+    labels, catalog = await read_labels(query.client, answer, facts, reachability, known)
+    notes = (*answer.notes, catalog.problem) if catalog and catalog.problem else answer.notes
+    return replace(answer, facts={**facts, "labels": labels} if labels else facts, notes=notes, catalog=catalog)
+
+
 async def _try_dns_names(
-    trials: "_EndpointChecks", answer: QueryResult, route: Reachability, our_names: list[str]
+    checks: "_EndpointChecks", answer: QueryResult, reachability: Reachability, our_names: list[str]
 ) -> None:
     """Try the names that unicast DNS-SD could point to. Ours, one for each zone, are needed only if it has no other."""
-    uri_host, hostname = parse_uri(route.endpoints[0].uri).host, answer.sighting.settings.get("hostname")
-    has_name = await trials.accept_first([hostname] if hostname else [])
-    has_name |= await trials.accept_first([] if address_of(uri_host) else [uri_host])
-    if our_names and not (hostname and has_name) and uri_host not in route.certificate_names:
-        has_name |= await trials.accept_first(await own_dns_names(answer, route.certificate_names))
+    uri_host, hostname = parse_uri(reachability.endpoints[0].uri).host, answer.sighting.settings.get("hostname")
+    has_name = await checks.accept_first([hostname] if hostname else [])
+    has_name |= await checks.accept_first([] if address_of(uri_host) else [uri_host])
+    if our_names and not (hostname and has_name) and uri_host not in reachability.certificate_names:
+        has_name |= await checks.accept_first(await own_dns_names(answer, reachability.certificate_names))
     for name in () if has_name else our_names:
-        await trials.accept_first([name])
+        await checks.accept_first([name])
+
+
+class _AnotherDevice(IppError):
+    """Says that a check was answered by another device than the printer."""
 
 
 class _EndpointChecks:
     """Asks small questions of a printer that has answered, to see whether it answers in other ways too.
 
-    No failure of a trial is raised: the printer has answered, and is published by the way in which it did.
+    No failure of a check is raised: the printer has answered, and is published by the way in which it did.
     """
 
-    def __init__(self, asker: PrinterQuery, answer: QueryResult, previous: Reachability | None) -> None:
-        self._asker = asker
+    def __init__(self, query: PrinterQuery, answer: QueryResult, previous: Reachability | None) -> None:
+        self._query = query
         self._answer = answer
         self._previous = previous
         self.over_tls = answer.description  # the first answer that came with a certificate, if any did
@@ -105,7 +123,7 @@ class _EndpointChecks:
         self.admin_urls: dict[str, str] = {}  # each accepted name, with the printer-more-info that came for it
 
     async def endpoints(self, offered: list[Candidate], uri_host: str) -> tuple[list[Endpoint], list[str]]:
-        """Try each URI. Returns those that work, and a note for a scheme that is lost because none of its URIs does."""
+        """Try each URI. Return those that work, and a note for a scheme that is lost because none of its URIs does."""
         main, endpoints, notes = self._answer.target, [], {}
         worked = {endpoint.uri for endpoint in self._previous.endpoints} if self._previous else set()
         for candidate in offered:
@@ -127,7 +145,7 @@ class _EndpointChecks:
         return self._passes(result, self._previous is not None and address in self._previous.addresses)
 
     async def accept_first(self, names: list[str]) -> bool:
-        """Try names as the Host header until one is accepted, and add it to `admin_urls`. Returns whether one was."""
+        """Try names as the Host header until one is accepted, and add it to `admin_urls`. Return whether one was."""
         main, previous = self._answer.target, self._previous
         earlier_urls = dict(zip(previous.hosts, previous.admin_urls, strict=False)) if previous else {}
         for name in names:
@@ -136,8 +154,10 @@ class _EndpointChecks:
                 return True
             result = await self._ask(replace(main, host=name))
             if isinstance(result, Description):
-                self.admin_urls[name] = self._asker.table.from_ipp(result.attributes)[0].get("more_info", "")
+                self.admin_urls[name] = self._query.facts_in(result).get("more_info", "")
                 return True
+            if result.status == HTTPStatus.BAD_REQUEST:  # how CUPS and many printers refuse a name
+                continue
             if self._passes(result, previous is not None and name in previous.hosts):
                 self.admin_urls[name] = earlier_urls.get(name, "")
                 return True
@@ -145,9 +165,9 @@ class _EndpointChecks:
 
     async def _ask(self, target: Target) -> Description | IppError:
         try:
-            description = await self._asker.client.confirm(target)
-            if is_replaced(self._answer.traits, self._asker.traits_in(description)):
-                return IppError("another device answers there", refused=True)
+            description = await self._query.confirm(target)
+            if is_replaced(self._answer.identity, self._query.identity_in(description)):
+                return _AnotherDevice("another device answers there", refused=True)
         except IppError as failure:
             return failure
         except Exception as error:
@@ -157,12 +177,18 @@ class _EndpointChecks:
         return description
 
     def _passes(self, result: Description | IppError, worked_before: bool) -> bool:
-        if isinstance(result, Description):
-            return True
-        if str(result) == self._answer.refusal:  # turned away as before, and not for this address or name
+        """Tell whether a check's result lets its URI, address or name be published."""
+        if isinstance(result, Description) or _is_same_refusal(result, self._answer.refused_with):
             return True
         self.went_unanswered |= not result.refused
         return worked_before and not result.refused
+
+
+def _is_same_refusal(failure: IppError, first: IppError | None) -> bool:
+    """Tell whether a check was turned away as the first request was, and so not for its own URI, address or name."""
+    if first is None or not failure.refused:
+        return False
+    return (type(failure), failure.fault, failure.status) == (type(first), first.fault, first.status)
 
 
 def _admin_url(answer: QueryResult) -> str:
@@ -170,8 +196,8 @@ def _admin_url(answer: QueryResult) -> str:
     return str((answer.sighting.advert if answer.refusal else answer.facts).get("more_info", ""))
 
 
-def _vouched(answer: QueryResult, known: StoredPrinter | None) -> tuple[str, ...]:
-    """The addresses that the administrator or the printer itself has named for it."""
+def _named_addresses(answer: QueryResult, known: StoredPrinter | None) -> tuple[str, ...]:
+    """Return the addresses that the administrator or the printer itself has named for it."""
     named = list(answer.addresses)
     for sighting in known.sightings if known else ():
         if answer.target.address in sighting.senders:
@@ -181,11 +207,11 @@ def _vouched(answer: QueryResult, known: StoredPrinter | None) -> tuple[str, ...
     return best_first(named)
 
 
-def _with_tls(route: Reachability, description: Description) -> Reachability:
+def _with_tls(reachability: Reachability, description: Description) -> Reachability:
     if not description.certificate:
-        return route
+        return reachability
     return replace(
-        route,
+        reachability,
         tls=description.tls_version,
         certificate=description.certificate,
         certificate_names=description.certificate_names,
