@@ -10,7 +10,7 @@ from bridge.config.load import default_config, load_config
 from bridge.config.model import Config
 from bridge.config.wiring import store_of, wire
 from bridge.contracts.listing import PrinterSection
-from bridge.core.fleet.actions import find_printer, give_order
+from bridge.core.fleet.actions import find_printer, perform_action
 from bridge.record.errors import ConfigError
 from bridge.record.filters import FilterError
 from bridge.record.geo import GeoError, parse_geo
@@ -74,5 +74,5 @@ def act_on_printer(action: str, outcome: str, words: str, config_file: Path | No
     """Approve, hide or forget the printer that `words` name, and print its name with `outcome`."""
     with stored(config_file, state) as (config, store):
         printer = printer_called(store, words)
-        give_order(store, wire(config).policy, action, printer)
+        perform_action(store, wire(config).policy, action, printer)
     print(f"{printer.name}: {outcome}")

@@ -166,7 +166,7 @@ class LinkPublisher:
         """Return a printer's advert for a responder. Raises `NotPublishable`."""
         target, setup = responder.target, self.setup
         printer = place_on_link(printer, target, setup, self._printers.attributes, self._store.site)
-        if not self._is_ours(printer) and (reason := self._remote.against(printer)):
+        if not self._is_ours(printer) and (reason := self._remote.address_conflict(printer)):
             raise NotPublishable(reason)
         if reason := self._standby_reason(responder, printer):
             raise _StandBy(reason)

@@ -80,8 +80,8 @@ class Cycle:
         self.render_context = setup.render_context(self.owner)
         self.directories = [(config.open(self.render_context), config.filter) for config in setup.directories]
         self.snmp_poller = self.poller.snmp_poller = SnmpPoller(self.fleet, setup.meter) if setup.meter else None
-        self.poller.asker = PrinterQuery(self.poller.asker.client, setup.table, setup.zones)
-        self.poller.grace, self.fleet.policy = setup.grace, setup.policy
+        self.poller.configure(setup.table, setup.zones, setup.grace)
+        self.fleet.policy = setup.policy
         self.updater.configure(directory.name for directory, _ in self.directories)
         self.health.keep_only("source", {source.name for source in setup.sources})
         keep_only_sources(self.poller, setup.has_source, setup.sources)

@@ -9,7 +9,7 @@ import pytest
 
 from bridge.config.load import load_config
 from bridge.config.wiring import store_of
-from bridge.core.fleet.actions import give_order
+from bridge.core.fleet.actions import perform_action
 from bridge.record.stored import StoredPrinter
 from bridge.store.database import DataLost, StoreError
 from bridge.store.loss_guard import LossGuard
@@ -51,7 +51,7 @@ async def order(site, action, name):
     service = site.failover.service
     (printer,) = (printer for printer in service.cycle.fleet.printers.values() if printer.name == name)
     with closing(store_of(load_config(site.config))) as store:
-        await asyncio.to_thread(give_order, store, service.cycle.setup.policy, action, printer)
+        await asyncio.to_thread(perform_action, store, service.cycle.setup.policy, action, printer)
 
 
 async def lose_and_compare(site, caplog, back_up, lose, **keys):
