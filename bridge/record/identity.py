@@ -34,7 +34,7 @@ class Trait(StrEnum):
     CERTIFICATE = "certificate"
     MAKER = "maker"
     MODEL = "model"
-    NAME = "own name"
+    NAME = "self-reported name"
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,6 +139,7 @@ class Decision:
     printer_id: str | None = None  # the known printer that the outcome is about; None for NEW
     resembles: str | None = None  # a known printer that a new one may be after all: the evidence cannot decide
     is_proven: bool = False  # of a second interface: a clone or an impostor could not have shown the same
+    kept_apart_from: str | None = None  # a known printer that a new one is like, but is not: both answer
 
 
 @dataclass(frozen=True, slots=True)
@@ -262,7 +263,9 @@ def _beside(arrival: Arrival, known: Known, match: Comparison) -> Decision | Nee
     if arrival.listed and known.identity.mac and not arrival.snmp_asked:
         return Need(Need.Kind.SNMP, known.id)
     reason = f"{_agreements(match)}, but both answer and nothing proves that they are one device"
-    return Decision(Outcome.SPLIT, reason, known.id) if _is_tied(known) else Decision(Outcome.NEW, reason)
+    if _is_tied(known):
+        return Decision(Outcome.SPLIT, reason, known.id)
+    return Decision(Outcome.NEW, reason, kept_apart_from=known.id)
 
 
 def _in_place_of(arrival: Arrival, known: Known, match: Comparison, swapped: bool) -> Decision:

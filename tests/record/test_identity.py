@@ -199,7 +199,7 @@ def test_two_records_are_joined_only_on_evidence_that_a_clone_lacks(twin, now, a
 def test_the_reason_names_the_evidence():
     known = Known(id="known", identity=FULL, answers=False)
     reason = decide(Arrival(identity=replace(FULL, certificate="c2")), None, [known]).reason
-    assert reason == "the UUID, serial number, model and own name agree, but the certificate differs"
+    assert reason == "the UUID, serial number, model and self-reported name agree, but the certificate differs"
 
 
 @pytest.mark.parametrize(

@@ -18,9 +18,11 @@ NEWCOMERS = (Outcome.NEW, Outcome.REPLACED)
 
 def new_record(fleet: Fleet, printer_id: str, decision: Decision, address: str, listed: bool = False) -> StoredPrinter:
     """Start the record of a new printer. One that may be a known printer after all gets a note that says so."""
-    story = f"It was new when it first answered at {address}"
+    story = f"It first answered at {address}"
     if decision.outcome is Outcome.REPLACED:
         story = f"It took the place of {_called(fleet.stored_printers[decision.printer_id or ''])} at {address}"
+    elif similar := fleet.stored_printers.get(decision.resembles or decision.kept_apart_from or ""):
+        story += f", and was kept apart from {_called(similar)}"
     stored = StoredPrinter(id=printer_id, site=fleet.store.site, first_seen=time.time(), pending=True)
     stored = replace(stored, identity=_sentence(story, decision))
     other = fleet.stored_printers.get(decision.resembles or "")
@@ -35,8 +37,11 @@ def new_record(fleet: Fleet, printer_id: str, decision: Decision, address: str, 
         stored = replace(stored, hidden=True, held_back=True)
         note += f"printer-bridge approve {printer_id}"
     else:
+        # The row of a printer that was replaced in place now lists the new one, and must stay.
+        first = "take the old one off its list and " if own_rows(other) and other.id != decision.printer_id else ""
         note = (
-            f"{doubt}; if they are one device, take the old one off its list and run: printer-bridge forget {other.id}"
+            f"{doubt}; if they are two devices, run: printer-bridge approve {printer_id}; "
+            f"if they are one, {first}run: printer-bridge forget {other.id}"
         )
     return replace(stored, resembles=other.id).noting("identity", [note])
 
@@ -153,16 +158,14 @@ def split(
     taken = tuple(
         held for held in stored.sightings if inquiry.leads_to(held, addresses) and not inquiry.leads_to(held, main)
     )
-    story = _sentence("It shared its record with another device until they were told apart", decision)
-    whole = replace(stored, guess=None, rows_left_behind=(), row_settings=None, identity=story)
+    whole = replace(stored, guess=None, rows_left_behind=(), row_settings=None, identity=_split_from(new_id, decision))
     if guess:  # an approval since the merge was for the later device; an order to hide may have meant either
         original = replace(whole, hidden=guess.hidden or stored.hidden, pending=guess.pending, pin=guess.pin)
         hidden, pending = stored.hidden and not guess.hidden, stored.pending or not guess.pending
     else:
         original, hidden, pending = whole, stored.hidden, True
-    later = StoredPrinter(
-        id=new_id, site=stored.site, first_seen=time.time(), hidden=hidden, pending=pending, identity=story
-    )
+    later = StoredPrinter(id=new_id, site=stored.site, first_seen=time.time(), hidden=hidden, pending=pending)
+    later = replace(later, identity=_split_from(stored.id, decision))
     if hidden:
         note = f"it is hidden because the record that it shared with printer {stored.id} was; if that was not meant "
         later = later.noting("identity", [f"{note}for it, run: printer-bridge approve {new_id}"])
@@ -271,6 +274,10 @@ def _guess(stored: StoredPrinter, address: str) -> Guess:
 
 def _called(stored: StoredPrinter) -> str:
     return f'"{stored.name}" (printer {stored.id})'
+
+
+def _split_from(other_id: str, decision: Decision) -> str:
+    return _sentence(f"It shared a record with printer {other_id} until the two were told apart", decision)
 
 
 def _sentence(story: str, decision: Decision) -> str:

@@ -113,7 +113,8 @@ async def test_a_printer_is_followed_by_its_renewed_certificate_and_explain_says
     assert (after.id, after.name, after.addresses) == (before.id, "Lab", ("127.0.0.3",))
     assert "certificate has changed" in after.notes[0]
     sentence = (await site.command("explain", "Lab", "--json")).json["identity"]
-    assert "moved from 127.0.0.2 to 127.0.0.3: the UUID, serial number, certificate, model and own name" in sentence
+    agreeing = "the UUID, serial number, certificate, model and self-reported name agree"
+    assert f"moved from 127.0.0.2 to 127.0.0.3: {agreeing}" in sentence
     assert sentence in (await site.command("explain", "Lab")).out
 
 
@@ -298,3 +299,35 @@ def test_the_register_of_names_keeps_nothing_of_names_that_are_no_longer_used():
     for printer_id, name in names.items():
         register.release(name, printer_id)
     assert vars(register) == vars(NameRegister())
+
+
+@pytest.mark.parametrize("first_is_on", [True, False])
+async def test_explain_names_the_printer_from_which_a_new_one_was_kept_apart(site, first_is_on):
+    hr, lobby = await site.printer("HR", "127.0.0.2", **CLONE), await site.printer("Lobby", "127.0.0.3", **CLONE)
+    site.configure(hr)
+    hr_id = (await site.sync())["HR"].id
+    if not first_is_on:
+        await hr.stop()
+    site.configure(hr, lobby)
+    await site.sync()
+    assert (await site.command("explain", "HR", "--json")).json["identity"].endswith("It first answered at 127.0.0.2.")
+    sentence = (await site.command("explain", "Lobby", "--json")).json["identity"]
+    assert f'kept apart from "HR" (printer {hr_id}): the UUID and model agree, but ' in sentence
+
+
+@pytest.mark.parametrize("keeps_its_row", [True, False])
+async def test_a_doubt_gives_both_ways_out_and_never_asks_to_remove_the_new_printers_row(site, keeps_its_row):
+    old = await site.printer("Old", "127.0.0.2", **CLONE)
+    site.configure(old)
+    old_id = (await site.sync())["Old"].id
+    if keeps_its_row:
+        await old.stop()
+        site.configure(old, await site.printer("New", "127.0.0.3", **CLONE))
+    else:
+        old.attributes = sample_attributes("New", printer_uuid=OTHER_UUID, **NO_SERIAL)
+    new = (await site.sync())["New"]
+    (note,) = (note for note in new.notes if note.startswith("it may be"))
+    assert f"printer-bridge approve {new.id}" in note and note.endswith(f"printer-bridge forget {old_id}")
+    assert ("off its list" in note) == keeps_its_row
+    await site.command("approve", new.id)
+    assert note not in (await site.sync())["New"].notes

@@ -1,4 +1,4 @@
-"""What the asker makes of a printer's answers and failures."""
+"""What a query makes of a printer's answers and failures."""
 
 import pytest
 from aiohttp import web
@@ -14,8 +14,8 @@ from tests.waiting import PATIENCE_S
 @pytest.fixture
 async def ask():
     async with IppClient(PATIENCE_S) as client:
-        asker = PrinterQuery(client, load_table(), ())
-        yield lambda *uris, **keys: asker.ask(Sighting(source="s", key="k", uris=uris, listed=True, **keys), None)
+        query = PrinterQuery(client, load_table(), ())
+        yield lambda *uris, **keys: query.ask(Sighting(source="s", key="k", uris=uris, listed=True, **keys), None)
 
 
 @pytest.mark.parametrize("scheme", [None, "Basic", "Digest"])

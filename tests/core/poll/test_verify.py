@@ -9,12 +9,13 @@ from bridge.adapters.dns.advert import build_advert as build_zone_advert
 from bridge.adapters.dnssd.advert import build_advert
 from bridge.contracts.adapter import RenderContext, SourceResult
 from bridge.ipp.client import IppClient
+from bridge.ipp.codec import Message, Tag, encode, operation_group
 from bridge.mapping.dnssd import read_advert
 from bridge.mapping.table import load_table
 from bridge.net import resolve
 from bridge.record.reachability import as_published
 from bridge.record.sighting import Sighting
-from tests.fakes.printer import make_certificate
+from tests.fakes.printer import ipp_bytes, make_certificate
 from tests.fakes.site import listed
 
 PUBLISHER = RenderContext(load_table(), None)
@@ -252,3 +253,21 @@ async def test_a_carried_url_crosses_only_together_with_the_name_that_it_bears(s
     assert txt_by_type(advert)["_ipp._tcp"].keys() & {"help", "other"} == {"help"}
     assert not txt_by_type(advert.fallback)["_ipp._tcp"].keys() & {"help", "other"}
     assert advert.notes == ("other is left out: it names a host that only the printer's own link can reach",)
+
+
+@pytest.mark.parametrize(("for_our_name", "is_accepted"), [(0x0401, True), (0x0402, False), (None, False)])
+async def test_a_refusing_printer_accepts_the_names_that_it_refuses_with_the_same_status(
+    site, for_our_name, is_accepted
+):
+    def refuse(seen):
+        status = for_our_name if seen.headers["Host"].startswith("printer-") else 0x0401
+        if status is None:
+            return web.Response(status=400)
+        words = {"status-message": [(Tag.TEXT, f"request {len(printer.seen)} is denied")]}
+        return ipp_bytes(encode(Message(status, (operation_group(words),))))
+
+    printer = await site.printer(fake={"quirk": refuse})
+    site.sources = [Advertised(printer)]
+    site.configure()
+    (record,) = (await site.sync()).values()
+    assert record.hosts == ("acme.local", *[f"printer-{record.id}.local"] * is_accepted)
