@@ -25,6 +25,8 @@ MEMBERS: dict[str, str] = {
     "bridge.core.fleet.fleet:Fleet.claiming": f"{_WRAPPERS}:claiming",
     "bridge.core.fleet.fleet:Fleet.has_route_to": "answers_ipp_at",
     "bridge.core.fleet.fleet:Fleet.metered_at": "snmp_only_at",
+    "bridge.core.fleet.remote:RemotePrinters.against": f"{_WRAPPERS}:against",
+    "bridge.core.poll.poller:Poller.asker": "query",
     "bridge.core.poll.query:PrinterQuery.still_answers": f"{_WRAPPERS}:still_answers",
     "bridge.core.poll.query:PrinterQuery.traits_in": "identity_in",
     "bridge.core.poll.query:QueryResult.traits": "identity",

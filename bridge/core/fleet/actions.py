@@ -102,6 +102,3 @@ def _canonical_uri(words: str) -> str | None:
         return str(parse_uri(words))
     except UriError:
         return None
-
-
-ORDERS, give_order = ACTIONS, perform_action

@@ -184,8 +184,6 @@ class RemotePrinters:
                 return f"its address, {address}, leads to {ours.name} at this site; leave it out with the filter"
         return None
 
-    against = address_conflict
-
     def _read_changes(
         self, sites: Sites, site: SiteState, since: int, filters: tuple[str, ...]
     ) -> dict[str, _Entry | None]:

@@ -57,14 +57,6 @@ class Poller:
         self._checked: dict[str, tuple[float, set[SightingRef]]] = {}
         fleet.watchers.append(self._drop_if_forgotten)
 
-    @property
-    def asker(self) -> PrinterQuery:
-        return self.query
-
-    @asker.setter
-    def asker(self, query: PrinterQuery) -> None:
-        self.query = query
-
     def configure(self, table: Table, zones: tuple[str, ...], grace: float) -> None:
         """Apply a new config. Polls that are under way keep their connections."""
         self.query, self.grace = self.query.with_config(table, zones), grace
