@@ -10,7 +10,7 @@ from typing import Any
 from bridge.adapters.dns.settings import DnsSection
 from bridge.config.model import Config
 from bridge.config.registry import FORMS, LINK_PROTOCOLS, directory_type, source_type
-from bridge.contracts.adapter import Advert, Owner, RenderContext, SnmpReader, Source, SourceContext
+from bridge.contracts.adapter import Advert, Owner, RenderContext, SightingSource, SnmpReader, SourceContext
 from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.listing import FixedList, PrinterSection
 from bridge.contracts.section import DirectorySection, read_secret
@@ -36,7 +36,7 @@ def wire(
     snmp_reader = _snmp_reader(config, table)
     context = SourceContext(table, config.timeout, meter=snmp_reader)
     context = replace(context, progress=progress) if progress else context
-    sources: list[Source] = [FixedList("the config", config.printer)]
+    sources: list[SightingSource] = [FixedList("the config", config.printer)]
     sources += [FixedList("the command line", given)] if given else []
     sources += [source_type(section).open(section, context) for section in config.source]
     if repeated := [name for name, count in Counter(source.name for source in sources).items() if count > 1]:

@@ -226,7 +226,7 @@ class SourceContext:
     meter: SnmpReader | None = None
 
 
-class Source(Protocol):
+class SightingSource(Protocol):
     """Lists printers by their addresses. The bridge asks each printer itself for everything else.
 
     To write one, subclass this and define `name` and `read`. `sync` reads it once; a service calls `read` and `rest`

@@ -21,13 +21,13 @@ if TYPE_CHECKING:
         Listener,
         RenderContext,
         Responder,
-        Source,
+        SightingSource,
         SourceContext,
     )
     from bridge.contracts.section import DirectorySection, Section
     from bridge.mapping.table import Table
     from bridge.net.links import Link
-    from bridge.net.multicast import Group
+    from bridge.net.multicast import MulticastGroup
     from bridge.record.printer import Printer
 
 AdvertT = TypeVar("AdvertT", bound="Advert")
@@ -58,7 +58,7 @@ class LinkProtocol(AdvertForm, Generic[AdvertT, SectionT]):
         return None
 
     @abstractmethod
-    def group(self) -> Group:
+    def group(self) -> MulticastGroup:
         """Return the multicast group and its UDP port."""
 
     def tcp_port(self) -> int | None:
@@ -132,7 +132,7 @@ class SourceType(ABC, Generic[SectionT]):
         """Return the class of its table in the config, whose `type` field is a `Literal`."""
 
     @abstractmethod
-    def open(self, section: SectionT, context: SourceContext) -> Source:
+    def open(self, section: SectionT, context: SourceContext) -> SightingSource:
         """Make the source, without touching the network or a file."""
 
 

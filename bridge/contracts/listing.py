@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from bridge.contracts.adapter import Source, SourceResult
+from bridge.contracts.adapter import SightingSource, SourceResult
 from bridge.contracts.section import ConfigPath, Section
 from bridge.record.geo import parse_geo
 from bridge.record.printer import Facts
@@ -82,8 +82,8 @@ class PrinterSection(Overrides, LoginSection):
 
 
 @dataclass(frozen=True, slots=True)
-class FixedList(Source):
-    """Serves the printers in the config file, or on the command line, as a `Source`."""
+class FixedList(SightingSource):
+    """Serves the printers in the config file, or on the command line, as a `SightingSource`."""
 
     origin: str
     printers: Iterable[PrinterSection]

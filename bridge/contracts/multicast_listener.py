@@ -12,7 +12,7 @@ from bridge.contracts.dropped_adverts import DroppedAdverts
 from bridge.net.device_cache import DeviceCache, search_waits
 from bridge.net.fetch import Fetcher, addresses_of
 from bridge.net.links import Link
-from bridge.net.multicast import Datagram, Group, LinkSockets, Peer, Role
+from bridge.net.multicast import Datagram, LinkSockets, MulticastGroup, Peer, Role
 from bridge.net.supervisor import Supervisor
 from bridge.record.uri import bracketed
 
@@ -31,7 +31,7 @@ class MulticastListener(ABC, Generic[Notice]):
     malformed_error: ClassVar[type[Exception]]  # what `_read` raises
 
     def __init__(
-        self, link: Link, context: ListenContext, group: Group, signature: str, search_interval_s: float
+        self, link: Link, context: ListenContext, group: MulticastGroup, signature: str, search_interval_s: float
     ) -> None:
         self._link = link
         self._context = context

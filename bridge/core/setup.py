@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
-from bridge.contracts.adapter import Directory, Owner, RenderContext, SnmpReader, Source
+from bridge.contracts.adapter import Directory, Owner, RenderContext, SightingSource, SnmpReader
 from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.places import ProtocolOnLink
 from bridge.core.fleet.rules import Policy, Rule
@@ -51,7 +51,7 @@ class ResolvedConfig:
     concurrency: int
     goodbye: bool
     allow_networks: tuple[Network, ...]
-    sources: tuple[Source, ...]
+    sources: tuple[SightingSource, ...]
     links: tuple[LinkConfig, ...]
     directories: tuple[DirectoryConfig, ...]
     zones: tuple[str, ...]  # of unicast DNS-SD

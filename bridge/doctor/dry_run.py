@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bridge.config.model import Config
 from bridge.config.registry import directory_type
-from bridge.contracts.adapter import Source, SourceResult
+from bridge.contracts.adapter import SightingSource, SourceResult
 from bridge.contracts.places import ProtocolOnLink
 from bridge.contracts.section import DirectorySection
 from bridge.core.setup import ResolvedConfig
@@ -23,10 +23,10 @@ from bridge.record.printer import Status
 from bridge.store.store import Store
 
 
-class _CountedSource(Source):
+class _CountedSource(SightingSource):
     """Wraps a source, and remembers how many sightings it gave."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SightingSource) -> None:
         self._source = source
         self.count = 0
 

@@ -16,7 +16,7 @@ from bridge.contracts.places import ProtocolOnLink
 from bridge.doctor.findings import Finding
 from bridge.doctor.ports import holders_of, sockets_at
 from bridge.net.links import Link, LinkSocketError
-from bridge.net.multicast import Group, LinkSockets, Role
+from bridge.net.multicast import LinkSockets, MulticastGroup, Role
 from bridge.net.tcp import LinkServer
 
 _SIOCGIFFLAGS, _IFREQ = 0x8913, struct.Struct("16sH22x")
@@ -76,7 +76,7 @@ async def check_protocols(config: Config, links: Mapping[str, Link], serving: bo
     return findings
 
 
-def _check_group(place: str, link: Link, group: Group, role: Role, serving: bool) -> Finding:
+def _check_group(place: str, link: Link, group: MulticastGroup, role: Role, serving: bool) -> Finding:
     try:
         LinkSockets(link, group, lambda *_: None, Counter(), role).close()
     except LinkSocketError as error:
@@ -88,7 +88,7 @@ def _check_group(place: str, link: Link, group: Group, role: Role, serving: bool
     return Finding("ok", "multicast", f"{place}: {done}")
 
 
-async def _check_tcp_port(place: str, link: Link, port: int, group: Group, serving: bool) -> Finding:
+async def _check_tcp_port(place: str, link: Link, port: int, group: MulticastGroup, serving: bool) -> Finding:
     versions = tuple({address.version for address in link.addresses if group.ipv6 or address.version == 4})
     try:
         (await LinkServer(link, asyncio.Protocol, (), Counter()).listen(port, versions)).close()

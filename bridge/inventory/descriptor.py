@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bridge.contracts.descriptor import Descriptor, SourceType
 
 if TYPE_CHECKING:
-    from bridge.contracts.adapter import Source, SourceContext
+    from bridge.contracts.adapter import SightingSource, SourceContext
     from bridge.inventory.settings import FileSection
 
 
@@ -17,7 +17,7 @@ class FileSourceType(SourceType["FileSection"]):
 
         return FileSection
 
-    def open(self, section: FileSection, context: SourceContext) -> Source:
+    def open(self, section: FileSection, context: SourceContext) -> SightingSource:
         from bridge.inventory.source import open_source
 
         return open_source(section, context)

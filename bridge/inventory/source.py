@@ -7,7 +7,7 @@ import stat
 import time
 from dataclasses import dataclass
 
-from bridge.contracts.adapter import Source, SourceContext, SourceResult
+from bridge.contracts.adapter import SightingSource, SourceContext, SourceResult
 from bridge.inventory.decoding import WESTERN, decode_list
 from bridge.inventory.delimited import read_delimited
 from bridge.inventory.entries import read_entries
@@ -37,7 +37,7 @@ class _Version:
     changed: float
 
 
-class FileSource(Source):
+class FileSource(SightingSource):
     """Gives a sighting for each printer in one text file or workbook."""
 
     def __init__(self, section: FileSection) -> None:
@@ -105,5 +105,5 @@ class FileSource(Source):
         return read_delimited(text, self._shown), (warning,) if assumed else ()
 
 
-def open_source(section: FileSection, context: SourceContext) -> Source:
+def open_source(section: FileSection, context: SourceContext) -> SightingSource:
     return FileSource(section)

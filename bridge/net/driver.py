@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Iterable
 from typing import Generic, Protocol, Self, TypeVar
 
 from bridge.net.links import Link
-from bridge.net.multicast import Datagram, Group, LinkSockets, Peer
+from bridge.net.multicast import Datagram, LinkSockets, MulticastGroup, Peer
 from bridge.net.pacing import Pacer
 from bridge.net.ratelimit import Rate
 from bridge.net.tcp import LinkServer
@@ -42,7 +42,7 @@ class ResponderDriver(ABC, Generic[ProtocolT]):
     def __init__(
         self,
         link: Link,
-        group: Group,
+        group: MulticastGroup,
         counters: Counter[str],
         make_protocol: Callable[[tuple[int, ...]], ProtocolT],
         link_rate: Rate | None = None,

@@ -28,7 +28,7 @@ _PKTINFO_SPACE = 64  # octets, for either family's control message
 
 
 @dataclass(frozen=True, slots=True)
-class Group:
+class MulticastGroup:
     """Gives the addresses and the port at which a protocol multicasts."""
 
     port: int
@@ -70,7 +70,7 @@ class LinkSockets:
     def __init__(
         self,
         link: Link,
-        group: Group,
+        group: MulticastGroup,
         receive: Callable[[bytes, int, Peer], None],
         counters: Counter[str],
         role: Role = Role.SERVER,
@@ -155,7 +155,7 @@ class LinkSockets:
         return True
 
 
-def _open(link: Link, group: Group, version: int, role: Role) -> socket.socket:
+def _open(link: Link, group: MulticastGroup, version: int, role: Role) -> socket.socket:
     sock = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
     try:
         sock.setblocking(False)
@@ -174,7 +174,7 @@ def _open(link: Link, group: Group, version: int, role: Role) -> socket.socket:
     return sock
 
 
-def _join_ipv4(sock: socket.socket, link: Link, group: Group, role: Role) -> None:
+def _join_ipv4(sock: socket.socket, link: Link, group: MulticastGroup, role: Role) -> None:
     own = next(interface.ip for interface in link.addresses if interface.version == 4)
     membership = struct.pack("4s4si", socket.inet_aton(group.ipv4), own.packed, link.index)
     sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
@@ -186,7 +186,7 @@ def _join_ipv4(sock: socket.socket, link: Link, group: Group, role: Role) -> Non
         sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
 
 
-def _join_ipv6(sock: socket.socket, link: Link, group: Group, role: Role) -> None:
+def _join_ipv6(sock: socket.socket, link: Link, group: MulticastGroup, role: Role) -> None:
     membership = struct.pack("16sI", socket.inet_pton(socket.AF_INET6, str(group.ipv6)), link.index)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
@@ -198,7 +198,7 @@ def _join_ipv6(sock: socket.socket, link: Link, group: Group, role: Role) -> Non
         sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, membership)
 
 
-def _explain(error: OSError, link: Link, group: Group, version: int) -> LinkSocketError:
+def _explain(error: OSError, link: Link, group: MulticastGroup, version: int) -> LinkSocketError:
     """Put a failure to open a socket into words, with its remedy."""
     sysctls = "net.ipv4.igmp_max_memberships and net.core.optmem_max" if version == 4 else "net.core.optmem_max"
     remedies: dict[int | None, str] = {

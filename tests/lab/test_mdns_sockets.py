@@ -8,11 +8,11 @@ from dataclasses import replace
 import pytest
 
 from bridge.net.interfaces import current_links
-from bridge.net.multicast import Datagram, Group, LinkSockets
+from bridge.net.multicast import Datagram, LinkSockets, MulticastGroup
 from bridge.record.errors import BridgeError
 from tests.waiting import until
 
-GROUP = Group(5353, "224.0.0.251", "ff02::fb", hops=255)
+GROUP = MulticastGroup(5353, "224.0.0.251", "ff02::fb", hops=255)
 
 
 class Listener:

@@ -5,7 +5,7 @@ from ipaddress import ip_interface
 
 from bridge.net import multicast
 from bridge.net.links import Link
-from bridge.net.multicast import Datagram, Group, LinkSockets, Peer
+from bridge.net.multicast import Datagram, LinkSockets, MulticastGroup, Peer
 from tests.waiting import until
 
 LOOPBACK = Link("lo", 1, (ip_interface("127.0.0.1/8"),), loopback=True)
@@ -16,7 +16,7 @@ def on_loopback(heard):
     with socket.socket(type=socket.SOCK_DGRAM) as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
-    group = Group(port, "239.255.0.1", None, 0)
+    group = MulticastGroup(port, "239.255.0.1", None, 0)
     return LinkSockets(LOOPBACK, group, lambda payload, *_: heard.append(payload), Counter()), port
 
 

@@ -7,7 +7,7 @@ from ipaddress import ip_interface
 
 from bridge.config.model import Config
 from bridge.config.wiring import wire
-from bridge.contracts.adapter import AdvertGone, Source, SourceResult
+from bridge.contracts.adapter import AdvertGone, SightingSource, SourceResult
 from bridge.contracts.listing import PrinterSection
 from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.discovery.sources import read_source
@@ -40,7 +40,7 @@ class Row:
         return PrinterSection(uri=f"ipp://{self.host}{PATH}", name=self.name, tags=tags).sighting(source)
 
 
-class ListFile(Source):
+class ListFile(SightingSource):
     """Stands for a file of rows, which is looked at once a second and takes a moment to read."""
 
     def __init__(self, name):

@@ -32,6 +32,7 @@ NAMES: dict[str, str] = {
     "bridge.net.fetch:Unfetched": "bridge.net.fetch:FetchError",
     "bridge.net.fetch:host_in": "bridge.net.fetch:host_of_url",
     "bridge.net.alarm:Alarm": "bridge.net.timer:Timer",
+    "bridge.net.sockets:Group": "bridge.net.multicast:MulticastGroup",
 }
 
 MEMBERS: dict[str, str] = {

@@ -38,6 +38,7 @@ NAMES: dict[str, str] = {
     "bridge.web.server:SHUTDOWN_S": "bridge.web.server:SHUTDOWN_TIMEOUT_S",
     "bridge.web.window:Tallies": "bridge._compat.wiring_web_wrappers:Tallies",
     "bridge.web.window:Window": "bridge._compat.wiring_web_wrappers:Window",
+    "bridge.sync.contracts:Source": "bridge.contracts.adapter:SightingSource",
 }
 
 MEMBERS: dict[str, str] = {

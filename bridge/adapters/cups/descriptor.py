@@ -8,7 +8,7 @@ from bridge.contracts.descriptor import Descriptor, SourceType
 
 if TYPE_CHECKING:
     from bridge.adapters.cups.settings import CupsSection
-    from bridge.contracts.adapter import Source, SourceContext
+    from bridge.contracts.adapter import SightingSource, SourceContext
 
 
 class CupsSourceType(SourceType["CupsSection"]):
@@ -17,7 +17,7 @@ class CupsSourceType(SourceType["CupsSection"]):
 
         return CupsSection
 
-    def open(self, section: CupsSection, context: SourceContext) -> Source:
+    def open(self, section: CupsSection, context: SourceContext) -> SightingSource:
         from bridge.adapters.cups.source import open_source
 
         return open_source(section, context)

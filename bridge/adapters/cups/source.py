@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from enum import IntFlag
 
 from bridge.adapters.cups.settings import CupsSection
-from bridge.contracts.adapter import Source, SourceContext, SourceResult
+from bridge.contracts.adapter import SightingSource, SourceContext, SourceResult
 from bridge.contracts.section import read_secret
 from bridge.ipp.client import Access, IppClient, IppError, Target
 from bridge.ipp.codec import GroupTag, Message, Tag, Tagged, operation_group
@@ -44,7 +44,7 @@ class PrinterType(IntFlag):
 
 
 @dataclass(frozen=True, slots=True)
-class CupsSource(Source):
+class CupsSource(SightingSource):
     """Gives a sighting for each shared queue of one CUPS server."""
 
     section: CupsSection
@@ -100,7 +100,7 @@ class CupsSource(Source):
         raise max(failures, key=lambda failure: failure.refused)
 
 
-def open_source(section: CupsSection, context: SourceContext) -> Source:
+def open_source(section: CupsSection, context: SourceContext) -> SightingSource:
     return CupsSource(section, context)
 
 

@@ -8,7 +8,7 @@ from bridge.contracts.descriptor import Descriptor, DirectoryType, SourceType
 
 if TYPE_CHECKING:
     from bridge.adapters.dns.settings import DnsSection, DnsSourceSection
-    from bridge.contracts.adapter import Advert, Directory, RenderContext, Source, SourceContext
+    from bridge.contracts.adapter import Advert, Directory, RenderContext, SightingSource, SourceContext
     from bridge.record.printer import Printer
 
 
@@ -51,7 +51,7 @@ class DnsSourceType(SourceType["DnsSourceSection"]):
 
         return DnsSourceSection
 
-    def open(self, section: DnsSourceSection, context: SourceContext) -> Source:
+    def open(self, section: DnsSourceSection, context: SourceContext) -> SightingSource:
         from bridge.adapters.dns.source import open_source
 
         return open_source(section, context)

@@ -16,7 +16,7 @@ from bridge.adapters.dns.ownership import parse_owner_record
 from bridge.adapters.dns.records import Domain, Lookup, RRsetKey
 from bridge.adapters.dns.resolver import system_lookup
 from bridge.adapters.dns.settings import DnsSourceSection
-from bridge.contracts.adapter import Source, SourceContext, SourceResult
+from bridge.contracts.adapter import SightingSource, SourceContext, SourceResult
 from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES, read_advert
 from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
@@ -37,7 +37,7 @@ class _Service:
 
 
 @dataclass(frozen=True, slots=True)
-class DnsSource(Source):
+class DnsSource(SightingSource):
     """Browses one domain as a DNS-SD client would, and passes over what any bridge has published there."""
 
     section: DnsSourceSection
@@ -109,7 +109,7 @@ class DnsSource(Source):
         return ()
 
 
-def open_source(section: DnsSourceSection, context: SourceContext) -> Source:
+def open_source(section: DnsSourceSection, context: SourceContext) -> SightingSource:
     return DnsSource(section, context)
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from bridge.contracts.adapter import BrowseResult, LinkContext, ListenContext, Listener, RenderContext, Responder
     from bridge.mapping.table import Table
     from bridge.net.links import Link
-    from bridge.net.multicast import Group
+    from bridge.net.multicast import MulticastGroup
     from bridge.record.printer import Printer
 
 
@@ -22,7 +22,7 @@ class Dnssd(LinkProtocol["DnssdAdvert", Any]):
     needs_uuid = False
     detects_other_publishers = True
 
-    def group(self) -> Group:
+    def group(self) -> MulticastGroup:
         from bridge.adapters.dnssd.responder import MDNS
 
         return MDNS

@@ -10,10 +10,10 @@ from bridge.adapters.dnssd.protocol import MdnsProtocol
 from bridge.contracts.adapter import LinkContext, Responder
 from bridge.net.driver import ResponderDriver
 from bridge.net.links import Link
-from bridge.net.multicast import Group, Peer
+from bridge.net.multicast import MulticastGroup, Peer
 from bridge.net.pacing import SLOW_LINK
 
-MDNS = Group(PORT, "224.0.0.251", "ff02::fb", hops=255)  # RFC 6762 3, 11
+MDNS = MulticastGroup(PORT, "224.0.0.251", "ff02::fb", hops=255)  # RFC 6762 3, 11
 
 
 async def open_responder(link: Link, context: LinkContext) -> Responder[DnssdAdvert]:

@@ -8,7 +8,7 @@ from bridge.contracts.descriptor import Descriptor, DirectoryType, SourceType
 
 if TYPE_CHECKING:
     from bridge.adapters.ldap.settings import ActiveDirectorySection, LdapSection, LdapSourceSection
-    from bridge.contracts.adapter import Advert, Directory, RenderContext, Source, SourceContext
+    from bridge.contracts.adapter import Advert, Directory, RenderContext, SightingSource, SourceContext
     from bridge.record.printer import Printer
 
 
@@ -75,7 +75,7 @@ class LdapSourceType(SourceType["LdapSourceSection"]):
 
         return LdapSourceSection
 
-    def open(self, section: LdapSourceSection, context: SourceContext) -> Source:
+    def open(self, section: LdapSourceSection, context: SourceContext) -> SightingSource:
         from bridge.adapters.ldap.source import open_source
 
         return open_source(section, context)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bridge.adapters.ldap.connection import ServerEntry, connect
 from bridge.adapters.ldap.ownership import KEYWORDS, MARK_PLACES
 from bridge.adapters.ldap.settings import LdapSourceSection
-from bridge.contracts.adapter import Source, SourceContext, SourceResult
+from bridge.contracts.adapter import SightingSource, SourceContext, SourceResult
 from bridge.net.threads import in_thread
 from bridge.record.sighting import Sighting
 from bridge.record.uri import PrinterUri, UriError, address_of, is_loopback, parse_uri
@@ -35,7 +35,7 @@ _ALL_OWNER_ATTRIBUTES = (*MARK_PLACES, KEYWORDS)
 
 
 @dataclass(frozen=True, slots=True)
-class LdapSource(Source):
+class LdapSource(SightingSource):
     """Searches one subtree for printers, and passes over what any bridge has published there."""
 
     section: LdapSourceSection
@@ -80,7 +80,7 @@ class LdapSource(Source):
         return SourceResult(tuple(filter(None, map(self.sighting, entries))))
 
 
-def open_source(section: LdapSourceSection, context: SourceContext) -> Source:
+def open_source(section: LdapSourceSection, context: SourceContext) -> SightingSource:
     return LdapSource(section, context)
 
 

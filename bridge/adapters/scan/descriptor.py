@@ -8,7 +8,7 @@ from bridge.contracts.descriptor import Descriptor, SourceType
 
 if TYPE_CHECKING:
     from bridge.adapters.scan.settings import ScanSection
-    from bridge.contracts.adapter import Source, SourceContext
+    from bridge.contracts.adapter import SightingSource, SourceContext
 
 
 class ScanSourceType(SourceType["ScanSection"]):
@@ -17,7 +17,7 @@ class ScanSourceType(SourceType["ScanSection"]):
 
         return ScanSection
 
-    def open(self, section: ScanSection, context: SourceContext) -> Source:
+    def open(self, section: ScanSection, context: SourceContext) -> SightingSource:
         from bridge.adapters.scan.source import open_source
 
         return open_source(section, context)

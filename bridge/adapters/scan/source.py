@@ -13,7 +13,7 @@ from enum import Enum, auto
 from functools import partial
 
 from bridge.adapters.scan.settings import ScanSection
-from bridge.contracts.adapter import SnmpReader, Source, SourceContext, SourceResult
+from bridge.contracts.adapter import SightingSource, SnmpReader, SourceContext, SourceResult
 from bridge.net.outgoing import turn_at
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
@@ -38,7 +38,7 @@ class Port(Enum):
 
 
 @dataclass(frozen=True, slots=True)
-class ScanSource(Source):
+class ScanSource(SightingSource):
     """Gives a sighting for each open port in the networks of one [[source]]."""
 
     section: ScanSection
@@ -159,7 +159,7 @@ class _Scan:
         self._source.context.progress(self._source.name, self._done, self._total)
 
 
-def open_source(section: ScanSection, context: SourceContext) -> Source:
+def open_source(section: ScanSection, context: SourceContext) -> SightingSource:
     return ScanSource(section, context)
 
 

@@ -15,7 +15,7 @@ from bridge.adapters.slp.streams import FAILURES, AgentConnection
 from bridge.adapters.slp.wire import Flag, SlpMessage
 from bridge.contracts.dropped_adverts import DroppedAdverts
 from bridge.net.links import Link
-from bridge.net.multicast import Datagram, Group, LinkSockets, Peer, Role
+from bridge.net.multicast import Datagram, LinkSockets, MulticastGroup, Peer, Role
 from bridge.record.text import octets
 from bridge.record.uri import Network
 
@@ -31,7 +31,7 @@ MAX_URL_OCTETS = 1100  # the longest printer URI, behind a service type
 MAX_KEPT_OCTETS = 128 * 2**20  # of attributes, in one search
 MAX_SCOPE_LIST_OCTETS = 600  # leaves half of a datagram to the previous responders
 
-_ANY_PORT = Group(0, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
+_ANY_PORT = MulticastGroup(0, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
 _GROUP = Peer(wire.MULTICAST_ADDRESS, wire.PORT)
 
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from bridge.contracts.adapter import BrowseResult, LinkContext, ListenContext, Listener, RenderContext, Responder
     from bridge.mapping.table import Table
     from bridge.net.links import Link
-    from bridge.net.multicast import Group
+    from bridge.net.multicast import MulticastGroup
     from bridge.record.printer import Printer
 
 
@@ -27,7 +27,7 @@ class Slp(LinkProtocol["SlpAdvert", "SlpSection"]):
 
         return SlpSection
 
-    def group(self) -> Group:
+    def group(self) -> MulticastGroup:
         from bridge.adapters.slp.responder import SLP
 
         return SLP

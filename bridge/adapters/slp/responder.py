@@ -14,13 +14,13 @@ from bridge.adapters.slp.settings import SlpSection
 from bridge.adapters.slp.streams import ClientConnection
 from bridge.contracts.adapter import LinkContext, PublishReport, PublishState, Responder
 from bridge.net.links import Link
-from bridge.net.multicast import Datagram, Group, LinkSockets, Peer
+from bridge.net.multicast import Datagram, LinkSockets, MulticastGroup, Peer
 from bridge.net.pacing import Pacer
 from bridge.net.supervisor import Supervisor
 from bridge.net.tcp import LinkServer
 from bridge.net.timer import Timer
 
-SLP = Group(wire.PORT, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
+SLP = MulticastGroup(wire.PORT, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
 
 START_WAIT_S = 3.0  # CONFIG_START_WAIT: the longest wait before the first search for directory agents
 SEARCH_WAITS_S = (2.0, 4.0, 900.0)  # after each request of one search: CONFIG_RETRY, doubled, then CONFIG_DA_FIND

@@ -11,12 +11,12 @@ from importlib.metadata import version as installed_version
 from async_upnp_client.ssdp import SSDP_DISCOVER, build_ssdp_packet
 
 from bridge.adapters.ssdp.names import DEVICE_TYPE, SERVICE_TYPE
-from bridge.net.multicast import Group
+from bridge.net.multicast import MulticastGroup
 from bridge.record.errors import BridgeError
 from bridge.record.identity import bare_uuid
 from bridge.record.text import decode
 
-SSDP = Group(1900, "239.255.255.250", "ff02::c", hops=2)  # UDA 1.1.2
+SSDP = MulticastGroup(1900, "239.255.255.250", "ff02::c", hops=2)  # UDA 1.1.2
 
 MAX_MESSAGE_OCTETS = 4096  # a message has to fit one packet, and real ones stay under 1,000
 MAX_AGE_S = 1800  # the least that UDA recommends

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from bridge.contracts.adapter import BrowseResult, LinkContext, ListenContext, Listener, RenderContext, Responder
     from bridge.mapping.table import Table
     from bridge.net.links import Link
-    from bridge.net.multicast import Group
+    from bridge.net.multicast import MulticastGroup
     from bridge.record.printer import Printer
 
 
@@ -26,7 +26,7 @@ class Wsd(LinkProtocol["WsdAdvert", "WsdSection"]):
 
         return WsdSection
 
-    def group(self) -> Group:
+    def group(self) -> MulticastGroup:
         from bridge.adapters.wsd.responder import WSD
 
         return WSD

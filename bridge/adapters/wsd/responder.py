@@ -13,9 +13,9 @@ from bridge.contracts.adapter import LinkContext, Responder
 from bridge.net.driver import ResponderDriver
 from bridge.net.http import serve_http
 from bridge.net.links import Link
-from bridge.net.multicast import Group
+from bridge.net.multicast import MulticastGroup
 
-WSD = Group(3702, "239.255.255.250", "ff02::c", hops=1)
+WSD = MulticastGroup(3702, "239.255.255.250", "ff02::c", hops=1)
 WITHDRAWALS_PER_TURN = 256  # on closing; then the loop serves others
 
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from bridge.contracts.adapter import Source
+from bridge.contracts.adapter import SightingSource
 from bridge.core.health import Health, cause_of
 from bridge.core.poll.poller import Poller, PollTarget
 from bridge.net.pool import run_all
@@ -14,7 +14,7 @@ ASK_NEW_ROWS_S = 20  # how long a removal waits for the answers of the rows that
 NEW_ROWS_AT_ONCE = 32
 
 
-async def read_source(source: Source, poller: Poller, health: Health) -> list[PollTarget]:
+async def read_source(source: SightingSource, poller: Poller, health: Health) -> list[PollTarget]:
     """Read a source, apply what has changed, and return what to poll. A failed or partial read drops nothing."""
     sightings, targets = poller.sightings, []
     edits = sightings.edits
@@ -35,7 +35,9 @@ async def read_source(source: Source, poller: Poller, health: Health) -> list[Po
     return [sightings.target_for(target) for target in targets]
 
 
-def keep_only_sources(poller: Poller, is_configured: Callable[[str], bool], sources: Sequence[Source] = ()) -> None:
+def keep_only_sources(
+    poller: Poller, is_configured: Callable[[str], bool], sources: Sequence[SightingSource] = ()
+) -> None:
     """Drop what was sighted by sources that have left the configuration.
 
     `sources` are about to be read. A former source's printers may have moved there, so they go only after that.

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from bridge.contracts.adapter import Source
+from bridge.contracts.adapter import SightingSource
 from bridge.contracts.listing import FixedList
 from bridge.core.fleet.fleet import Fleet, without_sightings
 from bridge.core.poll.identify import identity_at_main_address
@@ -57,7 +57,7 @@ class Edits:
         """Tell whether a change has been applied only in part, as the fleet was last told."""
         return self._fleet.is_being_edited
 
-    def expect(self, sources: Sequence[Source]) -> None:
+    def expect(self, sources: Sequence[SightingSource]) -> None:
         """Start on a new config, all of whose sources are about to be read."""
         names = {source.name for source in sources}
         sightings = [held for stored in self._fleet.stored_printers.values() for held in stored.sightings]

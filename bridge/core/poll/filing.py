@@ -22,7 +22,7 @@ _COUNTERS = ("printer-up-time", "printer-current-time", "printer-state-change-",
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class IdentifiedAnswer:
     """Holds an answer, the decision on whose it is, and how that printer is reached."""
 
     inquiry: Inquiry
@@ -40,15 +40,15 @@ class Filing:
         self._sightings = sightings
         self._edits = sightings.edits
 
-    def file(self, finding: Finding, sighting: Sighting, affected: list[str]) -> str | None:
+    def file(self, identified: IdentifiedAnswer, sighting: Sighting, affected: list[str]) -> str | None:
         """Return the id of the printer that answered, or None if the sighting says nothing of that printer.
 
         Adds to `affected` the ids of other printers that should be asked next.
         """
-        fleet, inquiry, decision = self._fleet, finding.inquiry, finding.decision
-        stored, other_half = self._record_for(finding)
+        fleet, inquiry, decision = self._fleet, identified.inquiry, identified.decision
+        stored, other_half = self._record_for(identified)
         if other_half is None:
-            taker = self._clear_the_place(finding, sighting, stored, affected)
+            taker = self._clear_the_place(identified, sighting, stored, affected)
             if taker is None:
                 return None
             stored = taker
@@ -58,28 +58,28 @@ class Filing:
         if is_joining:
             stored = replace(stored, sightings=(*stored.sightings, sighting))
             stored = self._edits.without_predecessor(stored, sighting)
-        if finding.reachability:
-            stored = replace(stored, route=finding.reachability)
+        if identified.reachability:
+            stored = replace(stored, route=identified.reachability)
         stored = _with_rows_checked(self._sightings.without_outdated_adverts(stored, is_joining), inquiry)
         stored = merging.without_settled_doubt(fleet, stored)
-        if finding.reachability:
-            self._file_answer(finding.answer, _with_snmp(stored, inquiry.snmp), finding.reachability)
+        if identified.reachability:
+            self._file_answer(identified.answer, _with_snmp(stored, inquiry.snmp), identified.reachability)
         else:
             fleet.put(stored)
         if other_half and other_half.id != decision.printer_id:
             fleet.put(other_half)
-        self._note_bystanders(finding, stored.id, other_half, affected)
+        self._note_bystanders(identified, stored.id, other_half, affected)
         return stored.id
 
-    def _record_for(self, finding: Finding) -> tuple[StoredPrinter, StoredPrinter | None]:
+    def _record_for(self, identified: IdentifiedAnswer) -> tuple[StoredPrinter, StoredPrinter | None]:
         """Return the record under which an answer is filed and, after a split, the other half. Changes nothing."""
-        decision, inquiry, address = finding.decision, finding.inquiry, finding.answer.target.address
+        decision, inquiry, address = identified.decision, identified.inquiry, identified.answer.target.address
         if decision.outcome in merging.NEWCOMERS:
-            listed = finding.answer.sighting.listed
-            return merging.new_record(self._fleet, finding.fresh_id, decision, address, listed), None
+            listed = identified.answer.sighting.listed
+            return merging.new_record(self._fleet, identified.fresh_id, decision, address, listed), None
         known = self._fleet.stored_printers[decision.printer_id or ""]
         if decision.outcome is Outcome.SPLIT:
-            return merging.split(known, decision, inquiry, finding.fresh_id)
+            return merging.split(known, decision, inquiry, identified.fresh_id)
         if decision.outcome is Outcome.MOVED:
             return merging.moved(known, decision, inquiry), None
         if decision.outcome is Outcome.SECOND_INTERFACE:
@@ -87,16 +87,16 @@ class Filing:
         return merging.stayed(known, decision, address), None
 
     def _clear_the_place(
-        self, finding: Finding, sighting: Sighting, stored: StoredPrinter, affected: list[str]
+        self, identified: IdentifiedAnswer, sighting: Sighting, stored: StoredPrinter, affected: list[str]
     ) -> StoredPrinter | None:
         """Take the address and the sighting from the printers that had them, and return `stored` prepared for them.
 
         Returns None if the sighting is an advert that stays with its old printer.
         """
-        fleet, target = self._fleet, finding.answer.target
-        ousted, holder = finding.inquiry.there, fleet.holder_of(sighting.ref)
+        fleet, target = self._fleet, identified.answer.target
+        ousted, holder = identified.inquiry.there, fleet.holder_of(sighting.ref)
         giver = holder if holder and holder.id != stored.id else None
-        is_left_over = giver is not None and self._is_left_over(sighting, finding.answer, giver, stored)
+        is_left_over = giver is not None and self._is_left_over(sighting, identified.answer, giver, stored)
         if ousted and ousted.id != stored.id:
             place = place_key(target.address, target.uri) if is_left_over else None
             merging.withdraw_address(fleet, ousted, target.address, place)
@@ -129,11 +129,11 @@ class Filing:
         return new < old or (uuid is not None and not (new or is_takers))
 
     def _note_bystanders(
-        self, finding: Finding, filed_id: str, other_half: StoredPrinter | None, affected: list[str]
+        self, identified: IdentifiedAnswer, filed_id: str, other_half: StoredPrinter | None, affected: list[str]
     ) -> None:
         """Record what was seen of other printers on the way to a decision, and have those asked that need it."""
-        fleet, decision = self._fleet, finding.decision
-        has_answered = [printer_id for printer_id, seen in finding.inquiry.at_old_address.items() if seen]
+        fleet, decision = self._fleet, identified.decision
+        has_answered = [printer_id for printer_id, seen in identified.inquiry.at_old_address.items() if seen]
         if other_half:
             fleet.add_event(other_half.id, "split", f"is another device than printer {filed_id}")
             fleet.add_event(filed_id, "split", f"is another device than printer {other_half.id}")

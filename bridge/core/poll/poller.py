@@ -9,7 +9,7 @@ from itertools import product
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.health import cause_of
 from bridge.core.poll import merging
-from bridge.core.poll.filing import Filing, Finding
+from bridge.core.poll.filing import Filing, IdentifiedAnswer
 from bridge.core.poll.grace import GraceTimer
 from bridge.core.poll.identify import Inquiry
 from bridge.core.poll.query import PrinterQuery, QueryResult
@@ -195,17 +195,17 @@ class Poller:
         inquiry = Inquiry(self.fleet, answer, self.live_adverts, self._edits.departing, snmp_reader)
         if holder and holder.addresses[:1] == (answer.target.address,):
             inquiry.snmp = snmp
-        finding = await self._identify(inquiry, polled_id)
-        if finding.decision.outcome is Outcome.SPLIT:  # unless the printer has moved since it answered here
+        identified = await self._identify(inquiry, polled_id)
+        if identified.decision.outcome is Outcome.SPLIT:  # unless the printer has moved since it answered here
             again = await self._ask(sighting, holder)
             if again.target.address != answer.target.address or is_replaced(answer.identity, again.identity):
                 return None
-            finding = await self._identify(inquiry, polled_id)
-        return self._file(finding, affected)
+            identified = await self._identify(inquiry, polled_id)
+        return self._file(identified, affected)
 
-    def _file(self, finding: Finding, affected: list[str]) -> str | None:
+    def _file(self, identified: IdentifiedAnswer, affected: list[str]) -> str | None:
         """File an answer, or turn it down with `BridgeError`. Return the id of its printer, if it was filed."""
-        answer, decision, ref = finding.answer, finding.decision, finding.answer.sighting.ref
+        answer, decision, ref = identified.answer, identified.decision, identified.answer.sighting.ref
         holder, waiting = self.fleet.holder_of(ref), self.unresolved.get(ref)
         sighting = holder.sighting(ref) if holder else waiting.sighting if waiting else None
         if sighting is None:  # its source dropped it while we were asking
@@ -219,8 +219,8 @@ class Poller:
         elif decision.outcome in merging.NEWCOMERS and not sighting.listed and is_full:
             raise BridgeError(f"the inventory has reached its limit of {MAX_PRINTERS} printers; forget some")
         self.unresolved.pop(ref, None)
-        printer_id = self._filing.file(finding, sighting, affected)
-        if printer_id and finding.reachability:
+        printer_id = self._filing.file(identified, sighting, affected)
+        if printer_id and identified.reachability:
             self._grace_timer.reset(printer_id)
         return printer_id
 
@@ -241,7 +241,7 @@ class Poller:
                     return known
         return holder
 
-    async def _identify(self, inquiry: Inquiry, polled_id: str | None) -> Finding:
+    async def _identify(self, inquiry: Inquiry, polled_id: str | None) -> IdentifiedAnswer:
         """Decide whose answer it is, and verify its endpoints if the printer is to be polled by this sighting.
 
         The decision holds at the moment of return, whatever else was filed while evidence was being fetched.
@@ -258,13 +258,13 @@ class Poller:
                 continue
             printer_id, known = self._subject_of(decision, inquiry, fresh_id)
             if known and not self._takes_over(known, inquiry, decision, polled_id):
-                return Finding(inquiry, decision, fresh_id, inquiry.answer, None)
+                return IdentifiedAnswer(inquiry, decision, fresh_id, inquiry.answer, None)
             if printer_id not in verified:
                 verified[printer_id] = await self._verify(inquiry, printer_id, known)
                 # The fleet may have changed meanwhile. But the decision stands if this printer's record has not.
                 if not (known and decision.outcome is Outcome.SAME and inquiry.there is known):
                     continue
-            return Finding(inquiry, decision, fresh_id, *verified[printer_id])
+            return IdentifiedAnswer(inquiry, decision, fresh_id, *verified[printer_id])
 
     def _subject_of(self, decision: Decision, inquiry: Inquiry, fresh_id: str) -> tuple[str, StoredPrinter | None]:
         """Return the id under which an answer will be filed, and the record that it continues, if any."""

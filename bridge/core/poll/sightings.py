@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from bridge.contracts.adapter import Source
+from bridge.contracts.adapter import SightingSource
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.poll.edits import Edits
 from bridge.record.sighting import Sighting, SightingRef
@@ -96,7 +96,7 @@ class SightingTracker:
             if ref[0] == source_name and ref not in present:
                 self.remove(ref)
 
-    def keep_only_sources(self, is_configured: Callable[[str], bool], sources: Sequence[Source]) -> None:
+    def keep_only_sources(self, is_configured: Callable[[str], bool], sources: Sequence[SightingSource]) -> None:
         """Remove the sightings of sources that have left the config, once the new `sources` have been read."""
         self.edits.expect(sources)
         refs = self._known_refs()

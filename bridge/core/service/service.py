@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 
-from bridge.contracts.adapter import RenderContext, Source
+from bridge.contracts.adapter import RenderContext, SightingSource
 from bridge.contracts.places import SessionKey
 from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.discovery.sources import read_source
@@ -250,7 +250,7 @@ class Service:
         for loop in self._directories.values():
             loop.note_change(printer_id)
 
-    async def _follow_source(self, source: Source) -> None:
+    async def _follow_source(self, source: SightingSource) -> None:
         failures = 0
         while True:
             with expected_within(getattr(source, "read_limit", READ_LIMIT_S), "reading it"):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bridge.contracts.adapter import Source, SourceResult
+from bridge.contracts.adapter import SightingSource, SourceResult
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
 from tests.waiting import until
@@ -23,7 +23,7 @@ class MemoryMeter:
         pass
 
 
-class Scan(Source):
+class Scan(SightingSource):
     name = "scan"
 
     def __init__(self, uri):

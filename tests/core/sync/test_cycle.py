@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from bridge.contracts.adapter import Source, SourceResult
+from bridge.contracts.adapter import SightingSource, SourceResult
 from bridge.contracts.listing import PrinterSection
 from bridge.core.poll import grace as silence
 from bridge.record.errors import BridgeError
@@ -127,7 +127,7 @@ async def test_a_printer_dropped_from_the_config_goes_at_once(site):
     assert (site.directory.column("name"), dropped.seen) == (["Kept"], [])
 
 
-class UnsteadySource(Source):
+class UnsteadySource(SightingSource):
     name = "unsteady"
 
     def __init__(self, printer):
