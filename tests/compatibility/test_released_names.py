@@ -76,3 +76,26 @@ def test_a_moved_module_can_still_be_run():
         for name in ("bridge.mapping.document", "bridge.mapping.docgen")
     )
     assert old.stdout == new.stdout != b""
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "value"),
+    [
+        ("bridge.adapters.dnssd.answers", "MAX_BROWSE_WITH_ADDITIONALS", 24),
+        ("bridge.adapters.dnssd.rules", "MAX_MTU_OCTETS", 1500),
+        ("bridge.sync.asking", "MAX_ADDRESSES", 4),
+        ("bridge.adapters.ssdp.announcements", "SKIPS_PER_TURN", 256),
+        ("bridge.adapters.wsd.server", "MATCHES_PER_TURN", 256),
+        ("bridge.ipp.transport", "CHALLENGE_WAIT_S", 0.5),
+        ("bridge.doctor.rehearsal", "MAX_CHOICE", 100),
+        ("bridge.sync.service", "STORE_EVERY_S", 0.25),
+        ("bridge.sync.service", "IDLE_TURNS", 4),
+        ("bridge.sync.service", "GATHER_CHANGES_S", 0.5),
+        ("bridge.sync.survey", "MAX_FURTHER_URIS", 3),
+        ("bridge.sync.survey", "MAX_REPORTED_URIS", 16),
+        ("bridge.sync.survey", "MAX_OWN_NAMES", 2),
+    ],
+)
+def test_a_released_constant_is_still_at_its_path(module, name, value):
+    with pytest.warns(DeprecationWarning, match=f"{name} is deprecated"):
+        assert getattr(import_quietly(module), name) == value

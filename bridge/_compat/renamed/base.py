@@ -1,6 +1,7 @@
 """The released names of `record`, `store`, `ipp` and `mapping` that have changed."""
 
 NAMES: dict[str, str] = {
+    "bridge.ipp.transport:CHALLENGE_WAIT_S": "bridge.ipp.exchange:CHALLENGE_WAIT_S",
     "bridge.ipp.conformance.evidence:Finding": "bridge.ipp.conformance.evidence:Violation",
     "bridge.ipp.dialects:DIALECTS": "bridge._compat.base_wrappers:DIALECTS",
     "bridge.ipp.dialects:Dialect": "bridge.ipp.fallbacks:RequestVariant",

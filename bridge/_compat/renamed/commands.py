@@ -1,6 +1,7 @@
-"""Lists the released names of `cli` and `demo` that have changed."""
+"""Lists the released names of `cli` and `demo` that have changed, and a constant of `doctor`."""
 
 NAMES: dict[str, str] = {
+    "bridge.doctor.rehearsal:MAX_CHOICE": "bridge.doctor.crowding:MAX_CHOICE",
     "bridge.cli.checking:Verdict": "bridge.cli.check:ClientVerdict",
     "bridge.cli.context:with_zone": "bridge.api.settings:with_zone",
     "bridge.cli.daemon:RESTART_KEYS": "bridge.api.runtime:RESTART_KEYS",

@@ -3,6 +3,8 @@
 _WRAPPERS = "bridge._compat.discovery_protocols_wrappers"
 
 NAMES: dict[str, str] = {
+    "bridge.adapters.ssdp.announcements:SKIPS_PER_TURN": "bridge._compat.constants:SKIPS_PER_TURN",
+    "bridge.adapters.wsd.server:MATCHES_PER_TURN": "bridge._compat.constants:MATCHES_PER_TURN",
     "bridge.adapters.slp.ledger:Ledger": "bridge.adapters.slp.da_state:DaRegistrations",
     "bridge.adapters.slp.agents:Member": "bridge.adapters.slp.directory_agents:LinkAgent",
     "bridge.adapters.slp.answers:Agent": "bridge.adapters.slp.answers:AnswerContext",

@@ -1,6 +1,9 @@
 """Lists the released names of `net` and the mDNS adapter that have changed."""
 
 NAMES: dict[str, str] = {
+    "bridge.adapters.dnssd.answers:MAX_BROWSE_WITH_ADDITIONALS": "bridge._compat.constants:BROWSE_WITH_ADDITIONALS",
+    "bridge.adapters.dnssd.rules:MAX_MTU_OCTETS": "bridge._compat.constants:MTU_OCTETS",
+    "bridge.sync.asking:MAX_ADDRESSES": "bridge.net.resolve:MAX_ADDRESSES",
     "bridge.sync.asking:addresses_of": "bridge.net.resolve:addresses_of",
     "bridge.sync.asking:best_first": "bridge.net.resolve:best_first",
     "bridge.adapters.dnssd.cache:Agenda": "bridge.net.timer_queue:TimerQueue",

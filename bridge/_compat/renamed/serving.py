@@ -1,6 +1,12 @@
 """The released names of the cycle, the links and the service that have changed."""
 
 NAMES: dict[str, str] = {
+    "bridge.sync.service:STORE_EVERY_S": "bridge.core.service.store_loop:STORE_EVERY_S",
+    "bridge.sync.service:IDLE_TURNS": "bridge.core.service.store_loop:IDLE_TURNS",
+    "bridge.sync.service:GATHER_CHANGES_S": "bridge.core.service.directory_loop:GATHER_CHANGES_S",
+    "bridge.sync.survey:MAX_FURTHER_URIS": "bridge.core.poll.endpoints:MAX_FURTHER_URIS",
+    "bridge.sync.survey:MAX_REPORTED_URIS": "bridge.core.poll.endpoints:MAX_REPORTED_URIS",
+    "bridge.sync.survey:MAX_OWN_NAMES": "bridge.core.poll.host_names:MAX_OWN_NAMES",
     "bridge.sync.health:Part": "bridge.core.health:ComponentHealth",
     "bridge.sync.browsing:Seen": "bridge.core.links.browse:BrowsedPrinter",
     "bridge.sync.rivals:Rivals": "bridge.core.links.duplicates:OtherPublishers",
