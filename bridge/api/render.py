@@ -40,6 +40,8 @@ def render(printer: Printer, form: str, *, config: FilePath | None = None, zone:
     `config` names a config file, whose mappings, LDAP base and DNS zone then apply; `zone` overrides the last.
     Raises `NotPublishable` if the record lacks what the form needs, and `ConfigError` for a wrong argument.
     """
+    if not isinstance(printer, Printer):
+        raise ConfigError(f"render takes a Printer, not a {type(printer).__name__}; `await query(uri)` gives one")
     if form not in FORMS:
         raise ConfigError(f'"{form}" is not a form; use one of {", ".join(FORMS)}')
     settings = with_zone(config_or_defaults(config), zone, EXAMPLE_ZONE if form == "zone" else None, "render")

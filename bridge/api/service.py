@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from bridge.api.events import EventBuffer
 from bridge.api.runtime import ConfigLoader, Runtime, open_runtime
@@ -30,6 +30,8 @@ from bridge.store.search import Search
 
 FIRST_ANSWERS_S = 5.0  # how long entering waits for new printers, unless the caller says otherwise
 _CHECK_EVERY_S = 0.02  # during that wait
+
+_Item = TypeVar("_Item")
 
 
 class Bridge:
@@ -63,7 +65,7 @@ class Bridge:
         The file is read on entering, which raises `BridgeError` if it is wrong. Entering then waits, for at most `wait`
         seconds, until each source has been read and each new printer asked. `state` overrides the file's.
         """
-        sources, directories = list(sources), list(directories)
+        sources, directories = _as_list("sources", sources), _as_list("directories", directories)
         _check_members("sources", sources, ["read"])
         _check_members("directories", directories, ["host", "connect"])
         adapters = [SourceAdapter(source) for source in sources]
@@ -191,6 +193,13 @@ class Bridge:
             acting.result()
         finally:
             await cancel_and_wait(acting)
+
+
+def _as_list(argument: str, given: Iterable[_Item]) -> list[_Item]:
+    """Return the items of an argument. Raises `ConfigError` if the caller passed one object in place of a list."""
+    if not isinstance(given, Iterable):
+        raise ConfigError(f"{argument} takes a list, as in {argument}=[...], not a {type(given).__name__}")
+    return list(given)
 
 
 def _check_members(argument: str, objects: Sequence[object], members: Sequence[str]) -> None:

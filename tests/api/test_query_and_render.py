@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from bridge import BridgeError, ConfigError, NotPublishable, Printer, query, render
+from bridge import Bridge, BridgeError, ConfigError, NotPublishable, Printer, query, render
 from bridge.config.registry import FORMS
 from tests.fakes.site import listed
 
@@ -72,3 +72,14 @@ def test_forms_and_zones_are_checked():
     with pytest.raises(ConfigError, match=r'"pdf" is not a form; use one of .*ldif'):
         render(OWN, "pdf")
     assert "_ipp._tcp.print.example.net." in render(OWN, "zone", zone="print.example.net").as_text()
+
+
+def test_a_uri_in_place_of_a_printer_is_pointed_to_query():
+    with pytest.raises(ConfigError, match=r"takes a Printer, not a str; `await query\(uri\)`"):
+        render(OWN.uri, "txt")
+
+
+@pytest.mark.parametrize("argument", ["sources", "directories"])
+def test_one_object_in_place_of_a_list_is_named(argument):
+    with pytest.raises(ConfigError, match=f"{argument} takes a list"):
+        Bridge.from_config("config.toml", **{argument: object()})
