@@ -98,6 +98,15 @@ class Client:
         return None
 
 
+def wait_for_silence(host):
+    """Wait until a publisher's announcements, which are paced, have ended on the host's link."""
+    with Client(host, buffer=2**26) as client, suppress(TimeoutError):
+        client.socket.settimeout(1.5)  # longer than the gap between two announcements
+        deadline = time.monotonic() + 2 * PATIENCE_S
+        while time.monotonic() < deadline:
+            client.socket.recv(9000)
+
+
 class Account:
     """Of a program and its children."""
 

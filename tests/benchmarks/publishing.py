@@ -6,7 +6,7 @@ from collections import defaultdict
 from statistics import median
 
 from tests.benchmarks import fleet
-from tests.benchmarks.instruments import PATIENCE_S, Account, Client
+from tests.benchmarks.instruments import PATIENCE_S, Account, Client, wait_for_silence
 from tests.benchmarks.stage import PYTHON
 from tests.lab.rig.product import Bridge, link
 
@@ -45,6 +45,7 @@ def _publisher(stage, start, count, runs):
         if run < runs - 1:
             process.stop(signal.SIGKILL)
     time.sleep(2)  # the service begins to poll a second after its start
+    wait_for_silence(stage.client)
     account = Account(process)
     whole = Account(process)
     if count > LARGEST_FOR_A_REAL_CLIENT:  # the service polls for minutes after a start; its last process answers
@@ -94,6 +95,7 @@ def relay(stage, runs, count=1000):
     links = (link("e1", discover="dnssd"), link("e2", publish="dnssd"))
     bridge = Bridge(stage.gateway, *links, state="relay.db", allow_networks=[str(fleet.NETWORK)], goodbye=False).start()
     bridge.wait_until_published("", "dnssd on e2", times=count)
+    wait_for_silence(stage.client)
     Account(bridge.service).settle()
     figures = {"bridge": _first_browses(stage, count, runs, "10.99.1.1")}
     bridge.stop()
@@ -113,8 +115,8 @@ def _first_browses(stage, count, runs, relay_address):
     for _ in range(runs):
         time.sleep(1.1)
         with Client(stage.printers, buffer=2**26) as printers_link, Client(stage.client) as client:
-            heard = client.browse(count, seconds=1)
+            heard = client.browse(count, seconds=3)
             samples["packets_to_printers"].append(printers_link.packets_from(relay_address))
-        samples["share_in_1_s"].append(heard.printers / count)
+        samples["share"].append(heard.printers / count)
         samples["seconds"].append(heard.seconds)
     return {name: median(values) for name, values in samples.items()}

@@ -50,7 +50,7 @@ def targets(results):
     ):
         yield f"{work}: {over}/{under} of {peer}'s", ours[figure], figures.get(figure, math.nan) * over / under
     relay, sweep, latency = results["relay"]["bridge"], results["first_sweep"], results["latency"]
-    yield "Relay: first browse complete, s", relay["seconds"] if relay["share_in_1_s"] == 1 else math.inf, 1
+    yield "Relay: first browse complete, s", relay["seconds"] if relay["share"] == 1 else math.inf, 1
     yield "Relay: packets onto the printers' link", relay["packets_to_printers"], 0
     yield "First sweep, s: 1/5 of ipptool's", sweep["bridge_s"], sweep["ipptool_s"] / 5
     yield "With a tenth silent, s: one wait for a first answer more", sweep["a_tenth_silent_s"], sweep["bridge_s"] + 30

@@ -12,7 +12,7 @@ from statistics import median
 
 from bridge.record.printer import Origin
 from bridge.store.store import Batch, open_store
-from tests.benchmarks.instruments import Account, Client
+from tests.benchmarks.instruments import Account, Client, wait_for_silence
 from tests.benchmarks.stage import stopwatch
 from tests.fakes.site import table
 from tests.lab.rig.postgres import Postgres
@@ -97,7 +97,7 @@ def many_sites(stage, _, sites=20, each=5000):
             figures["start_s"][count], figures["megabytes"][count] = started[0], Account(bridge.service).megabytes()
             if count != list(GUESTS)[-1]:
                 bridge.stop()
-        time.sleep(5)  # the second announcements
+        wait_for_silence(stage.client)
         figures |= _crossing(stage, simulated) | _load(postgres, database) | _reading(bridge)
         bridge.stop()
     return figures
@@ -163,7 +163,7 @@ def failover(stage, runs, count=1000):
     times = {"killed_s": [], "stopped_s": []}
     for name, number in [("killed_s", signal.SIGKILL), ("stopped_s", signal.SIGTERM)] * runs:
         standby.start().service.wait_for_output("standing by")
-        time.sleep(3)  # the second announcements
+        wait_for_silence(stage.client)
         with Client(stage.client, buffer=2**26) as client:
             started = time.monotonic()
             active.service.send_signal(number)

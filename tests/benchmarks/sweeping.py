@@ -5,7 +5,7 @@ import time
 from statistics import median, quantiles
 
 from tests.benchmarks import fleet
-from tests.benchmarks.instruments import Account, Client
+from tests.benchmarks.instruments import Account, Client, wait_for_silence
 from tests.benchmarks.stage import stopwatch
 from tests.fakes.site import table
 from tests.lab.rig.product import link
@@ -83,7 +83,7 @@ def quiet_sweep(stage, runs, count=1000):
     bridge = stage.filled(count, link("e2", publish="dnssd"), slapd.toml(), poll_interval="5s", goodbye=False).start()
     bridge.wait_until_published("", "dnssd on e2", times=count)
     bridge.service.wait_for_output(f"{count} added")
-    time.sleep(2)  # the second announcement
+    wait_for_silence(stage.client)
     with Client(stage.client, buffer=2**26) as client:
         before, log = stage.answers(), bridge.service.output
         wait_for(lambda: stage.answers() >= before + runs * count, timeout=LONG_S)
@@ -102,7 +102,7 @@ def latency(stage, runs, count=10_000):
     publishing = link("e2", publish="dnssd")
     bridge = stage.filled(count, publishing, poll_interval="1d", goodbye=False).start()
     wait_for(lambda: bridge.service.output.count("published in") == count, timeout=LONG_S)
-    time.sleep(10)  # the second announcements
+    wait_for_silence(stage.client)
     account = Account(bridge.service)
     bridge.service.send_signal(signal.SIGSTOP)  # it has begun its first sweep already
     figures = {"idle_p99_ms": _p99(stage, count, runs)}
