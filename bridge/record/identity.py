@@ -180,7 +180,7 @@ def decide(arrival: Arrival, here: Known | None, others: Iterable[Known]) -> Dec
     if Trait.ADVERT in match.differ and here.advertising and not _outranks_advert(arrival, match):
         return Need(Need.Kind.ADVERT_TO_END, here.id)
     relatives = _relatives(arrival, others)
-    if _is_another_in_place(match, arrival.queue):
+    if _is_another_in_place(match, arrival.queue) or any(_fits_better(fit, match) for _, fit in relatives):
         found = _among_others(arrival, relatives)
         if isinstance(found, Need) or found.outcome is not Outcome.NEW:
             return found
@@ -340,6 +340,11 @@ def _is_another_in_place(match: Comparison, queue: bool = False) -> bool:
         return True
     keeps_name = Trait.NAME in match.agree and (queue or Trait.CERTIFICATE in match.agree)
     return match.other_uuid and not (Trait.MAC in match.agree or keeps_name)
+
+
+def _fits_better(other: Comparison, here: Comparison) -> bool:
+    """Tell whether an arrival has another printer's hardware and name, and neither of the one known there."""
+    return other.same_hardware and not here.same_hardware and Trait.NAME in other.agree & here.differ
 
 
 def _is_same_queue(arrival: Arrival, known: Known, match: Comparison) -> bool:

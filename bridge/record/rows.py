@@ -72,12 +72,17 @@ def confirming_rows(stored: StoredPrinter) -> StoredPrinter:
     return replace(stored, row_settings=settings)
 
 
+def has_settings_of(stored: StoredPrinter, row: Sighting) -> bool:
+    """Tell whether a printer had all of a row's settings when it last answered, so that the row may be meant for it."""
+    return stored.row_settings is not None and overlaid(stored.row_settings, row.settings) == stored.row_settings
+
+
 def taking_row(stored: StoredPrinter, row: Sighting, holder: StoredPrinter) -> StoredPrinter:
     """Prepare a known printer for a row that has led to `holder` until now."""
     own = stored.row_settings
     if own is not None and row.settings == own:
         return stored
-    is_unedited = holder.row_settings is None or overlaid(holder.row_settings, row.settings) == holder.row_settings
+    is_unedited = holder.row_settings is None or has_settings_of(holder, row)
     was_foreign = holder.foreign_rows.get(row.uris[0]) == row.settings
     if stored.pending or (own is not None and (is_unedited or was_foreign)):
         return replace(stored, foreign_rows={**stored.foreign_rows, row.uris[0]: row.settings})

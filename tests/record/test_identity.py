@@ -174,6 +174,15 @@ def test_clones_that_swap_addresses_are_not_taken_to_be_renamed():
     assert (decision.outcome, decision.printer_id) == ("moved", "HR")
 
 
+@pytest.mark.parametrize(
+    ("certificate", "expected"), [("c1", ("moved", "HR", None)), ("c2", ("replaced", "Lobby", "HR"))]
+)
+def test_a_clone_with_another_printers_serial_number_and_name_is_not_the_one_known_there(certificate, expected):
+    lobby, hr = Known(id="Lobby", identity=replace(UUID, **LOBBY)), Known(id="HR", identity=FULL, answers=False)
+    decision = decide(Arrival(identity=replace(FULL, certificate=certificate)), lobby, [hr])
+    assert (decision.outcome, decision.printer_id, decision.resembles) == expected
+
+
 def test_a_quiet_poll_looks_at_no_other_printer():
     others = (pytest.fail("it was looked at") for _ in range(1))
     assert decide(Arrival(identity=FULL), Known(id="known", identity=FULL), others).outcome == "same"

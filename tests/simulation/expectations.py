@@ -24,7 +24,7 @@ class Standing:
 
     record: object = None
     addresses: set[str] = field(default_factory=set)  # all at which it has been seen
-    is_in_doubt: bool = False  # its row got another name while it moved to another row's address
+    is_in_doubt: bool = False  # it has come to another's row while its own was renamed, or was approved there
     seen_at: float = 0
     changes: set[str] = field(default_factory=set)  # since the bridge last saw it
     hidden: bool = False  # by the administrator, like the next
@@ -159,6 +159,11 @@ class Expectations:
             is_same, "uuid", f"{device.label} was published as {old.published_uuid}, now as {record.published_uuid}"
         )
         has_cause = changes & {"name", "row name", "row", "address", "interface", "absence", "order"}
+        # A row names a pending printer only once it approves it.
+        has_cause = has_cause or (old.status == "pending" != record.status and "row moved" in changes)
+        # While nothing answers at an address that it has left, a new row there looks like an edit of its own.
+        was_lent = any(row.name == old.name and row.device is not device for row in self.site.rows)
+        has_cause = has_cause or (was_lent and any("now leads to another device" in note for note in record.notes))
         require(record.name == old.name or has_cause, "name", f"{device.label} was {old.name}, and is {record.name}")
         was_deleted = record.id in self.site.directories["all"].deleted and record.id in self.undisturbed
         has_cause = changes & {"address", "absence", "order", "row", "uuid", "interface"}

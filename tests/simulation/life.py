@@ -322,6 +322,7 @@ class Life:
         new.addresses, new.advertises = old.addresses[:1], old.advertises
         if old.advertises and old.uuid and new.uuid and self.chance(0.4):
             new.wants_login, new.wsd_uuid, new.mac = True, None, None
+        self.expected.of(new).is_in_doubt = self.expected.of(old).is_in_doubt  # it takes over the same rows
         self.network.devices.remove(old)
         self.give(new, new.addresses[0])
         self.network.devices.append(new)
@@ -399,6 +400,7 @@ class Life:
             row for row in self.site.rows if row.device is device
         ]:
             standing.tag = None  # that accepts the row at its address, or none
+            standing.is_in_doubt |= bool(self.expected.rows_to(device))
         self.note(device, "order")
         return f"{action} {device.label}"
 

@@ -14,10 +14,12 @@ from bridge.contracts.adapter import SightingSource
 from bridge.contracts.listing import FixedList
 from bridge.core.fleet.fleet import Fleet, without_sightings
 from bridge.core.poll.identify import identity_at_main_address
+from bridge.core.poll.merging import by_address
 from bridge.core.poll.query import PrinterQuery
 from bridge.net.resolve import addresses_of
 from bridge.record.errors import BridgeError
 from bridge.record.identity import is_replaced
+from bridge.record.rows import own_rows
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.stored import StoredPrinter
 from bridge.record.uri import parse_uri
@@ -27,6 +29,7 @@ NO_LONGER_CONFIGURED = "is no longer configured"
 
 OTHER_FILE_S = 1.5  # for another file that was saved at the same moment to be noticed, or another link to be heard
 OTHER_SOURCES_S = 10  # how long a removed row waits for sources that are being read
+JUST_FOUND_S = 60  # a row that approved a printer this recently may have been removed already, and not yet read
 
 
 @dataclass(frozen=True, slots=True)
@@ -188,6 +191,10 @@ class Edits:
                 is_left_with_old_rows = all(held.uris[0] in holder.rows_left_behind for held in holder.sightings)
                 if is_left_with_old_rows and not holder.gone and old.uris[0] not in holder.rows_left_behind:
                     holder = replace(holder, gone=True, problem=departure.reason)
+                if old.listed and not holder.gone and holder.route and holder.route.via == ref:
+                    holder = by_address(holder)  # nothing follows its host name any more
+                if old.listed and not own_rows(holder) and 0 <= time.time() - holder.first_seen < JUST_FOUND_S:
+                    holder = replace(holder, pending=True)  # the policy lifts this unless approval is manual
                 changed[holder.id] = replace(holder, row_settings=None) if was_own else holder
         self._fleet.put_all(sorted(changed.values(), key=lambda stored: not stored.gone))
         self._tell_fleet()

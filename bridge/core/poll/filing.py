@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 from bridge.core.fleet.fleet import Fleet, place_key
 from bridge.core.poll import merging
-from bridge.core.poll.identify import Inquiry
+from bridge.core.poll.identify import MAX_CLAIMANTS, Inquiry
 from bridge.core.poll.query import QueryResult
 from bridge.core.poll.queues import sharing_problem
 from bridge.core.poll.sightings import SightingTracker, is_just_moved
 from bridge.record.attributes import Attributes
-from bridge.record.identity import Decision, Outcome
+from bridge.record.identity import Decision, DeviceIdentity, Outcome
 from bridge.record.printer import Facts, Origin
 from bridge.record.rows import confirming_rows
 from bridge.record.sighting import Sighting
@@ -91,12 +91,15 @@ class Filing:
     ) -> StoredPrinter | None:
         """Take the address and the sighting from the printers that had them, and return `stored` prepared for them.
 
-        Returns None if the sighting is an advert that stays with its old printer.
+        Returns None if the sighting stays with its old printer.
         """
         fleet, target = self._fleet, identified.answer.target
         ousted, holder = identified.inquiry.there, fleet.holder_of(sighting.ref)
         giver = holder if holder and holder.id != stored.id else None
-        is_left_over = giver is not None and self._is_left_over(sighting, identified.answer, giver, stored)
+        if holder is None:
+            is_left_over = self._describes_another(sighting, identified.answer)
+        else:
+            is_left_over = giver is not None and self._is_left_over(sighting, identified.answer, giver, stored)
         if ousted and ousted.id != stored.id:
             place = place_key(target.address, target.uri) if is_left_over else None
             merging.withdraw_address(fleet, ousted, target.address, place)
@@ -112,8 +115,11 @@ class Filing:
     def _is_left_over(
         self, sighting: Sighting, answer: QueryResult, giver: StoredPrinter, taker: StoredPrinter
     ) -> bool:
-        """Tell whether an advert is still its old printer's, and says nothing of the device that has answered there."""
-        if not self._sightings.is_current(sighting):
+        """Tell whether a sighting is still its old printer's, and says nothing of the device that has answered there.
+
+        That holds for any that its source no longer has: a removed row must not approve, name or tag a newcomer.
+        """
+        if not self._sightings.is_current(sighting) or sighting.ref in self._edits.departing:
             return True
         if not sighting.fleeting or answer.refusal:
             return False
@@ -127,6 +133,19 @@ class Filing:
         old = _likeness(sighting.advert, giver.layers.get(Origin.IPP) or sighting.advert)
         new = _likeness(sighting.advert, answer.facts)
         return new < old or (uuid is not None and not (new or is_takers))
+
+    def _describes_another(self, sighting: Sighting, answer: QueryResult) -> bool:
+        """Tell whether a new advert is that of a known printer, which left the address before it was asked there."""
+        uuid = sighting.advert.get("uuid")
+        if not (sighting.fleeting and uuid) or answer.refusal or uuid == answer.facts.get("uuid"):
+            return False
+        fleet, likeness = self._fleet, _likeness(sighting.advert, answer.facts)
+        owners = (fleet.stored_printers[owner] for owner in fleet.sharing_a_trait(DeviceIdentity(uuid), MAX_CLAIMANTS))
+        return any(
+            answer.target.address not in owner.addresses
+            and _likeness(sighting.advert, owner.layers.get(Origin.IPP, {})) > likeness == 0
+            for owner in owners
+        )
 
     def _note_bystanders(
         self, identified: IdentifiedAnswer, filed_id: str, other_half: StoredPrinter | None, affected: list[str]

@@ -8,7 +8,15 @@ from bridge.core.poll.identify import MAX_CLAIMANTS, Inquiry
 from bridge.net.resolve import MAX_ADDRESSES
 from bridge.record.identity import Arrival, Decision, Known, Outcome, Place, decide_duplicate
 from bridge.record.printer import Origin
-from bridge.record.rows import confirming_rows, listed_settings, losing_row, overlaid, own_rows, taking_row
+from bridge.record.rows import (
+    confirming_rows,
+    has_settings_of,
+    listed_settings,
+    losing_row,
+    overlaid,
+    own_rows,
+    taking_row,
+)
 from bridge.record.sighting import Sighting
 from bridge.record.stored import Guess, Reachability, StoredPrinter
 from bridge.record.uri import parse_uri
@@ -124,17 +132,21 @@ def hand_over(
         # Claiming to be another device must not get an impostor the row's password.
         if holder.pin and sighting.login.has_password and not any(row.login.has_password for row in own_rows(taker)):
             taker = replace(taker, pin=holder.pin)
-        reachability = taker.route  # a replacement may have been heard before the row was followed
-        is_replacement = (
-            reachability and reachability.addresses[0] == address and reachability.since <= taker.first_seen
-        )
-        if taker.id in fleet.stored_printers and not (is_replacement and not own_rows(taker)):
+        if taker.id in fleet.stored_printers and not _is_replacement(fleet, taker, holder, address):
             taker = taking_row(taker, sighting, holder)
         fleet.put(losing_row(holder, sighting))
     if holder.route and holder.route.via == sighting.ref:
-        fleet.put(replace(fleet.stored_printers[holder.id], route=_by_address(holder.route)))
+        fleet.put(by_address(fleet.stored_printers[holder.id]))
     fleet.drop_sighting(sighting.ref, f"{sighting.uris[0]} now leads to another device")
     return taker
+
+
+def _is_replacement(fleet: Fleet, taker: StoredPrinter, holder: StoredPrinter, address: str) -> bool:
+    """Tell whether a known printer has replaced `holder`, and was only found first by an advert or another row."""
+    route = taker.route
+    if not (route and route.addresses[0] == address and route.since <= taker.first_seen):
+        return False
+    return not own_rows(taker) or (holder.route is None and fleet.last_seen(holder.id) <= taker.first_seen)
 
 
 def is_original(stored: StoredPrinter, inquiry: Inquiry) -> bool:
@@ -217,7 +229,12 @@ def join_duplicate(fleet: Fleet, stored: StoredPrinter) -> str | None:
         identity=_sentence(f"It was joined with {_called(younger)}, a second record of the same device", decision),
     )
     if older.row_settings is not None and not own_rows(older):  # its row went to another, as when addresses are swapped
-        foreign = {row.uris[0]: row.settings for row in own_rows(younger) if row.settings != older.row_settings}
+        others = [other for other in fleet.stored_printers.values() if other.id not in (older.id, younger.id)]
+        foreign = {
+            row.uris[0]: row.settings
+            for row in own_rows(younger)
+            if row.settings != older.row_settings and any(has_settings_of(other, row) for other in others)
+        }
         joined = replace(joined, foreign_rows={**older.foreign_rows, **foreign})
     fleet.forget(younger.id)
     fleet.put(joined)
@@ -252,15 +269,19 @@ def _with_answers_of(stored: StoredPrinter, source: StoredPrinter) -> StoredPrin
     )
 
 
-def _by_address(reachability: Reachability) -> Reachability:
-    """Put a printer's address in its URIs, in place of a host name that now leads to another device."""
-    name, address = parse_uri(reachability.uri).host, reachability.addresses[0]
-    if name == address:
-        return reachability
+def by_address(stored: StoredPrinter) -> StoredPrinter:
+    """Put a printer's address in its URIs, in place of a host name that is no longer known to lead to it.
+
+    Of its other names it keeps ours, which hold its id, so that it stays in DNS-SD while it sleeps.
+    """
+    route = stored.route
+    if route is None or parse_uri(route.uri).host == route.addresses[0]:
+        return stored
     endpoints = tuple(
-        replace(old, uri=str(replace(parse_uri(old.uri), host=address))) for old in reachability.endpoints
+        replace(old, uri=str(replace(parse_uri(old.uri), host=route.addresses[0]))) for old in route.endpoints
     )
-    return replace(reachability, endpoints=endpoints, hosts=(), admin_urls=(), basis="")
+    hosts = tuple(host for host in route.hosts if stored.id in host)
+    return replace(stored, route=replace(route, endpoints=endpoints, hosts=hosts, admin_urls=(), basis=""))
 
 
 def _for_printer(reachability: Reachability, old_id: str, new_id: str) -> Reachability:
