@@ -68,7 +68,24 @@ class _MovedModule(ModuleType):
         if name.startswith("__"):
             super().__setattr__(name, value)
         else:
-            setattr(self._successor, name, value)
+            place = self._place_of(name)
+            if hasattr(*place):
+                vars(self).setdefault("__originals__", {}).setdefault(name, getattr(*place))
+            setattr(*place, value)
+
+    def __delattr__(self, name: str) -> None:
+        """Undo an assignment. Patching tools delete what they set here, since the name was not in `__dict__`."""
+        if name.startswith("__"):
+            super().__delattr__(name)
+        elif name in (originals := vars(self).get("__originals__", {})):
+            setattr(*self._place_of(name), originals.pop(name))
+        else:
+            delattr(*self._place_of(name))
+
+    def _place_of(self, name: str) -> tuple[ModuleType, str]:
+        """Return the module that now holds a name, and what it is called there."""
+        module, _, present = NAMES.get(f"{self.__name__}:{name}", f"{MODULES[self.__name__]}:{name}").partition(":")
+        return importlib.import_module(module), present
 
     def __dir__(self) -> list[str]:
         prefix = f"{self.__name__}:"

@@ -5,6 +5,7 @@ import importlib
 import subprocess
 import sys
 import warnings
+from unittest import mock
 
 import pytest
 
@@ -99,3 +100,14 @@ def test_a_moved_module_can_still_be_run():
 def test_a_released_constant_is_still_at_its_path(module, name, value):
     with pytest.warns(DeprecationWarning, match=f"{name} is deprecated"):
         assert getattr(import_quietly(module), name) == value
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_constant_that_is_patched_at_its_old_path_changes_and_is_restored():
+    present = importlib.import_module("bridge.core.service.store_loop")
+    with mock.patch.object(import_quietly("bridge.sync.service"), "IDLE_TURNS", 99):
+        assert present.IDLE_TURNS == 99
+    assert present.IDLE_TURNS == 4
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(import_quietly("bridge.sync.service"), "IDLE_TURNS", 99)
+    assert present.IDLE_TURNS == 4
