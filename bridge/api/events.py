@@ -40,7 +40,7 @@ class EventBuffer:
         """Return the number of the oldest event that is still kept."""
         return self._count - len(self._events)
 
-    async def wait_for(self, number: int) -> None:
+    async def wait_until_happened(self, number: int) -> None:
         """Wait until the event with this number has happened. Raises `StopAsyncIteration` if it never will."""
         while number >= self._count:
             if self._is_closed:
@@ -66,7 +66,7 @@ class EventReader:
     async def __anext__(self) -> Event:
         # Yielding keeps a backlog from holding up the loop, and lets readers that start together all begin with it.
         await asyncio.sleep(0)
-        await self._buffer.wait_for(self._next)
+        await self._buffer.wait_until_happened(self._next)
         if (missed := self._buffer.oldest - self._next) > 0:
             self._next += missed
             raise BridgeError(
