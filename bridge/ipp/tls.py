@@ -14,8 +14,8 @@ from bridge.net.connection import Connection
 from bridge.record.files import check_pem_size
 
 _OP_LEGACY_SERVER_CONNECT = 0x4  # allows servers older than RFC 5746; `ssl` names it from Python 3.12
-# Debian's Python and python.org's differ in their defaults. The latter's refuse printers that CUPS prints to.
-_CIPHERS = "DEFAULT:@SECLEVEL=2"
+# Those with forward secrecy and without SHA-1. They are named, since Debian's Python would take weaker ones unasked.
+_CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20:ECDHE+AES:DHE+AES:!aNULL:!aDSS:!SHA1:!AESCCM:@SECLEVEL=2"
 # What `ssl` takes as a server's name. mDNS allows more, and such a printer is asked without SNI.
 _SERVER_NAME = re.compile(r"(?=.{1,253}$)[ -\-/-~]{1,63}(?:\.[ -\-/-~]{1,63})*")
 

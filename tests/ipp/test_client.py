@@ -181,11 +181,12 @@ async def test_outdated_tls_is_used_only_when_asked_for(client, tmp_path, scheme
         assert (await client.describe(target(printer, scheme, tls="legacy"))).tls_version == "1.0"
 
 
-async def test_tls_1_2_with_an_old_cipher_works_on_every_python(client, tmp_path):
+async def test_tls_1_2_with_an_old_cipher_counts_as_outdated_on_every_python(client, tmp_path):
     certificate = make_certificate(tmp_path, legacy=True)
     certificate.context.maximum_version = ssl.TLSVersion.TLSv1_2
     async with FakePrinter(certificate=certificate) as printer:
-        assert (await client.describe(target(printer, "ipps"))).tls_version == "1.2"
+        assert 'tls = "legacy"' in str(await failure(client.describe(target(printer, "ipps"))))
+        assert (await client.describe(target(printer, "ipps", tls="legacy"))).tls_version == "1.2"
 
 
 async def test_ipps_never_falls_back_to_plain(client):
