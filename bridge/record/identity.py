@@ -192,7 +192,8 @@ def decide(arrival: Arrival, here: Known | None, others: Iterable[Known]) -> Dec
     # Two devices that share a UUID or a serial number have swapped addresses, if the other one fits in everything.
     exact = [(known, fit) for known, fit in relatives if not fit.differ and fit.agree & match.differ - {Trait.ADVERT}]
     found = _among_others(arrival, exact, swapped=True)
-    if isinstance(found, Need) or found.outcome is Outcome.MOVED or found.is_proven:
+    # If the hardware here is the same, a record of its other interface is a duplicate for `decide_duplicate` to join.
+    if isinstance(found, Need) or found.outcome is Outcome.MOVED or (found.is_proven and not match.same_hardware):
         return found
     return Decision(Outcome.SAME, f"{_differences(match)}, but {_agreements(match)}", here.id)
 

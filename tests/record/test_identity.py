@@ -183,6 +183,13 @@ def test_a_clone_with_another_printers_serial_number_and_name_is_not_the_one_kno
     assert (decision.outcome, decision.printer_id, decision.resembles) == expected
 
 
+def test_a_printer_does_not_lose_its_place_to_a_record_of_its_own_second_interface():
+    renewed = replace(FULL, certificate="c2")
+    second = Known(id="second", identity=renewed, answers=True)
+    decision = decide(Arrival(identity=renewed), Known(id="first", identity=FULL), [second])
+    assert (decision.outcome, decision.printer_id) == ("same", "first")
+
+
 def test_a_quiet_poll_looks_at_no_other_printer():
     others = (pytest.fail("it was looked at") for _ in range(1))
     assert decide(Arrival(identity=FULL), Known(id="known", identity=FULL), others).outcome == "same"
