@@ -10,13 +10,14 @@ from functools import cache
 from pathlib import Path
 from statistics import median
 
-from bridge.record.printer import Origin
+from bridge.record.printer import Origin, mdns_host
 from bridge.store.store import Batch, open_store
-from tests.benchmarks.instruments import Account, Client, wait_for_silence
+from tests.benchmarks.instruments import PATIENCE_S, Account, Client, wait_for_silence
 from tests.benchmarks.stage import stopwatch
 from tests.fakes.site import table
 from tests.lab.rig.postgres import Postgres
 from tests.lab.rig.product import Bridge, link
+from tests.waiting import wait_for
 
 LONG_S = 900
 POLL_INTERVAL_S = 300
@@ -41,6 +42,7 @@ class SimulatedSite:
                 each,
                 id=f"{name}{each.id}",
                 site=name,
+                route=with_host_for(each, f"{name}{each.id}"),
                 name=f"{each.name} {name}",
                 published_uuid=f"{number:08}{each.published_uuid[8:]}",
             )
@@ -70,6 +72,12 @@ class SimulatedSite:
                 self.store.sites.heartbeat(self.store.site, POLL_INTERVAL_S, 86400)
 
 
+def with_host_for(stored, printer_id):
+    """Its reachability, with the host name that a bridge would have made for another id."""
+    hosts = (mdns_host(printer_id) if host == mdns_host(stored.id) else host for host in stored.route.hosts)
+    return replace(stored.route, hosts=tuple(hosts))
+
+
 def with_fact(dossier, **facts):
     return replace(dossier, layers=dossier.layers | {Origin.IPP: dossier.layers[Origin.IPP] | facts})
 
@@ -93,7 +101,7 @@ def many_sites(stage, _, sites=20, each=5000):
             tables = (link("e2", publish="dnssd", filter=condition), table("[web]", listen="127.0.0.1:8640"))
             bridge, started = Bridge(stage.gateway, *tables, site="hq", goodbye=False, **postgres.keys(database)), []
             with stopwatch(started):
-                bridge.start().wait_until_published("", "dnssd on e2", times=count)
+                _wait_until_published(bridge.start(), count)
             figures["start_s"][count], figures["megabytes"][count] = started[0], Account(bridge.service).megabytes()
             if count != list(GUESTS)[-1]:
                 bridge.stop()
@@ -101,6 +109,11 @@ def many_sites(stage, _, sites=20, each=5000):
         figures |= _crossing(stage, simulated) | _load(postgres, database) | _reading(bridge)
         bridge.stop()
     return figures
+
+
+def _wait_until_published(bridge, count):
+    """A start that reads 100,000 records takes longer than a test would wait."""
+    wait_for(lambda: bridge.service.output.count(": published in") >= count, "the printers", timeout=2 * PATIENCE_S)
 
 
 def _crossing(stage, simulated):
