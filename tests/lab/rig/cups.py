@@ -9,6 +9,21 @@ from tests.lab.rig.hosts import Process
 from tests.waiting import PATIENCE_S, wait_for
 
 FORMATS = "application/pdf,image/jpeg,image/pwg-raster,image/urf"
+
+# The keys of cups-files.conf, each with its place under a scheduler's own folder.
+CUPSD_PLACES = {
+    "ServerRoot": "etc",
+    "RequestRoot": "spool",
+    "TempDir": "spool/tmp",
+    "CacheDir": "cache",
+    "StateDir": "state",
+    "ServerKeychain": "ssl",
+    "ErrorLog": "error.log",
+    "AccessLog": "access.log",
+    "PageLog": "page.log",
+    "Printcap": "printcap",
+}
+
 # Under 16 KiB, at which a CUPS 2.4 backend and cupsd sometimes cut a document short between them.
 PAGE = b"%PDF-1.4\n% Nothing in the lab renders this.\n" + bytes(range(256)) * 16 + b"\n%%EOF\n"
 
@@ -51,19 +66,7 @@ def start_cupsd(host, settings=""):
         "<Location />\nOrder allow,deny\nAllow all\n</Location>\n"
         "<Policy default>\n<Limit All>\nOrder deny,allow\n</Limit>\n</Policy>\n"
     )
-    places = {
-        "ServerRoot": "etc",
-        "RequestRoot": "spool",
-        "TempDir": "spool/tmp",
-        "CacheDir": "cache",
-        "StateDir": "state",
-        "ServerKeychain": "ssl",
-        "ErrorLog": "error.log",
-        "AccessLog": "access.log",
-        "PageLog": "page.log",
-        "Printcap": "printcap",
-    }
-    (root / "etc/cups-files.conf").write_text("".join(f"{key} {root / place}\n" for key, place in places.items()))
+    (root / "etc/cups-files.conf").write_text("".join(f"{key} {root / place}\n" for key, place in CUPSD_PLACES.items()))
     host.run("mkdir", "-p", "/run/cups")
     daemon = host.start("cupsd", "-f", "-c", root / "etc/cupsd.conf", "-s", root / "etc/cups-files.conf")
     wait_for(lambda: "is running" in host.run("lpstat", "-r", check=False).stdout, "cupsd")

@@ -5,6 +5,7 @@ import ssl
 import uuid
 from dataclasses import dataclass
 
+from tests.lab.rig.cups import CUPSD_PLACES
 from tests.lab.rig.hosts import Host, Process
 from tests.waiting import wait_for
 
@@ -32,19 +33,6 @@ PPD = """*PPD-Adobe: "4.3"
 *PaperDimension A4: "595 842"
 *DefaultResolution: 300dpi
 """
-
-_PLACES = {
-    "ServerRoot": "etc",
-    "RequestRoot": "spool",
-    "TempDir": "spool/tmp",
-    "CacheDir": "cache",
-    "StateDir": "state",
-    "ServerKeychain": "ssl",
-    "ErrorLog": "error.log",
-    "AccessLog": "access.log",
-    "PageLog": "page.log",
-    "Printcap": "printcap",
-}
 
 
 @dataclass
@@ -107,7 +95,7 @@ def start_print_server(host, queues=1, port=631, advertise=False, login=False, s
         f"<Location /printers>\n{guard}Order allow,deny\nAllow all\n</Location>\n"
         "<Policy default>\n<Limit All>\nOrder deny,allow\n</Limit>\n</Policy>\n"
     )
-    places = "".join(f"{key} {server.root / place}\n" for key, place in _PLACES.items())
+    places = "".join(f"{key} {server.root / place}\n" for key, place in CUPSD_PLACES.items())
     (etc / "cups-files.conf").write_text(f"FileDevice Yes\n{places}")
     (etc / "printers.conf").write_text("".join(_queue(host, name, queue_settings) for name in server.queues))
     for name in server.queues:
