@@ -20,6 +20,7 @@ class Supply:
     type: str | None = None  # "toner", "ink-cartridge", "waste-toner", ...
     color: str | None = None  # "#00FFFF" or "cyan", as the printer has it
     state: str | None = None  # "ok", "low", "empty", "full" or "some-left"
+    as_of: str | None = None  # when it last gave this level (RFC 3339), if it gives none now, as when it sleeps
 
 
 @dataclass(frozen=True, slots=True)
