@@ -152,7 +152,8 @@ class Printer:
     state_reasons: tuple[str, ...] | None = None
     state_message: str | None = None
     accepting_jobs: bool | None = None
-    page_count: int | None = None
+    page_count: int | None = None  # the total
+    counters: Mapping[str, int] | None = None  # "mono", "color", and others such as "copy" and "scan"
     errors: tuple[str, ...] | None = None  # as SNMP has them
     supplies: tuple[Supply, ...] | None = None
     trays: tuple[Tray, ...] | None = None
@@ -184,6 +185,7 @@ VOLATILE_FIELDS = frozenset(
         "state_message",
         "accepting_jobs",
         "page_count",
+        "counters",
         "errors",
         "supplies",
         "trays",
