@@ -31,14 +31,22 @@ class Service:
 
 
 def start_bus(host):
-    def listening():
-        return host.run("test", "-S", BUS_SOCKET, check=False).returncode == 0
+    def answers():  # its socket is there a moment before it listens
+        ping = (
+            "dbus-send",
+            "--system",
+            "--print-reply",
+            "--dest=org.freedesktop.DBus",
+            "/",
+            "org.freedesktop.DBus.GetId",
+        )
+        return host.run(*ping, check=False).returncode == 0
 
-    if not listening():
+    if not answers():
         (host.folder / "dbus.conf").write_text(BUS_CONFIG)
         host.run("mkdir", "-p", "/run/dbus")
         host.start("dbus-daemon", "--config-file", host.folder / "dbus.conf", "--nofork", "--nopidfile")
-        wait_for(listening, "D-Bus")
+        wait_for(answers, "D-Bus")
 
 
 def start_avahi(host, reflector=False, wide_area=False, only=None):
