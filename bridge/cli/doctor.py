@@ -4,15 +4,27 @@ import typer
 
 from bridge.cli.options import ConfigFile, Json, State
 from bridge.cli.output import Progress, show_json, show_table
+from bridge.cli.run_options import Discover, Publish, RunOptions, Uris, Web
 
 commands = typer.Typer()
 
 
 @commands.command()
-def doctor(config_file: ConfigFile = None, state: State = None, as_json: Json = False) -> None:
-    """Try everything that the config promises, and name each fix. Changes nothing.
+def doctor(
+    config_file: ConfigFile = None,
+    state: State = None,
+    as_json: Json = False,
+    uris: Uris = None,
+    publish: Publish = None,
+    discover: Discover = None,
+    web: Web = None,
+) -> None:
+    """Try a set-up, and name each fix.
+
+    Takes a config file, the options of run, or both. Changes nothing.
 
     \b
+    printer-bridge doctor --discover vlan10 --publish vlan20
     printer-bridge doctor -c config.toml
     """
     import asyncio
@@ -20,15 +32,15 @@ def doctor(config_file: ConfigFile = None, state: State = None, as_json: Json = 
     from contextlib import closing
     from dataclasses import asdict, astuple
 
-    from bridge.cli.context import required_config
     from bridge.cli.process import allow_many_sockets
     from bridge.doctor.checks import examine
 
-    config = required_config(config_file, state)
+    options = RunOptions(config_file=config_file, state=state, uris=uris, publish=publish, discover=discover, web=web)
+    config, given = options.config(), options.printers()
     logging.getLogger("bridge").setLevel(logging.CRITICAL)  # what the cycle logs comes back as findings
     allow_many_sockets()
     with closing(Progress()) as progress:
-        findings = asyncio.run(examine(config, progress.show))
+        findings = asyncio.run(examine(config, progress.show, given))
     if as_json:
         show_json([asdict(finding) for finding in findings])
     else:

@@ -1,10 +1,11 @@
 """Runs all the checks, in the order in which their failures are best mended."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 
 from bridge.config.model import Config
 from bridge.config.wiring import wire
+from bridge.contracts.listing import PrinterSection
 from bridge.doctor.dry_run import check_dry_run
 from bridge.doctor.findings import Finding
 from bridge.doctor.links import check_interfaces, check_protocols, check_web_port
@@ -14,7 +15,9 @@ from bridge.net.interfaces import current_links
 from bridge.record.errors import BridgeError
 
 
-async def examine(config: Config, progress: Callable[[str, int, int], None] | None = None) -> list[Finding]:
+async def examine(
+    config: Config, progress: Callable[[str, int, int], None] | None = None, given: Sequence[PrinterSection] = ()
+) -> list[Finding]:
     """Check the state, secrets, links, sources, printers and directories of a config, and return the findings."""
     state, copy, serving = check_state(config)
     findings = [state, *check_secrets(config)]
@@ -25,7 +28,7 @@ async def examine(config: Config, progress: Callable[[str, int, int], None] | No
             links = await current_links() if config.link else {}
             findings += check_interfaces(config, links)
             findings += await check_protocols(config, links, serving)
-            findings += await check_dry_run(config, wire(config, progress=progress), copy, links)
+            findings += await check_dry_run(config, wire(config, given, progress), copy, links)
         except BridgeError as error:
             skipped = "printers and directories: not checked; mend the failure above, and run doctor again"
             findings += [Finding("failure", "config", str(error)), Finding("warning", "config", skipped)]
