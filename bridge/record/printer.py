@@ -166,6 +166,11 @@ class Printer:
     origins: Mapping[str, Origin] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
+    # When it first and last answered, in RFC 3339. `last_seen` changes at every poll, so the records that the service
+    # publishes from lack it: `views.with_last_seen` adds it to those that are shown. Neither makes two records differ.
+    first_seen: str | None = field(default=None, compare=False)
+    last_seen: str | None = field(default=None, compare=False)
+
     @property
     def uris(self) -> tuple[str, ...]:
         return tuple(endpoint.uri for endpoint in self.endpoints)

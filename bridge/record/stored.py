@@ -11,6 +11,7 @@ from typing import Any
 from bridge.record.identity import DeviceIdentity
 from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, interned
 from bridge.record.sighting import Sighting, SightingRef
+from bridge.record.times import rfc3339
 from bridge.record.values import Endpoint
 
 VERIFY_EVERY_S = 3600  # sooner if anything that was tried has changed
@@ -181,8 +182,8 @@ def merged(layers: Mapping[Origin, Facts]) -> dict[str, Any]:
     return facts
 
 
-def assemble(dossier: StoredPrinter) -> Printer:
-    """Build a printer's record from what is stored about it."""
+def assemble(dossier: StoredPrinter, last_seen: float | None = None) -> Printer:
+    """Build a printer's record from what is stored about it, and from the time of its last answer."""
     facts = merged(dossier.layers)
     values = {name: facts.pop(name) for name in facts.keys() & FIELD_NAMES}
     if reachability := dossier.route:
@@ -210,6 +211,8 @@ def assemble(dossier: StoredPrinter) -> Printer:
         "hidden": dossier.hidden,
         "problem": dossier.problem,
         "published_uuid": dossier.published_uuid,
+        "first_seen": rfc3339(dossier.first_seen),
+        "last_seen": rfc3339(last_seen),
         "origins": _origins(tuple(tuple(dossier.layers.get(origin, ())) for origin in Origin)),
         "notes": (
             *(note for topic in sorted(dossier.notes) for note in dossier.notes[topic]),

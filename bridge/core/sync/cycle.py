@@ -224,4 +224,4 @@ async def ask_one(setup: ResolvedConfig, sighting: Sighting, site: str) -> tuple
                 raise BridgeError(cycle.poller.unresolved[sighting.ref].problem)
         await cycle.meter_all()
         (printer,) = cycle.fleet.printers.values()
-        return without_made_up_uuid(printer), cycle.fleet.attributes(printer.id)
+        return replace(without_made_up_uuid(printer), first_seen=None), cycle.fleet.attributes(printer.id)
