@@ -22,9 +22,9 @@ UNICAST_HOPS = 64  # at least; a client in allow-networks is beyond routers
 MAX_ECHOES = 512  # multicasts of ours that are remembered until the kernel loops them back
 
 # Linux's numbers; Python 3.11 has no names for them.
-_IP_PKTINFO = 8
+IP_PKTINFO = 8
 _SO_RCVBUFFORCE = 33
-_PKTINFO_SPACE = 64  # octets, for either family's control message
+PKTINFO_SPACE = 64  # octets, for either family's control message
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,7 +135,7 @@ class LinkSockets:
             if version not in self._sockets:  # `receive` closed us
                 return
             try:
-                payload, control, _, source = self._sockets[version].recvmsg(MAX_DATAGRAM_OCTETS, _PKTINFO_SPACE)
+                payload, control, _, source = self._sockets[version].recvmsg(MAX_DATAGRAM_OCTETS, PKTINFO_SPACE)
             except BlockingIOError:
                 return
             except OSError:
@@ -177,7 +177,7 @@ def _open(link: Link, group: MulticastGroup, version: int, role: Role) -> socket
 def _join_ipv4(sock: socket.socket, link: Link, group: MulticastGroup, role: Role) -> None:
     own = next(interface.ip for interface in link.addresses if interface.version == 4)
     membership = struct.pack("4s4si", socket.inet_aton(group.ipv4), own.packed, link.index)
-    sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+    sock.setsockopt(socket.IPPROTO_IP, IP_PKTINFO, 1)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, max(group.hops, UNICAST_HOPS))
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, group.hops)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, membership)
@@ -224,5 +224,5 @@ def _unicast_destination(pktinfo: bytes, version: int) -> bytes | None:
 
 def _source_option(address: bytes, index: int) -> tuple[int, int, bytes]:
     if len(address) == 4:
-        return socket.IPPROTO_IP, _IP_PKTINFO, struct.pack("i4s4x", index, address)
+        return socket.IPPROTO_IP, IP_PKTINFO, struct.pack("i4s4x", index, address)
     return socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, struct.pack("16sI", address, index)
