@@ -20,7 +20,7 @@ class Event:
     site: str
     printer_id: str
     name: str  # the printer's, at that time
-    kind: str  # appeared, changed, moved, renamed, stale, returned, went, approved, hidden or forgotten
+    kind: str  # appeared, changed, moved, renamed, stale, returned, went, approved, hidden, set or forgotten
     detail: str
 
 
@@ -45,7 +45,8 @@ def _kinds_and_details(old: Printer | None, new: Printer | None) -> Iterator[tup
     if old.hidden != new.hidden:
         yield ("hidden", "hidden") if new.hidden else ("approved", "no longer hidden")
     if old.status is Status.PENDING and new.status in (Status.OK, Status.STALE):
-        yield "approved", "approved"
+        if not new.hidden and not old.hidden:
+            yield "approved", "approved"
     elif old.status != new.status and new.problem:
         yield "went" if new.status is Status.GONE else "stale", f"is {new.status}: {new.problem}"
     elif old.problem and not new.problem:

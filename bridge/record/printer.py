@@ -7,6 +7,7 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
+from bridge.record.attention import attention_reasons
 from bridge.record.values import (
     Endpoint,
     FormatDetail,
@@ -175,12 +176,17 @@ class Printer:
     def uris(self) -> tuple[str, ...]:
         return tuple(endpoint.uri for endpoint in self.endpoints)
 
+    @property
+    def attention(self) -> tuple[str, ...]:
+        """List short reasons for a person to act, such as "jammed", the most urgent first."""
+        return tuple(reason.text for reason in attention_reasons(self))
+
     def get(self, name: str) -> Any:
         """Return the value of a field or of an extra row, or None if it is unknown."""
         return getattr(self, name) if name in FIELD_NAMES else self.extra.get(name)
 
 
-FIELD_NAMES = frozenset(member.name for member in fields(Printer)) | {"uris"}
+FIELD_NAMES = frozenset(member.name for member in fields(Printer)) | {"uris", "attention"}
 
 # These change in the ordinary course of printing, which is no event in a printer's history.
 VOLATILE_FIELDS = frozenset(

@@ -62,6 +62,8 @@ class Guess:
     hidden: bool
     pending: bool
     pin: str | None
+    settings: Facts = field(default_factory=dict)  # what `set` has stored for the device at `address`
+    other_settings: Facts = field(default_factory=dict)  # and for the one that was taken for it
 
     def left(self, address: str, names: tuple[str | None, str | None], now: float) -> bool:
         """Tell whether a device with these names at this address is the one that was taken to have left it."""
@@ -101,12 +103,13 @@ class StoredPrinter:
     row_settings: Facts | None = None  # what its rows gave it when it last answered; None if it is on no list
     foreign_rows: Mapping[str, Facts] = field(default_factory=dict)  # by URI: rows written for another printer
     rows_left_behind: tuple[str, ...] = ()  # the URIs of its rows that lead to none of its addresses
+    settings: Facts = field(default_factory=dict)  # what `set` has stored; it beats the rows and the rules
 
     @property
     def status(self) -> Status:
         if self.gone:
             return Status.GONE
-        if self.pending:
+        if self.pending and (self.held_back or not self.hidden):  # to hide a printer is to answer no
             return Status.PENDING
         return Status.STALE if self.problem else Status.OK
 

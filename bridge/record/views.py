@@ -9,9 +9,8 @@ from bridge.record.attributes import Attributes, Plain
 from bridge.record.filters import matches, names_in, outcome, parse_filter
 from bridge.record.printer import FIELD_NAMES, Printer
 
-_JSON_FIELDS = tuple(
-    name for field in fields(Printer) for name in (("uri", "uris") if field.name == "uri" else (field.name,))
-)
+_PROPERTIES_AFTER = {"uri": ("uris",), "problem": ("attention",)}
+_JSON_FIELDS = tuple(name for field in fields(Printer) for name in (field.name, *_PROPERTIES_AFTER.get(field.name, ())))
 SINGULARS = {
     "tag": "tags",
     "address": "addresses",

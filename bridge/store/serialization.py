@@ -37,10 +37,11 @@ def load_stored_printer(text: str) -> StoredPrinter:
     document["route"] = document["route"] and Reachability(**_values(document["route"]))
     document["catalog"] = document["catalog"] and CatalogCacheInfo(**document["catalog"])
     if document.get("guess") is not None:
-        document["guess"] = Guess(**_values(document["guess"]))
+        document["guess"] = Guess(**_values(document["guess"]) | _facts_in(document["guess"]))
     if document.get("row_settings") is not None:
         document["row_settings"] = _values(document["row_settings"])
     document["foreign_rows"] = {uri: _values(facts) for uri, facts in document.get("foreign_rows", {}).items()}
+    document["settings"] = _values(document.get("settings", {}))
     document["rows_left_behind"] = tuple(document.get("rows_left_behind", ()))
     return StoredPrinter(**document)
 
@@ -72,8 +73,11 @@ def readable(state: str, what: str) -> Iterator[None]:
 
 def _sighting(document: dict[str, Any]) -> Sighting:
     login = ConnectionOptions(**document.pop("login"))
-    layers: dict[str, Any] = {name: _values(facts) for name, facts in document.items() if isinstance(facts, dict)}
-    return Sighting(**_values(document) | layers, login=login)
+    return Sighting(**_values(document) | _facts_in(document), login=login)
+
+
+def _facts_in(document: dict[str, Any]) -> dict[str, Any]:
+    return {name: _values(facts) for name, facts in document.items() if isinstance(facts, dict)}
 
 
 def _values(document: dict[str, Any]) -> dict[str, Any]:
