@@ -17,6 +17,12 @@ class Link:
     mtu: int = 1500
     loopback: bool = False
 
+    @property
+    def routable_addresses(self) -> tuple[str, ...]:
+        """List our addresses on this link that can be published, those of IPv4 first."""
+        usable = (own.ip for own in self.addresses if not own.is_link_local)
+        return tuple(map(str, sorted(usable, key=lambda address: address.version)))
+
     def holds(self, host: str, also: tuple[Network, ...] = ()) -> bool:
         """Tell whether an address lies in one of this link's subnets, or in one of `also`."""
         address = address_of(host.partition("%")[0])
