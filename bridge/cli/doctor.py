@@ -4,7 +4,7 @@ import typer
 
 from bridge.cli.options import ConfigFile, Json, State
 from bridge.cli.output import Progress, show_json, show_table
-from bridge.cli.run_options import Discover, Publish, RunOptions, Uris, Web
+from bridge.cli.run_options import Discover, Gateway, Publish, RunOptions, Uris, Web
 
 commands = typer.Typer()
 
@@ -18,6 +18,7 @@ def doctor(
     publish: Publish = None,
     discover: Discover = None,
     web: Web = None,
+    gateway: Gateway = False,
 ) -> None:
     """Try a set-up, and name each fix.
 
@@ -35,7 +36,9 @@ def doctor(
     from bridge.cli.process import allow_many_sockets
     from bridge.doctor.checks import examine
 
-    options = RunOptions(config_file=config_file, state=state, uris=uris, publish=publish, discover=discover, web=web)
+    options = RunOptions(
+        config_file=config_file, state=state, uris=uris, publish=publish, discover=discover, web=web, gateway=gateway
+    )
     config, given = options.config(), options.printers()
     logging.getLogger("bridge").setLevel(logging.CRITICAL)  # what the cycle logs comes back as findings
     allow_many_sockets()

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from bridge.cli.options import ConfigFile, State
-from bridge.cli.run_options import Discover, Publish, RunOptions, Uris, Web
+from bridge.cli.run_options import Discover, Gateway, Publish, RunOptions, Uris, Web
 from bridge.record.errors import ConfigError
 
 commands = typer.Typer()
@@ -20,6 +20,7 @@ def run(
     log_format: Annotated[Literal["text", "json"] | None, typer.Option(help="Instead of the config's.")] = None,
     state: State = None,
     web: Web = None,
+    gateway: Gateway = False,
 ) -> None:
     """Run the service. SIGHUP reloads the config.
 
@@ -34,7 +35,9 @@ def run(
     from bridge.config.wiring import wire
     from bridge.core.setup import ResolvedConfig
 
-    options = RunOptions(config_file=config_file, state=state, uris=uris, publish=publish, discover=discover, web=web)
+    options = RunOptions(
+        config_file=config_file, state=state, uris=uris, publish=publish, discover=discover, web=web, gateway=gateway
+    )
     given = options.printers()
 
     def load() -> tuple[Config, ResolvedConfig]:

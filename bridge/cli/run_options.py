@@ -21,6 +21,9 @@ Discover = Annotated[list[str] | None, typer.Option(metavar="IFACE", help="Find 
 Web = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Serve the status page there, such as 127.0.0.1:8640.")
 ]
+Gateway = Annotated[
+    bool, typer.Option("--gateway", help="Pass jobs on for the --publish interfaces, which then need no route.")
+]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -33,6 +36,7 @@ class RunOptions:
     publish: list[str] | None
     discover: list[str] | None
     web: str | None
+    gateway: bool = False
 
     def printers(self) -> list["PrinterSection"]:
         """Return the printers that the command line names. Raises `ConfigError`."""
@@ -57,6 +61,11 @@ class RunOptions:
         from bridge.config.model import LinkSection
 
         tables: dict[str, dict[str, object]] = {"discover": {"discover": "dnssd"}, "publish": {"publish": "dnssd"}}
+        if self.gateway and not self.publish:
+            raise ConfigError(
+                "--gateway is for the --publish interfaces; name one, or set gateway = true on a [[link]]"
+            )
+        tables["publish"]["gateway"] = self.gateway
         return [
             checked(LinkSection, {"interface": name, **tables[role]}, f"--{role}")
             for role, names in (("discover", self.discover), ("publish", self.publish))

@@ -5,9 +5,10 @@ from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, create_model, model_validator
 
 from bridge.adapters.snmp.settings import SnmpSection
+from bridge.config.gateway import GatewaySection
 from bridge.config.registry import DIRECTORY_TYPES, LINK_PROTOCOLS, SOURCE_TYPES
 from bridge.config.state import State
 from bridge.config.web import WebSection
@@ -54,6 +55,7 @@ class LinkSection(Section):
     publish: Protocols = ()
     discover: Protocols = ()
     filter: FilterText | None = None
+    gateway: StrictBool = False
 
     @model_validator(mode="after")
     def _check_has_effect(self) -> Self:
@@ -61,6 +63,8 @@ class LinkSection(Section):
             raise ValueError('does nothing; add publish = ["dnssd"] or discover = ["dnssd"]')
         if self.filter and not self.publish:
             raise ValueError("a filter chooses what is published here; put it on the link that has publish")
+        if self.gateway and not self.publish:
+            raise ValueError('the gateway serves what is published here; add publish = ["dnssd"]')
         return self
 
 
@@ -103,6 +107,7 @@ class Config(Section):
     directory: tuple[AnyDirectory, ...] = ()
     snmp: SnmpSection | None = None
     web: WebSection | None = None
+    gateway: GatewaySection | None = None
 
     @model_validator(mode="after")
     def _check_no_duplicates(self) -> Self:

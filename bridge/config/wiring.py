@@ -15,7 +15,7 @@ from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.listing import FixedList, PrinterSection
 from bridge.contracts.section import DirectorySection, read_secret
 from bridge.core.fleet.rules import PLACEHOLDER, Rule
-from bridge.core.setup import DirectoryConfig, LinkConfig, ResolvedConfig
+from bridge.core.setup import DirectoryConfig, GatewayConfig, LinkConfig, ResolvedConfig
 from bridge.inventory.exports import Export
 from bridge.mapping.table import Table, load_table
 from bridge.record.errors import ConfigError
@@ -51,7 +51,10 @@ def wire(
         goodbye=config.goodbye,
         allow_networks=config.allow_networks,
         sources=tuple(sources),
-        links=tuple(LinkConfig(link.interface, link.publish, link.discover, link.filter) for link in config.link),
+        links=tuple(
+            LinkConfig(link.interface, link.publish, link.discover, link.filter, gateway=link.gateway)
+            for link in config.link
+        ),
         directories=tuple(_directories(config)),
         rules=_rules(config, table),
         manual_approval=config.approval == "manual",
@@ -61,6 +64,7 @@ def wire(
         history_retention=config.history_retention,
         zones=zones_of(config),
         scope_base=config.scope_base,
+        gateway=GatewayConfig(**dict(config.gateway or ())),
     )
 
 

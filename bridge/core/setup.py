@@ -1,8 +1,9 @@
 """Holds the configuration in the form that the core runs on, with its adapters wired in."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any
 
 from bridge.contracts.adapter import Directory, Owner, RenderContext, SightingSource, SnmpReader
@@ -10,6 +11,7 @@ from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.places import ProtocolOnLink
 from bridge.core.fleet.rules import Policy, Rule
 from bridge.mapping.table import Table
+from bridge.record.gateway import DEFAULT_PORT
 from bridge.record.printer import Printer
 from bridge.record.uri import Network
 from bridge.record.views import filter_uses_attributes
@@ -23,9 +25,20 @@ class LinkConfig:
     publish: tuple[str, ...] = ()  # keys of `ResolvedConfig.protocols`
     discover: tuple[str, ...] = ()
     filter: str | None = None
+    gateway: bool = False  # adverts point at the bridge, which passes jobs on
 
     def covers(self, interface: str) -> bool:
         return fnmatchcase(interface, self.pattern)
+
+
+@dataclass(frozen=True, slots=True)
+class GatewayConfig:
+    """Says where the gateway listens, and under which name and certificate, on the links that ask for it."""
+
+    port: int = DEFAULT_PORT
+    hostname: str | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +76,7 @@ class ResolvedConfig:
     meter_interval: float
     history_retention: float
     keeps_attributes: bool = False  # in memory, even if no filter of the config names one
+    gateway: GatewayConfig = field(default_factory=GatewayConfig)
 
     @property
     def policy(self) -> Policy:

@@ -7,7 +7,9 @@ from enum import StrEnum
 from bridge.record.printer import Printer
 from bridge.record.uri import parse_uri
 
-CUPS_HINT = 'A shared CUPS queue can convert for it: add the printer to a CUPS server, and name that as a "cups" source.'
+CUPS_HINT = (
+    'A shared CUPS queue can convert for it: add the printer to a CUPS server, and name that as a "cups" source.'
+)
 
 
 class ClientKind(StrEnum):

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 PRINTERS_PER_MESSAGE = 32  # so few that neither process is kept from its other work for long
 
-_Rendered = dict[tuple[str, bool], Advert]  # one printer's adverts by protocol and loopback, which links share
+_Rendered = dict[tuple[object, ...], Advert]  # one printer's adverts, by what links must have in common to share one
 
 
 class _StandBy(NotPublishable):
@@ -165,12 +165,14 @@ class LinkPublisher:
     def _advert(self, responder: OpenResponder, printer: Printer, rendered: _Rendered) -> Advert:
         """Return a printer's advert for a responder. Raises `NotPublishable`."""
         target, setup = responder.target, self.setup
-        printer = place_on_link(printer, target, setup, self._printers.attributes, self._store.site)
-        if not self._is_ours(printer) and (reason := self._remote.address_conflict(printer)):
+        at_home, printer = printer, place_on_link(printer, target, setup, self._printers.attributes, self._store.site)
+        if not self._is_ours(printer) and (
+            reason := self._remote.address_conflict(at_home if target.gateway else printer)
+        ):
             raise NotPublishable(reason)
         if reason := self._standby_reason(responder, printer):
             raise _StandBy(reason)
-        kind = (target.protocol, target.loopback)
+        kind = (target.protocol, target.gateway_addresses, target.loopback)
         if kind not in rendered:
             rendered[kind] = setup.protocols[target.protocol].advert(printer, setup.render_context(self._owner))
         return rendered[kind]

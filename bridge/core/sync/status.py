@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 from bridge.contracts.adapter import PublishState
 from bridge.contracts.places import ProtocolOnLink, SessionKey
@@ -24,6 +24,9 @@ class PublishTarget:
     protocol: str
     filters: tuple[str | None, ...]
     loopback: bool
+    gateway: bool = False  # its adverts point at the bridge
+    gateway_addresses: tuple[str, ...] | None = None  # the bridge's there; None while the link is not known
+    gateway_problem: str | None = None  # why the gateway cannot serve there
 
     @property
     def key(self) -> SessionKey:
@@ -47,9 +50,20 @@ def publish_targets(plans: Sequence[LinkConfig], links: Mapping[str, Link]) -> t
             for protocol in config.publish:
                 filters[interface, protocol].append(config.filter)
     return tuple(
-        PublishTarget(name, protocol, tuple(conditions), links[name].loopback if name in links else name == "lo")
-        for (name, protocol), conditions in filters.items()
+        _with_gateway(target, plans, links)
+        for target in (
+            PublishTarget(name, protocol, tuple(conditions), links[name].loopback if name in links else name == "lo")
+            for (name, protocol), conditions in filters.items()
+        )
     )
+
+
+def _with_gateway(target: PublishTarget, plans: Sequence[LinkConfig], links: Mapping[str, Link]) -> PublishTarget:
+    """Mark a target as behind the gateway, if any of the tables that cover its interface asks for that."""
+    name = target.interface
+    if not any(config.gateway and (config.covers(name) or config.pattern == name) for config in plans):
+        return target
+    return replace(target, gateway=True, gateway_addresses=links[name].routable_addresses if name in links else None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +83,11 @@ def write_status(store: Store, snapshot: ServiceStatus) -> None:
     store.set_meta("status", plain(snapshot))
 
 
+def _read_target(stored: Mapping[str, Any]) -> PublishTarget:
+    values: dict[str, Any] = {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
+    return PublishTarget(**values)
+
+
 def read_status(store: Store) -> ServiceStatus:
     """Return the stored status. Its `serving` is true only if the service that wrote it is still alive."""
     stored = store.get_meta("status")
@@ -81,7 +100,7 @@ def read_status(store: Store) -> ServiceStatus:
             place: {printer_id: (PublishState(state), detail) for printer_id, (state, detail) in printers.items()}
             for place, printers in stored["exceptions"].items()
         },
-        outlets=tuple(PublishTarget(**target | {"filters": tuple(target["filters"])}) for target in stored["outlets"]),
+        outlets=tuple(map(_read_target, stored["outlets"])),
         unanswered=tuple(stored["unanswered"]),
         failed_directories=tuple(stored.get("failed_directories", ())),
     )
