@@ -245,6 +245,8 @@ def _connect_failure(target: Target, error: Exception) -> IppError:
         return NotOffered(f"connection refused on port {target.uri.port}; check the port, and that IPP is enabled")
     number = getattr(error, "errno", None) or 0
     cause = os.strerror(number) if number > 0 else str(error)
+    if number in (errno.EHOSTUNREACH, errno.EHOSTDOWN):  # also when ARP has had no answer
+        return Unreachable(f"nothing answers there ({cause.lower()}); check that it is switched on, at that address")
     return Unreachable(f"cannot connect: {cause.lower()}; check the address, and the route to it")
 
 

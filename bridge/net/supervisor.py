@@ -128,7 +128,7 @@ def note_failure(error: Exception) -> None:
         loop.set_failure(loop.describe(error))
         loop.forget_failures_later()
     else:
-        log.error("unexpected failure; please report it", exc_info=error)
+        log.error("unexpected failure", exc_info=error)
 
 
 def note_recovery() -> None:
@@ -175,7 +175,7 @@ class _Loop:
             return str(error) if str(error).startswith(self.name) else f"{self.name}: {error}"
         problem = f"{self.name}: unexpected {type(error).__name__}: {error}"
         if not (self._failure or "").startswith(problem):
-            log.error("%s: unexpected failure; please report it", self.name, exc_info=error)
+            log.error("%s: unexpected failure", self.name, exc_info=error)
         return problem
 
     def set_failure(self, problem: str | None) -> None:

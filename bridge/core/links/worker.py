@@ -141,7 +141,7 @@ async def _main(descriptor: int) -> None:
     try:
         await LinkWorker(channel).run()
     except Exception:
-        logging.getLogger("bridge").exception("the link process: unexpected failure; please report it")
+        logging.getLogger("bridge").exception("the link process: unexpected failure")
 
 
 if __name__ == "__main__":
