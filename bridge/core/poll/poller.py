@@ -115,7 +115,9 @@ class Poller:
                 self.fleet.put(replace(unlisted, sightings=(waiting.sighting,), gone=False, problem=problem))
             if (waiting := self.unresolved.get(ref)) and waiting.problem != problem:
                 self.unresolved[ref] = replace(waiting, problem=problem)
-                log.log(logging.DEBUG if sighting.fleeting else logging.ERROR, "%s", problem)
+                log.log(
+                    logging.DEBUG if sighting.fleeting else logging.ERROR, "%s", problem, extra={"topic": "no answer"}
+                )
             return False
         return True
 

@@ -97,7 +97,8 @@ class DirectoryUpdater:
             log.warning("%s", result.warning)
         # The health has just logged the printers that are named in the problems.
         for printer_id in result.absent.keys() - self.unpublished.get(name, {}).keys() - result.named_in_problems:
-            log.warning("%s: is not in %s: %s", printers[printer_id].name, name, result.absent[printer_id])
+            reason, topic = result.absent[printer_id], {"topic": "left out", "place": name}
+            log.warning("%s: is not in %s: %s", printers[printer_id].name, name, reason, extra=topic)
         self.unpublished[name] = {
             printer_id: (PublishState.WITHHELD, reason) for printer_id, reason in result.absent.items()
         }
