@@ -1,19 +1,32 @@
-"""Carries out the administrator's actions on a printer: in the service if one is running, or else in the command."""
+"""Carries out the administrator's actions on printers: in the service if one is running, or else in the command."""
 
 import asyncio
+import json
 import time
-from collections.abc import Callable, Collection
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.fleet.rules import Policy
+from bridge.core.fleet.settings import changed_settings, checked_settings, field_of, in_words
+from bridge.mapping.table import Table
 from bridge.record.errors import BridgeError
-from bridge.record.printer import Printer, Status
+from bridge.record.printer import Facts, Origin, Printer, Status
 from bridge.record.rows import confirming_rows
+from bridge.record.stored import StoredPrinter
+from bridge.record.text import clean_name
 from bridge.record.uri import UriError, parse_uri
-from bridge.store.store import Store
+from bridge.store.store import Request, Store
 
 SERVICE_WAIT_S = 30
+REFUSALS_KEPT = 20  # for commands that have yet to read theirs
+
+_REQUEST = "act"  # its subject is an `Action` in JSON
+_REFUSALS = "refusals"  # a topic in the store
+
+
+class NoSuchPrinter(BridgeError):
+    """Says that no printer has a name or an id."""
 
 
 def approve(fleet: Fleet, printer_id: str) -> None:
@@ -41,17 +54,115 @@ def hide(fleet: Fleet, printer_id: str) -> None:
 ACTIONS: dict[str, Callable[[Fleet, str], None]] = {"approve": approve, "hide": hide, "forget": Fleet.forget}
 
 
+@dataclass(frozen=True, slots=True)
+class Action:
+    """Describes one decision of the administrator, for one or many printers of a site."""
+
+    verb: str  # "set", or one of `ACTIONS`
+    printer_ids: tuple[str, ...]
+    settings: Mapping[str, object] = field(default_factory=dict)  # for "set": as given, not yet checked
+    by: str = ""  # who took it, for the history
+
+    @classmethod
+    def requested(cls, request: Request) -> "Action | None":
+        """Return the action in a command's request, or None if it asks for something else."""
+        if request.action in ACTIONS:
+            return cls(request.action, (request.subject,))
+        if request.action != _REQUEST:
+            return None
+        document = json.loads(request.subject)
+        return cls(**document | {"printer_ids": tuple(document["printer_ids"])})
+
+
+def carry_out(fleet: Fleet, action: Action) -> None:
+    """Apply an action to all its printers, or to none. The caller saves the fleet.
+
+    Raises `ConfigError` for a wrong setting, and `NoSuchPrinter` for an id that the site does not have.
+    """
+    printer_ids = list(dict.fromkeys(action.printer_ids))
+    if missing := [printer_id for printer_id in printer_ids if printer_id not in fleet.stored_printers]:
+        raise NoSuchPrinter(f"the site {fleet.store.site} has no printer {missing[0]}; nothing was changed")
+    with fleet.changed_by(clean_name(action.by)):
+        if action.verb == "set":
+            _set(fleet, printer_ids, checked_settings(action.settings, fleet.policy.table))
+        else:
+            for printer_id in printer_ids:
+                ACTIONS[action.verb](fleet, printer_id)
+
+
+def _set(fleet: Fleet, printer_ids: list[str], changes: Facts) -> None:
+    after = [_with_settings(fleet.stored_printers[key], changes, fleet.printers[key].tags) for key in printer_ids]
+    changed = [stored for stored in after if stored != fleet.stored_printers[stored.id]]
+    for stored in changed:
+        fleet.add_event(stored.id, "set", in_words(changes))
+    fleet.put_all(changed)
+
+
+def _with_settings(stored: StoredPrinter, changes: Facts, tags: tuple[str, ...]) -> StoredPrinter:
+    """Change a printer's settings, and note which device they are for in case a merge is undone."""
+    settings, guess, layers = changed_settings(stored.settings, changes, tags), stored.guess, stored.layers
+    given = {key: settings[key] for key in map(field_of, changes) if key in settings}
+    cleared = stored.settings.keys() - settings.keys()
+
+    def updated(facts: Facts) -> Facts:
+        return {key: value for key, value in facts.items() if key not in cleared} | given
+
+    if guess and stored.addresses[:1] in ((), (guess.address,)):
+        guess = replace(guess, settings=updated(guess.settings))
+    elif guess:  # like an approval, they are meant for the device that answers now
+        guess = replace(guess, other_settings=updated(guess.other_settings))
+    if stored.gone:  # the rules leave it as it was
+        layers = {**layers, Origin.SETTING: updated(layers.get(Origin.SETTING, {}))}
+    return replace(stored, settings=settings, guess=guess, layers=layers)
+
+
+def answer_request(fleet: Fleet, request: Request) -> None:
+    """Carry out the action in a command's request, if it has one. A refusal is saved for the command to read."""
+    try:
+        if action := Action.requested(request):
+            carry_out(fleet, action)
+    except BridgeError as error:
+        fleet.refusals = [*fleet.refusals[1 - REFUSALS_KEPT :], (request.id, str(error))]
+        fleet.set_meta(_REFUSALS, dict(fleet.refusals))
+
+
 def perform_action(store: Store, policy: Policy, action: str, printer: Printer) -> None:
-    """Carry out one of `ACTIONS`, and return when the result is saved. Only a printer's own site can do that."""
-    home = store.of_site(printer.site)
-    if home.lease.is_taken() or (home is store and not store.lease.take()):
-        send_to_service(home, action, printer.id)
-    elif home is not store:
-        raise BridgeError(f"no bridge of the site {printer.site} is running; give the order with that site's config")
-    else:
-        fleet = Fleet(store, policy)
-        ACTIONS[action](fleet, printer.id)
-        asyncio.run(fleet.save())
+    """Carry out one of `ACTIONS` on one printer, as `perform` does."""
+    perform(store, policy, action, [printer])
+
+
+def perform(
+    store: Store,
+    policy: Policy,
+    verb: str,
+    printers: Sequence[Printer],
+    settings: Mapping[str, object] | None = None,
+    by: str = "",
+) -> None:
+    """Carry out an action from outside the service, and return when the result is saved. Raises `BridgeError`.
+
+    Only a printer's own site can do that: its service, with one request for all its printers, or else this process.
+    """
+    homes = {site: store.of_site(site) for site in sorted({printer.site for printer in printers})}
+    for site, home in homes.items():
+        if home is not store and not home.lease.is_taken():
+            raise BridgeError(f"no bridge of the site {site} is running; give the order with that site's config")
+    for home in dict.fromkeys(homes.values()):
+        printer_ids = tuple(printer.id for printer in printers if homes[printer.site] is home)
+        action = Action(verb, printer_ids, settings or {}, by)
+        if home is store and not store.lease.is_taken() and store.lease.take():
+            fleet = Fleet(store, policy)
+            carry_out(fleet, action)
+            asyncio.run(fleet.save())
+        else:
+            pass_on(home, policy.table, action)
+
+
+def pass_on(store: Store, table: Table, action: Action) -> None:
+    """Have the site's running service carry out an action, and wait until it has. Raises `BridgeError`."""
+    if action.verb == "set":
+        checked_settings(action.settings, table)  # here a mistake is still a `ConfigError`
+    send_to_service(store, _REQUEST, json.dumps(asdict(action)))
 
 
 def send_to_service(store: Store, action: str, subject: str) -> None:
@@ -63,6 +174,8 @@ def send_to_service(store: Store, action: str, subject: str) -> None:
             store.dismiss(request)
             raise BridgeError("the state is held by a sync, or by a service that does not respond; try again later")
         time.sleep(0.05)
+    if refusal := (store.get_meta(_REFUSALS) or {}).get(request.id):
+        raise BridgeError(refusal)
 
 
 def find_printer(printers: Collection[Printer], words: str, site: str, unanswered: Collection[str] = ()) -> Printer:
@@ -81,7 +194,7 @@ def find_printer(printers: Collection[Printer], words: str, site: str, unanswere
     if not found and (problem := next((text for text in unanswered if wanted in text.casefold()), None)):
         raise BridgeError(f"it is published nowhere, because it has never answered: {problem}")
     if not found:
-        raise BridgeError(f'no printer goes by "{words}"; printer-bridge list shows their names and ids')
+        raise NoSuchPrinter(f'no printer goes by "{words}"; printer-bridge list shows their names and ids')
     if len(found) > 1:
         spans_sites = len({printer.site for printer in found}) > 1
         some = ", ".join(_label(printer, with_site=spans_sites) for printer in found[:5])

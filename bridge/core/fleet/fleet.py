@@ -5,6 +5,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
@@ -51,8 +52,10 @@ class Fleet:
         self.printers: dict[str, Printer] = {}
         self.watchers: list[Callable[[str], None]] = []  # called with the id of a printer that has changed
         self.event_watchers: list[Callable[[Event], None]] = []  # called with each new event of the history
+        self.refusals: list[tuple[str, str]] = []  # the latest requests that were refused: the id, and why
         self.is_being_edited = False  # a change to a list or the config has been applied only in part
         self._edited_at = -math.inf
+        self._actor = ""  # who is making the present change, if a person is
         self._names = NameRegister()
         self._gone_by_name = Index()
         self._just_numbered: set[str] = set()  # they lose the number again if the name comes free in the same change
@@ -224,6 +227,15 @@ class Fleet:
             Event(time.time(), self.store.site, printer_id, self.stored_printers[printer_id].name, kind, detail)
         )
 
+    @contextmanager
+    def changed_by(self, actor: str) -> Iterator[None]:
+        """Name a person in the history's events for the changes that are made within. Do not await in there."""
+        self._actor = actor
+        try:
+            yield
+        finally:
+            self._actor = ""
+
     def follow_policy(self) -> None:
         """Apply the rules to every printer again, if they are not the ones that the store was written under."""
         rules = repr((self.policy.rules, self.policy.manual_approval))
@@ -276,6 +288,8 @@ class Fleet:
             watcher(printer_id)
 
     def _record_event(self, event: Event) -> None:
+        if self._actor:
+            event = replace(event, detail=f"{event.detail} (by {self._actor})")
         log.log(
             logging.WARNING if event.kind in ("stale", "went") else logging.INFO,
             "%s: %s",

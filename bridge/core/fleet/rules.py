@@ -40,18 +40,19 @@ class Policy:
     def apply(self, dossier: StoredPrinter, attributes: Callable[[str], Attributes]) -> StoredPrinter:
         """Return a printer with its advert and setting layers worked out again.
 
-        Each rule sees what the rules before it have set. What is set for the one printer beats them all.
+        Each rule sees what the rules before it have set. The printer's rows beat them all, and what `set` has
+        stored beats those: its tags do not add up with the others, but replace them.
         """
         if dossier.pending and (not self.manual_approval or own_rows(dossier)):
             dossier = replace(dossier, pending=False)
-        listed = listed_settings(dossier)
-        layers = {**dossier.layers, Origin.ADVERT: self._advertised(dossier), Origin.SETTING: listed}
+        listed, own = listed_settings(dossier), dossier.settings
+        layers = {**dossier.layers, Origin.ADVERT: self._advertised(dossier), Origin.SETTING: {**listed, **own}}
         ruled: Facts = {}
         for rule in self.rules:
             printer = assemble(replace(dossier, layers=layers, name=numbered(wanted_name(merged(layers)), 1)))
             if passes(printer, rule.filter, attributes):
                 ruled = overlaid(ruled, _with_name_filled(rule.settings, printer))
-                layers[Origin.SETTING] = overlaid(ruled, listed)
+                layers[Origin.SETTING] = {**overlaid(ruled, listed), **own}
         return replace(dossier, layers=layers).noting("row", row_notes(dossier))
 
     def _advertised(self, stored: StoredPrinter) -> Facts:

@@ -7,7 +7,7 @@ from bridge.core.fleet.fleet import Fleet
 from bridge.core.poll.identify import MAX_CLAIMANTS, Inquiry
 from bridge.net.resolve import MAX_ADDRESSES
 from bridge.record.identity import Arrival, Decision, Known, Outcome, Place, decide_duplicate
-from bridge.record.printer import Origin
+from bridge.record.printer import Facts, Origin
 from bridge.record.rows import (
     confirming_rows,
     has_settings_of,
@@ -38,9 +38,10 @@ def new_record(fleet: Fleet, printer_id: str, decision: Decision, address: str, 
         return stored
     doubt = f"it may be {_called(other)}, and is kept apart because {decision.reason}"
     is_listed_apart = listed and decision.outcome is Outcome.NEW and bool(own_rows(other))
-    has_lost_tags = not listed and decision.outcome is Outcome.NEW and "tags" in listed_settings(other)
+    has_tags = "tags" in listed_settings(other) or bool(other.settings.get("tags"))
+    has_lost_tags = not listed and decision.outcome is Outcome.NEW and has_tags
     if (other.hidden and not is_listed_apart) or has_lost_tags:
-        what = "is hidden" if other.hidden else "has tags from its row"
+        what = "is hidden" if other.hidden else "has tags" if "tags" in other.settings else "has tags from its row"
         note = f"{doubt}; since that one {what}, it is hidden until that one answers or you run: "
         stored = replace(stored, hidden=True, held_back=True)
         note += f"printer-bridge approve {printer_id}"
@@ -173,11 +174,12 @@ def split(
     whole = replace(stored, guess=None, rows_left_behind=(), row_settings=None, identity=_split_from(new_id, decision))
     if guess:  # an approval since the merge was for the later device; an order to hide may have meant either
         original = replace(whole, hidden=guess.hidden or stored.hidden, pending=guess.pending, pin=guess.pin)
+        original = replace(original, settings=guess.settings)
         hidden, pending = stored.hidden and not guess.hidden, stored.pending or not guess.pending
     else:
         original, hidden, pending = whole, stored.hidden, True
     later = StoredPrinter(id=new_id, site=stored.site, first_seen=time.time(), hidden=hidden, pending=pending)
-    later = replace(later, identity=_split_from(stored.id, decision))
+    later = replace(later, identity=_split_from(stored.id, decision), settings=guess.other_settings if guess else {})
     if hidden:
         note = f"it is hidden because the record that it shared with printer {stored.id} was; if that was not meant "
         later = later.noting("identity", [f"{note}for it, run: printer-bridge approve {new_id}"])
@@ -222,7 +224,8 @@ def join_duplicate(fleet: Fleet, stored: StoredPrinter) -> str | None:
         _with_answers_of(older, answering),
         sightings=(*older.sightings, *younger.sightings),
         route=reachability,
-        guess=_guess(older, older.route.addresses[0]) if older.route and younger.route else None,
+        guess=_guess(older, older.route.addresses[0], younger.settings) if older.route and younger.route else None,
+        settings={**younger.settings, **older.settings},
         hidden=older.hidden or (younger.hidden and not younger.held_back),
         pending=older.pending and (younger.pending or younger.metered_at is not None),
         pin=older.pin or younger.pin,
@@ -289,8 +292,9 @@ def _for_printer(reachability: Reachability, old_id: str, new_id: str) -> Reacha
     return replace(reachability, hosts=tuple(host.replace(old_id, new_id) for host in reachability.hosts), basis="")
 
 
-def _guess(stored: StoredPrinter, address: str) -> Guess:
-    return Guess(address, stored.device_identity.names, time.time(), stored.hidden, stored.pending, stored.pin)
+def _guess(stored: StoredPrinter, address: str, other_settings: Facts | None = None) -> Guess:
+    guess = Guess(address, stored.device_identity.names, time.time(), stored.hidden, stored.pending, stored.pin)
+    return replace(guess, settings=stored.settings, other_settings=other_settings or {})
 
 
 def _called(stored: StoredPrinter) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from bridge.contracts.adapter import Owner, RenderContext
+from bridge.core.fleet.actions import Action, pass_on
 from bridge.core.health import Health
 from bridge.core.service.events import EventFeed
 from bridge.core.service.service import Service, ServiceCounts
@@ -120,6 +121,17 @@ class Failover:
     def last_seen(self, printer_id: str) -> float | None:
         """Return when a printer that this bridge polls last answered, in seconds since 1970."""
         return self.service.last_seen(printer_id) if self.service else None
+
+    async def perform(self, action: Action) -> None:
+        """Carry out the administrator's action on printers of this site, all or none, and wait until it is saved.
+
+        Raises `ConfigError` for a wrong setting, `NoSuchPrinter`, and `StoreError`. A standby passes it on to the
+        active bridge.
+        """
+        if self.service:
+            await self.service.perform(action)
+        else:
+            await in_thread(partial(pass_on, self.store, self.setup.table, action))
 
     def counts(self) -> ServiceCounts:
         return self.service.counts() if self.service else ServiceCounts()

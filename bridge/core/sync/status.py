@@ -10,6 +10,7 @@ from bridge.contracts.places import ProtocolOnLink, SessionKey
 from bridge.core.health import ComponentHealth
 from bridge.core.setup import LinkConfig
 from bridge.net.links import Link
+from bridge.record.sighting import Sighting
 from bridge.record.views import plain
 from bridge.store.store import Store
 
@@ -67,6 +68,22 @@ def _with_gateway(target: PublishTarget, plans: Sequence[LinkConfig], links: Map
 
 
 @dataclass(frozen=True, slots=True)
+class NeverAnswered:
+    """Describes a sighting that has never led to a printer. The field names are stored."""
+
+    name: str  # the administrator's, else its advert's, else its URI
+    uri: str
+    source: str
+    listed: bool  # the administrator wrote it down
+    problem: str  # as in `ServiceStatus.unanswered`
+
+    @classmethod
+    def of(cls, sighting: Sighting, problem: str) -> "NeverAnswered":
+        name = sighting.settings.get("name") or sighting.advert.get("dns_sd_name") or sighting.advert.get("name")
+        return cls(name or sighting.uris[0], sighting.uris[0], sighting.source, sighting.listed, problem)
+
+
+@dataclass(frozen=True, slots=True)
 class ServiceStatus:
     """Holds the health of every part, and what is not published where. The field names are stored."""
 
@@ -77,6 +94,13 @@ class ServiceStatus:
     outlets: tuple[PublishTarget, ...] = ()  # as the service has them, which its command line may have added to
     unanswered: tuple[str, ...] = ()  # why each sighting that has never led to a printer has not
     failed_directories: tuple[str, ...] = ()  # whose last update broke off, so that any entry may be out of date
+    never_answered: tuple[NeverAnswered, ...] = ()  # those of `unanswered` that were asked
+
+    @property
+    def ignored_adverts(self) -> list[str]:
+        """Say why each advert that was refused unasked was. Its printer may well have answered on another link."""
+        asked = {silent.problem for silent in self.never_answered}
+        return [problem for problem in self.unanswered if problem not in asked]
 
 
 def write_status(store: Store, snapshot: ServiceStatus) -> None:
@@ -103,4 +127,13 @@ def read_status(store: Store) -> ServiceStatus:
         outlets=tuple(map(_read_target, stored["outlets"])),
         unanswered=tuple(stored["unanswered"]),
         failed_directories=tuple(stored.get("failed_directories", ())),
+        never_answered=_never_answered(stored),
     )
+
+
+def _never_answered(stored: Mapping[str, Any]) -> tuple[NeverAnswered, ...]:
+    """Read the silent sightings. A status of format 1 has only their problems, which begin with a listed one's URI."""
+    if "never_answered" in stored:
+        return tuple(NeverAnswered(**silent) for silent in stored["never_answered"])
+    uris = {problem: problem.partition(": ")[0] for problem in stored["unanswered"]}
+    return tuple(NeverAnswered(uri, uri, "", True, problem) for problem, uri in uris.items() if " " not in uri)
