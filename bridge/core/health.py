@@ -72,7 +72,7 @@ class Health:
 def cause_of(error: Exception, subject: str) -> str:
     """Describe a failure in one line that begins with its subject. An unforeseen one is logged with its traceback."""
     if not isinstance(error, BridgeError | OSError):
-        log.error("%s: unexpected failure; please report it", subject, exc_info=error)
+        log.error("%s: unexpected failure", subject, exc_info=error)
         return f"{subject}: unexpected {type(error).__name__}: {error}"
     return str(error) if str(error).startswith(subject) else f"{subject}: {error}"
 
