@@ -12,7 +12,7 @@ from bridge.contracts.adapter import RenderContext, SightingSource
 from bridge.contracts.places import SessionKey
 from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.discovery.sources import read_source
-from bridge.core.fleet.actions import ACTIONS
+from bridge.core.fleet.actions import Action, answer_request, carry_out
 from bridge.core.health import Health, back_off
 from bridge.core.links.publisher import LinkPublisher
 from bridge.core.links.supervisor import LinkSupervisor
@@ -114,10 +114,14 @@ class Service:
 
     async def act(self, action: str, printer_id: str) -> None:
         """Approve, hide or forget one of this site's printers, and wait for the save. Raises `StoreError`."""
+        await self.perform(Action(action, (printer_id,)))
+
+    async def perform(self, action: Action) -> None:
+        """Carry out an action as `carry_out` does, and wait for the save. Also raises `StoreError`."""
         store = self._store
         if not store.lease.is_ours:
             raise StoreError(f"{store.database.name}: nothing is changed while this bridge lacks its site's lease")
-        ACTIONS[action](self._fleet, printer_id)
+        carry_out(self._fleet, action)
         await self._store_loop.save_now()
         if (part := self._health.parts.get(("store", store.database.name))) and part.problems:
             raise StoreError(f"{part.problems[0]}; the change is made, and is saved when that is mended")
@@ -287,5 +291,5 @@ class Service:
             self._confirmed[request.subject] = await in_thread(lambda: held_keys(self._store, request.subject))
             if loop := self._directories.get(request.subject):  # unless a reload has removed it meanwhile
                 loop.update_soon()
-        elif request.action in ACTIONS and request.subject in self._fleet.stored_printers:
-            ACTIONS[request.action](self._fleet, request.subject)
+        else:
+            answer_request(self._fleet, request)

@@ -23,7 +23,7 @@ from bridge.core.sync.directories import FILTERS_TOPIC, SyncOptions
 from bridge.core.sync.explain import without_made_up_uuid
 from bridge.core.sync.known_printers import KnownPrinters
 from bridge.core.sync.plan import Plan
-from bridge.core.sync.status import ServiceStatus, write_status
+from bridge.core.sync.status import NeverAnswered, ServiceStatus, write_status
 from bridge.core.sync.updater import DirectoryUpdater
 from bridge.ipp.client import IppClient
 from bridge.net.pool import run_all
@@ -125,8 +125,10 @@ class Cycle:
     def status(self, discoveries: Iterable[LinkDiscovery]) -> ServiceStatus:
         """Return the health, the printers that directories lack, and the sightings that have led to no printer."""
         listed_first = sorted(self.poller.unresolved.values(), key=lambda unresolved: not unresolved.sighting.listed)
+        failed = (NeverAnswered.of(waiting.sighting, waiting.problem) for waiting in listed_first if waiting.problem)
+        never_answered = tuple(islice(failed, MAX_UNANSWERED))
         problems = chain(
-            (unresolved.problem for unresolved in listed_first if unresolved.problem),
+            (silent.problem for silent in never_answered),
             *(discovery.rejections.values() for discovery in discoveries),
         )
         return ServiceStatus(
@@ -134,6 +136,7 @@ class Cycle:
             exceptions=dict(self.updater.unpublished),
             unanswered=tuple(islice(problems, MAX_UNANSWERED)),
             failed_directories=tuple(sorted(self.updater.failed)),
+            never_answered=never_answered,
         )
 
     def _unanswered(self) -> Unanswered:
