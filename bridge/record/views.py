@@ -1,13 +1,14 @@
 """Presents a printer's record as JSON, to people, to filters and to searches."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from datetime import datetime
 from typing import Any
 
 from bridge.record.attributes import Attributes, Plain
 from bridge.record.filters import matches, names_in, outcome, parse_filter
 from bridge.record.printer import FIELD_NAMES, Printer
+from bridge.record.times import rfc3339
 
 _PROPERTIES_AFTER = {"uri": ("uris",), "problem": ("attention",)}
 _JSON_FIELDS = tuple(name for field in fields(Printer) for name in (field.name, *_PROPERTIES_AFTER.get(field.name, ())))
@@ -24,6 +25,11 @@ _SEARCHED = ("name", "location", "make_and_model", "uri", "serial", "site", "tag
 
 def as_json(printer: Printer) -> dict[str, Any]:
     return {name: plain(getattr(printer, name)) for name in _JSON_FIELDS}
+
+
+def with_last_seen(printer: Printer, seconds: float | None) -> Printer:
+    """Add the time of a printer's last answer to a record that the service holds, which lacks it."""
+    return replace(printer, last_seen=rfc3339(seconds)) if seconds else printer
 
 
 def known_values(printer: Printer) -> dict[str, Any]:
@@ -84,6 +90,11 @@ def evaluate_partial(condition: str | None, **known: str) -> bool | None:
 def filter_uses_site(condition: str | None) -> bool:
     """Tell whether a filter tests the site. Only such a filter takes in other sites' printers."""
     return condition is not None and "site" in names_in(parse_filter(condition))
+
+
+def filter_uses_last_seen(condition: str | None) -> bool:
+    """Tell whether a filter tests `last_seen`, which only the records that are shown have."""
+    return condition is not None and not {"last_seen", "last-seen"}.isdisjoint(names_in(parse_filter(condition)))
 
 
 def filter_uses_attributes(condition: str | None) -> bool:

@@ -8,7 +8,7 @@ from bridge.record.attributes import Attributes
 from bridge.record.filters import parse_filter
 from bridge.record.printer import Printer, Status
 from bridge.record.stored import assemble
-from bridge.record.views import evaluate_partial, passes, rank, searched_text
+from bridge.record.views import evaluate_partial, filter_uses_last_seen, passes, rank, searched_text, with_last_seen
 from bridge.store.sites import ROWS_AT_ONCE, Sites
 from bridge.store.store import Store
 
@@ -42,10 +42,28 @@ class Search:
         worded = (printer for printer in printers if not words or all(map(searched_text(printer).__contains__, words)))
         return sorted((printer for printer in worded if passes(printer, self.condition, attributes)), key=rank)
 
+    def in_memory(
+        self,
+        printers: Iterable[Printer],
+        attributes: Callable[[str], Attributes],
+        last_seen: Callable[[str], float | None],
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> Page:
+        """Return one page, or all, of the service's records that match, with `last_seen` added to each."""
+
+        def dated(records: Iterable[Printer]) -> list[Printer]:
+            return [with_last_seen(printer, last_seen(printer.id)) for printer in records]
+
+        found = self.among(dated(printers) if filter_uses_last_seen(self.condition) else printers, attributes)
+        return Page(len(found), dated(found[offset:][:limit]))
+
     def within(self, store: Store) -> Iterable[Printer]:
         """Return the printers of all sites in a store that match, sorted by name."""
         if store.sites is None:
-            return self.among(map(assemble, store.stored_printers()), store.attributes)
+            seen = store.all_seen()
+            printers = (assemble(stored, seen.get(stored.id)) for stored in store.stored_printers())
+            return self.among(printers, store.attributes)
         candidates = _SqlPrefilter(store.sites, self.condition, self.words).printers()
         return (printer for printer in candidates if passes(printer, self.condition, store.attributes))
 
@@ -85,9 +103,10 @@ class _SqlPrefilter:
     def printers(self, offset: int = 0, at_once: int = ROWS_AT_ONCE) -> Iterator[Printer]:
         after = b""
         while found := self._sites.database.rows(
-            f"SELECT rank, id, site, dossier FROM (SELECT rank, id FROM listing WHERE rank > ? AND {self._where} "
+            "SELECT rank, site, id, dossier, (SELECT time FROM seen WHERE seen.id = page.id) "
+            f"FROM (SELECT rank, id FROM listing WHERE rank > ? AND {self._where} "
             "ORDER BY rank LIMIT ? OFFSET ?) AS page JOIN printers USING (id) ORDER BY rank",
             (after, *self._parameters, at_once, offset),
         ):
-            yield from (self._sites.record(self._states[site], printer_id, text) for _, printer_id, site, text in found)
+            yield from (self._sites.record(self._states[site], *stored) for _, site, *stored in found)
             after, offset = found[-1][0], 0

@@ -32,12 +32,12 @@ class SiteState:
         """Return the status that other sites give a printer of this one, from the status that was stored for it."""
         return self.status if self.status is Status.GONE or stored == Status.OK else Status(stored)
 
-    def record_of(self, dossier: StoredPrinter) -> Printer:
+    def record_of(self, dossier: StoredPrinter, last_seen: float | None = None) -> Printer:
         """Assemble a printer's record as other sites see it: stale or gone if this site has been silent."""
         if self.status is not Status.OK and not dossier.gone:
             problem = f"no bridge of its site, {self.name}, is running"
             dossier = replace(dossier, problem=problem, gone=self.status is Status.GONE)
-        return assemble(dossier)
+        return assemble(dossier, last_seen)
 
 
 class Sites:
@@ -119,8 +119,9 @@ class Sites:
             since = found[-1][0]
 
     def printer(self, printer_id: str) -> Printer | None:
-        found = self.database.rows("SELECT site, dossier FROM printers WHERE id = ?", (printer_id,))
-        return self.record(self.states()[found[0][0]], printer_id, found[0][1]) if found else None
+        query = "SELECT site, dossier, time FROM printers LEFT JOIN seen USING (id) WHERE id = ?"
+        found = self.database.rows(query, (printer_id,))
+        return self.record(self.states()[found[0][0]], printer_id, *found[0][1:]) if found else None
 
     def counts(self) -> Counter[str]:
         """Count the printers of all sites by status."""
@@ -130,6 +131,6 @@ class Sites:
             counts[states[site].status_of(stored)] += count
         return counts
 
-    def record(self, site: SiteState, printer_id: str, text: str) -> Printer:
+    def record(self, site: SiteState, printer_id: str, text: str, last_seen: float | None = None) -> Printer:
         with readable(self.database.name, f"the record of printer {printer_id}"):
-            return site.record_of(load_stored_printer(text))
+            return site.record_of(load_stored_printer(text), last_seen)
