@@ -34,12 +34,14 @@ def browse(
     """
     import asyncio
 
+    from bridge.config.protocol_names import advice_on
     from bridge.core.links.browse import browse_link
     from bridge.mapping.table import load_table
     from bridge.net.interfaces import current_links
 
     if unknown := set(protocols or ()) - LINK_PROTOCOLS.keys():
-        raise ConfigError(f"--protocol: {min(unknown)} is unknown; use one of {', '.join(LINK_PROTOCOLS)}")
+        advice = advice_on(min(unknown)) or f"use one of {', '.join(LINK_PROTOCOLS)}"
+        raise ConfigError(f"--protocol: {min(unknown)} is unknown; {advice}")
     chosen = {name: LINK_PROTOCOLS[name] for name in protocols or LINK_PROTOCOLS}
     links = asyncio.run(current_links())
     if interface not in links:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, create_
 
 from bridge.adapters.snmp.settings import SnmpSection
 from bridge.config.gateway import GatewaySection
+from bridge.config.protocol_names import refuse_other_names
 from bridge.config.registry import DIRECTORY_TYPES, LINK_PROTOCOLS, SOURCE_TYPES
 from bridge.config.state import State
 from bridge.config.web import WebSection
@@ -45,7 +46,9 @@ else:  # the choices come from the registry, which mypy cannot evaluate
         for kinds in (SOURCE_TYPES, DIRECTORY_TYPES)
     )
 
-Protocols = Annotated[tuple[ProtocolName, ...], BeforeValidator(one_or_more)]
+Protocols = Annotated[
+    tuple[Annotated[ProtocolName, BeforeValidator(refuse_other_names)], ...], BeforeValidator(one_or_more)
+]
 
 
 class LinkSection(Section):
@@ -55,6 +58,7 @@ class LinkSection(Section):
     publish: Protocols = ()
     discover: Protocols = ()
     filter: FilterText | None = None
+    ipv6_only: StrictBool = False
     gateway: StrictBool = False
 
     @model_validator(mode="after")

@@ -52,7 +52,9 @@ def wire(
         allow_networks=config.allow_networks,
         sources=tuple(sources),
         links=tuple(
-            LinkConfig(link.interface, link.publish, link.discover, link.filter, gateway=link.gateway)
+            LinkConfig(
+                link.interface, link.publish, link.discover, link.filter, gateway=link.gateway, ipv6_only=link.ipv6_only
+            )
             for link in config.link
         ),
         directories=tuple(_directories(config)),

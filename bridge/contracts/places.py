@@ -30,3 +30,8 @@ class SessionKey:
     def __str__(self) -> str:
         """Return the name for messages and for the health."""
         return f"listening for {self.on_link}" if self.is_listener else str(self.on_link)
+
+
+def network_on(interface: str) -> str:
+    """Return the name under which the health lists what is wrong around an interface, such as a firewall."""
+    return f"the network on {interface}"

@@ -26,6 +26,7 @@ class LinkConfig:
     discover: tuple[str, ...] = ()
     filter: str | None = None
     gateway: bool = False  # adverts point at the bridge, which passes jobs on
+    ipv6_only: bool = False  # its lack of an IPv4 address is no fault
 
     def covers(self, interface: str) -> bool:
         return fnmatchcase(interface, self.pattern)

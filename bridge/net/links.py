@@ -1,5 +1,6 @@
 """Describes a link: one network interface, as it is at one moment."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Interface, IPv6Interface
 
@@ -23,12 +24,26 @@ class Link:
         usable = (own.ip for own in self.addresses if not own.is_link_local)
         return tuple(map(str, sorted(usable, key=lambda address: address.version)))
 
+    @property
+    def has_ipv4(self) -> bool:
+        """Tell whether it has an IPv4 address, other than one that a host gives itself when DHCP fails."""
+        return any(own.version == 4 and not own.is_link_local for own in self.addresses)
+
     def holds(self, host: str, also: tuple[Network, ...] = ()) -> bool:
         """Tell whether an address lies in one of this link's subnets, or in one of `also`."""
         address = address_of(host.partition("%")[0])
         if address is None:
             return False
         return any(address in own.network for own in self.addresses) or any(address in network for network in also)
+
+
+def list_interfaces(links: Mapping[str, Link]) -> str:
+    """Name the interfaces that lead to a network, with an address of each, for a message about a wrong name."""
+    shown = []
+    for link in links.values():
+        routable = [own for own in link.addresses if not (own.is_link_local or link.loopback)]
+        shown += [f"{link.name} ({own})" for own in sorted(routable, key=lambda own: own.version)[:1]]
+    return f"this machine has {', '.join(shown) or 'none but loopback'}"
 
 
 class LinkSocketError(BridgeError):

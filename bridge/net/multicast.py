@@ -92,7 +92,7 @@ class LinkSockets:
             raise LinkSocketError(link, "has no address to multicast from", "give the interface an IPv4 address")
         for version in sorted(versions):
             try:
-                self._sockets[version] = _open(link, group, version, role)
+                self._sockets[version] = open_socket(link, group, version, role)
             except OSError as error:
                 self.close()
                 raise _explain(error, link, group, version) from error
@@ -142,8 +142,8 @@ class LinkSockets:
                 self._counters["receive_errors"] += 1
                 return
             address = source[0].partition("%")[0]
-            if address in self._own_addresses and self._is_echo(payload, version):
-                continue
+            if address in self._own_addresses and (not payload or self._is_echo(payload, version)):
+                continue  # an empty one is a test of this machine's firewall
             self._counters["received"] += 1
             self._receive(payload, version, Peer(address, source[1], _unicast_destination(control[0][2], version)))
 
@@ -155,7 +155,8 @@ class LinkSockets:
         return True
 
 
-def _open(link: Link, group: MulticastGroup, version: int, role: Role) -> socket.socket:
+def open_socket(link: Link, group: MulticastGroup, version: int, role: Role) -> socket.socket:
+    """Open a non-blocking socket for a group on one link, in one IP version. Raises `OSError`."""
     sock = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
     try:
         sock.setblocking(False)

@@ -66,7 +66,7 @@ def test_without_a_file_the_usual_folders_are_used(own_folders):
         ('[[printer]]\nuri = "h"\ngeo = "Berlin"', 'geo: "Berlin" is not a place'),
         ('[[printer]]\nuri = "h"\n[[printer]]\nuri = "H:631"', "number 2: ipp://h is also number 1"),
         (
-            '[[link]]\ninterface = "e0"\npublish = ["mdns"]',
+            '[[link]]\ninterface = "e0"\npublish = ["gopher"]',
             '[[link]] number 1: publish: must be "dnssd", "ssdp", "wsd" or "slp"',
         ),
         ('[[link]]\ninterface = "e0"', "[[link]] number 1: does nothing"),

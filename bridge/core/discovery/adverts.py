@@ -11,7 +11,7 @@ from bridge.core.health import Health, cause_of
 from bridge.core.poll.poller import Poller, PollTarget
 from bridge.core.setup import ResolvedConfig, on_link
 from bridge.net.interfaces import current_links
-from bridge.net.links import Link
+from bridge.net.links import Link, list_interfaces
 from bridge.net.resolve import MAX_ADDRESSES, best_first
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.text import clean_name
@@ -19,13 +19,13 @@ from bridge.record.uri import Network, is_link_local
 
 log = logging.getLogger(__name__)
 
-MAX_REJECTIONS = 100  # remembered for address link and protocol, to tell the administrator
+MAX_REJECTIONS = 100  # remembered for each link and protocol, to tell the administrator
 
 
 class LinkDiscovery:
     """Turns the adverts of one protocol on one link into sightings.
 
-    `follow_up` is called with address printer or unresolved sighting that should be polled now.
+    `follow_up` is called with each printer or unresolved sighting that should be polled now.
     """
 
     def __init__(
@@ -51,7 +51,7 @@ class LinkDiscovery:
         reported = self.rejections.pop(news.key, None)
         sighting = self._sighting(news) if isinstance(news, AdvertSeen) and not news.mark else None
         if self.rejections.get(news.key, reported) != reported:
-            log.warning("%s", self.rejections[news.key])
+            log.warning("%s", self.rejections[news.key], extra={"topic": "advert not followed"})
         former = self._refs.pop(news.key, None)
         targets = [lose(self._poller, former)] if former and not (sighting and sighting.ref == former) else []
         if sighting:
@@ -59,6 +59,11 @@ class LinkDiscovery:
             targets.append(take(self._poller, sighting))
         for target in filter(None, targets):
             self._follow_up(target)
+
+    @property
+    def is_silent(self) -> bool:
+        """Tell whether no printer is advertised here at present, not even one that cannot be followed."""
+        return not (self._refs or self.rejections)
 
     def close(self) -> None:
         """Treat every advert that was heard here as ended."""
@@ -93,6 +98,8 @@ class LinkDiscovery:
             if routable
             else "it has only link-local addresses, which no other link can reach; give it a routable one"
         )
+        if not self._link.has_ipv4 and any(":" not in address for address in routable):
+            cause = f"{self._link.name} has no IPv4 address; give it one in the subnet of {routable[0]}"
         self._reject(advert.key, f"{sighting.label}: {cause}")
         return None
 
@@ -105,14 +112,15 @@ class LinkDiscovery:
 
 
 async def listen_awhile(setup: ResolvedConfig, owner: Owner, poller: Poller, health: Health) -> list[LinkDiscovery]:
-    """Listen on every `discover` link for `listen-time`, as `sync` does, and return what listened on address."""
+    """Listen on every `discover` link for `listen-time`, as `sync` does, and return what listened on each."""
     configs = [config for config in setup.links if config.discover]
     if not configs:
         return []
     links = await current_links()
     for config in configs:
         if not any(map(config.covers, links)):
-            health.report("link", config.pattern, f"{config.pattern}: no such interface is up with an address")
+            missing = f"{config.pattern}: no such interface is up with an address; {list_interfaces(links)}"
+            health.report("link", config.pattern, missing)
     discoveries = []
     async with AsyncExitStack() as listening:
         for protocol, name in setup.discovered(links):

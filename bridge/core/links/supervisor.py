@@ -17,7 +17,7 @@ from bridge.contracts.adapter import (
     PublishReport,
     ReflectorDetected,
 )
-from bridge.contracts.places import SessionKey
+from bridge.contracts.places import SessionKey, network_on
 from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.health import Health, back_off
 from bridge.core.links.duplicates import PROBE_EVERY_S
@@ -41,7 +41,7 @@ from bridge.core.links.spawn import PROCESS, Heartbeat, link_process
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.status import PublishTarget, Unpublished, publish_targets
 from bridge.net.interfaces import watch_links
-from bridge.net.links import Link
+from bridge.net.links import Link, list_interfaces
 from bridge.net.supervisor import STEADY_S, LoopState, Supervisor, note_recovery, wait_until_set
 from bridge.record.errors import BridgeError
 from bridge.record.uri import Network
@@ -133,6 +133,22 @@ class LinkSupervisor:
         responders = () if self._is_hung else self._publisher.open.values()
         return {responder.target.place: dict(responder.unpublished) for responder in responders}
 
+    @property
+    def setup(self) -> ResolvedConfig:
+        return self._setup
+
+    @property
+    def links(self) -> dict[str, Link]:
+        """Return the interfaces that are up, by name."""
+        return self._links
+
+    def listen_afresh(self, interface: str) -> None:
+        """Open an interface's listeners again, so that they ask at once and not when their back-off ends."""
+        if self._channel and not self._stopping:
+            for key in [key for key in self._open if key.is_listener and key.interface == interface]:
+                self._close_session(self._channel, key, is_wanted=True)
+            self._reconcile()
+
     def configure(self, setup: ResolvedConfig) -> None:
         """Apply another config. Whatever has failed is tried again at once, and every advert is made again."""
         if setup is not self._setup:
@@ -149,12 +165,14 @@ class LinkSupervisor:
         self.planned = publish_targets(configs, self._links)
         for config in configs:
             missing = f"{config.pattern}: no such interface is up with an address; it is used as soon as one is"
+            missing += f"; {list_interfaces(self._links)}"
             self._health.report("link", config.pattern, *([] if any(map(config.covers, self._links)) else [missing]))
         wanted = self._wanted()
         self._retries = {key: retry for key, retry in self._retries.items() if wanted.get(key) == retry.request}
         self.packet_counts = {key: counts for key, counts in self.packet_counts.items() if key in wanted}
         self._reconcile()
-        self._health.keep_only("link", {PROCESS, *map(str, wanted), *(config.pattern for config in configs)})
+        patterns = (config.pattern for config in configs)
+        self._health.keep_only("link", {PROCESS, *map(str, wanted), *patterns, *map(network_on, self._links)})
         self._report_process()
         for target in self.planned:
             if responder := self._publisher.open.get(target.key):
