@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bridge.store.database import StoreError
 from bridge.store.former_sites import meta_to_copy
+from bridge.store.readings import UsageChanges
 from bridge.store.store import Batch, Store, open_store
 
 
@@ -29,15 +30,16 @@ def move_site(source: Store, target: Store) -> Batch:
     if target.sites and (twin := next(filter(None, map(target.sites.printer, ids)), None)):
         raise StoreError(f"{target.database.name}: has these printers already, as the site {twin.site}")
     whole = replace(whole, events=[replace(event, site=source.site) for event in whole.events])
-    target.save(whole)
+    months = source.readings.months(stored.id for stored in whole.dossiers)  # read as they are written
+    target.save(replace(whole, usage=UsageChanges(months, tallies=source.all_tallies())))
     return whole
 
 
 def scratch_copy(original: Store) -> Store:
-    """Copy a site into memory, where changes leave the original alone. It sees other sites through the original."""
+    """Copy a site, without its readings, into memory. It sees other sites through the original."""
     copy = open_store(None, original.site)
     copy.acquire_lease()
-    copy.save(_read_site(original))
+    copy.save(replace(_read_site(original), usage=UsageChanges(tallies=original.all_tallies())))
     copy.sites = original.sites
     return copy
 

@@ -14,18 +14,23 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from datetime import date
+from itertools import islice
 
 from bridge.record.history import Event
 from bridge.store.database import DataLost, NoLease, StoreError
 from bridge.store.migrations import is_current
+from bridge.store.readings import MAX_MONTHS, UsageChanges
 from bridge.store.sqlite import SqliteDatabase
 from bridge.store.store import Batch, Store
 from bridge.store.tables import SharedTables, missing_tables, restore_tables
+from bridge.store.usage_documents import Month
 
 MAX_EVENTS_KEPT = 10_000  # the latest of the history, in memory, to be written again
+MAX_MONTHS_KEPT = 10_000  # likewise of the readings, where each printer has a row for each month
 COMPARED_PER_S = 20  # printers: 10,000 are compared in full every 500 s
 SHORTEST_COMPARISON_GAP_S = 2
 
@@ -50,6 +55,7 @@ class _Write:
     records: Mapping[str, int]
     metadata: Mapping[str, str]
     revision: int
+    months: Sequence[Month]
 
 
 class LossGuard:
@@ -70,6 +76,7 @@ class LossGuard:
         self._saved = self._read_contents()
         self._compared_at = time.monotonic()
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS_KEPT)
+        self._months = self._read_latest_months()  # by printer id and month, the latest to be written last
         self._loss: str | None = None
         self._is_rewriting = False
         self.revision = self._read_revision()  # the highest that other sites may have seen of this site
@@ -119,7 +126,7 @@ class LossGuard:
             }
 
     def rewrite(self, whole: Batch) -> None:
-        """Save `whole`, which has every printer of the site, with all the metadata and the history that is missing.
+        """Save `whole`, which has every printer of the site, with the metadata, the latest readings and the history.
 
         It deletes the site's other printers. All that is one transaction, so other sites see all of it or none.
         """
@@ -127,6 +134,8 @@ class LossGuard:
             found, ids = self._read_contents(), {stored.id for stored in whole.dossiers}
             metadata = {topic: json.loads(text) for topic, text in self._saved.metadata.items()}
             forgotten = sorted((found.records.keys() | found.rows.get("listing", set())) - ids)
+            months = [month for month in self._months.values() if month.id in ids]
+            whole = replace(whole, usage=replace(whole.usage or UsageChanges(), months=months))
             self._is_rewriting = True
             try:
                 self._store.save(replace(whole, forgotten=forgotten, events=self._missing_events(), papers=metadata))
@@ -135,8 +144,13 @@ class LossGuard:
             self._saved, self._loss = self._read_contents(), None
 
     @contextmanager
-    def writing(self, batch: Batch, documents: Sequence[str], metadata: Mapping[str, str]) -> Iterator[None]:
-        """Open the transaction of `Store.save`. `documents` and `metadata` are the batch's, as they are stored."""
+    def writing(
+        self, batch: Batch, documents: Sequence[str], metadata: Mapping[str, str], months: Sequence[Month] = ()
+    ) -> Iterator[None]:
+        """Open the transaction of `Store.save`. The other arguments are the batch's contents, as they are stored.
+
+        `months` need not be filled until the transaction ends.
+        """
         with self._mutex:
             with self._store.lease.writing():
                 if not self._is_rewriting:
@@ -150,7 +164,7 @@ class LossGuard:
                 records = {stored.id: hash(text) for stored, text in zip(batch.dossiers, documents, strict=True)}
                 revision = self._read_revision() if batch.dossiers or batch.forgotten else self.revision
                 noted = replace(batch, events=()) if self._is_rewriting else batch
-                self._unconfirmed = _Write(self._stamp + 1, noted, records, metadata, revision)
+                self._unconfirmed = _Write(self._stamp + 1, noted, records, metadata, revision, months)
             self._confirm(self._unconfirmed)
 
     def _confirm(self, write: _Write) -> None:
@@ -159,7 +173,18 @@ class LossGuard:
         saved = self._saved
         saved.records.update(write.records)
         saved.metadata.update(write.metadata)
-        written = {"attributes": write.batch.attributes, "seen": write.batch.seen, "listing": write.records}
+        for month in write.months:
+            self._months.pop((month.id, month.month), None)
+            self._months[month.id, month.month] = month
+        for key in list(islice(self._months, max(0, len(self._months) - MAX_MONTHS_KEPT))):
+            del self._months[key]
+        written: dict[str, Iterable[str]] = {
+            "attributes": write.batch.attributes,
+            "seen": write.batch.seen,
+            "listing": write.records,
+            "tallies": write.batch.usage.tallies if write.batch.usage else (),
+            "readings": [month.id for month in write.months],
+        }
         for table, ids in saved.rows.items():
             ids.update(printer_id for printer_id in written[table] if printer_id in saved.records)
             ids.difference_update(write.batch.forgotten)
@@ -210,16 +235,25 @@ class LossGuard:
         store, rows = self._store, self._database.rows
         metadata = dict(rows("SELECT topic, body FROM papers WHERE site = ? AND topic <> ?", (store.site, _STAMP)))
         records = {printer_id: hash(text) for printer_id, text in store.stored_texts()}
-        where, site = ("WHERE printers.site = ?", [store.site]) if store.sites else ("", [])
+        ours, site = ("AND site = ?", [store.site]) if store.sites else ("", [])
+        query = f"SELECT id FROM printers WHERE EXISTS (SELECT 1 FROM {{}} AS held WHERE held.id = printers.id) {ours}"
         ids = {
-            table: {found for (found,) in rows(f"SELECT id FROM {table} JOIN printers USING (id) {where}", site)}
-            for table in ("attributes", "seen")
+            table: {found for (found,) in rows(query.format(table), site)}
+            for table in ("attributes", "seen", "tallies", "readings")
         }
         if store.sites:
             ids["listing"] = {
                 found for (found,) in rows("SELECT id FROM listing WHERE site = ? AND status NOTNULL", site)
             }
         return _Contents(records, metadata, ids)
+
+    def _read_latest_months(self) -> dict[tuple[str, int], Month]:
+        """Read as many of the latest months as can be kept for every printer."""
+        ids, today = self._saved.rows["readings"], date.today()
+        count = min(MAX_MONTHS, MAX_MONTHS_KEPT // max(1, len(ids)))
+        year, month = divmod(today.year * 12 + today.month - count, 12)
+        found = islice(self._store.readings.months(ids, year * 100 + month + 1), MAX_MONTHS_KEPT)
+        return {(row.id, row.month): row for row in sorted(found, key=lambda row: row.month)}
 
     def _read_revision(self) -> int:
         return self._store.sites.revision(self._store.site) if self._store.sites else 0

@@ -15,9 +15,14 @@ STEPS: tuple[tuple[str, ...], ...] = (
         "CREATE INDEX history_by_time ON history (time)",
         "CREATE INDEX history_by_printer ON history (printer_id, time)",
     ),
-    # The tables stay as they are. Stored printers have further fields, which format 1's readers would call
-    # damage; a printer without them loads with their defaults, and gets them when it is next written.
-    (),
+    # Stored printers have further fields, which format 1's readers would call damage; a printer without them loads
+    # with their defaults, and gets them when it is next written.
+    (
+        # IF NOT EXISTS, because restoring a dump of format 1 over a database leaves the tables that the dump lacks.
+        "CREATE TABLE IF NOT EXISTS tallies (id TEXT PRIMARY KEY, body TEXT NOT NULL)",
+        "CREATE TABLE IF NOT EXISTS readings (id TEXT NOT NULL, month INTEGER NOT NULL, printed TEXT NOT NULL, "
+        "gap_since INTEGER, packed BYTEA NOT NULL, PRIMARY KEY (id, month))",
+    ),
 )
 
 # What each step adds in a database that several bridges share.

@@ -67,7 +67,7 @@ def readable(state: str, what: str) -> Iterator[None]:
     """Turn a failure to load a document into a `StoreError`."""
     try:
         yield
-    except (ValueError, TypeError, KeyError, AttributeError, zlib.error):
+    except (ValueError, TypeError, LookupError, AttributeError, zlib.error):
         raise StoreError(f"{state}: {what} is damaged; restore the state from a backup") from None
 
 

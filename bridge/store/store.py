@@ -18,8 +18,10 @@ from bridge.record.stored import StoredPrinter
 from bridge.store import serialization
 from bridge.store.database import Database, Lease, NoState, StoreAway, StoreError
 from bridge.store.file_lease import FileLease, wait_for_state_file
+from bridge.store.readings import Readings, UsageChanges
 from bridge.store.sites import ROWS_AT_ONCE, Sites
 from bridge.store.sqlite import SqliteDatabase
+from bridge.store.usage_documents import Month
 
 if TYPE_CHECKING:
     from bridge.store.loss_guard import LossGuard
@@ -37,6 +39,7 @@ class Batch:
     forgotten: Sequence[str] = ()
     events: Sequence[Event] = ()
     papers: Mapping[str, Any] = field(default_factory=dict)  # the metadata, by topic
+    usage: UsageChanges | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +58,7 @@ class Store:
         self.database = database
         self.site = site
         self.lease = lease
+        self.readings = Readings(database)
         self.sites = sites  # None unless other sites may share the state
         self.guard: LossGuard | None = None  # while a service writes through this store
         self.away: StoreAway | None = None  # why the database could not be opened, until `prepare` has succeeded
@@ -124,12 +128,17 @@ class Store:
     def all_seen(self) -> dict[str, float]:
         return dict(self._of_our_printers("time", "JOIN seen USING (id)"))
 
+    def all_tallies(self) -> dict[str, str]:
+        """Return the JSON of each printer's tally, by its id."""
+        return dict(self._of_our_printers("body", "JOIN tallies USING (id)"))
+
     def save(self, batch: Batch) -> None:
         """Write a batch in one transaction. Raises `NoLease` unless this process has the lease."""
         printers = [(stored.id, stored.site, serialization.dump(stored)) for stored in batch.dossiers]
         metadata = {topic: serialization.dump(body) for topic, body in batch.papers.items()}
         texts = [text for _, _, text in printers]
-        with self.guard.writing(batch, texts, metadata) if self.guard else self.lease.writing():
+        months: list[Month] = []  # the guard looks at them once they are committed
+        with self.guard.writing(batch, texts, metadata, months) if self.guard else self.lease.writing():
             self.database.each(
                 "INSERT INTO printers VALUES (?, ?, ?) "
                 "ON CONFLICT (id) DO UPDATE SET site = excluded.site, dossier = excluded.dossier",
@@ -143,7 +152,8 @@ class Store:
                 "INSERT INTO seen VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET time = excluded.time", batch.seen.items()
             )
             self.database.each("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?)", map(astuple, batch.events))
-            for table in ("printers", "attributes", "seen"):
+            months += self.readings.write(batch.usage) if batch.usage else ()
+            for table in ("printers", "attributes", "seen", "tallies", "readings"):
                 self.database.each(
                     f"DELETE FROM {table} WHERE id = ?", [(printer_id,) for printer_id in batch.forgotten]
                 )

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 RESTORE_WAIT_S = 10  # for a restore that has dropped the tables to make them itself
 
-_CREATE = re.compile(r"(CREATE (?:UNIQUE )?(TABLE|INDEX)) (\w+)")
+_CREATE = re.compile(r"(CREATE (?:UNIQUE )?(TABLE|INDEX)) (?:IF NOT EXISTS )?(\w+)")
 
 
 def missing_tables(database: Database, shared: bool) -> list[str]:

@@ -1,0 +1,88 @@
+"""Tells how many pages a counter's successive values stand for. Where that is in doubt, it takes the lower figure."""
+
+from typing import NamedTuple, TypeAlias
+
+MAX_PAGES_A_DAY = 500_000  # a counter that rises faster has given a wrong value
+MAX_PAGES_A_DAY_ON_A_MOVE = 5000  # beyond that, the same serial number at a new address may be a clone's
+MAX_TRACKS = 4  # of one counter
+MAX_FALLS = 4  # that a track remembers
+
+
+class Source(NamedTuple):
+    """Names what a value was read from. Values from different sources are not compared."""
+
+    origin: str
+    serial: str | None
+    address: str | None
+
+
+class Track(NamedTuple):
+    """Holds the last value that one source gave for a counter."""
+
+    source: Source
+    value: int
+    day: int  # on which it was last read, as an ordinal
+    total: int  # of the pages that had then been counted, from all sources
+    falls: tuple[tuple[int, int], ...] = ()  # each value that it fell from, highest first, with the pages counted since
+
+
+Tracks: TypeAlias = tuple[Track, ...]  # of one counter, the one that was read last first
+
+
+class Rise(NamedTuple):
+    """Gives the pages that were printed since an earlier poll, and that poll's day."""
+
+    pages: int
+    since: int
+
+
+def advance(tracks: Tracks, source: Source, value: int, day: int) -> tuple[Tracks, Rise | None]:
+    """Take a counter's new value. The rise is None if no earlier value can be compared with it.
+
+    Pages that another source has reported meanwhile are not counted again.
+    """
+    total = tracks[0].total if tracks else 0
+    others = tuple(track for track in tracks if track.source != source)[: MAX_TRACKS - 1]
+    last = next((track for track in tracks if track.source == source), None) or _moved(tracks, source, value, day)
+    pages, falls = _pages_and_falls(last, value) if last else (0, ())
+    if last is None or pages > MAX_PAGES_A_DAY * _days(last, day):
+        return (Track(source, value, day, total), *others), None
+    pages = max(0, last.total + pages - total)
+    return (Track(source, value, day, total + pages, falls), *others), Rise(pages, last.day)
+
+
+def told_apart(tracks: Tracks) -> Tracks:
+    """Note that the sources have proved to be different devices, so that no page of one is a page of another."""
+    return tuple(track._replace(total=tracks[0].total) for track in tracks)
+
+
+def _days(last: Track, day: int) -> int:
+    return max(0, day - last.day) + 1
+
+
+def _moved(tracks: Tracks, source: Source, value: int, day: int) -> Track | None:
+    """Return the track that the same device left at another address, or before it told its serial number."""
+    for track in tracks:
+        old = track.source
+        is_same = old.serial == source.serial if old.serial and source.serial else old.address == source.address
+        if old.origin == source.origin and is_same:
+            return track if 0 <= value - track.value <= MAX_PAGES_A_DAY_ON_A_MOVE * _days(track, day) else None
+    return None
+
+
+def _pages_and_falls(last: Track, value: int) -> tuple[int, tuple[tuple[int, int], ...]]:
+    """Return the pages between a track's value and the next, and the falls that are to be remembered.
+
+    A fall counts nothing. What follows it is a reset counter's own climb, unless the counter comes back: straight
+    from the bottom to the old value, or in one step from under half of the old value to nine tenths of it.
+    """
+    if value < last.value:
+        higher = tuple(fall for fall in last.falls if fall[0] > last.value)
+        return 0, (*higher[: MAX_FALLS - 1], (last.value, 0))
+    pages = value - last.value
+    for number, (peak, counted) in enumerate(last.falls):
+        if (value >= peak and not counted) or (2 * last.value < peak and 10 * value >= 9 * peak):
+            pages = min(pages, max(0, value - peak - counted))
+            kept = last.falls[: number + 1]
+            return pages, tuple((peak, counted + pages) for peak, counted in kept if peak > value)
+    return pages, tuple((peak, counted + pages) for peak, counted in last.falls if peak > value)
