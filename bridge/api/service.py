@@ -111,7 +111,7 @@ class Bridge:
         Hidden, pending and gone printers are among them. Raises `BridgeError` unless the bridge is active.
         """
         search, service = Search(filter), self._serving()
-        return search.among(service.own_printers(), service.printers.attributes)
+        return search.in_memory(service.own_printers(), service.printers.attributes, service.last_seen).printers
 
     def events(self) -> AsyncIterator[Event]:
         """Return an iterator over the events of the history, as they happen. It ends when the bridge stops.

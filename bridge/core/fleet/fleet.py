@@ -12,6 +12,7 @@ from typing import TypeVar
 from bridge.core.fleet.index import Index
 from bridge.core.fleet.names import NameRegister
 from bridge.core.fleet.rules import Policy
+from bridge.core.fleet.usage import UsageRecorder
 from bridge.net.threads import in_thread
 from bridge.record.attributes import Attributes
 from bridge.record.history import Event, events_between
@@ -65,6 +66,7 @@ class Fleet:
         self._by_trait = Index()
         self._rules: str | None = store.get_meta("rules")
         self._seen = store.all_seen()
+        self.usage = UsageRecorder(store)
         self._attributes: dict[str, bytes] | None = None  # packed, if they are kept in memory
         self._unsaved_meta: dict[str, object] = {}
         self._unsaved: dict[str, StoredPrinter | None] = {}  # None if it is to be deleted
@@ -76,6 +78,7 @@ class Fleet:
             if stored.site != store.site:  # the site was renamed
                 stored = self._unsaved[stored.id] = replace(stored, site=store.site)
             self._add_to_indexes(stored)
+            self.usage.start_from(stored, self.printers[stored.id], self.last_seen(stored.id))
 
     def holder_of(self, ref: SightingRef) -> StoredPrinter | None:
         """Return the printer that a sighting last led to."""
@@ -148,6 +151,10 @@ class Fleet:
     def mark_seen(self, printer_id: str) -> None:
         self._seen[printer_id] = self._unsaved_seen[printer_id] = time.time()
 
+    def note_usage(self, printer_id: str, origin: Origin) -> None:
+        """Count the counters and levels that a printer has just reported, and that `put` has been given."""
+        self.usage.note(self.stored_printers[printer_id], self.printers[printer_id], origin, time.time())
+
     @property
     def has_unsaved_printers(self) -> bool:
         return bool(self._unsaved)
@@ -207,6 +214,7 @@ class Fleet:
         stored = self.stored_printers.pop(printer_id)
         self._remove_from_indexes(stored)
         self._unsaved[printer_id] = None
+        self.usage.forget(printer_id)
         for kept in (self._seen, self._attributes or {}):
             kept.pop(printer_id, None)
         self._notify(printer_id, self.printers.pop(printer_id))
@@ -262,13 +270,13 @@ class Fleet:
     async def save(self) -> None:
         """Write what has changed to the store. If that raises `StoreError`, the next call writes it all the same."""
         printers, attributes, seen = dict(self._unsaved), dict(self._unsaved_attributes), dict(self._unsaved_seen)
-        meta = dict(self._unsaved_meta)
+        meta, usage = dict(self._unsaved_meta), self.usage.unsaved()
         if not self.is_being_edited and time.monotonic() - self._edited_at > EDIT_LASTS_S:
             self._just_numbered.clear()  # from here on, directories and clients may know the names
-        if printers or seen or meta:
+        if printers or seen or meta or usage:
             forgotten = [printer_id for printer_id, stored in printers.items() if stored is None]
             events = list(self._unsaved_events)
-            batch = Batch(list(filter(None, printers.values())), attributes, seen, forgotten, events, meta)
+            batch = Batch(list(filter(None, printers.values())), attributes, seen, forgotten, events, meta, usage)
             await in_thread(lambda: self.store.save(batch))
             del self._unsaved_events[: len(events)]
             self._unsaved_ids -= printers.keys()
@@ -276,6 +284,7 @@ class Fleet:
             _remove_saved(self._unsaved_attributes, attributes)
             _remove_saved(self._unsaved_seen, seen)
             _remove_saved(self._unsaved_meta, meta)
+            self.usage.saved(usage)
 
     def _notify(self, printer_id: str, old: Printer | None) -> None:
         new = self.printers.get(printer_id)

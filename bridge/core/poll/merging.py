@@ -239,6 +239,7 @@ def join_duplicate(fleet: Fleet, stored: StoredPrinter) -> str | None:
             if row.settings != older.row_settings and any(has_settings_of(other, row) for other in others)
         }
         joined = replace(joined, foreign_rows={**older.foreign_rows, **foreign})
+    fleet.usage.join(older.id, younger.id, answering.id)
     fleet.forget(younger.id)
     fleet.put(joined)
     fleet.add_event(older.id, "joined", f"is also what was known as {_called(younger)}")
