@@ -4,7 +4,7 @@ import typer
 
 from bridge.cli.options import ConfigFile, Json, State
 from bridge.cli.output import Progress, show_json, show_table
-from bridge.cli.run_options import Discover, Gateway, Publish, RunOptions, Uris, Web
+from bridge.cli.run_options import Discover, Gateway, Publish, RunOptions, Scanners, Uris, Web
 
 commands = typer.Typer()
 
@@ -19,6 +19,7 @@ def doctor(
     discover: Discover = None,
     web: Web = None,
     gateway: Gateway = False,
+    scanners: Scanners = False,
 ) -> None:
     """Try a set-up, and name each fix.
 
@@ -37,7 +38,14 @@ def doctor(
     from bridge.doctor.checks import examine
 
     options = RunOptions(
-        config_file=config_file, state=state, uris=uris, publish=publish, discover=discover, web=web, gateway=gateway
+        config_file=config_file,
+        state=state,
+        uris=uris,
+        publish=publish,
+        discover=discover,
+        web=web,
+        gateway=gateway,
+        scanners=scanners,
     )
     config, given = options.config(), options.printers()
     logging.getLogger("bridge").setLevel(logging.CRITICAL)  # what the cycle logs comes back as findings

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from bridge.cli.options import ConfigFile, State
-from bridge.cli.run_options import Discover, Gateway, Publish, RunOptions, Uris, Web
+from bridge.cli.run_options import Discover, Gateway, Publish, RunOptions, Scanners, Uris, Web
 from bridge.record.errors import ConfigError
 
 commands = typer.Typer()
@@ -21,6 +21,7 @@ def run(
     state: State = None,
     web: Web = None,
     gateway: Gateway = False,
+    scanners: Scanners = False,
 ) -> None:
     """Run the service. SIGHUP reloads the config.
 
@@ -36,7 +37,14 @@ def run(
     from bridge.core.setup import ResolvedConfig
 
     options = RunOptions(
-        config_file=config_file, state=state, uris=uris, publish=publish, discover=discover, web=web, gateway=gateway
+        config_file=config_file,
+        state=state,
+        uris=uris,
+        publish=publish,
+        discover=discover,
+        web=web,
+        gateway=gateway,
+        scanners=scanners,
     )
     given = options.printers()
 

@@ -24,6 +24,9 @@ Web = Annotated[
 Gateway = Annotated[
     bool, typer.Option("--gateway", help="Pass jobs on for the --publish interfaces, which then need no route.")
 ]
+Scanners = Annotated[
+    bool, typer.Option("--scanners", help="Publish the printers' scanners too, on the --publish interfaces.")
+]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -37,6 +40,7 @@ class RunOptions:
     discover: list[str] | None
     web: str | None
     gateway: bool = False
+    scanners: bool = False
 
     def printers(self) -> list["PrinterSection"]:
         """Return the printers that the command line names. Raises `ConfigError`."""
@@ -66,6 +70,11 @@ class RunOptions:
                 "--gateway is for the --publish interfaces; name one, or set gateway = true on a [[link]]"
             )
         tables["publish"]["gateway"] = self.gateway
+        if self.scanners and not self.publish:
+            raise ConfigError(
+                "--scanners is for the --publish interfaces; name one, or set scanners = true on a [[link]]"
+            )
+        tables["publish"]["scanners"] = self.scanners
         return [
             checked(LinkSection, {"interface": name, **tables[role]}, f"--{role}")
             for role, names in (("discover", self.discover), ("publish", self.publish))

@@ -60,6 +60,7 @@ class LinkSection(Section):
     filter: FilterText | None = None
     ipv6_only: StrictBool = False
     gateway: StrictBool = False
+    scanners: StrictBool = False
 
     @model_validator(mode="after")
     def _check_has_effect(self) -> Self:
@@ -69,6 +70,8 @@ class LinkSection(Section):
             raise ValueError("a filter chooses what is published here; put it on the link that has publish")
         if self.gateway and not self.publish:
             raise ValueError('the gateway serves what is published here; add publish = ["dnssd"]')
+        if self.scanners and "dnssd" not in (*self.publish, *self.discover):
+            raise ValueError('scanners cross only in DNS-SD; add "dnssd" to publish')
         return self
 
 

@@ -53,7 +53,13 @@ def wire(
         sources=tuple(sources),
         links=tuple(
             LinkConfig(
-                link.interface, link.publish, link.discover, link.filter, gateway=link.gateway, ipv6_only=link.ipv6_only
+                link.interface,
+                link.publish,
+                link.discover,
+                link.filter,
+                gateway=link.gateway,
+                ipv6_only=link.ipv6_only,
+                scanners=link.scanners,
             )
             for link in config.link
         ),

@@ -13,6 +13,7 @@ from bridge.record.errors import BridgeError
 from bridge.record.printer import Facts, Printer
 from bridge.record.sighting import Sighting
 from bridge.record.uri import Network
+from bridge.record.values import ScanService
 
 
 @dataclass(frozen=True, slots=True)
@@ -277,6 +278,7 @@ class AdvertSeen:
     facts: Facts = field(default_factory=dict)  # from `Table.read`; "uuid" wherever the advert has one
     mark: str | None = None  # of the other bridge that made it; then only `key` and the UUID need be filled
     problem: str | None = None  # why it cannot be followed, and what to do; then only `key` and a name are filled
+    scan_services: tuple[ScanService, ...] = ()  # if it is a scanner's; then only `key` is filled beside them
 
 
 @dataclass(frozen=True, slots=True)
@@ -284,6 +286,7 @@ class AdvertGone:
     """Reports that an advert was withdrawn, or has expired."""
 
     key: str
+    has_expired: bool = field(default=False, compare=False)  # with no goodbye, as when a device falls asleep
 
 
 @dataclass(frozen=True, slots=True)
@@ -312,6 +315,7 @@ class ListenContext:
     allow_networks: tuple[Network, ...] = ()
     counters: Counter[str] = field(default_factory=Counter)
     options: Any = None  # as in `LinkContext`
+    scanners: bool = False  # whether scanners' adverts are wanted too
 
 
 class Listener(Protocol):

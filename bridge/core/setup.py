@@ -16,6 +16,8 @@ from bridge.record.printer import Printer
 from bridge.record.uri import Network
 from bridge.record.views import filter_uses_attributes
 
+SCANNER_PROTOCOL = "dnssd"  # the one link protocol in which scanners are found and published
+
 
 @dataclass(frozen=True, slots=True)
 class LinkConfig:
@@ -27,6 +29,7 @@ class LinkConfig:
     filter: str | None = None
     gateway: bool = False  # adverts point at the bridge, which passes jobs on
     ipv6_only: bool = False  # its lack of an IPv4 address is no fault
+    scanners: bool = False  # a published printer's scanner follows it
 
     def covers(self, interface: str) -> bool:
         return fnmatchcase(interface, self.pattern)
@@ -100,6 +103,10 @@ class ResolvedConfig:
             for protocol in link.discover
         )
         return list(dict.fromkeys(found))
+
+    def finds_scanners(self, protocol: str = SCANNER_PROTOCOL) -> bool:
+        """Tell whether a protocol's listeners look for scanners too: only if a link asks for them."""
+        return protocol == SCANNER_PROTOCOL and any(link.scanners for link in self.links)
 
     def has_source(self, name: str) -> bool:
         """Tell whether a stored source name is still configured. A link's is, even while its interface is down."""

@@ -15,6 +15,7 @@ from bridge.record.values import (
     LoadedMedium,
     ProofProfile,
     QualityHint,
+    ScanService,
     SizeRange,
     Supply,
     Tray,
@@ -172,6 +173,8 @@ class Printer:
     first_seen: str | None = field(default=None, compare=False)
     last_seen: str | None = field(default=None, compare=False)
 
+    scan_services: tuple[ScanService, ...] = ()  # of its device; looked for only if a link has `scanners`
+
     @property
     def uris(self) -> tuple[str, ...]:
         return tuple(endpoint.uri for endpoint in self.endpoints)
@@ -216,6 +219,7 @@ STRUCTURED: dict[str, type] = {
     "quality_hints": QualityHint,
     "proof_profiles": ProofProfile,
     "labels": Label,
+    "scan_services": ScanService,
 }
 
 

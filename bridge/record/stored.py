@@ -12,7 +12,7 @@ from bridge.record.identity import DeviceIdentity
 from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, interned
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.times import rfc3339
-from bridge.record.values import Endpoint
+from bridge.record.values import Endpoint, ScanService
 
 VERIFY_EVERY_S = 3600  # sooner if anything that was tried has changed
 GUESS_LASTS_S = 30 * 86400  # after that, a likeness at a printer's former address is a newcomer
@@ -104,6 +104,7 @@ class StoredPrinter:
     foreign_rows: Mapping[str, Facts] = field(default_factory=dict)  # by URI: rows written for another printer
     rows_left_behind: tuple[str, ...] = ()  # the URIs of its rows that lead to none of its addresses
     settings: Facts = field(default_factory=dict)  # what `set` has stored; it beats the rows and the rules
+    scan_services: tuple[ScanService, ...] = ()  # as they were last heard, so that they outlast the device's sleep
 
     @property
     def status(self) -> Status:
@@ -212,6 +213,7 @@ def assemble(dossier: StoredPrinter, last_seen: float | None = None) -> Printer:
         "site": dossier.site,
         "status": dossier.status,
         "hidden": dossier.hidden,
+        "scan_services": dossier.scan_services,
         "problem": dossier.problem,
         "published_uuid": dossier.published_uuid,
         "first_seen": rfc3339(dossier.first_seen),

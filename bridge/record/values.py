@@ -12,6 +12,20 @@ class Endpoint:
 
 
 @dataclass(frozen=True, slots=True)
+class ScanService:
+    """Holds an eSCL service of a printer's device, as the device advertises it in multicast DNS."""
+
+    type: str  # "_uscan._tcp" or "_uscans._tcp"
+    port: int
+    name: str  # the instance name, which may differ from the printer's, like the UUID
+    uuid: str | None = None
+    host: str | None = None  # the SRV target, if that is a host name
+    addresses: tuple[str, ...] = ()
+    txt: tuple[str, ...] = ()  # "key=value", or a key alone
+    link: str = ""  # where it was heard
+
+
+@dataclass(frozen=True, slots=True)
 class Supply:
     """Describes a toner, an ink or a waste container, and its level."""
 

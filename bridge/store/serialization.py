@@ -35,6 +35,7 @@ def load_stored_printer(text: str) -> StoredPrinter:
     document["layers"] = {Origin(origin): _values(facts) for origin, facts in document["layers"].items()}
     document["notes"] = _values(document["notes"])
     document["route"] = document["route"] and Reachability(**_values(document["route"]))
+    document["scan_services"] = _value("scan_services", document.get("scan_services", []))
     document["catalog"] = document["catalog"] and CatalogCacheInfo(**document["catalog"])
     if document.get("guess") is not None:
         document["guess"] = Guess(**_values(document["guess"]) | _facts_in(document["guess"]))

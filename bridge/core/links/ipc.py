@@ -60,6 +60,7 @@ class Open:
     table: Table | None = None
     follow: bool = False
     number: int = field(default=0, compare=False)  # of the session; equal requests ask for the same thing
+    scanners: bool = False  # the listener looks for scanners too
 
 
 @dataclass(frozen=True, slots=True)

@@ -172,7 +172,7 @@ class LinkPublisher:
             raise NotPublishable(reason)
         if reason := self._standby_reason(responder, printer):
             raise _StandBy(reason)
-        kind = (target.protocol, target.gateway_addresses, target.loopback)
+        kind = (target.protocol, target.gateway_addresses, target.loopback, bool(printer.scan_services))
         if kind not in rendered:
             rendered[kind] = setup.protocols[target.protocol].advert(printer, setup.render_context(self._owner))
         return rendered[kind]

@@ -138,6 +138,7 @@ class LinkSession:
                 request.allow_networks,
                 self.counters,
                 request.options,
+                request.scanners,
             )
             self._listener = await request.factory.open_listener(request.link, listen_context)
         else:

@@ -268,7 +268,8 @@ class LinkSupervisor:
         def request(key: SessionKey) -> Open:
             adapter, link = setup.protocols[key.protocol], self._links[key.interface]
             table, follow = setup.table if key.is_listener else None, key in discovering
-            return Open(key, adapter, link, self._owner, setup.allow_networks, adapter.options, table, follow)
+            opening = Open(key, adapter, link, self._owner, setup.allow_networks, adapter.options, table, follow)
+            return replace(opening, scanners=follow and setup.finds_scanners(key.protocol))
 
         return {key: request(key) for key in (*discovering, *watching, *responders)}
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from bridge.contracts.adapter import PublishState
 from bridge.contracts.places import ProtocolOnLink, SessionKey
 from bridge.core.health import ComponentHealth
-from bridge.core.setup import LinkConfig
+from bridge.core.setup import SCANNER_PROTOCOL, LinkConfig
 from bridge.net.links import Link
 from bridge.record.sighting import Sighting
 from bridge.record.views import plain
@@ -28,6 +28,7 @@ class PublishTarget:
     gateway: bool = False  # its adverts point at the bridge
     gateway_addresses: tuple[str, ...] | None = None  # the bridge's there; None while the link is not known
     gateway_problem: str | None = None  # why the gateway cannot serve there
+    scanner_filters: tuple[str | None, ...] = ()  # those of `filters` whose tables ask for scanners
 
     @property
     def key(self) -> SessionKey:
@@ -51,12 +52,20 @@ def publish_targets(plans: Sequence[LinkConfig], links: Mapping[str, Link]) -> t
             for protocol in config.publish:
                 filters[interface, protocol].append(config.filter)
     return tuple(
-        _with_gateway(target, plans, links)
+        _with_scanners(_with_gateway(target, plans, links), plans)
         for target in (
             PublishTarget(name, protocol, tuple(conditions), links[name].loopback if name in links else name == "lo")
             for (name, protocol), conditions in filters.items()
         )
     )
+
+
+def _with_scanners(target: PublishTarget, plans: Sequence[LinkConfig]) -> PublishTarget:
+    """Give a target the filters of the tables that publish scanners on its interface."""
+    name = target.interface
+    here = (config for config in plans if config.covers(name) or config.pattern == name)
+    filters = tuple(config.filter for config in here if config.scanners and SCANNER_PROTOCOL in config.publish)
+    return replace(target, scanner_filters=filters) if target.protocol == SCANNER_PROTOCOL else target
 
 
 def _with_gateway(target: PublishTarget, plans: Sequence[LinkConfig], links: Mapping[str, Link]) -> PublishTarget:
