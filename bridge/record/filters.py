@@ -18,6 +18,9 @@ Lookup: TypeAlias = Callable[[str], Sequence[Plain]]
 
 _TEST = re.compile(r"([^()=<>~*\\&|!]+)(=|<=|>=|~=)([^()]*)")
 
+_UNEQUAL = re.compile(r"([\w.-]+)\s*!=([^()]*)")
+_JOINER = re.compile(r"(\s(?:and|or|&&?|\|\|?)\s|&&|\|\|)(?=\s{0,9}(?:not )?[\w.-]{1,99} ?[<>~!]?=)", re.IGNORECASE)
+
 
 class FilterError(BridgeError, ValueError):
     """Says why a text is not a filter."""
@@ -79,6 +82,15 @@ def names_in(condition: Filter) -> Iterator[str]:
             yield from names_in(part)
 
 
+def tests_in(condition: Filter, is_negated: bool = False) -> Iterator[tuple[Test, bool]]:
+    """Yield each test of a filter, and whether it is negated, so that the filter lets through what fails the test."""
+    if isinstance(condition, Test):
+        yield condition, is_negated
+    else:
+        for part in condition.parts:
+            yield from tests_in(part, is_negated != (condition.operator == "!"))
+
+
 @lru_cache(maxsize=256)
 def parse_filter(text: str) -> Filter:
     """Parse a filter. The outer brackets of a single test may be left out. Raises `FilterError`."""
@@ -112,13 +124,33 @@ def _parse(text: str, at: int, depth: int) -> tuple[Filter, int]:
             raise ValueError(f"{operator} takes {'one test' if operator == '!' else 'tests'} in brackets")
         condition = Combination(operator, tuple(parts))
     elif test := _TEST.match(text, at):
+        _refuse_lookalike(test)
         name = test[1].strip().lower()
         condition, at = Test(name, comparison(name, test[2], test[3])), test.end()
+    elif unequal := _UNEQUAL.match(text, at):
+        raise ValueError(f"there is no !=; write (!({unequal[1]}={unequal[2].strip()}))")
     else:
         raise ValueError(f'a test such as (color=true), with =, <= or >=, was expected at "{text[at : at + 20]}"')
     if not text.startswith(")", at):
         raise ValueError(r"a closing bracket is missing; within a value, write ( as \28 and ) as \29")
     return condition, _skip_blanks(text, at + 1)
+
+
+def _refuse_lookalike(test: re.Match[str]) -> None:
+    """Raise `ValueError` for what other languages mean by `a=1 and b=2`, `not a=1` or `a==1`, and show our form.
+
+    Each is also one test with a strange name or value, which would match nothing and, negated, everything.
+    """
+    first, *rest = _JOINER.split(test[3])
+    if rest:
+        joiner, tests = rest[0].strip(), [f"{test[1].strip()}{test[2]}{first.strip()}", *map(str.strip, rest[1::2])]
+        operator = "|" if joiner.lower() in ("or", "|", "||") else "&"
+        meant = "".join(f"(!({text[4:]}))" if text.lower().startswith("not ") else f"({text})" for text in tests)
+        raise ValueError(f'tests are not joined by "{joiner}"; write ({operator}{meant})')
+    if test[1].lower().startswith("not "):
+        raise ValueError(f'a test is not negated by "not"; write (!({test[0][4:].strip()}))')
+    if test[2] == "=" and test[3].startswith("=") and test[3].strip("= "):
+        raise ValueError(f"there is no ==; write ({test[1].strip()}={test[3][1:].strip()})")
 
 
 def _skip_blanks(text: str, at: int) -> int:
