@@ -21,12 +21,14 @@ PATH_WITHIN_OCTETS = 400  # IPP Everywhere 4.2.3
 
 MARK_KEY = "bridge"  # its value is the owner's mark; by it every bridge's output is recognised
 SERVICE_TYPES = {"ipp": "_ipp._tcp", "ipps": "_ipps._tcp"}
+SCAN_SERVICE_TYPES = ("_uscan._tcp", "_uscans._tcp")  # eSCL over HTTP and over HTTPS
 SUBTYPES = (EVERYWHERE, AIRPRINT) = ("_print", "_universal")
 
 _NEVER_CARRIED = ("printer-type", "printer-state")  # they tell CUPS that the advert is a CUPS server's own
-# Keys that tell of the printer's scanner or fax, which are services of their own and are not published.
+# Keys that tell of the printer's scanner or fax, which are services of their own. A fax is never published.
 _OTHER_SERVICES = {"scan": "scanner", "mopria-certified-scan": "scanner", "rs": "scanner", "fax": "fax", "rfo": "fax"}
 _DENIALS = ("f", "false", "u", "none", "")
+_SCAN_KEY = "Scan"
 _LINK_BOUND = re.compile(
     r"\.local\b(?!\.?[\w-])|localhost|\bfe80:|\[::1\]|(?<![\w.])(?:169\.254|127\.\d+)\.\d+\.\d+", re.IGNORECASE
 )
@@ -41,9 +43,15 @@ class DnssdService:
     port: int
     subtypes: tuple[str, ...]  # such as "_print"
     txt: tuple[tuple[str, str], ...]  # in wire order
+    valueless: tuple[str, ...] = ()  # the keys of `txt` that have no "=", which differs from an empty value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.type, self.port, self.subtypes, self.txt)
+        return _unpickled, (self.type, self.port, self.subtypes, self.txt, self.valueless)
+
+    @property
+    def strings(self) -> tuple[str, ...]:
+        """List the strings of its TXT record (RFC 6763 6.4)."""
+        return tuple(key if key in self.valueless else f"{key}={value}" for key, value in self.txt)
 
     @property
     def types(self) -> tuple[str, ...]:
@@ -51,9 +59,11 @@ class DnssdService:
         return (self.type, *(f"{subtype}._sub.{self.type}" for subtype in self.subtypes))
 
 
-def _unpickled(kind: str, port: int, subtypes: tuple[str, ...], txt: tuple[tuple[str, str], ...]) -> DnssdService:
+def _unpickled(
+    kind: str, port: int, subtypes: tuple[str, ...], txt: tuple[tuple[str, str], ...], valueless: tuple[str, ...]
+) -> DnssdService:
     """Rebuild a service in the link process, so that there too printers share the pairs that they have in common."""
-    return DnssdService(interned(kind), port, interned(subtypes), tuple(map(interned, txt)))
+    return DnssdService(interned(kind), port, interned(subtypes), tuple(map(interned, txt)), valueless)
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,23 +88,29 @@ class DnssdDescription:
 
 
 def describe(
-    printer: Printer, table: Table, mark: str | None, target: str | None = None, txt_limit: int = MAX_TXT_OCTETS
+    printer: Printer,
+    table: Table,
+    mark: str | None,
+    target: str | None = None,
+    txt_limit: int = MAX_TXT_OCTETS,
+    with_scanner: bool = False,
 ) -> DnssdDescription:
     """Make a service for the first endpoint of each scheme. Raises `NotPublishable` if `printer.uri` cannot have one.
 
     `target` is the host name that the SRV records will have. URLs bear it wherever the printer's own do.
+    `with_scanner` says that the device's scanner is published in the same place.
     """
     if printer.uri is None:
         raise NotPublishable("it has not answered at any URI; check its address")
     if reason := _switched_off(table, "uri"):
         raise NotPublishable(f"clients need its path, but {reason}; take that line out")
     printer = _with_admin_url(printer, target) if target else printer
-    first, notes = _service(printer, table, mark, target, txt_limit)
+    first, notes = _service(printer, table, mark, target, txt_limit, with_scanner)
     services = {first.type: first}
     for endpoint in printer.endpoints:
         if SERVICE_TYPES[parse_uri(endpoint.uri).scheme] not in services:
             try:
-                service, more = _service(_at_endpoint(printer, endpoint), table, mark, target, txt_limit)
+                service, more = _service(_at_endpoint(printer, endpoint), table, mark, target, txt_limit, with_scanner)
             except NotPublishable as cause:
                 notes.append(f"{endpoint.uri} is not published: {cause}")
             else:
@@ -115,19 +131,35 @@ def describe(
 
 
 def read_advert(instance: bytes, strings: Iterable[bytes], table: Table) -> dict[str, Any]:
-    """Return the facts in an instance name and its TXT strings. Of a repeated key, the first counts (RFC 6763 6.4)."""
-    pairs: dict[str, tuple[str, str]] = {}
-    for string in strings:
-        key, _, value = decode(string)[0].partition("=")
-        if key and key.isascii() and key.isprintable():
-            pairs.setdefault(key.lower(), (key, value))
-    facts = dict(table.read("txt", {lower: [value] for lower, (_, value) in pairs.items()}))
+    """Return the facts in an instance name and its TXT strings."""
+    pairs = {lower: text.partition("=") for lower, text in txt_strings(strings).items()}
+    facts = dict(table.read("txt", {lower: [value] for lower, (_, _, value) in pairs.items()}))
     if name := clean_name(decode(instance)[0]):
         facts["dns_sd_name"] = name
     known = {MARK_KEY, *(target.name.lower() for target in table.targets("txt"))}
-    if unknown := [f"{key}={clean_name(value)}" for lower, (key, value) in pairs.items() if lower not in known]:
+    if unknown := [key + sign + clean_name(value) for lower, (key, sign, value) in pairs.items() if lower not in known]:
         facts["carried"] = tuple(sorted(unknown))
     return facts
+
+
+def txt_strings(strings: Iterable[bytes]) -> dict[str, str]:
+    """Decode the TXT strings that have a valid key, by that key in lower case. The first one counts (RFC 6763 6.4)."""
+    texts: dict[str, str] = {}
+    for string in strings:
+        text = decode(string)[0]
+        if (key := text.partition("=")[0]) and key.isascii() and key.isprintable():
+            texts.setdefault(key.lower(), text)
+    return texts
+
+
+def valueless_keys(heard: tuple[str, ...], published: Iterable[tuple[str, str]]) -> tuple[str, ...]:
+    """List the keys that stood alone among the strings of a device's own TXT record, and have gained no value."""
+    return tuple(key for key, value in published if not value and key in heard)
+
+
+def is_link_bound(value: str, target: str | None) -> bool:
+    """Tell whether a TXT value names a host that only its own link can reach. The SRV target crosses with it."""
+    return _LINK_BOUND.search(value.lower().replace(f"//{target}", "") if target else value) is not None
 
 
 def _with_admin_url(printer: Printer, host: str) -> Printer:
@@ -167,7 +199,7 @@ def _at_endpoint(printer: Printer, endpoint: Endpoint) -> Printer:
 
 
 def _service(
-    printer: Printer, table: Table, mark: str | None, target: str | None, txt_limit: int
+    printer: Printer, table: Table, mark: str | None, target: str | None, txt_limit: int, with_scanner: bool
 ) -> tuple[DnssdService, list[str | Obstacle]]:
     uri = parse_uri(str(printer.uri))
     rendered = table.render(printer, "txt")
@@ -175,31 +207,37 @@ def _service(
     marks = [(MARK_KEY, mark)] if mark else []
     # `auth_info` says more exactly what `auth` says, so switching `auth` off takes both out.
     own = [field for field in rendered.fields if field.row != "auth_info" or table.publishes("auth", "txt")]
-    offered = (*own, *_carried(printer, table, target, notes))
-    fields = _drop_to_fit(txt_limit, sum(_pair_octets(*pair) for pair in marks), offered, notes)
+    scan = [Field("carried", _SCAN_KEY, ("T",), _CARRIED_RANK, True)] if with_scanner else []
+    offered = (*own, *scan, *_carried(printer, table, target, with_scanner, notes))
+    fields = drop_to_fit(txt_limit, sum(pair_octets(*pair) for pair in marks), offered, notes)
     if uri.path.strip("/"):
         _check_path(fields)
     else:
         notes.append(Obstacle("Android", "its URI has no path"))
     values = {field.row: field.values[0] for field in fields}
     txt = (*((field.name, field.values[0]) for field in fields), *marks)
-    return DnssdService(SERVICE_TYPES[uri.scheme], uri.port, _subtypes(printer, table, values, notes), txt), notes
+    subtypes, valueless = _subtypes(printer, table, values, notes), valueless_keys(printer.carried, txt)
+    return DnssdService(SERVICE_TYPES[uri.scheme], uri.port, subtypes, txt, valueless), notes
 
 
-def _carried(printer: Printer, table: Table, target: str | None, notes: list[str | Obstacle]) -> list[Field]:
+def _carried(
+    printer: Printer, table: Table, target: str | None, with_scanner: bool, notes: list[str | Obstacle]
+) -> list[Field]:
     """Pick the pairs of the printer's own advert that the table does not know, and that stay true on another link."""
     if not printer.carried:
         return []
     known = (*(field.name for field in table.targets("txt")), *table.switched_off_names("txt"))
-    taken = {MARK_KEY, *_NEVER_CARRIED, *map(str.lower, known)}
+    taken = {MARK_KEY, *_NEVER_CARRIED, *map(str.lower, known), *([_SCAN_KEY.lower()] if with_scanner else [])}
     fields, lost_services = [], []
     for pair in printer.carried:
-        key, _, value = pair.partition("=")
+        key, sign, value = pair.partition("=")
         if key.lower() in taken or len(pair.encode()) > MAX_PAIR_OCTETS:
             continue
-        if key.lower() in _OTHER_SERVICES and value.lower() not in _DENIALS:
-            lost_services.append(_OTHER_SERVICES[key.lower()])
-        elif _LINK_BOUND.search(value.lower().replace(f"//{target}", "") if target else value):
+        # A key that stands alone means true.
+        promised = _OTHER_SERVICES.get(key.lower()) if not sign or value.lower() not in _DENIALS else None
+        if promised and not (promised == "scanner" and with_scanner):
+            lost_services.append(promised)
+        elif is_link_bound(value, target):
             notes.append(f"{key} is left out: it names a host that only the printer's own link can reach")
         else:
             fields.append(Field("carried", key, (value,), _CARRIED_RANK, False))
@@ -207,18 +245,18 @@ def _carried(printer: Printer, table: Table, target: str | None, notes: list[str
     return fields
 
 
-def _pair_octets(key: str, value: str) -> int:
+def pair_octets(key: str, value: str) -> int:
     return 1 + len(f"{key}={value}".encode())
 
 
-def _drop_to_fit(limit: int, reserved: int, rendered: tuple[Field, ...], notes: list[str | Obstacle]) -> list[Field]:
+def drop_to_fit(limit: int, reserved: int, rendered: tuple[Field, ...], notes: list[str | Obstacle]) -> list[Field]:
     """Drop the last fields that are not marked keep, until they fit in a TXT record beside `reserved` octets."""
     fields = list(rendered)
-    size = reserved + sum(_pair_octets(field.name, field.values[0]) for field in fields)
+    size = reserved + sum(pair_octets(field.name, field.values[0]) for field in fields)
     for field in reversed(rendered):
         if size > limit and not field.keep:
             fields.remove(field)
-            size -= _pair_octets(field.name, field.values[0])
+            size -= pair_octets(field.name, field.values[0])
             notes.append(f"{field.name} is left out, to keep the TXT record within {limit} octets")
     if size > MAX_TXT_OCTETS:
         raise NotPublishable(
@@ -231,7 +269,7 @@ def _check_path(fields: list[Field]) -> None:
     """Raise `NotPublishable` unless the printer's path is whole and near the start of the TXT record."""
     end = 0
     for field in fields:
-        end += _pair_octets(field.name, field.values[0])
+        end += pair_octets(field.name, field.values[0])
         if field.row == "uri":
             if end > PATH_WITHIN_OCTETS:
                 raise NotPublishable(

@@ -14,7 +14,7 @@ from bridge.record.uri import PrinterUri, address_of, bracketed, is_link_local, 
 def as_published(printer: Printer, *, loopback: bool) -> Printer:
     """Return the record with the UUID and the addresses that clients are told. Raises `NotPublishable`.
 
-    `loopback` says that the clients are on this machine.
+    `loopback` says that the clients are on this machine. The scanner is taken out: see `with_scanner`.
     """
     if printer.uri is None:
         raise NotPublishable("it does not answer IPP; switch that on at the printer")
@@ -24,9 +24,14 @@ def as_published(printer: Printer, *, loopback: bool) -> Printer:
     usable = tuple(address for address in routable if loopback or not is_loopback(address))
     if not usable:
         raise NotPublishable(f"its address, {routable[0]}, is on loopback, which other machines cannot reach")
-    if usable == printer.addresses and printer.uuid == printer.published_uuid:
+    if usable == printer.addresses and printer.uuid == printer.published_uuid and not printer.scan_services:
         return printer
-    return replace(printer, uuid=printer.published_uuid, addresses=usable)
+    return replace(printer, uuid=printer.published_uuid, addresses=usable, scan_services=())
+
+
+def with_scanner(published: Printer, printer: Printer) -> Printer:
+    """Give the published form of a printer its scanner back, for a place that asks for scanners."""
+    return replace(published, scan_services=printer.scan_services)
 
 
 def public_host(host: str, address: str) -> str:

@@ -1,7 +1,7 @@
 """Builds a printer's multicast DNS advert from its record."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bridge.contracts.adapter import RenderContext
 from bridge.mapping.dnssd import MAX_TXT_OCTETS, DnssdService, describe
@@ -9,6 +9,9 @@ from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer, mdns_host
 from bridge.record.text import escape_line
 from bridge.record.uri import address_of, is_mdns_name
+
+if TYPE_CHECKING:
+    from bridge.adapters.dnssd.scanner_advert import ScannerAdvert
 
 MAX_LABEL_OCTETS = 63  # RFC 1035 2.3.4
 MAX_HOST_OCTETS = 253
@@ -39,6 +42,7 @@ class DnssdAdvert:
     host_addresses: tuple[str, ...] | None = None  # those to publish under it, if not all of `addresses`
     host_is_vacant: bool = False  # nothing else answers for it there, so we may say which records it lacks
     found_on: tuple[str, ...] = ()  # the links on which the printer has advertised itself
+    scanner: "ScannerAdvert | None" = None  # its device's, on a link that has `scanners`
 
     @property
     def host(self) -> str:
@@ -51,10 +55,10 @@ class DnssdAdvert:
 
     def as_text(self) -> str:
         lines = []
-        for service in self.services:
+        for service in (*self.services, *(self.scanner.services if self.scanner else ())):
             subtypes = f" ({', '.join(service.subtypes)})" if service.subtypes else ""
             lines.append(f'"{self.instance}" {service.type}{subtypes} at {self.host}:{service.port}')
-            lines += [f"  {key}={escape_line(value)}" for key, value in service.txt]
+            lines += [f"  {escape_line(string)}" for string in service.strings]
         lines.append(f"{self.host} is {', '.join(self.addresses)}")
         return "\n".join(lines)
 
@@ -95,8 +99,13 @@ def _advert(
     others += sum(_ADDRESS_FRAME_OCTETS + (16 if ":" in address else 4) for address in addresses)
     txt_limit = min(MAX_TXT_OCTETS, MAX_PACKET_OCTETS - others)
     mark = publisher.owner.mark if publisher.owner else None
-    description = describe(printer, publisher.table, mark, hosts[0], txt_limit)
-    notes = description.notes
+    scanner = None
+    if printer.scan_services:
+        from bridge.adapters.dnssd.scanner_advert import build_scanner_advert
+
+        scanner = build_scanner_advert(printer, publisher, hosts[0], txt_limit)
+    description = describe(printer, publisher.table, mark, hosts[0], txt_limit, with_scanner=scanner is not None)
+    notes = description.notes + (scanner.notes if scanner else ())
     if len(printer.addresses) > MAX_ADDRESSES:
         notes += (f"only the first {MAX_ADDRESSES} of its {len(printer.addresses)} addresses are published",)
     return DnssdAdvert(
@@ -110,6 +119,7 @@ def _advert(
         notes=notes,
         fallback=fallback,
         found_on=printer.links,
+        scanner=scanner,
     )
 
 

@@ -68,7 +68,7 @@ class CachedRecord:
 
 @dataclass(slots=True)
 class CachedService:
-    """Holds the records of one instance of `_ipp._tcp` or of `_ipps._tcp`."""
+    """Holds the records of one instance of a service type, such as `_ipp._tcp`."""
 
     name: Name
     records: dict[RecordKey, CachedRecord] = field(default_factory=dict)
@@ -133,16 +133,17 @@ class Host:
 class Cache:
     """Keeps instances by lower-case label and hosts by lower-case name, and queues each for when it needs attention."""
 
-    def __init__(self, mark: bytes, counters: Counter[str]) -> None:
+    def __init__(self, mark: bytes, counters: Counter[str], types: tuple[Name, ...] = IPP_TYPES) -> None:
         self.instances: dict[bytes, Instance] = {}
         self.hosts: dict[Name, Host] = {}
         self.instances_due, self.hosts_due = TimerQueue[bytes](), TimerQueue[Name]()
         self._evictable: OrderedDict[bytes, None] = OrderedDict()  # those that may make room for a newcomer
         self._mark = mark
         self._counters = counters
+        self._types = types
 
     def take_in(self, records: list[Record], source: str, jitter: float, now: float) -> None:
-        """Store the records of one response, and pass over those that are not about an IPP service."""
+        """Store the records of one response, and pass over those that are about no service of the cache's types."""
         by_service: dict[Name, list[Record]] = {}
         for record in records:
             if record.type in (SRV, TXT, LOC):
@@ -151,7 +152,7 @@ class Cache:
                 by_service.setdefault(record.rdata.lower(), []).append(record)
         for name, group in by_service.items():
             label, kind = wire.split(name)
-            if kind in IPP_TYPES:
+            if kind in self._types:
                 self._take_service(label, kind, group, source, jitter, now)
         for record in records:
             if record.type in (A, AAAA) and record.name.lower() in self.hosts:

@@ -13,7 +13,7 @@ from bridge.adapters.dnssd.peers import Instances, PeerCache, PeerInstance, Rela
 from bridge.adapters.dnssd.probes import is_token, outranks
 from bridge.adapters.dnssd.registrations import PROBE_GAP_S, Phase, Registration, Registrations
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Name, Question, Record
-from bridge.adapters.dnssd.zone import HOST_TTL_S, INSTANCE_TYPES, IPP_TYPES, PLACEHOLDER_TYPE, is_placeholder
+from bridge.adapters.dnssd.zone import HOST_TTL_S, IPP_TYPES, PLACEHOLDER_TYPE, is_placeholder
 from bridge.net.ratelimit import Bucket, Rate
 
 YIELD_S = 1.0  # RFC 6762 8.2: the wait of a prober that has lost
@@ -37,14 +37,19 @@ INQUIRY_RATE = Rate(per_second=200, burst=8000)  # questions that others' packet
 class ConflictResolver:
     """Watches other hosts' responses and probes for our names and printers, and tells `Registrations` how to react.
 
-    Questions that would help to identify a host collect in `questions`, for the caller to send.
+    Questions that would help to identify a host collect in `questions`, for the caller to send. `types` are the
+    service types of the registrations: the same rules serve for scanners.
     """
 
-    def __init__(self, registrations: Registrations, mark: bytes, interface: str = "") -> None:
+    def __init__(
+        self, registrations: Registrations, mark: bytes, interface: str = "", types: tuple[Name, ...] = IPP_TYPES
+    ) -> None:
         self.questions: dict[Question, None] = {}  # to be asked, in order
         self._registrations = registrations
         self._mark = mark
         self._interface = interface
+        self._types = types
+        self._instance_types = (*types, PLACEHOLDER_TYPE) if types == IPP_TYPES else types
         self._adverts = Instances(HOST_TTL_S)
         self._probes = Instances(PROBE_MEMORY_S)
         self._peers = PeerCache()
@@ -63,7 +68,7 @@ class ConflictResolver:
         self._review_wanted, self._review_at = False, now + REVIEW_GAP_S
         if now >= self._browse_at:
             self._browse_at = now + BROWSE_GAP_S
-            self.questions |= dict.fromkeys(Question(service_type, PTR) for service_type in IPP_TYPES)
+            self.questions |= dict.fromkeys(Question(service_type, PTR) for service_type in self._types)
         for peer in self._adverts.all(now):
             for registration in self._printers_of(peer, now):
                 if registration.phase is Phase.PROBING:
@@ -83,7 +88,7 @@ class ConflictResolver:
         for registration, conflicting in self._conflicting(instances, records).items():
             self._hear_conflict(registration, conflicting, now)
         for record in records:
-            if record.type == PTR and record.name.lower() in IPP_TYPES:
+            if record.type == PTR and record.name.lower() in self._types:
                 self._hear_listing(record.rdata, now)
             elif record.type in (A, AAAA) and record.ttl:
                 self._hear_address(record, source, now)
@@ -138,7 +143,7 @@ class ConflictResolver:
     ) -> list[PeerInstance]:
         """Remember the printers' SRV and TXT records, except ours that a reflector or a failover twin repeats."""
         found = [(record, *wire.split(record.name.lower())) for record in records if record.type in (SRV, TXT)]
-        found = [(record, label, parent) for record, label, parent in found if parent in INSTANCE_TYPES]
+        found = [(record, label, parent) for record, label, parent in found if parent in self._instance_types]
         ours = {label for record, label, _ in found if record.type == TXT and Txt.of(record.rdata).mark == self._mark}
         noted = {}
         for record, label, parent in sorted(found, key=lambda item: item[0].type != SRV):
@@ -205,7 +210,7 @@ class ConflictResolver:
         Returns the relation, and the instance that it rests on.
         """
         label = wire.split(peer.name)[0]
-        others = (instances.get(wire.child(label, service_type), now) for service_type in IPP_TYPES)
+        others = (instances.get(wire.child(label, service_type), now) for service_type in self._types)
         related = [peer, *(other for other in others if other and peer.target and other.target == peer.target)]
         judged = [(self._peers.judge(other, registration.identity, now), other) for other in related]
         return min(judged, key=lambda item: (item[0].value, item[1].txt is None))
@@ -247,12 +252,12 @@ class ConflictResolver:
         printers = self._printers_of(peer, now)
         for registration in printers:
             self._hear_other_publisher(registration, peer, peer.expires - now, now)
-        if not printers and wire.split(peer.name.lower())[1] in IPP_TYPES:
+        if not printers and wire.split(peer.name.lower())[1] in self._types:
             self._ask_for_the_rest(peer, now)
 
     def _hear_listing(self, name: Name, now: float) -> None:
         label, parent = wire.split(name.lower())
-        if parent in IPP_TYPES and label not in self._registrations.by_label and not self._adverts.get(name, now):
+        if parent in self._types and label not in self._registrations.by_label and not self._adverts.get(name, now):
             self._ask_for_the_rest(self._adverts.open(name, now), now)
 
     def _hear_conflict(self, registration: Registration, conflicting: list[PeerInstance], now: float) -> None:
@@ -283,7 +288,7 @@ class ConflictResolver:
             return
         self._registrations.probe_again(registration, now + PROBE_GAP_S)
         label = wire.split(evidence.name)[0]
-        names = [wire.child(label, service_type) for service_type in IPP_TYPES]
+        names = [wire.child(label, service_type) for service_type in self._types]
         self._ask((Question(name, kind) for name in names for kind in (SRV, TXT)), now)
         self._ask_address(evidence, now)
 
@@ -305,14 +310,14 @@ class ConflictResolver:
         """
         may_be_twin = any(record.type == SRV for record in goodbyes)
         for record in goodbyes:
-            if record.type == PTR and record.name.lower() in IPP_TYPES:
+            if record.type == PTR and record.name.lower() in self._types:
                 registration = self._registrations.by_label.get(wire.split(record.rdata.lower())[0])
                 if registration and (not may_be_twin or packed(source) in registration.identity.addresses):
                     self._registrations.pause(registration, now + PROBER_LEASE_S)
 
     def _hear_goodbye(self, record: Record, now: float) -> None:
         """Forget an instance that has left, and end the standby of the registrations that waited for it."""
-        if record.type == PTR and record.name.lower() not in IPP_TYPES:
+        if record.type == PTR and record.name.lower() not in self._types:
             return
         name = record.rdata if record.type == PTR else record.name
         peer = self._adverts.forget(name)
@@ -346,8 +351,9 @@ class ConflictResolver:
     def _hear_bridge_probe(self, token: Record, now: float) -> list[Name]:
         """React to another bridge's probe for one of our instance names, and return the names to defend."""
         mark = Txt.of(token.rdata).mark
-        registration = self._registrations.by_label.get(wire.split(token.name.lower())[0])
-        if registration is None or mark == self._mark:
+        label, parent = wire.split(token.name.lower())
+        registration = self._registrations.by_label.get(label)
+        if registration is None or parent not in self._types or mark == self._mark:
             return []
         if registration.phase is Phase.PROBING and outranks(mark, self._mark):
             self._registrations.pause(registration, now + YIELD_S)

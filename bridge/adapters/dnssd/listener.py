@@ -23,11 +23,16 @@ class _MdnsListener:
         self._sockets = LinkSockets(link, MDNS, self._receive, context.counters, Role.MULTICAST_ONLY)
         self._pacer = Pacer(self._sockets.send, context.counters)
         try:
-            self._querier = Querier(link, self._sockets.versions, context, random.Random(), self._loop.time())
+            versions, rng, now = self._sockets.versions, random.Random(), self._loop.time()
+            self._queriers = [Querier(link, versions, context, rng, now)]
+            if context.scanners:
+                from bridge.adapters.dnssd.scanner_reader import ScannerReader
+
+                self._queriers.append(Querier(link, versions, context, rng, now, ScannerReader()))
         except BaseException:
             self._sockets.close()
             raise
-        self._timer = Timer(lambda: self._querier.next_due, self._send_due)
+        self._timer = Timer(lambda: min(querier.next_due for querier in self._queriers), self._send_due)
         self._timer.set()
 
     async def close(self) -> None:
@@ -36,8 +41,12 @@ class _MdnsListener:
         self._sockets.close()
 
     def _receive(self, payload: bytes, version: int, peer: Peer) -> None:
-        self._querier.receive(payload, peer, self._loop.time())
+        now = self._loop.time()
+        records = self._queriers[0].receive(payload, peer, now)
+        for querier in self._queriers[1:]:
+            querier.take_in(records, peer, now)
         self._timer.set()
 
     def _send_due(self) -> None:
-        self._pacer.put(self._querier.due(self._loop.time()))
+        for querier in self._queriers:
+            self._pacer.put(querier.due(self._loop.time()))

@@ -26,6 +26,9 @@ _HOST_LABEL = re.compile(rb"[A-Za-z0-9_-]+")
 class Reader:
     """Turns cached instances into `AdvertSeen` events, reading their TXT keys by the mapping table."""
 
+    types = IPP_TYPES
+    subtypes = tuple(IPP_SUBTYPES)
+
     def __init__(self, table: Table) -> None:
         self._table = table
         self._path_key = table.name_in("txt", "uri").lower()
@@ -69,14 +72,14 @@ class Reader:
         """Make one advert for each host that has addresses, from an instance's services by scheme."""
         by_host: dict[Name, dict[str, CachedService]] = {}
         for scheme, service in services.items():
-            addresses = _addresses(hosts[service.host]) if service.host else ()
+            addresses = addresses_of(hosts[service.host]) if service.host else ()
             if service.host and addresses and (uri := self._uri(scheme, _uri_host(service.host, addresses), service)):
                 by_host.setdefault(service.host, {})[uri] = service
         return tuple(
             AdvertSeen(
                 key=f"{key}/ipps" if index else key,
                 uris=tuple(by_uri),
-                addresses=_addresses(hosts[host]),
+                addresses=addresses_of(hosts[host]),
                 senders=tuple(sorted({sender for service in by_uri.values() for sender in service.senders})),
                 facts=self._facts(list(by_uri.values())),
             )
@@ -106,18 +109,24 @@ class Reader:
         return facts
 
 
-def _addresses(host: Host) -> tuple[str, ...]:
+def addresses_of(host: Host) -> tuple[str, ...]:
+    """List a host's addresses as text, IPv4 first."""
     ipv4_first = sorted(host.addresses, key=lambda packed: (len(packed), packed))
     return tuple(str(ipaddress.ip_address(packed)) for packed in ipv4_first)
 
 
-def _uri_host(target: Name, addresses: tuple[str, ...]) -> str:
-    """Give the SRV target as the host of a URI, or an address if it is no host name, like "Front Office.local"."""
+def host_name(target: Name) -> str | None:
+    """Give an SRV target as text, or None if it is no host name, like "Front Office.local"."""
     labels = wire.strings_of(target)
     if labels and all(map(_HOST_LABEL.fullmatch, labels)):
         with suppress(UriError):
-            return bracketed(parse_uri(b".".join(labels).decode()).host)
-    return bracketed(min(addresses, key=is_link_local))
+            return parse_uri(b".".join(labels).decode()).host
+    return None
+
+
+def _uri_host(target: Name, addresses: tuple[str, ...]) -> str:
+    """Give the SRV target as the host of a URI, or an address if it is no host name."""
+    return bracketed(host_name(target) or min(addresses, key=is_link_local))
 
 
 def _unusable(service: CachedService, problem: str) -> AdvertSeen:

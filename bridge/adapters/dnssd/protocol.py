@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from typing import TYPE_CHECKING
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import MAX_PACKET_OCTETS, DnssdAdvert
@@ -11,13 +12,16 @@ from bridge.adapters.dnssd.printer_hosts import PrinterHosts
 from bridge.adapters.dnssd.probes import build_probe
 from bridge.adapters.dnssd.reflector_probe import build_reflector_probe, is_reflector_probe
 from bridge.adapters.dnssd.reflectors import ReflectorWatch
-from bridge.adapters.dnssd.registrations import Registrations
+from bridge.adapters.dnssd.registrations import DueWork, Registrations
 from bridge.adapters.dnssd.wire import ANY, SRV, TXT, Question, Record
 from bridge.adapters.dnssd.zone import Zone
 from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Peer
 from bridge.record.errors import NotPublishable
+
+if TYPE_CHECKING:
+    from bridge.adapters.dnssd.scanners import Scanners
 
 HEADER_OCTETS = 48  # IPv6 and UDP; IPv4 has fewer
 QUESTIONS_PER_TURN = 512
@@ -40,10 +44,13 @@ class MdnsProtocol:
         self._context = context
         self._mark = context.owner.mark.encode()
         self._limit = packet_limit(link)
-        zone = Zone()
+        self._rng = rng
+        self._zone = zone = Zone()
         self._answerer = Answerer(zone, self._limit, context.counters, rng)
         self._registrations = Registrations(zone, context, rng)
         self._conflicts = ConflictResolver(self._registrations, self._mark, link.name)
+        self._scanners: Scanners | None = None  # until an advert has one
+        self._kinds = [(self._registrations, self._conflicts)]  # the printers', and then the scanners'
         self._hosts = PrinterHosts(link, rng)
         self._reflectors = ReflectorWatch(link, self._mark)
 
@@ -56,7 +63,7 @@ class MdnsProtocol:
 
     def withdraw(self, printer_id: str, goodbye: bool = True) -> None:
         self._hosts.remove(printer_id)
-        self._registrations.withdraw(printer_id, goodbye)
+        self._withdraw(printer_id, goodbye)
 
     def reflector_probe(self) -> list[Datagram]:
         """Return the datagrams of a new reflector probe."""
@@ -65,16 +72,20 @@ class MdnsProtocol:
     def leave(self, now: float) -> list[Datagram]:
         """Withdraw everything, and return the next goodbyes. Call it again whenever `next_goodbye_at` has come."""
         self._hosts.clear()
-        self._registrations.withdraw_all()
-        while self._registrations.next_due <= now:
-            if goodbyes := self._registrations.take_goodbyes(now):
-                return self._to_all(wire.responses(goodbyes, (), self._limit))
+        if self._scanners:
+            self._scanners.clear()
+        for registrations, _ in self._kinds:
+            registrations.withdraw_all()
+        for registrations, _ in self._kinds:
+            while registrations.next_due <= now:
+                if goodbyes := registrations.take_goodbyes(now):
+                    return self._to_all(wire.responses(goodbyes, (), self._limit))
         return []
 
     @property
     def next_goodbye_at(self) -> float:
         """Return the time at which `leave` has more to send; infinity when it is done."""
-        return self._registrations.next_due
+        return min(registrations.next_due for registrations, _ in self._kinds)
 
     def receive(self, payload: bytes, version: int, peer: Peer, now: float) -> list[Datagram]:
         """Take in a packet, and return what is to be sent at once."""
@@ -107,19 +118,26 @@ class MdnsProtocol:
     @property
     def next_due(self) -> float:
         """Return the time at which `due` next has work; infinity if there is none."""
-        if self._conflicts.questions:
+        if self._scanners and self._scanners.changed:
             return 0.0
-        return min(self._answerer.next_due, self._registrations.next_due, self._hosts.next_due)
+        due = min(self._answerer.next_due, self._hosts.next_due)
+        for registrations, conflicts in self._kinds:
+            due = min(due, 0.0 if conflicts.questions else registrations.next_due)
+        return due
 
     def due(self, now: float) -> list[Datagram]:
         """Do a bounded share of the work that is due, and return its packets, which are to be paced."""
         host_questions = self._hosts.due(now)
         self._follow_hosts(now)
-        self._conflicts.review(now)
-        work = self._registrations.take_due(now, self._conflicts.conflict_heard_at)
-        asked = list(itertools.islice(self._conflicts.questions, QUESTIONS_PER_TURN))
-        for question in asked:
-            del self._conflicts.questions[question]
+        if self._scanners:
+            self._scanners.register_changed(now)
+        work, asked = DueWork(), list[Question]()
+        for registrations, conflicts in self._kinds:
+            conflicts.review(now)
+            work.extend(registrations.take_due(now, conflicts.conflict_heard_at))
+            for question in list(itertools.islice(conflicts.questions, QUESTIONS_PER_TURN)):
+                del conflicts.questions[question]
+                asked.append(question)
         asked += host_questions + [Question(name, kind) for name in work.asking for kind in (SRV, TXT)]
         payloads = wire.responses(work.goodbyes, (), self._limit)
         payloads += wire.queries((([question], ()) for question in dict.fromkeys(asked)), self._limit)
@@ -131,16 +149,16 @@ class MdnsProtocol:
         return datagrams
 
     def _hear_response(self, records: list[Record], version: int, peer: Peer, now: float) -> None:
-        self._conflicts.hear_response(
-            [record for record in records if not is_reflector_probe(record)], peer.address, now
-        )
+        adverts = [record for record in records if not is_reflector_probe(record)]
+        for _, conflicts in self._kinds:
+            conflicts.hear_response(adverts, peer.address, now)
         self._hear_addresses(records, False, now)
         if peer.asked_at is None:
             self._answerer.hear_answers(records, version, now)
 
     def _hear_probe(self, proposed: list[Record], version: int, peer: Peer, now: float) -> list[Datagram]:
         """React to another host's probe, and return the answers that defend our names."""
-        names = self._conflicts.hear_probe(proposed, peer.address, now)
+        names = [name for _, conflicts in self._kinds for name in conflicts.hear_probe(proposed, peer.address, now)]
         self._hear_addresses(proposed, True, now)
         return self._answerer.defend(names, version, now)
 
@@ -155,17 +173,32 @@ class MdnsProtocol:
             advert = self._advert_here(printer_id)
             if advert and not self._registrations.retarget(printer_id, advert, now):
                 self._register(printer_id, advert, now)  # it has been withheld until now
+            elif advert and self._scanners:
+                self._scanners.retarget(printer_id, advert, now)
 
     def _register(self, printer_id: str, advert: DnssdAdvert, now: float) -> None:
         if self._registrations.publish(printer_id, advert, now):
             self._conflicts.expect_newcomer()
+        if advert.scanner and self._scanners is None:
+            from bridge.adapters.dnssd.scanners import Scanners
+
+            self._scanners = Scanners(self._zone, self._context, self._link.name, self._rng)
+            self._kinds.append((self._scanners.registrations, self._scanners.conflicts))
+        if self._scanners:
+            self._scanners.follow(printer_id, advert)
+            self._scanners.register_changed(now)
+
+    def _withdraw(self, printer_id: str, goodbye: bool) -> None:
+        self._registrations.withdraw(printer_id, goodbye)
+        if self._scanners:
+            self._scanners.follow(printer_id, None, goodbye)
 
     def _advert_here(self, printer_id: str) -> DnssdAdvert | None:
         """Give a printer's advert for this link, or withdraw it and say why."""
         try:
             return self._hosts.advert_of(printer_id)
         except NotPublishable as reason:
-            self._registrations.withdraw(printer_id, goodbye=True)
+            self._withdraw(printer_id, goodbye=True)
             self._context.report(PublishReport(printer_id, PublishState.WITHHELD, detail=str(reason)))
             return None
 

@@ -3,18 +3,18 @@
 import math
 import random
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Protocol
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.answers import PORT
-from bridge.adapters.dnssd.cache import MAX_INSTANCES, Author, Cache, Instance, is_listing, next_look
+from bridge.adapters.dnssd.cache import MAX_INSTANCES, Author, Cache, Host, Instance, is_listing, next_look
 from bridge.adapters.dnssd.parse import Reader
 from bridge.adapters.dnssd.probes import is_token
 from bridge.adapters.dnssd.protocol import packet_limit
 from bridge.adapters.dnssd.reflector_probe import is_reflector_probe, origin_of
 from bridge.adapters.dnssd.wire import AAAA, PTR, SRV, TXT, A, Name, Question, Record
-from bridge.adapters.dnssd.zone import IPP_SUBTYPES, IPP_TYPES
-from bridge.contracts.adapter import AdvertGone, HostStarted, ListenContext, ReflectorDetected
+from bridge.contracts.adapter import AdvertGone, AdvertSeen, HostStarted, ListenContext, ReflectorDetected
 from bridge.net.links import Link
 from bridge.net.multicast import Datagram, Peer
 from bridge.net.ratelimit import Bucket, Rate
@@ -32,6 +32,17 @@ QUESTIONS_PER_TURN = 512
 MAX_WAITING_QUESTIONS = 4 * MAX_INSTANCES  # of each kind: two records of two services
 INQUIRY_RATE = Rate(per_second=1000, burst=4000)  # questions for missing records
 REFRESH_RATE = Rate(per_second=2000, burst=4000)  # 10,000 printers' SRVs and addresses, in a fifth of their TTL
+
+
+class AdvertReader(Protocol):
+    """Names the service types to browse for, and reads their cached instances as adverts."""
+
+    types: tuple[Name, ...]
+    subtypes: tuple[Name, ...]
+
+    def read(self, label: bytes, instance: Instance, hosts: Mapping[Name, Host]) -> tuple[AdvertSeen, ...]: ...
+
+    def read_incomplete(self, instance: Instance) -> tuple[AdvertSeen, ...]: ...
 
 
 class _Questions:
@@ -65,11 +76,17 @@ class Querier:
     """Browses one link for printers, keeps their records fresh, and reports changes to `context.tell`.
 
     Times are seconds on a clock that never goes back. Call `due` whenever `next_due` has come. Every question asks for
-    a multicast answer.
+    a multicast answer. With another `reader`, it browses for that one's service types instead.
     """
 
     def __init__(
-        self, link: Link, versions: tuple[int, ...], context: ListenContext, chance: random.Random, now: float
+        self,
+        link: Link,
+        versions: tuple[int, ...],
+        context: ListenContext,
+        chance: random.Random,
+        now: float,
+        reader: AdvertReader | None = None,
     ) -> None:
         self._link = link
         self._versions = versions
@@ -77,30 +94,39 @@ class Querier:
         self._rng = chance
         self._mark = context.owner.mark.encode()
         self._limit = packet_limit(link)
-        self._cache = Cache(self._mark, context.counters)
-        self._reader = Reader(context.table)
+        self._reader = reader or Reader(context.table)
+        self._cache = Cache(self._mark, context.counters, self._reader.types)
         self._inquiries, self._refreshes = _Questions(INQUIRY_RATE), _Questions(REFRESH_RATE)
         self._browse_at, self._browse_gap = now + chance.uniform(*FIRST_BROWSE_S), FIRST_GAP_S
         self._extra_browse_at = math.inf
         self._browsed_at = self._host_started_at = -math.inf
         self._last_reflector_probe = b""
 
-    def receive(self, payload: bytes, peer: Peer, now: float) -> None:
-        """Take in a packet that was multicast, and so is from this link whatever its source (RFC 6762 11)."""
+    def receive(self, payload: bytes, peer: Peer, now: float) -> list[Record]:
+        """Take in a packet that was multicast, and so is from this link whatever its source (RFC 6762 11).
+
+        Returns the records of a response, for any other querier on the link to `take_in`.
+        """
         message = wire.salvage(payload)
         if message.fault:
             self._context.counters["malformed"] += 1
         if not message.is_standard or peer.port != PORT:  # 18.3, 18.11, 6
-            return
+            return []
         if not message.is_response:  # 7.1: its known answers are not to be cached
             self._hear_probe(message.authorities, now)
-            return
+            return []
         records = []
         for record in message.answers + message.additionals:
             if is_reflector_probe(record):
                 self._hear_reflector_probe(record)
-                continue
-            records.append(record)
+            else:
+                records.append(record)
+        self.take_in(records, peer, now)
+        return records
+
+    def take_in(self, records: list[Record], peer: Peer, now: float) -> None:
+        """Cache the records of one response."""
+        for record in records:
             if record.ttl:
                 self._inquiries.note_answer(record)
                 self._refreshes.note_answer(record)
@@ -168,7 +194,7 @@ class Querier:
             adverts = self._reader.read_incomplete(instance)
         self._cache.note_told(label, adverts)
         for gone in before[len(adverts) :]:
-            self._context.tell(AdvertGone(gone.key))
+            self._context.tell(AdvertGone(gone.key, has_expired=bool(instance.services)))
         for advert in adverts:
             if advert not in before:
                 self._context.tell(advert)
@@ -205,13 +231,13 @@ class Querier:
                     self._extra_browse_at = max(now, self._browsed_at + EXTRA_BROWSE_GAP_S)
 
     def _browse(self, now: float) -> list[bytes]:
-        """Encode a query for all IPP services, with the answers that we know already."""
+        """Encode a query for all the service types, with the answers that we know already."""
         self._browsed_at, self._extra_browse_at = now, math.inf
         if now >= self._browse_at:
             self._browse_at, self._browse_gap = now + self._browse_gap, min(2 * self._browse_gap, MAX_BROWSE_GAP_S)
         payloads = []
         writer = wire.MessageWriter(self._limit)
-        for kind in (*IPP_TYPES, *IPP_SUBTYPES):
+        for kind in (*self._reader.types, *self._reader.subtypes):
             writer.ask(Question(kind, PTR))
         for record in self._known_answers(now):
             if not writer.add(wire.ANSWERS, record):  # RFC 6762 7.2

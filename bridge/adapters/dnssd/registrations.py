@@ -100,6 +100,12 @@ class DueWork:
     asking: list[Name] = field(default_factory=list)  # other publishers' instances, which may have gone
     goodbyes: list[Record] = field(default_factory=list)
 
+    def extend(self, other: "DueWork") -> None:
+        self.probing += other.probing
+        self.announcing += other.announcing
+        self.asking += other.asking
+        self.goodbyes += other.goodbyes
+
 
 class Registrations:
     """Keeps a link's registrations, moves them between phases, and keeps the live ones' records in the zone.

@@ -7,7 +7,7 @@ from functools import lru_cache
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.advert import DnssdAdvert
 from bridge.adapters.dnssd.wire import AAAA, ANY, LOC, NSEC, PTR, SRV, TXT, A, Name, Question, Record
-from bridge.mapping.dnssd import SERVICE_TYPES, SUBTYPES
+from bridge.mapping.dnssd import SCAN_SERVICE_TYPES, SERVICE_TYPES, SUBTYPES
 from bridge.record.uri import address_of
 
 HOST_TTL_S = 120  # RFC 6762 10: for records that hold a host name or an address
@@ -29,6 +29,7 @@ IPP_SUBTYPES = {
 }
 PLACEHOLDER_TYPE = _type_name("_printer._tcp")  # LPD's, which reserves a name for every print protocol (RFC 6763 8)
 INSTANCE_TYPES = (*IPP_TYPES, PLACEHOLDER_TYPE)
+SCAN_TYPES = tuple(map(_type_name, SCAN_SERVICE_TYPES))
 ALL_TYPES = _type_name("_services._dns-sd._udp")
 EMPTY_TXT = wire.txt_rdata(())
 
@@ -39,11 +40,12 @@ def records_of(advert: DnssdAdvert) -> tuple[Record, ...]:
     records = []
     for service in advert.services:
         name = wire.child(label, _type_name(service.type))
-        txt = wire.txt_rdata(f"{key}={value}".encode() for key, value in service.txt)
+        txt = wire.txt_rdata(map(str.encode, service.strings))
         records += [Record(_type_name(browsed), PTR, OTHER_TTL_S, name) for browsed in service.types]
         records += _instance(name, wire.srv_rdata(service.port, host), txt, advert.loc)
         records.append(Record(ALL_TYPES, PTR, OTHER_TTL_S, _type_name(service.type)))  # RFC 6763 9
-    records += _instance(wire.child(label, PLACEHOLDER_TYPE), wire.srv_rdata(0, host), EMPTY_TXT, None)
+    if advert.services[0].type not in SCAN_SERVICE_TYPES:
+        records += _instance(wire.child(label, PLACEHOLDER_TYPE), wire.srv_rdata(0, host), EMPTY_TXT, None)
     if not advert.host_is_ours:  # the name is not ours, so its records are shared, and flush nothing
         addresses = _addresses(host, advert.host_addresses or advert.addresses, unique=False)
         records += _with_nsec(addresses) if advert.host_is_vacant else addresses
@@ -80,7 +82,7 @@ def is_placeholder(name: Name) -> bool:
 
 def rejoined(name: Name) -> Name:
     """Join an instance name that a client split at its dots into one label again. Other names are unchanged."""
-    for parent in INSTANCE_TYPES:
+    for parent in (*INSTANCE_TYPES, *SCAN_TYPES):
         if name.lower().endswith(parent):
             label = b".".join(wire.strings_of(name[: -len(parent)]))
             if 0 < len(label) <= wire.MAX_LABEL_OCTETS:

@@ -4,18 +4,22 @@ import asyncio
 import logging
 from collections.abc import Callable
 from contextlib import AsyncExitStack
+from typing import TYPE_CHECKING
 
 from bridge.contracts.adapter import AdvertGone, AdvertSeen, ListenContext, ListenerEvent, Owner
 from bridge.core.discovery.sources import lose, take
 from bridge.core.health import Health, cause_of
 from bridge.core.poll.poller import Poller, PollTarget
-from bridge.core.setup import ResolvedConfig, on_link
+from bridge.core.setup import SCANNER_PROTOCOL, ResolvedConfig, on_link
 from bridge.net.interfaces import current_links
 from bridge.net.links import Link, list_interfaces
 from bridge.net.resolve import MAX_ADDRESSES, best_first
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.text import clean_name
 from bridge.record.uri import Network, is_link_local
+
+if TYPE_CHECKING:
+    from bridge.core.discovery.scanners import ScannerTracker
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +29,8 @@ MAX_REJECTIONS = 100  # remembered for each link and protocol, to tell the admin
 class LinkDiscovery:
     """Turns the adverts of one protocol on one link into sightings.
 
-    `follow_up` is called with each printer or unresolved sighting that should be polled now.
+    `follow_up` is called with each printer or unresolved sighting that should be polled now. Scanners' adverts go to
+    `scanners`.
     """
 
     def __init__(
@@ -35,6 +40,7 @@ class LinkDiscovery:
         poller: Poller,
         allow: tuple[Network, ...],
         follow_up: Callable[[PollTarget], object],
+        scanners: "ScannerTracker | None" = None,
     ) -> None:
         self.source = on_link(protocol, link.name)
         self.rejections: dict[str, str] = {}  # by the advert's key
@@ -43,10 +49,18 @@ class LinkDiscovery:
         self._allow = allow
         self._follow_up = follow_up
         self._refs: dict[str, SightingRef] = {}
+        self._scanners = scanners if protocol == SCANNER_PROTOCOL else None
+        if self._scanners:
+            self._scanners.open_link(link.name, follow_up)
 
     def hear(self, news: ListenerEvent) -> None:
         """Apply a listener's event. An advert that a bridge has published is never a sighting."""
         if not isinstance(news, AdvertSeen | AdvertGone):
+            return
+        if self._scanners and (
+            news.scan_services if isinstance(news, AdvertSeen) else self._scanners.has(self._link.name, news.key)
+        ):
+            self._scanners.hear(self._link.name, news, self._is_allowed)
             return
         reported = self.rejections.pop(news.key, None)
         sighting = self._sighting(news) if isinstance(news, AdvertSeen) and not news.mark else None
@@ -57,6 +71,8 @@ class LinkDiscovery:
         if sighting:
             self._refs[news.key] = sighting.ref
             targets.append(take(self._poller, sighting))
+            if self._scanners:
+                self._scanners.review_at(sighting.addresses)
         for target in filter(None, targets):
             self._follow_up(target)
 
@@ -69,6 +85,8 @@ class LinkDiscovery:
         """Treat every advert that was heard here as ended."""
         for ref in self._refs.values():
             lose(self._poller, ref)
+        if self._scanners:
+            self._scanners.close_link(self._link.name)
 
     def _sighting(self, advert: AdvertSeen) -> Sighting | None:
         """Turn an advert into a sighting, or else note in `rejections` why it is not followed."""
@@ -111,7 +129,9 @@ class LinkDiscovery:
             self.rejections[key] = clean_name(reason)
 
 
-async def listen_awhile(setup: ResolvedConfig, owner: Owner, poller: Poller, health: Health) -> list[LinkDiscovery]:
+async def listen_awhile(
+    setup: ResolvedConfig, owner: Owner, poller: Poller, health: Health, scanners: "ScannerTracker | None" = None
+) -> list[LinkDiscovery]:
     """Listen on every `discover` link for `listen-time`, as `sync` does, and return what listened on each."""
     configs = [config for config in setup.links if config.discover]
     if not configs:
@@ -124,10 +144,16 @@ async def listen_awhile(setup: ResolvedConfig, owner: Owner, poller: Poller, hea
     discoveries = []
     async with AsyncExitStack() as listening:
         for protocol, name in setup.discovered(links):
-            discovery = LinkDiscovery(protocol, links[name], poller, setup.allow_networks, lambda _: None)
+            discovery = LinkDiscovery(protocol, links[name], poller, setup.allow_networks, lambda _: None, scanners)
             adapter = setup.protocols[protocol]
             context = ListenContext(
-                owner, setup.table, discovery.hear, True, setup.allow_networks, options=adapter.options
+                owner,
+                setup.table,
+                discovery.hear,
+                True,
+                setup.allow_networks,
+                options=adapter.options,
+                scanners=scanners is not None,
             )
             try:
                 listener = await adapter.open_listener(links[name], context)

@@ -145,7 +145,7 @@ def test_txt_is_read_leniently(link):
     strings = [b"RP=a b#c", b"NOTE=B\xfcro\x07", b"note=2", b"Fax=T\n", b"FAX=F", b"=x", b"\xff=1", b"flag"]
     heard = link.told(with_txt(wire.txt_rdata(strings) + b"\x20Color=T"))
     assert heard.uris == ("ipp://acme.local/a%20b%23c",)
-    assert heard.facts == {"dns_sd_name": "Lab", "location": "Büro", "carried": ("Fax=T", "flag=")}
+    assert heard.facts == {"dns_sd_name": "Lab", "location": "Büro", "carried": ("Fax=T", "flag")}
 
 
 def test_a_loc_record_gives_the_place_unless_it_is_spoilt(link):
