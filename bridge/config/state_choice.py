@@ -7,6 +7,7 @@ such file, goes to the config that lists its printers.
 
 import json
 import os
+import re
 import sqlite3
 from contextlib import closing, suppress
 from itertools import count
@@ -18,6 +19,7 @@ from bridge.record.uri import parse_uri
 
 FIRST_STATE = "state.db"
 _PRINTERS_COMPARED = 1000
+_WORD = re.compile(r"[\w.-]+|:\d+")  # a host, a file, an interface or a port
 
 
 def state_beside(config: Path) -> Path:
@@ -28,12 +30,12 @@ def state_beside(config: Path) -> Path:
         if owner and _is_same_file(owner, config):
             return state
     for state, owner in owners.items():
-        is_ours_by_name = state.name == FIRST_STATE or os.path.exists(_claim_file(state))  # and not somebody's backup
-        if not owner and is_ours_by_name and os.path.exists(state) and not _fits_another(state, config, owners):
+        is_state = state.name == FIRST_STATE or os.path.exists(_claim_file(state))  # and not somebody's backup
+        if not owner and is_state and os.path.exists(state) and not _fits_another(state, config, owners):
             return state
-    names = (f"state-{config.stem}{f'-{number}' if number > 1 else ''}.db" for number in count(1))
     if not (owners[folder / FIRST_STATE] or os.path.exists(folder / FIRST_STATE)):
         return folder / FIRST_STATE
+    names = (f"state-{config.stem}{f'-{number}' if number > 1 else ''}.db" for number in count(1))
     return next(folder / name for name in names if folder / name not in owners)
 
 
@@ -69,12 +71,12 @@ def _fits_another(state: Path, config: Path, owners: dict[Path, Path | None]) ->
         other
         for other in config.parent.glob("*.toml")
         # One that the config names is a list of printers or a mapping table.
-        if other not in owners.values() and other.name not in text and not _is_same_file(other, config)
+        if other not in owners.values() and other.name.lower() not in _WORD.findall(text) and not _is_same_file(other, config)
     ]
     traces = _traces_in(state) if rivals else set()
-    if any(trace in text for trace in traces):
+    if not traces.isdisjoint(_WORD.findall(text)):
         return False
-    return any(trace in rival for rival in map(_text_of, rivals) for trace in traces)
+    return any(not traces.isdisjoint(_WORD.findall(_text_of(rival))) for rival in rivals)
 
 
 def _text_of(config: Path) -> str:
@@ -100,5 +102,5 @@ def _traces_in(state: Path) -> set[str]:
                     uri = parse_uri(sighting["key"])
                     listed.add(uri.host if uri.port == 631 else f":{uri.port}")
                 else:
-                    listed.add(sighting["source"].rstrip("/").rpartition("/")[2].rpartition(" ")[2])
+                    listed.update(word for word in _WORD.findall(sighting["source"]) if "." in word.strip("."))
     return {trace.lower() for trace in listed or links}

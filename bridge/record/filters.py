@@ -128,7 +128,7 @@ def _parse(text: str, at: int, depth: int) -> tuple[Filter, int]:
         name = test[1].strip().lower()
         condition, at = Test(name, comparison(name, test[2], test[3])), test.end()
     elif unequal := _UNEQUAL.match(text, at):
-        raise ValueError(f"there is no !=; write (!({unequal[1]}={unequal[2].strip()}))")
+        raise ValueError(f"=, <= or >= was expected, and there is no !=; write (!({unequal[1]}={unequal[2].strip()}))")
     else:
         raise ValueError(f'a test such as (color=true), with =, <= or >=, was expected at "{text[at : at + 20]}"')
     if not text.startswith(")", at):
