@@ -46,7 +46,7 @@ def _service_group(advert: DnssdAdvert, host: str) -> str:
             SubElement(service, "subtype").text = subtype
         SubElement(service, "host-name").text = host
         SubElement(service, "port").text = str(advertised.port)
-        for key, value in advertised.txt:
-            SubElement(service, "txt-record").text = f"{key}={value}".replace(f"//{advert.host}", f"//{host}")
+        for string in advertised.strings:
+            SubElement(service, "txt-record").text = string.replace(f"//{advert.host}", f"//{host}")
     indent(group)
     return f"{_HEAD}{tostring(group, encoding='unicode')}\n"

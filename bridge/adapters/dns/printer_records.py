@@ -104,7 +104,7 @@ def desired_records(
         instance = domain.instance(label, service.type)
         shared += [ZoneRecord(domain.listing(browsed).name, ptr(instance)) for browsed in service.types]
         whole.append(ZoneRecord(instance, srv(service.port, target.host)))
-        whole.append(ZoneRecord(instance, txt(f"{key}={value}".encode() for key, value in service.txt)))
+        whole.append(ZoneRecord(instance, txt(map(str.encode, service.strings))))
         if description.loc:
             whole.append(ZoneRecord(instance, dns.rdata.from_wire(IN, LOC, description.loc, 0, len(description.loc))))
     shared += target.addresses

@@ -199,6 +199,8 @@ class Service:
             self._snmp_schedule = Schedule(cycle.snmp_poller, setup.meter_interval, CONCURRENT_READS)
             self._poll_all(self._snmp_schedule, READS_PER_S_AT_START)
             start("reading by SNMP", self._snmp_schedule.run)
+        if cycle.scanners:
+            start("matching scanners with printers", cycle.scanners.run)
         start("looking for what the config has left behind", self._warn_of_leftovers)
         for source in setup.sources:
             start(f"reading {source.name}", partial(self._follow_source, source))
@@ -242,7 +244,7 @@ class Service:
         (self._advert_schedule if job in self._poller.live_adverts else self.schedule).add(job)
 
     def _open_discovery(self, protocol: str, link: Link, allow_networks: tuple[Network, ...]) -> LinkDiscovery:
-        return LinkDiscovery(protocol, link, self._poller, allow_networks, self.follow_up)
+        return LinkDiscovery(protocol, link, self._poller, allow_networks, self.follow_up, self.cycle.scanners)
 
     def _note_change(self, printer_id: str) -> None:
         self.schedule.include(printer_id)

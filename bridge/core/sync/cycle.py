@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 from bridge.contracts.adapter import Owner, RenderContext
 from bridge.contracts.ownership import Unanswered
@@ -35,6 +36,9 @@ from bridge.record.printer import Printer
 from bridge.record.sighting import Sighting
 from bridge.store.former_sites import take_over_site
 from bridge.store.store import Store, open_store
+
+if TYPE_CHECKING:
+    from bridge.core.discovery.scanners import ScannerTracker
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +71,7 @@ class Cycle:
         self.poller = Poller(self.fleet, PrinterQuery(client, setup.table, setup.zones), clock, setup.grace)
         self.health = health or Health()
         self.updater = DirectoryUpdater(store, self.health, self.printers.attributes)
+        self.scanners: ScannerTracker | None = None  # while a link asks for scanners
         self.configure(setup)
 
     def configure(self, setup: ResolvedConfig) -> None:
@@ -86,13 +91,26 @@ class Cycle:
         self.health.keep_only("source", {source.name for source in setup.sources})
         keep_only_sources(self.poller, setup.has_source, setup.sources)
         self.fleet.follow_policy()
+        self._configure_scanners(setup)
         if self.store.sites:
             self.fleet.set_meta(FILTERS_TOPIC, {directory.name: condition for directory, condition in self.directories})
+
+    def _configure_scanners(self, setup: ResolvedConfig) -> None:
+        if self.scanners and setup.finds_scanners():
+            self.scanners.configure(setup)
+        elif self.scanners:
+            self.scanners.close()
+            self.scanners = None
+        elif setup.finds_scanners():
+            from bridge.core.discovery.scanners import ScannerTracker
+
+            self.scanners = ScannerTracker(self.fleet, setup, self.poller.sightings.is_current)
 
     async def read_sources(self) -> list[LinkDiscovery]:
         """Read every source, and meanwhile listen on the links for a while. Return what listened on each link."""
         reading = asyncio.gather(*(read_source(source, self.poller, self.health) for source in self.setup.sources))
-        discoveries, _ = await asyncio.gather(listen_awhile(self.setup, self.owner, self.poller, self.health), reading)
+        listening = listen_awhile(self.setup, self.owner, self.poller, self.health, self.scanners)
+        discoveries, _ = await asyncio.gather(listening, reading)
         return discoveries
 
     async def heartbeat(self) -> None:
@@ -203,6 +221,8 @@ async def sync_once(setup: ResolvedConfig, store: Store, options: SyncOptions) -
         cycle = Cycle(setup, store, client, CronGraceTimer())
         discoveries = await cycle.read_sources()
         await cycle.sweep([*cycle.fleet.stored_printers, *cycle.poller.unresolved])
+    if cycle.scanners:
+        cycle.scanners.settle()
     await cycle.meter_all()
     store.trim_history(setup.history_retention)
     if not options.dry_run:

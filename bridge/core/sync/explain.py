@@ -7,6 +7,7 @@ from bridge.contracts.adapter import PublishState
 from bridge.core.health import without_subject
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.placement import place_on_link
+from bridge.core.sync.scanners import scanner_notes
 from bridge.core.sync.status import ServiceStatus, publish_targets
 from bridge.record.attributes import Attributes
 from bridge.record.eligibility import place
@@ -50,6 +51,7 @@ def verdicts(
         try:
             published = place_on_link(printer, target, setup, attributes, site)
             notes = () if brief else setup.protocols[target.protocol].advert(published, context).notes
+            notes += () if brief else scanner_notes(printer, target, attributes, site)
         except NotPublishable as reason:
             yield Explanation(target.place, PublishState.WITHHELD, str(reason))
             continue

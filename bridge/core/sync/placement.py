@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 from bridge.core.setup import ResolvedConfig
+from bridge.core.sync.scanners import why_scanner_stays
 from bridge.core.sync.status import PublishTarget
 from bridge.record.attributes import Attributes
 from bridge.record.eligibility import Excluded, place
 from bridge.record.errors import NotPublishable
 from bridge.record.gateway import behind_gateway
 from bridge.record.printer import Printer
+from bridge.record.reachability import with_scanner
 
 _UNKNOWN_ADDRESS = "0.0.0.0"  # lets `explain` judge an advert while no service says what the link's addresses are
 
@@ -24,7 +26,10 @@ def place_on_link(
     if target.gateway:
         return _place_behind_gateway(printer, target, setup, attributes, site)
     found_at = "" if setup.protocols[target.protocol].detects_other_publishers else target.place
-    return place(printer, target.filters, attributes, loopback=target.loopback, where=found_at, site=site)
+    published = place(printer, target.filters, attributes, loopback=target.loopback, where=found_at, site=site)
+    if printer.scan_services and not why_scanner_stays(printer, target, attributes, site):
+        return with_scanner(published, printer)
+    return published
 
 
 def _place_behind_gateway(
