@@ -41,6 +41,7 @@ class DnssdAdvert:
     # Set for one link by its responder, if the SRV target is the printer's own name.
     host_addresses: tuple[str, ...] | None = None  # those to publish under it, if not all of `addresses`
     host_is_vacant: bool = False  # nothing else answers for it there, so we may say which records it lacks
+    fallback_reason: str = ""  # set for one link: why the printer's own name is not the SRV target there
     found_on: tuple[str, ...] = ()  # the links on which the printer has advertised itself
     scanner: "ScannerAdvert | None" = None  # its device's, on a link that has `scanners`
 

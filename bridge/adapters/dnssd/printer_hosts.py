@@ -111,7 +111,7 @@ class PrinterHosts:
             return advert
         host = self._hosts[name]
         if advert.fallback and (host.use.obstacle or not host.is_checked):
-            return advert.fallback
+            return replace(advert.fallback, fallback_reason=host.use.obstacle or "")
         if host.use.obstacle:
             raise NotPublishable(
                 f"{host.use.obstacle}, and the printer accepts no other name; give it another host name"

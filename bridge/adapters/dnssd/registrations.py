@@ -56,7 +56,7 @@ class Registration:
     phase: Phase = Phase.PROBING
     step: int = 0  # the probes, announcements or reminders that this phase has sent
     due: float = math.inf
-    reported: PublishState | None = None
+    reported: tuple[PublishState, str] | None = None  # with the advert's `fallback_reason`, if it is published
     announced: bool = False  # whether clients are owed a goodbye
     unidentified_since: float | None = None  # when something unidentified first answered for its name
     other_instances: tuple[Name, ...] = ()  # the other publishers' instances that it stands by for
@@ -160,6 +160,8 @@ class Registrations:
                 self._goodbyes.add_ceded(ceded, now)
             if registration.phase is Phase.LIVE:
                 self._announce_update(registration, before, now)
+                if registration.announced:
+                    self._report(registration, PublishState.PUBLISHED)
         return registration is not None
 
     def drop_placeholder(self, registration: Registration) -> None:
@@ -346,8 +348,12 @@ class Registrations:
         self._queue.schedule(registration, due)
 
     def _report(self, registration: Registration, state: PublishState, detail: str = "") -> None:
-        if registration.reported is not state:
-            registration.reported = state
+        advert = registration.advert
+        fallback_reason = advert.fallback_reason if state is PublishState.PUBLISHED else ""
+        if fallback_reason:
+            detail = f"its host name there is {advert.host} and not its own, because {fallback_reason}"
+        if registration.reported != (state, fallback_reason):
+            registration.reported = state, fallback_reason
             self._context.report(PublishReport(registration.printer_id, state, registration.advert.instance, detail))
 
     def _index(self, registration: Registration) -> None:

@@ -181,7 +181,7 @@ class LinkPublisher:
         """Keep a printer's publish state and log a change of it. After a name conflict, have the printer renamed."""
         printer_id, state, place = report.printer_id, report.standing, responder.target.place
         before = responder.unpublished.pop(printer_id, None)
-        if state is not PublishState.PUBLISHED:
+        if state is not PublishState.PUBLISHED or report.detail:  # a published printer's detail is a note
             responder.unpublished[printer_id] = (state, report.detail)
         detail = report.detail and f": {report.detail}"
         if state is PublishState.CONFLICT:

@@ -59,7 +59,8 @@ def test_a_printer_that_advertises_only_lpd_keeps_its_names_and_we_publish_its_i
 @pytest.mark.parametrize("head_start", HEAD_STARTS_S)
 def test_a_stranger_keeps_the_printers_host_name(head_start):
     station, peer = meet(head_start, "Files._smb._tcp.local.", "laser.local.", STRANGER, port=445)
-    assert (peer.lost_names, station.standings) == ([], ["published"])
+    assert (peer.lost_names, set(station.standings)) == ([], {"published"})
+    assert station.outcomes[-1].detail.startswith("its host name there is printer-p1.local and not its own, because")
     assert srv_target(station) == name_of("printer-p1.local")
 
 

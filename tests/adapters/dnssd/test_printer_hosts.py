@@ -110,7 +110,7 @@ def test_a_host_that_comes_later_gets_the_name_at_once_and_clients_are_told_ours
     segment.run(5)
     goodbye = address("acme.local", ADDRESS)._replace(ttl=0, unique=False)
     assert [record for record in bridge.answered() if record.name == OWN or not record.ttl] == [goodbye]
-    assert bridge.standings == ["published"]
+    assert bridge.standings == ["published", "published"] and "printer-p1.local" in bridge.outcomes[-1].detail
 
 
 @pytest.mark.parametrize(("goodbye", "wait"), [(True, 3), (False, RECHECK_S[1] + 2)])
