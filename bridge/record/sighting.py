@@ -1,9 +1,11 @@
 """Defines a sighting: one source's report that there is a printer somewhere."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from bridge.record.printer import Facts
+from bridge.record.uri import parse_uri
 
 SightingRef: TypeAlias = tuple[str, str]
 
@@ -40,6 +42,8 @@ class Sighting:
     listed: bool = False  # the administrator wrote it down
     settings: Facts = field(default_factory=dict)  # the administrator's values
     login: ConnectionOptions = ConnectionOptions()
+    alternatives: tuple[str, ...] = ()  # the other URIs in a row, on any host; tried in order if `uris` fails
+    columns: tuple[str, ...] = ()  # with `alternatives`: the titles of the columns of `uris[0]` and of each of those
 
     @property
     def ref(self) -> SightingRef:
@@ -51,3 +55,17 @@ class Sighting:
         """Describe the sighting for people, while nothing better is known about the printer."""
         name = self.advert.get("dns_sd_name") or self.advert.get("name")
         return self.uris[0] if self.listed else f"{f'{name} at ' if name else ''}{self.uris[0]} ({self.source})"
+
+
+@dataclass(frozen=True, slots=True)
+class UnreadRows:
+    """Holds what is known of the rows of a list that could not be read, so that a typing error removes no printer."""
+
+    words: frozenset[str] = frozenset()  # their names and hosts; "" for a row with no name
+    last_name: str | None = None  # in a last row that has no address and no line end
+
+    def may_list(self, missing: Sequence[Sighting]) -> list[Sighting]:
+        """Return those of the list's former rows that it may still be meant to have."""
+        if self.last_name and any(row.settings.get("name") == self.last_name for row in missing):
+            return list(missing)  # that row had an address, so the file may have been cut there
+        return [row for row in missing if self.words & {row.settings.get("name", ""), parse_uri(row.uris[0]).host}]
