@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 from bridge.mapping.table import Table
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Facts, Printer
-from bridge.record.sighting import Sighting
+from bridge.record.sighting import Sighting, UnreadRows
 from bridge.record.uri import Network
 from bridge.record.values import ScanService
 
@@ -203,6 +203,9 @@ class SourceResult:
 
     sightings: tuple[Sighting, ...]
     problems: tuple[str, ...] = ()  # a message for each part that could not be read
+    notes: tuple[str, ...] = ()  # on how it was read, for `doctor`; the source logs these and the warnings itself
+    warnings: tuple[str, ...] = ()  # on what was passed over, and loses no printer
+    unread: UnreadRows | None = None  # if given, it says which sightings are kept, whatever the `problems`
 
 
 class SnmpReader(Protocol):
