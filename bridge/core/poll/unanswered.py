@@ -1,0 +1,70 @@
+"""Keeps in the store the listed printers that have never answered, so that an export can have a row for each."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import cast
+
+from bridge.core.fleet.fleet import Fleet
+from bridge.core.poll.sightings import UnresolvedSighting
+from bridge.record.printer import FIELD_NAMES, Printer, Status
+from bridge.record.sighting import SightingRef
+from bridge.store.store import Store
+
+NEVER_ANSWERED = "never-answered"  # the status in an export; no stored printer has it
+ROWS_SAVED_PER_S = 500  # so a list of 10,000 that do not answer is saved every 20 s at most
+
+_TOPIC = "unanswered rows"
+
+
+class UnansweredRows:
+    """Follows the rows among the unresolved sightings. The status names only the first of them, without settings."""
+
+    def __init__(self, fleet: Fleet, unresolved: Mapping[SightingRef, UnresolvedSighting]) -> None:
+        """Read what was saved last. Blocks, and raises `StoreError`."""
+        self._fleet = fleet
+        self._unresolved = unresolved
+        saved = fleet.store.get_meta(_TOPIC) or ()
+        self._earlier = {(row["source"], row["key"]): row["problem"] for row in saved}  # until they are asked again
+        self._noted: list[UnresolvedSighting] | None = None if saved else []
+        self._due = 0.0
+
+    def note_if_due(self) -> None:
+        """Call `note`, unless that was done too recently for the number of rows."""
+        if time.monotonic() >= self._due and not self._fleet.is_being_edited:
+            self.note()
+
+    def note(self) -> None:
+        """Have the rows saved with the fleet's next changes, if they have changed."""
+        rows = [
+            waiting
+            for ref, waiting in self._unresolved.items()
+            if waiting.sighting.listed and (waiting.problem or ref in self._earlier)
+        ]
+        self._due = time.monotonic() + len(self._unresolved) / ROWS_SAVED_PER_S
+        if rows != self._noted:
+            self._noted = rows
+            self._fleet.set_meta(_TOPIC, list(map(self._document, rows)))
+
+    def _document(self, waiting: UnresolvedSighting) -> dict[str, object]:
+        row, problem = waiting.sighting, waiting.problem or self._earlier[waiting.sighting.ref]
+        return {"source": row.source, "key": row.key, "uri": row.uris[0], "problem": problem, "settings": row.settings}
+
+
+def unanswered_printers(store: Store) -> Iterator[Printer]:
+    """Yield a record with what its row says for each listed printer, of any site, that has never answered.
+
+    Its id is empty, and its status is `NEVER_ANSWERED`. Raises `StoreError`.
+    """
+    for site in store.sites.states() if store.sites else (store.site,):
+        for row in store.of_site(site).get_meta(_TOPIC) or ():
+            given = {name: tuple(value) if type(value) is list else value for name, value in row["settings"].items()}
+            yield Printer(
+                **{"name": row["uri"]} | {name: value for name, value in given.items() if name in FIELD_NAMES},
+                id="",
+                site=site,
+                status=cast(Status, NEVER_ANSWERED),
+                problem=row["problem"],
+                sources=(row["source"],),
+                uri=row["uri"],
+                extra={name: value for name, value in given.items() if name not in FIELD_NAMES},
+            )
