@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import replace
 
 from bridge.contracts.adapter import SnmpReader
@@ -55,6 +55,8 @@ class SnmpPoller:
             return True
         if not (facts and self._is_in_doubt(stored, facts[Origin.SNMP])):
             self._fleet.put(replace(stored, layers={**stored.layers, **facts}).noting("snmp", notes))
+            if facts:
+                self._fleet.note_usage(job, Origin.SNMP)
         elif self.on_other_device and not stored.problem:
             self._fleet.put(stored.noting("snmp", notes))
             await self.on_other_device(job, facts[Origin.SNMP])
@@ -73,8 +75,12 @@ class SnmpPoller:
 
     async def visit(self, sighting: Sighting) -> str:
         """Read and file a device that has no IPP, and return its id. Raises `BridgeError` if it does not answer."""
-        fleet, address = self._fleet, parse_uri(sighting.uris[0]).host
-        facts = await self.reader.read(address)
+        address = parse_uri(sighting.uris[0]).host
+        return self.file(sighting, address, await self.reader.read(address))
+
+    def file(self, sighting: Sighting, address: str, facts: Facts, notes: Sequence[str] = ()) -> str:
+        """File what a device without IPP has said, with notes on why it has none. Raises `BridgeError`."""
+        fleet = self._fleet
         if fleet.answers_ipp_at(address):
             raise BridgeError("it is known already, at another port")
         decision = self._decide(address, facts)
@@ -88,8 +94,12 @@ class SnmpPoller:
         if holder and holder.id != stored.id:
             fleet.drop_sighting(sighting.ref, f"another device now answers at {address}")
         layers = {**stored.layers, Origin.SNMP: facts}
-        fleet.put(replace(stored.answering(), sightings=(sighting,), metered_at=address, layers=layers))
+        kept = {held.ref: held for held in stored.sightings if held.listed or sighting.listed}
+        sightings = tuple((kept | {sighting.ref: sighting}).values())
+        stored = replace(stored.answering(), sightings=sightings, metered_at=address, layers=layers)
+        fleet.put(stored.noting("ipp", notes))
         fleet.mark_seen(stored.id)
+        fleet.note_usage(stored.id, Origin.SNMP)
         return stored.id
 
     def _decide(self, address: str, facts: Facts) -> Decision:
