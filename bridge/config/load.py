@@ -10,7 +10,8 @@ import platformdirs
 from pydantic import ValidationError
 
 from bridge.config.model import Config
-from bridge.config.state import is_url
+from bridge.config.state import is_path
+from bridge.config.state_choice import state_beside
 from bridge.contracts.listing import PrinterSection
 from bridge.contracts.section import Section
 from bridge.contracts.validation import mistakes
@@ -45,21 +46,23 @@ def default_state(config: Path | None) -> Path:
         return platformdirs.user_state_path("printer-bridge", appauthor=False) / "state.db"
     if config.absolute() == SYSTEM_CONFIG:
         return Path("/var/lib/printer-bridge/state.db")
-    return config.absolute().parent / "state.db"
+    return state_beside(config.absolute())
 
 
 def load_config(path: Path | None, state: str | None = None) -> Config:
     """Read and check a config file, or else the default one. `state` overrides the file's. Raises `ConfigError`."""
     path = path or default_config()
-    document = {"state": str(default_state(path))} | (read_toml(path) if path else {})
+    document = read_toml(path) if path else {}
+    if not (state or "state" in document):
+        document["state"] = str(default_state(path))
     if state:
-        document["state"] = state if is_url(state) else str(expand_home(Path(state)).absolute())
+        document["state"] = str(expand_home(Path(state)).absolute()) if is_path(state) else state
     origin, folder = str(path or "the command line"), path.parent if path else Path()
     printers = document.get("printer")
     if isinstance(printers, list):
         document["printer"] = _checked_printers(printers, origin, folder)
     _check_size([value for value in document.values() if value is not document.get("printer")], origin)
-    return checked(Config, document, origin, folder)
+    return checked(Config, document, origin, folder).read_from(path)
 
 
 def checked(section: type[SectionT], document: Mapping[str, Any], origin: str, folder: Path = Path()) -> SectionT:

@@ -3,6 +3,7 @@
 import re
 from functools import reduce
 from operator import or_
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, create_model, model_validator
@@ -115,6 +116,23 @@ class Config(Section):
     snmp: SnmpSection | None = None
     web: WebSection | None = None
     gateway: GatewaySection | None = None
+
+    _file: Path | None = None
+
+    @property
+    def file(self) -> Path | None:
+        """Return the absolute path of the file that this was read from, if there is one."""
+        return self._file
+
+    @property
+    def extra_fields(self) -> tuple[str, ...]:
+        """List the keys of `extra` that the sources can give."""
+        return tuple(name for section in self.source for name in getattr(section, "extra_fields", ()))
+
+    def read_from(self, file: Path | None) -> Self:
+        """Note the file that this was read from, and return the config."""
+        self._file = file and file.absolute()
+        return self
 
     @model_validator(mode="after")
     def _check_no_duplicates(self) -> Self:

@@ -10,6 +10,7 @@ from typing import Any
 from bridge.adapters.dns.settings import DnsSection
 from bridge.config.model import Config
 from bridge.config.registry import FORMS, LINK_PROTOCOLS, directory_type, source_type
+from bridge.config.state_choice import claim_state
 from bridge.contracts.adapter import Advert, Owner, RenderContext, SightingSource, SnmpReader, SourceContext
 from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.listing import FixedList, PrinterSection
@@ -72,6 +73,8 @@ def wire(
         history_retention=config.history_retention,
         zones=zones_of(config),
         scope_base=config.scope_base,
+        extra_fields=config.extra_fields,
+        config_file=config.file,
         gateway=GatewayConfig(**dict(config.gateway or ())),
     )
 
@@ -102,7 +105,10 @@ def store_of(config: Config, create: bool = True, wait: bool = False) -> Store:
     Raises `StoreError`; without `create`, it is `NoState` if no bridge has run on it.
     """
     password = partial(read_secret, config.state_password_file, config.state_password_env)
-    return open_store(config.state, config.site, create=create, password=password, wait=wait)
+    store = open_store(config.state, config.site, create=create, password=password, wait=wait)
+    if create:
+        claim_state(config.state, config.file)
+    return store
 
 
 @contextmanager

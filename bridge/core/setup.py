@@ -81,6 +81,8 @@ class ResolvedConfig:
     history_retention: float
     keeps_attributes: bool = False  # in memory, even if no filter of the config names one
     gateway: GatewayConfig = field(default_factory=GatewayConfig)
+    extra_fields: tuple[str, ...] = ()  # the keys of `extra` that the sources can give
+    config_file: Path | None = None  # absolute
 
     @property
     def policy(self) -> Policy:

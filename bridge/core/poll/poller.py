@@ -113,6 +113,7 @@ class Poller:
             unlisted = None if sighting.fleeting else await self._edits.unlisted_at(sighting, self.grace)
             if unlisted and (waiting := self.unresolved.pop(ref, None)):
                 self.fleet.put(replace(unlisted, sightings=(waiting.sighting,), gone=False, problem=problem))
+            problem = f"{sighting.settings['name']}: {problem}" if "name" in sighting.settings else problem
             if (waiting := self.unresolved.get(ref)) and waiting.problem != problem:
                 self.unresolved[ref] = replace(waiting, problem=problem)
                 log.log(
