@@ -7,7 +7,7 @@ from typing import Any
 
 from bridge.record.attributes import Attributes, Plain
 from bridge.record.filters import matches, names_in, outcome, parse_filter
-from bridge.record.printer import FIELD_NAMES, Printer
+from bridge.record.printer import FIELD_NAMES, Printer, Status
 from bridge.record.times import rfc3339
 
 _PROPERTIES_AFTER = {"uri": ("uris",), "problem": ("attention",)}
@@ -21,6 +21,7 @@ SINGULARS = {
     "near": "geo",
 }
 _SEARCHED = ("name", "location", "make_and_model", "uri", "serial", "site", "tags", "addresses", "id", "uuid")
+_SEARCHED += ("state", "state_reasons", "attention", "asset_tag")
 
 
 def as_json(printer: Printer) -> dict[str, Any]:
@@ -105,7 +106,8 @@ def filter_uses_attributes(condition: str | None) -> bool:
 
 def searched_text(printer: Printer) -> str:
     """Return the text in which a search looks for its words."""
-    values = filter(None, map(printer.get, _SEARCHED))
+    standing = (None if printer.status is Status.OK else printer.status, "hidden" if printer.hidden else None)
+    values = filter(None, (*map(printer.get, _SEARCHED), *standing))
     return " ".join(value if isinstance(value, str) else " ".join(value) for value in values).casefold()
 
 
