@@ -51,8 +51,8 @@ def run(
     def load() -> tuple[Config, ResolvedConfig]:
         config = options.config()
         config = config.model_copy(update={"log_format": log_format or config.log_format})
-        if not (options.has_config_file() or given or discover):
+        if not (options.config_path() or given or discover):
             raise ConfigError("there is no printer to publish; give a URI, --discover IFACE or -c FILE")
         return config, wire(config, given)
 
-    run_until_signalled(lambda stop: run_daemon(load, stop))
+    run_until_signalled(lambda stop: run_daemon(load, stop, options.config_path()))

@@ -55,10 +55,11 @@ class RunOptions:
         config = load_config(self.config_file, self.state)
         return config.model_copy(update={"link": (*config.link, *self._links()), "web": self._web(config.web)})
 
-    def has_config_file(self) -> bool:
+    def config_path(self) -> Path | None:
+        """Return the config file that is named, or else the default one if it exists."""
         from bridge.config.load import default_config
 
-        return bool(self.config_file or default_config())
+        return self.config_file or default_config()
 
     def _links(self) -> list["LinkSection"]:
         from bridge.config.load import checked

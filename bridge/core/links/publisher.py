@@ -191,4 +191,4 @@ class LinkPublisher:
             printer = self._printers[printer_id]
             is_usual = state is PublishState.STANDBY and self._was_found_at(responder, printer)
             level = logging.INFO if state is PublishState.PUBLISHED or is_usual else logging.WARNING
-            log.log(level, "%s: %s in %s%s", printer.name, state, place, detail)
+            log.log(level, "%s: %s in %s%s", printer.name, state, place, detail, extra={"topic": state, "place": place})
