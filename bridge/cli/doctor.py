@@ -1,10 +1,15 @@
 """Defines the `doctor` command, which tries everything that a config promises."""
 
+from typing import TYPE_CHECKING
+
 import typer
 
 from bridge.cli.options import ConfigFile, Json, State
 from bridge.cli.output import Progress, show_json, show_table
 from bridge.cli.run_options import Discover, Gateway, Publish, RunOptions, Scanners, Uris, Web
+
+if TYPE_CHECKING:
+    from bridge.doctor.findings import Finding
 
 commands = typer.Typer()
 
@@ -32,10 +37,11 @@ def doctor(
     import asyncio
     import logging
     from contextlib import closing
-    from dataclasses import asdict, astuple
+    from dataclasses import asdict
 
     from bridge.cli.process import allow_many_sockets
     from bridge.doctor.checks import examine
+    from bridge.doctor.overview import check_purpose
 
     options = RunOptions(
         config_file=config_file,
@@ -51,9 +57,29 @@ def doctor(
     logging.getLogger("bridge").setLevel(logging.CRITICAL)  # what the cycle logs comes back as findings
     allow_many_sockets()
     with closing(Progress()) as progress:
-        findings = asyncio.run(examine(config, progress.show, given))
+        findings = asyncio.run(check_purpose(config, options.config_path()))
+        findings += asyncio.run(examine(config, progress.show, given))
     if as_json:
         show_json([asdict(finding) for finding in findings])
     else:
-        show_table(map(astuple, findings))
+        _print_report(findings)
     raise typer.Exit(1 if any(finding.level == "failure" for finding in findings) else 0)
+
+
+def _print_report(findings: list["Finding"]) -> None:
+    """Print the checks as a table, then their sum, and then what was not checked, with rules that can be pasted."""
+    from bridge.doctor.firewall import UNCHECKED
+
+    checked = [finding for finding in findings if finding.check != UNCHECKED]
+    show_table((finding.level, finding.check, finding.message) for finding in checked)
+    levels = [finding.level for finding in checked]
+    counts = {level: levels.count(level) for level in ("failure", "warning") if level in levels}
+    faults = " and ".join(f"{count} {level}{'s' * (count > 1)}" for level, count in counts.items())
+    print(f"\nFound {faults or 'nothing wrong'}.")
+    if unchecked := [finding.message for finding in findings if finding.check == UNCHECKED]:
+        print("\nNot checked, since it cannot be seen from this machine:")
+        for message in unchecked:
+            heading, *rules = message.split("\n")
+            print(f"\n{heading.capitalize()}" if rules else f"  - {heading}")
+            for rule in rules:
+                print(f"  {rule}")

@@ -35,7 +35,7 @@ class Health:
     def well(self) -> bool:
         return not any(part.problems for part in self.parts.values())
 
-    def report(self, kind: str, name: str, *problems: str, logged: bool = True) -> None:
+    def report(self, kind: str, name: str, *problems: str, logged: bool = True, level: int = logging.ERROR) -> None:
         """Set all of a part's problems; none means that it is well. Each problem names the part itself.
 
         Pass `logged=False` for a change that only follows from another part's, which has been logged.
@@ -43,7 +43,7 @@ class Health:
         old = self.parts.get((kind, name)) or ComponentHealth(kind, name, (), time.time(), None)
         for problem in problems:
             if logged and problem not in old.problems:
-                log.error("%s", problem)
+                log.log(level, "%s", problem)
         if logged and old.problems and not problems:
             log.info("%s: is working again", name)
         since = old.since if bool(problems) == bool(old.problems) else time.time()

@@ -8,6 +8,7 @@ from bridge.config.wiring import wire
 from bridge.contracts.listing import PrinterSection
 from bridge.doctor.dry_run import check_dry_run
 from bridge.doctor.findings import Finding
+from bridge.doctor.firewall import UNCHECKED
 from bridge.doctor.links import check_interfaces, check_protocols, check_web_port
 from bridge.doctor.secret_files import check_secrets
 from bridge.doctor.state import check_state
@@ -32,4 +33,4 @@ async def examine(
         except BridgeError as error:
             skipped = "printers and directories: not checked; mend the failure above, and run doctor again"
             findings += [Finding("failure", "config", str(error)), Finding("warning", "config", skipped)]
-    return list(dict.fromkeys(findings))
+    return sorted(dict.fromkeys(findings), key=lambda finding: finding.check == UNCHECKED)

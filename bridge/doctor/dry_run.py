@@ -1,13 +1,16 @@
 """Runs one sync as a dry run, and reports how each source, printer, link and directory fared."""
 
+import asyncio
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from bridge.config.model import Config
 from bridge.config.registry import directory_type
-from bridge.contracts.adapter import SightingSource, SourceResult
+from bridge.contracts.adapter import Owner, SightingSource, SourceResult
 from bridge.contracts.places import ProtocolOnLink
 from bridge.contracts.section import DirectorySection
+from bridge.core.links.diagnosis import link_uses
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.cycle import SyncResult, sync_once
 from bridge.core.sync.directories import SyncOptions
@@ -16,10 +19,12 @@ from bridge.core.sync.status import publish_targets
 from bridge.doctor.crowding import check_crowding
 from bridge.doctor.filters import check_filter_matches
 from bridge.doctor.findings import Finding, count_printers, findings_for
+from bridge.doctor.firewall import openings, passages, unchecked
+from bridge.doctor.traffic import check_traffic, silent_links
 from bridge.net.links import Link
 from bridge.record.eligibility import Excluded
 from bridge.record.errors import BridgeError, NotPublishable
-from bridge.record.printer import Status
+from bridge.record.printer import Printer, Status
 from bridge.store.store import Store
 
 
@@ -43,15 +48,21 @@ class _CountedSource(SightingSource):
 async def check_dry_run(config: Config, setup: ResolvedConfig, copy: Store, links: Mapping[str, Link]) -> list[Finding]:
     """Run a sync that writes only to `copy`, and return what it shows."""
     sources = [_CountedSource(source) for source in setup.sources]
-    result = await sync_once(replace(setup, sources=tuple(sources)), copy, SyncOptions(dry_run=True))
+    owner, uses = Owner(copy.site, copy.owner_token()), link_uses(setup, links)
+    result, silent = await asyncio.gather(
+        sync_once(replace(setup, sources=tuple(sources)), copy, SyncOptions(dry_run=True)),
+        silent_links(setup, owner, uses),
+    )
     return [
+        *await check_traffic(setup, owner, uses, silent, result.own_printers),
         *_check_sources(sources, result),
         *_check_listeners(setup, result, links),
-        *_check_printers(result),
+        *_check_printers(result, is_looking=bool(sources[1:] or any(link.discover for link in setup.links))),
         *check_filter_matches(config, result.fleet, result.printers),
         *_check_publish_targets(setup, result, links),
         *(finding for section in config.directory for finding in _check_directory(section, result)),
         *findings_for("warning", "directory", result.warnings),
+        *_list_unchecked(config, setup, result, links),
     ]
 
 
@@ -75,12 +86,13 @@ def _check_listeners(setup: ResolvedConfig, result: SyncResult, links: Mapping[s
         name = str(ProtocolOnLink(protocol, interface))
         if problems := _problems(result, "link", name):
             yield from findings_for("failure", "source", problems)
-        else:
-            count = sum(name in printer.sources for printer in result.own_printers)
+        elif count := sum(name in printer.sources for printer in result.own_printers):
             yield Finding("ok", "source", f"{name}: {count_printers(count)} known from there")
+        else:
+            yield Finding("ok", "source", f"{name}: can be listened to, and has given no printer")
 
 
-def _check_printers(result: SyncResult) -> Iterator[Finding]:
+def _check_printers(result: SyncResult, is_looking: bool) -> Iterator[Finding]:
     """Report the printers that do not answer. As for `sync`, only a listed one that never has is a failure."""
     of_listed = {unresolved.problem for unresolved in result.unresolved if not unresolved.sighting.fleeting}
     unanswered = result.status.unanswered
@@ -96,7 +108,8 @@ def _check_printers(result: SyncResult) -> Iterator[Finding]:
     if len(wanted) > len(silent):
         yield Finding("ok", "printer", f"{count_printers(len(wanted) - len(silent))} answered")
     elif not (silent or unanswered):
-        yield Finding("warning", "printer", "none was found; add a [[printer]], a [[source]] or a link with discover")
+        fix = "mend what is reported above" if is_looking else "name one, or add a [[source]] or a link with discover"
+        yield Finding("warning", "printer", f"none was found; {fix}")
 
 
 def _check_publish_targets(setup: ResolvedConfig, result: SyncResult, links: Mapping[str, Link]) -> Iterator[Finding]:
@@ -115,6 +128,22 @@ def _check_publish_targets(setup: ResolvedConfig, result: SyncResult, links: Map
                 withheld.append(f"{printer.name}: is withheld from {target.place}: {reason}")
         yield check_crowding(target.place, protocol, links[target.interface], adverts)
         yield from findings_for("warning", "printer", withheld)
+
+
+def _list_unchecked(
+    config: Config, setup: ResolvedConfig, result: SyncResult, links: Mapping[str, Link]
+) -> Iterator[Finding]:
+    """Name the traffic that firewalls must pass. Printers that wait for approval count, since they are to follow."""
+    placed: dict[str, list[Printer]] = {}
+    for target in publish_targets(setup.links, links):
+        if target.interface in links and not (target.loopback or target.gateway):
+            printers = placed.setdefault(target.interface, [])
+            for printer in result.printers.values():
+                approved = replace(printer, status=Status.OK) if printer.status is Status.PENDING else printer
+                with suppress(NotPublishable):
+                    printers.append(place_on_link(approved, target, setup, result.printers.attributes, result.site))
+    onward = [passage for name, printers in placed.items() for passage in passages(links[name], printers)]
+    return unchecked(openings(config, setup, links), onward, has_direct_clients=bool(placed or config.directory))
 
 
 def _check_directory(section: DirectorySection, result: SyncResult) -> Iterator[Finding]:

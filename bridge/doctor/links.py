@@ -13,9 +13,10 @@ from bridge.config.model import Config
 from bridge.config.web import WebSection
 from bridge.config.wiring import link_protocols
 from bridge.contracts.places import ProtocolOnLink
+from bridge.core.links.diagnosis import address_cure
 from bridge.doctor.findings import Finding
 from bridge.doctor.ports import holders_of, sockets_at
-from bridge.net.links import Link, LinkSocketError
+from bridge.net.links import Link, LinkSocketError, list_interfaces
 from bridge.net.multicast import LinkSockets, MulticastGroup, Role
 from bridge.net.tcp import LinkServer
 
@@ -29,7 +30,9 @@ def check_interfaces(config: Config, links: Mapping[str, Link]) -> Iterator[Find
     for pattern in dict.fromkeys(section.interface for section in config.link):
         names = [name for name in present if fnmatchcase(name, pattern)]
         if not names:
-            fix = f"create it, or set interface to one of {', '.join(present)}"
+            idle = [name for name in present if name not in links]
+            fix = f"create it, or name another: {list_interfaces(links)}"
+            fix += f", and, down or with no address, {', '.join(idle)}" if idle else ""
             yield Finding("failure", "interface", f"{pattern}: there is no such interface; {fix}")
         for name in names:
             if fault := _interface_fault(name, links.get(name)):
@@ -49,7 +52,7 @@ def _interface_fault(name: str, link: Link | None) -> str | None:
     if not flags & _IFF_RUNNING:
         return "has no carrier; check its cable, its switch port or its parent interface"
     if link is None:
-        return "has no address; give it one in the subnet of its link"
+        return f"has no address; {address_cure(name)}"
     if not (flags & _IFF_MULTICAST or link.loopback):
         return f"has no multicast flag; run ip link set {name} multicast on"
     return None

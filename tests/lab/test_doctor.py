@@ -42,7 +42,7 @@ def faults(lines):
     return [each for each in lines if not each.startswith("ok")]
 
 
-def test_a_good_set_up_is_all_ok_and_left_as_it_was_with_or_without_the_service(lab):
+def test_a_good_set_up_passes_and_is_left_as_it_was_with_or_without_the_service(lab):
     gateway, servers = lab.router("gw", 1, 2), lab.station("srv", 2)
     printers = SamplePrinters(lab, lab.station("prn", 1))
     slapd, named = start_slapd(servers, "10.99.2.10"), start_named(servers, "10.99.2.10")
@@ -62,21 +62,23 @@ def test_a_good_set_up_is_all_ok_and_left_as_it_was_with_or_without_the_service(
     before, capture = everything(), Capture(servers, "e2")
     lines = doctor(bridge)
     capture.stop()
-    assert faults(lines) == []
+    (silence,) = faults(lines)  # the sample printers do not advertise themselves
+    assert silence.startswith("warning traffic e1: nothing is heard from any printer")
     assert says(lines, "ok write ldap://")
     assert says(lines, "ok write dns://")
     assert says(lines, "ok source wsd on e1")
     assert says(lines, "ok directory ldap://", "1 added, 1 unchanged")
     assert everything() == before
     assert capture.packets("ldap")
-    assert capture.packets("udp.port in {5353, 1900, 3702, 427}") == []
+    announcements = 'dns.flags.response == 1 || dns.count.auth_rr > 0 || udp contains "NOTIFY" || udp contains "/Hello"'
+    assert capture.packets(f"udp.port in {{5353, 1900, 3702}} && ({announcements})") == []
 
     avahi.start_avahi(gateway)
     bridge.start()
     for protocol in EVERYTHING:
         bridge.wait_until_published("Hall", f"{protocol} on e2")
     lines = doctor(bridge)
-    assert faults(lines) == []
+    assert faults(lines) == [silence]
     assert says(lines, "ok port slp on e2: TCP port 427 is held, by the running service")
     bridge.stop()
 
