@@ -99,7 +99,10 @@ def many_sites(stage, _, sites=20, each=5000):
         figures = {"megabytes": {}, "start_s": {}}
         for count, condition in GUESTS.items():
             tables = (link("e2", publish="dnssd", filter=condition), table("[web]", listen="127.0.0.1:8640"))
-            bridge, started = Bridge(stage.gateway, *tables, site="hq", goodbye=False, **postgres.keys(database)), []
+            bridge, started = (
+                Bridge(stage.gateway, *tables, site="hq", goodbye=False, log_level="debug", **postgres.keys(database)),
+                [],
+            )
             with stopwatch(started):
                 _wait_until_published(bridge.start(), count)
             figures["start_s"][count], figures["megabytes"][count] = started[0], Account(bridge.service).megabytes()

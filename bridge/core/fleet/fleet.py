@@ -18,6 +18,7 @@ from bridge.record.attributes import Attributes
 from bridge.record.history import Event, events_between
 from bridge.record.identity import DeviceIdentity, lookup_keys, stand_in_uuid
 from bridge.record.names import MAX_NAME_OCTETS, numbered, wanted_name
+from bridge.record.notes import is_for_information
 from bridge.record.printer import Origin, Printer
 from bridge.record.sighting import SightingRef
 from bridge.record.stored import StoredPrinter, assemble, merged
@@ -292,7 +293,8 @@ class Fleet:
             self._record_event(event)
         for note in new.notes if new else ():
             if old is None or note not in old.notes:
-                log.warning("%s: %s", self.printers[printer_id].name, note)
+                level = logging.DEBUG if is_for_information(note) else logging.WARNING
+                log.log(level, "%s: %s", self.printers[printer_id].name, note, extra={"topic": "note"})
         for watcher in self.watchers:
             watcher(printer_id)
 

@@ -14,6 +14,7 @@ from bridge.core.discovery.adverts import LinkDiscovery
 from bridge.core.discovery.sources import read_source
 from bridge.core.fleet.actions import Action, answer_request, carry_out
 from bridge.core.health import Health, back_off
+from bridge.core.links.monitor import LinkMonitor
 from bridge.core.links.publisher import LinkPublisher
 from bridge.core.links.supervisor import LinkSupervisor
 from bridge.core.poll.grace import GraceTimer
@@ -141,6 +142,8 @@ class Service:
                 lasting.start("asking the printers", self.schedule.run, vital=True)
                 lasting.start("asking new printers", self._advert_schedule.run, vital=True)
                 lasting.start("serving the links", self.link_supervisor.run, vital=True)
+                monitor = LinkMonitor(self.link_supervisor, self._fleet, self._health, self.cycle.owner)
+                lasting.start("checking the links", monitor.run)
                 lasting.start("trimming the history", self._trim_history)
                 if is_shared:
                     lasting.start("showing life to the other sites", self._send_heartbeats)
