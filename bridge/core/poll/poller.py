@@ -16,7 +16,9 @@ from bridge.core.poll.query import PrinterQuery, QueryResult
 from bridge.core.poll.queues import DELETED, is_cups_queue
 from bridge.core.poll.sightings import PollTarget, SightingTracker, UnresolvedSighting
 from bridge.core.poll.snmp import SnmpPoller
+from bridge.core.poll.unanswered import UnansweredRows
 from bridge.core.poll.verify import complete_answer, verify
+from bridge.core.poll.without_ipp import read_listed
 from bridge.ipp.target import CertificateChanged, Fault, IppError
 from bridge.mapping.table import Table
 from bridge.net.resolve import addresses_of
@@ -48,6 +50,7 @@ class Poller:
         self.grace = grace
         self.sightings = SightingTracker(fleet)
         self.unresolved = self.sightings.unresolved
+        self.unanswered_rows = UnansweredRows(fleet, self.unresolved)
         self.live_adverts = self.sightings.live_adverts
         self._edits = self.sightings.edits
         self._filing = Filing(fleet, self.sightings)
@@ -187,10 +190,15 @@ class Poller:
         holder = self.fleet.holder_of(sighting.ref)
         try:
             answer = await self._ask(sighting, holder)
-        except BridgeError:
-            if not (sighting.snmp_only and self.snmp_poller) or (holder and holder.route):
+        except BridgeError as failure:
+            if not (self.snmp_poller and (sighting.snmp_only or sighting.listed)) or (holder and holder.route):
                 raise
-            printer_id = await self.snmp_poller.visit(sighting)
+            if sighting.snmp_only:
+                printer_id = await self.snmp_poller.visit(sighting)
+            elif found := await read_listed(self.fleet, self.sightings, self.snmp_poller, sighting, failure):
+                printer_id = found
+            else:
+                raise
             self.unresolved.pop(sighting.ref, None)
             self._grace_timer.reset(printer_id)
             return printer_id
@@ -223,8 +231,12 @@ class Poller:
             raise BridgeError(f"the inventory has reached its limit of {MAX_PRINTERS} printers; forget some")
         self.unresolved.pop(ref, None)
         printer_id = self._filing.file(identified, sighting, affected)
+        if decision.outcome is Outcome.SPLIT and decision.printer_id:
+            self.fleet.usage.split(decision.printer_id)
         if printer_id and identified.reachability:
             self._grace_timer.reset(printer_id)
+            if not answer.refusal:
+                self.fleet.note_usage(printer_id, Origin.IPP)
         return printer_id
 
     async def _ask(self, sighting: Sighting, holder: StoredPrinter | None) -> QueryResult:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from typing import cast
+from typing import Any, cast
 
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.poll.sightings import UnresolvedSighting
@@ -58,8 +58,9 @@ def unanswered_printers(store: Store) -> Iterator[Printer]:
     for site in store.sites.states() if store.sites else (store.site,):
         for row in store.of_site(site).get_meta(_TOPIC) or ():
             given = {name: tuple(value) if type(value) is list else value for name, value in row["settings"].items()}
+            fields: dict[str, Any] = {"name": row["uri"]} | {name: given[name] for name in given.keys() & FIELD_NAMES}
             yield Printer(
-                **{"name": row["uri"]} | {name: value for name, value in given.items() if name in FIELD_NAMES},
+                **fields,
                 id="",
                 site=site,
                 status=cast(Status, NEVER_ANSWERED),

@@ -15,6 +15,7 @@ from bridge.net.supervisor import expected_within, wait_until_set
 from bridge.net.threads import in_thread
 from bridge.store.database import DataLost, StoreError
 from bridge.store.loss_guard import LossGuard
+from bridge.store.readings import UsageChanges
 from bridge.store.store import Batch, Request, Store
 
 log = logging.getLogger(__name__)
@@ -41,12 +42,14 @@ class StoreLoop:
         snapshot: Callable[[], ServiceStatus],
         carry_out: Callable[[Request], Awaitable[None]],
         poll_soon: Callable[[str], None],
+        before_save: Callable[[], None] = lambda: None,
     ) -> None:
         """Note what the store holds, so as to notice a loss later. Blocks, and raises `StoreError`."""
         self._store = store
         self._fleet = fleet
         self._health = health
         self._poll_soon = poll_soon
+        self._before_save = before_save
         self._guard = LossGuard(store)
         self._check_due = 0.0
         self._is_lost = False
@@ -105,6 +108,7 @@ class StoreLoop:
                     if request.id not in self._carried_out:
                         await self._carry_out(request)
                         self._carried_out.append(request.id)
+                self._before_save()
                 await self._fleet.save()
                 for request in requests:
                     await in_thread(partial(store.dismiss, request))
@@ -142,7 +146,8 @@ class StoreLoop:
                 fleet.put(replace(stored, attributes_digest=""))  # so that its next answer is stored whole
             await asyncio.sleep(0)
         seen = {printer_id: when for printer_id in fleet.stored_printers if (when := fleet.last_seen(printer_id))}
-        whole = Batch(list(fleet.stored_printers.values()), dict(fleet.kept_attributes or {}), seen)
+        usage = UsageChanges(tallies=dict(fleet.usage.tallies))
+        whole = Batch(list(fleet.stored_printers.values()), dict(fleet.kept_attributes or {}), seen, usage=usage)
         await in_thread(partial(self._guard.rewrite, whole))
         log.warning("%s: has been written again, with %d printers", self._store.database.name, len(whole.dossiers))
         for printer_id in in_doubt:
