@@ -19,12 +19,18 @@ DEFAULT_COLUMNS = (
     *("name", "uri", "status", "location", "make_and_model", "serial", "mac", "addresses", "color", "duplex"),
     *("state", "state_reasons", "page_count", "supplies", "tags", "organization", "unit", "geo", "uuid", "id"),
 )
+COUNTER_PREFIX = "counters."  # before a counter's name, as in a filter
+LEVELS_DATE = "supplies_as_of"
 _COORDINATES = ("latitude", "longitude")
 
 
-def known_columns(wanted: Sequence[str], table: Table) -> tuple[str, ...]:
-    """Return the wanted columns as the record spells them, each once. Raises `ConfigError` for an unknown one."""
-    known = {name.lower().replace("-", "_"): name for name in (*FIELD_NAMES, *table.rows, *_COORDINATES)}
+def known_columns(wanted: Sequence[str], table: Table, further: Sequence[str] = ()) -> tuple[str, ...]:
+    """Return the wanted columns as the record spells them, each once. Raises `ConfigError` for an unknown one.
+
+    `further` are the names of counters and of the site's own fields.
+    """
+    names = (*further, *FIELD_NAMES, *table.rows, *_COORDINATES, LEVELS_DATE)
+    known = {name.lower().replace("-", "_"): name for name in names}
     columns = []
     for name in wanted:
         key = name.strip().lower().replace("-", "_")
@@ -44,6 +50,11 @@ def point_of(printer: Printer) -> Point | None:
         return None
 
 
+def level_date(printer: Printer, supply: Supply) -> str | None:
+    """Return when a printer last gave a supply's level, in RFC 3339, or None if the level is unknown."""
+    return None if supply.percent is None and supply.state is None else supply.as_of or printer.last_seen
+
+
 def json_values(printer: Printer, columns: Sequence[str]) -> dict[str, Any]:
     return {name: plain(_value(printer, name)) for name in columns}
 
@@ -54,6 +65,12 @@ def cells(printer: Printer, columns: Sequence[str]) -> list[Cell]:
 
 
 def _value(printer: Printer, name: str) -> Any:
+    if name.startswith(COUNTER_PREFIX):
+        return (printer.counters or {}).get(name.removeprefix(COUNTER_PREFIX))
+    if name == LEVELS_DATE:
+        return min(filter(None, (level_date(printer, supply) for supply in printer.supplies or ())), default=None)
+    if name == "id":
+        return printer.id or None  # a listed printer that has never answered has none
     return getattr(point_of(printer), name, None) if name in _COORDINATES else printer.get(name)
 
 
@@ -70,6 +87,8 @@ def _text(value: Any) -> str:
         return "; ".join(map(_text, value))
     if isinstance(value, Supply | Tray):
         level = value.state if value.percent is None else f"{value.percent}%"
+        if isinstance(value, Supply) and level and value.as_of:
+            level += f" on {value.as_of[:10]}"
         return f"{value.name}: {level}" if level else value.name
     if is_dataclass(value) or hasattr(value, "items"):
         return ", ".join(f"{name}={_text(member)}" for name, member in plain(value).items() if member is not None)

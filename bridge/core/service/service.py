@@ -83,7 +83,10 @@ class Service:
         self.link_supervisor = LinkSupervisor(
             setup, cycle.owner, store.lease, health, self._link_publisher, self._open_discovery
         )
-        self._store_loop = StoreLoop(store, self._fleet, health, self.snapshot, self._carry_out, self.schedule.add)
+        note_rows = cycle.poller.unanswered_rows.note_if_due
+        self._store_loop = StoreLoop(
+            store, self._fleet, health, self.snapshot, self._carry_out, self.schedule.add, note_rows
+        )
         self._directories: dict[str, DirectoryLoop] = {}  # by name
         self._confirmed: dict[str, set[str]] = {}  # the held deletions that may go ahead, by directory
         self._config_loops = Supervisor(health.report_loop)  # the loops that a reload replaces

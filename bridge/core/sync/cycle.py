@@ -228,6 +228,7 @@ async def sync_once(setup: ResolvedConfig, store: Store, options: SyncOptions) -
     if not options.dry_run:
         await cycle.heartbeat()
     await cycle.remote.catch_up()
+    cycle.poller.unanswered_rows.note()
     await cycle.fleet.save()  # before any directory learns an id that a crash could lose
     plans = await cycle.update_directories(options)
     await cycle.updater.warn_of_leftovers(cycle.fleet.printers.values())
