@@ -7,7 +7,7 @@ It returns the value, or None for unknown, or raises `ValueError` with a cause t
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
-from bridge.mapping import collections, media, supplies
+from bridge.mapping import collections, counters, firmware, media, supplies
 from bridge.mapping.enums import ENUMS, FINISHING_KINDS
 from bridge.record.attributes import Attributes, Plain
 from bridge.record.device_id import parse_device_id
@@ -95,17 +95,22 @@ def highest(values: Iterable[Any]) -> int | None:
 
 # The attributes that a converter reads beside the one that its row names.
 ALSO_READ = {
+    "counters": ("printer-pages-completed", "printer-media-sheets-completed"),
     "custom-size": ("media-supported", "media-size-supported"),
+    "firmware": ("printer-firmware-name",),
     "markers": ("marker-types", "marker-colors", "marker-levels"),
     "printer-supply": ("printer-supply-description",),
 }
 
 READERS: dict[str, Reader] = {
+    "counters": counters.by_color,
+    "counters-total": lambda values, *_: counters.total(values),
     "custom-size": lambda values, _, attributes: media.takes_custom_sizes(attributes),
     "device-id": _device_id,
     "device-id-list": _device_id_list,
     "enum": _enum,
     "finishing": _finishing,
+    "firmware": lambda values, _, attributes: firmware.main_version(values, attributes),
     "format-details": lambda values, *_: collections.format_details(values),
     "geo": lambda values, *_: known_place(str(values[0])),
     "has": _has,

@@ -7,7 +7,7 @@ from typing import Any
 
 from bridge.mapping.converters import CONVERTERS
 from bridge.mapping.readers import READERS
-from bridge.mapping.snmp import SnmpSource, parse_snmp_source
+from bridge.mapping.snmp import SNMP_KEYS, SnmpSource, parse_snmp_source
 from bridge.mapping.truncate import CUTS
 from bridge.record.errors import ConfigError
 from bridge.record.printer import STRUCTURED
@@ -101,13 +101,13 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
             _one_of("key", key, ("type", "ipp", *SYNTAXES, "snmp", "ignore"))
         table = {"slp": table.get("ldap", []), **table}
         kind = table.get("type", "text")
-        _one_of("type", kind, ("records",) if name in STRUCTURED else TYPES)
+        _one_of("type", kind, ("records",) if name in STRUCTURED else ("counters",) if name == "counters" else TYPES)
         sources = tuple(_source(entry, kind) for entry in _entries(table, "ipp", {"name": str, "convert": str}))
         targets = {
             protocol: tuple(_target(name, kind, protocol, entry) for entry in _entries(table, protocol, _TARGET_KEYS))
             for protocol in SYNTAXES
         }
-        objects = _entries(table, "snmp", {"name": str, "convert": str})
+        objects = _entries(table, "snmp", SNMP_KEYS)
         snmp = tuple(parse_snmp_source(entry, name, kind) for entry in objects)
         ignore = _pattern(table.get("ignore", ""))
     except ValueError as error:
@@ -143,7 +143,9 @@ def _entries(table: Mapping[str, Any], key: str, types: Mapping[str, type]) -> l
 
 def _source(entry: Mapping[str, Any], kind: str) -> IppSource:
     convert, _, argument = entry.get("convert", "").partition(":")
-    if convert or kind == "records":
+    if kind == "counters":
+        _one_of("ipp converter for this type", convert, ("counters",))
+    elif convert or kind == "records":
         _one_of("ipp converter", convert, tuple(READERS))
     return IppSource(entry["name"], convert, argument)
 
@@ -160,7 +162,7 @@ def _target(row: str, kind: str, protocol: str, entry: Mapping[str, Any]) -> Fie
     options = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
     target = FieldMapping(**{"row": row, "cut": _DEFAULT_CUTS.get(kind, "never"), **options, "limit": limit})
     _one_of("cut", target.cut, tuple(CUTS))
-    if target.convert or kind == "records":
+    if target.convert or kind in ("records", "counters"):
         fitting = tuple(key for key, converter in CONVERTERS.items() if converter.takes in (kind, row))
         _one_of(f"{protocol} converter for this type", target.convert, fitting)
     return target

@@ -23,7 +23,8 @@ def from_markers(attributes: Attributes) -> tuple[Supply, ...]:
             level = -2
         elif waste and 0 <= level <= 100:
             level = 100 - level  # here a waste container's level is how full it is
-        supplies.append(gauge(str(name), level, 100, receptacle=waste, type=kind, color=_known(color)))
+        name = str(name) or kind or f"supply {index + 1}"
+        supplies.append(gauge(name, level, 100, receptacle=waste, type=kind, color=_known(color)))
     return tuple(supplies)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from bridge.mapping.converters import CONVERTERS
 from bridge.mapping.readers import ALSO_READ, READERS, highest
 from bridge.mapping.rows import SYNTAXES, FieldMapping, Row, ValueSyntax, parse_row
+from bridge.mapping.snmp import SHIPPED_SOURCES
 from bridge.mapping.truncate import CUTS, cut_list
 from bridge.record.attributes import Attributes, WantedAttributes
 from bridge.record.errors import ConfigError
@@ -150,6 +151,8 @@ def load_table(site_file: Path | None = None) -> Table:
             if not isinstance(row, dict):
                 raise ConfigError(f"{name}: is outside any row; put it under a heading such as [my_row]")
             merged = shipped.get(name, {}) | row
+            if "snmp" in row:
+                merged["snmp"] = _with_shipped_sources(row["snmp"], shipped.get(name, {}).get("snmp", []))
             rows[name] = replace(parse_row(name, merged), switched_off=_switched_off(row, merged))
             _check_override(name, row, shipped.get(name))
         except ConfigError as error:
@@ -173,6 +176,12 @@ def _ipp_names(rows: Iterable[Row]) -> tuple[str, ...]:
     return tuple(
         dict.fromkeys(name for source in sources for name in (source.name, *ALSO_READ.get(source.convert, ())))
     )
+
+
+def _with_shipped_sources(given: Any, shipped: Any) -> list[Any]:
+    """Put a row's shipped SNMP objects where a site's list has the word "shipped"."""
+    entries, originals = (value if isinstance(value, list) else [value] for value in (given, shipped))
+    return [source for entry in entries for source in (originals if entry == SHIPPED_SOURCES else [entry])]
 
 
 def _switched_off(site_row: Mapping[str, Any], merged: Mapping[str, Any]) -> frozenset[str]:
@@ -207,6 +216,8 @@ def _typed(row: Row, value: Any, notes: list[str]) -> Any:
         case "integer":
             number = highest(values)
             return number if _is_known(row, str(number)) else None
+        case "counters":
+            return value or None
         case "records":
             return interned(tuple(member for member in values if isinstance(member, STRUCTURED[row.name]))) or None
     texts = _known_texts(row, values, notes)

@@ -78,6 +78,8 @@ def marked(row):
     name = DERIVED.get(row.name, row.name)
     if name in MARKERS:
         marker = MARKERS[name]
+    elif row.type == "counters":
+        marker = {"mono": 7}
     elif row.type == "records":
         marker = (STRUCTURED[name](*["Marker"] * len(STRUCTURED[name].__match_args__)),)
     else:

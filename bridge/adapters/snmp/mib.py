@@ -15,7 +15,14 @@ def oid(dotted: str) -> Oid:
     return tuple(map(int, dotted.split(".")))
 
 
+def is_under(name: Oid, root: Oid) -> bool:
+    return name[: len(root)] == root
+
+
+ENTERPRISES = oid("1.3.6.1.4.1")  # under this, each vendor has a number of its own
+
 # RFC 1213
+SYS_OBJECT_ID = oid("1.3.6.1.2.1.1.2")
 IF_OPER_STATUS = oid("1.3.6.1.2.1.2.2.1.8")
 IP_IF_INDEX = oid("1.3.6.1.2.1.4.20.1.2")
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from bridge.adapters.snmp import mib
+from bridge.adapters.snmp.columns import chosen_values, packed, summed, vendor_name
 from bridge.adapters.snmp.mib import Oid, Value, Walk
 from bridge.adapters.snmp.text import text_of
 from bridge.adapters.snmp.walking import MAX_ROWS
 from bridge.mapping.rows import Row
-from bridge.mapping.snmp import SnmpSource
+from bridge.mapping.snmp import FROM_DEVICE_ID, FROM_MAKE_AND_MODEL, SnmpSource
 from bridge.mapping.table import Table
 from bridge.record.printer import Facts
 from bridge.record.supplies import gauge, tray
@@ -63,9 +64,9 @@ class PrinterObjects:
 
 @dataclass(frozen=True, slots=True)
 class _SnmpConverter:
-    """Finds the candidates for a row's value, given the OID that the row names."""
+    """Finds the candidates for a row's value, given one entry of the row's `snmp` key."""
 
-    read: Callable[[PrinterObjects, Oid], Iterable[Any]]
+    read: Callable[[PrinterObjects, SnmpSource], Iterable[Any]]
     also_needs: tuple[Oid, ...] = ()  # the columns that give the named one its meaning
 
 
@@ -77,14 +78,15 @@ def columns_to_walk(table: Table) -> dict[Oid, int]:
             if source.oid:
                 column, count = _column_to_walk(source, row)
                 columns[column] = max(count, columns.get(column, 0))
-                columns |= dict.fromkeys(_CONVERTERS[source.convert].also_needs, MAX_ROWS)
+                helpers = (*_CONVERTERS[source.convert].also_needs, source.by)
+                columns |= dict.fromkeys(filter(None, helpers), MAX_ROWS)
     return dict(sorted(columns.items()))
 
 
 def signs_of_a_printer(table: Table) -> list[Oid]:
     """Return the OIDs under which only a printer has objects."""
     device_ids = (source.oid for source in table.rows["device_id"].snmp if source.convert == "device-id")
-    return [*mib.SIGNS_OF_A_PRINTER, *device_ids]
+    return [*mib.SIGNS_OF_A_PRINTER, *filter(None, device_ids)]
 
 
 def facts_of(walk: Walk, table: Table, address: str) -> Facts:
@@ -92,40 +94,67 @@ def facts_of(walk: Walk, table: Table, address: str) -> Facts:
     printer = PrinterObjects(walk, _printer_index(walk), address)
     device_id = _row_value(table.rows["device_id"], printer, {})
     in_device_id, _ = table.from_ipp({"printer-device-id": [device_id or ""]})
-    values = {name: _row_value(row, printer, in_device_id) for name, row in table.rows.items()}
+    make_and_model = _row_value(
+        table.rows["make_and_model"], printer, {FROM_DEVICE_ID: in_device_id.get("make_and_model")}
+    )
+    values = {
+        name: _row_value(row, printer, {FROM_DEVICE_ID: in_device_id.get(name), FROM_MAKE_AND_MODEL: make_and_model})
+        for name, row in table.rows.items()
+    }
+    if values["model"] and values["model"] != in_device_id.get("model"):
+        values["model"] = _without_make(values["model"], values["manufacturer"])
     return {name: value for name, value in values.items() if value is not None}
+
+
+def _without_make(model: str, manufacturer: str | None) -> str | None:
+    """Turn "Canon LBP6670" into "LBP6670"."""
+    if manufacturer and f"{model} ".lower().startswith(f"{manufacturer} ".lower()):
+        return model[len(manufacturer) :].strip() or None
+    return model
 
 
 def _column_to_walk(source: SnmpSource, row: Row) -> tuple[Oid, int]:
     if not source.convert:  # a walk finds only what lies under an OID, so one instance is reached from its parent
         return source.oid[:-1], 1 if source.oid[-1] == 0 else MAX_ROWS
-    wants_first = source.convert in ("column", "device-id") and row.type not in _LIST_TYPES
-    return source.oid, 1 if wants_first else MAX_ROWS
+    if source.convert == "vendor":
+        return mib.SYS_OBJECT_ID, 1
+    takes_one = source.convert in ("column", "device-id") and not source.rows and row.type not in _LIST_TYPES
+    return source.oid, 1 if takes_one or source.convert == "packed" else MAX_ROWS
 
 
-def _row_value(row: Row, printer: PrinterObjects, in_device_id: Facts) -> Any:
-    """Return the value of the first of a row's sources that has one, or None."""
+def _row_value(row: Row, printer: PrinterObjects, derived: Mapping[str, Any]) -> Any:
+    """Return the value of the first of a row's sources that has one, or None. Each counter has a first of its own.
+
+    `derived` has a value for each name that stands for no object.
+    """
+    counters: dict[str, int] = {}
     for source in row.snmp:
-        found = _CONVERTERS[source.convert].read(printer, source.oid) if source.oid else [in_device_id.get(row.name)]
-        values = [value for raw in found if (value := _as_row_type(raw, row, printer)) is not None]
+        found = _CONVERTERS[source.convert].read(printer, source) if source.oid else [derived.get(source.convert)]
+        values = [value for raw in found if (value := _as_row_type(raw, row, source, printer)) is not None]
         if not values:
+            continue
+        if source.counter:
+            counters.setdefault(source.counter, values[0])
             continue
         is_whole = isinstance(values[0], tuple) or row.type not in _LIST_TYPES
         return values[0] if is_whole else tuple(dict.fromkeys(values))
-    return None
+    return counters or None
 
 
-def _as_row_type(value: Any, row: Row, printer: PrinterObjects) -> Any:
+def _as_row_type(value: Any, row: Row, source: SnmpSource, printer: PrinterObjects) -> Any:
     """Return a value in the row's type, or None if it has another type or stands for "unknown"."""
     if isinstance(value, tuple):  # a whole list, from a converter
         return value if row.type in (*_LIST_TYPES, "records") else None
     if isinstance(value, bytes):
         value = printer.decode(value)
+    if source.match and isinstance(value, str):
+        found = source.match.search(value)
+        value = (found[min(1, source.match.groups)] or "").strip() or None if found else None
     if value is None or (row.ignore and row.ignore.fullmatch(str(value))):
         return None
     if row.type == "boolean":
         return _TRUTH_VALUES.get(value)
-    if row.type == "integer":
+    if row.type in ("integer", "counters"):
         return value if isinstance(value, int) else None
     is_text = isinstance(value, str) and (row.name != "serial" or _is_serial(value))
     return value if is_text else None
@@ -143,11 +172,10 @@ def _printer_index(walk: Walk) -> int:
     return next((index[0] for index in (*typed, *used)), 1)
 
 
-def _objects(printer: PrinterObjects, column: Oid, index: Oid | None = None) -> list[int | bytes]:
-    """Return the numbers and octet strings of a column: all of them, or the one at an index."""
-    values = printer.walk.get(column, {})
-    chosen = values.values() if index is None else [values.get(index)]
-    return [value for value in chosen if isinstance(value, int | bytes)]
+def _object_at(printer: PrinterObjects, column: Oid, index: int) -> list[int | bytes]:
+    """Return the number or octet string at an index of a column, if there is one."""
+    value = printer.walk.get(column, {}).get((index,))
+    return [value] if isinstance(value, int | bytes) else []
 
 
 def _device_ids(printer: PrinterObjects, column: Oid) -> list[str]:
@@ -235,16 +263,29 @@ def _state_reasons(printer: PrinterObjects, column: Oid) -> Iterator[tuple[str, 
         yield tuple(dict.fromkeys(f"{reasons[error]}-{severity}" for error in errors))
 
 
+def _of_column(read: Callable[[PrinterObjects, Oid], Iterable[Any]], *also_needs: Oid) -> _SnmpConverter:
+    """Make a converter of a function that needs only the OID of an entry."""
+    return _SnmpConverter(lambda printer, source: read(printer, source.oid), also_needs)
+
+
+def _of_walk(read: Callable[[Walk, SnmpSource], Iterable[Any]]) -> _SnmpConverter:
+    """Make a converter of a function that does not care which of the agent's devices is the printer."""
+    return _SnmpConverter(lambda printer, source: read(printer.walk, source))
+
+
 _CONVERTERS: Mapping[str, _SnmpConverter] = {
-    "": _SnmpConverter(lambda printer, oid: _objects(printer, oid[:-1], oid[-1:])),
-    "column": _SnmpConverter(_objects),
-    "printer": _SnmpConverter(lambda printer, column: _objects(printer, column, (printer.index,))),
-    "device-id": _SnmpConverter(_device_ids),
-    "mac": _SnmpConverter(_mac, (mib.IF_OPER_STATUS, mib.IP_IF_INDEX)),
-    "state": _SnmpConverter(_state, (mib.DEVICE_STATUS,)),
-    "errors": _SnmpConverter(_errors),
-    "state-reasons": _SnmpConverter(_state_reasons, (mib.DEVICE_STATUS,)),
-    "page-count": _SnmpConverter(_page_count, (mib.COUNTER_UNIT,)),
-    "supplies": _SnmpConverter(_supplies, mib.SUPPLY_COLUMNS),
-    "trays": _SnmpConverter(_trays, mib.INPUT_COLUMNS),
+    "": _of_column(lambda printer, oid: _object_at(printer, oid[:-1], oid[-1])),
+    "column": _of_walk(chosen_values),
+    "sum": _of_walk(summed),
+    "packed": _of_walk(packed),
+    "vendor": _of_walk(vendor_name),
+    "printer": _of_column(lambda printer, column: _object_at(printer, column, printer.index)),
+    "device-id": _of_column(_device_ids),
+    "mac": _of_column(_mac, mib.IF_OPER_STATUS, mib.IP_IF_INDEX),
+    "state": _of_column(_state, mib.DEVICE_STATUS),
+    "errors": _of_column(_errors),
+    "state-reasons": _of_column(_state_reasons, mib.DEVICE_STATUS),
+    "page-count": _of_column(_page_count, mib.COUNTER_UNIT),
+    "supplies": _of_column(_supplies, *mib.SUPPLY_COLUMNS),
+    "trays": _of_column(_trays, *mib.INPUT_COLUMNS),
 }

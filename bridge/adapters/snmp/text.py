@@ -30,6 +30,7 @@ _EAST_ASIAN = {
     2026: "cp950",
 }
 _WIDE = {1000: "utf-16-be", 1001: "utf-32-be", 1013: "utf-16-be", 1014: "utf-16-le", 1015: "utf-16-be"}
+_SYMBOL_SETS = {b"\x01\x15": "hp-roman8", b"\xfd\xe8": "utf-8"}  # with which HP's own objects begin
 _BYTE_ORDER_MARKS = (b"\xfe\xff", b"\xff\xfe")
 
 _PLACEHOLDERS = frozenset(("none", "(none)", "null", "not available", "undefined"))  # beside those of every protocol
@@ -45,6 +46,8 @@ def text_of(raw: bytes, charset: int | None, *, localized: bool = False) -> str 
 
 
 def _decoded(raw: bytes, charset: int, localized: bool) -> str:
+    if codec := _SYMBOL_SETS.get(raw[:2]):
+        return raw[2:].decode(codec, "replace")
     guess, is_utf8 = decode(raw)
     if localized and charset in _WIDE:
         codec = "utf-16" if raw.startswith(_BYTE_ORDER_MARKS) else _WIDE[charset]

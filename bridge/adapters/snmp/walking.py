@@ -1,16 +1,17 @@
 """Walks several columns side by side, and comes to an end whatever the agent answers."""
 
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import TypeAlias
 
-from bridge.adapters.snmp.mib import Oid, Value, Walk
+from bridge.adapters.snmp.mib import ENTERPRISES, Oid, Value, Walk, is_under
 from bridge.record.errors import BridgeError
 
 MAX_ROWS = 128  # of one column; a production press has about 60 supplies
 WIDTH = 8  # columns in a request
 DEPTH = 4  # rows in a request; with WIDTH, about what fits one Ethernet frame
+LONG_DEPTH = 16  # rows in a request, when only a few long columns are left
 
 TOO_BIG, NO_SUCH_NAME, GENERAL_ERROR = 1, 2, 5  # error-status, RFC 3416 3
 
@@ -37,11 +38,38 @@ Ask: TypeAlias = Callable[[Sequence[Oid], int], Awaitable[Answer]]
 
 
 async def walk_columns(ask: Ask, rows_by_column: Mapping[Oid, int]) -> Walk:
-    """Read so many rows of each column, in one walk for each number of rows. Raises `AgentError`."""
+    """Read so many rows of each column, in one walk for each number of rows. Raises `AgentError`.
+
+    A vendor's columns are asked for only if the agent has that vendor's subtree.
+    """
+    absent = await _absent_subtrees(ask, filter(None, map(_vendor_subtree, rows_by_column)))
+    wanted = {column: rows for column, rows in rows_by_column.items() if _vendor_subtree(column) not in absent}
     found: dict[Oid, Mapping[Oid, Value]] = {}
-    for rows in sorted(set(rows_by_column.values())):
-        found |= await walk(ask, [column for column, count in rows_by_column.items() if count == rows], rows)
+    for rows in sorted(set(wanted.values())):
+        found |= await walk(ask, [column for column, count in wanted.items() if count == rows], rows)
     return found
+
+
+def _vendor_subtree(column: Oid) -> Oid | None:
+    return column[: len(ENTERPRISES) + 1] if is_under(column, ENTERPRISES) else None
+
+
+async def _absent_subtrees(ask: Ask, roots: Iterable[Oid]) -> set[Oid]:
+    """Find the subtrees that an agent lacks. Its first object after one root rules out all that lie before it.
+
+    The sysObjectID cannot tell this: many printers are sold under another name, or copy some of HP's objects.
+    """
+    waiting = sorted(set(roots))
+    absent: set[Oid] = set()
+    while waiting:
+        root = waiting[0]
+        answer = await ask([root], 1)
+        following, value = answer.bindings[0] if answer.bindings and not answer.status else ((), None)
+        if answer.status == NO_SUCH_NAME or (following == root and value is None):  # the end of the MIB
+            return absent | set(waiting)
+        absent |= {other for other in waiting if other < following and not is_under(following, other)}
+        waiting = [other for other in waiting[1:] if other > following]
+    return absent
 
 
 async def walk(ask: Ask, columns: Sequence[Oid], rows: int = MAX_ROWS) -> Walk:
@@ -50,7 +78,9 @@ async def walk(ask: Ask, columns: Sequence[Oid], rows: int = MAX_ROWS) -> Walk:
     reached = {column: column for column in columns}  # of those that have not ended
     width, depth = WIDTH, min(DEPTH, rows)
     while batch := list(reached)[:width]:
-        answer = await ask([reached[column] for column in batch], depth)
+        is_long = width == WIDTH and all(len(found[column]) >= 2 * DEPTH for column in batch)
+        room = min(LONG_DEPTH, WIDTH * DEPTH // len(batch))
+        answer = await ask([reached[column] for column in batch], room if is_long else depth)
         if answer.status in (NO_SUCH_NAME, GENERAL_ERROR) and 1 <= answer.index <= len(batch):
             del reached[batch[answer.index - 1]]  # how version 1 says that the MIB ends, or one broken object
         elif answer.status not in (0, TOO_BIG, NO_SUCH_NAME, GENERAL_ERROR):
@@ -63,7 +93,7 @@ async def walk(ask: Ask, columns: Sequence[Oid], rows: int = MAX_ROWS) -> Walk:
             for column, (name, value) in zip(cycle(batch), answer.bindings):
                 if column not in reached:
                     continue
-                if value is not None and name[: len(column)] == column and name > reached[column]:
+                if value is not None and is_under(name, column) and name > reached[column]:
                     found[column][name[len(column) :]] = value
                     reached[column] = name
                     if len(found[column]) < rows:

@@ -90,8 +90,9 @@ def site_table(folder, rows):
 @pytest.mark.parametrize("row", sorted(FACTS))
 def test_a_row_that_is_switched_off_is_not_read(row, tmp_path):
     read = facts(OBJECTS, site_table(tmp_path, f"[{row}]\nsnmp = []"))
-    lost = {row, "manufacturer", "model"} if row == "device_id" else {row}
-    assert read == {name: value for name, value in FACTS.items() if name not in lost}
+    lost = {row, "manufacturer"} if row == "device_id" else {row}
+    changed = {"model": FACTS["make_and_model"]} if row == "device_id" else {}
+    assert read == {name: value for name, value in FACTS.items() if name not in lost} | changed
 
 
 @pytest.mark.parametrize(
