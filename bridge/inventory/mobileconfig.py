@@ -1,5 +1,6 @@
 """Writes printers as an Apple configuration profile with an AirPrint payload, for device management."""
 
+import logging
 import plistlib
 import uuid
 from collections.abc import Iterable
@@ -9,7 +10,9 @@ from bridge.contracts.adapter import RenderContext
 from bridge.mapping.dnssd import AIRPRINT, describe
 from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
-from bridge.record.uri import parse_uri
+from bridge.record.uri import IPP_PORT, parse_uri
+
+log = logging.getLogger(__name__)
 
 
 def destination(printer: Printer, publisher: RenderContext) -> dict[str, Any]:
@@ -20,6 +23,13 @@ def destination(printer: Printer, publisher: RenderContext) -> dict[str, Any]:
     if AIRPRINT not in describe(printer, publisher.table, None).services[0].subtypes:
         raise NotPublishable("AirPrint needs image/urf and urf-supported; switch AirPrint on at the printer")
     uri = parse_uri(str(printer.uri))
+    if uri.port != IPP_PORT:
+        log.warning(
+            "%s: is on port %d, and macOS ignores a profile's port and asks at %d; install it on Macs with lpadmin",
+            printer.name,
+            uri.port,
+            IPP_PORT,
+        )
     return {"IPAddress": uri.host, "Port": uri.port, "ResourcePath": uri.path.removeprefix("/"), "ForceTLS": uri.secure}
 
 
