@@ -71,7 +71,9 @@ def _fits_another(state: Path, config: Path, owners: dict[Path, Path | None]) ->
         other
         for other in config.parent.glob("*.toml")
         # One that the config names is a list of printers or a mapping table.
-        if other not in owners.values() and other.name.lower() not in _WORD.findall(text) and not _is_same_file(other, config)
+        if other not in owners.values()
+        and other.name.lower() not in _WORD.findall(text)
+        and not _is_same_file(other, config)
     ]
     traces = _traces_in(state) if rivals else set()
     if not traces.isdisjoint(_WORD.findall(text)):

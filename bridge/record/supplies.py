@@ -22,3 +22,7 @@ def tray(name: str, level: int, capacity: int) -> Tray:
     """Describe a paper tray that holds `level` of `capacity` sheets."""
     sheets = gauge(name, level, capacity)
     return Tray(name, capacity if capacity > 0 else None, sheets.percent, sheets.state)
+
+
+def has_level(supply: Supply) -> bool:
+    return supply.percent is not None or supply.state is not None

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from bridge.core.fleet.fleet import Fleet, place_key
 from bridge.core.poll import merging
 from bridge.core.poll.identify import MAX_CLAIMANTS, Inquiry
+from bridge.core.poll.levels import with_report
 from bridge.core.poll.query import QueryResult
 from bridge.core.poll.queues import sharing_problem
 from bridge.core.poll.sightings import SightingTracker, is_just_moved
+from bridge.core.poll.snmp import is_another_device
 from bridge.record.attributes import Attributes
 from bridge.record.identity import Decision, DeviceIdentity, Outcome
 from bridge.record.printer import Facts, Origin
@@ -63,7 +65,7 @@ class Filing:
         stored = _with_rows_checked(self._sightings.without_outdated_adverts(stored, is_joining), inquiry)
         stored = merging.without_settled_doubt(fleet, stored)
         if identified.reachability:
-            self._file_answer(identified.answer, _with_snmp(stored, inquiry.snmp), identified.reachability)
+            self._file_answer(identified.answer, self._with_snmp(stored, inquiry.snmp), identified.reachability)
         else:
             fleet.put(stored)
         if other_half and other_half.id != decision.printer_id:
@@ -165,16 +167,25 @@ class Filing:
             for printer_id in filter(fleet.stored_printers.__contains__, has_answered):
                 fleet.mark_seen(printer_id)  # which shows later that the two are not one device that has moved
 
+    def _with_snmp(self, stored: StoredPrinter, facts: Facts | None) -> StoredPrinter:
+        """Keep what SNMP said on the way to the decision, so that the next read is compared with this device's."""
+        if not facts:
+            return stored
+        if is_another_device(stored, facts):
+            return replace(stored, layers={**stored.layers, Origin.SNMP: facts})
+        return with_report(self._fleet, stored, Origin.SNMP, facts, self._fleet.last_seen(stored.id))
+
     def _file_answer(self, answer: QueryResult, stored: StoredPrinter, reachability: Reachability) -> None:
         attributes = answer.description.attributes
         digest = _digest(attributes)
+        if not answer.refusal:
+            stored = with_report(self._fleet, stored, Origin.IPP, answer.facts, self._fleet.last_seen(stored.id))
         updated = replace(
             stored,
             problem=(problem := sharing_problem(attributes)),
             gone=problem is not None,
             silent=0,
             failed_at=None,
-            layers=stored.layers if answer.refusal else {**stored.layers, Origin.IPP: answer.facts},
             catalog=answer.catalog,
             metered_at=None,
             attributes_digest=digest,
@@ -209,11 +220,6 @@ def _with_rows_checked(stored: StoredPrinter, inquiry: Inquiry) -> StoredPrinter
     if behind and stored.route and is_just_moved(stored.route):
         return stored  # the row that it has left may already have been rewritten for the next device there
     return confirming_rows(stored)
-
-
-def _with_snmp(stored: StoredPrinter, facts: Facts | None) -> StoredPrinter:
-    """Keep what SNMP said on the way to the decision, so that the next read is compared with this device's."""
-    return replace(stored, layers={**stored.layers, Origin.SNMP: facts}) if facts else stored
 
 
 def _certificate_notes(stored: StoredPrinter, reachability: Reachability) -> list[str]:

@@ -1,5 +1,6 @@
 """Reads printers by SNMP, which fills what IPP has left unknown, and keeps the devices that have only SNMP."""
 
+import re
 import secrets
 import time
 from collections.abc import Awaitable, Callable, Iterable, Sequence
@@ -9,14 +10,16 @@ from bridge.contracts.adapter import SnmpReader
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.health import cause_of
 from bridge.core.poll.identify import MAX_CLAIMANTS
+from bridge.core.poll.levels import with_report
 from bridge.core.poll.merging import new_record, withdraw_address
 from bridge.core.poll.queues import is_queue_path
 from bridge.net.pool import run_all
 from bridge.record.errors import BridgeError
-from bridge.record.identity import Arrival, Decision, Known, Outcome, Place, Trait, compare, decide
+from bridge.record.identity import Arrival, Decision, DeviceIdentity, Known, Outcome, Place, Trait, compare, decide
 from bridge.record.printer import Facts, Origin
 from bridge.record.sighting import Sighting
 from bridge.record.stored import StoredPrinter, identity_from
+from bridge.record.supplies import has_level
 from bridge.record.uri import parse_uri
 
 CONCURRENT_READS = 32
@@ -29,6 +32,8 @@ class SnmpPoller:
     def __init__(self, fleet: Fleet, meter: SnmpReader) -> None:
         self._fleet = fleet
         self.reader = meter
+        # When each printer was last read. That is not stored, so at the start its last answer over IPP stands in.
+        self._read_at = {printer_id: fleet.last_seen(printer_id) for printer_id in fleet.stored_printers}
         # Called with a printer's id and the facts, when they may be those of another device.
         self.on_other_device: Callable[[str, Facts], Awaitable[object]] | None = None
 
@@ -54,7 +59,7 @@ class SnmpPoller:
         if stored is None or address not in stored.addresses:
             return True
         if not (facts and self._is_in_doubt(stored, facts[Origin.SNMP])):
-            self._fleet.put(replace(stored, layers={**stored.layers, **facts}).noting("snmp", notes))
+            self._fleet.put(self._with_read(stored, facts.get(Origin.SNMP)).noting("snmp", notes))
             if facts:
                 self._fleet.note_usage(job, Origin.SNMP)
         elif self.on_other_device and not stored.problem:
@@ -62,10 +67,21 @@ class SnmpPoller:
             await self.on_other_device(job, facts[Origin.SNMP])
         return True
 
+    def _with_read(self, stored: StoredPrinter, facts: Facts | None) -> StoredPrinter:
+        """Give a printer the facts of a read. After a failed one it keeps those that it has, and its levels get a date."""
+        last_time = self._read_at.get(stored.id) or self._fleet.last_seen(stored.id)
+        if facts is not None:
+            self._read_at[stored.id] = time.time()
+        elif any(map(has_level, (old := stored.layers.get(Origin.SNMP, {})).get("supplies", ()))):
+            facts = {name: value for name, value in old.items() if name != "supplies"}
+        else:
+            return stored
+        return with_report(self._fleet, stored, Origin.SNMP, facts, last_time)
+
     def _is_in_doubt(self, stored: StoredPrinter, facts: Facts) -> bool:
         """Tell whether facts may be another device's, so that IPP must confirm who is at the address."""
         if Origin.SNMP in stored.layers:
-            return _is_another(stored, facts)
+            return is_another_device(stored, facts)
         has_just_answered = not stored.problem and time.time() - self._fleet.last_seen(stored.id) < JUST_ANSWERED_S
         return not has_just_answered and self.on_other_device is not None and bool(facts.keys() & {"serial", "mac"})
 
@@ -93,10 +109,10 @@ class SnmpPoller:
             withdraw_address(fleet, there, address)
         if holder and holder.id != stored.id:
             fleet.drop_sighting(sighting.ref, f"another device now answers at {address}")
-        layers = {**stored.layers, Origin.SNMP: facts}
+        stored = with_report(fleet, stored, Origin.SNMP, facts, fleet.last_seen(stored.id))
         kept = {held.ref: held for held in stored.sightings if held.listed or sighting.listed}
         sightings = tuple((kept | {sighting.ref: sighting}).values())
-        stored = replace(stored.answering(), sightings=sightings, metered_at=address, layers=layers)
+        stored = replace(stored.answering(), sightings=sightings, metered_at=address)
         fleet.put(stored.noting("ipp", notes))
         fleet.mark_seen(stored.id)
         fleet.note_usage(stored.id, Origin.SNMP)
@@ -106,7 +122,7 @@ class SnmpPoller:
         """Decide which of the devices that have only SNMP has answered. Their last polls say who still answers."""
         fleet, identity = self._fleet, identity_from(facts, None, Origin.SNMP, facts)
         there = fleet.snmp_only_at(address)
-        here = Known(id=there.id, identity=there.device_identity, place=Place.HERE, answers=True) if there else None
+        here = there and Known(id=there.id, identity=_comparable(there, facts), place=Place.HERE, answers=True)
         similar = (
             fleet.stored_printers[printer_id] for printer_id in sorted(fleet.sharing_a_trait(identity, MAX_CLAIMANTS))
         )
@@ -122,7 +138,21 @@ class SnmpPoller:
         return decision
 
 
-def _is_another(stored: StoredPrinter, facts: Facts) -> bool:
+def _comparable(stored: StoredPrinter, facts: Facts) -> DeviceIdentity:
+    """Return a device's identity, without its model if the new facts only word that differently.
+
+    Another release or mapping table may cut the versions off a sysDescr, or find a real name for a "Generic" one.
+    """
+    identity = stored.device_identity
+    old, new = identity.model or "", facts.get("make_and_model", "")
+    is_shortened = new and old != new and re.search(rf"(?<!\w){re.escape(new)}(?![\w-])", old)
+    has_same_mac = identity.mac is not None and identity.mac == facts.get("mac")
+    has_gained_model = has_same_mac and "model" in facts and "model" not in stored.layers.get(Origin.SNMP, {})
+    is_reworded = is_shortened or has_gained_model or (old.startswith("Generic") and old != new)
+    return replace(identity, model=None, maker=None) if is_reworded else identity
+
+
+def is_another_device(stored: StoredPrinter, facts: Facts) -> bool:
     """Tell whether SNMP describes another device than it did at the last read."""
     old = stored.layers.get(Origin.SNMP, {})
     match = compare(identity_from(old, None, Origin.SNMP, old), identity_from(facts, None, Origin.SNMP, facts))
