@@ -68,7 +68,7 @@ class SnmpPoller:
         return True
 
     def _with_read(self, stored: StoredPrinter, facts: Facts | None) -> StoredPrinter:
-        """Give a printer the facts of a read. After a failed one it keeps those that it has, and its levels get a date."""
+        """Give a printer the facts of a read. After a failed one it keeps what it has, and its levels get a date."""
         last_time = self._read_at.get(stored.id) or self._fleet.last_seen(stored.id)
         if facts is not None:
             self._read_at[stored.id] = time.time()
@@ -122,7 +122,7 @@ class SnmpPoller:
         """Decide which of the devices that have only SNMP has answered. Their last polls say who still answers."""
         fleet, identity = self._fleet, identity_from(facts, None, Origin.SNMP, facts)
         there = fleet.snmp_only_at(address)
-        here = there and Known(id=there.id, identity=_comparable(there, facts), place=Place.HERE, answers=True)
+        here = Known(id=there.id, identity=_comparable(there, facts), place=Place.HERE, answers=True) if there else None
         similar = (
             fleet.stored_printers[printer_id] for printer_id in sorted(fleet.sharing_a_trait(identity, MAX_CLAIMANTS))
         )
