@@ -10,6 +10,7 @@ from typing import Any
 
 from bridge.record.identity import DeviceIdentity
 from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, interned
+from bridge.record.reconciling import all_counters, counter_notes, reconciled
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.times import rfc3339
 from bridge.record.values import Endpoint, ScanService
@@ -188,7 +189,8 @@ def merged(layers: Mapping[Origin, Facts]) -> dict[str, Any]:
 
 def assemble(dossier: StoredPrinter, last_seen: float | None = None) -> Printer:
     """Build a printer's record from what is stored about it, and from the time of its last answer."""
-    facts = merged(dossier.layers)
+    layers = reconciled(dossier.layers)
+    facts = merged(layers)
     values = {name: facts.pop(name) for name in facts.keys() & FIELD_NAMES}
     if reachability := dossier.route:
         values |= {
@@ -218,10 +220,12 @@ def assemble(dossier: StoredPrinter, last_seen: float | None = None) -> Printer:
         "published_uuid": dossier.published_uuid,
         "first_seen": rfc3339(dossier.first_seen),
         "last_seen": rfc3339(last_seen),
-        "origins": _origins(tuple(tuple(dossier.layers.get(origin, ())) for origin in Origin)),
+        "counters": all_counters(layers),
+        "origins": _origins(tuple(tuple(layers.get(origin, ())) for origin in Origin)),
         "notes": (
             *(note for topic in sorted(dossier.notes) for note in dossier.notes[topic]),
             *(reachability.notes if reachability else ()),
+            *counter_notes(layers),
         ),
     }
     return Printer(**values, extra=facts)
