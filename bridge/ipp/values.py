@@ -16,6 +16,9 @@ _FIXED_SIZE = frozenset({Tag.INTEGER, Tag.BOOLEAN, Tag.ENUM, Tag.RESOLUTION, Tag
 _STRINGS = frozenset({Tag.TEXT_WITH_LANGUAGE, Tag.NAME_WITH_LANGUAGE, *range(0x40, 0x60)})
 _CONTROLS = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 
+# In these lists a value's position says what it belongs to, so one that is unknown keeps its place, as an empty text.
+_PARALLEL = ("marker-", "printer-firmware-", "printer-supply")
+
 # A printer is known by these, so they are read as text whatever their tag and encoding.
 _ALWAYS_TEXT = frozenset(
     {
@@ -59,6 +62,8 @@ class _Conversion:
                     plain.append(data)
                 elif (value := self._structured(name, tag, data)) is not None:
                     plain.append(value)
+                elif name.startswith(_PARALLEL) and len(values) > 1:
+                    plain.append("")
             attributes.setdefault(name, plain)
         return attributes
 
