@@ -145,6 +145,12 @@ class Logged:
     text: str
 
 
+class ForeignMessage:
+    """Marks a message of another child process, which uses a `Channel` too, with `Ping`, `Pong` and `Logged`."""
+
+    __slots__ = ()
+
+
 Message: TypeAlias = (
     Open
     | Update
@@ -159,6 +165,7 @@ Message: TypeAlias = (
     | Counts
     | LoopReport
     | Logged
+    | ForeignMessage
 )
 
 

@@ -1,10 +1,10 @@
-"""Starts and ends the link process, and checks that it keeps answering."""
+"""Starts and ends the link process, or another child of the service, and checks that it keeps answering."""
 
 import asyncio
 import socket
 import sys
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 
 from bridge.core.links.ipc import Channel, Ping
 from bridge.record.errors import BridgeError
@@ -15,14 +15,19 @@ SILENT_AFTER_PINGS = 5  # unanswered; then nothing is taken to be published
 HUNG_AFTER_PINGS = 15  # then it is killed; a process that is starting has this long for its first answer
 
 
+def link_process() -> AbstractAsyncContextManager[Channel]:
+    """Start the link process, as `child_process` does."""
+    return child_process("bridge.core.links.worker")
+
+
 @asynccontextmanager
-async def link_process() -> AsyncIterator[Channel]:
-    """Start the link process and yield the channel to it. The process is killed when the block ends."""
+async def child_process(module: str) -> AsyncIterator[Channel]:
+    """Run a module that calls `child.run_child`, and yield the channel to it. It is killed when the block ends."""
     ours, theirs = socket.socketpair()
     with ours:
         with theirs:
             process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "bridge.core.links.worker", str(theirs.fileno())),
+                *(sys.executable, "-P", "-m", module, str(theirs.fileno())),
                 stdin=asyncio.subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
             )
@@ -39,12 +44,13 @@ async def link_process() -> AsyncIterator[Channel]:
 
 
 class Heartbeat:
-    """Pings one link process, and calls `on_change` when it first answers, falls silent, or answers again.
+    """Pings one process, and calls `on_change` when it first answers, falls silent, or answers again.
 
     It counts pings and not seconds, so that the process is not blamed for a time in which the service did not run.
     """
 
-    def __init__(self, channel: Channel, on_change: Callable[[], None]) -> None:
+    def __init__(self, channel: Channel, on_change: Callable[[], None], name: str = PROCESS) -> None:
+        self._name = name
         self.has_answered = False
         self.is_silent = False
         self._channel = channel
@@ -64,7 +70,8 @@ class Heartbeat:
                 self.is_silent = True
                 self._on_change()
             if is_hung:
-                raise BridgeError(f"{PROCESS} did not answer for {HUNG_AFTER_PINGS * PING_EVERY_S:g} s, and was killed")
+                silence_s = HUNG_AFTER_PINGS * PING_EVERY_S
+                raise BridgeError(f"{self._name} did not answer for {silence_s:g} s, and was killed")
 
     def note_answer(self) -> None:
         """Record a `Pong`. A late one counts too: a process that is working off a backlog is making progress."""

@@ -4,20 +4,16 @@ The process is fed finished adverts, knows nothing of the store or of IPP, and e
 """
 
 import asyncio
-import logging
-import signal
-import socket
-import sys
 from collections import Counter
 
 from bridge.contracts.adapter import ListenerEvent, PublishReport
 from bridge.contracts.places import SessionKey
 from bridge.core.gc_tuning import collect_seldom
+from bridge.core.links.child import run_child
 from bridge.core.links.ipc import (
     Channel,
     Close,
     Counts,
-    Logged,
     LoopReport,
     Message,
     Open,
@@ -123,30 +119,6 @@ class LinkWorker:
             task.cancel()
 
 
-class _ForwardingHandler(logging.Handler):
-    """Sends log records to the service, which writes them to its own log."""
-
-    def __init__(self, channel: Channel) -> None:
-        super().__init__()
-        self._channel = channel
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._channel.send(Logged(record.levelno, self.format(record)))
-
-
-async def _main(descriptor: int) -> None:
-    channel = await Channel.over(socket.socket(fileno=descriptor))
-    logging.basicConfig(handlers=[_ForwardingHandler(channel)], format="%(message)s")
-    logging.getLogger("bridge").setLevel(logging.INFO)
-    try:
-        await LinkWorker(channel).run()
-    except Exception:
-        logging.getLogger("bridge").exception("the link process: unexpected failure")
-
-
 if __name__ == "__main__":
-    # A terminal and systemd signal both processes; the service decides whether there are goodbyes.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_IGN)
     collect_seldom()
-    asyncio.run(_main(int(sys.argv[1])))
+    run_child("the link process", lambda channel: LinkWorker(channel).run())
