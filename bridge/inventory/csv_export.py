@@ -1,4 +1,4 @@
-"""Writes printers as CSV (RFC 4180)."""
+"""Writes printers, or other rows, as CSV (RFC 4180)."""
 
 import codecs
 import csv
@@ -11,10 +11,14 @@ from bridge.record.printer import Printer
 
 
 def write(printers: Iterable[Printer], columns: Sequence[str], out: BinaryIO) -> None:
+    write_rows(columns, (cells(printer, columns) for printer in printers), out)
+
+
+def write_rows(header: Sequence[str], rows: Iterable[Sequence[Cell]], out: BinaryIO) -> None:
     """Write a header and the rows, after a byte-order mark, without which Excel takes UTF-8 for the local code page."""
     writer = csv.writer(codecs.getwriter("utf-8-sig")(out))
-    writer.writerow(map(guard, columns))
-    writer.writerows(map(_text, cells(printer, columns)) for printer in printers)
+    writer.writerow(map(guard, header))
+    writer.writerows(map(_text, row) for row in rows)
 
 
 def _text(cell: Cell) -> str:

@@ -2,30 +2,39 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from operator import methodcaller
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 from bridge.adapters.dnssd.advert import build_advert
 from bridge.contracts.adapter import Advert, RenderContext
 from bridge.inventory import csv_export, geojson_export, mobileconfig
 from bridge.inventory.atomic import write_atomically
 from bridge.inventory.avahi import avahi_files
-from bridge.inventory.columns import DEFAULT_COLUMNS, json_values, known_columns
+from bridge.inventory.columns import DEFAULT_COLUMNS, LEVELS_DATE, json_values, known_columns
+from bridge.inventory.own_columns import own_columns
 from bridge.mapping.dnssd import MARK_KEY
 from bridge.record.eligibility import Excluded, place
-from bridge.record.errors import BridgeError, NotPublishable
+from bridge.record.errors import BridgeError, ConfigError, NotPublishable
 from bridge.record.files import read_bytes
 from bridge.record.names import with_site
 from bridge.record.printer import Printer
 from bridge.record.views import as_json
 
+if TYPE_CHECKING:
+    from bridge.inventory.xlsx_export import DaysLeft
+
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+
+# They follow `DEFAULT_COLUMNS`, and are followed by the counters, the asset tag and the site's own fields.
+ASSET_COLUMNS = ("manufacturer", "model", "firmware", "site", "first_seen", "last_seen", LEVELS_DATE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +46,27 @@ class Export:
     builder: Callable[[str], Callable[[Printer, RenderContext], Advert]]  # by the name that `query --as` takes
     zone: Mapping[str, Any]  # the arguments of `zone_preamble`
     columns: tuple[str, ...] = ()  # as the administrator typed them; none means the format's own choice
+    own_fields: tuple[str, ...] = ()  # the keys of `extra` that the config names
+    unanswered: Sequence[Printer] = ()  # listed printers that have never answered, to be given rows
+    days_left: "DaysLeft | None" = None
+
+    def with_columns(self, by_default: bool = True) -> "Export":
+        """Return the export with its columns checked or, `by_default`, chosen. Raises `BridgeError`.
+
+        Which fields are a site's own may take a pass through the printers, so use only the export that is returned.
+        """
+        table = self.publisher.table
+        with suppress(ConfigError):
+            if self.columns or not by_default:
+                return replace(self, columns=known_columns(self.columns, table))
+        listed = tuple(name for printer in self.unanswered for name in printer.extra)
+        own, printers = own_columns(self.printers, (*self.own_fields, *listed))
+        columns = known_columns(self.columns, table, own) or dict.fromkeys((*DEFAULT_COLUMNS, *ASSET_COLUMNS, *own))
+        return replace(self, printers=printers, columns=tuple(columns))
+
+    def rows(self) -> Iterator[Printer]:
+        """Yield the printers, and then those that have never answered."""
+        return chain(self.printers, self.unanswered)
 
     def chosen_columns(self, default: tuple[str, ...] = DEFAULT_COLUMNS) -> tuple[str, ...]:
         """Return the columns to write. Raises `ConfigError`, so a writer calls it before it writes anything."""
@@ -62,27 +92,36 @@ class Export:
 
 
 def write_json(export: Export, out: BinaryIO) -> None:
+    export = export.with_columns(by_default=False)
+    if export.columns:
+        write_json_array((json_values(printer, export.columns) for printer in export.rows()), out)
+    else:
+        write_json_array((as_json(printer) | {"id": printer.id or None} for printer in export.rows()), out)
+
+
+def write_json_array(records: Iterable[Mapping[str, Any]], out: BinaryIO) -> None:
     """Write a JSON array with one record a line, so that grep and diff work on it."""
-    columns = export.chosen_columns(default=())
     out.write(b"[")
-    for number, printer in enumerate(export.printers):
-        record = json_values(printer, columns) if columns else as_json(printer)
+    for number, record in enumerate(records):
         out.write(f"{',' if number else ''}\n{json.dumps(record, ensure_ascii=False)}".encode())
     out.write(b"\n]\n")
 
 
 def write_csv(export: Export, out: BinaryIO) -> None:
-    csv_export.write(export.printers, export.chosen_columns(), out)
+    export = export.with_columns()
+    csv_export.write(export.rows(), export.columns, out)
 
 
 def write_xlsx(export: Export, out: BinaryIO) -> None:
     from bridge.inventory import xlsx_export
 
-    xlsx_export.write(export.printers, export.chosen_columns(), out)
+    export = export.with_columns()
+    xlsx_export.write(export.printers, export.columns, out, export.unanswered, export.days_left)
 
 
 def write_geojson(export: Export, out: BinaryIO) -> None:
-    geojson_export.write(export.printers, export.chosen_columns(), out)
+    export = export.with_columns()
+    geojson_export.write(export.rows(), export.columns, out)
 
 
 def write_ldif(export: Export, out: BinaryIO) -> None:

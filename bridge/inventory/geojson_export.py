@@ -14,6 +14,8 @@ def write(printers: Iterable[Printer], columns: Sequence[str], out: BinaryIO) ->
     for number, printer in enumerate(printers):
         properties = json_values(printer, columns)
         feature = {"type": "Feature", "id": printer.id, "geometry": _geometry(printer), "properties": properties}
+        if not printer.id:  # it has never answered
+            del feature["id"]
         out.write(f"{',' if number else ''}\n{json.dumps(feature, ensure_ascii=False)}".encode())
     out.write(b"\n]}\n")
 

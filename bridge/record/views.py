@@ -20,8 +20,10 @@ SINGULARS = {
     "source": "sources",
     "near": "geo",
 }
-_SEARCHED = ("name", "location", "make_and_model", "uri", "serial", "site", "tags", "addresses", "id", "uuid")
-_SEARCHED += ("state", "state_reasons", "attention", "asset_tag")
+_SEARCHED = (
+    *("name", "location", "make_and_model", "uri", "serial", "site", "tags", "addresses", "id", "uuid"),
+    *("state", "state_reasons", "attention", "asset_tag"),
+)
 
 
 def as_json(printer: Printer) -> dict[str, Any]:
