@@ -66,7 +66,7 @@ def usage_report(printers: Iterable[Printer], readings: Readings, period: Period
     span = {"since": period.first.isoformat(), "until": period.last.isoformat()}
     taken = {"undated", *span, *(found[0][0] if found else ())}
     counters = tuple(dict.fromkeys((PAGES, *USUAL_COUNTERS, *sorted(total.usage.printed.keys() - taken))))
-    rows = [
+    rows: list[Row] = [
         {"name": None, **{name: usage.printed.get(name) for name in counters}, "undated": usage.undated} | about | span
         for about, usage in found
     ]
