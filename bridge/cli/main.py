@@ -25,6 +25,7 @@ from bridge.cli import (
     schema,
     sync,
     testprint,
+    usage,
     withdraw,
 )
 from bridge.cli import list as list_
@@ -59,6 +60,7 @@ for module in (
     list_,
     explain,
     history,
+    usage,
     export,
     migrate,
 ):

@@ -167,4 +167,5 @@ def export_of(printers: Iterable[Printer], config: Config, store: Store) -> Expo
     context = RenderContext(load_table(config.mappings), Owner(store.site, store.owner_token()), config.scope_base)
     zones = _zone_sections(config)
     zone: dict[str, Any] = {"zone": zones[0].zone, "ttl": zones[0].ttl} if zones else {"zone": None}
-    return Export(printers, context, partial(advert_builder, config=config), zone)
+    builder = partial(advert_builder, config=config)
+    return Export(printers, context, builder, zone, own_fields=config.extra_fields, days_left=store.readings.days_left)
