@@ -52,7 +52,11 @@ def default_state(config: Path | None) -> Path:
 def load_config(path: Path | None, state: str | None = None) -> Config:
     """Read and check a config file, or else the default one. `state` overrides the file's. Raises `ConfigError`."""
     path = path or default_config()
-    document = read_toml(path) if path else {}
+    return config_of(read_toml(path) if path else {}, path, state)
+
+
+def config_of(document: dict[str, Any], path: Path | None, state: str | None) -> Config:
+    """Check what has been read from a config file, as `load_config` does."""
     if not (state or "state" in document):
         document["state"] = str(default_state(path))
     if state:
