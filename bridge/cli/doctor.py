@@ -71,7 +71,9 @@ def _print_report(findings: list["Finding"]) -> None:
     from bridge.doctor.firewall import UNCHECKED
 
     checked = [finding for finding in findings if finding.check != UNCHECKED]
-    show_table((finding.level, finding.check, finding.message) for finding in checked)
+    show_table((finding.level, finding.check, finding.message) for finding in checked if "\n" not in finding.message)
+    for block in (finding.message for finding in checked if "\n" in finding.message):
+        print("\n" + block.replace("\n", "\n  "))
     levels = [finding.level for finding in checked]
     counts = {level: levels.count(level) for level in ("failure", "warning") if level in levels}
     faults = " and ".join(f"{count} {level}{'s' * (count > 1)}" for level, count in counts.items())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, create_model, model_validator
 
+from bridge.adapters.dns.settings import DnsServerSection, check_dns_servers
 from bridge.adapters.snmp.settings import SnmpSection
 from bridge.config.gateway import GatewaySection
 from bridge.config.protocol_names import refuse_other_names
@@ -116,6 +117,7 @@ class Config(Section):
     snmp: SnmpSection | None = None
     web: WebSection | None = None
     gateway: GatewaySection | None = None
+    dns_server: tuple[DnsServerSection, ...] = ()
 
     _file: Path | None = None
 
@@ -144,6 +146,7 @@ class Config(Section):
             for number, name in enumerate(names, 1):
                 if first.setdefault(name, number) != number:
                     raise ValueError(f"[[{heading}]] number {number}: {name} is also number {first[name]}; merge them")
+        check_dns_servers(self.dns_server)
         return self
 
 

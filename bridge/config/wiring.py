@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bridge.adapters.dns.settings import DnsSection
+from bridge.adapters.dns import descriptor as dns
+from bridge.adapters.dns.settings import DnsSection, DnsServerSection
 from bridge.config.model import Config
 from bridge.config.registry import FORMS, LINK_PROTOCOLS, directory_type, source_type
 from bridge.config.state_choice import claim_state
@@ -15,6 +16,7 @@ from bridge.contracts.adapter import Advert, Owner, RenderContext, SightingSourc
 from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.listing import FixedList, PrinterSection
 from bridge.contracts.section import DirectorySection, read_secret
+from bridge.contracts.zones import ZoneConfig
 from bridge.core.fleet.rules import PLACEHOLDER, Rule
 from bridge.core.setup import DirectoryConfig, GatewayConfig, LinkConfig, ResolvedConfig
 from bridge.inventory.exports import Export
@@ -72,6 +74,11 @@ def wire(
         meter_interval=config.snmp.interval if config.snmp else 0,
         history_retention=config.history_retention,
         zones=zones_of(config),
+        served_zones=tuple(
+            ZoneConfig(section.served, section.filter, partial(dns.render_served, section))
+            for section in config.dns_server
+        ),
+        open_dns_server=dns.open_server,
         scope_base=config.scope_base,
         extra_fields=config.extra_fields,
         config_file=config.file,
@@ -140,15 +147,18 @@ def advert_builder(form: str, config: Config) -> Callable[[Printer, RenderContex
     carrier = FORMS[form]
     if isinstance(carrier, LinkProtocol):
         return link_protocols(config)[carrier.name].render
-    return partial(carrier.render, _first_directory(form, config))
+    section = _first_directory(form, config)
+    if section is None and form == dns.DnsDirectoryType.form and config.dns_server:
+        return partial(dns.render_served, config.dns_server[0])
+    return partial(carrier.render, section)
 
 
 def _first_directory(form: str, config: Config) -> DirectorySection | None:
     return next((section for section in config.directory if directory_type(section).form == form), None)
 
 
-def _zone_sections(config: Config) -> list[DnsSection]:
-    return [section for section in config.directory if isinstance(section, DnsSection)]
+def _zone_sections(config: Config) -> list[DnsSection | DnsServerSection]:
+    return [*(section for section in config.directory if isinstance(section, DnsSection)), *config.dns_server]
 
 
 def zones_of(config: Config) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 from bridge.contracts.adapter import Directory, Owner, RenderContext, SightingSource, SnmpReader
 from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.places import ProtocolOnLink
+from bridge.contracts.zones import ZoneConfig, ZoneServer
 from bridge.core.fleet.rules import Policy, Rule
 from bridge.mapping.table import Table
 from bridge.record.gateway import DEFAULT_PORT
@@ -83,16 +84,26 @@ class ResolvedConfig:
     gateway: GatewayConfig = field(default_factory=GatewayConfig)
     extra_fields: tuple[str, ...] = ()  # the keys of `extra` that the sources can give
     config_file: Path | None = None  # absolute
+    served_zones: tuple[ZoneConfig, ...] = ()
+    open_dns_server: Callable[[], ZoneServer] | None = None  # it is pickled, and called in the server's process
 
     @property
     def policy(self) -> Policy:
         return Policy(self.table, self.rules, self.manual_approval)
 
     @property
+    def publish_filters(self) -> list[str | None]:
+        """List the filters of all the places where printers are published."""
+        return [
+            *(link.filter for link in self.links),
+            *(directory.filter for directory in self.directories),
+            *(zone.filter for zone in self.served_zones),
+        ]
+
+    @property
     def needs_attributes(self) -> bool:
         """Tell whether the printers' IPP attributes must stay in memory, as when a filter names one."""
-        filters = [*(link.filter for link in self.links), *(directory.filter for directory in self.directories)]
-        filters += [rule.filter for rule in self.rules]
+        filters = [*self.publish_filters, *(rule.filter for rule in self.rules)]
         return self.keeps_attributes or any(map(filter_uses_attributes, filters))
 
     def discovered(self, interfaces: Iterable[str]) -> list[tuple[str, str]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 
 from bridge.config.model import Config
 from bridge.config.wiring import wire
@@ -13,6 +14,7 @@ from bridge.doctor.links import check_interfaces, check_protocols, check_web_por
 from bridge.doctor.secret_files import check_secrets
 from bridge.doctor.state import check_state
 from bridge.net.interfaces import current_links
+from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
 
 
@@ -33,4 +35,8 @@ async def examine(
         except BridgeError as error:
             skipped = "printers and directories: not checked; mend the failure above, and run doctor again"
             findings += [Finding("failure", "config", str(error)), Finding("warning", "config", skipped)]
+    for section in config.dns_server:
+        from bridge.doctor.dns_server import check_dns_server  # dnspython is slow to import
+
+        findings += await in_thread(partial(check_dns_server, section.served, serving))
     return sorted(dict.fromkeys(findings), key=lambda finding: finding.check == UNCHECKED)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
+from bridge.adapters.dns.settings import BIND_RECORDS_PER_SET
 from bridge.config.model import Config
 from bridge.config.registry import directory_type
 from bridge.contracts.adapter import Owner, SightingSource, SourceResult
@@ -14,7 +15,7 @@ from bridge.core.links.diagnosis import link_uses
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.cycle import SyncResult, sync_once
 from bridge.core.sync.directories import SyncOptions
-from bridge.core.sync.placement import place_on_link
+from bridge.core.sync.placement import place_in_zone, place_on_link
 from bridge.core.sync.status import publish_targets
 from bridge.doctor.crowding import check_crowding
 from bridge.doctor.filters import check_filter_matches
@@ -60,6 +61,7 @@ async def check_dry_run(config: Config, setup: ResolvedConfig, copy: Store, link
         *_check_printers(result, is_looking=bool(sources[1:] or any(link.discover for link in setup.links))),
         *check_filter_matches(config, result.fleet, result.printers),
         *_check_publish_targets(setup, result, links),
+        *_check_zones(setup, result),
         *(finding for section in config.directory for finding in _check_directory(section, result)),
         *findings_for("warning", "directory", result.warnings),
         *_list_unchecked(config, setup, result, links),
@@ -144,6 +146,25 @@ def _list_unchecked(
                     printers.append(place_on_link(approved, target, setup, result.printers.attributes, result.site))
     onward = [passage for name, printers in placed.items() for passage in passages(links[name], printers)]
     return unchecked(openings(config, setup, links), onward, has_direct_clients=bool(placed or config.directory))
+
+
+def _check_zones(setup: ResolvedConfig, result: SyncResult) -> Iterator[Finding]:
+    for config in setup.served_zones:
+        name, count, withheld = config.zone.place, 0, []
+        for printer in result.printers.values():
+            try:
+                placed = place_in_zone(printer, config, result.printers.attributes, result.site)
+                config.render(placed, result.render_context)
+                count += 1
+            except Excluded:
+                pass
+            except NotPublishable as reason:
+                withheld.append(f"{printer.name}: is withheld from {name}: {reason}")
+        yield Finding("ok", "dns-server", f"{name}: would list {count_printers(count)}")
+        if count > BIND_RECORDS_PER_SET:
+            fix = "raise max-records-per-type on resolvers that run BIND, or spread the printers over more zones"
+            yield Finding("warning", "dns-server", f"{name}: BIND refuses a list of over {BIND_RECORDS_PER_SET}; {fix}")
+        yield from findings_for("warning", "printer", withheld)
 
 
 def _check_directory(section: DirectorySection, result: SyncResult) -> Iterator[Finding]:

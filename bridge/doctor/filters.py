@@ -47,6 +47,7 @@ def check_filter_matches(config: Config, fleet: Fleet, printers: KnownPrinters) 
 
     filters = [(f"link {link.interface}", link.filter) for link in config.link]
     filters += [(directory.name, directory.filter) for directory in config.directory]
+    filters += [(section.served.place, section.filter) for section in config.dns_server]
     for where, condition in filters:
         if condition:
             yield check(where, condition, partial(passes_filter, condition))

@@ -1,4 +1,4 @@
-"""Offers a DNS zone as a directory and as a source."""
+"""Offers a DNS zone as a directory, as a source, and from a server of our own."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from bridge.contracts.descriptor import Descriptor, DirectoryType, SourceType
 
 if TYPE_CHECKING:
-    from bridge.adapters.dns.settings import DnsSection, DnsSourceSection
+    from bridge.adapters.dns.settings import DnsSection, DnsServerSection, DnsSourceSection
     from bridge.contracts.adapter import Advert, Directory, RenderContext, SightingSource, SourceContext
+    from bridge.contracts.zones import ZoneServer
     from bridge.record.printer import Printer
 
 
@@ -55,6 +56,20 @@ class DnsSourceType(SourceType["DnsSourceSection"]):
         from bridge.adapters.dns.source import open_source
 
         return open_source(section, context)
+
+
+def open_server() -> ZoneServer:
+    """Make the server for the [[dns-server]] tables. It is called in the server's own process."""
+    from bridge.adapters.dns.server.server import DnsServer
+
+    return DnsServer()
+
+
+def render_served(section: DnsServerSection, printer: Printer, context: RenderContext) -> Advert:
+    """Build a printer's records in the zone of a [[dns-server]]. Raises `NotPublishable`."""
+    from bridge.adapters.dns.advert import build_advert
+
+    return build_advert(printer, context, section.zone, section.ttl)
 
 
 DESCRIPTOR = Descriptor(directories=(DnsDirectoryType(),), sources=(DnsSourceType(),))

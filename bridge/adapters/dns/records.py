@@ -18,7 +18,10 @@ from dns.rdtypes.IN.SRV import SRV as SrvRdata
 
 # The index is cut up so that no part of it fills before the list of printers does: each holds about 300 printers.
 INDEX_PARTS = 32
+MAX_SET_OCTETS = 65535 - 1024  # a message (RFC 1035 4.2.2), less room for its header, question and signatures
 
+_ANSWER_OCTETS = 12  # in an answer, before the data: a compressed name, type, class, TTL and length (RFC 1035 4.1.3)
+_STORED_OCTETS = 2  # in BIND, before the data: its length
 _BRIDGE_LABEL = "_printer-bridge"
 
 
@@ -111,3 +114,11 @@ def txt(strings: Iterable[bytes]) -> Rdata:
 
 def address_record(host: Name, address: str) -> ZoneRecord:
     return ZoneRecord(host, dns.rdata.from_text(IN, AAAA if ":" in address else A, address))
+
+
+def octets_in_set(rdata: Rdata) -> int:
+    """Return the room that a record takes in an answer or in BIND's store, whichever is more.
+
+    BIND holds a set to 64 KB with its names uncompressed, and will not load a zone file that has a larger one.
+    """
+    return len(rdata.to_digestable()) + (_STORED_OCTETS if rdata.rdtype == PTR else _ANSWER_OCTETS)

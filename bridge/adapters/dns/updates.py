@@ -6,16 +6,13 @@ from dataclasses import dataclass, field
 
 from dns.name import Name
 from dns.rdata import Rdata
-from dns.rdatatype import AAAA, CNAME, PTR, A
+from dns.rdatatype import AAAA, CNAME, A
 from dns.update import UpdateMessage
 
 from bridge.adapters.dns.ownership import parse_owner_record
 from bridge.adapters.dns.printer_records import PrinterRecords
-from bridge.adapters.dns.records import Domain, Lookup, RRset, RRsetKey
+from bridge.adapters.dns.records import Domain, Lookup, RRset, RRsetKey, octets_in_set
 from bridge.mapping.dnssd import SERVICE_TYPES
-
-_ANSWER_OCTETS = 12  # in an answer, before the data: a compressed name, type, class, TTL and length (RFC 1035 4.1.3)
-_STORED_OCTETS = 2  # in BIND, before the data: its length
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +64,7 @@ class UpdateBuilder:
     def __getitem__(self, place: RRsetKey) -> SharedSet:
         if (known := self._sets.get(place)) is None:
             ttl, rdatas = self._lookup(place)
-            known = self._sets[place] = SharedSet(ttl, set(rdatas), sum(map(_octets, rdatas)))
+            known = self._sets[place] = SharedSet(ttl, set(rdatas), sum(map(octets_in_set, rdatas)))
         return known
 
     def edits(self, moves: Sequence[RecordChange]) -> dict[RRsetKey, SetEdit]:
@@ -100,7 +97,7 @@ class UpdateBuilder:
             arriving = [rdata for rdata in edit.added if rdata not in self[place].rdatas]
             leaving = set(edit.deleted).difference(edit.added)
             edit.more_records = len(arriving) - len(leaving)
-            edit.more_octets = sum(map(_octets, arriving)) - sum(map(_octets, leaving))
+            edit.more_octets = sum(map(octets_in_set, arriving)) - sum(map(octets_in_set, leaving))
         return edits
 
     def message(self, apex: Name, moves: Sequence[RecordChange], edits: dict[RRsetKey, SetEdit]) -> UpdateMessage:
@@ -191,14 +188,6 @@ def in_order(moves: Iterable[RecordChange]) -> list[RecordChange]:
             chain[0] = RecordChange(first.key, None, first.new)
         ordered += reversed(chain)
     return ordered
-
-
-def _octets(rdata: Rdata) -> int:
-    """Return the room that a record takes in an answer or in BIND's store, whichever is more.
-
-    BIND holds a set to 64 KB with its names uncompressed, and will not load a zone file that has a larger one.
-    """
-    return len(rdata.to_digestable()) + (_STORED_OCTETS if rdata.rdtype == PTR else _ANSWER_OCTETS)
 
 
 def _as_spelt(rdata: Rdata) -> Rdata:

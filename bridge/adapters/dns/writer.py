@@ -10,13 +10,12 @@ from dns.rcode import Rcode
 from bridge.adapters.dns.connection import DnsConnection
 from bridge.adapters.dns.ownership import OwnerRecord
 from bridge.adapters.dns.reader import OwnedRecords
-from bridge.adapters.dns.records import RRsetKey
+from bridge.adapters.dns.records import MAX_SET_OCTETS, RRsetKey
+from bridge.adapters.dns.settings import BIND_RECORDS_PER_SET
 from bridge.adapters.dns.updates import RecordChange, SetEdit, UpdateBuilder, in_order
 from bridge.contracts.adapter import Owner
 
 MOVES_PER_UPDATE = 16  # each has 1 to 4 KB, and a message holds 64
-MAX_SET_OCTETS = 65535 - 1024  # a message (RFC 1035 4.2.2), less room for its header, question and signatures
-BIND_RECORDS_PER_SET = 100  # the default of max-records-per-type
 MAX_REFUSALS_IN_A_ROW = 5  # after which the fault is taken to be the server's, and the rest wait for the next sync
 
 _SUBDIVIDE = "give each building a subdomain, with a [[directory]] and a filter of its own"

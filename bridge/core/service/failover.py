@@ -13,6 +13,8 @@ from bridge.core.service.events import EventFeed
 from bridge.core.service.service import Service, ServiceCounts
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.status import ServiceStatus, read_status
+from bridge.core.zones.sharing import follow_shared_zones
+from bridge.core.zones.supervisor import HEALTH_KIND, DnsServerSupervisor
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor, cancel_and_wait, expected_within
 from bridge.net.threads import in_thread
@@ -44,18 +46,24 @@ class Failover:
         self.store = store
         self.health = Health()
         self.service: Service | None = None  # while it serves
+        self.dns_server = DnsServerSupervisor(setup, self.health)
         self._client = client
         self._events = EventFeed()
         self._status_of_active = ServiceStatus()
         self._role_change = asyncio.Event()  # set when it is time to begin serving, or to end
         if store.sites is None:
             store.acquire_lease()
-            self.service = Service(setup, store, client, self.health, self._events.publish)
+            self.service = self._new_service(setup)
         elif store.away:
             self._report_store(store.away)
 
     async def run(self, stop: asyncio.Event) -> None:
         """Serve or stand by until `stop` is set, and then release the lease."""
+        async with Supervisor(self.health.report_loop) as lasting:
+            lasting.start("answering DNS queries", self.dns_server.run)
+            await self._take_roles(stop)
+
+    async def _take_roles(self, stop: asyncio.Event) -> None:
         stopping = asyncio.create_task(self._end_role_at(stop))
         try:
             while not stop.is_set():
@@ -63,6 +71,7 @@ class Failover:
                 async with Supervisor(self.health.report_loop) as loops:
                     if (service := self.service) is None:
                         loops.start("standing by", self._stand_by)
+                        loops.start("following the zones", partial(follow_shared_zones, self.store, self.dns_server))
                         await self._role_change.wait()
                         continue
                     if self.store.sites:
@@ -84,6 +93,7 @@ class Failover:
         """Apply another config. Raises `StoreError`, having changed nothing."""
         if self.service:
             self.service.reload(setup)
+        self.dns_server.configure(setup)
         self.setup = setup
 
     def snapshot(self) -> ServiceStatus:
@@ -149,6 +159,9 @@ class Failover:
         """
         return self._events.subscribe(subscriber)
 
+    def _new_service(self, setup: ResolvedConfig) -> Service:
+        return Service(setup, self.store, self._client, self.health, self._events.publish, self.dns_server)
+
     async def _end_role_at(self, stop: asyncio.Event) -> None:
         await stop.wait()
         self._role_change.set()
@@ -190,9 +203,7 @@ class Failover:
         """Build the service. If that fails, the lease is given up, so that another bridge can try."""
         setup = self.setup
         try:
-            service = await in_thread(
-                lambda: Service(setup, self.store, self._client, self.health, self._events.publish)
-            )
+            service = await in_thread(partial(self._new_service, setup))
             while setup is not self.setup:  # it was reloaded meanwhile
                 await service.prepare_reload(setup := self.setup)
                 service.reload(setup)
@@ -215,6 +226,7 @@ class Failover:
     async def _step_down(self) -> None:
         log.warning("another bridge has taken over the site %s", self.store.site)
         self.service = None
-        self.health.parts = {key: part for key, part in self.health.parts.items() if part.kind in ("config", "loop")}
+        lasting = ("config", "loop", HEALTH_KIND)
+        self.health.parts = {key: part for key, part in self.health.parts.items() if part.kind in lasting}
         self.health.stalled.clear()
         self.store = await in_thread(self.store.with_new_lease)

@@ -28,6 +28,9 @@ from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.cycle import Cycle
 from bridge.core.sync.directories import held_keys
 from bridge.core.sync.status import ServiceStatus
+from bridge.core.zones.publisher import ZonePublisher
+from bridge.core.zones.sharing import share_zones
+from bridge.core.zones.supervisor import DnsServerSupervisor
 from bridge.ipp.client import IppClient
 from bridge.net.links import Link
 from bridge.net.supervisor import Supervisor, expected_within
@@ -70,6 +73,7 @@ class Service:
         client: IppClient,
         health: Health,
         on_event: Callable[[Event], None] | None = None,
+        dns_server: DnsServerSupervisor | None = None,
     ) -> None:
         self.cycle = cycle = Cycle(setup, store, client, GraceTimer(), health, on_event)
         self.printers = cycle.printers
@@ -88,6 +92,8 @@ class Service:
             store, self._fleet, health, self.snapshot, self._carry_out, self.schedule.add, note_rows
         )
         self._directories: dict[str, DirectoryLoop] = {}  # by name
+        self._dns_server = dns_server or DnsServerSupervisor(setup, health)
+        self._zone_publisher: ZonePublisher | None = None
         self._confirmed: dict[str, set[str]] = {}  # the held deletions that may go ahead, by directory
         self._config_loops = Supervisor(health.report_loop)  # the loops that a reload replaces
         self._is_running = False
@@ -226,9 +232,15 @@ class Service:
             )
             self._directories[directory.name] = loop
             start(f"updating {directory.name}", loop.run)
+        if setup.served_zones:
+            share = partial(share_zones, self._fleet)
+            zones = ZonePublisher(setup.served_zones, self.printers, cycle.render_context, self._dns_server, share)
+            self._zone_publisher = zones
+            start("updating the zones", zones.run)
 
     def _cancel_config_loops(self) -> None:
         self._config_loops.cancel()
+        self._zone_publisher = None
         while self._directories:
             self._directories.popitem()[1].retire()
 
@@ -240,9 +252,9 @@ class Service:
     def snapshot(self) -> ServiceStatus:
         """Return the present status of the directories and the links."""
         known = self.cycle.status(self.link_supervisor.discoveries.values())
-        on_links = self.link_supervisor.unpublished()
+        unpublished = self.link_supervisor.unpublished() | self._dns_server.unpublished()
         return replace(
-            known, serving=True, exceptions={**known.exceptions, **on_links}, outlets=self.link_supervisor.planned
+            known, serving=True, exceptions={**known.exceptions, **unpublished}, outlets=self.link_supervisor.planned
         )
 
     def follow_up(self, job: PollTarget) -> None:
@@ -261,6 +273,8 @@ class Service:
     def _tell_directories(self, printer_id: str) -> None:
         for loop in self._directories.values():
             loop.note_change(printer_id)
+        if self._zone_publisher:
+            self._zone_publisher.note_change(printer_id)
 
     async def _follow_source(self, source: SightingSource) -> None:
         failures = 0

@@ -78,9 +78,7 @@ class Cycle:
         """Apply a config, at the start or in place of another. Raises `StoreError`, having changed nothing."""
         if setup.needs_attributes:
             self.fleet.keep_attributes()
-        self.remote.configure(
-            [*(link.filter for link in setup.links), *(config.filter for config in setup.directories)]
-        )
+        self.remote.configure(setup.publish_filters)
         self.setup = setup
         self.render_context = setup.render_context(self.owner)
         self.directories = [(config.open(self.render_context), config.filter) for config in setup.directories]

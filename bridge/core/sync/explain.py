@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from bridge.contracts.adapter import PublishState
+from bridge.contracts.adapter import PublishState, RenderContext
+from bridge.contracts.zones import ZoneConfig
 from bridge.core.health import without_subject
 from bridge.core.setup import ResolvedConfig
-from bridge.core.sync.placement import place_on_link
+from bridge.core.sync.placement import place_in_zone, place_on_link
 from bridge.core.sync.scanners import scanner_notes
 from bridge.core.sync.status import ServiceStatus, publish_targets
 from bridge.record.attributes import Attributes
@@ -42,7 +43,7 @@ def verdicts(
     attributes: Callable[[str], Attributes],
     brief: bool = False,
 ) -> Iterator[Explanation]:
-    """Explain a printer for each protocol on each link of `site`, and then for each directory.
+    """Explain a printer for each protocol on each link of `site`, and then for each directory and zone.
 
     `brief` leaves out the adverts' notes, which are costly to make.
     """
@@ -71,6 +72,28 @@ def verdicts(
             has_failed = directory.name in status.failed_directories or directory.name not in status.exceptions
             problems = _problems(status, directory.name) if has_failed else []
             yield _as_reported(printer, directory.name, status, problems, "the directory could not be updated")
+    for zone in setup.served_zones:
+        yield _in_zone(printer, zone, site, status, attributes, None if brief else context)
+
+
+def _in_zone(
+    printer: Printer,
+    config: ZoneConfig,
+    site: str,
+    status: ServiceStatus,
+    attributes: Callable[[str], Attributes],
+    context: RenderContext | None,
+) -> Explanation:
+    """Explain a printer for a zone of the bridge's DNS server. Without `context` its records are not made."""
+    name = config.zone.place
+    try:
+        published = place_in_zone(printer, config, attributes, site)
+        notes = config.render(published, context).notes if context else ()
+    except NotPublishable as reason:
+        return Explanation(name, PublishState.WITHHELD, str(reason))
+    if not status.serving:
+        return Explanation(name, PublishState.WAITING, "the service is not running", notes)
+    return _as_reported(printer, name, status, _problems(status, name), "the DNS server is not answering", notes)
 
 
 def identity_of(store: Store, printer_id: str) -> str:

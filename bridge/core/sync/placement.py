@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from bridge.contracts.zones import ZoneConfig
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.scanners import why_scanner_stays
 from bridge.core.sync.status import PublishTarget
@@ -30,6 +31,11 @@ def place_on_link(
     if printer.scan_services and not why_scanner_stays(printer, target, attributes, site):
         return with_scanner(published, printer)
     return published
+
+
+def place_in_zone(printer: Printer, config: ZoneConfig, attributes: Callable[[str], Attributes], site: str) -> Printer:
+    """Return the printer as a zone that `site` serves has it. Raises `NotPublishable`."""
+    return place(printer, [config.filter], attributes, loopback=config.zone.loopback, site=site)
 
 
 def _place_behind_gateway(

@@ -15,8 +15,14 @@ WRITE_ANYTHING = f"update-policy {{ grant {KEY_NAME} zonesub ANY; grant admin zo
 class Named:
     """One primary on port 53 of a host. `policy` and `options` may be changed between starts."""
 
-    def __init__(self, host, address="127.0.0.1", zone=ZONE, records="", policy=WRITE_ANYTHING, options=""):
-        """`address` is the host's address as clients use it; `records` are further lines of the zone's file."""
+    def __init__(
+        self, host, address="127.0.0.1", zone=ZONE, records="", policy=WRITE_ANYTHING, options="", resolves=False
+    ):
+        """`address` is the host's address as clients use it; `records` are further lines of the zone's file.
+
+        If it `resolves`, it follows delegations for any client, and is its own root, so that it asks nobody else.
+        """
+        self.resolves = resolves
         self.host, self.address, self.zone, self.policy, self.options = host, address, zone, policy, options
         self.folder = host.folder / "dns"
         self.folder.mkdir()
@@ -100,17 +106,25 @@ class Named:
         return self.host.run("dig", "-r", "@127.0.0.1", *arguments).stdout.splitlines()
 
     def _configure(self):
+        recursion, root = "recursion no;", ""
+        if self.resolves:
+            (self.folder / "root").write_text(
+                f"$TTL 60\n@ SOA ns.{self.zone}. root. 1 60 60 600 1\n@ NS ns.{self.zone}.\n"
+                f"{self.zone}. NS ns.{self.zone}.\nns.{self.zone}. A {self.address}\n"
+            )
+            recursion, root = "recursion yes; allow-recursion { any; };", 'zone "." { type primary; file "root"; };'
         (self.folder / "named.conf").write_text(f"""
             include "{self.key_file}";
             include "{self._admin_key_file}";
             options {{
                 directory "{self.folder}"; pid-file none; session-keyfile none;
-                recursion no; dnssec-validation no; notify no; allow-transfer {{ key admin; }};
+                {recursion} dnssec-validation no; notify no; allow-transfer {{ key admin; }};
                 {self.options}
             }};
             controls {{ }};
             statistics-channels {{ inet 127.0.0.1 port {STATISTICS_PORT}; }};
             zone "{self.zone}" {{ type primary; file "zone"; {self.policy} }};
+            {root}
         """)
         return self.folder / "named.conf"
 
