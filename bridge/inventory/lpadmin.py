@@ -13,50 +13,76 @@ from bridge.record.printer import Printer
 
 _FORMATS = ("application/pdf", "image/pwg-raster", "image/urf")  # CUPS makes a driverless queue for no other
 
-_HEAD = r"""#!/bin/sh
+_HEAD = """\
+#!/bin/sh
 # Installs printers in CUPS. Written by printer-bridge; run it as root, as often as you like.
 # A queue's name ends in its printer's id, by which a later script finds it. No other queue is touched.
 set -fu
-failed=0
-queues=$(lpstat -a 2>/dev/null | cut -d ' ' -f 1)
+
+# Calls a function with each printer's id, queue, URI, description and location.
+for_each_printer() {
+    :
+"""
+
+# From CUPS 2.4 on, lpadmin succeeds at once, and the scheduler asks the printer afterwards. If that is off, the queue
+# stays raw, and would pass on documents that the printer cannot read. The wait outlasts the scheduler's own 30 s.
+_TAIL = r"""}
 
 is_set_up() {
-    [ -n "$(lpoptions -p "$1" -l 2>/dev/null)" ]
+    case $(lpoptions -p "$1" 2>/dev/null) in
+        *"printer-make-and-model='Local Raw Printer'"* | *"printer-make-and-model='Remote Printer'"*) return 1 ;;
+        *printer-make-and-model=*) return 0 ;;
+        *) return 1 ;;
+    esac
 }
 
-# add_printer ID QUEUE URI DESCRIPTION LOCATION
-add_printer() {
-    is_new=true
-    former=
+exists() {
     for queue in $queues; do
-        case $queue in
-            "$2") is_new=false ;;
-            *-"$1") former="$former $queue" ;;
+        if [ "$queue" = "$1" ]; then return 0; fi
+    done
+    return 1
+}
+
+add() {
+    if exists "$2" && is_set_up "$2"; then
+        # The printer need not be on for this, and the queue keeps its defaults.
+        lpadmin -p "$2" -v "$3" -D "$4" -L "$5" || status=1
+    else
+        lpadmin -p "$2" -E -v "$3" -m everywhere -D "$4" -L "$5" -o printer-is-shared=false || status=1
+    fi
+}
+
+finish() {
+    while ! is_set_up "$2" && [ "$patience" -gt 0 ]; do
+        sleep 1
+        patience=$((patience - 1))
+    done
+    if ! is_set_up "$2"; then
+        printf '%s: could not be installed; is the printer on?\n' "$2" >&2
+        exists "$2" || lpadmin -x "$2" 2>/dev/null
+        status=1
+        return
+    fi
+    # A queue under the printer's former name hands over its jobs, and its place as the default.
+    for former in $queues; do
+        case $former in
+            "$2") ;;
+            *-"$1")
+                case $(lpstat -d) in *" $former") lpadmin -d "$2" ;; esac
+                lpmove "$former" "$2" 2>/dev/null
+                lpadmin -x "$former" || status=1
+                ;;
         esac
     done
-    if ! $is_new && is_set_up "$2"; then
-        # The printer need not be on for this, and the queue keeps its defaults.
-        lpadmin -p "$2" -v "$3" -D "$4" -L "$5" || return
-    elif ! lpadmin -p "$2" -E -v "$3" -m everywhere -D "$4" -L "$5" -o printer-is-shared=false; then
-        if $is_new; then lpadmin -x "$2" 2>/dev/null; fi
-        return 1
-    fi
-    for queue in $former; do
-        case $(lpstat -d) in *" $queue") lpadmin -d "$2" ;; esac
-        lpmove "$queue" "$2" 2>/dev/null
-        lpadmin -x "$queue" || return
-    done
 }
 
-printer() {
-    if ! add_printer "$@"; then
-        printf '%s: could not be installed; is the printer on?\n' "$2" >&2
-        failed=1
-    fi
-}
-
+status=0
+patience=${WAIT_SECONDS:-45}
+queues=$(lpstat -a 2>/dev/null | cut -d ' ' -f 1)
+for_each_printer add
+for_each_printer finish
+exit "$status"
 """
-_TAIL = '\nexit "$failed"\n'
 
 
 def write(printers: Iterable[Printer], out: BinaryIO) -> None:
@@ -75,4 +101,4 @@ def _command(printer: Printer) -> str:
     if {name.lower() for name in printer.formats or ()}.isdisjoint(_FORMATS):
         raise NotPublishable("lpadmin sets up only a printer that takes PDF, PWG Raster or Apple Raster")
     words = (printer.id, queue_name(printer), str(printer.uri), printer.name, printer.location or "")
-    return f"printer {shlex.join(words)}\n"
+    return f'    "$1" {shlex.join(words)}\n'
