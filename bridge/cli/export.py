@@ -22,7 +22,9 @@ log = logging.getLogger(__name__)
 
 commands = typer.Typer()
 
-Format = Literal["json", "csv", "xlsx", "ldif", "zone", "avahi", "geojson", "mobileconfig"]
+Format = Literal[
+    "json", "csv", "xlsx", "ldif", "zone", "avahi", "geojson", "mobileconfig", "powershell", "chromeos", "lpadmin"
+]
 
 _SUFFIXES: dict[str, Format] = {
     ".csv": "csv",
@@ -31,6 +33,8 @@ _SUFFIXES: dict[str, Format] = {
     ".ldif": "ldif",
     ".zone": "zone",
     ".mobileconfig": "mobileconfig",
+    ".ps1": "powershell",
+    ".sh": "lpadmin",
 }
 _WITH_ROWS = ("json", "csv", "xlsx", "geojson")
 _NAMED_IN_WARNINGS = 20

@@ -21,6 +21,7 @@ from bridge.doctor.crowding import check_crowding
 from bridge.doctor.filters import check_filter_matches
 from bridge.doctor.findings import Finding, count_printers, findings_for
 from bridge.doctor.firewall import openings, passages, unchecked
+from bridge.doctor.scanners import check_scanners
 from bridge.doctor.traffic import check_traffic, silent_links
 from bridge.net.links import Link
 from bridge.record.eligibility import Excluded
@@ -61,6 +62,7 @@ async def check_dry_run(config: Config, setup: ResolvedConfig, copy: Store, link
         *_check_printers(result, is_looking=bool(sources[1:] or any(link.discover for link in setup.links))),
         *check_filter_matches(config, result.fleet, result.printers),
         *_check_publish_targets(setup, result, links),
+        *check_scanners(setup, result, links),
         *_check_zones(setup, result),
         *(finding for section in config.directory for finding in _check_directory(section, result)),
         *findings_for("warning", "directory", result.warnings),

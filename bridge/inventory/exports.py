@@ -145,6 +145,24 @@ def write_mobileconfig(export: Export, out: BinaryIO) -> None:
     out.write(mobileconfig.profile(export.published(mobileconfig.destination), export.publisher))
 
 
+def write_powershell(export: Export, out: BinaryIO) -> None:
+    from bridge.inventory import powershell
+
+    powershell.write(export.printers, out)
+
+
+def write_chromeos(export: Export, out: BinaryIO) -> None:
+    from bridge.inventory import chromeos
+
+    chromeos.write(export.printers, out)
+
+
+def write_lpadmin(export: Export, out: BinaryIO) -> None:
+    from bridge.inventory import lpadmin
+
+    lpadmin.write(export.printers, out)
+
+
 WRITERS: dict[str, Callable[[Export, BinaryIO], None]] = {
     "json": write_json,
     "csv": write_csv,
@@ -154,6 +172,9 @@ WRITERS: dict[str, Callable[[Export, BinaryIO], None]] = {
     "zone": write_zone,
     "avahi": write_avahi,
     "mobileconfig": write_mobileconfig,
+    "powershell": write_powershell,
+    "chromeos": write_chromeos,
+    "lpadmin": write_lpadmin,
 }
 
 
