@@ -13,6 +13,7 @@ from bridge.adapters.snmp.settings import SnmpSection
 from bridge.mapping.table import load_table
 from bridge.record.errors import BridgeError
 from tests.adapters.snmp.samples import FACTS, OBJECTS, snmprec
+from tests.adapters.snmp.vendors import VENDORS
 from tests.conftest import CORPUS
 from tests.fakes.site import listed, table
 from tests.lab.rig.product import Bridge, SamplePrinters
@@ -28,6 +29,7 @@ COMPUTER = {oid("1.3.6.1.2.1.1.1.0"): b"A computer with a queue", oid("1.3.6.1.2
 def office(module_lab):
     agent, client = module_lab.station("agent", 1, 20), module_lab.station("client", 1)
     walks = {"public": snmprec(OBJECTS), "computer": snmprec(COMPUTER)} | {w.stem: w.read_text() for w in WALKS}
+    walks |= {f"made-up-{vendor}": snmprec(VENDORS[vendor][0]) for vendor in ("brother", "ricoh")}
     start_snmpsim(agent, walks, IPV4, IPV6, USERS)
     return SimpleNamespace(agent=agent, client=client)
 
@@ -77,6 +79,12 @@ def test_a_refusal_names_the_cause_and_no_secret(office, keys, words):
     assert not ask(office, "is_printer", **keys)
 
 
+@pytest.mark.parametrize(("vendor", "version"), [("brother", "1"), ("ricoh", "2c")])
+def test_a_vendors_own_objects_are_read(office, vendor, version):
+    facts, expected = ask(office, secrets={"community": f"made-up-{vendor}"}, version=version), VENDORS[vendor][1]
+    assert {name: facts.get(name) for name in expected} == expected
+
+
 @pytest.fixture(scope="module")
 def net_snmp(module_lab):
     """The address of an snmpd whose user "lab" has SHA and AES."""
@@ -84,6 +92,8 @@ def net_snmp(module_lab):
     config = host.folder / "lab.conf"
     config.write_text(
         f"createUser lab SHA {AUTH_PASSPHRASE} AES {PRIVACY_PASSPHRASE}\nrouser lab priv\nsysLocation Attic\n"
+        "override .1.3.6.1.4.1.2385.1.1.19.2.1.3.5.4.63 counter 290\n"
+        "override .1.3.6.1.4.1.2385.1.1.19.2.1.3.5.4.64 counter 10\n"
     )
     arguments = ("-f", "-Lo", "-C", "-c", config, f"--persistentDir={host.folder}", f"udp:{address}:161")
     host.start("snmpd", *arguments, env={"MIBS": ""}).wait_for_output("NET-SNMP version")
@@ -91,7 +101,8 @@ def net_snmp(module_lab):
 
 
 def test_net_snmp_is_read_with_the_right_cipher(office, net_snmp):
-    assert ask(office, **version_3(address=net_snmp, context=""))["location"] == "Attic"
+    facts = ask(office, **version_3(address=net_snmp, context=""))
+    assert (facts["location"], facts["counters"]) == ("Attic", {"color": 300})
 
 
 @pytest.mark.parametrize(
@@ -121,11 +132,13 @@ def test_real_printers_have_the_serials_and_levels_that_librenms_reads(office, w
     facts = ask(office, secrets=secrets)
     assert ask(office, secrets=secrets, version="1") == facts
     assert ask(office, "is_printer", secrets=secrets)
+    assert facts["manufacturer"] and facts["model"] in facts["make_and_model"] + facts.get("device_id", "")
     if walk.stem == "kyocera":  # it has no expected file
         assert (facts["serial"], facts["make_and_model"]) == ("QUV9600664", "FS-1028MFP")
         return
     expected = json.loads(walk.with_suffix(".expected.json").read_text())
     assert facts.get("serial") == expected["os"]["devices"][0]["serial"]
+    assert expected["os"]["devices"][0]["version"] in (None, facts.get("firmware"))
 
     levels = re.findall(r"^(1\.3\.6\.1\.2\.1\.43\.(?:8\.2\.1\.10|11\.1\.1\.9)\.\S+?)\|2\|(.*)", walk.read_text(), re.M)
     parts = (*facts.get("trays", ()), *facts.get("supplies", ()))

@@ -1,10 +1,16 @@
 """SNMP's place in the cycle, with a meter in memory. The real one is tested against snmpsim."""
 
+import time
+from contextlib import closing
+
 import pytest
 
 from bridge.contracts.adapter import SightingSource, SourceResult
 from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
+from bridge.record.times import rfc3339
+from bridge.record.values import Supply
+from bridge.store.store import Batch
 from tests.waiting import until
 
 
@@ -84,3 +90,90 @@ async def test_a_device_with_only_snmp_is_in_the_inventory_until_ipp_lets_it_be_
     await printer.start(port=printer.port)
     (after,) = (await site.sync()).values()
     assert (after.id, after.uri, site.directory.column("name")) == (before.id, printer.uri, ["Lab"])
+
+
+def stored_printers(site):
+    with closing(site.open()[1]) as store:
+        return list(store.stored_printers())
+
+
+async def synced_an_hour_ago(site):
+    printer, then = (await site.sync())["Lab"], time.time() - 3600
+    with closing(site.open()[1]) as store:
+        store.acquire_lease()
+        store.save(Batch(seen={printer.id: then}))
+    return rfc3339(then)
+
+
+def levels(printer):
+    return [(supply.percent, supply.as_of) for supply in printer.supplies]
+
+
+async def test_levels_outlast_sleep_and_restarts_and_nothing_more_is_stored(site):
+    printer = await site.printer()
+    site.configure(printer)
+    date = await synced_an_hour_ago(site)
+    printer.attributes["marker-levels"] = [-2] * 4
+    assert levels((await site.sync())["Lab"]) == [(percent, date) for percent in (80, 65, 50, 35)]
+    before = stored_printers(site)
+    await site.sync()
+    assert stored_printers(site) == before
+
+
+async def test_a_printer_that_takes_anothers_place_has_none_of_its_levels(site):
+    old = await site.printer()
+    site.configure(old)
+    await site.sync()
+    await old.stop()
+    await site.printer("New", port=old.port, marker_levels=[-2] * 4)
+    assert levels((await site.sync())["New"]) == [(None, None)] * 4
+
+
+async def test_supplies_that_a_site_switches_off_are_not_kept(site):
+    printer = await site.printer()
+    site.configure(printer)
+    await site.sync()
+    (site.folder / "rows.toml").write_text("[supplies]\nipp = []")
+    site.configure(printer, mappings="rows.toml")
+    assert (await site.sync())["Lab"].supplies is None
+
+
+@pytest.mark.parametrize("asleep", [{"supplies": (Supply("Ink"),)}, {}, None], ids=["unknown", "missing", "silent"])
+async def test_snmps_levels_are_kept_with_the_date_of_their_last_read(site, meter, asleep):
+    site.configure(await site.printer(marker_names=None))
+    meter.devices["127.0.0.1"] = {"location": "Hall", "supplies": (Supply("Ink", 40),)}
+    date = await synced_an_hour_ago(site)
+    meter.devices = {} if asleep is None else {"127.0.0.1": {"location": "Hall", **asleep}}
+    assert levels((await site.sync())["Lab"]) == [(40, date)]
+
+
+@pytest.fixture
+async def without_ipp(site):
+    printer = await site.printer()
+    await printer.stop()
+    site.configure()
+    site.sources = [Scan(f"ipp://127.0.0.1:{printer.port}")]
+
+
+@pytest.mark.parametrize(("serial", "percent"), [("S1", 40), ("S2", None)])
+async def test_only_the_same_device_without_ipp_keeps_its_levels(site, meter, without_ipp, serial, percent):
+    meter.devices["127.0.0.1"] = {"serial": "S1", "supplies": (Supply("Ink", 40),)}
+    await site.sync()
+    meter.devices["127.0.0.1"] = {"serial": serial, "supplies": (Supply("Ink"),)}
+    (present,) = (printer for printer in (await site.sync()).values() if printer.status == "ok")
+    assert present.supplies[0].percent == percent
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_same"),
+    [
+        ("Xerox Phaser 1; System 35.0, IOT 0.3", "Xerox Phaser 1", True),
+        ("Generic 28C-1", "KONICA MINOLTA bizhub 1", True),
+        ("Xerox Phaser 10; System 35.0", "Xerox Phaser 1", False),
+    ],
+)
+async def test_a_better_wording_of_the_model_is_no_new_device(site, meter, without_ipp, old, new, is_same):
+    meter.devices["127.0.0.1"] = {"make_and_model": old}
+    before = (await site.sync())[old]
+    meter.devices["127.0.0.1"] = {"make_and_model": new, "serial": "S1"}
+    assert ((await site.sync())[new].id == before.id) == is_same
