@@ -7,6 +7,7 @@ from datetime import date
 from bridge.record import rises, supply_trends
 from bridge.record.printer import Origin, Printer
 from bridge.record.readings import LONG_GAP_DAYS, PAGES, Gap, Reading
+from bridge.record.reconciling import reconciled
 from bridge.record.stored import StoredPrinter
 
 MAX_TRENDS = 128  # of one printer; those that were read longest ago are dropped
@@ -78,7 +79,7 @@ def sample_of(stored: StoredPrinter, printer: Printer, origin: Origin) -> Sample
 
 
 def _counters(stored: StoredPrinter, origin: Origin) -> dict[str, int]:
-    facts = stored.layers.get(origin, {})
+    facts = reconciled(stored.layers).get(origin, {})
     values = {**(facts.get("counters") or {}), PAGES: facts.get("page_count")}
     return {name: value for name, value in values.items() if isinstance(value, int) and value >= 0}
 
