@@ -1,21 +1,28 @@
-"""Reads a list that is text: CSV with any usual separator, or one address a line."""
+"""Reads a list that is text: CSV with any usual separator, one address a line, or the output of a command."""
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
+from bridge.inventory.addresses import surest_form
 from bridge.inventory.csv_escape import unguard
 from bridge.inventory.sheet import (
     MAX_COLUMNS,
     MAX_ROWS,
+    MAX_SAMPLE_ROWS,
     Header,
     ListContents,
     ListRow,
     find_header,
+    is_table,
+    names_addresses,
     too_many_rows,
     trimmed,
 )
+from bridge.inventory.text_tables import read_text_table
+from bridge.inventory.titles import squeezed
 from bridge.record.errors import BridgeError
 
 MAX_LINES = 2**20  # blank ones too: the rows of a spreadsheet
@@ -23,11 +30,16 @@ MAX_LINES = 2**20  # blank ones too: the rows of a spreadsheet
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)  # Excel's first line
 _FILLED = re.compile(r'[^\s,;|"]')
+_FOOTER = re.compile(r"#|(?:total|summe|gesamt)\b|\(?\d+ (?:printers|devices|rows)\b", re.IGNORECASE)
+_HALF_WRITTEN = "has too few cells and no line end, as in a half-written file; end the line"
 _UNCLOSED = 'has a quotation mark that is never closed; close it, or write it twice ("") inside quotes'
 
 
-def read_delimited(text: str, name: str) -> ListContents:
-    """Split a text with LF line ends into a header and rows, guessing the separator. Raises `BridgeError`."""
+def read_delimited(text: str, name: str, wanted: Collection[str] = ()) -> ListContents:
+    """Split a text with LF line ends into a header and rows, guessing the separator. Raises `BridgeError`.
+
+    `wanted` are titles that the config says the header has.
+    """
     text = text.removesuffix("\x1a")
     if text.count("\n") + (not text.endswith("\n")) > MAX_LINES:
         raise BridgeError(f"{name}: has more than the limit of {MAX_LINES:,} lines; remove the blank ones, or split it")
@@ -37,14 +49,51 @@ def read_delimited(text: str, name: str) -> ListContents:
     separators = _SEPARATORS
     if (declared := _DECLARED.fullmatch(lines[0])) and declared[1] not in '" ':
         separators, lines[0] = declared[1], ""
-    headers = [(header, candidate) for candidate in separators if (header := find_header(_rows(lines, candidate)))]
-    if not headers:
-        return ListContents(f"{name} line", None, _addresses(lines, name))
-    header, separator = max(headers, key=lambda pair: (len(pair[0].columns), len(pair[0].row.cells)))
+    header, separator = _header_and_separator(lines, separators, wanted)
+    is_plain_csv = header and names_addresses(header) and len(header.row.cells) > 1
+    contents = None if is_plain_csv else read_text_table(lines, name, has_header=header is not None)
+    if contents is None:
+        contents = _separated(lines, name, header, separator) if header else _without_header(lines, name, separator)
+    return replace(contents, is_ended=not contents.rows or contents.rows[-1].number < len(lines))
+
+
+def _header_and_separator(lines: Sequence[str], separators: str, wanted: Collection[str]) -> tuple[Header | None, str]:
+    """Find the separator that gives the best header or, if none gives one, most addresses in cells of their own."""
+    choices = []
+    for separator in [sign for sign in separators if any(sign in line for line in lines)] or separators[0]:
+        sample = list(islice(_rows(lines, separator), MAX_SAMPLE_ROWS))
+        header = find_header(sample, wanted)
+        titles, known = (header.row.cells, header.columns) if header else ((), {})
+        is_titled = header is not None and names_addresses(header)
+        named = len(set(map(squeezed, wanted)).intersection(map(squeezed, titles)))
+        addresses = 0 if is_titled else sum(any(map(_is_lone_address, row.cells)) for row in sample)
+        choices.append(((named, is_titled, len(known), addresses, len(titles)), header, separator))
+    return max(choices, key=lambda choice: choice[0])[1:]
+
+
+def _is_lone_address(cell: str) -> bool:
+    return bool(surest_form(cell)) and not any(sign in cell for sign in _SEPARATORS)
+
+
+def _separated(lines: Sequence[str], name: str, header: Header, separator: str) -> ListContents:
     rows = [_checked_width(row, header, separator) for row in _rows(lines, separator) if row.number > header.row.number]
-    if rows and rows[-1].number == len(lines) and _is_cut_off(rows, header):
-        rows[-1] = replace(rows[-1], fault="has too few cells and no line end, as in a half-written file; end the line")
-    return ListContents(f"{name} line", header, tuple(rows))
+    if rows and rows[-1].number == len(lines) and _is_cut_off(rows, len(header.row.cells)):
+        rows[-1] = replace(rows[-1], fault=_HALF_WRITTEN, is_cut=True)
+    return ListContents(f"{name} line", header, tuple(rows), form=_form(separator))
+
+
+def _without_header(lines: Sequence[str], name: str, separator: str) -> ListContents:
+    addresses = _addresses(lines, name)
+    if not is_table(addresses):
+        return ListContents(f"{name} line", None, addresses, form="one address a line")
+    rows = list(_rows(lines, separator))
+    if len(rows) > 1 and rows[-1].number == len(lines) and _is_cut_off(rows, len(rows[0].cells)):
+        rows[-1] = replace(rows[-1], fault=_HALF_WRITTEN, is_cut=True)
+    return ListContents(f"{name} line", None, tuple(rows), form=_form(separator))
+
+
+def _form(separator: str) -> str:
+    return "CSV with tabs" if separator == "\t" else f'CSV with "{separator}"'
 
 
 def _is_blank(line: str) -> bool:
@@ -62,7 +111,7 @@ def _rows(lines: Sequence[str], separator: str) -> Iterator[ListRow]:
         cells, taken = _record(lines, start, separator, cannot_close=start < failed_at)
         if cells is None:
             failed_at = max(failed_at, start + taken - 1)
-            yield ListRow(start + 1, (), _UNCLOSED)
+            yield ListRow(start + 1, (), _UNCLOSED, is_cut=True)
         elif any(cells := [unguard(trimmed(cell)) for cell in cells[:MAX_COLUMNS]]):
             yield ListRow(start + 1, tuple(cells))
         start += 1 if cells is None else taken
@@ -105,13 +154,13 @@ def _checked_width(row: ListRow, header: Header, separator: str) -> ListRow:
     return row
 
 
-def _is_cut_off(rows: Sequence[ListRow], header: Header) -> bool:
+def _is_cut_off(rows: Sequence[ListRow], width: int) -> bool:
     """Tell whether the last row was only half written.
 
     People leave out empty cells at the end of a row, but a program that wrote every other row whole does not.
     """
     *others, last = (len(row.cells) for row in rows)
-    return bool(others) and 0 < last < len(header.row.cells) <= min(others) and not rows[-1].cells[0].startswith("#")
+    return bool(others) and 0 < last < width <= min(others) and not _FOOTER.match(rows[-1].cells[0])
 
 
 def _addresses(lines: Sequence[str], name: str) -> tuple[ListRow, ...]:

@@ -1,28 +1,45 @@
-"""Makes a [[printer]] of each row of a list."""
+"""Makes a [[printer]] of each row of a list, and sorts the rows that give none into clutter and mistakes."""
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
-
-from pydantic import ValidationError
 
 from bridge.contracts.listing import PrinterSection
-from bridge.contracts.validation import mistakes
-from bridge.inventory.sheet import ADDRESS_COLUMNS, Header, ListContents, ListRow
+from bridge.inventory.addresses import Form, read_addresses, surest_form
+from bridge.inventory.cell_values import has_value, ipp_port, is_retired, read_settings
+from bridge.inventory.layout import AddressColumn, Layout, NoAddressColumn, find_layout, shown_titles
+from bridge.inventory.row_addresses import RowAddress, read_row_addresses, without_shared
+from bridge.inventory.sheet import ListContents, ListRow, has_address
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Status
-from bridge.record.text import clean_name
-from bridge.record.uri import RAW_PRINT_PORTS, address_of, is_mdns_name, parse_uri
+from bridge.record.sighting import Sighting, UnreadRows
+from bridge.record.text import clean_name, cut_text, display_line
+from bridge.record.uri import UriError
 
-MAX_ROWS_NAMED = 20  # bad or repeated ones; the rest are counted
+MAX_ROWS_NAMED = 20  # of each kind: bad, skipped or repeated; the rest are counted
 MAX_CELL_CHARACTERS = 1023  # of a column that we read: the longest text of IPP (RFC 8011 5.1.2)
 MAX_USED_CHARACTERS = 2**24  # in the columns that we read, so that a workbook costs no more than the largest CSV
+LONGEST_CELL_SHOWN = 80  # octets
 
-_DEGREES = re.compile(r"([-+]?\d{1,3}(?:\.\d{1,20})?(?:E[-+]?\d{1,2})?)\s*°?\s*([NSEW]?)", re.ASCII)
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """Holds what one row says of its printer."""
+
+    printer: PrinterSection
+    addresses: Sequence[RowAddress]  # the first is the printer's `uri`
+    fields: Mapping[str, str]  # of the record, for which a [[printer]] has no key
+
+    def sighting(self, source: str) -> Sighting:
+        sighting = self.printer.sighting(source)
+        if self.fields:
+            sighting = replace(sighting, settings={**self.fields, **sighting.settings})
+        if len(self.addresses) == 1:
+            return sighting
+        alternatives = tuple(str(address.uri) for address in self.addresses[1:])
+        return replace(sighting, alternatives=alternatives, columns=tuple(one.column.title for one in self.addresses))
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,117 +47,196 @@ class Entries:
     """Holds the printers of a list, and a message for each row that gave none."""
 
     printers: tuple[PrinterSection, ...]
-    problems: tuple[str, ...]
+    problems: tuple[str, ...]  # the rows that were meant as printers
     repeats: tuple[str, ...]  # these lose no printer, so the list was still read whole
+    rows: tuple[Entry, ...] = ()  # one for each of `printers`
+    skipped: tuple[str, ...] = ()  # the rows that have no address
+    warnings: tuple[str, ...] = ()  # the cells that are not used
+    layouts: tuple[Layout, ...] = ()
+    unread: UnreadRows | None = None  # None if the file may have been cut short
 
 
 def read_entries(grid: ListContents, name: str, folder: Path) -> Entries:
     """Make a [[printer]] of each row, with paths relative to `folder`.
 
-    Raises `BridgeError` if a needed header is missing.
+    Raises `BridgeError` if the column of addresses cannot be told.
     """
-    if not grid.header and 2 * sum(sum(map(bool, row.cells)) > 1 for row in grid.rows) > len(grid.rows):
-        raise BridgeError(f"{name}: no header names the printers' column; call it uri, ip, host or address")
-    if sum(len(cell) for row in grid.rows for cell in _used_cells(row, grid.header)) > MAX_USED_CHARACTERS:
+    return read_lists([grid], name, folder, {})
+
+
+def read_lists(lists: Sequence[ListContents], name: str, folder: Path, named: Mapping[str, str]) -> Entries:
+    """Read the lists of one file as one, as `read_entries` does. `named` is the config's `columns`."""
+    reader = _RowReader(folder)
+    laid_out = _layouts(lists, name, named, reader.warnings)
+    if sum(_used_characters(*pair) for pair in laid_out) > MAX_USED_CHARACTERS:
         raise BridgeError(f"{name}: has more than the limit of {MAX_USED_CHARACTERS:,} characters; split it")
-    printers: dict[str, tuple[int, PrinterSection]] = {}
-    problems, repeats = [], []
-    for row in grid.rows:
-        try:
-            printer = _printer(row, grid.header, folder)
-        except ValueError as error:
-            problems.append(f"{grid.place} {row.number}: {error}")
-            continue
-        if printer and (first := printers.setdefault(printer.uri, (row.number, printer))[0]) != row.number:
-            repeats.append(
-                f"{grid.place} {row.number}: repeats {printer.uri} of {grid.row_word} {first}, which counts; remove one"
-            )
+    for contents, layout in laid_out:
+        reader.read(contents, layout)
+    entries = [entry for _, _, entry in reader.entries.values()]
+    has_sure_address = any(entry.addresses[0].form is not Form.SHORT_NAME for entry in entries)
+    if not (lists[0].header or has_sure_address) and len(reader.skipped) >= len(entries) > 0:
+        raise BridgeError(f"{name}: is text, but no list of printers; write one address a line, or save it as CSV")
+    own = without_shared([entry.addresses for entry in entries])
     return Entries(
-        tuple(printer for _, printer in printers.values()),
-        _bounded(problems, f"{name}: ", " more rows cannot be read"),
-        _bounded(repeats, f"{name}: ", " more rows repeat a printer"),
+        tuple(entry.printer for entry in entries),
+        _bounded(reader.problems, name, "more rows cannot be read"),
+        _bounded(reader.repeats, name, "more rows repeat a printer"),
+        tuple(Entry(entry.printer, addresses, entry.fields) for entry, addresses in zip(entries, own, strict=True)),
+        _bounded(reader.skipped, name, "more rows have no address, and are skipped"),
+        _bounded(reader.warnings, name, "more cells are not used"),
+        tuple(layout for _, layout in laid_out),
+        None if reader.is_cut else UnreadRows(frozenset(reader.unread_words), reader.last_name),
     )
 
 
-def _used_cells(row: ListRow, header: Header | None) -> Sequence[str]:
-    return [row.cells[index] for index in header.columns.values() if index < len(row.cells)] if header else row.cells
+def _layouts(
+    lists: Sequence[ListContents], name: str, named: Mapping[str, str], warnings: list[str]
+) -> list[tuple[ListContents, Layout]]:
+    """Find each list's layout. One sheet may lack its addresses or a named column, as long as another has them."""
+    laid_out, failures = [], []
+    for contents in lists:
+        try:
+            laid_out.append((contents, find_layout(contents, named if contents.rows else {})))
+        except NoAddressColumn as error:
+            failures.append(error)
+    for key, title in named.items():
+        lacking = [contents for contents, layout in laid_out if key in layout.missing]
+        if lacking and len(lacking) == len(laid_out):
+            raise BridgeError(
+                f'{name}: has no column "{title}"; set {key} in columns to one of {shown_titles(lacking[0])}'
+            )
+        warnings += [f'{contents.title}: has no column "{title}", which columns names' for contents in lacking]
+    if not laid_out:
+        raise failures[0]
+    warnings += map(str, failures)
+    return laid_out
 
 
-def _bounded(lines: list[str], before: str, after: str) -> tuple[str, ...]:
-    rest = [f"{before}{len(lines) - MAX_ROWS_NAMED}{after}"] if len(lines) > MAX_ROWS_NAMED else []
-    return tuple(map(clean_name, lines[:MAX_ROWS_NAMED] + rest))
+def _used_characters(contents: ListContents, layout: Layout) -> int:
+    if not layout.addresses:
+        return sum(len(cell) for row in contents.rows for cell in row.cells)
+    used = {*(column.index for column in layout.addresses), *layout.values.values(), *layout.fields.values()}
+    return sum(len(row.cells[index]) for row in contents.rows for index in used if index < len(row.cells))
 
 
-def _printer(row: ListRow, header: Header | None, folder: Path) -> PrinterSection | None:
-    """Return a row's printer, or None if the row is not meant as one. Raises `ValueError`."""
-    if row.fault:
-        raise ValueError(row.fault)
-    if header and row.cells == header.row.cells:  # as where two lists were joined
-        return None
-    first = next(index for index, cell in enumerate(row.cells) if cell)
-    columns = header.columns if header else {"uri": first}
-    cells = {name: row.cells[index] for name, index in columns.items() if index < len(row.cells) and row.cells[index]}
-    column = next((name for name in ADDRESS_COLUMNS if name in cells), None)
-    is_comment = row.cells[first].startswith("#") and (column is None or columns[column] == first)
-    if not cells or is_comment or cells.get("status") == Status.GONE:
-        return None
-    if column is None:
-        if cells.get("status") in tuple(Status):  # our own export, of a device with no IPP
+def _bounded(lines: list[str], name: str, more: str) -> tuple[str, ...]:
+    rest = [f"{name}: {len(lines) - MAX_ROWS_NAMED} {more}"] if len(lines) > MAX_ROWS_NAMED else []
+    return tuple(map(display_line, lines[:MAX_ROWS_NAMED] + rest))
+
+
+@dataclass(slots=True)
+class _RowReader:
+    """Collects the printers in the rows of one file, and what there is to say about the other rows."""
+
+    folder: Path
+    entries: dict[str, tuple[ListContents, int, Entry]] = field(default_factory=dict)  # by URI, with where each is
+    problems: list[str] = field(default_factory=list)
+    repeats: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    unread_words: set[str] = field(default_factory=set)
+    last_name: str | None = None
+    is_cut: bool = False
+
+    def read(self, contents: ListContents, layout: Layout) -> None:
+        for row in contents.rows:
+            if contents.header and row.cells == contents.header.row.cells:  # as where two lists were joined
+                continue
+            is_unended = row is contents.rows[-1] and not contents.is_ended
+            try:
+                entry = self._entry(row, layout, f"{contents.place} {row.number}")
+            except ValueError as error:
+                self.problems.append(f"{contents.place} {row.number}: {error}")
+                self.is_cut |= row.is_cut or is_unended
+                self.unread_words |= _identifying_words(row, layout)
+                continue
+            if entry:
+                self._add(entry, contents, row.number)
+            elif is_unended and not is_retired(_cells(row, layout.values).get("status", "")):
+                self.last_name = _cells(row, layout.values).get("name")
+
+    def _add(self, entry: Entry, contents: ListContents, number: int) -> None:
+        first_list, first_number, first = self.entries.setdefault(entry.printer.uri, (contents, number, entry))
+        if first is not entry:
+            where = f"{contents.row_word if first_list is contents else first_list.place} {first_number}"
+            self.repeats.append(
+                f"{contents.place} {number}: repeats {entry.printer.uri} of {where}, which counts; remove one"
+            )
+
+    def _entry(self, row: ListRow, layout: Layout, place: str) -> Entry | None:
+        """Return a row's printer, or None if the row is not meant as one. Raises `ValueError`."""
+        if row.fault and (row.is_cut or has_address(row) or _has_host(row, layout)):
+            raise ValueError(row.fault)
+        first = next((index for index, cell in enumerate(row.cells) if cell), 0)
+        columns = layout.addresses or (_only_column(row, first),)
+        cells, fields = _cells(row, layout.values), _cells(row, layout.fields)
+        written = _cells(row, {column.title: column.index for column in columns})
+        is_comment = row.cells[first].startswith("#") and next(iter(written.values()), "#").startswith("#")
+        if (is_comment and (not written or any(one.index == first for one in columns))) or _is_gone(cells, written):
             return None
-        raise ValueError("has no URI or address; fill it in, or remove the row")
-    if not header and any(row.cells[first + 1 :]):
-        raise ValueError("has more than an address; add a header, or put # before the rest")
-    for name, cell in cells.items():
-        if len(cell) > MAX_CELL_CHARACTERS:
-            raise ValueError(f"{name} is longer than the limit of {MAX_CELL_CHARACTERS} characters; shorten it")
-    uri = _uri(cells.pop(column), row.links.get(columns[column]), cells.get("port"))
-    document = _settings(cells) | {"uri": uri}
-    try:
-        return PrinterSection.model_validate(document, context={"folder": folder})
-    except ValidationError as error:
-        raise ValueError("; ".join(mistakes(error, document))) from None
+        port, port_faults = None, []
+        try:
+            port = ipp_port(cells)
+        except ValueError as error:
+            port_faults.append(str(error))
+        addresses, faults = read_row_addresses(row, columns, port)
+        if not addresses:
+            if faults:
+                raise ValueError(faults[0])
+            self._skip(place, cells.get("name"), next(iter(written.values()), None), row)
+            return None
+        if addresses[0].column.index == layout.values.get("hostname"):
+            del cells["hostname"]
+        for values in (cells, fields):
+            for name in [name for name, cell in values.items() if len(cell) > MAX_CELL_CHARACTERS]:
+                faults.append(f"{name} is longer than the limit of {MAX_CELL_CHARACTERS} characters; shorten it")
+                del values[name]
+        printer, mistakes = read_settings(str(addresses[0].uri), cells, self.folder)
+        self.warnings += [
+            f"{place}: {fault} (the printer is read without it)" for fault in faults + port_faults + mistakes
+        ]
+        if printer.password_file or printer.password_env or printer.tls == "verify":  # these are meant for one server
+            server = addresses[0].uri.scheme, addresses[0].uri.host
+            addresses = [address for address in addresses if (address.uri.scheme, address.uri.host) == server]
+        return Entry(printer, addresses, {name: clean_name(cell) for name, cell in fields.items() if has_value(cell)})
+
+    def _skip(self, place: str, name: str | None, written: str | None, row: ListRow) -> None:
+        if any(sign.isalnum() for cell in row.cells for sign in cell):  # a ruled line is not worth a word
+            subject = f'"{_shown(name)}" has' if name else "it has"
+            instead = f', only "{_shown(written)}"' if written else ""
+            self.skipped.append(f"{place}: is skipped, since {subject} no address{instead}")
 
 
-def _uri(cell: str, link: str | None, port: str | None) -> str:
-    """Return a row's printer URI.
-
-    An address that a cell shows beats its hyperlink, which stays when the text is edited.
-    """
-    text = link if link and not _looks_like_address(cell) else re.split(r"\s#", cell, maxsplit=1)[0].strip()
-    uri = parse_uri(text)
-    has_port = not address_of(text) and re.search(r":\d+$", text.split("://")[-1].partition("/")[0])
-    if port is None or has_port:
-        return str(uri)
-    number = re.fullmatch(r"([0-9]{1,5})([.,]0+)?", port)
-    if not number or not 0 < int(number[1]) < 2**16:
-        raise ValueError(f'"{port}" is not a port; write a number such as 631, or leave it empty')
-    return str(uri if int(number[1]) in RAW_PRINT_PORTS else replace(uri, port=int(number[1])))
+def _cells(row: ListRow, columns: Mapping[str, int]) -> dict[str, str]:
+    return {name: row.cells[index] for name, index in columns.items() if index < len(row.cells) and row.cells[index]}
 
 
-def _looks_like_address(cell: str) -> bool:
-    return not re.search(r"\s", cell) and bool(re.search("[.:]", cell[1:-1]))
+def _only_column(row: ListRow, first: int) -> AddressColumn:
+    """Find the address on a line of its own. Beside other cells, a single word is not taken for one."""
+    if not any(row.cells[first + 1 :]) or row.cells[first].startswith("#"):
+        return AddressColumn(first, "", "host")
+    return AddressColumn(next((index for index, cell in enumerate(row.cells) if surest_form(cell)), first), "", None)
 
 
-def _settings(cells: Mapping[str, str]) -> dict[str, Any]:
-    settings: dict[str, Any] = {
-        name.replace("_", "-"): cell for name, cell in cells.items() if name in PrinterSection.model_fields
-    }
-    if "geo" not in cells and ("latitude" in cells or "longitude" in cells):
-        settings["geo"] = f"{_degrees(cells, 'latitude', 'NS')},{_degrees(cells, 'longitude', 'EW')}"
-    if "." not in (hostname := cells.get("hostname", "")) or is_mdns_name(hostname) or address_of(hostname):
-        settings.pop("hostname", None)  # lists are full of short names, which the setting has no use for
-    if tls := settings.pop("tls", "").lower():
-        settings["tls"] = "trust" if tls[0].isdigit() else tls  # an export has the version there
-    if cells.get("tags", "").startswith('["'):  # how an export keeps a tag with a separator in it
-        with suppress(ValueError, RecursionError):
-            settings["tags"] = json.loads(cells["tags"])
-    return settings
+def _has_host(row: ListRow, layout: Layout) -> bool:
+    return any(read_row_addresses(row, layout.addresses, None))
 
 
-def _degrees(cells: Mapping[str, str], name: str, hemispheres: str) -> str:
-    if name not in cells:
-        raise ValueError(f"has no {name}; give both latitude and longitude, or neither")
-    match = _DEGREES.fullmatch(cells[name].upper().replace(",", ".").replace("\u2212", "-"))
-    if not match or match[2] not in hemispheres or (match[2] and match[1][0] in "+-"):
-        raise ValueError(f'"{cells[name]}" is not a {name}; write it in degrees, such as 52.52 or -13,405')
-    return f"{-float(match[1]) if match[2] == hemispheres[1] else float(match[1]):.8f}"
+def _is_gone(cells: Mapping[str, str], written: Mapping[str, str]) -> bool:
+    """Tell whether a row's status rules it out. Our own export has a status and no URI for a device with no IPP."""
+    status = cells.get("status", "")
+    return bool(status) and (is_retired(status) or (not written and status in tuple(Status)))
+
+
+def _identifying_words(row: ListRow, layout: Layout) -> set[str]:
+    """Return the name and the hosts in a row that cannot be read, by which its printer is known from earlier reads."""
+    words = {clean_name(_cells(row, layout.values).get("name", ""))}
+    for cell in filter(surest_form, row.cells if row.fault else ()):  # its cells may have slipped
+        with suppress(UriError):
+            words.update(address.uri.host for address in read_addresses(cell))
+    return words
+
+
+def _shown(cell: str) -> str:
+    """Shorten a cell for a message, and leave out the login that a URI in it may have."""
+    return cut_text(re.sub(r"(?<=//).*@", "", cell[:MAX_CELL_CHARACTERS]), LONGEST_CELL_SHOWN)

@@ -5,16 +5,19 @@ import hashlib
 import logging
 import stat
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bridge.contracts.adapter import SightingSource, SourceContext, SourceResult
+from bridge.contracts.section import one_or_more
 from bridge.inventory.decoding import WESTERN, decode_list
 from bridge.inventory.delimited import read_delimited
-from bridge.inventory.entries import read_entries
+from bridge.inventory.entries import read_lists
+from bridge.inventory.layout import Layout
 from bridge.inventory.settings import FileSection
 from bridge.inventory.sheet import ListContents
 from bridge.net.threads import in_thread
-from bridge.record.errors import BridgeError
+from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.files import read_bytes
 
 log = logging.getLogger(__name__)
@@ -84,26 +87,49 @@ class FileSource(SightingSource):
         return _Version(status.st_ino, status.st_mode, status.st_size, status.st_mtime, status.st_ctime)
 
     def _parse(self, raw: bytes) -> SourceResult:
-        grid, warnings = self._read_rows(raw)
-        entries = read_entries(grid, self._shown, self._section.path.parent)
+        lists, warnings = self._read_rows(raw)
+        entries = read_lists(lists, self._shown, self._section.path.parent, self._section.columns)
         if not (entries.printers or entries.problems):
-            raise BridgeError(f"{self._shown}: lists no printer; to drop all of its printers, remove its [[source]]")
-        for warning in (*warnings, *entries.repeats):
-            log.warning("%s", warning)
-        return SourceResult(tuple(printer.sighting(self.name) for printer in entries.printers), entries.problems)
+            cause = f" ({entries.skipped[0].removeprefix(self._shown).strip(': ')})" if entries.skipped else ""
+            advice = "to drop all of its printers, remove its [[source]]"
+            raise BridgeError("; ".join([f"{self._shown}: lists no printer{cause}", advice, *warnings]))
+        result = SourceResult(
+            tuple(entry.sighting(self.name) for entry in entries.rows),
+            entries.problems,
+            notes=tuple(layout.description for layout in entries.layouts),
+            warnings=(*warnings, *entries.warnings, *entries.skipped, *entries.repeats),
+            unread=entries.unread,
+        )
+        self._log_news(result, entries.layouts)
+        return result
 
-    def _read_rows(self, raw: bytes) -> tuple[ListContents, tuple[str, ...]]:
-        """Return the file's rows and any warning. The content decides the format, whatever the file is called."""
+    def _log_news(self, result: SourceResult, layouts: Sequence[Layout]) -> None:
+        """Log how the file was read, without what was said of its last version too."""
+        said = (*self._last[1].notes, *self._last[1].warnings) if self._last else ()
+        for layout in layouts:
+            if layout.description not in said:
+                log.log(logging.INFO if layout.is_obvious else logging.WARNING, "%s", layout.description)
+        for warning in result.warnings:
+            if warning not in said:
+                log.warning("%s", warning)
+
+    def _read_rows(self, raw: bytes) -> tuple[list[ListContents], list[str]]:
+        """Return the file's lists and any warnings. The content decides the format, whatever the file is called."""
+        wanted = tuple(filter(None, self._section.columns.values()))
         if raw.startswith(_COMPOUND_FILE):
             raise BridgeError(f"{self._shown}: is an xls workbook, or has a password; save it as xlsx without one")
         if raw.startswith(_ZIP):
-            from bridge.inventory.workbook import read_workbook
+            from bridge.inventory.workbook import read_sheets
 
-            return read_workbook(raw, self._section.sheet, self._shown), ()
+            return read_sheets(raw, one_or_more(self._section.sheet) or (), self._shown, wanted)
         text, assumed = decode_list(raw, self._section.encoding, self._shown)
         warning = f'{self._shown}: is not UTF-8, and is read as {WESTERN}; set encoding = "{WESTERN}" if that is right'
-        return read_delimited(text, self._shown), (warning,) if assumed else ()
+        return [read_delimited(text, self._shown, wanted)], [warning] if assumed else []
 
 
 def open_source(section: FileSection, context: SourceContext) -> SightingSource:
+    """Open a list. Raises `ConfigError` if `columns` would put text into a row of the mapping table that holds none."""
+    for key in section.columns.keys() & section.extra_fields:
+        if context and (row := context.table.rows.get(key)) and row.type != "text":
+            raise ConfigError(f'{section.path}: columns: "{key}" is a field that a list cannot set; choose another key')
     return FileSource(section)

@@ -16,8 +16,10 @@ from bridge.inventory.xlsx_package import Attributes, Package, PartReader, relat
 LAST_ROW = 2**20  # Excel has no more, so a row with a higher number is damage
 LONGEST_NUMBER_FORMAT = 255  # in Excel
 MAX_LINKS = 500_000  # in one sheet; Excel allows 65,530, and formulas beside them
+MAX_MERGED_CELLS = 1_000_000  # in one sheet: the ranges, and the cells that get a range's value
 
 _LINK_FORMULA = re.compile(r'HYPERLINK\("([^"]+)"\s*[,)]', re.IGNORECASE)
+_RANGE = re.compile(r"([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})")
 _DIGITS = "0123456789"
 
 
@@ -120,6 +122,7 @@ class SheetReader(PartReader):
         self.rows: list[ListRow] = []
         self.formula_links: dict[tuple[int, int], str] = {}  # targets, by row number and column index
         self.link_ids: dict[tuple[int, int], str] = {}  # the same for hyperlinks, whose targets are in another part
+        self.merged: list[tuple[int, int, int]] = []  # of each range: its first and last row, and its first column
         self._package, self._book = package, book
         self._number, self._column = 0, -1
         self._cells: dict[int, str] = {}  # of this row, by column index
@@ -148,6 +151,10 @@ class SheetReader(PartReader):
             letters = first.rstrip(_DIGITS)
             place = int(first[len(letters) :]), _column_index(letters)
             self._add_link(self.link_ids, place, relationship_id(attributes))
+        elif tag == "mergeCell" and (cells := _RANGE.fullmatch(attributes.get("ref", "").replace("$", ""))):
+            self.merged.append((int(cells[2]), int(cells[3]), _column_index(cells[1])))
+            if len(self.merged) > MAX_MERGED_CELLS:
+                raise too_large(self._package.name, f"{MAX_MERGED_CELLS:,} merged cells")
 
     def end(self, tag: str) -> None:
         self.text = None

@@ -11,6 +11,8 @@ from bridge.record.printer import Facts
 from bridge.record.sighting import Sighting
 from bridge.record.stored import StoredPrinter
 
+_HOSTNAME_NOTE = "its hostname, "
+
 
 def overlaid(under: Facts, over: Facts) -> Facts:
     """Put one set of settings over another: values are replaced, and tags add up."""
@@ -59,6 +61,18 @@ def row_notes(stored: StoredPrinter) -> list[str]:
             f"list it at its new address or, to drop them, run: {command}"
         ]
     return []
+
+
+def hostname_note(hostname: str, fault: str) -> str:
+    """Say that the name which the administrator has given a printer in DNS does not lead to it."""
+    return (
+        f"{_HOSTNAME_NOTE}{hostname}, {fault}, so clients that find it in a DNS zone may not reach it; "
+        'correct DNS or the hostname, or have a list\'s column ignored with columns = { hostname = "" }'
+    )
+
+
+def is_hostname_note(note: str) -> bool:
+    return note.startswith(_HOSTNAME_NOTE)
 
 
 def confirming_rows(stored: StoredPrinter) -> StoredPrinter:

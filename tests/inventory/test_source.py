@@ -24,7 +24,7 @@ async def test_the_name_and_the_paths_in_rows_do_not_depend_on_the_working_folde
     section = checked(FileSection, {"type": "file", "path": "a.csv"}, "the config", Path("lists"))
     outside = await open_source(section, None).read()
     monkeypatch.chdir(tmp_path / "lists")
-    assert await source_of("a.csv").read() == outside
+    assert (await source_of("a.csv").read()).sightings == outside.sightings
     assert outside.sightings[0].login.password_file == str(tmp_path / "lists/lab.secret")
 
 
@@ -110,3 +110,76 @@ async def test_a_sleeping_printer_stays_listed_when_the_configs_folder_moves(sit
     site.config = site.config.rename(site.folder / "moved/config.toml")
     record = (await site.sync())["Lab"]
     assert (record.status, record.sources) == ("stale", ("list.csv",))
+
+
+async def test_how_a_file_was_read_is_logged_once(tmp_path, caplog):
+    source = source_of(tmp_path / "a.csv")
+    for rows in ("Lab,192.0.2.1,\n", "Lab,192.0.2.2,\n"):
+        save(tmp_path / "a.csv", f"Name,Network IP,Notes\nLabels,USB,\n{rows}")
+        await source.read()
+    how, skipped = caplog.messages
+    assert how.endswith('address from "Network IP" (by what it holds); name from "Name"; ignored: "Notes"')
+    assert skipped.endswith('line 2: is skipped, since "Labels" has no address, only "USB"')
+
+
+@pytest.mark.parametrize(
+    ("rest", "kept"),
+    [
+        pytest.param("Labels,USB,1\nSecond floor\nSpare,,\nTotal: 3", [], id="clutter"),
+        pytest.param("Other,192.0.2.300,1\n", [], id="another row is mistyped"),
+        pytest.param("Two,192.0.2.300,1\n", ["Two"], id="its own row is mistyped"),
+        pytest.param("Tw", ["Three", "Two"], id="cut in a cell"),
+        pytest.param('"Tw\n', ["Three", "Two"], id="cut in quotes"),
+        pytest.param("Two,,", ["Three", "Two"], id="cut before the address"),
+    ],
+)
+async def test_only_doubt_holds_a_removal_and_that_is_said(site, rest, kept):
+    one, two, three = [f"{name},{(await site.printer(name)).uri},1\n" for name in ("One", "Two", "Three")]
+    site.configure(SOURCE)
+    save(site.folder / "printers.csv", f"Name,IP,Room\n{one}{two}{three}")
+    await site.sync()
+    save(site.folder / "printers.csv", f"Name,IP,Room\n{one}{rest}")
+    assert sorted(name for name, printer in (await site.sync()).items() if printer.status == "ok") == ["One", *kept]
+    held = [problem for part in site.report.status.parts for problem in part.problems if "removals are held" in problem]
+    assert [problem.rpartition(": ")[2] for problem in held] == ([", ".join(kept)] if kept else [])
+
+
+async def test_the_next_address_of_a_row_is_tried_and_a_failure_names_the_columns(site):
+    dead, printer = await site.printer("Dead"), await site.printer(address="127.0.0.2")
+    await dead.stop()
+    site.configure(SOURCE + 'columns = { cost_centre = "KSt" }')
+    save(site.folder / "printers.csv", f"URI,URL,KSt,Asset no.\n{dead.uri},{printer.uri},4711,A-1\n")
+    record = (await site.sync())["Lab"]
+    assert (record.uri, record.extra["cost_centre"], record.extra["asset_tag"]) == (printer.uri, "4711", "A-1")
+    assert f'it is reached at {printer.uri} (column "URL"), since it did not answer at {dead.uri}' in str(record.notes)
+    assert (await site.sync())["Lab"] == record
+    await printer.stop()
+    problem = (await site.sync())["Lab"].problem
+    assert problem.startswith(f'{dead.uri}: column "URI": ') and f'also tried {printer.uri} (column "URL"): ' in problem
+
+
+async def test_a_sleeping_printers_row_does_not_pass_to_the_device_at_its_other_address(site):
+    own, other = await site.printer("Own"), await site.printer("Other", address="127.0.0.2")
+    site.configure(SOURCE)
+    save(site.folder / "printers.csv", f"Name,URI,URL\nHall,{own.uri},{other.uri}\n")
+    await site.sync()
+    await own.stop()
+    (record,) = (await site.sync()).values()
+    assert (record.uri, record.status) == (own.uri, "stale") and "another device answers there" in record.problem
+
+
+@pytest.mark.parametrize(
+    ("found", "fault"), [("127.0.0.1", None), ("127.0.0.9", "resolves to 127.0.0.9"), (None, "does not resolve")]
+)
+async def test_a_host_name_that_does_not_lead_to_its_printer_gets_one_warning(site, monkeypatch, caplog, found, fault):
+    async def look_up(host):
+        if not (address := found if host == "lab.example.org" else host):
+            raise BridgeError("no such name")
+        return [address]
+
+    monkeypatch.setattr("bridge.net.resolve._resolve", look_up)
+    site.configure(SOURCE)
+    save(site.folder / "printers.csv", f"URI,Hostname\n{(await site.printer()).uri},lab.example.org\n")
+    await site.sync()
+    said = (*(await site.sync())["Lab"].notes, *caplog.messages)
+    assert [f", {fault}, " in text for text in said if "its hostname" in text] == ([True, True] if fault else [])

@@ -113,14 +113,9 @@ async def test_only_a_full_host_name_is_a_setting(read):
     ("row", "cause"),
     [
         ("ipp:/lab-3", '"ipp:/lab-3" is not a printer URI; write it as ipp://HOST/ipp/print'),
-        (",Lab", "has no URI or address"),
+        ("192.0.2.300,Lab", '"192.0.2.300" is not an address'),
         ('192.0.2.3,"Lab', "has a quotation mark that is never closed"),
         ("192.0.2.3,Lab,,52,5,13,4", "has more cells than the header's 5"),
-        ("192.0.2.3,Lab,65536", '"65536" is not a port'),
-        ("192.0.2.3,Lab,,52.5", "has no longitude"),
-        ("192.0.2.3,Lab,,52.5 E,13", '"52.5 E" is not a latitude'),
-        ("192.0.2.3,Lab,,91,13", "is not on Earth"),
-        ("192.0.2.3," + "n" * (MAX_CELL_CHARACTERS + 1), "name is longer than the limit"),
         ("bad\x1b[2Jhost", "is not a printer URI"),
     ],
 )
@@ -131,8 +126,41 @@ async def test_a_bad_row_is_named_and_the_rest_load(read, row, cause):
     assert settings(reading) == WANTED
 
 
+@pytest.mark.parametrize(
+    ("column", "cell", "cause"),
+    [
+        ("port", "65536", '"65536" is not a port'),
+        ("port", "1", '"1" is not a port for IPP'),
+        ("lat", "52.5", "has no longitude"),
+        ("lat,lon", "n/a,n/a", '"n/a" is not a latitude'),
+        ("lat,lon", "52.5 E,13", '"52.5 E" is not a latitude'),
+        ("lat,lon", "91,13", "is not on Earth"),
+        ("gps", "upstairs", "geo: "),
+        ("hostname", "see the label.", "is not a name in unicast DNS"),
+        ("url", "ipp:/lab", 'column "url": "ipp:/lab" is not a printer URI'),
+        ("tls", "enabled", "tls: must be"),
+        ("password-file", "lab.secret", "a password needs a user"),
+        ("room", "n" * (MAX_CELL_CHARACTERS + 1), "room is longer than the limit"),
+    ],
+)
+async def test_a_bad_optional_cell_costs_only_itself(read, column, cell, cause):
+    reading = await read(f"ip,name,{column}\n192.0.2.1,Lab,{cell}\n")
+    assert (settings(reading), reading.problems) == ({"ipp://192.0.2.1": {"name": "Lab"}}, ())
+    (warning,) = reading.warnings
+    assert warning.startswith("printers.csv line 2: ") and cause in warning
+
+
+async def test_a_password_is_not_sent_on_weaker_terms_than_were_meant(read):
+    header = "uri,ip,user,password-file,tls\n"
+    mistyped, right = (
+        await read(f"{header}192.0.2.1,,me,a,verfy\nipps://a.example/p,192.0.2.2,me,a,verify\n")
+    ).sightings
+    assert not mistyped.login.has_password
+    assert right.login.has_password and right.alternatives == ()
+
+
 async def test_many_bad_rows_are_counted(read):
-    reading = await read("uri\n" + "not one\n" * (MAX_ROWS_NAMED + 2))
+    reading = await read("uri\n" + "ipp:/one\n" * (MAX_ROWS_NAMED + 2))
     assert reading.problems[MAX_ROWS_NAMED:] == ("printers.csv: 2 more rows cannot be read",)
 
 
@@ -154,8 +182,10 @@ async def test_a_row_that_is_cut_off_is_not_taken_for_another_printer(read):
         pytest.param("uri,name\n", "lists no printer", id="header"),
         pytest.param("ur", "half-written", id="half a header"),
         pytest.param(PLAIN.encode("utf-16")[:-1], "is not utf-16 text", id="half a character"),
-        pytest.param("192.0.2.1,Lab\n", "no header names", id="no header"),
-        pytest.param("a,b\n" * (MAX_TITLE_ROWS + 1) + PLAIN, "no header names", id="titles"),
+        pytest.param("Name,Room\nLab,12\n", 'none of "Name", "Room" holds addresses', id="no addresses"),
+        pytest.param("a,b\n" * (MAX_TITLE_ROWS + 1) + "uri,name\nlab,Lab\n", "no header names", id="titles"),
+        pytest.param("Forbidden\nAccess is denied\n", "no list of printers", id="a script's failure"),
+        pytest.param("Name,IP\nLab,USB\n", 'lists no printer .*only "USB"', id="only clutter"),
         pytest.param("x," * MAX_COLUMNS + "uri,name\n", "no header names", id="columns"),
         pytest.param(b"\x89PNG\r\n\x1a\n\0\0", "is not text or a workbook", id="picture"),
         pytest.param(b"\xd0\xcf\x11\xe0\xa1\xb1", "is an xls workbook", id="xls"),

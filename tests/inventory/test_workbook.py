@@ -83,3 +83,38 @@ def test_an_archive_may_reach_a_limit_but_not_pass_it(monkeypatch, limit):
     monkeypatch.setattr(f"bridge.inventory.workbook.{limit}", size - 1)
     with pytest.raises(BridgeError, match="unpacks to more than the limit"):
         _check_size(archive, "list")
+
+
+SITES = workbook(
+    Cover=[["Address"], ["1 High Street"]],
+    North=[["Name", "IP", "KSt"], ["Hall", "192.0.2.1", 7]],
+    South=[["Drucker", "Netz"], ["Shed", "192.0.2.2"], ["Again", "192.0.2.1"]],
+)
+
+
+async def test_a_warning_names_the_sheets_with_printers_that_are_not_read(read):
+    reading = await read(SITES)
+    assert list(settings(reading)) == ["ipp://192.0.2.1"]
+    assert 'not read: "South"; set sheet = "*"' in reading.warnings[0]
+    assert (await read(SITES, sheet="North")).warnings == ()
+
+
+@pytest.mark.parametrize("sheet", ["*", ["north", "South"]])
+async def test_several_sheets_are_read_each_by_its_own_header(read, sheet):
+    reading = await read(SITES, sheet=sheet, columns={"cost": "KSt"})
+    assert settings(reading) == {"ipp://192.0.2.1": {"name": "Hall", "cost": "7"}, "ipp://192.0.2.2": {"name": "Shed"}}
+    assert 'sheet "South": has no column "KSt"' in reading.warnings[-2]
+    assert 'repeats ipp://192.0.2.1 of printers.csv sheet "North" row 2' in reading.warnings[-1]
+
+
+async def test_a_merged_cell_counts_in_each_of_its_rows(read, monkeypatch):
+    def merge(book):
+        for cells in ("A1:A2", "B1:C1", "A3:C3", "B4:B6"):
+            book["List"].merge_cells(cells)
+
+    rows = [["IP", "Where"], [None, "Building", "Room"], ["Old wing"], ["192.0.2.1", "A", 1], [], ["192.0.2.2"]]
+    raw = workbook(merge, List=[*rows, ["192.0.2.3", None, 3]])
+    assert [values["location"] for values in settings(await read(raw)).values()] == ["A, 1", "A", "3"]
+    monkeypatch.setattr("bridge.inventory.workbook.MAX_MERGED_CELLS", 1)
+    with pytest.raises(BridgeError, match="1 merged cells"):
+        await read(raw)

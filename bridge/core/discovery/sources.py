@@ -4,14 +4,16 @@ import asyncio
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from bridge.contracts.adapter import SightingSource
+from bridge.contracts.adapter import SightingSource, SourceResult
 from bridge.core.health import Health, cause_of
 from bridge.core.poll.poller import Poller, PollTarget
+from bridge.core.poll.sightings import SightingTracker
 from bridge.net.pool import run_all
-from bridge.record.sighting import Sighting, SightingRef
+from bridge.record.sighting import Sighting, SightingRef, UnreadRows
 
 ASK_NEW_ROWS_S = 20  # how long a removal waits for the answers of the rows that came with it
 NEW_ROWS_AT_ONCE = 32
+KEPT_ROWS_NAMED = 5
 
 
 async def read_source(source: SightingSource, poller: Poller, health: Health) -> list[PollTarget]:
@@ -23,16 +25,37 @@ async def read_source(source: SightingSource, poller: Poller, health: Health) ->
         result = await source.read()
     except Exception as error:
         problems: Sequence[str] = [cause_of(error, source.name)]
+        kept = sightings.missing_rows(source.name, ())
     else:
         problems, targets = result.problems, sightings.add(result.sightings)
         if is_first:  # a reload may have cancelled the read that was to have these followed up
             targets = list(dict.fromkeys([*targets, *(ref for ref in sightings.unresolved if ref[0] == source.name)]))
-        if not problems:
-            sightings.remove_missing(source.name, {sighting.ref for sighting in result.sightings})
+        kept = _remove_missing(source.name, result, sightings)
     edits.end_reading(source.name, is_whole=not problems)
-    health.report("source", source.name, *problems, *edits.kept_for(source.name))
+    health.report("source", source.name, *problems, *_held_removals(source.name, kept), *edits.kept_for(source.name))
     await _finish_edit(poller, source.name, is_first)
     return [sightings.target_for(target) for target in targets]
+
+
+def _remove_missing(name: str, result: SourceResult, sightings: SightingTracker) -> list[Sighting]:
+    """Remove the sightings that a read has shown to be gone, and return the rows that are kept in doubt."""
+    present = {sighting.ref for sighting in result.sightings}
+    if result.unread is None and result.problems:
+        return sightings.missing_rows(name, present)
+    in_doubt = result.unread not in (None, UnreadRows())
+    kept = result.unread.may_list(sightings.missing_rows(name, present)) if result.unread and in_doubt else []
+    sightings.remove_missing(name, present | {row.ref for row in kept})
+    return kept
+
+
+def _held_removals(name: str, kept: Sequence[Sighting]) -> list[str]:
+    if not kept:
+        return []
+    named = ", ".join(sorted(row.settings.get("name") or row.uris[0] for row in kept)[:KEPT_ROWS_NAMED])
+    more = f" and {len(kept) - KEPT_ROWS_NAMED} more" if len(kept) > KEPT_ROWS_NAMED else ""
+    return [
+        f"{name}: removals are held until it can be read whole, to its last line end; kept, not removed: {named}{more}"
+    ]
 
 
 def keep_only_sources(

@@ -1,5 +1,6 @@
 """Finds the host names that a printer itself goes by, which its certificate and its URLs bear."""
 
+import asyncio
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,10 +10,12 @@ from bridge.core.poll.query import QueryResult
 from bridge.net.resolve import addresses_of
 from bridge.record.errors import BridgeError
 from bridge.record.printer import is_bridge_host
+from bridge.record.rows import hostname_note
 from bridge.record.stored import StoredPrinter
 from bridge.record.uri import UriError, address_of, is_mdns_name, parse_uri
 
 MAX_OWN_NAMES = 2  # tried in .local, and as many in unicast DNS; each costs a request
+LOOK_UP_S = 5
 
 
 def own_mdns_names(answer: QueryResult, known: StoredPrinter | None, certificate_names: Sequence[str]) -> list[str]:
@@ -38,6 +41,19 @@ async def own_dns_names(answer: QueryResult, certificate_names: Sequence[str]) -
             if answer.target.address in await addresses_of(replace(answer.sighting, uris=(name,), addresses=())):
                 confirmed.append(name)
     return confirmed
+
+
+async def hostname_notes(answer: QueryResult, zones: Sequence[str], addresses: Sequence[str]) -> list[str]:
+    """Say so if DNS does not lead from a printer's `hostname` setting to it. In `zones` the bridge sees to that."""
+    name = answer.sighting.settings.get("hostname")
+    if not name or any(name.endswith(f".{zone}") for zone in zones):
+        return []
+    try:
+        async with asyncio.timeout(LOOK_UP_S):
+            found = await addresses_of(replace(answer.sighting, uris=(name,), addresses=()))
+    except (BridgeError, TimeoutError):
+        return [hostname_note(name, "does not resolve")]
+    return [hostname_note(name, f"resolves to {found[0]}")] if set(found).isdisjoint(addresses) else []
 
 
 def _usable(names: Iterable[str]) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.contracts.section import read_secret
+from bridge.core.poll.alternatives import Alternative, alternative_note, alternatives_of, combined_failure
 from bridge.ipp.client import Access, Description, IppClient, IppError, Target
 from bridge.ipp.target import CertificateChanged, Fault, TimedOut
 from bridge.mapping.table import Table
@@ -14,11 +15,11 @@ from bridge.net.resolve import addresses_of
 from bridge.net.threads import in_thread
 from bridge.record.attributes import strings
 from bridge.record.errors import BridgeError
-from bridge.record.identity import DeviceIdentity
+from bridge.record.identity import DeviceIdentity, is_replaced
 from bridge.record.printer import Facts
 from bridge.record.sighting import ConnectionOptions, Sighting
 from bridge.record.stored import CatalogCacheInfo, StoredPrinter, identity_from
-from bridge.record.uri import RAW_PRINT_PORTS, avoid_raw_port, parse_uri, raw_port_note
+from bridge.record.uri import RAW_PRINT_PORTS, PrinterUri, avoid_raw_port, parse_uri, raw_port_note
 
 MAX_ATTEMPTS = 4  # pairs of URI and address for one sighting, each of which may cost a time-out
 
@@ -62,7 +63,36 @@ class PrinterQuery:
 
         `holder` is the printer that the sighting last led to. Raises `BridgeError` with the most telling cause.
         """
-        addresses, targets = await self._targets(sighting, holder)
+        if sighting.alternatives:
+            return await self._ask_in_turn(sighting, holder)
+        return await self._ask_at(sighting, *await self._targets(sighting, holder))
+
+    async def _ask_in_turn(self, row: Sighting, holder: StoredPrinter | None) -> QueryResult:
+        """Ask at each of a row's addresses. Only at its main one can another device take its printer's place."""
+        failures: list[tuple[Alternative, BridgeError]] = []
+        tried: set[tuple[str, PrinterUri]] = set()
+        for alternative in alternatives_of(row, holder):
+            try:
+                # The route that worked is for the address at which it did.
+                known = holder if alternative.has_answered or holder is None else replace(holder, route=None)
+                addresses, targets = await self._targets(alternative.sighting, known)
+                places = [(target.address, replace(target.uri, host="")) for target in targets]
+                if tried.issuperset(places):
+                    continue
+                tried.update(places)
+                answer = await self._ask_at(alternative.sighting, addresses, targets)
+                if alternative.is_main:
+                    return answer
+                if holder and not alternative.has_answered and is_replaced(holder.device_identity, answer.identity):
+                    raise BridgeError("another device answers there")
+                return replace(answer, notes=(*answer.notes, alternative_note(row, alternative)))
+            except CertificateChanged:
+                raise
+            except BridgeError as failure:
+                failures.append((alternative, failure))
+        raise combined_failure(failures)
+
+    async def _ask_at(self, sighting: Sighting, addresses: tuple[str, ...], targets: list[Target]) -> QueryResult:
         failures: list[tuple[IppError, Target]] = []
         for target in targets[:MAX_ATTEMPTS]:
             had_time_to_wake = any(isinstance(failure, TimedOut) for failure, _ in failures)

@@ -96,6 +96,12 @@ class SightingTracker:
             if ref[0] == source_name and ref not in present:
                 self.remove(ref)
 
+    def missing_rows(self, source_name: str, present: Collection[SightingRef]) -> list[Sighting]:
+        """Return the rows that printers have from a source, and that its latest read did not give."""
+        refs = (ref for ref in self._fleet.sighting_refs() if ref[0] == source_name and ref not in present)
+        held = (holder.sighting(ref) for ref in refs if (holder := self._fleet.holder_of(ref)))
+        return [row for row in held if row and row.listed]
+
     def keep_only_sources(self, is_configured: Callable[[str], bool], sources: Sequence[SightingSource]) -> None:
         """Remove the sightings of sources that have left the config, once the new `sources` have been read."""
         self.edits.expect(sources)

@@ -8,7 +8,7 @@ from http import HTTPStatus
 from bridge.core.health import cause_of
 from bridge.core.poll.catalog import read_labels
 from bridge.core.poll.endpoints import NO_LOGIN, Candidate, candidates, reported_uris
-from bridge.core.poll.host_names import own_dns_names, own_mdns_names
+from bridge.core.poll.host_names import hostname_notes, own_dns_names, own_mdns_names
 from bridge.core.poll.query import PrinterQuery, QueryResult
 from bridge.ipp.client import Description, IppError, Target
 from bridge.ipp.target import NotOffered
@@ -65,14 +65,16 @@ async def verify(
         certificate_names=had_tls.certificate_names if had_tls else (),
         basis=basis,
         since=previous.since if previous else time.time(),
-        notes=tuple(notes),
     )
     reachability = _with_tls(reachability, checks.over_tls)
     await checks.accept_first(own_mdns_names(answer, known, reachability.certificate_names))
     await checks.accept_first([mdns_host(printer_id)])
     await _try_dns_names(checks, answer, reachability, [bridge_host_in(zone, printer_id) for zone in query.zones])
+    if answer.sighting.settings.get("hostname") in checks.admin_urls:
+        notes += await hostname_notes(answer, query.zones, reachability.addresses)
     return replace(
         reachability,
+        notes=tuple(notes),
         hosts=tuple(checks.admin_urls),
         admin_urls=tuple(checks.admin_urls.values()),
         surveyed=time.time() if checks.admin_urls or not checks.went_unanswered else 0,
