@@ -1,9 +1,10 @@
 """Opens and closes all that a service needs. `Bridge` and the `run` command both run on this."""
 
+import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeAlias
 
@@ -11,6 +12,7 @@ from bridge.config.model import Config
 from bridge.config.wiring import store_of
 from bridge.core.health import cause_of
 from bridge.core.service.failover import Failover
+from bridge.core.service.reloads import answer_reloads
 from bridge.core.setup import ResolvedConfig
 from bridge.ipp.client import IppClient
 from bridge.net.supervisor import Supervisor
@@ -33,6 +35,7 @@ class Runtime:
     loops: Supervisor  # for loops that should last as long as the service
     web_url: str | None
     _view: ServiceView
+    _reloading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def problems(self) -> list[str]:
         """List what is wrong now with each link, source, directory and loop, and with the store and the config."""
@@ -43,6 +46,26 @@ class Runtime:
 
         If that fails, the running config stays, the health says why, and `BridgeError` is raised.
         """
+        async with self._reloading:
+            return await self._reload(load)
+
+    def answer_reloads(self, load: ConfigLoader, on_reload: Callable[[Config], None] = lambda _: None) -> None:
+        """Reload from now on whenever the `reload` command asks, and call `on_reload` with each new config."""
+
+        async def reload() -> list[str]:
+            config = await self.reload(load)
+            on_reload(config)
+            log.info("the config is reloaded")
+            return self._needing_restart(config)
+
+        self.loops.start("answering the reload command", partial(answer_reloads, self.failover, reload))
+
+    def _needing_restart(self, config: Config) -> list[str]:
+        """List the keys in which a config differs from the running one, and that a reload cannot apply."""
+        changed = (key for key in RESTART_KEYS if getattr(config, key) != getattr(self._view.config, key))
+        return [key.replace("_", "-") for key in changed]
+
+    async def _reload(self, load: ConfigLoader) -> Config:
         health = self.failover.health
         try:
             config, setup = await in_thread(load)
@@ -54,9 +77,8 @@ class Runtime:
             raise error if isinstance(error, BridgeError) else BridgeError(cause) from None
         health.forget("config", "the config")
         unchangeable = {key: getattr(self._view.config, key) for key in RESTART_KEYS}
-        for key, running in unchangeable.items():
-            if getattr(config, key) != running:
-                log.warning("%s: has changed, and takes effect at the next restart", key.replace("_", "-"))
+        for key in self._needing_restart(config):
+            log.warning("%s: has changed, and takes effect at the next restart", key)
         self._view.config = config.model_copy(update=unchangeable)
         return config
 

@@ -1,19 +1,24 @@
-"""Defines the `approve` command, which publishes a pending or hidden printer."""
+"""Defines the `approve` command, which publishes pending or hidden printers."""
 
 import typer
 
-from bridge.cli.options import ConfigFile, PrinterWords, State
+from bridge.cli.options import ConfigFile, Filter, SeveralPrinters, State
 
 commands = typer.Typer()
 
 
 @commands.command()
-def approve(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
-    """Publish a pending or hidden printer, and trust its present certificate.
+def approve(
+    printer: SeveralPrinters = None, config_file: ConfigFile = None, state: State = None, condition: Filter = None
+) -> None:
+    """Publish pending or hidden printers.
+
+    This also trusts the certificate that each one shows now.
 
     \b
-    printer-bridge approve "Library colour"
+    printer-bridge approve "Library colour" Reception
+    printer-bridge approve --filter status=pending
     """
-    from bridge.cli.context import act_on_printer
+    from bridge.cli.acting import act
 
-    act_on_printer("approve", "approved", printer, config_file, state)
+    act("approve", "approved", printer, condition, config_file, state)

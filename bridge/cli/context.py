@@ -1,20 +1,27 @@
 """Turns a command's options into a config, a store and printers."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import cache
 from operator import itemgetter
 from pathlib import Path
 
 from bridge.api.settings import printer_section
-from bridge.config.load import default_config, load_config
+from bridge.cli.output import eprint
+from bridge.cli.target import chosen_config, open_existing, say_target, system_hint
+from bridge.config.load import default_config
 from bridge.config.model import Config
-from bridge.config.wiring import store_of, wire
 from bridge.contracts.listing import PrinterSection
-from bridge.core.fleet.actions import find_printer, perform_action
-from bridge.record.errors import ConfigError
-from bridge.record.filters import FilterError
+from bridge.core.fleet.actions import find_printer
+from bridge.core.fleet.vocabulary import Vocabulary
+from bridge.core.sync.explain import find_printer_or_row
+from bridge.core.sync.status import NeverAnswered
+from bridge.mapping.table import load_table
+from bridge.record.errors import BridgeError, ConfigError
+from bridge.record.filters import FilterError, parse_filter, tests_in
 from bridge.record.geo import GeoError, parse_geo
 from bridge.record.printer import Printer
+from bridge.store.database import NoState, StoreError
 from bridge.store.search import Search
 from bridge.store.store import Store
 
@@ -22,11 +29,42 @@ COMMAND_LINE = "the command line"  # as the name of a source, and as the place o
 
 
 @contextmanager
-def stored(config_file: Path | None, state: str | None) -> Iterator[tuple[Config, Store]]:
-    """Read the config and open its existing state, which a running service may be using too."""
-    config = load_config(config_file, state)
-    with closing(store_of(config, create=False)) as store:
+def stored(config_file: Path | None, state: str | None, is_change: bool = False) -> Iterator[tuple[Config, Store]]:
+    """Read the config and open its existing state, which a running service may be using too.
+
+    If none is, `say_target` may name the two. `is_change` says that the command changes the state.
+    """
+    config = chosen_config(config_file, state)
+    try:
+        opened = open_existing(config)
+    except NoState as error:
+        hint = system_hint(config) if config_file is None and state is None else None
+        raise (StoreError(f"{config.state}: this user has no state; {hint}") if hint else error) from None
+    with closing(opened) as store:
+        say_target(config, store, config_file, state, is_change)
         yield config, store
+
+
+def check_filter(condition: str | None, config: Config, store: Store, is_strict: bool = False) -> None:
+    """Report the names in a command's filter that no printer can have.
+
+    Raises `ConfigError` if such a name is negated, and so would take every printer, or with `is_strict`.
+    """
+    if condition is None:
+        return
+    vocabulary = Vocabulary(load_table(config.mappings), config.extra_fields)
+    try:
+        vocabulary.learn_from_store(store, [condition], all_sites=True)
+    except FilterError as error:
+        raise ConfigError(f"--filter: {error}") from None
+    unknown = [
+        (test.name, negated) for test, negated in tests_in(parse_filter(condition)) if not vocabulary.has(test.name)
+    ]
+    complaints = dict.fromkeys(f"--filter: {vocabulary.complaint(name)}" for name, _ in unknown)
+    if any(is_strict or is_negated for _, is_negated in unknown):
+        raise ConfigError("\n".join(complaints))
+    for complaint in complaints:
+        eprint(f"warning: {complaint}")
 
 
 def printers_in(store: Store, condition: str | None = None) -> Iterable[Printer]:
@@ -42,6 +80,26 @@ def printer_called(store: Store, words: str, unanswered: Collection[str] = ()) -
     # A shared database narrows the search first, if the words are among those that it lists.
     likely = list(Search(text=words).within(store)) if store.sites else []
     return find_printer(likely or list(printers_in(store)), words, store.site, unanswered)
+
+
+def printers_called(store: Store, several: Sequence[str], silent: Sequence[NeverAnswered] = ()) -> list[Printer]:
+    """Find the printer that each of several words name, reading the inventory once.
+
+    Raises `BridgeError` with a line for each that fits none or many, or `Unanswering` if one is among `silent`.
+    """
+    everything = cache(lambda: list(printers_in(store)))
+    found: dict[str, Printer] = {}
+    failures: list[BridgeError] = []
+    for words in several:
+        likely = list(Search(text=words).within(store)) if store.sites and not several[1:] else []
+        try:
+            printer = find_printer_or_row(likely or everything(), words, store.site, silent)
+            found[printer.id] = printer
+        except BridgeError as error:
+            failures.append(error)
+    if failures:
+        raise failures[0] if len(failures) == 1 else BridgeError("\n".join(map(str, failures)))
+    return list(found.values())
 
 
 def by_distance(printers: list[Printer], near: str, within: float | None) -> list[tuple[Printer, dict[str, int]]]:
@@ -66,13 +124,9 @@ def given_printer(uri: str, config: Config | None = None, **options: object) -> 
 def required_config(config_file: Path | None, state: str | None) -> Config:
     """Read the config for a command that has nothing to do without a file. Raises `ConfigError`."""
     if not (config_file or default_config()):
-        raise ConfigError("there is no config file; name one with -c FILE, or write one with printer-bridge init")
-    return load_config(config_file, state)
-
-
-def act_on_printer(action: str, outcome: str, words: str, config_file: Path | None, state: str | None) -> None:
-    """Approve, hide or forget the printer that `words` name, and print its name with `outcome`."""
-    with stored(config_file, state) as (config, store):
-        printer = printer_called(store, words)
-        perform_action(store, wire(config).policy, action, printer)
-    print(f"{printer.name}: {outcome}")
+        hint = system_hint(chosen_config(None, state)) or "or write one with printer-bridge init"
+        raise ConfigError(f"there is no config file; name one with -c FILE, {hint}")
+    config = chosen_config(config_file, state)
+    if config_file is None:
+        eprint(f"note: using the config {config.file} and the state {config.state}")
+    return config

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from bridge.cli.options import ConfigFile, Json, PrinterWords, State
-from bridge.cli.output import cell, show_json, show_table
+from bridge.cli.output import show_json
 
 commands = typer.Typer()
 
@@ -17,52 +17,49 @@ def explain(
     link: Annotated[str | None, typer.Option(metavar="IFACE", help="Only say whether it shows on this link.")] = None,
     state: State = None,
     as_json: Json = False,
+    everything: Annotated[bool, typer.Option("--all", help="Also show each field, and where it came from.")] = False,
 ) -> None:
-    """Show where a printer is published, why not elsewhere, and where each of its values came from.
+    """Say where a printer is published, and who can print to it.
 
     \b
+    printer-bridge explain "Library colour"
     printer-bridge explain "Library colour" --link vlan20
     """
-    from bridge.cli.context import printer_called, stored
+    from bridge.cli.context import printers_called, stored
+    from bridge.cli.explain_report import clients_of, show_explanation, show_never_answered, show_on_link
     from bridge.config.wiring import wire
-    from bridge.contracts.adapter import PublishState
-    from bridge.contracts.places import ProtocolOnLink
-    from bridge.core.sync.explain import Explanation, identity_of, verdicts
+    from bridge.core.sync.explain import Unanswering, identity_of, on_interface, verdicts
+    from bridge.core.sync.filter_guard import guard_by_store
     from bridge.core.sync.status import read_status
     from bridge.record import views
 
     with stored(config_file, state) as (config, store):
         status = read_status(store)
-        printer = printer_called(store, words, status.unanswered)
-        setup = wire(config)
+        try:
+            (printer,) = printers_called(store, [words], status.never_answered)
+        except Unanswering as found:
+            if as_json:
+                nothing: dict[str, object] = {
+                    "printer": None,
+                    "last_seen": None,
+                    "identity": "",
+                    "places": [],
+                    "clients": [],
+                }
+                show_json(nothing | {"never_answered": views.plain(found.silent)})
+            else:
+                show_never_answered(found.silent)
+            return
+        setup = guard_by_store(wire(config), store).setup
         places = list(verdicts(printer, config.site, setup, status, store.attributes))
         seen, identity = store.last_seen(printer.id), identity_of(store, printer.id)
-    if link:
-        nowhere = Explanation(link, PublishState.WITHHELD, "no [[link]] publishes on that interface")
-        # While no service runs, a place is named by its [[link]]'s pattern and not by an interface.
-        interfaces = {link, *(configured.pattern for configured in setup.links if configured.covers(link))}
-        wanted = {str(ProtocolOnLink(protocol, name)) for protocol in setup.protocols for name in interfaces}
-        places = [explanation for explanation in places if explanation.place in wanted] or [nowhere]
-        if not as_json:
-            print("\n".join(cell(explanation.sentence(printer.name)) for explanation in places))
-            return
-    last_seen = seen and views.local_time(seen)
+    places = on_interface(places, link, setup) if link else places
+    last_seen = views.local_time(seen) if seen else None
     if as_json:
         about = {"printer": views.as_json(printer), "last_seen": last_seen, "identity": identity}
-        show_json(about | {"places": views.plain(tuple(places))})
-        return
-    print(f"{printer.name} is {printer.status}{f': {cell(printer.problem)}' if printer.problem else ''}.")
-    print(f"It last answered at {last_seen}.\n{cell(identity)}\n")
-    for explanation in places:
-        print(cell(explanation.sentence(printer.name)))
-        for note in explanation.notes:
-            print(f"  note: {cell(note)}")
-    if not places:
-        print("No link or directory is named, so it is published nowhere.")
-    for note in printer.notes:
-        print(f"note: {cell(note)}")
-    print()
-    values = views.known_values(printer).items()
-    show_table(
-        [(name, printer.origins.get(name, "bridge"), value) for name, value in values], ("FIELD", "FROM", "VALUE")
-    )
+        verdict = {"places": views.plain(tuple(places)), "clients": views.plain(clients_of(printer, places))}
+        show_json(about | verdict | {"never_answered": None})
+    elif link:
+        show_on_link(printer, places)
+    else:
+        show_explanation(printer, places, last_seen, identity, everything)

@@ -1,19 +1,22 @@
-"""Defines the `forget` command, which removes a printer from the inventory."""
+"""Defines the `forget` command, which removes printers from the inventory."""
 
 import typer
 
-from bridge.cli.options import ConfigFile, PrinterWords, State
+from bridge.cli.options import ConfigFile, Filter, SeveralPrinters, State
 
 commands = typer.Typer()
 
 
 @commands.command()
-def forget(printer: PrinterWords, config_file: ConfigFile = None, state: State = None) -> None:
-    """Remove a printer from the inventory.
+def forget(
+    printer: SeveralPrinters = None, config_file: ConfigFile = None, state: State = None, condition: Filter = None
+) -> None:
+    """Remove printers from the inventory.
 
     \b
     printer-bridge forget "Old laser"
+    printer-bridge forget --filter status=gone
     """
-    from bridge.cli.context import act_on_printer
+    from bridge.cli.acting import act
 
-    act_on_printer("forget", "forgotten; if it is sighted again it is a new printer", printer, config_file, state)
+    act("forget", "forgotten; if it is sighted again it is a new printer", printer, condition, config_file, state)

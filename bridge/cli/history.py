@@ -27,8 +27,9 @@ def history(
     """
     import time
 
-    from bridge.cli.context import printer_called, stored
+    from bridge.cli.context import printers_called, stored
     from bridge.contracts.section import seconds_in
+    from bridge.core.sync.status import read_status
     from bridge.record.views import local_time, plain
 
     try:
@@ -36,7 +37,8 @@ def history(
     except ValueError as error:
         raise ConfigError(f"--since: {error}") from None
     with stored(config_file, state) as (_, store):
-        events = store.history(printer_called(store, words).id if words else None, start, limit)
+        silent = read_status(store).never_answered
+        events = store.history(printers_called(store, [words], silent)[0].id if words else None, start, limit)
     if as_json:
         show_json([plain(event) | {"time": local_time(event.time)} for event in events])
     elif events:

@@ -5,20 +5,10 @@ from typing import Annotated
 import typer
 
 from bridge.cli.options import ConfigFile, Filter, Json, State
-from bridge.cli.output import eprint, show_json, show_table
+from bridge.cli.output import eprint, show_json
 from bridge.record.errors import ConfigError
 
 commands = typer.Typer()
-
-_HEADINGS = {
-    "name": "NAME",
-    "status": "STATUS",
-    "state": "STATE",
-    "state_reasons": "REASONS",
-    "make_and_model": "MODEL",
-    "location": "LOCATION",
-    "uri": "URI",
-}
 
 
 @commands.command("list")
@@ -32,32 +22,29 @@ def list_printers(
     state: State = None,
     as_json: Json = False,
 ) -> None:
-    """List the inventory.
+    """List the printers, and where each is published.
+
+    On a terminal the table is cut to fit. Through a pipe it has every column, whole.
 
     \b
     printer-bridge list --filter '(&(color=true)(location=Library*))'
     printer-bridge list --filter staple=true --near 52.52,13.405
     """
-    from bridge.cli.context import by_distance, printers_in, stored
+    from bridge.cli.context import by_distance, check_filter, printers_in, stored
+    from bridge.cli.list_table import show_printers, show_unanswered
     from bridge.core.sync.status import read_status
     from bridge.record import views
 
     if within is not None and not near:
         raise ConfigError("--within: needs a point; add --near LAT,LON")
-    with stored(config_file, state) as (_, store):
+    with stored(config_file, state) as (config, store):
+        check_filter(condition, config, store)
         printers, status = list(printers_in(store, condition)), read_status(store)
-    found = by_distance(printers, near, within) if near else [(printer, {}) for printer in printers]
-    if as_json:
-        show_json([views.as_json(printer) | distance for printer, distance in found])
-    elif found:
-        columns = dict(_HEADINGS)
-        if store.sites:
-            columns["site"] = "SITE"
-        if any(printer.hidden for printer, _ in found):
-            columns["hidden"] = "HIDDEN"
-        rows = [(*map(printer.get, columns), *distance.values()) for printer, distance in found]
-        show_table(rows, (*columns.values(), *(["METRES"] if near else [])))
-    else:
-        eprint("No printer matches." if condition or near else "The inventory is empty.")
-    for problem in status.unanswered:
-        eprint(f"never answered: {problem}")
+        found = by_distance(printers, near, within) if near else [(printer, {}) for printer in printers]
+        if as_json:
+            show_json([views.as_json(printer) | distance for printer, distance in found])
+        elif found:
+            show_printers(found, config, store, status)
+        else:
+            eprint("No printer matches." if condition or near else "The inventory is empty.")
+    show_unanswered(status)

@@ -21,32 +21,40 @@ from bridge.cli import (
     init,
     migrate,
     query,
+    reload,
     run,
     schema,
+    status,
     sync,
     testprint,
     usage,
     withdraw,
 )
 from bridge.cli import list as list_
+from bridge.cli import set as set_
+from bridge.cli.help import CommandGroup
 from bridge.cli.output import eprint, start_logging
 from bridge.core.gc_tuning import collect_seldom
 from bridge.record.errors import BridgeError, ConfigError
 
 app = typer.Typer(
-    help="Asks printers over IPP what they are, and keeps them published in every directory.",
+    cls=CommandGroup,
+    help="Makes the printers of one network appear on phones and computers in others, and keeps directories true.",
+    epilog="printer-bridge COMMAND --help has its options, and examples.",
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-# --help lists the commands in this order.
 for module in (
     demo,
     init,
     schema,
     doctor,
     run,
+    status,
+    reload,
+    set_,
     sync,
     confirm,
     approve,

@@ -17,6 +17,9 @@ Filter = Annotated[
     str | None, typer.Option("--filter", metavar="F", help="Only printers that match, such as '(color=true)'.")
 ]
 PrinterWords = Annotated[str, typer.Argument(metavar="PRINTER", help="Its name, id, UUID, URI or address.")]
+SeveralPrinters = Annotated[
+    list[str] | None, typer.Argument(metavar="PRINTER", help="The name, id, UUID, URI or address of each.")
+]
 Uri = Annotated[str, typer.Argument(metavar="URI", help="ipp://HOST/PATH, ipps://HOST/PATH, or a bare host.")]
 User = Annotated[str | None, typer.Option(metavar="NAME", help="The login, if the printer wants one.")]
 PasswordFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Holds the password of that login.")]

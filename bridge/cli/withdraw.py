@@ -35,7 +35,7 @@ def withdraw(
     """
     from contextlib import closing
 
-    from bridge.config.load import load_config
+    from bridge.cli.target import chosen_config, say_target
     from bridge.config.wiring import dry_run_store, store_of
     from bridge.core.sync.directories import SyncOptions
     from bridge.core.sync.withdrawal import withdraw_entries
@@ -43,9 +43,10 @@ def withdraw(
 
     if keep and (dry_run or adopt or adopt_site or as_json):
         raise ConfigError("--keep: deletes nothing, so it takes no --dry-run, --adopt, --adopt-site or --json")
-    config = load_config(config_file, state)
+    config = chosen_config(config_file, state)
     may_be_lost = adopt or adopt_site is not None
     with dry_run_store(config) if dry_run else closing(store_of(config, create=may_be_lost)) as store:
+        say_target(config, store, config_file, state)
         _check_withdrawable(name, config, store, keep, may_be_lost)
         if keep:
             count = written_directories(store).get(name, 0)

@@ -30,10 +30,10 @@ def state_beside(config: Path) -> Path:
         if owner and _is_same_file(owner, config):
             return state
     for state, owner in owners.items():
-        is_state = state.name == FIRST_STATE or os.path.exists(_claim_file(state))  # and not somebody's backup
-        if not owner and is_state and os.path.exists(state) and not _fits_another(state, config, owners):
+        is_state = state.name == FIRST_STATE or os.access(_claim_file(state), os.F_OK)  # and not somebody's backup
+        if not owner and is_state and os.access(state, os.F_OK) and not _fits_another(state, config, owners):
             return state
-    if not (owners[folder / FIRST_STATE] or os.path.exists(folder / FIRST_STATE)):
+    if not (owners[folder / FIRST_STATE] or os.access(folder / FIRST_STATE, os.F_OK)):
         return folder / FIRST_STATE
     names = (f"state-{config.stem}{f'-{number}' if number > 1 else ''}.db" for number in count(1))
     return next(folder / name for name in names if folder / name not in owners)
@@ -41,10 +41,11 @@ def state_beside(config: Path) -> Path:
 
 def claim_state(state: Path | str, config: Path | None) -> None:
     """Note that a state beside a config belongs to that config, unless it belongs to another."""
-    if config and isinstance(state, Path) and state.absolute().parent == config.parent and not _owner(state):
-        if state.name == FIRST_STATE or state.match("state-*.db"):
-            with suppress(OSError):  # the printers in the state then tell whose it is
-                _claim_file(state).write_bytes(os.fsencode(config.name) + b"\n")
+    if not (config and isinstance(state, Path) and state.absolute().parent == config.parent):
+        return
+    if (state.name == FIRST_STATE or state.match("state-*.db")) and not _owner(state):
+        with suppress(OSError):  # the printers in the state then tell whose it is
+            _claim_file(state).write_bytes(os.fsencode(config.name) + b"\n")
 
 
 def _claim_file(state: Path) -> Path:

@@ -8,9 +8,16 @@ from bridge.record.printer import Printer, Status
 from bridge.record.reachability import as_published
 from bridge.record.views import filter_uses_site, passes
 
+_CLOSED = "(unknown name="  # a test that no printer passes
+
 
 class Excluded(NotPublishable):
     """Says that a printer is not meant to be published in some place, so its absence is no fault."""
+
+
+def closed_filter(unknown_name: str) -> str:
+    """Return the filter that stands in for one which an unknown name makes unsafe. It takes no printer."""
+    return f"{_CLOSED}{unknown_name})"
 
 
 def place(
@@ -41,5 +48,8 @@ def place(
     elif where in printer.sources:
         raise Excluded("it was found there, so it advertises itself")
     if not any(passes(printer, condition, attributes) for condition in filters):
+        if closed := next((text for text in filters if text and text.startswith(_CLOSED)), None):
+            name = closed.removeprefix(_CLOSED).removesuffix(")")
+            raise Excluded(f'the filter there depends on the unknown name "{name}"; see printer-bridge status')
         raise Excluded(f"it does not match the filter {' or '.join(map(str, filters))}")
     return as_published(printer, loopback=loopback)

@@ -72,7 +72,9 @@ async def test_sync_list_explain_and_export(site):
 
     explained = (await site.command("explain", "jam")).out
     assert "not published in dnssd on vlan20, because it does not match the filter (tags=public)." in explained
-    assert ["location", "setting", "Hall"] in [line.split() for line in explained.splitlines()]
+    assert "FIELD" not in explained
+    fields = (await site.command("explain", "jam", "--all")).out
+    assert ["location", "setting", "Hall"] in [line.split() for line in fields.splitlines()]
     assert "has never answered" in (await site.command("explain", off.uri)).err
 
     await site.command("export", "--format", "json", "-o", "out.json")

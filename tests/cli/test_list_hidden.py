@@ -8,3 +8,4 @@ async def test_the_table_tells_a_hidden_printer_from_a_published_one(site):
     await site.command("hide", "Private")
     rows = [line.split() for line in (await site.command("list")).out.splitlines()]
     assert {row[0]: row[-1] for row in rows} == {"NAME": "HIDDEN", "Private": "yes", "Public": "no"}
+    assert [row[1] for row in rows] == ["STATUS", "hidden", "ok"]

@@ -3,10 +3,11 @@
 import asyncio
 import json
 import time
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
-from bridge.core.fleet.fleet import Fleet
+from bridge.core.fleet.fleet import SET_KEYS, Fleet
 from bridge.core.fleet.rules import Policy
 from bridge.core.fleet.settings import changed_settings, checked_settings, field_of, in_words
 from bridge.mapping.table import Table
@@ -95,6 +96,9 @@ def _set(fleet: Fleet, printer_ids: list[str], changes: Facts) -> None:
     changed = [stored for stored in after if stored != fleet.stored_printers[stored.id]]
     for stored in changed:
         fleet.add_event(stored.id, "set", in_words(changes))
+    if new_keys := {key for stored in changed for key in stored.settings} - fleet.set_keys:
+        fleet.set_keys |= new_keys
+        fleet.set_meta(SET_KEYS, sorted(fleet.set_keys))
     fleet.put_all(changed)
 
 
@@ -143,26 +147,44 @@ def perform(
 
     Only a printer's own site can do that: its service, with one request for all its printers, or else this process.
     """
-    homes = {site: store.of_site(site) for site in sorted({printer.site for printer in printers})}
-    for site, home in homes.items():
-        if home is not store and not home.lease.is_taken():
-            raise BridgeError(f"no bridge of the site {site} is running; give the order with that site's config")
-    for home in dict.fromkeys(homes.values()):
-        printer_ids = tuple(printer.id for printer in printers if homes[printer.site] is home)
-        action = Action(verb, printer_ids, settings or {}, by)
+    action = Action(verb, tuple(printer.id for printer in printers), settings or {}, by)
+    if verb == "set":
+        checked_settings(action.settings, policy.table)  # here a mistake is still a `ConfigError`
+    for home, part in _by_site(store, action, printers, needs_own_service=False):
         if home is store and not store.lease.is_taken() and store.lease.take():
             fleet = Fleet(store, policy)
-            carry_out(fleet, action)
+            carry_out(fleet, part)
             asyncio.run(fleet.save())
         else:
-            pass_on(home, policy.table, action)
+            send_to_service(home, _REQUEST, json.dumps(asdict(part)))
 
 
-def pass_on(store: Store, table: Table, action: Action) -> None:
-    """Have the site's running service carry out an action, and wait until it has. Raises `BridgeError`."""
+def pass_to_sites(store: Store, table: Table, action: Action) -> None:
+    """Have the active bridges of a shared state carry out an action, each for its printers. Raises `BridgeError`."""
+    assert store.sites
     if action.verb == "set":
-        checked_settings(action.settings, table)  # here a mistake is still a `ConfigError`
-    send_to_service(store, _REQUEST, json.dumps(asdict(action)))
+        checked_settings(action.settings, table)
+    printers = []
+    for printer_id in action.printer_ids:
+        if (printer := store.sites.printer(printer_id)) is None:
+            raise NoSuchPrinter(f"no site has a printer {printer_id}; nothing was changed")
+        printers.append(printer)
+    for home, part in _by_site(store, action, printers, needs_own_service=True):
+        send_to_service(home, _REQUEST, json.dumps(asdict(part)))
+
+
+def _by_site(
+    store: Store, action: Action, printers: Sequence[Printer], needs_own_service: bool
+) -> list[tuple[Store, Action]]:
+    """Split an action by the sites of its printers. Raises `BridgeError` if one of those cannot carry it out."""
+    printer_ids: dict[str, list[str]] = defaultdict(list)
+    for printer in printers:
+        printer_ids[printer.site if store.sites else store.site].append(printer.id)
+    parts = [(store.of_site(site), replace(action, printer_ids=tuple(ids))) for site, ids in printer_ids.items()]
+    for home, _ in parts:
+        if (home is not store or needs_own_service) and not home.lease.is_taken():
+            raise BridgeError(f"no bridge of the site {home.site} is running; give the order with that site's config")
+    return parts
 
 
 def send_to_service(store: Store, action: str, subject: str) -> None:
@@ -185,10 +207,9 @@ def find_printer(printers: Collection[Printer], words: str, site: str, unanswere
     If there is none, the error quotes whichever of the `unanswered` problems mentions the words.
     """
     wanted = words.casefold()
-    exact = [
-        printer for printer in printers if wanted in _identifiers(printer) or _canonical_uri(words) in printer.uris
+    found = called_exactly(printers, words) or [
+        printer for printer in printers if wanted.strip() and wanted in printer.name.casefold()
     ]
-    found = exact or [printer for printer in printers if wanted in printer.name.casefold()]
     found = [printer for printer in found if printer.status is not Status.GONE] or found
     found = [printer for printer in found if printer.site == site] or found
     if not found and (problem := next((text for text in unanswered if wanted in text.casefold()), None)):
@@ -202,6 +223,12 @@ def find_printer(printers: Collection[Printer], words: str, site: str, unanswere
     return found[0]
 
 
+def called_exactly(printers: Collection[Printer], words: str) -> list[Printer]:
+    """Return the printers that have these words as their id, whole name, UUID, URI or address."""
+    wanted, uri = words.casefold(), canonical_uri(words)
+    return [printer for printer in printers if wanted in _identifiers(printer) or (uri and uri in printer.uris)]
+
+
 def _label(printer: Printer, with_site: bool) -> str:
     return f"{printer.name} ({printer.id}, at {printer.site})" if with_site else f"{printer.name} ({printer.id})"
 
@@ -210,7 +237,8 @@ def _identifiers(printer: Printer) -> tuple[str | None, ...]:
     return (printer.id, printer.name.casefold(), printer.uuid, *printer.addresses, *printer.hosts)
 
 
-def _canonical_uri(words: str) -> str | None:
+def canonical_uri(words: str) -> str | None:
+    """Write words as the bridge writes URIs, or return None if they are no URI."""
     try:
         return str(parse_uri(words))
     except UriError:

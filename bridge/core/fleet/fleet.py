@@ -33,6 +33,8 @@ MAX_UNSAVED_EVENTS = 100_000  # while the store is away
 
 EDIT_LASTS_S = 5  # files that are saved together are read within this time of each other
 
+SET_KEYS = "set keys"  # a topic in the store
+
 K = TypeVar("K")
 V = TypeVar("V")
 
@@ -66,6 +68,7 @@ class Fleet:
         self._by_address: dict[str, dict[tuple[int, str], str]] = defaultdict(dict)  # and then by port and path
         self._by_trait = Index()
         self._rules: str | None = store.get_meta("rules")
+        self.set_keys: set[str] = set(store.get_meta(SET_KEYS) or ())  # all that `set` has ever stored
         self._seen = store.all_seen()
         self.usage = UsageRecorder(store)
         self._attributes: dict[str, bytes] | None = None  # packed, if they are kept in memory

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import fields
 from functools import cached_property
 
+from bridge.core.fleet.fleet import SET_KEYS
 from bridge.mapping.table import Table
 from bridge.record.attributes import Attributes
 from bridge.record.filters import names_in, parse_filter
@@ -12,16 +13,13 @@ from bridge.record.views import SINGULARS
 from bridge.store.search import Search
 from bridge.store.store import Store
 
-SET_KEYS = "set keys"  # a topic in the store: every key that `set` has been given, also if it has been cleared since
-
 _OPEN_FIELDS = ("counters", "origins")  # their members have no fixed names
 
 
 class Vocabulary:
     """Holds the record's fields, the table's rows, the administrator's own keys, and the names of IPP attributes.
 
-    The keys of `set` and vendors' attributes are in the state, and count once `learn` or `learn_from_store` has met
-    them.
+    The keys of `set`, other sites' keys and vendors' attributes are in the state, and count once they are learnt.
     """
 
     def __init__(self, table: Table, extra_fields: Iterable[str] = ()) -> None:
@@ -46,6 +44,12 @@ class Vocabulary:
 
     def complaint(self, path: str) -> str:
         """Say that a name is unknown, and suggest the likeliest one."""
+        close = self.nearest(path)
+        advice = f"did you mean {close}?" if close else "printer-bridge explain PRINTER --all shows the fields"
+        return f'"{path}" is no field, nor an attribute of any printer; {advice}'
+
+    def nearest(self, path: str) -> str | None:
+        """Return the known name that is most like an unknown one, if any is like it."""
         from difflib import get_close_matches
 
         name, dot, member = path.partition(".")
@@ -57,23 +61,26 @@ class Vocabulary:
             names = own | self._reported | self._attribute_names
             swapped = sorted(known for known in own if sorted(known) == sorted(name))
             close = swapped or get_close_matches(name, names, 1)
-        advice = f"did you mean {close[0]}?" if close else "printer-bridge explain PRINTER --all shows the fields"
-        return f'"{path}" is no field, nor an attribute of any printer; {advice}'
+        return close[0] if close else None
 
-    def learn(self, printer: Printer, attributes: Callable[[str], Attributes]) -> None:
-        """Take in the names that one printer has."""
-        self._extras.update(printer.extra)
+    def learn_keys(self, keys: Iterable[str]) -> None:
+        self._extras.update(keys)
+
+    def learn(self, printer: Printer, attributes: Callable[[str], Attributes], site: str) -> None:
+        """Take in the names that one printer has. The keys of our own `site` may be left from an earlier config."""
+        if printer.site != site:
+            self.learn_keys(printer.extra)
         self._reported.update(map(str.lower, attributes(printer.id)))
 
     def learn_from_store(self, store: Store, conditions: Iterable[str | None], all_sites: bool = False) -> None:
         """Read stored printers until these filters have no unknown name, or all are read. Raises `StoreError`."""
         wanted = [path for condition in conditions for path in self.unknown_in(condition)]
         if wanted:
-            self._extras.update(store.get_meta(SET_KEYS) or ())
+            self.learn_keys(store.get_meta(SET_KEYS) or ())
         if all(map(self.has, wanted)):
             return
         for printer in Search(None if all_sites or not store.sites else f"(site={store.site})").within(store):
-            self.learn(printer, store.attributes)
+            self.learn(printer, store.attributes, store.site)
             if all(map(self.has, wanted)):
                 return
 

@@ -7,9 +7,10 @@ from dataclasses import replace
 from functools import partial
 
 from bridge.contracts.adapter import Owner, RenderContext
-from bridge.core.fleet.actions import Action, pass_on
+from bridge.core.fleet.actions import Action, pass_to_sites
 from bridge.core.health import Health
 from bridge.core.service.events import EventFeed
+from bridge.core.service.filter_watch import FilterWatch, follow_names
 from bridge.core.service.service import Service, ServiceCounts
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.status import ServiceStatus, read_status
@@ -42,9 +43,11 @@ class Failover:
     """
 
     def __init__(self, setup: ResolvedConfig, store: Store, client: IppClient) -> None:
-        self.setup = setup
         self.store = store
         self.health = Health()
+        self._filters = self._next_filters = FilterWatch(setup, store)
+        self.setup = setup = self._filters.guarded.setup  # with the filters that are safe to use
+        self._filters.guarded.report(self.health)
         self.service: Service | None = None  # while it serves
         self.dns_server = DnsServerSupervisor(setup, self.health)
         self._client = client
@@ -76,6 +79,9 @@ class Failover:
                         continue
                     if self.store.sites:
                         loops.start(f"keeping {_LEASE}", self._keep_lease, vital=True)
+                    if self._filters.guarded.mistakes:  # a reload brings in no further ones
+                        follow = partial(follow_names, lambda: self._filters, service, self.health, self._apply_config)
+                        loops.start("looking for the filters' unknown names", follow)
                     with self._events.delivering():
                         await service.run(self._role_change)
                 if not stop.is_set():
@@ -85,16 +91,28 @@ class Failover:
         await in_thread(self.store.lease.release)
 
     async def prepare_reload(self, setup: ResolvedConfig) -> None:
-        """Read from the store what `reload` would otherwise read on the event loop. Raises `StoreError`."""
+        """Read from the store what `reload` would otherwise read on the event loop. Raises as that does."""
+        filters = await in_thread(partial(FilterWatch, setup, self.store, self.service))
+        filters.refuse_new_mistakes(self._filters)
         if self.service:
-            await self.service.prepare_reload(setup)
+            await self.service.prepare_reload(filters.guarded.setup)
+        self._next_filters = filters
 
     def reload(self, setup: ResolvedConfig) -> None:
-        """Apply another config. Raises `StoreError`, having changed nothing."""
+        """Apply another config. Raises `StoreError`, or `ConfigError` for a filter, having changed nothing."""
+        is_prepared = self._next_filters.written is setup
+        filters = self._next_filters if is_prepared else FilterWatch(setup, self.store, self.service)
+        filters.refuse_new_mistakes(self._filters)
+        self._apply_config(filters)
+
+    def _apply_config(self, filters: FilterWatch | None = None) -> None:
+        """Run on the safe form of another config, or of the present one now that more of its names are known."""
+        filters = filters or self._filters
         if self.service:
-            self.service.reload(setup)
-        self.dns_server.configure(setup)
-        self.setup = setup
+            self.service.reload(filters.guarded.setup)
+        self._filters, self.setup = filters, filters.guarded.setup
+        self.dns_server.configure(self.setup)
+        filters.guarded.report(self.health)
 
     def snapshot(self) -> ServiceStatus:
         """Return the present status. A standby tells what the active bridge publishes, and its own health."""
@@ -133,15 +151,16 @@ class Failover:
         return self.service.last_seen(printer_id) if self.service else None
 
     async def perform(self, action: Action) -> None:
-        """Carry out the administrator's action on printers of this site, all or none, and wait until it is saved.
+        """Carry out the administrator's action on all its printers or none, and wait until it is saved.
 
-        Raises `ConfigError` for a wrong setting, `NoSuchPrinter`, and `StoreError`. A standby passes it on to the
-        active bridge.
+        Raises `ConfigError` for a wrong setting, `NoSuchPrinter`, and `StoreError`. The action is passed on to the
+        bridge that serves a printer's site, if that is not this one.
         """
-        if self.service:
-            await self.service.perform(action)
+        store, service = self.store, self.service
+        if service and (store.sites is None or all(key in service.cycle.fleet.printers for key in action.printer_ids)):
+            await service.perform(action)
         else:
-            await in_thread(partial(pass_on, self.store, self.setup.table, action))
+            await in_thread(partial(pass_to_sites, store, self.setup.table, action))
 
     def counts(self) -> ServiceCounts:
         return self.service.counts() if self.service else ServiceCounts()
@@ -201,8 +220,12 @@ class Failover:
 
     async def _take_over(self) -> None:
         """Build the service. If that fails, the lease is given up, so that another bridge can try."""
-        setup = self.setup
         try:
+            filters = self._filters
+            if filters.guarded.mistakes:  # the active bridge may have learnt the names since
+                fresh = await in_thread(partial(FilterWatch, filters.written, self.store))
+                self._apply_config(fresh if filters is self._filters else None)
+            setup = self.setup
             service = await in_thread(partial(self._new_service, setup))
             while setup is not self.setup:  # it was reloaded meanwhile
                 await service.prepare_reload(setup := self.setup)

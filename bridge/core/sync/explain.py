@@ -1,18 +1,20 @@
 """Says where a printer is published, and why not elsewhere, by the rules that the cycle itself follows."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from bridge.contracts.adapter import PublishState, RenderContext
 from bridge.contracts.zones import ZoneConfig
+from bridge.core.fleet.actions import NoSuchPrinter, called_exactly, canonical_uri, find_printer
 from bridge.core.health import without_subject
-from bridge.core.setup import ResolvedConfig
+from bridge.core.setup import ResolvedConfig, on_link
 from bridge.core.sync.placement import place_in_zone, place_on_link
 from bridge.core.sync.scanners import scanner_notes
-from bridge.core.sync.status import ServiceStatus, publish_targets
+from bridge.core.sync.status import NeverAnswered, ServiceStatus, publish_targets
 from bridge.record.attributes import Attributes
 from bridge.record.eligibility import place
-from bridge.record.errors import NotPublishable
+from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.identity import Trait, compare, in_words
 from bridge.record.printer import Printer
 from bridge.record.uri import is_loopback
@@ -33,6 +35,37 @@ class Explanation:
         if self.standing is PublishState.PUBLISHED:
             return f"{name} is published in {self.place}."
         return f"{name} is not published in {self.place}, because {self.reason}."
+
+
+class Unanswering(BridgeError):
+    """Says that the printer which was asked for has no record, because it has never answered."""
+
+    def __init__(self, silent: NeverAnswered) -> None:
+        cause = without_subject(silent.problem, silent.name)
+        super().__init__(f"{silent.name} is published nowhere, because it has never answered: {cause}")
+        self.silent = silent
+
+
+def find_printer_or_row(
+    printers: Collection[Printer], words: str, site: str, silent: Sequence[NeverAnswered]
+) -> Printer:
+    """Find a printer as `find_printer` does. Raises `Unanswering` if the words better fit one of `silent`."""
+    wanted, uri = words.casefold(), canonical_uri(words)
+    named = (row for row in silent if wanted == row.name.casefold() or uri == row.uri)
+    if (row := next(named, None)) and not called_exactly(printers, words):  # "Lab" must not lead to "Lab 2"
+        raise Unanswering(row)
+    try:
+        return find_printer(printers, words, site)
+    except NoSuchPrinter:
+        rows = [row for row in silent if wanted.strip() and wanted in f"{row.name} {row.uri}".casefold()]
+        if rows[1:]:
+            some = ", ".join(row.name for row in rows[:5])
+            raise BridgeError(
+                f'"{words}" fits {len(rows)} printers that have never answered; name one: {some}'
+            ) from None
+        if rows:
+            raise Unanswering(rows[0]) from None
+        raise
 
 
 def verdicts(
@@ -96,6 +129,21 @@ def _in_zone(
     return _as_reported(printer, name, status, _problems(status, name), "the DNS server is not answering", notes)
 
 
+def on_interface(explanations: Iterable[Explanation], interface: str, setup: ResolvedConfig) -> list[Explanation]:
+    """Keep the explanations for one interface. If there is none, return one that says why."""
+    # While no service runs, a place is named by its [[link]]'s pattern and not by an interface.
+    names = {interface, *(link.pattern for link in setup.links if link.covers(interface))}
+    wanted = {on_link(protocol, name) for protocol in setup.protocols for name in names}
+    nowhere = Explanation(interface, PublishState.WITHHELD, "no [[link]] publishes on that interface")
+    return [explanation for explanation in explanations if explanation.place in wanted] or [nowhere]
+
+
+def published_protocols(explanations: Iterable[Explanation]) -> set[str]:
+    """Name the protocols in which clients see a printer, ours or another's advert, as `client_support` takes them."""
+    seen = (found.place for found in explanations if found.standing in (PublishState.PUBLISHED, PublishState.STANDBY))
+    return {"dns" if name.startswith("the zone ") else re.split("[ :]", name)[0] for name in seen}
+
+
 def identity_of(store: Store, printer_id: str) -> str:
     """Say by what a printer is known, and what was last decided about who it is. Raises `StoreError`."""
     stored = read_stored_printer(store.database, printer_id)
@@ -132,6 +180,8 @@ def _as_reported(
         causes = (f"{failure}: {without_subject(problem, subject)}" for subject, problem in problems)
         return Explanation(name, PublishState.WAITING, next(causes, "nothing has been published there yet"), notes)
     state, detail = status.exceptions[name].get(printer.id, (PublishState.PUBLISHED, ""))
+    if state is PublishState.PUBLISHED and detail:
+        notes, detail = (detail, *notes), ""
     if state is PublishState.WAITING:
         detail = detail or "its name is still being checked on the link"
     return Explanation(name, state, detail, (*notes, *(problem for _, problem in problems)))

@@ -99,11 +99,13 @@ class ServiceStatus:
     serving: bool = False  # it was left by a service, which had not stopped
     parts: tuple[ComponentHealth, ...] = ()
     # By place and printer id. A printer that belongs in a place and is not named here is published there.
+    # One that is named as published has a note.
     exceptions: Mapping[str, Mapping[str, tuple[PublishState, str]]] = field(default_factory=dict)
     outlets: tuple[PublishTarget, ...] = ()  # as the service has them, which its command line may have added to
     unanswered: tuple[str, ...] = ()  # why each sighting that has never led to a printer has not
     failed_directories: tuple[str, ...] = ()  # whose last update broke off, so that any entry may be out of date
     never_answered: tuple[NeverAnswered, ...] = ()  # those of `unanswered` that were asked
+    config_file: str | None = None  # from which the service or the sync has its config
 
     @property
     def ignored_adverts(self) -> list[str]:
@@ -137,6 +139,7 @@ def read_status(store: Store) -> ServiceStatus:
         unanswered=tuple(stored["unanswered"]),
         failed_directories=tuple(stored.get("failed_directories", ())),
         never_answered=_never_answered(stored),
+        config_file=stored.get("config_file"),
     )
 
 

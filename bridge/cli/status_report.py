@@ -1,0 +1,175 @@
+"""Gathers and shows what the `status` command reports."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from bridge.cli.context import printers_in
+from bridge.cli.target import config_despite_mistakes, open_existing, system_hint
+from bridge.cli.terminal_fit import say, show_labelled, terminal_width
+from bridge.config.model import Config
+from bridge.config.wiring import wire
+from bridge.core.health import ComponentHealth, without_subject
+from bridge.core.sync.attention import NeedsAttention, site_attention
+from bridge.core.sync.filter_guard import HEALTH_PART, guard_by_store
+from bridge.core.sync.status import read_status
+from bridge.record.errors import ConfigError
+from bridge.record.views import local_time, plain
+from bridge.store.database import NoState
+from bridge.store.store import Store
+
+_LINES_SHOWN = 12  # of the parts that are well, and of the printers, on a terminal
+_ALWAYS_SHOWN = ("link", "source", "directory", "zone")  # other kinds of part are shown while they have a problem
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """Holds all that `status` tells."""
+
+    config: str | None
+    state: str
+    site: str
+    is_running: bool = False
+    has_standby: bool = False
+    parts: tuple[ComponentHealth, ...] = ()  # if no service runs, as the last service or sync left them
+    counts: tuple[tuple[str, int], ...] = ()  # of the printers by status, with the hidden ones apart
+    attention: tuple[NeedsAttention, ...] = ()
+    hint: str | None = None  # on where else a service may be
+
+    @property
+    def is_ok(self) -> bool:
+        return self.is_running and not any(part.problems for part in self.parts)
+
+
+def gather_report(config_file: Path | None, state: str | None) -> Report:
+    """Read the status of the config's site. Raises `BridgeError`."""
+    config, mistake = config_despite_mistakes(config_file, state)
+    report = Report(str(config.file) if config.file else None, str(config.state), config.site)
+    try:
+        with closing(open_existing(config)) as store:
+            report = _from_store(report, config, store, is_config_whole=mistake is None)
+    except NoState:
+        pass
+    if mistake and not report.is_running:
+        raise mistake
+    if mistake and not any((part.kind, part.name) == ("config", "the config") for part in report.parts):
+        lines = [f"{line} (the service runs on an earlier config)" for line in str(mistake).split("\n")]
+        report = replace(report, parts=(_config_part("the config", lines), *report.parts))
+    return report if report.is_running or config_file or state else replace(report, hint=system_hint(config))
+
+
+def _from_store(report: Report, config: Config, store: Store, is_config_whole: bool) -> Report:
+    status = read_status(store)
+    printers = list(printers_in(store, f"(site={store.site})" if store.sites else None))
+    counts = Counter("hidden" if printer.hidden else str(printer.status) for printer in printers)
+    counts["never answered"] = sum(silent.listed for silent in status.never_answered)
+    parts = status.parts
+    if is_config_whole and not status.serving:
+        parts = tuple(part for part in parts if part.kind != "config")
+        try:
+            problems = guard_by_store(wire(config), store).problems
+        except ConfigError as error:
+            parts += (_config_part("the config", str(error).split("\n")),)
+        else:
+            parts += (_config_part(HEALTH_PART[1], problems),) if problems else ()
+    return replace(
+        report,
+        config=status.config_file if status.serving else report.config,
+        state=store.database.name,
+        is_running=status.serving,
+        has_standby=store.lease.has_standby(),
+        parts=parts,
+        counts=tuple((+counts).most_common()),
+        attention=tuple(site_attention(printers, status)),
+    )
+
+
+def _config_part(name: str, problems: Sequence[str]) -> ComponentHealth:
+    return ComponentHealth("config", name, tuple(problems), time.time(), problems[0])
+
+
+def report_as_json(report: Report) -> dict[str, Any]:
+    return {
+        "running": report.is_running,
+        "ok": report.is_ok,
+        "config": report.config,
+        "state": report.state,
+        "site": report.site,
+        "standby": report.has_standby,
+        "printers": dict(report.counts),
+        "parts": [plain(part) | {"ok": not part.problems, "since": local_time(part.since)} for part in report.parts],
+        "attention": [
+            {
+                "id": item.printer and item.printer.id,
+                "name": item.name,
+                "uri": item.uri,
+                "attention": [reason.text for reason in item.reasons],
+                "kinds": list(dict.fromkeys(reason.kind for reason in item.reasons)),
+                "detail": item.detail or None,
+            }
+            for item in report.attention
+        ],
+    }
+
+
+def show_report(report: Report, everything: bool) -> None:
+    """Print the verdict, what is in use, the parts and the printers. On a terminal, long lists are cut short."""
+    most = None if everything or terminal_width() is None else _LINES_SHOWN
+    say(_verdict(report))
+    print()
+    about = [("Config", report.config or "none"), ("State", report.state)]
+    if report.site != "main" or report.has_standby:
+        about.append(("Site", f"{report.site}{', with a standby' if report.has_standby else ''}"))
+    about.append(("Printers", ", ".join(f"{count} {status}" for status, count in report.counts) or "none"))
+    show_labelled(about)
+    _show_parts(report, most)
+    _show_attention(report.attention, most)
+
+
+def _verdict(report: Report) -> str:
+    if not report.is_running:
+        return f"No service is running on this state; {report.hint or 'start one with printer-bridge run'}."
+    problems, printers = sum(len(part.problems) for part in report.parts), len(report.attention)
+    verdict = f"has {problems} problem{'s' * (problems > 1)}" if problems else "has no problem"
+    needs = f" {printers} printer{'s need' if printers > 1 else ' needs'} attention." if printers else ""
+    return f"The service is running, and {verdict}.{needs}"
+
+
+def _show_parts(report: Report, most: int | None) -> None:
+    """Print each problem and then, if a service runs, the parts that are well."""
+    rows = [
+        (
+            "PROBLEM",
+            f"{part.kind} {part.name}: {without_subject(problem, part.name)}" if part.kind != "config" else problem,
+        )
+        for part in report.parts
+        for problem in part.problems
+    ]
+    well = [part for part in report.parts if report.is_running and not part.problems and part.kind in _ALWAYS_SHOWN]
+    if most is None or len(well) <= most:
+        rows += [("ok", f"{part.kind} {part.name}") for part in sorted(well, key=lambda part: part.kind)]
+    else:
+        kinds = Counter(part.kind for part in well)
+        rows += [("ok", f"{kind}: {count}, which --all names") for kind, count in sorted(kinds.items())]
+    if rows:
+        print("\nParts" if report.is_running else "\nParts, as they were last seen")
+        show_labelled(rows, "  ")
+
+
+def _show_attention(items: Sequence[NeedsAttention], most: int | None) -> None:
+    if not items:
+        return
+    print("\nPrinters that need attention")
+    rows = []
+    for item in items[:most]:
+        reasons = ", ".join(reason.text for reason in item.reasons)
+        rows.append((item.name, f"{reasons}: {without_subject(item.detail, item.name)}" if item.detail else reasons))
+    show_labelled(rows, "  ")
+    if most and (rest := items[most:]):
+        kinds = Counter(item.reasons[0].kind.replace("-", " ") for item in rest)
+        counted = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+        say(f"and {len(rest)} more ({counted}), which --all names", "  ")
