@@ -65,15 +65,47 @@ groups:
 
       # Longer than a weekend, and well before the default grace of 7 days withdraws it.
       - alert: PrinterSilent
-        expr: printer_bridge_printer_up == 0
+        expr: printer_bridge_printer_up == 0 unless on (instance, id) printer_bridge_printer_hidden
         for: 3d
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.name }} has not answered for three days"
 
       - alert: PrinterSupplyLow
-        expr: printer_bridge_supply_percent <= 10
+        expr: printer_bridge_supply_percent <= 10 unless on (instance, id) printer_bridge_printer_hidden
         for: 1h
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.name }}: {{ $labels.supply }} is at {{ $value }}%"
+
+      # A hidden printer has no printer_attention. Somebody at the printer clears most jams within this time.
+      - alert: PrinterNeedsAttention
+        expr: printer_bridge_printer_attention{kind=~"jammed|out-of-paper|supply-empty|fault"}
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.name }} needs attention: {{ $labels.kind }}"
+
+      # A printer that has stopped for a known reason fires only the alert above.
+      - alert: PrinterStopped
+        expr: >
+          printer_bridge_printer_attention{kind="stopped"}
+          unless ignoring (kind) printer_bridge_printer_attention{kind=~"jammed|out-of-paper|supply-empty|fault"}
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.name }} has stopped, or takes no jobs"
+
+      - alert: PrinterNotPublished
+        expr: printer_bridge_printer_attention{kind="not-published"}
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.name }} cannot be published; run printer-bridge explain {{ $labels.id }}"
+
+      - alert: PrinterNeverAnswered
+        expr: printer_bridge_printer_attention{kind="never-answered"}
+        for: 1d
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.name }} is on a list, and has never answered"

@@ -9,6 +9,10 @@ from bridge.contracts.section import ConfigPath, Section, one_or_more
 from bridge.record.uri import UriError, address_of, is_loopback, parse_uri
 
 MAX_PORT = 65535
+SAME_TOKENS = (
+    "the admin token is the same as the read token, so every reader could change printers; "
+    "make another with: openssl rand -hex 24"
+)
 
 
 def _endpoint(listen: str) -> tuple[str, int]:
@@ -34,7 +38,7 @@ def _host_name(text: str) -> str:
 
 
 class WebSection(Section):
-    """Holds where the status page listens, and who may read it."""
+    """Holds where the status page listens, who may read it, and who may change printers through it."""
 
     listen: Annotated[str, AfterValidator(_checked_listen)] = "127.0.0.1:8640"
     token_file: ConfigPath | None = None
@@ -43,6 +47,8 @@ class WebSection(Section):
     hosts: Annotated[tuple[Annotated[str, AfterValidator(_host_name)], ...], BeforeValidator(one_or_more)] = ()
     cert_file: ConfigPath | None = None
     key_file: ConfigPath | None = None
+    admin_token_file: ConfigPath | None = None
+    admin_token_env: str | None = None
 
     @property
     def endpoint(self) -> tuple[str, int]:
@@ -54,6 +60,10 @@ class WebSection(Section):
         has_token = self.token_file is not None or self.token_env is not None
         if self.token_file is not None and self.token_env is not None:
             raise ValueError("has both token-file and token-env; keep one")
+        if self.admin_token_file is not None and self.admin_token_env is not None:
+            raise ValueError("has both admin-token-file and admin-token-env; keep one")
+        if has_token and (self.token_file, self.token_env) == (self.admin_token_file, self.admin_token_env):
+            raise ValueError(SAME_TOKENS)
         if has_token and self.public:
             raise ValueError("has both a token and public = true; keep one")
         if not (has_token or self.public or is_loopback(self.endpoint[0])):

@@ -1,12 +1,14 @@
 """Puts the values of a printer's record into the words that the pages show."""
 
 import re
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from bridge.mapping.enums import ENUMS
+from bridge.record.attention import AttentionKind, AttentionReason
 from bridge.record.printer import Printer, Status
 from bridge.record.values import Label, Supply
 from bridge.record.views import known_values
@@ -31,7 +33,7 @@ _INKS = {
 class Condition:
     """Sums up a printer's state for people."""
 
-    tone: str  # "good", "warning", "bad" or "quiet"
+    tone: str  # "good", "info", "warning", "bad" or "quiet"
     headline: str
     detail: str
 
@@ -44,6 +46,30 @@ class Capability:
     choices: list[Label]  # `key` is the value as the record has it
 
 
+@dataclass(frozen=True, slots=True)
+class KindLook:
+    """Says how the pages show one kind of attention."""
+
+    title: str
+    tone: str
+
+
+KINDS = {
+    AttentionKind.JAMMED: KindLook("Jammed", "bad"),
+    AttentionKind.OUT_OF_PAPER: KindLook("Out of paper", "bad"),
+    AttentionKind.SUPPLY_EMPTY: KindLook("Supply empty", "bad"),
+    AttentionKind.FAULT: KindLook("Fault", "bad"),
+    AttentionKind.STOPPED: KindLook("Stopped", "bad"),
+    AttentionKind.STALE: KindLook("Stale", "warning"),
+    AttentionKind.GONE: KindLook("Gone", "warning"),
+    AttentionKind.NEVER_ANSWERED: KindLook("Never answered", "warning"),
+    AttentionKind.NOT_PUBLISHED: KindLook("Not published", "warning"),
+    AttentionKind.PENDING: KindLook("Pending", "info"),
+    AttentionKind.SUPPLY_LOW: KindLook("Supply low", "warning"),
+}
+_EXPLAINED = {"stale": "does not answer", "gone": "withdrawn", "pending": "waits for approval"}
+_UNITS_S = (("year", 365 * 86400), ("month", 30 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60))
+_BARS_IN_A_ROW = 8
 _BY_STATUS = {
     Status.STALE: Condition("warning", "Stale", "does not answer"),
     Status.GONE: Condition("quiet", "Gone", "withdrawn"),
@@ -51,8 +77,23 @@ _BY_STATUS = {
 }
 
 
+def summary(printer: Printer | None, reasons: Sequence[AttentionReason]) -> Condition:
+    """Sum up a printer by the most urgent of its reasons for attention, or by its state if it has none."""
+    if reasons:
+        look = KINDS[reasons[0].kind]
+        texts = (_EXPLAINED.get(reason.text, reason.text) for reason in reasons)
+        return Condition(look.tone, look.title, ", ".join(text for text in texts if text != look.title.lower()))
+    assert printer
+    if printer.hidden:
+        return Condition("quiet", "Hidden", "")
+    reported = condition(printer)
+    if printer.status is not Status.OK:
+        return reported
+    return Condition("good", "Printing" if printer.state == "processing" else "Ready", reported.detail)
+
+
 def condition(printer: Printer) -> Condition:
-    """Sum up a printer's state. What it last said of itself counts only while it answers."""
+    """Sum up the state that a printer reports. That counts only while it answers."""
     if printer.status is not Status.OK:
         return _BY_STATUS[printer.status]
     reasons = (*(printer.state_reasons or ()), *(printer.errors or ()))
@@ -122,6 +163,18 @@ def level(supply: Supply) -> str:
     return f"{supply.percent}%"
 
 
+def level_tone(supply: Supply) -> str:
+    """Return the tone of a supply that is running out, or an empty text for one that is not."""
+    return {"low": "warning", "empty": "bad", "full": "bad"}.get(supply.state or "", "")
+
+
+def supplies_at_a_glance(printer: Printer) -> list[Supply]:
+    """Choose the supplies that a row has room for. Those that are running out are never left off."""
+    known = [supply for supply in printer.supplies or () if supply.percent is not None]
+    lowest = sorted(range(len(known)), key=lambda index: known[index].percent or 0)[:_BARS_IN_A_ROW]
+    return [known[index] for index in sorted(lowest)]
+
+
 def is_web_url(text: str | None) -> bool:
     """Tell whether text may become a link. A printer may name any URL, javascript: too."""
     return bool(text and re.fullmatch(r"https?://\S+", text, re.IGNORECASE))
@@ -129,3 +182,33 @@ def is_web_url(text: str | None) -> bool:
 
 def clock_time(seconds: float) -> str:
     return datetime.fromtimestamp(seconds).astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
+
+
+def seconds_of(moment: float | str) -> float:
+    """Return seconds since 1970, from those or from a time in RFC 3339."""
+    return datetime.fromisoformat(moment).timestamp() if isinstance(moment, str) else moment
+
+
+def time_ago(seconds: float, now: float | None = None) -> str:
+    """Say how long ago a time was, in its largest unit, such as "3 minutes ago"."""
+    age = (time.time() if now is None else now) - seconds
+    return next((f"{counted(int(age // size), unit)} ago" for unit, size in _UNITS_S if age >= size), "just now")
+
+
+def time_since(seconds: float) -> str:
+    """Say how long something has lasted that began at a time, such as "for 3 minutes"."""
+    ago = time_ago(seconds)
+    return f"for {ago.removesuffix(' ago') if ago.endswith(' ago') else 'under a minute'}"
+
+
+def time_left(days: float) -> str:
+    """Say how long a supply will last, no more exactly than an estimate deserves."""
+    if days < 1:
+        return "under a day left"
+    if days > 365:
+        return "over a year left"
+    return f"{counted(round(days), 'day') if days < 90 else counted(round(days / 30), 'month')} left"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from bridge.contracts.adapter import PublishState
 from bridge.core.sync.explain import Explanation
 from bridge.core.sync.status import PublishTarget
+from bridge.web.parts import protocol_title
 
 # The meaning of each mark, by the CSS class that draws it.
 MARKS = {
@@ -33,6 +34,43 @@ class PublishGrid:
     links: list[str]
     directories: list[str]
     rows: list[list[Cell]]  # each has the links, then the directories
+
+
+@dataclass(frozen=True, slots=True)
+class PlaceGroup:
+    """Names the links and directories in which one printer stands alike, and says how."""
+
+    places: list[str]
+    mark: str
+    lines: tuple[str, ...]
+
+
+def group_places(explanations: Sequence[Explanation], targets: Sequence[PublishTarget]) -> list[PlaceGroup]:
+    """Sum up where one printer is published. Places that have the same to say are named together."""
+    by_place = {target.place: target for target in targets}
+    members: dict[str, list[Explanation]] = {}
+    for explanation in explanations:
+        target = by_place.get(explanation.place)
+        members.setdefault(target.interface if target else explanation.place, []).append(explanation)
+    groups: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for name, own in members.items():
+        protocols: dict[str, list[str]] = {}
+        for explanation in own:
+            titles = protocols.setdefault(explanation.reason, [])
+            if target := by_place.get(explanation.place):
+                titles.append(protocol_title(target.protocol))
+        lines = (_line(reason, titles, len(protocols) == 1) for reason, titles in protocols.items())
+        notes = (note for explanation in own for note in explanation.notes)
+        mark = _mark({explanation.standing for explanation in own})
+        groups.setdefault((mark, tuple(dict.fromkeys(filter(None, (*lines, *notes))))), []).append(name)
+    found = [PlaceGroup(names, mark, lines) for (mark, lines), names in groups.items()]
+    return sorted(found, key=lambda group: list(MARKS).index(group.mark))
+
+
+def _line(reason: str, protocols: Sequence[str], is_alone: bool) -> str:
+    if not reason:
+        return ", ".join(protocols)
+    return f"Because {reason}." if is_alone else f"Not by {', '.join(protocols)}, because {reason}."
 
 
 def build_grid(explanations: Sequence[Sequence[Explanation]], targets: Sequence[PublishTarget]) -> PublishGrid:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from aiohttp import web
@@ -12,6 +12,8 @@ from prometheus_client.registry import Collector
 
 from bridge.core.health import ComponentHealth
 from bridge.core.service.service import ServiceCounts
+from bridge.core.sync.attention import site_attention
+from bridge.core.sync.status import ServiceStatus
 from bridge.net.threads import in_thread
 from bridge.record.printer import Printer, Status
 from bridge.web.view import ServiceView
@@ -22,7 +24,10 @@ Labels = TypeVar("Labels", bound=tuple[str, ...])  # the values of one series' l
 
 
 async def get_metrics(view: ServiceView, _: web.Request) -> web.Response:
-    snapshot = MetricsSnapshot(view.is_active, view.service_counts(), view.status().parts, view.own_printers())
+    status = view.status()
+    snapshot = MetricsSnapshot(
+        view.is_active, view.service_counts(), status.parts, view.own_printers(), status, view.dns_queries()
+    )
     body = await in_thread(lambda: generate_latest(snapshot))
     return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
@@ -38,6 +43,8 @@ class MetricsSnapshot(Collector):
     counts: ServiceCounts
     parts: Sequence[ComponentHealth]
     printers: Sequence[Printer]
+    status: ServiceStatus = field(default_factory=ServiceStatus)
+    dns_queries: Mapping[str, int] | None = None  # by outcome; None if the bridge serves no zone
 
     def collect(self) -> Iterator[Metric]:
         by_status = Counter(printer.status for printer in self.printers)
@@ -49,6 +56,9 @@ class MetricsSnapshot(Collector):
         yield _counter("polls", "Times that a printer was asked.", "result", polls)
         yield from self._links()
         yield from self._directories()
+        if self.dns_queries is not None:
+            queries = {(outcome,): self.dns_queries.get(outcome, 0) for outcome in ("udp", "tcp", "limited")}
+            yield _counter("dns_queries", "Queries to the bridge's DNS server.", "outcome", queries)
         healthy = {(part.kind, part.name): not part.problems for part in self.parts}
         yield _gauge(
             "part_healthy", "1 if a part, such as a link, source or directory, has no problem.", "kind name", healthy
@@ -91,6 +101,16 @@ class MetricsSnapshot(Collector):
             "supply_percent", "What is left of a supply; of a waste container, the room.", "id name supply", levels
         )
         yield _counter("pages", "The printer's own page count.", "id name", pages)
+        states = {(*key, printer.state): 1 for key, printer in present.items() if printer.state and up[key]}
+        yield _gauge("printer_state", "1 for the state that an answering printer reports.", "id name state", states)
+        hidden = {key: 1 for key, printer in present.items() if printer.hidden}
+        yield _gauge("printer_hidden", "1 for a printer that the administrator has hidden.", "id name", hidden)
+        attention = {
+            (item.printer.id if item.printer else "", item.name, reason.kind): 1
+            for item in (site_attention(self.printers, self.status) if self.active else ())
+            for reason in item.reasons
+        }
+        yield _gauge("printer_attention", "1 for each reason to see to a printer.", "id name kind", attention)
 
 
 def _levels(printer: Printer) -> dict[str, int]:

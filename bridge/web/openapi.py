@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from bridge.contracts.adapter import PublishState
+from bridge.core.fleet.settings import ADD_TAGS, REMOVE_TAGS, SETTINGS
 from bridge.core.health import ComponentHealth
 from bridge.core.sync.explain import Explanation
 from bridge.record.filters import MAX_FILTER_CHARACTERS
@@ -39,6 +40,7 @@ def document() -> Json:
     }
     unchanged = {"304": {"description": "It still has the ETag that If-None-Match gave."}}
     known = _parameter("If-None-Match", "The ETag of an earlier answer.", _TEXT, "header")
+    identity = _parameter("id", "The printer's id.", _TEXT, "path") | {"required": True}
     listing = {
         "operationId": "listPrinters",
         "summary": "The printers, by name",
@@ -53,7 +55,7 @@ def document() -> Json:
             known,
         ],
         "responses": {
-            "200": _response("One page. `next` is the path of the next_url one.", "Page") | _etag(),
+            "200": _response("One page. `next` is the path of the next one.", "Page") | _etag(),
             "400": _response("A parameter is wrong.", "Error"),
         }
         | unchanged
@@ -62,7 +64,7 @@ def document() -> Json:
     single = {
         "operationId": "getPrinter",
         "summary": "One printer, and how it stands in each link and directory",
-        "parameters": [_parameter("id", "The printer's id.", _TEXT, "path") | {"required": True}, known],
+        "parameters": [identity, known],
         "responses": {
             "200": _response("The printer.", "Detail") | _etag(),
             "404": _response("No printer has that id.", "Error"),
@@ -70,6 +72,23 @@ def document() -> Json:
         | unchanged
         | failures,
     }
+
+    def change(operation: str, summary: str, result: str = "Detail") -> Json:
+        return {
+            "operationId": operation,
+            "summary": summary,
+            "security": [{"admin": []}],
+            "parameters": [identity],
+            "responses": {
+                "200": _response("The change is saved.", result),
+                "400": _response("The request is wrong, and nothing was changed.", "Error"),
+                "403": _response("It is the read token, no admin token is set, or another site sent it.", "Error"),
+                "404": _response("No printer has that id.", "Error"),
+            }
+            | failures,
+        }
+
+    settings = {"required": True, "content": {"application/json": {"schema": {"$ref": _SCHEMAS + "Settings"}}}}
     health = {
         "operationId": "getHealth",
         "summary": "Whether every part works; `parts` is left out for a caller who lacks the token",
@@ -80,16 +99,23 @@ def document() -> Json:
     }
     return {
         "openapi": "3.1.0",
-        "info": {"title": "printer-bridge", "version": "1", "description": "The inventory, read-only."},
+        "info": {"title": "printer-bridge", "version": "1", "description": "The printers, and changes to them."},
         "security": [{}, {"bearer": []}, {"basic": []}],
         "paths": {
             "/api/v1/printers": {"get": listing},
-            "/api/v1/printers/{id}": {"get": single},
+            "/api/v1/printers/{id}": {
+                "get": single,
+                "patch": change("setPrinter", "Store settings with a printer") | {"requestBody": settings},
+            },
+            "/api/v1/printers/{id}/approve": {"post": change("approvePrinter", "Publish a pending or hidden printer")},
+            "/api/v1/printers/{id}/hide": {"post": change("hidePrinter", "Stop publishing a printer")},
+            "/api/v1/printers/{id}/forget": {"post": change("forgetPrinter", "Drop a printer's record", "Forgotten")},
             "/healthz": {"get": health},
         },
         "components": {
             "schemas": _schemas(),
-            "securitySchemes": {scheme: {"type": "http", "scheme": scheme} for scheme in ("bearer", "basic")},
+            "securitySchemes": {scheme: {"type": "http", "scheme": scheme} for scheme in ("bearer", "basic")}
+            | {"admin": {"type": "http", "scheme": "bearer", "description": "The admin token of [web]."}},
         },
     }
 
@@ -98,17 +124,26 @@ def _schemas() -> Json:
     adapter = TypeAdapter(tuple[Printer, Explanation, ComponentHealth])
     generated = adapter.json_schema(ref_template=_SCHEMAS + "{model}", schema_generator=_StableNames)["$defs"]
     records: Json = {name: schema | {"title": name} for name, schema in generated.items()}
-    records["Printer"]["properties"]["uris"] = {"type": "array", "items": _TEXT}
+    records["Printer"]["properties"] |= {name: {"type": "array", "items": _TEXT} for name in ("uris", "attention")}
     records["Part"]["properties"]["since"] = _TEXT | {"format": "date-time"}
     for schema in records.values():
         if "properties" in schema:  # an unknown value is null, and is never left out
             schema["required"] = list(schema["properties"])
-    next_url = {"type": ["string", "null"]}
+    optional_text = {"type": ["string", "null"]}
+    tags = {"type": ["array", "string", "null"], "items": _TEXT}
     return records | {
-        "Page": _object(total=_COUNT, offset=_COUNT, limit=_COUNT, next=next_url, printers=_list("Printer")),
+        "Page": _object(total=_COUNT, offset=_COUNT, limit=_COUNT, next=optional_text, printers=_list("Printer")),
         "Detail": _object(printer={"$ref": _SCHEMAS + "Printer"}, places=_list("Verdict")),
         "Health": _object(ok={"type": "boolean"}, role={"enum": ["active", "standby"]}, parts=_list("Part"))
         | {"required": ["ok"]},
+        "Forgotten": _object(forgotten=_TEXT),
+        "Settings": {
+            "type": "object",
+            "description": "An empty text or null clears a setting. Any other key becomes a field of `extra`.",
+            "minProperties": 1,
+            "properties": dict.fromkeys(SETTINGS, optional_text) | dict.fromkeys(("tags", ADD_TAGS, REMOVE_TAGS), tags),
+            "additionalProperties": optional_text,
+        },
         "Error": _object(error=_TEXT),
     }
 

@@ -1,30 +1,26 @@
 """Serves the pages for people, and the downloads."""
 
 from contextlib import suppress
-from functools import cache
-from http import HTTPStatus
-from importlib.resources import files
+from dataclasses import replace
+from datetime import date
 from tempfile import SpooledTemporaryFile
-from typing import Any, BinaryIO, cast
+from typing import BinaryIO, cast
 
-import jinja2
-import segno
 from aiohttp import web
-from markupsafe import Markup
 
-from bridge.config.registry import FORMS
-from bridge.net.threads import in_thread
-from bridge.record.errors import NotPublishable
+from bridge.record.clients import CUPS_HINT, client_support, needs_cups_queue
 from bridge.record.filters import FilterError, parse_filter
-from bridge.record.printer import Status
-from bridge.store.search import Page
-from bridge.web import formatting
 from bridge.web.api import NO_SUCH_PRINTER
-from bridge.web.grid import MARKS, build_grid
-from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS, number_in, selection_in
+from bridge.web.grid import build_grid, group_places
+from bridge.web.overview import overview_of
+from bridge.web.parts import grouped_parts
+from bridge.web.rendering import render, render_failure, static_file
+from bridge.web.selection import MAX_OFFSET, number_in, page_selection_in
+from bridge.web.usage import usage_of
 from bridge.web.view import ServiceView
 
 PAGE_SIZE = 50  # printers; with fifty links, as many cells as a browser lays out at once
+PLACE_COLUMNS = 16  # more links and directories than this share one column
 MAX_UNANSWERED_SHOWN = 200  # lines; a scan of a large network can leave thousands
 EXPORT_IN_MEMORY_OCTETS = 2**24  # a larger one waits in a temporary file
 
@@ -38,54 +34,89 @@ DOWNLOADS = {
     "zone": ("DNS zone", "printers.zone", "text/plain; charset=utf-8"),
     "avahi": ("Avahi", "printers-avahi.txt", "text/plain; charset=utf-8"),
     "mobileconfig": ("Apple profile", "printers.mobileconfig", "application/x-apple-aspen-config"),
+    "powershell": ("PowerShell, for Windows", "printers.ps1", "text/plain; charset=utf-8"),
+    "chromeos": ("ChromeOS policy", "printers-chromeos.json", "application/json"),
+    "lpadmin": ("lpadmin, for Linux and Mac", "printers.sh", "text/plain; charset=utf-8"),
 }
-_STATIC_TYPES = {"style.css": "text/css", "icon.svg": "image/svg+xml"}
+_STATIC_TYPES = {
+    "base.css": "text/css",
+    "style.css": "text/css",
+    "page.js": "text/javascript",
+    "icon.svg": "image/svg+xml",
+}
 
 
 async def fleet_page(view: ServiceView, request: web.Request) -> web.Response:
-    """Show one page of the selected printers, and where each is published."""
-    selection = selection_in(request.query)
+    """Show what needs attention, and one page of the selected printers with where each is published."""
+    selection, overview = page_selection_in(request.query), overview_of(view, request)
     number = number_in(request.query, "page", 1, 1, MAX_OFFSET // PAGE_SIZE)
-    offset, mistake = (number - 1) * PAGE_SIZE, None
+    offset, mistake, warning = (number - 1) * PAGE_SIZE, None, None
     try:
         if selection.filter:
             parse_filter(selection.filter)  # alone, so that the message quotes what was typed
-        page = await view.select(selection.as_search(), offset, PAGE_SIZE)
+        listing = await overview.listing(selection, offset, PAGE_SIZE)
+        warning = await overview.unknown_names(selection.filter)
     except FilterError as error:
-        page, mistake = Page(0, []), str(error)
-    explanations, counts = await view.grid(page.printers), await view.counts()
-    return await _page(
+        counts = await overview.listing(replace(selection, filter=""), 0, 0)
+        listing, mistake = replace(counts, total=0, printer_count=0), str(error)
+    printers = [row.printer for row in listing.rows if row.printer]
+    grid = build_grid(await view.grid(printers), view.status().outlets)
+    return await render(
         view,
+        request,
         "fleet",
         400 if mistake else 200,
         selection=selection,
+        sort=(selection.sort or "state") if listing.is_sortable else "name",
         mistake=mistake,
-        page=page,
+        warning=warning,
+        listing=listing,
+        rows=listing.rows,
         number=number,
-        pages=-(-page.total // PAGE_SIZE),
+        pages=-(-listing.total // PAGE_SIZE),
         offset=offset,
-        counts={status: counts[status] for status in Status},
-        grid=build_grid(explanations, view.status().outlets),
-        several_sites=any(printer.site != view.config.site for printer in page.printers),
+        grid=grid,
+        cells_by_id={printer.id: cells for printer, cells in zip(printers, grid.rows, strict=True)},
+        most_columns=PLACE_COLUMNS,
+        sites=await view.sites(),
+        several_sites=any(printer.site != view.config.site for printer in printers),
+        downloads=DOWNLOADS,
     )
 
 
 async def printer_page(view: ServiceView, request: web.Request) -> web.Response:
-    """Show one printer's state, adverts, history and record."""
+    """Show one printer's state, who can print to it, where it is published, its usage and its history."""
     detail = await view.detail(request.match_info["id"])
     if detail is None:
         raise web.HTTPNotFound(reason=NO_SUCH_PRINTER)
-    return await _page(view, "printer", detail=detail, printer=detail.printer)
-
-
-async def health_page(view: ServiceView, _: web.Request) -> web.Response:
-    """Show the service's parts, failing ones first, the sites, and the printers that have never answered."""
-    status = view.status()
-    parts = sorted(status.parts, key=lambda part: (not part.problems, part.kind, part.name))
-    return await _page(
+    printer = detail.printer
+    return await render(
         view,
+        request,
+        "printer",
+        detail=detail,
+        printer=printer,
+        clients=client_support(
+            printer, {v.place.split()[0] for v in detail.verdicts if v.standing in ("published", "standby")}
+        ),
+        cups_hint=CUPS_HINT if needs_cups_queue(printer) else "",
+        places=group_places(detail.verdicts, view.status().outlets),
+        usage=usage_of(printer, detail.readings, date.today()),
+    )
+
+
+async def history_page(view: ServiceView, request: web.Request) -> web.Response:
+    return await render(view, request, "history", events=await view.history())
+
+
+async def health_page(view: ServiceView, request: web.Request) -> web.Response:
+    """Show whether the bridge works, each of its parts, the sites, and the sightings that have led to no printer."""
+    status = view.status()
+    return await render(
+        view,
+        request,
         "health",
-        parts=parts,
+        groups=grouped_parts(status.parts),
         unanswered=status.unanswered,
         most=MAX_UNANSWERED_SHOWN,
         sites=await view.sites(),
@@ -95,13 +126,18 @@ async def health_page(view: ServiceView, _: web.Request) -> web.Response:
 
 async def download(view: ServiceView, request: web.Request) -> web.StreamResponse:
     """Send the selected printers in an export format. It is written whole first, so a failure gets its status."""
-    form, selection = request.match_info["form"], selection_in(request.query)
+    form, selection = request.match_info["form"], page_selection_in(request.query)
     if form not in DOWNLOADS:
         raise web.HTTPNotFound(reason=f"There is no such export; there are {', '.join(DOWNLOADS)}.")
     _, name, media_type = DOWNLOADS[form]
     headers = {"Content-Type": media_type, "Content-Disposition": f'attachment; filename="{name}"'}
+    only = None
+    if (selection.show or selection.search) and (
+        rows := await overview_of(view, request).matching(selection)
+    ) is not None:
+        selection, only = replace(selection, search=""), {row.key for row in rows}  # the page knows more words
     with SpooledTemporaryFile(EXPORT_IN_MEMORY_OCTETS) as file:
-        await view.export(form, selection.as_search(), cast(BinaryIO, file))
+        await view.export(form, selection.as_search(), cast(BinaryIO, file), only)
         response = web.StreamResponse(headers=headers)
         response.content_length = file.tell()
         file.seek(0)
@@ -113,58 +149,13 @@ async def download(view: ServiceView, request: web.Request) -> web.StreamRespons
 
 
 async def static(request: web.Request) -> web.Response:
-    """Send the style sheet or the icon."""
+    """Send a style sheet, the script or the icon."""
     name = request.match_info["name"]
     if name not in _STATIC_TYPES:
         raise web.HTTPNotFound(reason="There is no such file.")
-    return web.Response(body=_static_file(name), content_type=_STATIC_TYPES[name])
+    return web.Response(body=static_file(name), content_type=_STATIC_TYPES[name])
 
 
 def failure(status: int, why: str) -> web.Response:
     """Make the page that explains an HTTP error."""
-    template = _templates().get_template("failure.html")
-    text = template.render(title=HTTPStatus(status).phrase, why=why, site="", failing=0)
-    return web.Response(status=status, text=text, content_type="text/html")
-
-
-async def _page(view: ServiceView, name: str, status: int = 200, **values: Any) -> web.Response:
-    """Render a template off the event loop, with the values that every page needs."""
-    failing = sum(bool(part.problems) for part in view.status().parts)
-    values |= {"here": name, "site": view.config.site, "failing": failing}
-    text = await in_thread(lambda: _templates().get_template(f"{name}.html").render(values))
-    response = web.Response(status=status, text=text, content_type="text/html")
-    response.enable_compression()
-    return response
-
-
-@cache
-def _static_file(name: str) -> bytes:
-    return (files("bridge.web") / "static" / name).read_bytes()
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("bridge.web"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        auto_reload=False,
-    )
-    templates.globals |= {
-        "formatting": formatting,
-        "qr_code": _qr_code,
-        "marks": MARKS,
-        "downloads": DOWNLOADS,
-        "form_titles": {name: form.title for name, form in FORMS.items()},
-        "longest_search": MAX_SEARCH_CHARACTERS,
-    }
-    templates.filters |= {"clock_time": formatting.clock_time, "grouped": "{:,}".format}
-    templates.tests |= {"web_url": formatting.is_web_url, "withheld": lambda advert: isinstance(advert, NotPublishable)}
-    return templates
-
-
-def _qr_code(uri: str) -> Markup:
-    """Draw a QR code as SVG. It is dark on light in either theme, as scanners expect."""
-    return Markup(segno.make_qr(uri).svg_inline(omitsize=True, light="#fff", title="QR code of the printer's URI"))
+    return web.Response(status=status, text=render_failure(status, why), content_type="text/html")

@@ -5,7 +5,7 @@ import logging
 import os
 import socket
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, closing
 from functools import partial
 
@@ -13,7 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from bridge.config.web import WebSection
-from bridge.contracts.section import read_secret
+from bridge.core.fleet.actions import NoSuchPrinter
 from bridge.core.health import cause_of
 from bridge.net.supervisor import Supervisor, note_recovery
 from bridge.net.threads import in_thread
@@ -21,9 +21,11 @@ from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.files import check_pem_size
 from bridge.record.filters import MAX_FILTER_CHARACTERS, FilterError
 from bridge.record.uri import bracketed
-from bridge.web import api, metrics, pages
-from bridge.web.access import CHALLENGE, SECURITY_HEADERS, bears_token, is_our_host
+from bridge.web import api, forms, metrics, pages
+from bridge.web.access import CHALLENGE, SECURITY_HEADERS, Role, is_from_another_site, is_our_host, read_tokens
+from bridge.web.overview import OVERVIEW, Overview
 from bridge.web.selection import QueryError
+from bridge.web.sessions import SESSIONS, Sessions, visitor_of
 from bridge.web.view import ServiceView
 
 log = logging.getLogger(__name__)
@@ -31,17 +33,30 @@ log = logging.getLogger(__name__)
 CHECK_SOCKET_EVERY_S = 2
 SHUTDOWN_TIMEOUT_S = 1.0  # how long a request under way may delay our exit
 MAX_REQUEST_LINE_OCTETS = 4 * MAX_FILTER_CHARACTERS  # room for the longest filter, percent-encoded
+MAX_BODY_OCTETS = 2**20  # room for the ids of 50,000 printers
 
+_READING = ("GET", "HEAD")
 _SILENT_LOG = logging.Logger("browsers", logging.CRITICAL)  # a client's malformed request is nothing for our log
 ROUTES = {
     "/": pages.fleet_page,
     "/printers/{id}": pages.printer_page,
     "/health": pages.health_page,
+    "/history": pages.history_page,
+    "/sign-in": forms.sign_in_page,
     "/export/{form}": pages.download,
     "/api/v1/printers": api.list_printers,
     "/api/v1/printers/{id}": api.get_printer,
     "/healthz": api.get_health,
     "/metrics": metrics.get_metrics,
+}
+# Whatever is no GET or HEAD needs the admin token, except on these two paths.
+SESSION_ROUTES = {"/sign-in": forms.sign_in, "/sign-out": forms.sign_out}
+CHANGE_ROUTES: dict[tuple[str, str], Callable[[ServiceView, web.Request], Awaitable[web.Response]]] = {
+    ("POST", "/change"): forms.change,
+    ("PATCH", "/api/v1/printers/{id}"): api.set_printer,
+    ("POST", "/api/v1/printers/{id}/approve"): partial(api.act_on_printer, "approve"),
+    ("POST", "/api/v1/printers/{id}/hide"): partial(api.act_on_printer, "hide"),
+    ("POST", "/api/v1/printers/{id}/forget"): partial(api.act_on_printer, "forget"),
 }
 
 
@@ -49,7 +64,7 @@ ROUTES = {
 async def serving(section: WebSection, window: ServiceView) -> AsyncIterator[str]:
     """Serve until the block ends, and yield the URL of the status page.
 
-    Raises `BridgeError` if the port, the token or the certificate is unusable.
+    Raises `BridgeError` if the port, a token or the certificate is unusable.
     """
     async with _listening(section, window) as (url, _):
         yield url
@@ -81,8 +96,11 @@ async def start_serving(section: WebSection, view: ServiceView, loops: Superviso
 
 @asynccontextmanager
 async def _listening(section: WebSection, view: ServiceView) -> AsyncIterator[tuple[str, asyncio.Server]]:
-    token, tls = await in_thread(lambda: (_token(section), _tls(section)))
-    app = web.Application(middlewares=[_middleware(section, token, view)])
+    tokens, tls = await in_thread(lambda: (read_tokens(section), _tls(section)))
+    app = web.Application(middlewares=[_middleware(section, view)], client_max_size=MAX_BODY_OCTETS)
+    app[SESSIONS], app[OVERVIEW] = Sessions(tokens), Overview(view)
+    app.add_routes(web.post(path, partial(handler, view)) for path, handler in SESSION_ROUTES.items())
+    app.add_routes(web.route(*route, partial(handler, view)) for route, handler in CHANGE_ROUTES.items())
     app.add_routes(web.get(path, partial(handler, view)) for path, handler in ROUTES.items())
     app.add_routes([web.get("/api/v1/openapi.json", api.get_openapi), web.get("/static/{name}", pages.static)])
     app.on_response_prepare.append(_add_security_headers)
@@ -116,13 +134,6 @@ def _is_listening(server: asyncio.Server) -> bool:
     return server.is_serving() and all(accepting)
 
 
-def _token(section: WebSection) -> str | None:
-    token = read_secret(section.token_file, section.token_env)
-    if token and token.isspace():
-        raise ConfigError(f"{section.token_file or section.token_env} holds only blanks; put the token there")
-    return token and token.strip()  # a header cannot carry blanks at its ends
-
-
 def _tls(section: WebSection) -> ssl.SSLContext | None:
     if section.cert_file is None:
         return None
@@ -138,37 +149,69 @@ def _tls(section: WebSection) -> ssl.SSLContext | None:
     return context
 
 
-def _middleware(section: WebSection, token: str | None, view: ServiceView) -> Middleware:
-    """Make the middleware that checks the host, the method and the token, and turns errors into responses."""
+def _middleware(section: WebSection, view: ServiceView) -> Middleware:
+    """Make the middleware that checks the host, the token and the origin, and turns errors into responses."""
 
     async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
         if not is_our_host(request.headers.get("Host", ""), section.hosts):
             return _plain_error(request, 400, "This server is not known by that name; add the name to hosts in [web].")
-        if request.method not in ("GET", "HEAD"):
-            return _plain_error(request, 405, "Everything here is read-only; use GET.", {"Allow": "GET, HEAD"})
-        if token and not bears_token(request.headers.get("Authorization", ""), token):
-            if request.path == "/healthz":
+        if visitor_of(request).role is Role.NOBODY:
+            if request.path == "/healthz" and request.method in _READING:
                 return await api.get_bare_health(view)
             return _plain_error(request, 401, "Give the token, as a Bearer or as the password of any user.", CHALLENGE)
+        is_change = request.method not in _READING and request.match_info.http_exception is None
+        if is_change and (refusal := _refusal_of_change(request, section)) is not None:
+            return refusal
         return await handler(request)
 
     @web.middleware
     async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             return await admit(request, handler)
-        except web.HTTPNotFound as error:
-            return _failure(
-                request, 404, "There is no such page." if request.match_info.http_exception else error.reason
-            )
-        except (FilterError, QueryError) as error:
-            return _failure(request, 400, str(error))
-        except BridgeError as error:
-            return _failure(request, 503, str(error))
+        except web.HTTPMethodNotAllowed as error:
+            allowed = ", ".join(sorted(error.allowed_methods))
+            return _plain_error(request, 405, f"This path takes only {allowed}.", {"Allow": allowed})
         except Exception as error:
-            cause_of(error, "web")
-            return _failure(request, 500, "Something failed unexpectedly; the service's log has the cause.")
+            return _failure(request, *_status_and_cause(request, error))
 
     return answer
+
+
+def _status_and_cause(request: web.Request, error: Exception) -> tuple[int, str]:
+    """Choose the HTTP status for what a handler has raised, and the words that explain it."""
+    match error:
+        case web.HTTPRequestEntityTooLarge():
+            return 413, f"The request is larger than the limit of {MAX_BODY_OCTETS:,} octets."
+        case web.HTTPClientError():
+            return error.status, "There is no such page." if request.match_info.http_exception else error.reason
+        case NoSuchPrinter():
+            return 404, str(error)
+        case FilterError() | QueryError():
+            return 400, str(error)
+        case ConfigError() if request.method not in _READING:  # a wrong setting
+            return 400, str(error)
+        case BridgeError():
+            return 503, str(error)
+        case ConnectionResetError() | web.RequestPayloadError():
+            return 400, "The request broke off."
+    cause_of(error, "web")
+    return 500, "Something failed unexpectedly; the service's log has the cause."
+
+
+def _refusal_of_change(request: web.Request, section: WebSection) -> web.Response | None:
+    """Return the answer to a request that may not change anything, or None if it may."""
+    visitor, tokens = visitor_of(request), request.app[SESSIONS].tokens
+    if not visitor.can_sign_in:
+        return _failure(request, 403, "Nothing can be changed here until admin-token-file is set in [web].")
+    if is_from_another_site(request.headers, section.hosts):
+        return _failure(request, 403, "This request did not come from the bridge's own pages, so nothing was changed.")
+    if visitor.is_admin or request.path in SESSION_ROUTES:
+        return None
+    if not request.path.startswith("/api/"):
+        return _failure(request, 403, "Nothing was changed. Sign in with the admin token first.")
+    if tokens.read:
+        return _plain_error(request, 403, "The read token cannot change anything; give the admin token.")
+    return _plain_error(request, 401, "Give the admin token, as a Bearer.", {"WWW-Authenticate": "Bearer"})
 
 
 def _plain_error(request: web.Request, status: int, why: str, headers: dict[str, str] | None = None) -> web.Response:

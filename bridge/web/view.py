@@ -1,8 +1,9 @@
-"""Gives the web pages a read-only view of a running bridge."""
+"""Gives the web pages a view of a running bridge, and passes the administrator's changes on to it."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from functools import partial
 from typing import BinaryIO
 
@@ -10,19 +11,26 @@ from bridge.config.model import Config
 from bridge.config.registry import FORMS
 from bridge.config.wiring import advert_builder, export_of
 from bridge.contracts.adapter import Advert, RenderContext
+from bridge.core.fleet.actions import Action, pass_on
+from bridge.core.fleet.settings import checked_settings
 from bridge.core.service.failover import Failover
 from bridge.core.service.service import ServiceCounts
+from bridge.core.sync.attention import site_attention
 from bridge.core.sync.explain import Explanation, verdicts
 from bridge.core.sync.status import ServiceStatus
 from bridge.net.threads import in_thread
-from bridge.record.errors import NotPublishable
+from bridge.record.attention import AttentionReason
+from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.history import Event
 from bridge.record.printer import Printer
 from bridge.record.reachability import as_published
-from bridge.store.search import Page, Search, page_of
+from bridge.record.readings import Reading
+from bridge.record.views import with_last_seen
+from bridge.store.search import Page, Search
 from bridge.store.sites import Sites, SiteState
 
 MAX_EVENTS_SHOWN = 100
+LONGEST_PLOT_DAYS = 90
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +42,9 @@ class Detail:
     verdicts: list[Explanation]
     adverts: dict[str, Advert | NotPublishable]  # by the name that `query --as` takes
     history: list[Event]  # oldest first
+    reasons: tuple[AttentionReason, ...] = ()
+    readings: Sequence[Reading] = ()  # oldest first
+    days_left: Mapping[str, int] = field(default_factory=dict)  # by supply
 
 
 class ServiceView:
@@ -61,23 +72,58 @@ class ServiceView:
     def service_counts(self) -> ServiceCounts:
         return self.failover.counts()
 
+    def dns_queries(self) -> Mapping[str, int] | None:
+        """Return the DNS server's counts of queries by outcome, or None if it serves no zone."""
+        return self.failover.dns_server.serving.counts if self.failover.setup.served_zones else None
+
     async def counts(self) -> Counter[str]:
         """Count the printers of the whole inventory by status."""
-        if (sites := self._shared_sites()) is None:
+        if (sites := self.shared_sites()) is None:
             return Counter(printer.status for printer in self.failover.printers())
         return await in_thread(sites.counts)
 
     async def sites(self) -> list[SiteState]:
         """List the sites that share the state; none if it is not shared."""
-        sites = self._shared_sites()
+        sites = self.shared_sites()
         return list((await in_thread(sites.states)).values()) if sites and self._is_store_healthy() else []
 
     async def select(self, search: Search, offset: int, limit: int) -> Page:
         """Return one page of the printers that a search finds."""
-        if self._shared_sites():
+        if self.shared_sites():
             return await in_thread(lambda: search.page(self.failover.store, offset, limit))
-        printers = self.failover.printers()
-        return await in_thread(lambda: page_of(search.among(printers, self.failover.attributes), offset, limit))
+        printers, failover = self.failover.printers(), self.failover
+        return await in_thread(
+            lambda: search.in_memory(printers, failover.attributes, failover.last_seen, offset, limit)
+        )
+
+    async def printers(self, printer_ids: Sequence[str]) -> list[Printer]:
+        """Return the printers that have these ids, at whatever site. An id that none has is left out."""
+        sites, known = self.shared_sites(), {key: self.failover.printer(key) for key in printer_ids}
+        found = await in_thread(
+            lambda: [printer or (sites.printer(key) if sites else None) for key, printer in known.items()]
+        )
+        return [printer for printer in found if printer]
+
+    async def history(self) -> list[Event]:
+        """Return the latest events of all printers, oldest first."""
+        return await in_thread(lambda: self.failover.store.history(None, 0, MAX_EVENTS_SHOWN))
+
+    def check_settings(self, settings: Mapping[str, object]) -> None:
+        """Raise `ConfigError` if `change` would refuse these settings."""
+        checked_settings(settings, self.failover.setup.table)
+
+    async def change(
+        self, verb: str, printers: Sequence[Printer], by: str, settings: Mapping[str, object] | None = None
+    ) -> None:
+        """Have each printer's own site carry out an `Action`, and return when that is saved."""
+        store, table = self.failover.store, self.failover.setup.table
+        homes = {site: store.of_site(site) for site in sorted({printer.site for printer in printers})}
+        for site, home in homes.items():
+            if home is not store and not await in_thread(home.lease.is_taken):
+                raise BridgeError(f"no bridge of the site {site} is running, so nothing was changed")
+        for site, home in homes.items():
+            action = Action(verb, tuple(printer.id for printer in printers if printer.site == site), settings or {}, by)
+            await (self.failover.perform(action) if home is store else in_thread(partial(pass_on, home, table, action)))
 
     async def grid(self, printers: Iterable[Printer]) -> list[list[Explanation]]:
         """Explain each printer's publish state in every link and directory. The places are the same for all."""
@@ -86,7 +132,7 @@ class ServiceView:
 
     async def detail(self, printer_id: str) -> Detail | None:
         """Gather what is known of one printer, or return None if no printer has the id."""
-        store, sites, status = self.failover.store, self._shared_sites(), self.status()
+        store, sites, status = self.failover.store, self.shared_sites(), self.status()
         printer = self.failover.printer(printer_id)
         if printer is None and sites:
             printer = await in_thread(lambda: sites.printer(printer_id))
@@ -97,32 +143,47 @@ class ServiceView:
 
         def gather(printer: Printer) -> Detail:
             context = self.failover.render_context()
+            last_seen = seen or (store.last_seen(printer_id) if can_read_store else None)
             return Detail(
-                printer,
-                seen or (store.last_seen(printer_id) if can_read_store else None),
+                with_last_seen(printer, last_seen),
+                last_seen,
                 self._explanations(printer, status),
                 {form: self._advert(form, printer, context) for form in FORMS},
                 store.history(printer_id, 0, MAX_EVENTS_SHOWN) if can_read_store else [],
+                next((item.reasons for item in site_attention([printer], status) if item.printer), ()),
+                store.readings.daily(printer_id, date.today() - timedelta(LONGEST_PLOT_DAYS)) if can_read_store else (),
+                store.readings.days_left([printer_id]).get(printer_id, {}) if can_read_store else {},
             )
 
         return await in_thread(partial(gather, printer))
 
-    async def export(self, form: str, search: Search, out: BinaryIO) -> None:
-        """Write the printers that a search finds in one of the formats of `WRITERS`.
+    async def export(self, form: str, search: Search, out: BinaryIO, only: Collection[str] | None = None) -> None:
+        """Write the printers that a search finds, or `only` those of them with these ids, in a format of `WRITERS`.
 
         It fails while a shared database is away, so that a part of the inventory is never passed off as the whole.
         """
+        from bridge.core.poll.unanswered import unanswered_printers
         from bridge.inventory.exports import WRITERS
 
-        store, own = self.failover.store, self.own_printers()
+        failover, store, own = self.failover, self.failover.store, self.own_printers()
 
         def write() -> None:
-            printers = search.within(store) if store.sites else search.among(own, self.failover.attributes)
-            WRITERS[form](export_of(printers, self.config, store), out)
+            if store.sites:
+                printers = search.within(store)
+            else:
+                printers = search.in_memory(own, failover.attributes, failover.last_seen).printers
+            if only is not None:
+                printers = (printer for printer in printers if printer.id in only)
+            contents = export_of(printers, self.config, store)
+            if not self._is_store_healthy():
+                contents = replace(contents, days_left=None)
+            elif form == "xlsx" and only is None:
+                contents = replace(contents, unanswered=search.among(unanswered_printers(store), lambda _: {}))
+            WRITERS[form](contents, out)
 
         await in_thread(write)
 
-    def _shared_sites(self) -> Sites | None:
+    def shared_sites(self) -> Sites | None:
         """Return the shared database's sites, or None if the inventory is to be taken from memory."""
         return self.failover.store.sites if self._is_store_healthy() or not self.is_active else None
 

@@ -85,3 +85,39 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, id: "1", name: Library}
             exp_annotations: {summary: "Library has not answered for three days"}
+
+  - interval: 5m
+    input_series:
+      - {series: 'printer_bridge_printer_attention{id="1",name="Library",kind="jammed"}', values: 1x864}
+      - {series: 'printer_bridge_printer_attention{id="1",name="Library",kind="stopped"}', values: 1x864}
+      - {series: 'printer_bridge_printer_attention{id="2",name="Paused",kind="stopped"}', values: 1x864}
+      - {series: 'printer_bridge_printer_attention{id="3",name="Just jammed",kind="jammed"}', values: _x11 1 1}
+      - {series: 'printer_bridge_printer_attention{id="4",name="Low",kind="supply-low"}', values: 1x864}
+      - {series: 'printer_bridge_printer_attention{id="5",name="Old",kind="not-published"}', values: 1x864}
+      - {series: 'printer_bridge_printer_attention{name="Gym",kind="never-answered"}', values: 1x864}
+      - {series: 'printer_bridge_printer_hidden{id="6",name="Hidden"}', values: 1x864}
+      - {series: 'printer_bridge_printer_up{id="6",name="Hidden"}', values: 0x864}
+      - {series: 'printer_bridge_supply_percent{id="6",name="Hidden",supply="Black"}', values: 0x864}
+    alert_rule_test:
+      - alertname: PrinterNeedsAttention
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: {severity: warning, id: "1", name: Library, kind: jammed}
+            exp_annotations: {summary: "Library needs attention: jammed"}
+      - alertname: PrinterStopped
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: {severity: warning, id: "2", name: Paused, kind: stopped}
+            exp_annotations: {summary: "Paused has stopped, or takes no jobs"}
+      - alertname: PrinterNotPublished
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: {severity: warning, id: "5", name: Old, kind: not-published}
+            exp_annotations: {summary: "Old cannot be published; run printer-bridge explain 5"}
+      - alertname: PrinterNeverAnswered
+        eval_time: 1d
+        exp_alerts:
+          - exp_labels: {severity: info, name: Gym, kind: never-answered}
+            exp_annotations: {summary: "Gym is on a list, and has never answered"}
+      - {alertname: PrinterSilent, eval_time: 3d, exp_alerts: []}
+      - {alertname: PrinterSupplyLow, eval_time: 3d, exp_alerts: []}

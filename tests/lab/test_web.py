@@ -13,7 +13,7 @@ from tests.lab.rig.product import Bridge, SamplePrinters, link
 from tests.lab.rig.slapd import start_slapd
 from tests.waiting import wait_for
 
-PAGE = "http://127.0.0.1:8640/"
+PAGE = "http://10.99.1.1:8640/"  # not loopback, to which a browser says more of where a request comes from
 AWKWARD = 'A&B <script>"x"'
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 DESK, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
@@ -33,7 +33,7 @@ SAMPLES = {
     "Physics lab": ("Science block", "students", mono(88)),
     "Reception": ("Front desk", "public", {"printer_state": 5, "printer_state_reasons": "media-jam-error"}),
     "Staff room": ("First floor", "staff", {"marker_levels": [35, 90, 82, 76]}),
-    "Workshop": ("Annex", "students", mono(23)),
+    "Workshop": ("Annex", "students", mono(0)),
 }
 
 
@@ -55,7 +55,9 @@ def school(module_lab):
         link("students", publish=["dnssd"], filter="(!(tags=staff))"),
         link("guests", publish=["dnssd"], filter="tags=public"),
     ]
-    bridge = Bridge(gateway, *tables, *links, slapd.toml(), "[web]", site="school").start()
+    (gateway.folder / "admin").write_text("sesame\n")
+    web = table("[web]", listen="0.0.0.0:8640", public=True, admin_token_file="admin")
+    bridge = Bridge(gateway, *tables, *links, slapd.toml(), web, site="school").start()
     for name in SAMPLES:
         bridge.wait_until_published(name, "dnssd on staff")
     yield gateway
@@ -67,7 +69,7 @@ def browsing(host, **options):
     """A tab on the host. It fails the test if the console has anything, or if a request goes elsewhere."""
     with host.inside(), sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        tab, complaints, requests = browser.new_page(**{"viewport": DESK} | options), [], []
+        tab, complaints, requests = browser.new_context(**{"viewport": DESK} | options).new_page(), [], []
         tab.on("console", lambda message: complaints.append(message.text))
         tab.on("pageerror", complaints.append)
         tab.on("request", lambda request: requests.append(request.url))
@@ -103,6 +105,8 @@ def test_the_grid_shows_where_each_printer_is_published_in_light_and_dark(school
         assert marks(tab, "Reception") == ["published"] * 4
         bar = tab.get_by_role("img", name="Black toner: 72%")
         assert bar.locator("rect").bounding_box()["width"] / bar.bounding_box()["width"] == pytest.approx(0.72, 0.05)
+        empty = tab.get_by_role("img", name="Black toner: empty")
+        assert empty.bounding_box()["height"] == bar.bounding_box()["height"]
         backgrounds = set()
         for scheme in ("light", "dark"):
             tab.emulate_media(color_scheme=scheme)
@@ -130,10 +134,12 @@ def test_the_keyboard_alone_leads_to_why_a_printer_is_missing_without_javascript
         tab_to("tbody th a")
         with tab.expect_navigation():
             tab.keyboard.press("Enter")
-        assert "tags=public" in tab.locator("#places .line", has_text="dnssd on guests").inner_text()
-        tab_to("summary")
+        assert "tags=public" in tab.locator("#places .line", has_text="guests").inner_text()
+        tab_to("#adverts > summary")
         tab.keyboard.press("Enter")
-        assert "rp=ipp/print" in tab.locator("details[open] pre").inner_text()
+        tab_to("#adverts details summary")
+        tab.keyboard.press("Enter")
+        assert "rp=ipp/print" in tab.locator("details details[open] pre").inner_text()
         picture(tab, "printer")
 
 
@@ -141,24 +147,100 @@ def test_no_page_scrolls_sideways_on_a_phone(school):
     with browsing(school, viewport=PHONE) as tab:
         tab.goto(PAGE)
         own = tab.get_by_role("link", name="Art studio").get_attribute("href")
-        for name, path in {"fleet": "", "printer": own[1:], "health": "health"}.items():
+        for name, path in {"fleet": "", "printer": own[1:], "health": "health", "history": "history"}.items():
             tab.goto(PAGE + path)
             picture(tab, f"phone-{name}")
-            for summary in tab.locator("summary").all():
-                summary.click()
+            tab.evaluate("document.querySelectorAll('details').forEach(details => details.open = true)")
             assert fits(tab), name
 
 
+def sign_in(tab):
+    tab.goto(PAGE + "sign-in")
+    tab.get_by_label("Admin token").fill("sesame")
+    press(tab, "Sign in")
+
+
+def press(tab, button):
+    with tab.expect_navigation():
+        tab.get_by_role("button", name=button).click()
+
+
+def test_an_administrator_tags_and_renames_many_without_javascript(school):
+    def select():
+        for name in ("Physics lab", "Staff room"):
+            tab.get_by_label(f"Select {name}").check()
+
+    with browsing(school, java_script_enabled=False) as tab:
+        sign_in(tab)
+        assert not tab.get_by_role("button", name="Approve").is_visible()
+        select()
+        tab.get_by_label("Tag", exact=True).fill("upstairs")
+        picture(tab, "selected")
+        with tab.expect_navigation():
+            tab.keyboard.press("Enter")
+        assert tab.locator("#report").inner_text() == "Added the tag to 2 printers."
+        select()
+        press(tab, "Rename…")
+        tab.get_by_role("region", name="Staff room").get_by_label("Name").fill("Teachers")
+        press(tab, "Save")
+        tab.goto(PAGE + "?filter=tags%3Dupstairs")
+        assert tab.locator("tbody th a").all_inner_texts() == ["Physics lab", "Teachers"]
+        press(tab, "Sign out")
+        assert tab.get_by_role("checkbox").count() == 0
+
+
+def test_the_page_refreshes_itself_and_keeps_the_focus_the_selection_and_what_was_typed(school):
+    def shows(selector, text):
+        wait_for(lambda: tab.clock.fast_forward(10_000) or text in tab.locator(selector).inner_text(), text)
+
+    with browsing(school) as tab:
+        tab.clock.install()
+        sign_in(tab)
+        tab.get_by_label("Select Workshop").check()
+        tab.get_by_label("Filter").fill("(col")
+        tab.get_by_label("Tag", exact=True).press_sequentially("annex")
+        api = f"{PAGE}api/v1/printers/{tab.get_by_label('Select Workshop').input_value()}"
+        school.run("curl", "-sf", "-H", "Authorization: Bearer sesame", "-X", "POST", f"{api}/hide")
+        shows("tbody tr:last-child", "Hidden")
+        tab.keyboard.type("e")
+        assert tab.get_by_label("Tag", exact=True).input_value() == "annexe"
+        assert (tab.get_by_label("Filter").input_value(), tab.locator("#selected").inner_text()) == (
+            "(col",
+            "1 selected",
+        )
+        tab.get_by_label("Search").press_sequentially("jam")
+        shows("#below", "1–1 of 1")
+        assert tab.locator("tbody th a").all_inner_texts() == ["Reception", "Workshop"]  # which is still selected
+        press(tab, "Approve")
+        assert (tab.locator("#report").inner_text(), tab.url) == ("Approved 1 printer.", PAGE + "?q=jam")
+        tab.route("**/*", lambda route: route.fulfill(body="A proxy's own page."))
+        shows("#offline", "This page is as it was at")
+
+
+def test_a_page_on_another_port_cannot_use_a_signed_in_browser(school):
+    with browsing(school) as tab:
+        sign_in(tab)
+        printer_id = tab.get_by_label("Select Accounts").input_value()
+        fields = f"<input name=id value={printer_id}><button name=action value=hide>Go"
+        form = f'<form method=post action="{PAGE}change">{fields}'
+        other = tab.context.new_page()
+        other.route("http://10.99.1.1:8641/", lambda route: route.fulfill(body=form, content_type="text/html"))
+        other.goto("http://10.99.1.1:8641/")
+        press(other, "Go")
+        assert "did not come from the bridge's own pages" in other.get_by_role("alert").inner_text()
+        assert tab.request.get(f"{PAGE}api/v1/printers/{printer_id}").json()["printer"]["hidden"] is False
+
+
 def test_fifty_links_and_an_awkward_name_fit_behind_a_token(lab):
-    host = lab.station("gw", 1)
-    printer = SamplePrinters(lab, host).add(AWKWARD, "10.99.1.10")
+    host = lab.router("gw", 1)
+    printer = SamplePrinters(lab, host).add(AWKWARD, "10.99.1.1")
     (host.folder / "token").write_text("sesame\n")
     links = [link(f"vlan{number}", publish=["dnssd"]) for number in range(100, 150)]
-    bridge = Bridge(host, listed(printer), *links, table("[web]", token_file="token")).start()
+    bridge = Bridge(host, listed(printer), *links, table("[web]", listen="10.99.1.1:8640", token_file="token")).start()
     bridge.service.wait_for_output(PAGE)
     wide = {"width": 1600, "height": 800}
     with browsing(host, viewport=wide, http_credentials={"username": "me", "password": "sesame"}) as tab:
-        wait_for(lambda: tab.goto(PAGE) and tab.locator("td .mark").count() == 50, "fifty columns")
+        wait_for(lambda: tab.goto(PAGE) and tab.locator("td .mark").count() == 50, "fifty marks")
         picture(tab, "fifty")
         assert tab.locator("tbody th a").inner_text() == AWKWARD
         last = tab.locator("td .mark").last.bounding_box()

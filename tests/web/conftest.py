@@ -16,8 +16,8 @@ class Visitor:
     def __init__(self, site, stack):
         self._site, self._stack = site, stack
 
-    async def start(self, *printers, **keys):
-        self._site.configure(*printers, table("[web]", listen="127.0.0.1:0", **keys))
+    async def start(self, *printers, settings=None, **keys):
+        self._site.configure(*printers, table("[web]", listen="127.0.0.1:0", **keys), **settings or {})
         config, enter = load_config(self._site.config), self._stack.enter_async_context
         self.service = await enter(self._site.service(poll_interval=0.1))
         self.view = ServiceView(config, self._site.failover)
@@ -25,8 +25,9 @@ class Visitor:
         self._session = await enter(aiohttp.ClientSession(self.url))
         await until(lambda: len(self.view.own_printers()) == len(printers) and self.view.service_counts().syncs)
 
-    async def get(self, path, method="GET", headers=None, ssl=True, **query):
-        response = await self._session.request(method, path, headers=headers, params=query or None, ssl=ssl)
+    async def get(self, path, method="GET", headers=None, ssl=True, data=None, **query):
+        options = {"headers": headers, "params": query or None, "ssl": ssl, "data": data, "allow_redirects": False}
+        response = await self._session.request(method, path, **options)
         response.body = await response.read()
         return response
 

@@ -36,6 +36,9 @@ def basic(login):
         ({"listen": "printers.example.org:80"}, "not an address and a port"),
         ({"token_file": "a", "token_env": "B"}, "keep one"),
         ({"token_env": "B", "public": True}, "keep one"),
+        ({"admin_token_file": "a", "admin_token_env": "B"}, "keep one"),
+        ({"token_env": "B", "admin_token_env": "B"}, "same as the read token"),
+        ({"listen": "0.0.0.0:8640", "admin_token_env": "B"}, "public = true"),
         ({"cert_file": "a"}, "both cert-file and key-file"),
         ({"hosts": ["https://example.org"]}, "no scheme or port"),
     ],
@@ -56,11 +59,15 @@ def test_loopback_needs_no_token_and_the_network_needs_one_or_public():
 async def test_what_keeps_the_server_from_starting_is_explained(tmp_path):
     blank = tmp_path / "blank"
     blank.write_text(" \n")
+    (tmp_path / "read").write_text("sesame")
+    (tmp_path / "admin").write_text(" sesame \n")
     with socket.create_server(("127.0.0.1", 0)) as holder:
         held = f"127.0.0.1:{holder.getsockname()[1]}"
         for keys, cause in (
             ({}, f"cannot listen on {held}: Address already in use"),
             ({"token_file": str(blank)}, "only blanks"),
+            ({"admin_token_file": str(blank)}, "only blanks"),
+            ({"token_file": str(tmp_path / "read"), "admin_token_file": str(tmp_path / "admin")}, "same as the read"),
             ({"cert_file": str(blank), "key_file": str(blank)}, "name a PEM certificate"),
         ):
             with pytest.raises(BridgeError, match=cause):
@@ -93,7 +100,7 @@ async def test_only_addresses_and_our_own_names_are_taken_as_host(visitor):
             assert "hosts in [web]" in await visitor.text(path, 400, headers={"Host": host})
 
 
-async def test_it_is_read_only_and_every_answer_has_the_policy(visitor):
+async def test_a_wrong_method_is_refused_and_every_answer_has_the_policy(visitor):
     await visitor.start()
     asked = {("POST", "/"): 405, ("DELETE", "/api/v1/printers/x"): 405, ("HEAD", "/"): 200, ("GET", "/no"): 404}
     for (method, path), status in (asked | {("GET", "/static/..%2Fserver.py"): 404}).items():
@@ -107,7 +114,7 @@ async def test_an_inventory_that_cannot_be_read_is_a_503_with_the_cause(visitor)
         raise BridgeError("the state is away")
 
     await visitor.start()
-    visitor.view.select = visitor.view.counts = visitor.view.detail = visitor.view.export = fail
+    visitor.view.select = visitor.view.grid = visitor.view.detail = visitor.view.export = fail
     for path in ("/", "/printers/x", "/export/csv", "/api/v1/printers"):
         assert "the state is away" in await visitor.text(path, 503)
 
