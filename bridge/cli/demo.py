@@ -39,6 +39,8 @@ def demo(
                 eprint(f"left out: {problem}")
             if not once:
                 eprint(f"The status page is at {running.page}")
+                eprint(f"To change printers there, sign in with the admin token {running.admin_token}")
+                eprint("The printers are samples, and the past readings in their plots are made up.")
                 if browser and sys.stderr.isatty() and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
                     typer.launch(running.page)
                 eprint(f"Try, in another terminal: printer-bridge explain Library -c {running.config}\nCtrl-C stops.")
