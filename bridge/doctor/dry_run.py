@@ -31,11 +31,12 @@ from bridge.store.store import Store
 
 
 class _CountedSource(SightingSource):
-    """Wraps a source, and remembers how many sightings it gave."""
+    """Wraps a source, and remembers how many sightings it gave, and what it said of the read."""
 
     def __init__(self, source: SightingSource) -> None:
         self._source = source
         self.count = 0
+        self.findings: list[Finding] = []
 
     @property
     def name(self) -> str:
@@ -44,6 +45,8 @@ class _CountedSource(SightingSource):
     async def read(self) -> SourceResult:
         result = await self._source.read()
         self.count = len(result.sightings)
+        self.findings = [Finding("ok", "source", note) for note in result.notes]
+        self.findings += [Finding("warning", "source", warning) for warning in result.warnings]
         return result
 
 
@@ -77,6 +80,7 @@ def _problems(result: SyncResult, kind: str, name: str) -> list[str]:
 
 def _check_sources(sources: list[_CountedSource], result: SyncResult) -> Iterator[Finding]:
     for source in sources:
+        yield from source.findings
         if problems := _problems(result, "source", source.name):
             yield from findings_for("failure", "source", problems)
         elif source.count:
