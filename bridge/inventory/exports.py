@@ -24,6 +24,7 @@ from bridge.record.errors import BridgeError, ConfigError, NotPublishable
 from bridge.record.files import read_bytes
 from bridge.record.names import with_site
 from bridge.record.printer import Printer
+from bridge.record.rows import is_hostname_note
 from bridge.record.views import as_json
 
 if TYPE_CHECKING:
@@ -132,7 +133,16 @@ def write_zone(export: Export, out: BinaryIO) -> None:
     from bridge.adapters.dns.advert import zone_preamble
 
     out.write(f"{zone_preamble(**export.zone).rstrip()}\n\n".encode())
-    _write_adverts("zone", export, out)
+    build, zone = export.builder("zone"), export.zone.get("zone")
+
+    def build_and_warn(printer: Printer, publisher: RenderContext) -> Advert:
+        if not (zone and (printer.hostname or "").endswith(f".{zone}")):  # else its addresses are in the export
+            for note in filter(is_hostname_note, printer.notes):
+                log.warning("%s: %s", printer.name, note)
+        return build(printer, publisher)
+
+    for advert in export.published(build_and_warn):
+        out.write(f"{advert.as_text().rstrip()}\n\n".encode())
 
 
 def write_avahi(export: Export, out: BinaryIO) -> None:

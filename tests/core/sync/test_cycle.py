@@ -230,7 +230,8 @@ async def test_a_changed_certificate_is_reported_and_gets_no_password_until_appr
     assert b"hunter2" not in (tmp_path / "state.db").read_bytes()
 
 
-async def test_names_for_unicast_dns_are_tried_as_host_first(site):
+async def test_names_for_unicast_dns_are_tried_as_host_first(site, monkeypatch):
+    monkeypatch.setattr("socket.getaddrinfo", lambda *_, **__: [(None, None, None, None, ("127.0.0.1", 0))])
     fussy = {"hosts": ["127.0.0.1", "known.example.org"]}
     site.configure(
         await site.printer("Easy"),
