@@ -150,6 +150,7 @@ class Bridge:
         try:
             async with open_runtime(*await in_thread(self._load)) as runtime:
                 runtime.failover.subscribe(self._events.add)
+                runtime.answer_reloads(self._load)
                 self._runtime = runtime
                 self._opened.set()
                 try:

@@ -38,6 +38,7 @@ async def run_daemon(load: ConfigLoader, stop: asyncio.Event, config_file: Path 
     async with open_runtime(config, setup) as runtime:
         loops = runtime.loops
         loops.start("reloading the config", partial(_reload_on_request, runtime, load, reload_wanted, stop))
+        runtime.answer_reloads(load, _start_logging)
         loops.start("feeding the watchdog", partial(feed_watchdog, runtime.failover.health))
         loops.start("telling systemd the status", partial(show_status, partial(_status_line, runtime)))
         loops.start("telling systemd of the stop", partial(_announce_stop, stop))

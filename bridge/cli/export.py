@@ -65,7 +65,7 @@ def export(
     printer-bridge export --format avahi -o avahi-files/
     """
     from bridge.api.settings import with_zone
-    from bridge.cli.context import printers_in, stored
+    from bridge.cli.context import check_filter, printers_in, stored
     from bridge.config.wiring import directory_filter, export_of, zones_of
     from bridge.core.poll.unanswered import unanswered_printers
     from bridge.inventory.exports import WRITERS, write_to
@@ -79,6 +79,7 @@ def export(
     with stored(config_file, state) as (config, store):
         known_zones, config = zones_of(config), with_zone(config, zone)
         condition = condition or directory_filter(form, config)
+        check_filter(condition, config, store)
         printers = printers_in(store, condition)
         if form == "zone" and zone and zones_of(config)[0] not in known_zones:
             printers = _named_for_zone(list(printers), config, store)

@@ -48,7 +48,7 @@ def usage(
     from datetime import datetime
     from functools import partial
 
-    from bridge.cli.context import printers_in, stored
+    from bridge.cli.context import check_filter, printers_in, stored
     from bridge.inventory.atomic import write_atomically
     from bridge.inventory.period import parse_period
     from bridge.inventory.usage_export import WRITERS
@@ -58,6 +58,7 @@ def usage(
     file = None if str(output) == "-" else output
     chosen = _format_for(file, form, as_json)
     with stored(config_file, state) as (config, store):
+        check_filter(condition, config, store)
         field, printers = _field_called(by, printers_in(store, condition), config)
         report = usage_report(printers, store.readings, period, field)
     if chosen is None:

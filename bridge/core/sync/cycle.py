@@ -22,6 +22,7 @@ from bridge.core.poll.snmp import SnmpPoller
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.directories import FILTERS_TOPIC, SyncOptions
 from bridge.core.sync.explain import without_made_up_uuid
+from bridge.core.sync.filter_guard import guard_by_store
 from bridge.core.sync.known_printers import KnownPrinters
 from bridge.core.sync.plan import Plan
 from bridge.core.sync.status import NeverAnswered, ServiceStatus, write_status
@@ -153,6 +154,7 @@ class Cycle:
             unanswered=tuple(islice(problems, MAX_UNANSWERED)),
             failed_directories=tuple(sorted(self.updater.failed)),
             never_answered=never_answered,
+            config_file=str(self.setup.config_file) if self.setup.config_file else None,
         )
 
     def _unanswered(self) -> Unanswered:
@@ -215,13 +217,20 @@ async def sync_once(setup: ResolvedConfig, store: Store, options: SyncOptions) -
     """Run the whole cycle once: read the sources, poll the printers, save, and update the directories."""
     if options.adopt_site and (moved := take_over_site(store, options.adopt_site)) and not options.dry_run:
         log.warning("the site %s is now %s, with its %d printers", options.adopt_site, store.site, moved)
+    guarded = guard_by_store(setup, store)
     async with IppClient(setup.timeout) as client:
-        cycle = Cycle(setup, store, client, CronGraceTimer())
+        cycle = Cycle(guarded.setup, store, client, CronGraceTimer())
         discoveries = await cycle.read_sources()
         await cycle.sweep([*cycle.fleet.stored_printers, *cycle.poller.unresolved])
     if cycle.scanners:
         cycle.scanners.settle()
     await cycle.meter_all()
+    if guarded.mistakes:  # the printers that have just answered may have those names
+        await cycle.fleet.save()
+        was_closed, guarded = guarded.closed, guard_by_store(setup, store)
+        if guarded.closed != was_closed:
+            cycle.configure(guarded.setup)
+        guarded.report(cycle.health)
     store.trim_history(setup.history_retention)
     if not options.dry_run:
         await cycle.heartbeat()
