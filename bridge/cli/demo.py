@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 import sys
 from typing import Annotated
 
@@ -27,7 +28,7 @@ def demo(
     """
     import asyncio
 
-    from bridge.cli.process import run_until_signalled
+    from bridge.cli.process import own_command, run_until_signalled
     from bridge.demo.show import running_demo
 
     async def show(stop: asyncio.Event) -> None:
@@ -43,7 +44,10 @@ def demo(
                 eprint("The printers are samples, and the past readings in their plots are made up.")
                 if browser and sys.stderr.isatty() and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
                     typer.launch(running.page)
-                eprint(f"Try, in another terminal: printer-bridge explain Library -c {running.config}\nCtrl-C stops.")
+                eprint(
+                    f"Try, in another terminal: {own_command()} explain Library -c {shlex.quote(str(running.config))}"
+                )
+                eprint("Ctrl-C stops.")
                 await stop.wait()
 
     start_logging(logging.CRITICAL)

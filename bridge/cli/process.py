@@ -1,10 +1,13 @@
-"""Sets up the signals and the limit on open files for a command that runs for long."""
+"""Deals with the command's own process: its signals, its limit on open files, and how it is called."""
 
 import asyncio
+import shlex
+import shutil
 import signal
 import sys
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from pathlib import Path
 
 WANTED_DESCRIPTORS = 8192  # a poll or a link takes a few each
 
@@ -31,3 +34,15 @@ def allow_many_sockets() -> None:
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(WANTED_DESCRIPTORS, hard)), hard))
+
+
+def own_command(full: bool = False) -> str:
+    """Return what to type to run this very program: its name if the PATH leads here, and otherwise its path.
+
+    `full` asks for the path in any case, as sudo needs it.
+    """
+    script = Path(sys.executable).with_name("printer-bridge")
+    if not script.exists():
+        return shlex.join([sys.executable, "-m", "bridge"])
+    found = shutil.which(script.name)
+    return script.name if found and script.samefile(found) and not full else shlex.quote(str(script))
