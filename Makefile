@@ -39,9 +39,9 @@ lab-packages:
 
 # Is touched only when the environment is made, which it is afresh if another Python made it.
 $(VENV)/.python: always
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+	@$(PYTHON) -c pass || exit; $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
 		echo "printer-bridge needs Python 3.11 or later, and $(PYTHON) is $$($(PYTHON) --version 2>&1)." >&2; \
-		echo "Name a newer one, as in: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; exit 1; }
+		echo "Name a newer one, as in: make $(or $(MAKECMDGOALS),demo) PYTHON=python3.12" >&2; exit 1; }
 	@wanted=$$($(PYTHON) $(WHICH_PYTHON)) || exit; \
 	if [ "$$($(BIN)/python $(WHICH_PYTHON) 2>/dev/null)" != "$$wanted" ]; then \
 		echo "Making $(VENV) with $$($(PYTHON) --version)"; \
