@@ -59,6 +59,12 @@ def client_support(printer: Printer, protocols: Collection[str] | None = None) -
     return tuple(_support(printer, kind, protocols) for kind in ClientKind)
 
 
+def formats_in_common(printer: Printer, kind: ClientKind) -> list[str]:
+    """List the formats that a kind of device can send and the printer takes."""
+    taken = {name.lower() for name in printer.formats or ()}
+    return [name for name in _NEEDS[kind].formats if name in taken]
+
+
 def needs_cups_queue(printer: Printer) -> bool:
     """Tell whether a printer has no IPP or no AirPrint, which a shared CUPS queue makes up for. See `CUPS_HINT`."""
     return _obstacle(printer, ClientKind.APPLE) is not None
