@@ -57,7 +57,7 @@ class Overview:
         """Say which names in a filter no printer has, since such a test silently fails. Empty if there are none."""
         if condition and condition != self._checked_filter[0]:  # a page that refreshes itself asks again and again
             vocabulary = Vocabulary(self._view.failover.setup.table, self._view.config.extra_fields)
-            await in_thread(lambda: vocabulary.learn_from_store(self._view.failover.store, [condition]))
+            await in_thread(lambda: vocabulary.learn_from_store(self._view.failover.store, [condition], all_sites=True))
             self._checked_filter = (condition, "\n".join(map(vocabulary.complaint, vocabulary.unknown_in(condition))))
         return self._checked_filter[1] if condition else ""
 

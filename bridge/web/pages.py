@@ -8,6 +8,7 @@ from typing import BinaryIO, cast
 
 from aiohttp import web
 
+from bridge.core.sync.explain import published_protocols
 from bridge.record.clients import CUPS_HINT, client_support, needs_cups_queue
 from bridge.record.filters import FilterError, parse_filter
 from bridge.web.api import NO_SUCH_PRINTER
@@ -96,9 +97,7 @@ async def printer_page(view: ServiceView, request: web.Request) -> web.Response:
         "printer",
         detail=detail,
         printer=printer,
-        clients=client_support(
-            printer, {v.place.split()[0] for v in detail.verdicts if v.standing in ("published", "standby")}
-        ),
+        clients=client_support(printer, published_protocols(detail.verdicts)),
         cups_hint=CUPS_HINT if needs_cups_queue(printer) else "",
         places=group_places(detail.verdicts, view.status().outlets),
         usage=usage_of(printer, detail.readings, date.today()),

@@ -11,7 +11,7 @@ from bridge.config.model import Config
 from bridge.config.registry import FORMS
 from bridge.config.wiring import advert_builder, export_of
 from bridge.contracts.adapter import Advert, RenderContext
-from bridge.core.fleet.actions import Action, pass_on
+from bridge.core.fleet.actions import Action
 from bridge.core.fleet.settings import checked_settings
 from bridge.core.service.failover import Failover
 from bridge.core.service.service import ServiceCounts
@@ -20,7 +20,7 @@ from bridge.core.sync.explain import Explanation, verdicts
 from bridge.core.sync.status import ServiceStatus
 from bridge.net.threads import in_thread
 from bridge.record.attention import AttentionReason
-from bridge.record.errors import BridgeError, NotPublishable
+from bridge.record.errors import NotPublishable
 from bridge.record.history import Event
 from bridge.record.printer import Printer
 from bridge.record.reachability import as_published
@@ -116,14 +116,7 @@ class ServiceView:
         self, verb: str, printers: Sequence[Printer], by: str, settings: Mapping[str, object] | None = None
     ) -> None:
         """Have each printer's own site carry out an `Action`, and return when that is saved."""
-        store, table = self.failover.store, self.failover.setup.table
-        homes = {site: store.of_site(site) for site in sorted({printer.site for printer in printers})}
-        for site, home in homes.items():
-            if home is not store and not await in_thread(home.lease.is_taken):
-                raise BridgeError(f"no bridge of the site {site} is running, so nothing was changed")
-        for site, home in homes.items():
-            action = Action(verb, tuple(printer.id for printer in printers if printer.site == site), settings or {}, by)
-            await (self.failover.perform(action) if home is store else in_thread(partial(pass_on, home, table, action)))
+        await self.failover.perform(Action(verb, tuple(printer.id for printer in printers), settings or {}, by))
 
     async def grid(self, printers: Iterable[Printer]) -> list[list[Explanation]]:
         """Explain each printer's publish state in every link and directory. The places are the same for all."""
