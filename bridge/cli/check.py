@@ -22,11 +22,13 @@ commands = typer.Typer()
 
 MAX_SUBJECTS = 40  # names that one finding shows as text; the JSON has them all
 
-# Each client needs one of its formats.
-_CLIENT_FORMATS = {
-    "AirPrint": ("image/urf",),
-    "Android": ("application/pdf", "application/pclm", "image/pwg-raster"),
-    "CUPS": ("application/pdf", "image/pwg-raster", "image/urf"),
+# The names of the verdicts, which are keys of the JSON, by the value of `record.clients.ClientKind`.
+_CLIENT_NAMES = {
+    "apple": "AirPrint",
+    "android": "Android",
+    "linux": "CUPS",
+    "windows": "Windows",
+    "chromebook": "ChromeOS",
 }
 
 
@@ -66,7 +68,7 @@ def check(
     sighting = given_printer(uri, config, user=user, password_file=password_file, tls=tls).sighting(COMMAND_LINE)
     setup = wire(config)
     answer, evidence = asyncio.run(_examine(setup, sighting))
-    findings, verdicts = judge(evidence), _verdicts(answer, setup.table)
+    findings, (verdicts, hint) = judge(evidence), _verdicts(answer, setup.table)
     documents = list(documents_for(evidence.attributes).values())
     conforms = all(finding.level != "MUST" for finding in findings)
     if as_json:
@@ -78,11 +80,12 @@ def check(
                 "verdicts": {client: asdict(verdict) for client, verdict in verdicts.items()},
                 "findings": [asdict(finding) for finding in findings],
                 "notes": evidence.notes,
+                "hint": hint,
             }
         )
     else:
         print(f"{answer.target.uri}  {cell(answer.facts.get('make_and_model'))}".rstrip(), end="\n\n")
-        _print_report(verdicts, documents, findings)
+        _print_report(verdicts, hint, documents, findings)
         for note in evidence.notes:
             eprint(f"note: {note}")
     if not conforms:
@@ -107,41 +110,38 @@ async def _examine(setup: "ResolvedConfig", sighting: "Sighting") -> tuple["Quer
     return answer, await gather(replace(answer.target, access=pinned), noted, setup.timeout)
 
 
-def _verdicts(answer: "QueryResult", table: "Table") -> dict[str, ClientVerdict]:
-    """Judge each kind of client by the advert that would be published, so that the two cannot disagree."""
+def _verdicts(answer: "QueryResult", table: "Table") -> tuple[dict[str, ClientVerdict], str | None]:
+    """Judge each kind of client by the rule that `explain` uses. Also return a hint, if a CUPS queue would help."""
     from bridge.core.poll.queues import sharing_problem
-    from bridge.mapping.dnssd import AIRPRINT, describe
+    from bridge.mapping.dnssd import describe
+    from bridge.record.clients import CUPS_HINT, client_support, formats_in_common, needs_cups_queue
     from bridge.record.errors import NotPublishable
     from bridge.record.printer import FIELD_NAMES, Printer
     from bridge.record.reachability import as_published
 
     if problem := sharing_problem(answer.description.attributes):
-        return dict.fromkeys(_CLIENT_FORMATS, ClientVerdict(False, (problem,)))
+        return dict.fromkeys(_CLIENT_NAMES.values(), ClientVerdict(False, (problem,))), None
     facts = {name: value for name, value in answer.facts.items() if name in FIELD_NAMES}
     facts |= {"id": "", "name": "", "uri": str(answer.target.uri), "addresses": answer.addresses}
     printer = Printer(**facts)
     try:
-        advert = describe(as_published(printer, loopback=True), table, None)
+        describe(as_published(printer, loopback=True), table, None)
     except NotPublishable as cause:
-        return dict.fromkeys(_CLIENT_FORMATS, ClientVerdict(False, (str(cause),)))
-
-    def obstacles_for(client: str) -> list[str]:
-        return [obstacle.reason for obstacle in advert.obstacles if obstacle.client == client]
-
-    service = advert.services[0]
-    offered = dict(service.txt).get("pdl", "").lower().split(",")
-    verdicts = {}
-    for client, formats in _CLIENT_FORMATS.items():
-        taken = [media_type for media_type in formats if media_type in offered]
-        objections = [] if taken else [f"it takes none of {', '.join(formats)}"]
-        if client == "AirPrint":
-            objections = [] if AIRPRINT in service.subtypes else obstacles_for("iOS")
-        objections += obstacles_for(client)
-        verdicts[client] = ClientVerdict(not objections, tuple(objections or [f"it takes {', '.join(taken)}"]))
-    return verdicts
+        return dict.fromkeys(_CLIENT_NAMES.values(), ClientVerdict(False, (str(cause),))), None
+    by_kind = {
+        str(support.kind): ClientVerdict(
+            support.can_print, (support.reason or f"it takes {', '.join(formats_in_common(printer, support.kind))}",)
+        )
+        for support in client_support(printer)
+    }
+    return {name: by_kind[kind] for kind, name in _CLIENT_NAMES.items()}, CUPS_HINT if needs_cups_queue(
+        printer
+    ) else None
 
 
-def _print_report(verdicts: dict[str, ClientVerdict], documents: list[str], findings: list["Violation"]) -> None:
+def _print_report(
+    verdicts: dict[str, ClientVerdict], hint: str | None, documents: list[str], findings: list["Violation"]
+) -> None:
     rows = [(client, verdict.usable, "; ".join(verdict.reasons)) for client, verdict in verdicts.items()]
     for document in documents:
         levels = [finding.level for finding in findings if finding.document == document]
@@ -149,6 +149,10 @@ def _print_report(verdicts: dict[str, ClientVerdict], documents: list[str], find
         rows.append((document, "MUST" not in levels, f"{unmet} not met" if unmet else "nothing found wanting"))
     show_table(rows)
     width = max(60, min(shutil.get_terminal_size().columns, 120))
+    if findings and all(verdict.usable for verdict in verdicts.values()):
+        hint = "Every kind of device can print to it. What follows is only where it departs from the standards."
+    if hint:
+        print(f"\n{textwrap.fill(hint, width)}")
     for (level, document), group in groupby(findings, lambda finding: (finding.level, finding.document)):
         print(f"\n{level} ({document})")
         by_remedy: dict[str, list[Violation]] = {}

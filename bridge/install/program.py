@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 
-import bridge
 from bridge.record.errors import BridgeError
 
 COPY = Path("/usr/local/lib/printer-bridge")
@@ -24,7 +23,7 @@ COMMAND = "bin/printer-bridge"  # within an installation
 # By the unit's ProtectHome and PrivateTmp, or because they do not outlast a boot.
 _HIDDEN = tuple(map(Path, ("/home", "/var/home", "/root", "/var/roothome", "/run", "/tmp", "/var/tmp", "/dev")))
 _DIGEST = "files.sha256"  # within the copy
-_PACKAGE = Path(bridge.__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _PYTHON = Path(sys.executable).resolve()
 
 RunAsService = Callable[..., str | None]  # runs a command as the service's user, and returns why it failed

@@ -17,15 +17,19 @@ from tests.ipp.test_conformance import WebPrinter
     [
         ({}, {}),
         ({"urf_supported": None}, {"AirPrint": "urf-supported"}),
-        ({"document_format_supported": "image/urf"}, {"Android": "takes none"}),
-        ({"document_format_supported": "application/PCLm"}, {"AirPrint": "image/urf", "CUPS": "takes none"}),
+        (
+            {"document_format_supported": "image/urf"},
+            dict.fromkeys(("Android", "Windows", "ChromeOS"), "does not take"),
+        ),
+        ({"document_format_supported": "application/PCLm"}, {"AirPrint": "image/urf", "ChromeOS": "does not take"}),
+        ({"printer_uuid": None}, {"Windows": "printer-uuid"}),
         ({"fake": {"path": "/"}}, {"Android": "no path"}),
     ],
 )
 async def test_each_client_gets_a_verdict_with_its_reason(site, changes, against):
     printer = await site.printer(**changes)
     verdicts = (await site.command("check", printer.uri, "--json", config=False)).json["verdicts"]
-    assert list(verdicts) == ["AirPrint", "Android", "CUPS"]
+    assert list(verdicts) == ["AirPrint", "Android", "CUPS", "Windows", "ChromeOS"]
     assert [client for client, verdict in verdicts.items() if not verdict["usable"]] == list(against)
     assert all(reason in verdicts[client]["reasons"][0] for client, reason in against.items())
 

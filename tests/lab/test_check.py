@@ -25,7 +25,7 @@ def host(module_lab):
 def check(host, port):
     ran = host.run(COMMAND, "check", f"ipp://{ADDRESS}:{port}/ipp/print", "--json", check=False)
     report = json.loads(ran.stdout)
-    assert (ran.returncode, report["notes"]) == (1, [])
+    assert (ran.returncode, report["notes"]) == (0 if report["conforms"] else 1, [])
     return report
 
 
@@ -46,7 +46,8 @@ def theirs(host, port):
 
 def test_both_accept_the_attributes_of_a_full_printer(host):
     report = check(host, 8631)
-    assert ours(report) == set()
+    assert report["conforms"]
+    assert "firmware" not in str(report)
     # The suite wants "document-number" in overrides-supported, where CUPS's own printer says "document-numbers".
     assert theirs(host, 8631) <= {"document-number"}
     assert all(verdict["usable"] for verdict in report["verdicts"].values())
@@ -67,7 +68,7 @@ def test_curl_sees_what_the_probes_of_http_see(host):
         "5.1.2": "last-modified" not in icon,
         "5.1.3": "no-cache" not in answer,
     }
-    found = {each["section"] for each in check(host, 8631)["findings"] if each["level"] == "MUST"}
+    found = {each["section"] for each in check(host, 8631)["findings"] if each["section"].startswith("5.1")}
     assert found == {section for section, is_unmet in unmet.items() if is_unmet}
 
 
@@ -78,6 +79,17 @@ def test_both_find_the_same_lacks_in_a_postscript_printer(host):
     report, expected = check(host, 8632), theirs(host, 8632)
     assert "image/pwg-raster" in ours(report)
     # JPEG is a SHOULD for a monochrome printer, and 9.3 asks for overrides only with PDF or OpenXPS.
-    assert ours(report) == expected - {"image/jpeg", "overrides-supported"}
+    # A printer without duplex has no backs of sheets to describe.
+    assert ours(report) == expected - {"image/jpeg", "overrides-supported", "pwg-raster-document-sheet-back"}
     assert "image/jpeg" in ours(report, "SHOULD")
     assert not any(verdict["usable"] for verdict in report["verdicts"].values())
+    assert "CUPS queue" in report["hint"]
+
+
+def test_the_reference_printer_passes_with_no_options_too(host):
+    start_bus(host)
+    host.start("ippeveprinter", "-p", 8633, "-r", "off", "-d", host.folder, "Plain")
+    wait_for(lambda: host.run("ss", "-Hltn", "sport = :8633").stdout, "the printer to listen")
+    report = check(host, 8633)
+    assert report["conforms"] and report["hint"] is None
+    assert "firmware" not in str(report)
