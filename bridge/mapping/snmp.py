@@ -9,7 +9,9 @@ FROM_DEVICE_ID = "device-id"  # what the row's `ipp` key takes from the device I
 FROM_MAKE_AND_MODEL = "make-and-model"  # the value that SNMP gave that row
 SHIPPED_SOURCES = "shipped"  # in a site's file: the row's entries in the shipped table
 
-SNMP_KEYS = dict.fromkeys(("name", "convert", "rows", "by", "match", "counter"), str)
+MANUFACTURER = "manufacturer"  # the one value of `without`
+
+SNMP_KEYS = dict.fromkeys(("name", "convert", "rows", "by", "match", "without", "counter"), str)
 
 _PLAIN_TYPES = ("text", "url", "list", "urls", "integer", "boolean", "counters")
 # For each converter, the types or the rows that it can fill. bridge/adapters/snmp/printer_mib.py implements them.
@@ -44,18 +46,20 @@ class SnmpSource:
     rows: re.Pattern[str] | None = None  # matches the indexes of a column that count, or their values in `by`
     by: tuple[int, ...] = ()  # the column that has each row's type or name
     match: re.Pattern[str] | None = None  # finds the value in a text: its first group, if it has one
+    without: str = ""  # the row whose value is taken off the start of a text
     counter: str = ""  # the member of `counters` that it gives
 
 
 def parse_snmp_source(entry: Mapping[str, str], row: str, kind: str) -> SnmpSource:
     """Parse one entry of the `snmp` key of a row whose type is `kind`. Raises `ValueError`."""
     name, match, counter = entry["name"], _pattern(entry, "match"), entry.get("counter", "")
+    without = entry.get("without", "")
     convert, _, argument = entry.get("convert", "").partition(":")
     _check_keys(entry, kind, convert)
     if name in (FROM_DEVICE_ID, FROM_MAKE_AND_MODEL):
         if convert:
             raise ValueError(f'the snmp name "{name}" takes no converter; remove convert')
-        return SnmpSource((), name, match=match, counter=counter)
+        return SnmpSource((), name, match=match, without=without, counter=counter)
     oid = _oid(name)
     fitting = [converter for converter, fills in SNMP_CONVERTERS.items() if kind in fills or row in fills]
     if convert not in fitting or (argument and convert != "vendor"):
@@ -65,7 +69,7 @@ def parse_snmp_source(entry: Mapping[str, str], row: str, kind: str) -> SnmpSour
     if convert == "vendor" and not argument:
         raise ValueError('the snmp converter "vendor" needs the vendor\'s name; write convert = "vendor:Example"')
     by = _oid(entry["by"]) if "by" in entry else ()
-    return SnmpSource(oid, convert, argument, _pattern(entry, "rows"), by, match, counter)
+    return SnmpSource(oid, convert, argument, _pattern(entry, "rows"), by, match, without, counter)
 
 
 def _check_keys(entry: Mapping[str, str], kind: str, convert: str) -> None:
@@ -77,6 +81,8 @@ def _check_keys(entry: Mapping[str, str], kind: str, convert: str) -> None:
         raise ValueError("snmp.counter is only for the row [counters]; move the object there, or remove counter")
     if "match" in entry and kind not in ("text", "url", "list", "urls"):
         raise ValueError("snmp.match is only for rows of text; remove it")
+    if entry.get("without", MANUFACTURER) != MANUFACTURER:
+        raise ValueError(f'snmp.without can only be "{MANUFACTURER}"')
     for key, converters in _CONVERTERS_WITH_KEY.items():
         if key in entry and convert not in converters:
             raise ValueError(f"snmp.{key} needs one of these converters: {', '.join(converters)}")

@@ -11,7 +11,7 @@ from bridge.adapters.snmp.mib import Oid, Value, Walk
 from bridge.adapters.snmp.text import text_of
 from bridge.adapters.snmp.walking import MAX_ROWS
 from bridge.mapping.rows import Row
-from bridge.mapping.snmp import FROM_DEVICE_ID, FROM_MAKE_AND_MODEL, SnmpSource
+from bridge.mapping.snmp import FROM_DEVICE_ID, FROM_MAKE_AND_MODEL, MANUFACTURER, SnmpSource
 from bridge.mapping.table import Table
 from bridge.record.printer import Facts
 from bridge.record.supplies import gauge, tray
@@ -94,23 +94,22 @@ def facts_of(walk: Walk, table: Table, address: str) -> Facts:
     printer = PrinterObjects(walk, _printer_index(walk), address)
     device_id = _row_value(table.rows["device_id"], printer, {})
     in_device_id, _ = table.from_ipp({"printer-device-id": [device_id or ""]})
-    make_and_model = _row_value(
-        table.rows["make_and_model"], printer, {FROM_DEVICE_ID: in_device_id.get("make_and_model")}
-    )
-    values = {
-        name: _row_value(row, printer, {FROM_DEVICE_ID: in_device_id.get(name), FROM_MAKE_AND_MODEL: make_and_model})
-        for name, row in table.rows.items()
-    }
-    if values["model"] and values["model"] != in_device_id.get("model"):
-        values["model"] = _without_make(values["model"], values["manufacturer"])
+    derived: dict[str, Any] = {}
+
+    def value_of(row: str) -> Any:
+        return _row_value(table.rows[row], printer, derived | {FROM_DEVICE_ID: in_device_id.get(row)})
+
+    derived[FROM_MAKE_AND_MODEL] = value_of("make_and_model")
+    derived[MANUFACTURER] = value_of("manufacturer")
+    values = {name: value_of(name) for name in table.rows}
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _without_make(model: str, manufacturer: str | None) -> str | None:
-    """Turn "Canon LBP6670" into "LBP6670"."""
-    if manufacturer and f"{model} ".lower().startswith(f"{manufacturer} ".lower()):
-        return model[len(manufacturer) :].strip() or None
-    return model
+def _without_start(value: Any, words: str | None) -> Any:
+    """Take some words off the start of a text that has them there: "Canon LBP6670" becomes "LBP6670"."""
+    if words and isinstance(value, str) and f"{value} ".lower().startswith(f"{words} ".lower()):
+        return value[len(words) :].strip()
+    return value
 
 
 def _column_to_walk(source: SnmpSource, row: Row) -> tuple[Oid, int]:
@@ -125,12 +124,14 @@ def _column_to_walk(source: SnmpSource, row: Row) -> tuple[Oid, int]:
 def _row_value(row: Row, printer: PrinterObjects, derived: Mapping[str, Any]) -> Any:
     """Return the value of the first of a row's sources that has one, or None. Each counter has a first of its own.
 
-    `derived` has a value for each name that stands for no object.
+    `derived` has a value for each name that stands for no object, and the manufacturer.
     """
     counters: dict[str, int] = {}
     for source in row.snmp:
         found = _CONVERTERS[source.convert].read(printer, source) if source.oid else [derived.get(source.convert)]
         values = [value for raw in found if (value := _as_row_type(raw, row, source, printer)) is not None]
+        if source.without:
+            values = [rest for value in values if (rest := _without_start(value, derived.get(source.without)))]
         if not values:
             continue
         if source.counter:

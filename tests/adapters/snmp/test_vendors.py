@@ -84,6 +84,11 @@ async def test_a_model_does_not_change_with_the_firmware_that_lexmark_appends():
     assert (facts["make_and_model"], facts["model"]) == ("Lexmark MX1de", "MX1de")
 
 
+async def test_a_sites_own_object_for_the_model_is_taken_as_it_is(tmp_path):
+    table = site_table(tmp_path, '[model]\nsnmp = "1.3.6.1.2.1.1.1.0"')
+    assert (await Agent(device(1602, "Canon X1")).facts(table))["model"] == "Canon X1"
+
+
 async def test_a_site_adds_a_vendor_and_a_counter_and_keeps_the_shipped_ones(tmp_path):
     table = site_table(
         tmp_path,
@@ -112,6 +117,7 @@ async def test_a_site_adds_a_vendor_and_a_counter_and_keeps_the_shipped_ones(tmp
         ("serial", ', counter = "mono"', "only for the row"),
         ("serial", ', match = "("', "snmp.match is not a regular expression"),
         ("page_count", ', match = "1"', "only for rows of text"),
+        ("model", ', without = "serial"', 'can only be "manufacturer"'),
         ("serial", ', rows = "1"', "snmp.rows needs one of these converters"),
         ("page_count", ', convert = "sum", by = "1.3.6.2"', "must say which rows count"),
         ("page_count", ', convert = "sum", by = "type", rows = "1"', '"type" is not an OID'),
