@@ -16,6 +16,14 @@ class Source(NamedTuple):
     address: str | None
 
 
+class Fall(NamedTuple):
+    """Remembers a value that a counter fell from, and to which it may come back."""
+
+    peak: int
+    total: int  # of the pages that had been counted at that value
+    has_climbed: bool = False  # since it fell
+
+
 class Track(NamedTuple):
     """Holds the last value that one source gave for a counter."""
 
@@ -23,7 +31,7 @@ class Track(NamedTuple):
     value: int
     day: int  # on which it was last read, as an ordinal
     total: int  # of the pages that had then been counted, from all sources
-    falls: tuple[tuple[int, int], ...] = ()  # each value that it fell from, highest first, with the pages counted since
+    falls: tuple[Fall, ...] = ()  # highest first
 
 
 Tracks: TypeAlias = tuple[Track, ...]  # of one counter, the one that was read last first
@@ -53,7 +61,11 @@ def advance(tracks: Tracks, source: Source, value: int, day: int) -> tuple[Track
 
 def told_apart(tracks: Tracks) -> Tracks:
     """Note that the sources have proved to be different devices, so that no page of one is a page of another."""
-    return tuple(track._replace(total=tracks[0].total) for track in tracks)
+    return tuple(track._replace(total=tracks[0].total, falls=_shifted(track, tracks[0].total)) for track in tracks)
+
+
+def _shifted(track: Track, total: int) -> tuple[Fall, ...]:
+    return tuple(fall._replace(total=fall.total + total - track.total) for fall in track.falls)
 
 
 def _days(last: Track, day: int) -> int:
@@ -70,19 +82,18 @@ def _moved(tracks: Tracks, source: Source, value: int, day: int) -> Track | None
     return None
 
 
-def _pages_and_falls(last: Track, value: int) -> tuple[int, tuple[tuple[int, int], ...]]:
+def _pages_and_falls(last: Track, value: int) -> tuple[int, tuple[Fall, ...]]:
     """Return the pages between a track's value and the next, and the falls that are to be remembered.
 
     A fall counts nothing. What follows it is a reset counter's own climb, unless the counter comes back: straight
     from the bottom to the old value, or in one step from under half of the old value to nine tenths of it.
     """
     if value < last.value:
-        higher = tuple(fall for fall in last.falls if fall[0] > last.value)
-        return 0, (*higher[: MAX_FALLS - 1], (last.value, 0))
+        return 0, (*last.falls[: MAX_FALLS - 1], Fall(last.value, last.total))
     pages = value - last.value
-    for number, (peak, counted) in enumerate(last.falls):
-        if (value >= peak and not counted) or (2 * last.value < peak and 10 * value >= 9 * peak):
-            pages = min(pages, max(0, value - peak - counted))
-            kept = last.falls[: number + 1]
-            return pages, tuple((peak, counted + pages) for peak, counted in kept if peak > value)
-    return pages, tuple((peak, counted + pages) for peak, counted in last.falls if peak > value)
+    for peak, total, has_climbed in last.falls:
+        if (value >= peak and not has_climbed) or (2 * last.value < peak and 10 * value >= 9 * peak):
+            pages = min(pages, max(0, value - peak - (last.total - total)))
+            break
+    remembered = (fall for fall in last.falls if fall.peak > value)
+    return pages, tuple(fall._replace(has_climbed=True) if pages else fall for fall in remembered)

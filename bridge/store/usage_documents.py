@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from bridge.record.readings import PAGES, Gap, Period, Reading, Usage
-from bridge.record.rises import Source, Track
+from bridge.record.rises import Fall, Source, Track
 from bridge.record.supply_trends import Level, Trend
 from bridge.record.tally import Tally
 from bridge.store.serialization import dump
@@ -97,7 +97,7 @@ def load_tally(text: str) -> Tally:
     sources = [Source(*members) for members in document["sources"]]
     tracks = {
         name: tuple(
-            Track(sources[source], value, day, total, tuple(map(tuple, falls)))
+            Track(sources[source], value, day, total, tuple(map(Fall._make, falls)))
             for source, value, day, total, falls in listed
         )
         for name, listed in document["tracks"].items()

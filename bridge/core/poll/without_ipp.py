@@ -10,6 +10,8 @@ from bridge.record.errors import BridgeError
 from bridge.record.sighting import ConnectionOptions, Sighting
 from bridge.record.uri import parse_uri
 
+_ONLY_OF_PRINTERS = {"page_count", "supplies", "trays"}
+
 
 async def read_listed(
     fleet: Fleet, tracker: SightingTracker, snmp: SnmpPoller, row: Sighting, failure: BridgeError
@@ -22,9 +24,10 @@ async def read_listed(
         address = (await addresses_of(row))[0]
         if any(stored.route and not stored.gone for stored in fleet.at_address(address)):
             return None  # the row is a wrong or second one for a printer that has IPP
-        if not (holder and holder.metered_at == address) and not await snmp.reader.is_printer(address):
-            return None
         facts = await snmp.reader.read(address)
+        is_known = holder is not None and holder.metered_at == address
+        if not (is_known or facts.keys() & _ONLY_OF_PRINTERS or await snmp.reader.is_printer(address)):
+            return None  # a switch or a computer has the address
         holder, waiting = fleet.holder_of(row.ref), tracker.unresolved.get(row.ref)
         current = holder.sighting(row.ref) if holder else waiting.sighting if waiting else None
         if current is None or (holder and holder.route):  # the row has gone, or IPP has answered, while we were asking
