@@ -30,7 +30,7 @@ class Track(NamedTuple):
     source: Source
     value: int
     day: int  # on which it was last read, as an ordinal
-    total: int  # of the pages that had then been counted, from all sources
+    total: int  # of the pages that had been counted, from all sources, when it last rose
     falls: tuple[Fall, ...] = ()  # highest first
 
 
@@ -49,19 +49,25 @@ def advance(tracks: Tracks, source: Source, value: int, day: int) -> tuple[Track
 
     Pages that another source has reported meanwhile are not counted again.
     """
-    total = tracks[0].total if tracks else 0
+    total = _total(tracks)
     others = tuple(track for track in tracks if track.source != source)[: MAX_TRACKS - 1]
     last = next((track for track in tracks if track.source == source), None) or _moved(tracks, source, value, day)
     pages, falls = _pages_and_falls(last, value) if last else (0, ())
     if last is None or pages > MAX_PAGES_A_DAY * _days(last, day):
         return (Track(source, value, day, total), *others), None
-    pages = max(0, last.total + pages - total)
-    return (Track(source, value, day, total + pages, falls), *others), Rise(pages, last.day)
+    # A value that has not risen may be a wrong one, which says nothing of the pages that other sources have counted.
+    reached = max(total, last.total + pages) if pages else last.total
+    return (Track(source, value, day, reached, falls), *others), Rise(max(0, reached - total), last.day)
 
 
 def told_apart(tracks: Tracks) -> Tracks:
     """Note that the sources have proved to be different devices, so that no page of one is a page of another."""
-    return tuple(track._replace(total=tracks[0].total, falls=_shifted(track, tracks[0].total)) for track in tracks)
+    total = _total(tracks)
+    return tuple(track._replace(total=total, falls=_shifted(track, total)) for track in tracks)
+
+
+def _total(tracks: Tracks) -> int:
+    return max((track.total for track in tracks), default=0)
 
 
 def _shifted(track: Track, total: int) -> tuple[Fall, ...]:

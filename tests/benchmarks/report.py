@@ -62,6 +62,9 @@ def targets(results):
     yield "Memory on 50 links of 200, MB, at its highest", max(results["memory"]["soak"]), 300
     yield "Failover of 1,000 printers after a kill, s", results["failover"]["killed_s"], 15
     yield "A change crosses to another site, s, at its slowest", results["many_sites"]["slowest_crossing_s"], 2
+    for database in ("SQLite", "PostgreSQL"):
+        count, times = results["usage"]["printers"], results["usage"][database]
+        yield f"A year's usage of {count:,} on {database}, s: twice their export", times["usage_s"], 2 * times["export_s"]
 
 
 def targets_table(results):

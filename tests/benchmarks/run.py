@@ -5,7 +5,7 @@ import json
 import time
 from pathlib import Path
 
-from tests.benchmarks import publishing, report, sites, sweeping
+from tests.benchmarks import publishing, report, sites, sweeping, usage
 from tests.benchmarks.stage import Stage
 from tests.lab.conftest import new_lab
 
@@ -21,6 +21,7 @@ PARTS = {
         sweeping.memory,
         sites.failover,
         sites.many_sites,
+        usage.usage,
     )
 }
 PLOT = Path("docs/start-up.svg")

@@ -18,7 +18,7 @@ from bridge.store.tables import restore_tables
 from tests.fakes.site import Site
 from tests.waiting import until
 
-TABLES = ("printers", "attributes", "seen", "papers", "requests", "history", "bridge_format")
+TABLES = ("printers", "attributes", "seen", "papers", "requests", "history", "tallies", "readings", "bridge_format")
 SHARED_TABLES = (*TABLES, "leases", "sites", "listing")
 REWRITTEN = "has been written again"
 
@@ -43,6 +43,8 @@ def contents(site):
             "seen": set(store.all_seen()),
             "papers": {topic: body for topic, body in store.all_meta().items() if topic not in ("stamp", "status")},
             "history": store.all_events(),
+            "tallies": set(store.all_tallies()),
+            "readings": {dossier.id: store.readings.daily(dossier.id)[0].levels for dossier in dossiers},
             "is held": store.lease.is_taken(),
         }
 
