@@ -64,7 +64,11 @@ def targets(results):
     yield "A change crosses to another site, s, at its slowest", results["many_sites"]["slowest_crossing_s"], 2
     for database in ("SQLite", "PostgreSQL"):
         count, times = results["usage"]["printers"], results["usage"][database]
-        yield f"A year's usage of {count:,} on {database}, s: twice their export", times["usage_s"], 2 * times["export_s"]
+        yield (
+            f"A year's usage of {count:,} on {database}, s: twice their export",
+            times["usage_s"],
+            2 * times["export_s"],
+        )
 
 
 def targets_table(results):

@@ -70,7 +70,9 @@ def _fill(state, model_state, count):
     months.sort(key=lambda row: row.month)  # as they lie in a state that has grown for a year
     with closing(open_store(state, "main")) as store:
         store.acquire_lease()
-        store.save(Batch(printers, seen=dict.fromkeys(tallies, time.time()), usage=UsageChanges(months, tallies=tallies)))
+        store.save(
+            Batch(printers, seen=dict.fromkeys(tallies, time.time()), usage=UsageChanges(months, tallies=tallies))
+        )
     return total
 
 

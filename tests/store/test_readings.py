@@ -189,3 +189,15 @@ def test_a_damaged_month_is_named(store):
     store.database.rows("UPDATE readings SET packed = ?", (b"rubbish",))
     with pytest.raises(StoreError, match="readings of printer a is damaged"):
         store.readings.daily("a")
+
+
+def test_a_damaged_tally_costs_one_rise_and_none_of_the_readings(store, caplog):
+    recording = Recording(store)
+    for pages in (100, 110, None, 150, 155):
+        if pages is None:
+            store.database.rows("UPDATE tallies SET body = '{'")
+            recording.recorder = UsageRecorder(store)
+        else:
+            recording.poll("a", 0, pages)
+            recording.save()
+    assert (recording.pages("a"), caplog.text.count("is damaged")) == (15, 1)

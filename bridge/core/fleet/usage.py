@@ -1,5 +1,6 @@
 """Makes the daily readings of the site's printers from their polls, and holds those that are not yet saved."""
 
+import logging
 from dataclasses import replace
 from datetime import date
 
@@ -7,10 +8,13 @@ from bridge.record.printer import Origin, Printer
 from bridge.record.readings import Reading
 from bridge.record.stored import StoredPrinter
 from bridge.record.tally import Tally, sample_of
+from bridge.store.database import StoreError
 from bridge.store.readings import Join, UsageChanges
 from bridge.store.serialization import readable
 from bridge.store.store import Store
 from bridge.store.usage_documents import dump_tally, load_tally
+
+log = logging.getLogger(__name__)
 
 POLLED_ORIGINS = (Origin.IPP, Origin.SNMP)
 
@@ -89,8 +93,13 @@ class UsageRecorder:
                 del self._unsaved_tallies[printer_id]
 
     def _tally(self, printer_id: str) -> Tally:
-        with readable(self._state, f"the tally of printer {printer_id}"):
-            return load_tally(self.tallies[printer_id]) if printer_id in self.tallies else Tally()
+        """Unpack a printer's tally. A damaged one is begun again, since it must not keep the printer from its polls."""
+        try:
+            with readable(self._state, f"the tally of printer {printer_id}"):
+                return load_tally(self.tallies[printer_id]) if printer_id in self.tallies else Tally()
+        except StoreError:
+            log.warning("%s: the tally of printer %s is damaged; its pages count from now on", self._state, printer_id)
+            return Tally()
 
     def _keep(self, printer_id: str, tally: Tally) -> None:
         self.tallies[printer_id] = self._unsaved_tallies[printer_id] = dump_tally(tally)

@@ -1,5 +1,8 @@
 """Reads by SNMP a listed device that does not answer IPP, so that the inventory has it all the same."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.poll.queues import is_queue_path
 from bridge.core.poll.sightings import SightingTracker
@@ -18,26 +21,36 @@ async def read_listed(
 ) -> str | None:
     """Read and file the device of a row at which IPP has failed. Return its id, or None if SNMP is no help."""
     holder = fleet.holder_of(row.ref)
-    if not (isinstance(failure, IppError) and (holder or _may_lack_ipp(row, failure))):
+    if holder is None and _has_ipp(row, failure):
         return None
-    try:
-        address = (await addresses_of(row))[0]
+    known_at = holder.metered_at if holder else None
+    for address in await _addresses_to_try(row, known_at):
         if any(stored.route and not stored.gone for stored in fleet.at_address(address)):
             return None  # the row is a wrong or second one for a printer that has IPP
-        facts = await snmp.reader.read(address)
-        is_known = holder is not None and holder.metered_at == address
-        if not (is_known or facts.keys() & _ONLY_OF_PRINTERS or await snmp.reader.is_printer(address)):
-            return None  # a switch or a computer has the address
-        holder, waiting = fleet.holder_of(row.ref), tracker.unresolved.get(row.ref)
-        current = holder.sighting(row.ref) if holder else waiting.sighting if waiting else None
-        if current is None or (holder and holder.route):  # the row has gone, or IPP has answered, while we were asking
-            return None
-        return snmp.file(current, address, facts, [f"it answers only SNMP, and is not published; IPP: {failure}"])
-    except (BridgeError, OSError):
-        return None
+        with suppress(BridgeError, OSError):
+            facts = await snmp.reader.read(address)
+            if not (address == known_at or facts.keys() & _ONLY_OF_PRINTERS or await snmp.reader.is_printer(address)):
+                continue  # a switch or a computer has the address
+            holder, waiting = fleet.holder_of(row.ref), tracker.unresolved.get(row.ref)
+            current = holder.sighting(row.ref) if holder else waiting.sighting if waiting else None
+            if current is None or (holder and holder.route):  # meanwhile the row has gone, or IPP has answered
+                return None
+            return snmp.file(current, address, facts, [f"it answers only SNMP, and is not published; IPP: {failure}"])
+    return None
 
 
-def _may_lack_ipp(row: Sighting, failure: IppError) -> bool:
-    """Tell a device without IPP from one whose IPP is slow or wants something, and from a print server's queue."""
-    has_ipp = failure.refused or failure.not_found or isinstance(failure, TimedOut) or row.login != ConnectionOptions()
-    return not (has_ipp or is_queue_path(parse_uri(row.uris[0]).path))
+async def _addresses_to_try(row: Sighting, known_at: str | None) -> list[str]:
+    """List a row's addresses, the main one first. Only there can another device take the place of a known one."""
+    found: list[str] = []
+    for uri in (row.uris[0], *row.alternatives):
+        with suppress(BridgeError):
+            address = (await addresses_of(replace(row, uris=(uri,))))[0]
+            if uri == row.uris[0] or known_at in (None, address):
+                found.append(address)
+    return list(dict.fromkeys(found))
+
+
+def _has_ipp(row: Sighting, failure: BridgeError) -> bool:
+    """Tell whether a row stands for IPP that is slow or wants something, or for a print server's queue."""
+    is_there = isinstance(failure, IppError) and (failure.refused or failure.not_found or isinstance(failure, TimedOut))
+    return is_there or row.login != ConnectionOptions() or is_queue_path(parse_uri(row.uris[0]).path)
