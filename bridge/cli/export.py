@@ -107,7 +107,7 @@ def _warn_of(missing: Sequence["Printer"], form: str) -> None:
         called = printer.name if printer.name == printer.uri else f"{printer.name} ({printer.uri})"
         log.warning("%s: %s, because it has never answered%s", called, outcome, advice)
     if more := len(missing[_NAMED_IN_WARNINGS:]):
-        log.warning("so it is with %d more listed printers", more)
+        log.warning("%d more listed printers have never answered; printer-bridge status names them", more)
 
 
 def _named_for_zone(printers: list["Printer"], config: "Config", store: "Store") -> list["Printer"]:

@@ -80,7 +80,8 @@ def sample_of(stored: StoredPrinter, printer: Printer, origin: Origin) -> Sample
 
 def _counters(stored: StoredPrinter, origin: Origin) -> dict[str, int]:
     facts = reconciled(stored.layers).get(origin, {})
-    values = {**(facts.get("counters") or {}), PAGES: facts.get("page_count")}
+    named = facts.get("counters")  # in a state of format 1 this may be a site's own row
+    values = {**(named if isinstance(named, dict) else {}), PAGES: facts.get("page_count")}
     return {name: value for name, value in values.items() if isinstance(value, int) and value >= 0}
 
 
