@@ -66,6 +66,9 @@ def openings(config: Config, setup: ResolvedConfig, links: Mapping[str, Link]) -
 def _servers(config: Config) -> Iterator[Opening]:
     if config.web and not is_loopback(config.web.endpoint[0]):
         yield Opening(None, "tcp", str(config.web.endpoint[1]), "the status page")
+    for section in config.dns_server:
+        for port in (port for host, port in section.served.listen if not is_loopback(host)):
+            yield from (Opening(None, transport, str(port), "the DNS server") for transport in ("udp", "tcp"))
 
 
 def passages(link: Link, printers: Iterable[Printer]) -> Iterator[Passage]:
@@ -77,6 +80,7 @@ def passages(link: Link, printers: Iterable[Printer]) -> Iterator[Passage]:
         if printer.status is not Status.GONE and beyond:
             addresses.update(ip_network(address) for address in beyond if address and not address.is_loopback)
             ports.update(parse_uri(uri).port or IPP_PORT for uri in printer.uris)
+            ports.update(service.port for service in printer.scan_services)
     for subnet in _subnets(link):
         if alike := [address for address in addresses if address.version == subnet.version]:
             if len(alike) > MAX_DESTINATIONS:
