@@ -25,7 +25,7 @@ async def _main(name: str, work: Callable[[Channel], Awaitable[None]], descripto
     try:
         await work(channel)
     except Exception:
-        logging.getLogger("bridge").exception("%s: unexpected failure; please report it", name)
+        logging.getLogger("bridge").exception("%s: unexpected failure", name)
 
 
 class _ForwardingHandler(logging.Handler):
