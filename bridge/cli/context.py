@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bridge.api.settings import printer_section
 from bridge.cli.output import eprint
-from bridge.cli.target import chosen_config, open_existing, say_target, system_hint
+from bridge.cli.target import chosen_config, config_in_words, open_existing, say_target, system_hint, where_else
 from bridge.config.load import default_config
 from bridge.config.model import Config
 from bridge.contracts.listing import PrinterSection
@@ -37,9 +37,10 @@ def stored(config_file: Path | None, state: str | None, is_change: bool = False)
     config = chosen_config(config_file, state)
     try:
         opened = open_existing(config)
-    except NoState as error:
-        hint = system_hint(config) if config_file is None and state is None else None
-        raise (StoreError(f"{config.state}: this user has no state; {hint}") if hint else error) from None
+    except NoState:
+        if config_file is None and state is None and (hint := where_else(config)):
+            raise StoreError(f"{config.state}: there is no state yet ({config_in_words(config)}); {hint}") from None
+        raise
     with closing(opened) as store:
         say_target(config, store, config_file, state, is_change)
         yield config, store

@@ -47,4 +47,5 @@ def list_printers(
             show_printers(found, config, store, status)
         else:
             eprint("No printer matches." if condition or near else "The inventory is empty.")
-    show_unanswered(status)
+    if not (condition or near):
+        show_unanswered(status)

@@ -18,7 +18,7 @@ from bridge.store.store import Store
 _UNANSWERED_SHOWN = 5  # on a terminal
 
 _COLUMNS = {
-    "name": Column("NAME", 20),
+    "name": Column("NAME", 20, kept_end=8),
     "status": Column("STATUS", 7, priority=1),
     "state": Column("STATE", 10, priority=9),
     "state_reasons": Column("REASONS", 20, priority=10),

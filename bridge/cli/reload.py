@@ -26,7 +26,7 @@ def reload(config_file: ConfigFile = None, state: State = None, as_json: Json = 
     """
     from contextlib import closing
 
-    from bridge.cli.target import config_despite_mistakes, open_existing, system_hint
+    from bridge.cli.target import config_despite_mistakes, config_in_words, open_existing, where_else
     from bridge.core.service.reloads import request_reload, this_instance
     from bridge.record.views import plain
     from bridge.store.database import NoState
@@ -39,9 +39,8 @@ def reload(config_file: ConfigFile = None, state: State = None, as_json: Json = 
         answers, state_name = [], str(config.state)
     asked = [answer for answer in answers if answer.outcome != "skipped"]
     if not asked:
-        source = f"the config {config.file}" if config.file else "no config file"
-        hint = (config_file is None and system_hint(config)) or "a change of state or site needs a restart"
-        absence = f"no service is running on the state {state_name} ({source}); {hint}"
+        hint = (config_file is None and where_else(config)) or "start one with printer-bridge run"
+        absence = f"no service is running on the state {state_name} ({config_in_words(config)}); {hint}"
         raise ConfigError(f"{mistake}\n{absence}") if mistake else BridgeError(absence)
     named = this_instance(config.file).config
     is_named_wrong = mistake is not None and all(answer.outcome == "reloaded" for answer in asked)

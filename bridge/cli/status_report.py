@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bridge.cli.context import printers_in
-from bridge.cli.target import config_despite_mistakes, open_existing, system_hint
+from bridge.cli.target import config_despite_mistakes, open_existing, where_else
 from bridge.cli.terminal_fit import say, show_labelled, terminal_width
 from bridge.config.model import Config
 from bridge.config.wiring import wire
@@ -59,7 +59,7 @@ def gather_report(config_file: Path | None, state: str | None) -> Report:
     if mistake and not any((part.kind, part.name) == ("config", "the config") for part in report.parts):
         lines = [f"{line} (the service runs on an earlier config)" for line in str(mistake).split("\n")]
         report = replace(report, parts=(_config_part("the config", lines), *report.parts))
-    return report if report.is_running or config_file or state else replace(report, hint=system_hint(config))
+    return report if report.is_running or config_file or state else replace(report, hint=where_else(config))
 
 
 def _from_store(report: Report, config: Config, store: Store, is_config_whole: bool) -> Report:

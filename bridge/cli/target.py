@@ -66,6 +66,18 @@ def system_hint(config: Config) -> str | None:
     return f"for this machine's system service, add -c {system}"
 
 
+def where_else(config: Config) -> str | None:
+    """Suggest the config that was meant, if the default one has no service: the system's, or one in this folder."""
+    nearby = Path("config.toml")
+    if os.access(nearby, os.F_OK) and nearby.absolute() != config.file:
+        return system_hint(config) or f"for the {nearby} in this folder, add -c {nearby}"
+    return system_hint(config)
+
+
+def config_in_words(config: Config) -> str:
+    return f"the config is {config.file}" if config.file else "there is no config file"
+
+
 def say_target(
     config: Config, store: Store, config_file: Path | None, state: str | None, is_change: bool = False
 ) -> None:
@@ -77,9 +89,8 @@ def say_target(
     is_state_implied = state is None and config.file is not None and config.state == load.default_state(config.file)
     if not (is_default or (is_state_implied and (is_change or sys.stderr.isatty()))) or store.lease.is_taken():
         return
-    source = f"the config {config.file}" if config.file else "no config file"
-    eprint(f"note: no service is running on the state {store.database.name} ({source})")
-    if config_file is None and state is None and (hint := system_hint(config)):
+    eprint(f"note: no service is running on the state {store.database.name} ({config_in_words(config)})")
+    if config_file is None and state is None and (hint := where_else(config)):
         eprint(f"note: {hint}")
 
 

@@ -19,6 +19,7 @@ class Column:
     heading: str
     narrowest: int  # below this it is left out rather than cut
     priority: int = 0  # the column with the highest number is the first to be left out
+    kept_end: int = 0  # the characters at the end of a value that a cut spares, since they tell it from others
 
 
 def terminal_width() -> int | None:
@@ -39,13 +40,15 @@ def show_labelled(rows: Sequence[tuple[str, str]], indent: str = "") -> None:
     from rich.cells import cell_len
 
     labels = [cell(label) for label, _ in rows]
-    widest = min(max(map(cell_len, labels), default=0), (terminal_width() or 10**6) * 2 // 5)
+    widest = min(max(map(cell_len, labels), default=0), (terminal_width() or 10**6) // 2)
     for label, (_, text) in zip(labels, rows, strict=True):
         start = indent + label + " " * (max(widest - cell_len(label), 0) + _GAP)
+        margin = " " * (len(indent) + widest + _GAP)
+        if cell_len(label) > widest or not text:
+            say(label, indent)
+            start = margin
         if text:
-            say(text, start, " " * (len(indent) + widest + _GAP))
-        else:
-            print(start.rstrip())
+            say(text, start, margin)
 
 
 def show_fitted(rows: Iterable[Sequence[Any]], columns: Sequence[Column]) -> list[str]:
@@ -63,12 +66,16 @@ def show_fitted(rows: Iterable[Sequence[Any]], columns: Sequence[Column]) -> lis
     wanted = {index: max(len(columns[index].heading), *(cell_len(line[index]) for line in lines)) for index in filled}
     widths = _share(wanted, columns, room)
 
-    def cut(text: str, width: int) -> str:
-        return text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
+    def cut(text: str, index: int) -> str:
+        width, spared = widths[index], min(columns[index].kept_end, widths[index] // 3)
+        if cell_len(text) <= width:
+            return text
+        end = f"…{text[len(text) - spared :].lstrip()}"
+        return set_cell_size(text, width - cell_len(end)).rstrip() + end
 
     shown = [index for index in filled if index in widths]
-    table = [[cut(line[index], widths[index]) for index in shown] for line in lines]
-    show_table(table, [cut(columns[index].heading, widths[index]) for index in shown])
+    table = [[cut(line[index], index) for index in shown] for line in lines]
+    show_table(table, [columns[index].heading[: widths[index]] for index in shown])
     return [columns[index].heading for index in filled if index not in widths]
 
 

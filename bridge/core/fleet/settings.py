@@ -65,11 +65,10 @@ def field_of(key: str) -> str:
 
 def in_words(changes: Facts) -> str:
     """Write checked changes as the history and the `set` command tell them."""
-    parts = []
-    for key, value in changes.items():
-        text = ",".join(value) if isinstance(value, tuple) else value
-        parts.append(f"cleared {key}" if value is None else f'set {key}="{clean_name(text)}"')
-    return ", ".join(parts)
+    texts = {key: ",".join(value) if isinstance(value, tuple) else value for key, value in changes.items()}
+    given = ", ".join(f'{key}="{text}"' for key, text in texts.items() if text is not None)
+    cleared = ", ".join(key for key, text in texts.items() if text is None)
+    return "; ".join(filter(None, (given and f"set {given}", cleared and f"cleared {cleared}")))
 
 
 def _checked_key(written: str, table: Table) -> str:
