@@ -20,7 +20,7 @@ def test_sane_airscan_scans_across_the_router_from_the_scanner_of_a_listed_print
     lab.cleanups.append(scanner.stop)
     txt = ("rs=eSCL", f"UUID={UUID}", f"representation=http://mfp.local.:{scanner.port}/icon.png", "flatbed")
     advert = device.start("avahi-publish", "-s", "Acme Scan [00530b]", "_uscan._tcp", scanner.port, *txt)
-    links = link("e1", discover=["dnssd"]), link("e3", publish=["dnssd"])
+    links = link("e1", discover=["dnssd"], publish=["dnssd"], scanners=True), link("e3", publish=["dnssd"])
     bridge = Bridge(router, listed(printer, name="Library"), *links).start("--publish", "e2", "--scanners")
 
     def scan_keys(host):
@@ -33,6 +33,8 @@ def test_sane_airscan_scans_across_the_router_from_the_scanner_of_a_listed_print
     wait_for(lambda: scan_keys(client) == {"T"}, "Scan=T")
     assert wait_for(lambda: scan_keys(guest)) == {None}
     assert avahi.names(guest, "_uscan._tcp") == set()
+
+    bridge.service.wait_for_output("the scanner Library is left to another publisher on e1")
 
     (client.folder / "dll.conf").write_text("airscan\n")
     (client.folder / "airscan.conf").write_text("[options]\nws-discovery = off\n")

@@ -118,12 +118,10 @@ class MdnsProtocol:
     @property
     def next_due(self) -> float:
         """Return the time at which `due` next has work; infinity if there is none."""
-        if self._scanners and self._scanners.changed:
-            return 0.0
         due = min(self._answerer.next_due, self._hosts.next_due)
         for registrations, conflicts in self._kinds:
             due = min(due, 0.0 if conflicts.questions else registrations.next_due)
-        return due
+        return min(due, self._scanners.next_due) if self._scanners else due
 
     def due(self, now: float) -> list[Datagram]:
         """Do a bounded share of the work that is due, and return its packets, which are to be paced."""
@@ -182,7 +180,7 @@ class MdnsProtocol:
         if advert.scanner and self._scanners is None:
             from bridge.adapters.dnssd.scanners import Scanners
 
-            self._scanners = Scanners(self._zone, self._context, self._link.name, self._rng)
+            self._scanners = Scanners(self._zone, self._context, self._link.name, self._rng, now)
             self._kinds.append((self._scanners.registrations, self._scanners.conflicts))
         if self._scanners:
             self._scanners.follow(printer_id, advert)

@@ -111,9 +111,10 @@ class Registrations:
     """Keeps a link's registrations, moves them between phases, and keeps the live ones' records in the zone.
 
     It sends nothing itself: `take_due` says what to send. `ConflictResolver` tells it how to react to other hosts.
+    `names_differ` says that a device commonly advertises itself under another name than we do, as a scanner does.
     """
 
-    def __init__(self, zone: Zone, context: LinkContext, rng: random.Random) -> None:
+    def __init__(self, zone: Zone, context: LinkContext, rng: random.Random, names_differ: bool = False) -> None:
         self.by_label: dict[bytes, Registration] = {}
         self.by_host: dict[bytes, list[Registration]] = {}
         self.by_clue: dict[bytes, list[Registration]] = {}
@@ -122,6 +123,7 @@ class Registrations:
         self._zone = zone
         self._context = context
         self._rng = rng
+        self._names_differ = names_differ
         self._queue: TimerQueue[Registration] = TimerQueue()
         self._goodbyes = Goodbyes(zone, self._is_taken_over)
         self._batch_starts = -math.inf
@@ -219,8 +221,15 @@ class Registrations:
     def stand_by(self, registration: Registration, other_instance: Name, lease: float, detail: str, now: float) -> None:
         """Leave a printer to another publisher, whose advert `other_instance` lasts for `lease` seconds.
 
-        No goodbye is sent, since it would take the other publisher's identical PTR records out of caches too.
+        No goodbye is sent, since it would take the other publisher's identical PTR records out of caches too. With
+        `names_differ` one is, if they are not identical: clients would list the device twice.
         """
+        has_other_name = wire.split(other_instance.lower())[0] != registration.label
+        if self._names_differ and has_other_name and registration.announced:
+            names = registration.names
+            self._goodbyes.add(
+                tuple(own for own in registration.records if own.name in names or own.rdata in names), ()
+            )
         registration.other_instances = tuple(dict.fromkeys((other_instance, *registration.other_instances)))[
             :MAX_OTHER_INSTANCES
         ]

@@ -5,17 +5,24 @@ the two and publish the other, and a dispute about a scanner's name never costs 
 """
 
 import logging
+import math
 import random
 from dataclasses import replace
 
 from bridge.adapters.dnssd.advert import DnssdAdvert
 from bridge.adapters.dnssd.conflicts import ConflictResolver
 from bridge.adapters.dnssd.registrations import Registrations
+from bridge.adapters.dnssd.wire import PTR, Question
 from bridge.adapters.dnssd.zone import SCAN_TYPES, Zone
 from bridge.contracts.adapter import LinkContext, PublishReport, PublishState
 from bridge.record.names import with_site
 
 log = logging.getLogger(__name__)
+
+# The link is browsed before the first scanner is registered, since nobody has listened for scanners there until then.
+# Once is not enough: a host does not at once repeat what it has just said, and Avahi keeps from an address for 0.7 s
+# what that has given as a known answer, as our listener does.
+FIRST_BROWSES, FIRST_BROWSE_GAP_S = 2, 0.9
 
 _Device = tuple[str | None, ...]
 
@@ -23,14 +30,15 @@ _Device = tuple[str | None, ...]
 class Scanners:
     """Publishes one scanner for each device, under the name of one of the device's printers on this link."""
 
-    def __init__(self, zone: Zone, context: LinkContext, interface: str, rng: random.Random) -> None:
-        self.registrations = Registrations(zone, replace(context, report=self._note_report), rng)
+    def __init__(self, zone: Zone, context: LinkContext, interface: str, rng: random.Random, now: float) -> None:
+        self.registrations = Registrations(zone, replace(context, report=self._note_report), rng, names_differ=True)
         self.conflicts = ConflictResolver(self.registrations, context.owner.mark.encode(), interface, SCAN_TYPES)
         self._interface = interface
+        self._browses_left, self._starts_at = FIRST_BROWSES, now
         self._adverts: dict[str, DnssdAdvert] = {}  # of the printers that have a scanner, by id
         self._ranks: dict[_Device, dict[str, int]] = {}  # of each device's printers, by id
         self._lost_names: dict[str, int] = {}  # how many, by the id of the printer whose name the scanner has
-        self.changed: set[str] = set()  # the printers whose scanners `register_changed` has yet to register
+        self._changed: set[str] = set()  # the printers whose scanners `register_changed` has yet to register
 
     def follow(self, printer_id: str, advert: DnssdAdvert | None, goodbye: bool = True) -> None:
         """Take note of a printer's advert as this link has it, or with None of its withdrawal."""
@@ -49,25 +57,33 @@ class Scanners:
         after = set(filter(None, map(self._namesake, devices)))
         for former in before - after:
             self._lost_names.pop(former, None)
-            self.changed.discard(former)
+            self._changed.discard(former)
             self.registrations.withdraw(former, goodbye)
-        self.changed |= after
+        self._changed |= after
 
     def retarget(self, printer_id: str, advert: DnssdAdvert, now: float) -> None:
         """Point a printer's scanner to the SRV target that the printer has now, without probing."""
         if printer_id in self._adverts:
             self._adverts[printer_id] = advert
-        if printer_id in self._adverts and printer_id not in self.changed:
+        if printer_id in self._adverts and printer_id not in self._changed:
             self.registrations.retarget(printer_id, self._scanner_advert(printer_id), now)
 
     def clear(self) -> None:
         """Forget the printers, as the responder leaves the link."""
-        self._adverts, self._ranks, self.changed = {}, {}, set()
+        self._adverts, self._ranks, self._changed = {}, {}, set()
+
+    @property
+    def next_due(self) -> float:
+        """Return the time at which `register_changed` has work; infinity if there is none."""
+        return self._starts_at if self._changed else math.inf
 
     def register_changed(self, now: float) -> None:
         """Register the scanners that are new, have changed, or have found their names taken."""
-        while self.changed:
-            printer_id = self.changed.pop()
+        if self._changed and self._browses_left and now >= self._starts_at:
+            self._browses_left, self._starts_at = self._browses_left - 1, now + FIRST_BROWSE_GAP_S
+            self.conflicts.questions |= dict.fromkeys(Question(kind, PTR) for kind in SCAN_TYPES)
+        while self._changed and now >= self._starts_at:
+            printer_id = self._changed.pop()
             if self.registrations.publish(printer_id, self._scanner_advert(printer_id), now):
                 self.conflicts.expect_newcomer()
 
@@ -95,7 +111,7 @@ class Scanners:
     def _note_report(self, report: PublishReport) -> None:
         if report.standing is PublishState.CONFLICT:
             self._lost_names[report.printer_id] = self._lost_names.get(report.printer_id, 0) + 1
-            self.changed.add(report.printer_id)
+            self._changed.add(report.printer_id)
         is_usual = report.standing in (PublishState.PUBLISHED, PublishState.STANDBY)
         detail = report.detail and f": {report.detail}"
         level = logging.INFO if is_usual else logging.WARNING

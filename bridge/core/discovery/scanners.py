@@ -32,6 +32,8 @@ AFTER_GOODBYE_S = 5  # a device that is shutting down has stopped answering IPP 
 AFTER_SILENCE_S = 150  # a device that has fallen asleep loses its printer's advert too within the SRV's 120 s
 RECHECK_S = 0.5  # while a printer's answer is awaited
 REVIEWS_PER_TURN = 256
+MAX_ADVERTS_AT_ADDRESS = 32  # each is compared with every printer there
+MAX_LOGGED = 100  # scanners that are not published; `doctor` finds the rest
 
 _Services: TypeAlias = tuple[ScanService, ...]
 
@@ -77,6 +79,7 @@ class ScannerTracker:
         self._listening: dict[str, Callable[[str], object]] = {}  # by link: what has a printer polled
         self._reviews = TimerQueue[str]()  # of printers
         self._reports = TimerQueue[str]()  # of adverts, which are logged if they have found no printer by then
+        self._logged: set[str] = set()
         self._missing_from: dict[str, float] = {}  # by printer: an answer from this time on shows its scanner gone
         self._asked_for: dict[str, float] = {}  # by printer: the time from which an answer is awaited
         self._wakeup = asyncio.Event()
@@ -109,13 +112,17 @@ class ScannerTracker:
         key, now = f"{link} {news.key}", self._clock()
         former = self._forget(key)
         if isinstance(news, AdvertSeen):
-            heard = self._heard[key] = _checked(news.scan_services, link, link_holds, now)
+            heard = _checked(news.scan_services, link, link_holds, now)
+            if any(len(self._by_clue.get(address)) >= MAX_ADVERTS_AT_ADDRESS for address in heard.scanner.addresses):
+                heard = replace(heard, problem=f"{MAX_ADVERTS_AT_ADDRESS} other scanners have its address")
+            self._heard[key] = heard
             for clue in heard.clues:
                 self._by_clue.add(clue, key)
             self._review_soon(printer.id for printer in self._candidates(heard))
             if former is None or former.problem != heard.problem:
                 self._reports.no_later_than(key, now if heard.problem else now + AFTER_SILENCE_S)
         elif former:
+            self._reports.cancel(key)
             for printer in self._candidates(former):
                 if news.has_expired:
                     self._poll(printer.id)  # which wakes a device that only sleeps
@@ -146,7 +153,9 @@ class ScannerTracker:
         for printer_id in self._reviews.take(now, most or len(self._reviews)):
             self._review(printer_id, matched, now)
         for key in self._reports.take(now, most or len(self._reports)):
-            if key in self._heard and (reason := self._why_unused(key)):
+            reason = self._why_unused(key) if key in self._heard and len(self._logged) < MAX_LOGGED else None
+            if reason and reason not in self._logged:
+                self._logged.add(reason)
                 log.warning("%s", reason)
 
     def unused(self) -> list[str]:
@@ -220,9 +229,16 @@ class ScannerTracker:
     def _advertised_for(self, printer: Printer, matched: Callable[[str], set[str]]) -> tuple[_Services, float]:
         """Return the services that are advertised for a printer's device, one of each type, and since when."""
 
-        def rank(heard: _Heard) -> tuple[bool, bool, str, str]:
+        def rank(heard: _Heard) -> tuple[bool, bool, bool, str, str]:
             scanner = heard.scanner
-            return not shares_uuid(scanner, printer), not shares_name(scanner, printer), scanner.name, scanner.link
+            is_new = not any(is_same_scanner(scanner, held) for held in printer.scan_services)
+            return (
+                not shares_uuid(scanner, printer),
+                is_new,
+                not shares_name(scanner, printer),
+                scanner.name,
+                scanner.link,
+            )
 
         adverts = sorted((self._heard[key] for key in self._keys_near(printer) if printer.id in matched(key)), key=rank)
         own = (heard for heard in adverts if is_same_scanner(heard.scanner, adverts[0].scanner))

@@ -172,10 +172,19 @@ def test_a_device_with_two_queues_has_one_scanner_for_as_long_as_either_is_publi
 def test_the_scanners_own_advert_silences_ours_and_not_the_printers(segment, label):
     station = segment.published(**WITH)
     segment.respond(own_advert(label), PRINTER)
-    assert goodbyes(segment, station) == set()
+    assert goodbyes(segment, station) == (set() if label == "Lab" else {instance("Lab", "_uscan._tcp")})
     assert (listed(segment), listed(segment, "_ipp._tcp")) == ([], ["Lab"])
     segment.run(130)
     assert listed(segment) == ["Lab"]
+
+
+def test_a_scanner_that_has_just_spoken_and_will_not_repeat_itself_yet_is_never_doubled(segment):
+    station = segment.bridge()
+    station.publish(**WITH)
+    segment.run(1.7)
+    segment.owned = own_advert()
+    segment.run(10)
+    assert USCAN not in {record.name for record in station.answered()}
 
 
 def test_a_stranger_with_the_scanners_name_does_not_cost_the_printer_its_own(segment):

@@ -9,11 +9,12 @@ import pytest
 from bridge.config.load import load_config
 from bridge.config.wiring import wire
 from bridge.contracts.adapter import AdvertGone, AdvertSeen
-from bridge.core.discovery.scanners import AFTER_GOODBYE_S, AFTER_SILENCE_S, ScannerTracker
+from bridge.core.discovery.scanners import AFTER_GOODBYE_S, AFTER_SILENCE_S, MAX_LOGGED, ScannerTracker
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.sync.explain import verdicts
 from bridge.core.sync.placement import place_on_link
 from bridge.core.sync.status import ServiceStatus, publish_targets
+from bridge.doctor.scanners import check_scanners
 from bridge.net.links import Link
 from bridge.record.errors import ConfigError
 from bridge.record.printer import Origin
@@ -137,6 +138,15 @@ def test_a_scanner_without_evidence_joins_no_printer_and_is_reported_once(networ
     assert caplog.text.count(reason) == 1 and reason in network.tracker.unused()[0]
 
 
+def test_a_flood_of_adverts_at_a_printers_address_is_bounded_and_leaves_it_its_scanner(found, caplog):
+    for number in range(200):
+        forged = replace(SCANNER, name=f"A{number}", uuid=str(number))
+        found.tracker.hear("e1", AdvertSeen(key=forged.name, scan_services=(forged,)), LINK.holds)
+    found.wait(AFTER_SILENCE_S + 1)
+    assert found.scanners == {"lab": (SCANNER, SECURE)}
+    assert caplog.text.count("other scanners have its address") == MAX_LOGGED
+
+
 def test_a_uuid_joins_a_scanner_that_is_heard_only_in_the_other_ip_version(network):
     network.add("lab")
     network.hear(replace(SCANNER, addresses=("2001:db8::20",), uuid="lab-uuid"))
@@ -239,3 +249,11 @@ def test_each_link_decides_for_itself_and_explain_says_how(found, tmp_path, tabl
 def test_scanners_need_dnssd(tmp_path):
     with pytest.raises(ConfigError, match="scanners cross only in DNS-SD"):
         setup_of(tmp_path, table("[[link]]", interface="e2", publish=["wsd"], scanners=True))
+
+
+async def test_doctor_says_why_a_link_gets_no_scanners(site):
+    site.configure(link("absent1", scanners=True), link("absent2", scanners=True, gateway=True), link("absent3"))
+    await site.sync()
+    first, second = check_scanners(site.report.cycle.setup, site.report, {})
+    assert first.level == "warning" and 'add discover = ["dnssd"]' in first.message
+    assert second.message.startswith("dnssd on absent2: gets no scanners: the gateway")
