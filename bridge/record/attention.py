@@ -19,7 +19,7 @@ class AttentionKind(StrEnum):
     STOPPED = "stopped"  # also a printer that accepts no jobs
     STALE = "stale"
     GONE = "gone"
-    NEVER_ANSWERED = "never-answered"  # never in a record, since such a printer has none
+    NEVER_ANSWERED = "never-answered"  # such a printer has no record, but may have a row in an export
     NOT_PUBLISHED = "not-published"  # never in a record, since it depends on the links and directories
     PENDING = "pending"
     SUPPLY_LOW = "supply-low"
@@ -69,6 +69,8 @@ def attention_reasons(printer: "Printer") -> tuple[AttentionReason, ...]:
         return ()
     if printer.status == "gone":  # one that was taken off its list went on purpose
         return (AttentionReason(AttentionKind.GONE, "gone"),) if printer.sources else ()
+    if str(printer.status) == AttentionKind.NEVER_ANSWERED:
+        return (AttentionReason(AttentionKind.NEVER_ANSWERED, "never answered"),)
     if printer.status == "stale":
         return (AttentionReason(AttentionKind.STALE, "stale"),)
     reasons = [AttentionReason(AttentionKind.PENDING, "pending")] if printer.status == "pending" else []
