@@ -34,7 +34,7 @@ _IPV4 = re.compile(
     (?: (?P<port_name>_\w*|:[a-z]\w*|-[a-z]+) | /(?P<mask>\d\d?|255[.\d]+) | (?P<rest>(?::\d+)?(?:/.*)?) | [.:] )""",
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
-_SPACED_IPV4 = re.compile(r"(\d{1,3}) {0,2}[.,] {0,2}" * 3 + r"(\d{1,3})")
+_SPACED_IPV4 = re.compile(r"\d{1,3} {0,2}([.,])(?: {0,2}\d{1,3} {0,2}\1){2} {0,2}\d{1,3}")  # or with commas
 _NUMBER_IPV4 = re.compile(r"([1-9]\d{0,2})([12]\d\d)([12]\d\d)([12]\d\d)")  # its dots were taken for thousands marks
 _PORT_NAME = re.compile(r"IP_(.+?)(?:_\d+)?|([\w.-]+\.[A-Za-z]+)(?:_(?:port)?\d+|:[A-Za-z]\w*)")
 _IPP_URI = re.compile(r"(?:ipp|http)s?://", re.IGNORECASE)
@@ -131,7 +131,9 @@ def _from_uri(text: str) -> list[CellAddress]:
 
 def _from_words(text: str, within_text: bool, has_remark: bool) -> list[CellAddress]:
     """Read a text that is one address, several, or an address among other words."""
-    if quad := _SPACED_IPV4.fullmatch(text) or _NUMBER_IPV4.fullmatch(text):
+    if _SPACED_IPV4.fullmatch(text):
+        text = text.replace(" ", "").replace(",", ".")
+    elif quad := _NUMBER_IPV4.fullmatch(text):
         text = ".".join(quad.groups())
     words = [word for word in _BETWEEN.split(text, MAX_WORDS)[:MAX_WORDS] if word]
     if len(words) == 1:

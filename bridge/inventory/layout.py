@@ -13,6 +13,7 @@ from bridge.inventory.titles import (
     known_titles,
     squeezed,
     suggests_addresses,
+    suggests_former_addresses,
     suggests_other_hosts,
 )
 from bridge.record.errors import BridgeError
@@ -97,6 +98,9 @@ def find_layout(contents: ListContents, named: Mapping[str, str]) -> Layout:
 
     addresses = _titled_addresses([*chosen.items()] if "uri" in chosen else [*chosen.items(), *titled], columns)
     if "uri" not in chosen:
+        has_hosts = any(columns[column.index].hosts() for column in addresses)
+        may_hold = (*ADDRESS_COLUMNS, "port", *(() if has_hosts else ("name",)))
+        taken |= {index for name, index in values.items() if name not in may_hold}
         free = [column for column in columns if column.index not in taken]
         addresses = _with_found_addresses(addresses, free, contents.title, values.get("port"))
     if not addresses:
@@ -193,6 +197,8 @@ def _with_found_addresses(
         ports = [column for column in others if column.index == port or squeezed(column.title) == "portname"]
         return titled + [_found(column) for column in ports if column.count(Form.EXACT)]
     hosts = [column for column in own if column.hosts() and not _is_constant(column)]
+    if hosts:
+        others = [column for column in others if not suggests_former_addresses(column.title)]
     if any(column.count(Form.FULL_NAME) for column in hosts):
         others = [column for column in others if suggests_addresses(column.title)]
     forms = (Form.EXACT,) if any(column.hosts() for column in own) else (Form.EXACT, Form.FULL_NAME, Form.WEB_PAGE)

@@ -78,4 +78,5 @@ def _in_cell(row: ListRow, column: AddressColumn) -> list[CellAddress]:
 
 
 def _is_doubtful(address: CellAddress, column: AddressColumn) -> bool:
-    return address.form is Form.SHORT_NAME and column.kind not in _HOST_KINDS
+    """Tell whether an address is a plain word in a column that may as well hold a street or a link's text."""
+    return address.form is Form.SHORT_NAME and column.kind in ("address", "url") and address.uri.host.isalpha()

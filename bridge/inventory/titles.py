@@ -109,6 +109,10 @@ def suggests_other_hosts(title: str) -> bool:
     return bool(_OTHER_HOST_WORDS.search(_spaced(title)))
 
 
+def suggests_former_addresses(title: str) -> bool:
+    return bool(re.search(r"\b(?:old|former|previous|alte?|ancienne|antigua|anterior)\b", _spaced(title)))
+
+
 @lru_cache(maxsize=1024)
 def _column_called(cell: str) -> tuple[str, int] | None:
     """Return the column that a title stands for, and how far the title is from that column's own name."""

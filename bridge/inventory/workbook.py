@@ -112,6 +112,8 @@ def _likeness(package: Package, book: Book, sheet: Sheet, wanted: Collection[str
         if len(reader.rows) >= MAX_SAMPLE_ROWS:
             break
     header = find_header(reader.rows, wanted)
+    if header and {"supply", "percent"} <= set(header.row.cells):  # the second sheet of our own export
+        return _Likeness.NONE
     has_addresses = any(map(has_address, reader.rows[:MAX_SAMPLE_ROWS]))
     if header and names_addresses(header):
         is_postal = header.columns.keys() & ADDRESS_COLUMNS == {"address"} and not has_addresses
