@@ -212,7 +212,13 @@ class EndFinder:
         except IndexError:
             self._at = at
             return False
+        self._at = at
         return True
+
+    @property
+    def length(self) -> int:
+        """Return the length of the message, once `is_in` has found its end."""
+        return self._at + 1
 
 
 def _read_out_of_band(octets: bytes) -> str | None:

@@ -55,10 +55,10 @@ class HttpRequest:
 class Exchange:
     """Runs one request on a connection. Raises `HttpError`, `IppError`, or the `OSError` of a TLS handshake."""
 
-    def __init__(self, connection: Connection, target: Target) -> None:
+    def __init__(self, connection: Connection, target: Target, on_continue: Callable[[], None] = lambda: None) -> None:
         self._connection = connection
         self._target = target
-        self._reader = ResponseReader(connection)
+        self._reader = ResponseReader(connection, on_continue)
 
     async def upgrade_to_tls(self) -> None:
         """Ask the printer to change this connection to TLS (RFC 2817 3.2)."""
@@ -79,11 +79,11 @@ class Exchange:
             headers["Content-Length"] = str(len(request.body) + (request.upload.size if request.upload else 0))
         await self._send(request_head(request.method, self._target.uri.path, headers) + request.body)
         if request.upload is None:
-            return await self._reply(request)
+            return await self.reply(request.is_ipp)
         may_be_challenged = self._target.access.password is not None and "Authorization" not in headers
         sending = asyncio.create_task(self._upload(request.upload, CHALLENGE_WAIT_S if may_be_challenged else 0, allow))
         try:
-            head, body = await self._reply(request)
+            head, body = await self.reply(request.is_ipp)
             if body[2:3] == b"\0":  # a printer that says "successful" early still needs the rest of the document
                 await sending
             return head, body
@@ -111,9 +111,10 @@ class Exchange:
         except OSError:
             pass  # the printer has hung up, and reading will tell why
 
-    async def _reply(self, request: HttpRequest) -> tuple[Head, bytes]:
+    async def reply(self, is_ipp: bool) -> tuple[Head, bytes]:
+        """Read the reply to a request that has been sent, or is being sent: its head, and its body if that says 200."""
         head = await self._head()
-        return head, await self._body(head, request.is_ipp) if head.status == 200 else b""
+        return head, await self._body(head, is_ipp) if head.status == 200 else b""
 
     async def _head(self) -> Head:
         head = await self._reader.head()

@@ -2,12 +2,13 @@
 
 Firmware is tested against CUPS and little else, so what libcups lets pass is what printers send. The parsers of
 aiohttp and h11 refuse much of that to protect proxies from request smuggling, which cannot happen here: a connection
-carries one request, and nothing is passed on. tests/lab/test_libcups_parity.py holds this reader against libcups.
+carries one request, and the gateway frames anew what it passes on.
+tests/lab/test_libcups_parity.py holds this reader against libcups.
 """
 
 import re
 import zlib
-from collections.abc import AsyncGenerator, Mapping
+from collections.abc import AsyncGenerator, Callable, Mapping
 from contextlib import aclosing
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ MAX_HEADERS = 1000
 MAX_FRAMING_OCTETS = 256 * 1024  # of all the lines together: status lines, headers and chunk sizes
 
 SWITCHING_PROTOCOLS = 101
+_CONTINUE = 100
 
 # libcups reads numbers with scanf and strtoll, which skip blanks, take a sign and ignore whatever follows.
 _STATUS_LINE = re.compile(rb"HTTP/\s*+[-+]?\d++\.\s*+[-+]?\d++\s*+\+?0*(\d{1,9})")
@@ -83,7 +85,8 @@ def request_head(method: str, path: str, headers: Mapping[str, str]) -> bytes:
 class ResponseReader:
     """Reads HTTP responses from one connection. Its methods raise `HttpError`, and the caller sets the time limit."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, on_continue: Callable[[], None] = lambda: None) -> None:
+        self._on_continue = on_continue  # is called for each 100 Continue
         self._connection = connection
         self._buffer = bytearray()
         self._framing_octets = 0
@@ -96,7 +99,8 @@ class ResponseReader:
             raise NotHttp("it is binary")
         while (line := await self._line()) is not None:
             if match := _STATUS_LINE.match(line):  # even within a head: a 100 may lack its blank line
-                status = int(match[1])
+                if (status := int(match[1])) == _CONTINUE:
+                    self._on_continue()
                 headers = [header for header in headers if header[0].lower() == "content-encoding"]  # as libcups does
             elif status is None:
                 if line and b":" not in line:

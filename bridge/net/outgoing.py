@@ -93,7 +93,7 @@ async def turn_at(address: str, port: int) -> AsyncIterator[Turn]:
                 turn.connection.close()
 
 
-class _Slots:
+class Slots:
     """Keeps a semaphore for each key, shared by all event loops of the process. A key not held takes no memory."""
 
     def __init__(self, limit: int) -> None:
@@ -147,4 +147,4 @@ class _Slots:
                 del self._held[key]
 
 
-_PORT_SLOTS, _HOST_SLOTS = _Slots(MAX_CONNECTIONS_PER_PORT), _Slots(MAX_CONNECTIONS_PER_HOST)
+_PORT_SLOTS, _HOST_SLOTS = Slots(MAX_CONNECTIONS_PER_PORT), Slots(MAX_CONNECTIONS_PER_HOST)

@@ -41,12 +41,10 @@ class LinkServer:
         """Start listening on a port in each IP version. Raises `BridgeError`."""
         for version in versions:
             try:
-                listening = _listening_socket(self._link, port, version)
-            except OSError as error:
+                listening = listening_socket(self._link, port, version)
+            except LinkSocketError:
                 self.close()
-                remedy = _REMEDIES.get(error.errno, "check that the interface is up")
-                cause = f"cannot listen on TCP port {port}: {error.strerror}"
-                raise LinkSocketError(self._link, cause, remedy, error.errno) from None
+                raise
             server = await asyncio.get_running_loop().create_server(
                 lambda: _AdmissionProtocol(self._admit), sock=listening
             )
@@ -92,7 +90,17 @@ class _AdmissionProtocol(asyncio.Protocol):
         self._admit(transport)
 
 
-def _listening_socket(link: Link, port: int, version: int) -> socket.socket:
+def listening_socket(link: Link, port: int, version: int) -> socket.socket:
+    """Open a socket that takes the connections which arrive on one link. Raises `LinkSocketError`."""
+    try:
+        return _bound_socket(link, port, version)
+    except OSError as error:
+        remedy = _REMEDIES.get(error.errno, "check that the interface is up")
+        cause = f"cannot listen on TCP port {port}: {error.strerror}"
+        raise LinkSocketError(link, cause, remedy, error.errno) from None
+
+
+def _bound_socket(link: Link, port: int, version: int) -> socket.socket:
     sock = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6)
     try:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

@@ -20,7 +20,7 @@ class Event:
     site: str
     printer_id: str
     name: str  # the printer's, at that time
-    kind: str  # appeared, changed, moved, renamed, stale, returned, went, approved, hidden, set or forgotten
+    kind: str  # appeared, changed, moved, renamed, stale, returned, went, approved, hidden, set, forgotten or job
     detail: str
 
 

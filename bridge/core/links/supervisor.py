@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncGenerator, Callable, Mapping
 from contextlib import AbstractAsyncContextManager, aclosing
 from dataclasses import dataclass, replace
 from itertools import count
@@ -86,6 +86,8 @@ class LinkSupervisor:
         self.planned: tuple[PublishTarget, ...] = ()
         self.discoveries: dict[SessionKey, LinkDiscovery] = {}  # by listener
         self.packet_counts: dict[SessionKey, Counter[str]] = {}
+        self.plan_watchers: list[Callable[[], None]] = []  # called when the config or the links have changed
+        self._gateway_problems: Mapping[str, str | None] = {}  # by interface, once the gateway has tried it
         self._setup = setup
         self._owner = owner
         self._lease = lease
@@ -159,10 +161,20 @@ class LinkSupervisor:
         if self._knows_links:
             self._replan()
 
+    def set_gateway_problems(self, problems: Mapping[str, str | None]) -> None:
+        """Take note of the links that the gateway has tried. Printers are withheld on those where it has a problem."""
+        if problems != self._gateway_problems:
+            self._gateway_problems = problems
+            self._replan()
+            self._publisher.review()
+
     def _replan(self) -> None:
         """Work out what should be open after a change of the links or of the config, and bring that about."""
         configs = self._setup.links
-        self.planned = publish_targets(configs, self._links)
+        self.planned = tuple(
+            replace(target, gateway_problem=self._gateway_problems.get(target.interface)) if target.gateway else target
+            for target in publish_targets(configs, self._links)
+        )
         for config in configs:
             missing = f"{config.pattern}: no such interface is up with an address; it is used as soon as one is"
             missing += f"; {list_interfaces(self._links)}"
@@ -177,6 +189,8 @@ class LinkSupervisor:
         for target in self.planned:
             if responder := self._publisher.open.get(target.key):
                 responder.target = target
+        for watcher in self.plan_watchers:
+            watcher()
 
     async def _follow_links(self) -> None:
         async with aclosing(self._watch()) as changes:
@@ -257,7 +271,7 @@ class LinkSupervisor:
     def _wanted(self) -> dict[SessionKey, Open]:
         """Return the sessions that should be open. Listeners come first, to hear the responders' first probes."""
         setup = self._setup
-        responders = [target.key for target in self.planned if target.interface in self._links]
+        responders = [target.key for target in self.planned if self._can_publish(target)]
         discovering = [SessionKey(protocol, name, is_listener=True) for protocol, name in setup.discovered(self._links)]
         watching = [
             replace(key, is_listener=True)
@@ -272,6 +286,11 @@ class LinkSupervisor:
             return replace(opening, scanners=follow and setup.finds_scanners(key.protocol))
 
         return {key: request(key) for key in (*discovering, *watching, *responders)}
+
+    def _can_publish(self, target: PublishTarget) -> bool:
+        """Tell whether a responder may be open. A new one waits for the gateway that its adverts would point to."""
+        is_early = target.gateway and target.interface not in self._gateway_problems and target.key not in self._open
+        return target.interface in self._links and not is_early
 
     def _reconcile(self) -> None:
         """Close the sessions that are not wanted as they are, and open the wanted ones that are not backing off."""

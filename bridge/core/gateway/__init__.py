@@ -1,0 +1,1 @@
+"""Passes IPP between the clients on a link and printers to which they have no route."""
