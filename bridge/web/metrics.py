@@ -56,6 +56,9 @@ class MetricsSnapshot(Collector):
         yield _counter("polls", "Times that a printer was asked.", "result", polls)
         yield from self._links()
         yield from self._directories()
+        labels = "link id name outcome"
+        yield _counter("gateway_jobs", "Jobs that clients have sent to the gateway.", labels, self.counts.jobs)
+        yield _counter("gateway_job_bytes", "The size of those jobs' documents.", labels, self.counts.job_octets)
         if self.dns_queries is not None:
             queries = {(outcome,): self.dns_queries.get(outcome, 0) for outcome in ("udp", "tcp", "limited")}
             yield _counter("dns_queries", "Queries to the bridge's DNS server.", "outcome", queries)

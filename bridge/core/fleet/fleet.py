@@ -235,7 +235,7 @@ class Fleet:
 
     def add_event(self, printer_id: str, kind: str, detail: str) -> None:
         """Put an event in a printer's history that comparing its records would not show."""
-        self._record_event(
+        self.record_event(
             Event(time.time(), self.store.site, printer_id, self.stored_printers[printer_id].name, kind, detail)
         )
 
@@ -277,7 +277,7 @@ class Fleet:
         meta, usage = dict(self._unsaved_meta), self.usage.unsaved()
         if not self.is_being_edited and time.monotonic() - self._edited_at > EDIT_LASTS_S:
             self._just_numbered.clear()  # from here on, directories and clients may know the names
-        if printers or seen or meta or usage:
+        if printers or seen or meta or usage or self._unsaved_events:
             forgotten = [printer_id for printer_id, stored in printers.items() if stored is None]
             events = list(self._unsaved_events)
             batch = Batch(list(filter(None, printers.values())), attributes, seen, forgotten, events, meta, usage)
@@ -293,7 +293,7 @@ class Fleet:
     def _notify(self, printer_id: str, old: Printer | None) -> None:
         new = self.printers.get(printer_id)
         for event in events_between(old, new):
-            self._record_event(event)
+            self.record_event(event)
         for note in new.notes if new else ():
             if old is None or note not in old.notes:
                 level = logging.DEBUG if is_for_information(note) else logging.WARNING
@@ -301,7 +301,8 @@ class Fleet:
         for watcher in self.watchers:
             watcher(printer_id)
 
-    def _record_event(self, event: Event) -> None:
+    def record_event(self, event: Event) -> None:
+        """Put an event in the history and the log. It may be of a printer that the fleet does not have."""
         if self._actor:
             event = replace(event, detail=f"{event.detail} (by {self._actor})")
         log.log(

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
+from typing import TYPE_CHECKING
 
 from bridge.contracts.adapter import RenderContext, SightingSource
 from bridge.contracts.places import SessionKey
@@ -41,6 +42,9 @@ from bridge.record.uri import Network
 from bridge.store.database import StoreError
 from bridge.store.store import Request, Store
 
+if TYPE_CHECKING:
+    from bridge.core.gateway.supervisor import GatewaySupervisor
+
 PUBLISH_FIRST_S = 1  # making the stored printers' adverts has the loop to itself for so long
 POLLS_PER_S_AT_START = 50
 READS_PER_S_AT_START = 5  # by SNMP, which costs ten times as much
@@ -58,6 +62,9 @@ class ServiceCounts:
     packets: Mapping[SessionKey, Mapping[str, int]] = field(default_factory=dict)  # then by kind, "conflicts" too
     syncs: Mapping[tuple[str, str], int] = field(default_factory=dict)  # by directory, and "ok" or "failed"
     writes: Mapping[tuple[str, str], int] = field(default_factory=dict)  # by directory, and "added" and so on
+    # Of the gateway: by link, printer id, printer name and outcome.
+    jobs: Mapping[tuple[str, str, str, str], int] = field(default_factory=dict)
+    job_octets: Mapping[tuple[str, str, str, str], int] = field(default_factory=dict)
 
 
 class Service:
@@ -96,6 +103,8 @@ class Service:
         self._zone_publisher: ZonePublisher | None = None
         self._confirmed: dict[str, set[str]] = {}  # the held deletions that may go ahead, by directory
         self._config_loops = Supervisor(health.report_loop)  # the loops that a reload replaces
+        self._gateway: GatewaySupervisor | None = None  # from when a link first asks for it
+        self._gateway_loop = Supervisor(health.report_loop)
         self._is_running = False
         self._fleet.watchers.append(self._note_change)
         cycle.remote.watchers.append(self._tell_directories)
@@ -138,7 +147,9 @@ class Service:
 
     def counts(self) -> ServiceCounts:
         packets = {key: dict(kinds) for key, kinds in self.link_supervisor.packet_counts.items()}
-        return ServiceCounts(dict(self.polls), packets, dict(self._updater.syncs), dict(self._updater.writes))
+        counts = ServiceCounts(dict(self.polls), packets, dict(self._updater.syncs), dict(self._updater.writes))
+        jobs = self._gateway.job_log if self._gateway else None
+        return replace(counts, jobs=dict(jobs.counts), job_octets=dict(jobs.octets)) if jobs else counts
 
     async def run(self, stop: asyncio.Event) -> None:
         """Serve until `stop` is set. What the store holds is published at once, before any printer is asked."""
@@ -147,7 +158,7 @@ class Service:
         async with Supervisor(report) as saving:
             # A restart would not bring a shared database back, and would lose what is published from memory.
             saving.start("saving the state", self._store_loop.run, vital=not is_shared)
-            async with Supervisor(report) as lasting, self._config_loops:
+            async with Supervisor(report) as lasting, self._gateway_loop, self._config_loops:
                 lasting.start("asking the printers", self.schedule.run, vital=True)
                 lasting.start("asking new printers", self._advert_schedule.run, vital=True)
                 lasting.start("serving the links", self.link_supervisor.run, vital=True)
@@ -164,6 +175,8 @@ class Service:
                     self._is_running = False
                     self._cancel_config_loops()
                 await self._stop_links()
+                if self._gateway:
+                    await self._gateway.finish()
             if self._store.lease.is_ours:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(SHUTDOWN_TIMEOUT_S if is_shared else None):
@@ -206,6 +219,11 @@ class Service:
         """Start the loops that depend on the config, which a reload replaces."""
         cycle, setup, start = self.cycle, self.cycle.setup, self._config_loops.start
         self._health.forget("store", OTHER_SITES)
+        if self._gateway is None and any(link.gateway for link in setup.links):
+            from bridge.core.gateway.supervisor import GatewaySupervisor
+
+            self._gateway = GatewaySupervisor(cycle, self.link_supervisor, self._health, self._store_loop.save_now)
+            self._gateway_loop.start("running the gateway", self._gateway.run)  # a reload must not replace it
         self._snmp_schedule = None
         if cycle.snmp_poller:
             self._snmp_schedule = Schedule(cycle.snmp_poller, setup.meter_interval, CONCURRENT_READS)
