@@ -63,6 +63,7 @@ async def running_demo(web: bool) -> AsyncIterator[Demo]:
             nowhere = f"ipp://127.0.0.1:{silent.getsockname()[1]}/ipp/print"
             text += f'[[printer]]\nuri = "{nowhere}"\nname = "{NEVER_ANSWERS}"\n\n'
             token = secrets.token_hex(8)
+            path.with_name("admin-token").touch(0o600)
             path.with_name("admin-token").write_text(f"{token}\n")
             text += f'[web]\nlisten = "{_free_address(WEB_PORT)}"\nadmin-token-file = "admin-token"\n'
         path.write_text(text)

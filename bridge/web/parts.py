@@ -32,7 +32,7 @@ class Subject:
 
 
 def grouped_parts(parts: Sequence[ComponentHealth]) -> dict[str, list[Subject]]:
-    """Group the parts under headings. Within each, those that have a problem come first."""
+    """Group the parts under headings. Whatever has a problem comes first."""
     members: dict[tuple[str, str], list[ComponentHealth]] = defaultdict(list)
     for part in parts:
         members[_group_and_title(part)].append(part)
@@ -50,7 +50,7 @@ def grouped_parts(parts: Sequence[ComponentHealth]) -> dict[str, list[Subject]]:
         )
     return {
         heading: sorted(subjects, key=lambda subject: (not subject.problems, subject.title))
-        for heading, subjects in groups.items()
+        for heading, subjects in sorted(groups.items(), key=lambda group: not any(item.problems for item in group[1]))
         if subjects
     }
 

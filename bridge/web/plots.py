@@ -86,8 +86,8 @@ def supplies_plot(readings: Sequence[Reading], inks: Mapping[str, str], today: d
         if levels:
             points = [f"{days[day]},{100 - level}" for day, level in levels.items()]
             first, last = levels[min(levels)], levels[max(levels)]
-            # The first point comes twice, so that a single reading is drawn as a dot.
-            lines.append(Line(ink, " ".join([points[0], *points]), f"{name}: from {first}% to {last}%"))
+            start = f"{round(days[min(levels)] - 50 / len(days), 2)},{100 - first}"  # so that a single day shows too
+            lines.append(Line(ink, " ".join([start, *points]), f"{name}: from {first}% to {last}%"))
     if not lines:
         return None
     description = f"Supplies over {len(days)} days. {'; '.join(line.text for line in lines)}"

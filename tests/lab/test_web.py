@@ -1,6 +1,7 @@
 """The pages in Chromium, from a service on real links. With WEB_SCREENSHOTS=FOLDER, pictures are left there."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.fakes.site import listed, table
-from tests.lab.rig.product import Bridge, SamplePrinters, link
+from tests.lab.rig.product import COMMAND, Bridge, SamplePrinters, link
 from tests.lab.rig.slapd import start_slapd
 from tests.waiting import wait_for
 
@@ -248,3 +249,20 @@ def test_fifty_links_and_an_awkward_name_fit_behind_a_token(lab):
         tab.set_viewport_size(PHONE)
         assert fits(tab)
     bridge.stop()
+
+
+def test_the_demo_has_printers_in_trouble_and_a_token_that_approves_one(lab):
+    def get(path, *options):
+        return host.run("curl", "-sf", *options, f"http://127.0.0.1:8640/{path}").stdout
+
+    host = lab.host("laptop")
+    demo = host.start(COMMAND, "demo", "--no-browser")
+    demo.wait_for_output("Ctrl-C stops")
+    kinds = {"jammed", "out-of-paper", "stopped", "stale", "never-answered", "pending", "supply-low"}
+    wait_for(lambda: set(re.findall('attention{.*kind="(.*?)"', get("metrics"))) == kinds, "every kind of trouble")
+    token, pending = (
+        re.search(r"admin token (\w+)", demo.output)[1],
+        re.search(r'/printers/(\w+)"', get("?show=pending"))[1],
+    )
+    assert '"status": "ok"' in get(f"api/v1/printers/{pending}/approve", "-X", "POST", "--oauth2-bearer", token)
+    assert demo.stop() == 0 and "left out" not in demo.output

@@ -225,7 +225,7 @@ def test_the_plots_have_each_days_pages_and_levels_but_no_bar_for_pages_of_unkno
     assert [(bar.text, bar.top) for bar in shown.pages_plot.bars] == [("30 Mar: 50", 75), ("31 Mar: 150", 25)]
     assert [tick.text for tick in shown.pages_plot.levels] == ["200", "100", "0"]
     (line,) = shown.supplies_plot.lines
-    assert (line.ink, line.points) == ("cyan", "0.62,0 0.62,0 98.15,20 99.38,70")
+    assert (line.ink, line.points) == ("cyan", "0.0,0 0.62,0 98.15,20 99.38,70")
     nothing = usage_of(printer, [], today)
     assert (nothing.pages_plot, nothing.supplies_plot) == (None, None)
 

@@ -27,7 +27,8 @@ function update(shown, fresh) {
     if (shown.nodeValue !== fresh.nodeValue) shown.nodeValue = fresh.nodeValue;
     return;
   }
-  if (shown.hasAttribute("data-keep") || shown.isEqualNode(fresh)) return;
+  // "All" goes on meaning the printers that were there when it was ticked.
+  if (shown.matches("[data-keep], [name=all]:checked") || shown.isEqualNode(fresh)) return;
   copyAttributes(shown, fresh);
   const unused = new Map();
   for (const child of shown.childNodes) {
@@ -112,13 +113,14 @@ function search(form) {
 // The selection
 
 function showSelection() {
-  const toggle = document.getElementById("select-page");
-  if (!toggle) return;
+  if (!document.getElementById("selected")) return;
   const boxes = all("tbody [name=id]");
   const count = boxes.filter((box) => box.checked).length;
-  toggle.parentElement.classList.add("scripted");
-  toggle.checked = count > 0 && count === boxes.length;
-  toggle.indeterminate = count > 0 && count < boxes.length;
+  for (const toggle of all("#select-page")) {
+    toggle.parentElement.classList.add("scripted");
+    toggle.checked = count > 0 && count === boxes.length;
+    toggle.indeterminate = count > 0 && count < boxes.length;
+  }
   const everything = document.querySelector("[name=all]");
   if (everything && !count) everything.checked = false;
   document.getElementById("selected").textContent = `${everything?.checked ? everything.dataset.count : count} selected`;
