@@ -11,7 +11,7 @@ from bridge.doctor.dry_run import check_dry_run
 from bridge.doctor.findings import Finding
 from bridge.doctor.firewall import UNCHECKED
 from bridge.doctor.links import check_interfaces, check_protocols, check_web_port
-from bridge.doctor.secret_files import check_secrets
+from bridge.doctor.secret_files import check_secrets, check_web_tokens
 from bridge.doctor.state import check_state
 from bridge.net.interfaces import current_links
 from bridge.net.threads import in_thread
@@ -25,7 +25,7 @@ async def examine(
     state, copy, serving = check_state(config)
     findings = [state, *check_secrets(config)]
     if config.web:
-        findings.append(check_web_port(config.web, serving))
+        findings += [*check_web_tokens(config.web), check_web_port(config.web, serving)]
     with closing(copy):
         try:
             links = await current_links() if config.link else {}

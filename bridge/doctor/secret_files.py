@@ -6,7 +6,8 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
-from bridge.contracts.section import Section
+from bridge.config.web import SAME_TOKENS, WebSection
+from bridge.contracts.section import Section, read_secret
 from bridge.doctor.findings import Finding
 from bridge.record.errors import BridgeError
 from bridge.record.files import MAX_SECRET_OCTETS, read_text
@@ -18,6 +19,16 @@ def check_secrets(config: Section) -> Iterator[Finding]:
     """Check each file and environment variable that holds a secret, once."""
     for place, key in dict(_secrets_in(config)).items():
         yield _check_file(place, key) if isinstance(place, Path) else _check_variable(place, key)
+
+
+def check_web_tokens(web: WebSection) -> Iterator[Finding]:
+    """Check that the status page's two tokens differ, since the service does not start otherwise."""
+    try:
+        read, admin = read_secret(web.token_file, web.token_env), read_secret(web.admin_token_file, web.admin_token_env)
+    except BridgeError:  # `check_secrets` reports it
+        return
+    if read and admin and read.strip() == admin.strip():
+        yield Finding("failure", "secret", f"web: {SAME_TOKENS}")
 
 
 def _secrets_in(section: Section) -> Iterator[tuple[Path | str, str]]:
