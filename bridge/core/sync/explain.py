@@ -10,7 +10,6 @@ from bridge.core.fleet.actions import NoSuchPrinter, called_exactly, canonical_u
 from bridge.core.health import without_subject
 from bridge.core.setup import ResolvedConfig, on_link
 from bridge.core.sync.placement import place_in_zone, place_on_link
-from bridge.core.sync.scanners import scanner_notes
 from bridge.core.sync.status import NeverAnswered, ServiceStatus, publish_targets
 from bridge.record.attributes import Attributes
 from bridge.record.eligibility import place
@@ -85,7 +84,10 @@ def verdicts(
         try:
             published = place_on_link(printer, target, setup, attributes, site)
             notes = () if brief else setup.protocols[target.protocol].advert(published, context).notes
-            notes += () if brief else scanner_notes(printer, target, attributes, site)
+            if not brief and (printer.scan_services or target.scanner_filters):
+                from bridge.core.sync.scanners import scanner_notes
+
+                notes += scanner_notes(printer, target, attributes, site)
         except NotPublishable as reason:
             yield Explanation(target.place, PublishState.WITHHELD, str(reason))
             continue

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from bridge.contracts.zones import ZoneConfig
 from bridge.core.setup import ResolvedConfig
-from bridge.core.sync.scanners import why_scanner_stays
 from bridge.core.sync.status import PublishTarget
 from bridge.record.attributes import Attributes
 from bridge.record.eligibility import Excluded, place
@@ -28,8 +27,11 @@ def place_on_link(
         return _place_behind_gateway(printer, target, setup, attributes, site)
     found_at = "" if setup.protocols[target.protocol].detects_other_publishers else target.place
     published = place(printer, target.filters, attributes, loopback=target.loopback, where=found_at, site=site)
-    if printer.scan_services and not why_scanner_stays(printer, target, attributes, site):
-        return with_scanner(published, printer)
+    if printer.scan_services:
+        from bridge.core.sync.scanners import why_scanner_stays
+
+        if not why_scanner_stays(printer, target, attributes, site):
+            return with_scanner(published, printer)
     return published
 
 
