@@ -191,7 +191,8 @@ class PrinterHosts:
         use = self._use_of(wire.shown(name), host)
         if use != host.use:
             if use.obstacle and not host.use.obstacle:
-                log.warning("%s: %s, so %s", self._link.name, use.obstacle, _CONSEQUENCE)
+                extra = {"topic": "host name", "subject": wire.shown(name), "place": self._link.name}
+                log.warning("%s: %s, so %s", self._link.name, use.obstacle, _CONSEQUENCE, extra=extra)
             host.use = use
             self._changed |= host.printer_ids
 

@@ -156,7 +156,7 @@ class ScannerTracker:
             reason = self._why_unused(key) if key in self._heard and len(self._logged) < MAX_LOGGED else None
             if reason and reason not in self._logged:
                 self._logged.add(reason)
-                log.warning("%s", reason)
+                log.warning("%s", reason, extra={"topic": "advert not followed"})
 
     def unused(self) -> list[str]:
         """Say of each scanner that is advertised, and belongs to no printer, why that is."""

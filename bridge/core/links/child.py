@@ -36,4 +36,5 @@ class _ForwardingHandler(logging.Handler):
         self._channel = channel
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._channel.send(Logged(record.levelno, self.format(record)))
+        extra = {key: getattr(record, key) for key in ("topic", "subject", "place") if hasattr(record, key)}
+        self._channel.send(Logged(record.levelno, self.format(record), extra))

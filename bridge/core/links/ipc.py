@@ -143,6 +143,7 @@ class Counts:
 class Logged:
     level: int
     text: str
+    extra: Mapping[str, str] = field(default_factory=dict)  # by which the service summarises a run of such lines
 
 
 class ForeignMessage:

@@ -364,8 +364,8 @@ class LinkSupervisor:
             case LoopReport(name, state):
                 (self._loops_of_process.add if state else self._loops_of_process.discard)(name)
                 self._health.report_loop(name, state)
-            case Logged(level, text):
-                log.log(level, "%s", text)
+            case Logged(level, text, extra):
+                log.log(level, "%s", text, extra=extra)
 
     def _is_latest(self, key: SessionKey, number: int | None) -> bool:
         return key in self._open and self._open[key].number == number
