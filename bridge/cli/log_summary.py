@@ -7,26 +7,25 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 QUIET_S = 2.0  # without a line of its topic; then a burst is over
+RESUMES_WITHIN_S = 15.0  # a burst so soon after a summary adds to that summary's totals
 LONGEST_HOLD_S = 15.0  # of a line, in a burst that goes on
-LINES_AT_ONCE = 12  # of a burst, are written without delay; any number if they are about a single printer
+LINES_AT_ONCE = 9  # of a burst, are written without delay; any number if they are about a single printer
 PRINTERS_AT_ONCE = 4  # that those lines may name
 WHOLE_BURST_LINES = 30  # held lines that are still written one by one
 NAMES_IN_SUMMARY = 3
 
-# What the printers of a summary have in common, by topic. Any other topic is its own word, such as "renamed".
+# What a summary counts, and what those have in common, by topic. Any other topic is its own word, such as "renamed".
 _SUMMARIES = {
-    "published": "published",
-    "standby": "on standby",
-    "withheld": "withheld",
-    "left out": "left out",
-    "appeared": "found",
-    "went": "gone",
-    "returned": "answering again",
-    "no answer": "not answering",
-    "note": "with notes",
-    "advert not followed": "with an advert that is not followed",
+    "standby": ("printers", "on standby"),
+    "appeared": ("printers", "found"),
+    "went": ("printers", "gone"),
+    "returned": ("printers", "answering again"),
+    "no answer": ("printers", "not answering"),
+    "note": ("printers", "given a note"),
+    "advert not followed": ("adverts", "not followed"),
+    "host name": ("printers' own host names", "not published"),
 }
-_WHERE_TO_LOOK = '; printer-bridge status and explain say more, and log-level = "debug" logs each'
+_WHERE_TO_LOOK = '; log-level = "debug" gives the line of each'
 
 
 @dataclass(slots=True)
@@ -42,12 +41,19 @@ class _Burst:
     subjects: dict[str, None] = field(default_factory=dict)  # the printers, in order
     places: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))  # the printers of each
 
+    def add_totals(self, earlier: "_Burst | None") -> None:
+        """Count the printers of an earlier burst as this one's too."""
+        if earlier:
+            self.subjects = earlier.subjects | self.subjects
+            for place, printers in earlier.places.items():
+                self.places[place] |= printers
+
 
 class LogSummariser(logging.Handler):
     """Passes lines on to another handler, but writes one summary for a long run of lines on the same topic.
 
-    A line takes part if it has a `topic`, or with `events` an `event`, among its extras. Its first argument names the
-    printer, and a `place` may say where. Call `write_due` often, and `flush` before the end.
+    A line takes part if it has a `topic`, or with `events` an `event`, among its extras. Its `subject`, or else its first
+    argument, names the printer, and a `place` may say where. Call `write_due` often, and `flush` before the end.
     """
 
     def __init__(self, target: logging.Handler, events: bool, clock: Callable[[], float] = time.monotonic) -> None:
@@ -56,6 +62,7 @@ class LogSummariser(logging.Handler):
         self._events = events
         self._clock = clock
         self._bursts: dict[tuple[str, int], _Burst] = {}  # by topic and level
+        self._summarised: dict[tuple[str, int], _Burst] = {}  # likewise, those that have lately ended in a summary
 
     def emit(self, record: logging.LogRecord) -> None:
         topic = getattr(record, "topic", None) or (self._events and getattr(record, "event", None))
@@ -64,6 +71,7 @@ class LogSummariser(logging.Handler):
             return
         burst = self._bursts.setdefault((str(topic), record.levelno), _Burst())
         subject = str(record.args[0]) if record.args[1:] else str(record.args[0]).partition(": ")[0]
+        subject = getattr(record, "subject", subject)
         burst.latest, burst.subjects[subject] = self._clock(), None
         if place := getattr(record, "place", None):
             burst.places[place].add(subject)
@@ -93,17 +101,24 @@ class LogSummariser(logging.Handler):
                 if not (is_over(burst) or (burst.held_count and now - burst.first_held >= LONGEST_HOLD_S)):
                     continue
                 burst.is_large = burst.held_count > WHOLE_BURST_LINES or (burst.is_large and burst.held_count > 0)
+                if burst.is_large:
+                    burst.add_totals(self._summarised.get((topic, level)))
+                    self._summarised[topic, level] = burst
                 for record in [_summary(topic, level, burst)] if burst.is_large else burst.held:
                     self._target.handle(record)
                 burst.held, burst.held_count = [], 0
                 if is_over(burst) or not burst.is_large:
                     del self._bursts[topic, level]
+            for key, burst in list(self._summarised.items()):
+                if key not in self._bursts and now - burst.latest > RESUMES_WITHIN_S:
+                    del self._summarised[key]
 
 
 def _summary(topic: str, level: int, burst: _Burst) -> logging.LogRecord:
     """Make the line that stands for a whole burst so far, the lines that were written included."""
     names = list(burst.subjects)
-    text = f"{len(names):,} printers in all are {_SUMMARIES.get(topic, topic)}"
+    things, state = _SUMMARIES.get(topic, ("printers", topic))
+    text = f"{len(names):,} {things} in all are {state}"
     if burst.places:
         by_count: dict[int, list[str]] = defaultdict(list)
         for place, printers in sorted(burst.places.items()):

@@ -35,10 +35,18 @@ def test_a_large_start_is_a_summary_and_a_later_change_is_logged_at_once():
     log.publish(["Staff"], 1)
     log.logger.error("a link is down")
     *first, fault, summary = log.after(QUIET_S)
-    assert (len(first), fault) == (12, "a link is down")
+    assert (len(first), fault) == (9, "a link is down")
     assert summary.startswith("296 printers in all are published: 296 in dnssd on e0; 295 in dnssd on e1, dnssd on e2")
     log.publish(["Hall"], 50)
     assert len(log.after(0)) == 50
+
+
+def test_a_start_that_pauses_has_one_total():
+    log = Log()
+    log.publish(range(100), 1)
+    log.after(QUIET_S)
+    log.publish(range(100, 200), 1)
+    assert log.after(QUIET_S)[-1] == "200 printers in all are published: 200 in dnssd on e0"
 
 
 def test_a_small_site_loses_no_line():
