@@ -15,7 +15,8 @@ SAME_TOKENS = (
 )
 
 
-def _endpoint(listen: str) -> tuple[str, int]:
+def endpoint_of(listen: str) -> tuple[str, int]:
+    """Split the value of `listen` into its address and its port. Raises `ValueError`."""
     match = re.fullmatch(r"(?:\[(.+)\]|([^:]+)):([0-9]{1,5})", listen)
     address = match and address_of("127.0.0.1" if match[2] == "localhost" else match[1] or match[2])
     if not match or not address or int(match[3]) > MAX_PORT:
@@ -24,7 +25,7 @@ def _endpoint(listen: str) -> tuple[str, int]:
 
 
 def _checked_listen(listen: str) -> str:
-    _endpoint(listen)
+    endpoint_of(listen)
     return listen
 
 
@@ -37,14 +38,18 @@ def _host_name(text: str) -> str:
     raise ValueError(f'"{text}" is not a host name; write it like "printers.example.org", with no scheme or port')
 
 
+Listen = Annotated[str, AfterValidator(_checked_listen)]
+HostNames = Annotated[tuple[Annotated[str, AfterValidator(_host_name)], ...], BeforeValidator(one_or_more)]
+
+
 class WebSection(Section):
     """Holds where the status page listens, who may read it, and who may change printers through it."""
 
-    listen: Annotated[str, AfterValidator(_checked_listen)] = "127.0.0.1:8640"
+    listen: Listen = "127.0.0.1:8640"
     token_file: ConfigPath | None = None
     token_env: str | None = None
     public: StrictBool = False
-    hosts: Annotated[tuple[Annotated[str, AfterValidator(_host_name)], ...], BeforeValidator(one_or_more)] = ()
+    hosts: HostNames = ()
     cert_file: ConfigPath | None = None
     key_file: ConfigPath | None = None
     admin_token_file: ConfigPath | None = None
@@ -53,7 +58,7 @@ class WebSection(Section):
     @property
     def endpoint(self) -> tuple[str, int]:
         """Return the address and the port of `listen`."""
-        return _endpoint(self.listen)
+        return endpoint_of(self.listen)
 
     @model_validator(mode="after")
     def _check_consistent(self) -> Self:

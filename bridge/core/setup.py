@@ -86,6 +86,7 @@ class ResolvedConfig:
     config_file: Path | None = None  # absolute
     served_zones: tuple[ZoneConfig, ...] = ()
     open_dns_server: Callable[[], ZoneServer] | None = None  # it is pickled, and called in the server's process
+    portal_filter: str | None = None  # for visitors on no publish link; without one they are shown nothing
 
     @property
     def policy(self) -> Policy:
@@ -98,6 +99,7 @@ class ResolvedConfig:
             *(link.filter for link in self.links),
             *(directory.filter for directory in self.directories),
             *(zone.filter for zone in self.served_zones),
+            *filter(None, [self.portal_filter]),
         ]
 
     @property

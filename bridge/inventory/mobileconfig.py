@@ -10,7 +10,7 @@ from bridge.contracts.adapter import RenderContext
 from bridge.mapping.dnssd import AIRPRINT, describe
 from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
-from bridge.record.uri import IPP_PORT, parse_uri
+from bridge.record.uri import IPP_PORT, PrinterUri, parse_uri
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,11 @@ def destination(printer: Printer, publisher: RenderContext) -> dict[str, Any]:
             uri.port,
             IPP_PORT,
         )
+    return destination_at(uri)
+
+
+def destination_at(uri: PrinterUri) -> dict[str, Any]:
+    """Return the member of the payload that names the printer at a URI."""
     return {"IPAddress": uri.host, "Port": uri.port, "ResourcePath": uri.path.removeprefix("/"), "ForceTLS": uri.secure}
 
 
@@ -39,6 +44,11 @@ def profile(destinations: Iterable[dict[str, Any]], publisher: RenderContext) ->
     Its identifiers follow from the owner, so that a later export replaces an earlier one on a device.
     """
     identifier = f"printer-bridge.{publisher.owner.mark if publisher.owner else 'preview'}"
+    return named_profile(destinations, identifier, "Printers")
+
+
+def named_profile(destinations: Iterable[dict[str, Any]], identifier: str, title: str) -> bytes:
+    """Return a profile that a device lists under `title`, and that replaces any other with its identifier."""
 
     def payload(kind: str, name: str) -> dict[str, Any]:
         return {
@@ -46,7 +56,7 @@ def profile(destinations: Iterable[dict[str, Any]], publisher: RenderContext) ->
             "PayloadVersion": 1,
             "PayloadIdentifier": name,
             "PayloadUUID": str(uuid.uuid5(uuid.NAMESPACE_DNS, name)).upper(),
-            "PayloadDisplayName": "Printers",
+            "PayloadDisplayName": title,
         }
 
     air_print = payload("com.apple.airprint", f"{identifier}.airprint") | {"AirPrint": list(destinations)}

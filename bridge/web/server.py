@@ -8,6 +8,7 @@ import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, closing
 from functools import partial
+from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -96,7 +97,8 @@ async def start_serving(section: WebSection, view: ServiceView, loops: Superviso
 
 @asynccontextmanager
 async def _listening(section: WebSection, view: ServiceView) -> AsyncIterator[tuple[str, asyncio.Server]]:
-    tokens, tls = await in_thread(lambda: (read_tokens(section), _tls(section)))
+    tokens = await in_thread(partial(read_tokens, section))
+    tls = await in_thread(partial(tls_context, "web", section.cert_file, section.key_file))
     app = web.Application(middlewares=[_middleware(section, view)], client_max_size=MAX_BODY_OCTETS)
     app[SESSIONS], app[OVERVIEW] = Sessions(tokens), Overview(view)
     app.add_routes(web.post(path, partial(handler, view)) for path, handler in SESSION_ROUTES.items())
@@ -134,16 +136,17 @@ def _is_listening(server: asyncio.Server) -> bool:
     return server.is_serving() and all(accepting)
 
 
-def _tls(section: WebSection) -> ssl.SSLContext | None:
-    if section.cert_file is None:
+def tls_context(table: str, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext | None:
+    """Load the certificate that a table of the config names, if it names one. Raises `ConfigError`."""
+    if cert_file is None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:
-        check_pem_size(section.cert_file, section.key_file)
-        context.load_cert_chain(section.cert_file, section.key_file, password="")  # else OpenSSL asks the terminal
+        check_pem_size(cert_file, key_file)
+        context.load_cert_chain(cert_file, key_file, password="")  # else OpenSSL asks the terminal
     except OSError as error:
         raise ConfigError(
-            f"web: {section.cert_file} and {section.key_file} cannot be used: {error.strerror}; "
+            f"{table}: {cert_file} and {key_file} cannot be used: {error.strerror}; "
             "name a PEM certificate and its unencrypted key"
         ) from None
     return context

@@ -57,6 +57,7 @@ class ServiceView:
     def __init__(self, config: Config, failover: Failover) -> None:
         self.config = config
         self.failover = failover
+        self.portal_urls: Mapping[str, str] = {}  # by interface, or "" for all; the best first. The portal sets it.
 
     @property
     def is_active(self) -> bool:

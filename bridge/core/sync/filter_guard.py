@@ -109,7 +109,8 @@ def _with_filters(setup: ResolvedConfig, change: Callable[[str, str | None], str
         for number, directory in enumerate(setup.directories, 1)
     )
     zones = (replace(zone, filter=change(zone.zone.place, zone.filter)) for zone in setup.served_zones)
-    return replace(setup, links=tuple(links), directories=tuple(directories), served_zones=tuple(zones))
+    setup = replace(setup, links=tuple(links), directories=tuple(directories), served_zones=tuple(zones))
+    return replace(setup, portal_filter=change("[portal]", setup.portal_filter))
 
 
 def _rule_name(number: int) -> str:
