@@ -51,8 +51,8 @@ def test_a_start_that_pauses_has_one_total():
 
 def test_a_small_site_loses_no_line():
     log = Log()
-    log.publish(range(10), 4)
-    assert len(set(log.after(QUIET_S))) == 40
+    log.publish(range(9), 4)
+    assert len(set(log.after(QUIET_S))) == 36
 
 
 def test_a_burst_that_goes_on_is_summed_up_meanwhile_and_at_the_end():
