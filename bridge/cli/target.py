@@ -26,7 +26,10 @@ def chosen_config(config_file: Path | None, state: str | None) -> Config:
     path = config_file or load.default_config()
     if path and path.absolute() == load.SYSTEM_CONFIG and _is_barred(path):
         raise ConfigError(f"{path}: is the system service's, and this user may not read it; {_SUDO}")
-    return load.load_config(config_file, state)
+    config = load.load_config(config_file, state)
+    if config.state == (system_state := load.default_state(load.SYSTEM_CONFIG)) and _is_barred(system_state):
+        raise StoreError(f"{system_state}: is the system service's, and this user may not open it; {_SUDO}")
+    return config
 
 
 def config_despite_mistakes(config_file: Path | None, state: str | None) -> tuple[Config, ConfigError | None]:
@@ -47,12 +50,7 @@ def config_despite_mistakes(config_file: Path | None, state: str | None) -> tupl
 def open_existing(config: Config) -> Store:
     """Open a config's state. Raises `NoState` if no bridge has run on it, or another `StoreError`."""
     if isinstance(config.state, Path) and _is_barred(config.state):
-        whose = (
-            "is the system service's, and"
-            if config.state == load.default_state(load.SYSTEM_CONFIG)
-            else "is there, but"
-        )
-        raise StoreError(f"{config.state}: {whose} this user may not open it; {_SUDO}")
+        raise StoreError(f"{config.state}: this user may not open it; {_SUDO}")
     return store_of(config, create=False)
 
 

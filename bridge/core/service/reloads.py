@@ -38,17 +38,17 @@ async def answer_reloads(failover: Failover, reload: Callable[[], Awaitable[list
         await asyncio.sleep(LOOK_EVERY_S)
         if failover.store.away:
             continue
-        requests = ReloadRequests(failover.store)
+        reloads = ReloadRequests(failover.store)
         with suppress(StoreError):  # saving and standing by report it
-            waiting = await in_thread(requests.waiting)
+            waiting = await in_thread(reloads.waiting)
             answered = {request_id: when for request_id, when in answered.items() if request_id in waiting}
             for request_id, meant in waiting.items():
                 if request_id not in answered:
                     answer = await _answer(failover, meant, reload)
-                    await in_thread(partial(requests.answer, request_id, answer))
+                    await in_thread(partial(reloads.answer, request_id, answer))
                     answered[request_id] = time.monotonic()
                 elif time.monotonic() - answered[request_id] > ABANDONED_AFTER_S:
-                    await in_thread(partial(requests.remove, request_id))
+                    await in_thread(partial(reloads.remove, request_id))
 
 
 async def _answer(
@@ -91,11 +91,11 @@ def request_reload(store: Store, config_file: Path | None) -> list[ReloadAnswer]
 
 
 def _ask(store: Store, meant: Instance | None, running: int) -> list[ReloadAnswer]:
-    requests = ReloadRequests(store)
-    request_id, deadline = requests.ask(meant), time.monotonic() + ANSWER_WAIT_S
+    reloads = ReloadRequests(store)
+    request_id, deadline = reloads.ask(meant), time.monotonic() + ANSWER_WAIT_S
     has_ended = False
     try:
-        while len(answers := requests.answers(request_id)) < running:
+        while len(answers := reloads.answers(request_id)) < running:
             is_answered = meant and any(answer.outcome != "skipped" for answer in answers)
             if is_answered or has_ended:  # a silent partner is not the concern of this machine's reload
                 break
@@ -108,7 +108,7 @@ def _ask(store: Store, meant: Instance | None, running: int) -> list[ReloadAnswe
             has_ended = not (store.lease.is_taken() or store.lease.has_standby())  # as a sync does
         if store.sites:  # a further bridge may be meant too, and has yet to look
             time.sleep(LOOK_EVERY_S)
-            return requests.answers(request_id)
+            return reloads.answers(request_id)
         return answers
     finally:
-        requests.remove(request_id)
+        reloads.remove(request_id)
