@@ -50,9 +50,9 @@ class RunOptions:
 
     def config(self) -> "Config":
         """Read the config file, if there is one, and add the options to it. Raises `ConfigError`."""
-        from bridge.config.load import load_config
+        from bridge.cli.target import chosen_config
 
-        config = load_config(self.config_file, self.state)
+        config = chosen_config(self.config_file, self.state)
         return config.model_copy(update={"link": (*config.link, *self._links()), "web": self._web(config.web)})
 
     def config_path(self) -> Path | None:
