@@ -28,6 +28,7 @@ def explain(
     from bridge.cli.context import printers_called, stored
     from bridge.cli.explain_report import clients_of, show_explanation, show_never_answered, show_on_link
     from bridge.config.wiring import wire
+    from bridge.core.fleet.actions import NoSuchPrinter
     from bridge.core.sync.explain import Unanswering, identity_of, on_interface, verdicts
     from bridge.core.sync.filter_guard import guard_by_store
     from bridge.core.sync.status import read_status
@@ -50,6 +51,10 @@ def explain(
             else:
                 show_never_answered(found.silent)
             return
+        except NoSuchPrinter:
+            if ignored := [problem for problem in status.ignored_adverts if words.casefold() in problem.casefold()]:
+                raise NoSuchPrinter(f"it is published nowhere, because its advert is ignored: {ignored[0]}") from None
+            raise
         setup = guard_by_store(wire(config), store).setup
         places = list(verdicts(printer, config.site, setup, status, store.attributes))
         seen, identity = store.last_seen(printer.id), identity_of(store, printer.id)

@@ -75,7 +75,7 @@ async def test_sync_list_explain_and_export(site):
     assert "FIELD" not in explained
     fields = (await site.command("explain", "jam", "--all")).out
     assert ["location", "setting", "Hall"] in [line.split() for line in fields.splitlines()]
-    assert "has never answered" in (await site.command("explain", off.uri)).err
+    assert "has never answered" in (await site.command("explain", off.uri)).out
 
     await site.command("export", "--format", "json", "-o", "out.json")
     assert [each["uri"] for each in json.loads((site.folder / "out.json").read_text())] == [jammed.uri]

@@ -71,7 +71,7 @@ def test_a_job_prints_to_the_uri_that_the_zone_gives(lab):
     bridge = Bridge(gateway, listed(uri), named.toml())  # it refuses names that it does not know, as CUPS does
     assert "hostname" in bridge.command("sync").stderr
     assert not named.instances()
-    assert "hostname" in bridge.command("explain", "Lab Printer").stdout
+    assert "hostname" in bridge.command("explain", "Lab Printer", "--all").stdout
 
     bridge.configure(listed(uri, hostname=hostname), named.toml())
     bridge.command("sync")
