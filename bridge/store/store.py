@@ -167,11 +167,11 @@ class Store:
                     self.site, batch.dossiers, batch.forgotten, self.guard.revision if self.guard else 0
                 )
 
-    def history(self, printer_id: str | None, since: float, limit: int) -> list[Event]:
+    def history(self, printer_id: str | None, since: float, limit: int, except_kind: str = "") -> list[Event]:
         """Return the latest events, of one printer or of all, oldest first."""
         one, subject = ("AND printer_id = ?", [printer_id]) if printer_id else ("", [])
-        query = f"SELECT * FROM history WHERE time >= ? {one} ORDER BY time DESC LIMIT ?"
-        return [Event(*row) for row in reversed(self.database.rows(query, [since, *subject, limit]))]
+        query = f"SELECT * FROM history WHERE time >= ? AND kind <> ? {one} ORDER BY time DESC LIMIT ?"
+        return [Event(*row) for row in reversed(self.database.rows(query, [since, except_kind, *subject, limit]))]
 
     def trim_history(self, retention: float) -> None:
         """Drop this site's events that are older than `retention` seconds, or beyond the latest `MAX_EVENTS`."""
