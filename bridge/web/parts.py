@@ -10,11 +10,19 @@ from bridge.core.health import ComponentHealth
 from bridge.core.links.spawn import PROCESS
 
 _SERVICE = "The service"
-_GROUPS = {"link": "Links", "source": "Printer lists", "directory": "Directories", "zone": "DNS zones"}
+_GROUPS = {
+    "link": "Links",
+    "source": "Printer lists",
+    "directory": "Directories",
+    "zone": "DNS zones",
+    "gateway": "Gateway",
+}
 _TITLES = {
     PROCESS: "Answering clients",
     "the lease": "The right to serve this site",
     "the config": "The config file",
+    "the gateway process": "Passing jobs on",
+    "the gateway's certificate": "The gateway's certificate",
     "the filters": "The filters in the config file",
 }
 _ON_LINK = re.compile(r"(listening for )?(\S+) on (\S+)")
@@ -65,8 +73,8 @@ def _group_and_title(part: ComponentHealth) -> tuple[str, str]:
         return _GROUPS["source"], "The printers in the config file"
     if part.name in _TITLES:
         return _SERVICE, _TITLES[part.name]
-    if part.kind == "link" and " on " in part.name:  # such as "dnssd on vlan10" or "the network on vlan10"
-        return _GROUPS["link"], part.name.rpartition(" on ")[2]
+    if part.kind in ("link", "gateway") and " on " in part.name:  # such as "dnssd on vlan10" or "the network on vlan10"
+        return _GROUPS[part.kind], part.name.rpartition(" on ")[2]
     if part.kind in _GROUPS:
         return _GROUPS[part.kind], part.name
     if part.kind == "store" and not part.name.startswith("the "):

@@ -32,6 +32,8 @@ from bridge.store.sites import Sites, SiteState
 MAX_EVENTS_SHOWN = 100
 LONGEST_PLOT_DAYS = 90
 
+_JOB = "job"  # the gateway's events, which would crowd out the changes, and say who printed
+
 
 @dataclass(frozen=True, slots=True)
 class Detail:
@@ -107,7 +109,7 @@ class ServiceView:
 
     async def history(self) -> list[Event]:
         """Return the latest events of all printers, oldest first."""
-        return await in_thread(lambda: self.failover.store.history(None, 0, MAX_EVENTS_SHOWN))
+        return await in_thread(lambda: self.failover.store.history(None, 0, MAX_EVENTS_SHOWN, _JOB))
 
     def check_settings(self, settings: Mapping[str, object]) -> None:
         """Raise `ConfigError` if `change` would refuse these settings."""
@@ -143,7 +145,7 @@ class ServiceView:
                 last_seen,
                 self._explanations(printer, status),
                 {form: self._advert(form, printer, context) for form in FORMS},
-                store.history(printer_id, 0, MAX_EVENTS_SHOWN) if can_read_store else [],
+                store.history(printer_id, 0, MAX_EVENTS_SHOWN, _JOB) if can_read_store else [],
                 next((item.reasons for item in site_attention([printer], status) if item.printer), ()),
                 store.readings.daily(printer_id, date.today() - timedelta(LONGEST_PLOT_DAYS)) if can_read_store else (),
                 store.readings.days_left([printer_id]).get(printer_id, {}) if can_read_store else {},

@@ -192,7 +192,8 @@ def test_an_administrator_tags_and_renames_many_without_javascript(school):
 
 def test_the_page_refreshes_itself_and_keeps_the_focus_the_selection_and_what_was_typed(school):
     def shows(selector, text):
-        wait_for(lambda: tab.clock.fast_forward(10_000) or text in tab.locator(selector).inner_text(), text)
+        tab.clock.fast_forward(10_000)  # to the next refresh; the clock also runs by itself
+        wait_for(lambda: text in tab.locator(selector).inner_text(), text)
 
     with browsing(school) as tab:
         tab.clock.install()
@@ -209,7 +210,7 @@ def test_the_page_refreshes_itself_and_keeps_the_focus_the_selection_and_what_wa
             "(col",
             "1 selected",
         )
-        tab.get_by_label("Search").press_sequentially("jam")
+        tab.get_by_label("Search").fill("jam")
         shows("#below", "1–1 of 1")
         assert tab.locator("tbody th a").all_inner_texts() == ["Reception", "Workshop"]  # which is still selected
         press(tab, "Approve")

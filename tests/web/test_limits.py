@@ -18,6 +18,7 @@ async def test_a_printers_page_has_only_the_latest_events(site, visitor):
     await visitor.start(await site.printer())
     printer_id, later = visitor.record("Lab").id, time.time() + 3600
     events = [Event(later + n, "main", printer_id, "Lab", "changed", f"step-{n}") for n in range(MAX_EVENTS_SHOWN + 1)]
+    events.append(Event(later + 999, "main", printer_id, "Lab", "job", "step-999"))
     visitor.service.cycle.store.save(Batch(events=events))
     shown = re.findall(r"step-(\d+)", await visitor.text(f"/printers/{printer_id}"))
     assert sorted(map(int, shown)) == list(range(1, MAX_EVENTS_SHOWN + 1))

@@ -14,7 +14,7 @@ from bridge.core.health import ComponentHealth
 from bridge.core.links.spawn import PROCESS
 from bridge.core.sync.explain import Explanation
 from bridge.core.sync.status import NeverAnswered, PublishTarget
-from bridge.demo.past import PAST_DAYS, invent_past
+from bridge.demo.past import invent_past
 from bridge.inventory.exports import WRITERS
 from bridge.record.printer import Printer, Status
 from bridge.record.readings import Gap, Reading
@@ -239,6 +239,6 @@ async def test_the_demos_past_gives_plots_and_days_left(site, visitor):
         invent_past(store)
     await visitor.start(printer)
     page = await visitor.text(f"/printers/{visitor.record('Lab').id}")
-    assert f"in {PAST_DAYS} days, at most" in page and page.count("<polyline") == 4
+    assert re.search(r"Pages a day: [\d,]{5} in \d\d days", page) and page.count("<polyline") == 4
     assert re.search(r"\d+ (days|months) left", page)
     assert re.search(r"iPhone and Mac</div>\s*<div><span[^>]*>No<", page)
