@@ -11,6 +11,7 @@ from bridge.inventory.titles import folded
 from bridge.record.uri import MAX_URI_OCTETS, PrinterUri, UriError, address_of, is_link_local, is_loopback, parse_uri
 
 MAX_WORDS = 12  # of a cell, in which addresses are looked for
+_LONGEST_GUESS = 200  # characters; a longer cell is read as an address only in a column of addresses
 
 # What people write where a printer has no address. Any other single word may be a host's name, and is looked up.
 _NO_ADDRESS = re.compile(
@@ -95,7 +96,7 @@ def read_addresses(cell: str, within_text: bool = True) -> list[CellAddress]:
 
 def surest_form(cell: str) -> Form | None:
     """Return the form of the surest address with which a cell begins, or None if it has none."""
-    if "." not in cell and ":" not in cell:  # spares most cells of a wide list the work
+    if len(cell) > _LONGEST_GUESS or ("." not in cell and ":" not in cell):  # spares most cells of a wide list the work
         return None
     try:
         return min((address.form for address in read_addresses(cell, within_text=False)), default=None)

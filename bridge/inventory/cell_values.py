@@ -99,6 +99,8 @@ def _document(cells: Mapping[str, str]) -> dict[str, Any]:
 def _location(cells: Mapping[str, str]) -> str:
     """Join the location, building, floor and room, without those that the location has in it already."""
     parts = {name: cells[name] for name in PLACE_COLUMNS if name in cells and has_value(cells[name])}
+    if len(parts) > 1:  # a table tool may have made 12.0 of a number
+        parts = {name: re.sub(r"^(\d+)\.0$", r"\1", part) for name, part in parts.items()}
     if len(parts) > 1 and "location" in parts:
         whole = _words(parts["location"])
         parts = {name: part for name, part in parts.items() if name == "location" or _words(part) not in whole}

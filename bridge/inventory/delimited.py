@@ -4,18 +4,17 @@ import csv
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 
 from bridge.inventory.addresses import surest_form
 from bridge.inventory.csv_escape import unguard
 from bridge.inventory.sheet import (
     MAX_COLUMNS,
     MAX_ROWS,
-    MAX_SAMPLE_ROWS,
     Header,
     ListContents,
     ListRow,
     find_header,
+    first_rows,
     is_table,
     names_addresses,
     too_many_rows,
@@ -61,7 +60,7 @@ def _header_and_separator(lines: Sequence[str], separators: str, wanted: Collect
     """Find the separator that gives the best header or, if none gives one, most addresses in cells of their own."""
     choices = []
     for separator in [sign for sign in separators if any(sign in line for line in lines)] or separators[0]:
-        sample = list(islice(_rows(lines, separator), MAX_SAMPLE_ROWS))
+        sample = first_rows(_rows(lines, separator))
         header = find_header(sample, wanted)
         titles, known = (header.row.cells, header.columns) if header else ((), {})
         is_titled = header is not None and names_addresses(header)
@@ -72,7 +71,7 @@ def _header_and_separator(lines: Sequence[str], separators: str, wanted: Collect
 
 
 def _is_lone_address(cell: str) -> bool:
-    return bool(surest_form(cell)) and not any(sign in cell for sign in _SEPARATORS)
+    return not any(sign in cell for sign in _SEPARATORS) and bool(surest_form(cell))
 
 
 def _separated(lines: Sequence[str], name: str, header: Header, separator: str) -> ListContents:

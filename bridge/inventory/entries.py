@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,17 +10,17 @@ from bridge.inventory.addresses import Form, read_addresses, surest_form
 from bridge.inventory.cell_values import has_value, ipp_port, is_retired, read_settings
 from bridge.inventory.layout import AddressColumn, Layout, NoAddressColumn, find_layout, shown_titles
 from bridge.inventory.row_addresses import RowAddress, read_row_addresses, without_shared
-from bridge.inventory.sheet import ListContents, ListRow, has_address
+from bridge.inventory.sheet import ListContents, ListRow
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Status
 from bridge.record.sighting import Sighting, UnreadRows
 from bridge.record.text import clean_name, cut_text, display_line
-from bridge.record.uri import UriError
 
 MAX_ROWS_NAMED = 20  # of each kind: bad, skipped or repeated; the rest are counted
 MAX_CELL_CHARACTERS = 1023  # of a column that we read: the longest text of IPP (RFC 8011 5.1.2)
 MAX_USED_CHARACTERS = 2**24  # in the columns that we read, so that a workbook costs no more than the largest CSV
 LONGEST_CELL_SHOWN = 80  # octets
+_SLIPPED_CELLS = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,7 +164,7 @@ class _RowReader:
 
     def _entry(self, row: ListRow, layout: Layout, place: str) -> Entry | None:
         """Return a row's printer, or None if the row is not meant as one. Raises `ValueError`."""
-        if row.fault and (row.is_cut or has_address(row) or _has_host(row, layout)):
+        if row.fault and (row.is_cut or _has_host(row, layout)):
             raise ValueError(row.fault)
         first = next((index for index, cell in enumerate(row.cells) if cell), 0)
         columns = layout.addresses or (_only_column(row, first),)
@@ -201,7 +200,7 @@ class _RowReader:
         return Entry(printer, addresses, {name: clean_name(cell) for name, cell in fields.items() if has_value(cell)})
 
     def _skip(self, place: str, name: str | None, written: str | None, row: ListRow) -> None:
-        if any(sign.isalnum() for cell in row.cells for sign in cell):  # a ruled line is not worth a word
+        if any(map(re.compile(r"[^\W_]").search, row.cells)):  # a ruled line is not worth a word
             subject = f'"{_shown(name)}" has' if name else "it has"
             instead = f', only "{_shown(written)}"' if written else ""
             self.skipped.append(f"{place}: is skipped, since {subject} no address{instead}")
@@ -215,11 +214,23 @@ def _only_column(row: ListRow, first: int) -> AddressColumn:
     """Find the address on a line of its own. Beside other cells, a single word is not taken for one."""
     if not any(row.cells[first + 1 :]) or row.cells[first].startswith("#"):
         return AddressColumn(first, "", "host")
-    return AddressColumn(next((index for index, cell in enumerate(row.cells) if surest_form(cell)), first), "", None)
+    return AddressColumn(
+        next((index for index, cell in enumerate(row.cells[: first + _SLIPPED_CELLS]) if surest_form(cell)), first),
+        "",
+        None,
+    )
 
 
 def _has_host(row: ListRow, layout: Layout) -> bool:
-    return any(read_row_addresses(row, layout.addresses, None))
+    """Tell whether a row with too many cells was meant as a printer, although its address may have slipped."""
+    return any(read_row_addresses(row, layout.addresses, None)) or bool(_slipped_hosts(row, layout))
+
+
+def _slipped_hosts(row: ListRow, layout: Layout) -> set[str]:
+    """Return the hosts in a row's first column of addresses, and in the few cells to its right."""
+    start = layout.addresses[0].index if layout.addresses else 0
+    cells = filter(surest_form, row.cells[start : start + _SLIPPED_CELLS])
+    return {address.uri.host for cell in cells for address in read_addresses(cell) if address.form != Form.SHORT_NAME}
 
 
 def _is_gone(cells: Mapping[str, str], written: Mapping[str, str]) -> bool:
@@ -230,11 +241,7 @@ def _is_gone(cells: Mapping[str, str], written: Mapping[str, str]) -> bool:
 
 def _identifying_words(row: ListRow, layout: Layout) -> set[str]:
     """Return the name and the hosts in a row that cannot be read, by which its printer is known from earlier reads."""
-    words = {clean_name(_cells(row, layout.values).get("name", ""))}
-    for cell in filter(surest_form, row.cells if row.fault else ()):  # its cells may have slipped
-        with suppress(UriError):
-            words.update(address.uri.host for address in read_addresses(cell))
-    return words
+    return {clean_name(_cells(row, layout.values).get("name", "")), *(_slipped_hosts(row, layout) if row.fault else ())}
 
 
 def _shown(cell: str) -> str:

@@ -1,11 +1,13 @@
 """Decides what each column of a list is used for, by the config, by its title and by what it holds."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from bridge.inventory.addresses import Form, read_addresses, says_no_address, surest_form
-from bridge.inventory.sheet import MAX_SAMPLE_ROWS, ListContents, is_table
+from bridge.inventory.sheet import MAX_SAMPLE_CELLS, MAX_SAMPLE_ROWS, ListContents, is_table
 from bridge.inventory.titles import (
     ADDRESS_COLUMNS,
     PLACE_COLUMNS,
@@ -31,7 +33,7 @@ class NoAddressColumn(BridgeError):
     """Says that no column of a list holds addresses."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Column:
     """Holds a column's title, and a sample of its cells that are not empty."""
 
@@ -41,8 +43,13 @@ class Column:
 
     def count(self, *forms: Form) -> int:
         """Count the cells that hold an address in one of these forms."""
-        return sum(surest_form(cell) in forms for cell in self.cells.values())
+        return sum(self._forms[form] for form in forms)
 
+    @cached_property
+    def _forms(self) -> Counter[Form | None]:
+        return Counter(map(surest_form, self.cells.values()))
+
+    @cached_property
     def hosts(self) -> dict[int, str]:
         """Return the first host in each cell that has one, by row number."""
         hosts = {}
@@ -98,7 +105,7 @@ def find_layout(contents: ListContents, named: Mapping[str, str]) -> Layout:
 
     addresses = _titled_addresses([*chosen.items()] if "uri" in chosen else [*chosen.items(), *titled], columns)
     if "uri" not in chosen:
-        has_hosts = any(columns[column.index].hosts() for column in addresses)
+        has_hosts = any(columns[column.index].hosts for column in addresses)
         may_hold = (*ADDRESS_COLUMNS, "port", *(() if has_hosts else ("name",)))
         taken |= {index for name, index in values.items() if name not in may_hold}
         free = [column for column in columns if column.index not in taken]
@@ -143,9 +150,11 @@ def _letter(index: int) -> str:
 
 
 def _sampled(contents: ListContents) -> list[Column]:
-    rows = [row for row in contents.rows[:: len(contents.rows) // MAX_SAMPLE_ROWS + 1] if not row.fault]
+    titles = _titles(contents)
+    count = min(MAX_SAMPLE_ROWS, MAX_SAMPLE_CELLS // max(len(titles), 1))
+    rows = [row for row in contents.rows[:: len(contents.rows) // count + 1] if not row.fault]
     columns = []
-    for index, title in enumerate(_titles(contents)):
+    for index, title in enumerate(titles):
         cells = {row.number: row.cells[index] for row in rows if row.cells[index : index + 1] not in ((), ("",))}
         is_untitled = not (contents.header and "".join(contents.header.row.cells[index : index + 1]))
         columns.append(Column(index, "" if is_untitled and not cells else title, cells))
@@ -196,15 +205,15 @@ def _with_found_addresses(
     if any(column.count(Form.EXACT) and not _is_constant(column) for column in own):
         ports = [column for column in others if column.index == port or squeezed(column.title) == "portname"]
         return titled + [_found(column) for column in ports if column.count(Form.EXACT)]
-    hosts = [column for column in own if column.hosts() and not _is_constant(column)]
+    hosts = [column for column in own if column.hosts and not _is_constant(column)]
     if hosts:
         others = [column for column in others if not suggests_former_addresses(column.title)]
     if any(column.count(Form.FULL_NAME) for column in hosts):
         others = [column for column in others if suggests_addresses(column.title)]
-    forms = (Form.EXACT,) if any(column.hosts() for column in own) else (Form.EXACT, Form.FULL_NAME, Form.WEB_PAGE)
+    forms = (Form.EXACT,) if any(column.hosts for column in own) else (Form.EXACT, Form.FULL_NAME, Form.WEB_PAGE)
     found = next(filter(None, (_likeliest(others, form) for form in forms)), [])
     if any(_differ(found[0], other) for other in found[1:]):
-        if any(column.hosts() for column in own):
+        if any(column.hosts for column in own):
             return titled
         raise BridgeError(
             f"{place}: the columns {_listed([column.title for column in found])} all hold addresses; name the "
@@ -229,7 +238,7 @@ def _holds(column: Column, form: Form) -> bool:
         return True
     if form is Form.FULL_NAME and not any(cell.count(".") > 1 for cell in column.cells.values()):
         return False  # setup.exe, jane.doe
-    if form is Form.WEB_PAGE and len(set(column.hosts().values())) < len(column.hosts()):
+    if form is Form.WEB_PAGE and len(set(column.hosts.values())) < len(column.hosts):
         return False
     meant = sum(not says_no_address(cell[:100]) for cell in column.cells.values())
     return 2 * column.count(form, Form.FULL_NAME) >= meant
@@ -241,8 +250,8 @@ def _is_constant(column: Column) -> bool:
 
 def _differ(one: Column, other: Column) -> bool:
     """Tell whether two columns have different hosts in any row."""
-    hosts = one.hosts()
-    return any(hosts.get(number, host) != host for number, host in other.hosts().items())
+    hosts = one.hosts
+    return any(hosts.get(number, host) != host for number, host in other.hosts.items())
 
 
 def _found(column: Column) -> AddressColumn:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import islice
 
 from bridge.inventory.addresses import Form, says_no_address, surest_form
@@ -13,6 +14,7 @@ MAX_ROWS = 50_000  # that are not blank: five times the largest fleet that is me
 MAX_COLUMNS = 256  # more than the record has fields; columns further right are not read
 MAX_TITLE_ROWS = 50  # above the header, not counting blank ones
 MAX_SAMPLE_ROWS = 500  # that are looked at to find the column of addresses
+MAX_SAMPLE_CELLS = 15_000  # in those rows, so that fewer are looked at in a wide list
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff")) | dict.fromkeys(map(ord, "\u00a0\u202f"), " ")
 
@@ -67,6 +69,17 @@ def has_address(row: ListRow) -> bool:
     return any(surest_form(cell) not in (None, Form.SHORT_NAME) for cell in row.cells)
 
 
+def first_rows(rows: Iterable[ListRow]) -> list[ListRow]:
+    """Return as many rows as may be looked at for addresses."""
+    sample, cells = [], 0
+    for row in islice(rows, MAX_SAMPLE_ROWS):
+        cells += len(row.cells)
+        if cells > MAX_SAMPLE_CELLS:
+            break
+        sample.append(row)
+    return sample
+
+
 def is_table(rows: Sequence[ListRow]) -> bool:
     """Tell whether most rows have several cells, so that they are not one address a line."""
     return 2 * sum(sum(map(bool, row.cells)) > 1 for row in rows) > len(rows)
@@ -77,7 +90,7 @@ def find_header(rows: Iterable[ListRow], wanted: Collection[str] = ()) -> Header
 
     Failing that, it is the row that has most known titles, or most cells. `wanted` are titles that the config names.
     """
-    sample = list(islice(rows, MAX_SAMPLE_ROWS))
+    sample = first_rows(rows)
     top = [header_of(row) for row in sample[: MAX_TITLE_ROWS + 1]]
     titles = set(map(squeezed, wanted))
 
@@ -88,16 +101,17 @@ def find_header(rows: Iterable[ListRow], wanted: Collection[str] = ()) -> Header
         is_titled = names_addresses(header)
         return count_wanted(header), is_titled, len(header.columns), 0 if is_titled else _width(header.row)
 
-    first = next((index for index, row in enumerate(sample) if Form.EXACT in map(surest_form, row.cells)), None)
+    forms = cache(lambda index: set(map(surest_form, sample[index].cells)) - {None, Form.SHORT_NAME})
+    first = next((index for index in range(len(top)) if Form.EXACT in forms(index)), None)
     above = top[:first]
     if named := [header for header in above if names_addresses(header) or count_wanted(header)]:
         return max(named, key=rank)
     # A report's title may have an address too, such as that of its server. Then the header is the wider row.
     widest_title = MAX_COLUMNS if first is None else _width(sample[first])
-    known = [header for header in top if len(header.columns) >= (1 if _width(header.row) > widest_title else 2)]
-    if plain := [header for header in known if not has_address(header.row)]:
+    plain = [header for index, header in enumerate(top) if header.columns and not forms(index)]
+    if plain := [header for header in plain if len(header.columns) > 1 or _width(header.row) > widest_title]:
         return max(plain, key=rank)
-    first = next((index for index, row in enumerate(sample) if has_address(row)), None)
+    first = next((index for index in range(len(sample)) if forms(index)), None)
     likely = [header for header in top[:first] if _may_be_header(header, is_above_address=first is not None)]
     return max(likely, key=rank, default=None)
 

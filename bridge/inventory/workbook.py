@@ -9,10 +9,10 @@ from zipfile import ZipFile
 
 from bridge.inventory.sheet import (
     MAX_ROWS,
-    MAX_SAMPLE_ROWS,
     ListContents,
     ListRow,
     find_header,
+    first_rows,
     has_address,
     names_addresses,
     too_many_rows,
@@ -109,12 +109,12 @@ def _likeness(package: Package, book: Book, sheet: Sheet, wanted: Collection[str
     """Tell from a sheet's first rows how much it looks like a list of printers."""
     reader = SheetReader(package, book)
     for _ in package.read_in_steps(sheet.part, reader, has_cells=True):
-        if len(reader.rows) >= MAX_SAMPLE_ROWS:
+        if len(first_rows(reader.rows)) < len(reader.rows):
             break
     header = find_header(reader.rows, wanted)
     if header and {"supply", "percent"} <= set(header.row.cells):  # the second sheet of our own export
         return _Likeness.NONE
-    has_addresses = any(map(has_address, reader.rows[:MAX_SAMPLE_ROWS]))
+    has_addresses = any(map(has_address, first_rows(reader.rows)))
     if header and names_addresses(header):
         is_postal = header.columns.keys() & ADDRESS_COLUMNS == {"address"} and not has_addresses
         return _Likeness.NONE if is_postal else _Likeness.TITLED

@@ -183,3 +183,12 @@ async def test_a_host_name_that_does_not_lead_to_its_printer_gets_one_warning(si
     await site.sync()
     said = (*(await site.sync())["Lab"].notes, *caplog.messages)
     assert [f", {fault}, " in text for text in said if "its hostname" in text] == ([True, True] if fault else [])
+
+
+async def test_a_printer_that_refuses_its_listed_alias_is_asked_by_its_address(site):
+    printer = await site.printer(fake={"hosts": ["127.0.0.1"]})
+    site.configure(SOURCE)
+    save(site.folder / "printers.csv", f"localhost:{printer.port}\n")
+    first, second = (await site.sync())["Lab"], (await site.sync())["Lab"]
+    assert (first.uri, first.notes) == (printer.uri, second.notes)
+    assert "does not accept being called localhost" in str(first.notes)

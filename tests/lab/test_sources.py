@@ -2,6 +2,8 @@
 
 import asyncio
 import pkgutil
+import select
+import socket
 import sys
 
 import pytest
@@ -18,9 +20,12 @@ from bridge.record.errors import BridgeError
 from tests.adapters.dns import samples as dns_samples
 from tests.adapters.dns.syncing import settle
 from tests.adapters.ldap.samples import ANNEX, OURS, printer
+from tests.fakes.site import table
+from tests.inventory.lists import save
 from tests.lab.rig import samba, slapd
 from tests.lab.rig.cups import start_cupsd, start_printer
 from tests.lab.rig.named import DOMAIN, KEY_NAME, instance, start_named
+from tests.lab.rig.product import Bridge
 from tests.waiting import PATIENCE_S
 
 
@@ -172,3 +177,19 @@ def test_a_scan_finds_a_printer_in_both_families_and_names_a_network_without_a_r
     (problem,) = reading.problems
     assert "no route to 10.99.2.0/30" in problem
     assert str(ask(bridge, reading.sightings[0]).target.uri) == "ipp://10.99.1.250/ipp/print"
+
+
+def test_a_windows_export_leads_to_a_real_printer_and_never_to_its_raw_port(lab):
+    device, host = lab.station("printer", 1, 20), lab.station("bridge", 1, 11)
+    start_printer(device, port=631)
+    with (host.folder / "hosts").open("a") as hosts:
+        hosts.write("10.99.1.20 alias.example.org\n")
+    path = host.folder / "printers.csv"
+    save(path, "#TYPE MSFT_Printer\nName,PortName,Port number\nHall,IP_alias.example.org,9100\nPDF,PORTPROMPT:,\n")
+    bridge = Bridge(host, table("[[source]]", type="file", path=str(path)))
+    with device.inside():
+        raw_port = socket.create_server(("", 9100))
+    with raw_port:
+        assert '"PDF" has no address' in bridge.command("sync").stderr
+        assert select.select([raw_port], [], [], 0)[0] == []
+    assert {name: record["uri"] for name, record in bridge.printers().items()} == {"Hall": "ipp://10.99.1.20/ipp/print"}

@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from http import HTTPStatus
 from pathlib import Path
 
 from bridge.contracts.section import read_secret
@@ -19,7 +20,7 @@ from bridge.record.identity import DeviceIdentity, is_replaced
 from bridge.record.printer import Facts
 from bridge.record.sighting import ConnectionOptions, Sighting
 from bridge.record.stored import CatalogCacheInfo, StoredPrinter, identity_from
-from bridge.record.uri import RAW_PRINT_PORTS, PrinterUri, avoid_raw_port, parse_uri, raw_port_note
+from bridge.record.uri import RAW_PRINT_PORTS, PrinterUri, address_of, avoid_raw_port, parse_uri, raw_port_note
 
 MAX_ATTEMPTS = 4  # pairs of URI and address for one sighting, each of which may cost a time-out
 
@@ -97,7 +98,7 @@ class PrinterQuery:
         for target in targets[:MAX_ATTEMPTS]:
             had_time_to_wake = any(isinstance(failure, TimedOut) for failure, _ in failures)
             try:
-                description = await self.client.describe(target, may_sleep=not had_time_to_wake)
+                description = await self._describe(sighting, target, may_sleep=not had_time_to_wake)
             except IppError as failure:
                 failures.append((failure, target))
             else:
@@ -105,8 +106,24 @@ class PrinterQuery:
                 target = replace(target, uri=description.uri, dialect=description.dialect)
                 reported = strings(description.attributes, "printer-uri-supported")
                 notes = description.notes + notes + raw_port_notes([*sighting.uris, *reported])
+                if (name := _bare_name(sighting)) and address_of(description.uri.host):
+                    notes += (f"it does not accept being called {name}, so it is asked and published by its address",)
                 return QueryResult(sighting, target, addresses, description, facts, notes, login=description.login)
         return _from_advert(sighting, addresses, failures)
+
+    async def _describe(self, sighting: Sighting, target: Target, may_sleep: bool) -> Description:
+        """Ask at a target, and by its address if the printer refuses the name under which it is listed.
+
+        Lists have DNS aliases that served for raw printing, where a printer never learns what it is called.
+        """
+        try:
+            return await self.client.describe(target, may_sleep=may_sleep)
+        except IppError as failure:
+            if failure.status != HTTPStatus.BAD_REQUEST or target.uri.host != _bare_name(sighting):
+                raise
+        return await self.client.describe(
+            replace(target, uri=replace(target.uri, host=target.address)), may_sleep=False
+        )
 
     async def confirm(self, target: Target) -> Description:
         """Ask for a few attributes, to see whether a printer answers at a target. Raises `IppError`."""
@@ -137,6 +154,14 @@ class PrinterQuery:
             last = Target(parse_uri(previous.uri), previous.addresses[0], access, variant, wanted=wanted)
             targets = [last, *(other for other in targets if (other.uri, other.address) != (last.uri, last.address))]
         return addresses, targets
+
+
+def _bare_name(sighting: Sighting) -> str | None:
+    """Return the host name of a printer that is listed with nothing but that, unless its certificate must bear it."""
+    if not sighting.listed or sighting.login.tls == "verify":
+        return None
+    uri = parse_uri(sighting.uris[0])
+    return None if uri.path or address_of(uri.host) else uri.host
 
 
 def _from_advert(
