@@ -52,8 +52,9 @@ class _Burst:
 class LogSummariser(logging.Handler):
     """Passes lines on to another handler, but writes one summary for a long run of lines on the same topic.
 
-    A line takes part if it has a `topic`, or with `events` an `event`, among its extras. Its `subject`, or else its first
-    argument, names the printer, and a `place` may say where.
+    A line takes part if it has a `topic`, or with `events` an `event`, among its extras. Its `subject`, or else its
+    first argument, names the printer, and a `place` may say where.
+
     Call `write_due` often, and `flush` before the end.
     """
 
