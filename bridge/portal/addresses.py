@@ -1,0 +1,42 @@
+"""Writes a printer's address in the forms that each kind of device asks for."""
+
+import shlex
+from collections.abc import Sequence
+
+from bridge.inventory.managed import with_port
+from bridge.inventory.mobileconfig import destination_at, named_profile
+from bridge.portal.devices import Device
+from bridge.portal.offers import Offer
+from bridge.record.uri import IPP_PORT, bracketed
+
+MAX_PROFILE_PRINTERS = 100  # a device asks each of them whenever it lists printers
+
+
+def host_and_port(offer: Offer) -> str:
+    return f"{bracketed(offer.uri.host)}:{offer.uri.port}"
+
+
+def ipp_url(offer: Offer) -> str:
+    return with_port(offer.uri, "ipps" if offer.uri.secure else "ipp")
+
+
+def windows_url(offer: Offer) -> str:
+    return with_port(offer.uri, "https" if offer.uri.secure else "http")
+
+
+def lpadmin_command(offer: Offer) -> str:
+    """Write the command that adds a printer to CUPS. Of its name, only the ASCII letters and digits are in it."""
+    return shlex.join(["lpadmin", "-p", offer.queue, "-E", "-v", ipp_url(offer), "-m", "everywhere"])
+
+
+def fits_profile(offer: Offer, device: Device) -> bool:
+    """Tell whether an Apple profile gives a device this printer. macOS ignores a profile's port, and its TLS."""
+    if device not in (Device.IPHONE, Device.MAC) or not offer.support[device.kind].can_print:
+        return False
+    return device is Device.IPHONE or (offer.uri.port == IPP_PORT and not offer.uri.secure)
+
+
+def apple_profile(offers: Sequence[Offer], site: str, is_single: bool) -> bytes:
+    """Write the profile of one printer, or of a list. It replaces only an earlier one of that printer, or of a list."""
+    key, title = (offers[0].id, f"Printer: {offers[0].name}") if is_single else (site, "Printers")
+    return named_profile((destination_at(offer.uri) for offer in offers), f"printer-bridge.portal.{key}", title)
