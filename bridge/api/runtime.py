@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from bridge.config.model import Config
 from bridge.config.wiring import store_of
@@ -20,6 +20,9 @@ from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
 from bridge.web.view import ServiceView
 
+if TYPE_CHECKING:
+    from bridge.portal.server import Portal
+
 log = logging.getLogger(__name__)
 
 RESTART_KEYS = ("state", "state_password_file", "state_password_env", "site", "timeout", "web")
@@ -27,7 +30,7 @@ RESTART_KEYS = ("state", "state_password_file", "state_password_env", "site", "t
 ConfigLoader: TypeAlias = Callable[[], tuple[Config, ResolvedConfig]]  # it may block
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Runtime:
     """Holds a service whose state is open and whose status page listens. `failover.run` makes it serve."""
 
@@ -36,6 +39,22 @@ class Runtime:
     web_url: str | None
     _view: ServiceView
     _reloading: asyncio.Lock = field(default_factory=asyncio.Lock)
+    _portal: "Portal | None" = None
+
+    @property
+    def portal_url(self) -> str | None:
+        """Return the portal's URL, while it listens."""
+        return next(iter(self._view.portal_urls.values()), None)
+
+    async def configure_portal(self) -> None:
+        """Start, change or stop the portal as the running config says. A failure shows in the health."""
+        section = self._view.config.portal
+        if section and self._portal is None:
+            from bridge.portal.server import Portal  # aiohttp's server and the templates are slow to import
+
+            self._portal = Portal(self._view, self.loops)
+        if self._portal:
+            await self._portal.configure(section)
 
     def problems(self) -> list[str]:
         """List what is wrong now with each link, source, directory and loop, and with the store and the config."""
@@ -80,12 +99,13 @@ class Runtime:
         for key in self._needing_restart(config):
             log.warning("%s: has changed, and takes effect at the next restart", key)
         self._view.config = config.model_copy(update=unchangeable)
+        await self.configure_portal()
         return config
 
 
 @asynccontextmanager
 async def open_runtime(config: Config, setup: ResolvedConfig) -> AsyncIterator[Runtime]:
-    """Open the state, the IPP client and the status page. Raises `BridgeError`."""
+    """Open the state, the IPP client, the status page and the portal. Raises `BridgeError`."""
     async with AsyncExitStack() as stack:
         store = await in_thread(partial(store_of, config, wait=True))
         stack.push_async_callback(in_thread, store.close)
@@ -97,4 +117,6 @@ async def open_runtime(config: Config, setup: ResolvedConfig) -> AsyncIterator[R
             from bridge.web.server import start_serving  # aiohttp's server and the templates are slow to import
 
             web_url = await start_serving(config.web, view, loops)
-        yield Runtime(failover, loops, web_url, view)
+        runtime = Runtime(failover, loops, web_url, view)
+        await runtime.configure_portal()
+        yield runtime

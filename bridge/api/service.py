@@ -105,6 +105,11 @@ class Bridge:
         """Return the address of the status page, or None if the config has no [web] table."""
         return self._running().web_url
 
+    @property
+    def portal_url(self) -> str | None:
+        """Return the address of the portal, or None if the config has no [portal] table or it cannot listen."""
+        return self._running().portal_url
+
     def printers(self, filter: str | None = None) -> list[Printer]:
         """Return this site's printers by name, or those that pass a filter such as "(color=true)".
 

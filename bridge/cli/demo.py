@@ -41,6 +41,7 @@ def demo(
             if not once:
                 eprint(f"The status page is at {running.page}")
                 eprint(f"To change printers there, sign in with the admin token {running.admin_token}")
+                eprint(f"The portal, for people who want to print, is at {running.portal}")
                 eprint("The printers are samples, and the past readings in their plots are made up.")
                 if browser and sys.stderr.isatty() and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
                     typer.launch(running.page)

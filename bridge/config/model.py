@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, create_
 from bridge.adapters.dns.settings import DnsServerSection, check_dns_servers
 from bridge.adapters.snmp.settings import SnmpSection
 from bridge.config.gateway import GatewaySection
+from bridge.config.portal import PortalSection
 from bridge.config.protocol_names import refuse_other_names
 from bridge.config.registry import DIRECTORY_TYPES, LINK_PROTOCOLS, SOURCE_TYPES
 from bridge.config.state import State
@@ -118,6 +119,7 @@ class Config(Section):
     web: WebSection | None = None
     gateway: GatewaySection | None = None
     dns_server: tuple[DnsServerSection, ...] = ()
+    portal: PortalSection | None = None
 
     _file: Path | None = None
 
@@ -147,6 +149,8 @@ class Config(Section):
                 if first.setdefault(name, number) != number:
                     raise ValueError(f"[[{heading}]] number {number}: {name} is also number {first[name]}; merge them")
         check_dns_servers(self.dns_server)
+        if self.portal and self.web and self.portal.endpoint[1] == self.web.endpoint[1] != 0:
+            raise ValueError("[portal] and [web] have the same port; give the portal its own, such as 8642")
         return self
 
 

@@ -82,6 +82,7 @@ def wire(
         scope_base=config.scope_base,
         extra_fields=config.extra_fields,
         config_file=config.file,
+        portal_filter=config.portal.filter if config.portal else None,
         gateway=GatewayConfig(**dict(config.gateway or ())),
     )
 

@@ -16,6 +16,14 @@ _MONO = {
     "marker_low_levels": 10,
     "marker_high_levels": 100,
 }
+_POSITIONS = {  # in a field
+    "Library colour": "geo:52.4751,13.4010",
+    "Büro 2.14": "geo:52.4752,13.4016",
+    "Reception": "geo:52.4749,13.4008",
+    "Physics lab": "geo:52.4760,13.4021",
+    "Staff room": "geo:52.4750,13.4012",
+    "Art studio": "geo:52.4751,13.3999",
+}
 _NO_AIRPRINT = {
     "printer_make_and_model": "Example Plotter 36",
     "document_format_supported": ["application/octet-stream", "application/pdf", "image/pwg-raster"],
@@ -63,6 +71,7 @@ def further_printers() -> list[DemoPrinter]:
 
 def _printer(name: str, location: str, pages: int, more: dict[str, Any]) -> SamplePrinter:
     more = {"printer_state_message": "I am a sample, and my past readings are made up."} | more
+    more["printer_geo_location"] = _POSITIONS.get(name, [])
     return SamplePrinter(
         sample_attributes(name, printer_location=location, printer_impressions_completed=pages, **more)
     )

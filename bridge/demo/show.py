@@ -26,6 +26,7 @@ from bridge.record.errors import BridgeError
 BROWSE_S = 2.0
 MAX_BROWSES = 15
 WEB_PORT = 8640
+PORTAL_PORT = 8642
 NEVER_ANSWERS = "Gym"  # the name of a listed printer that is not there
 
 
@@ -39,13 +40,14 @@ class Demo:
     problems: list[str]  # why the other protocols cannot work here
     page: str = ""
     admin_token: str = ""
+    portal: str = ""
 
 
 @asynccontextmanager
 async def running_demo(web: bool) -> AsyncIterator[Demo]:
     """Start the sample printers and a bridge, and yield once clients see them.
 
-    With `web` there is a status page, and more printers with a made-up past for it to show.
+    With `web` there are a status page and a portal, and more printers with a made-up past for them to show.
     """
     loopback = next((link for link in (await current_links()).values() if link.loopback), None)
     if loopback is None:
@@ -66,12 +68,14 @@ async def running_demo(web: bool) -> AsyncIterator[Demo]:
             path.with_name("admin-token").touch(0o600)
             path.with_name("admin-token").write_text(f"{token}\n")
             text += f'[web]\nlisten = "{_free_address(WEB_PORT)}"\nadmin-token-file = "admin-token"\n'
+            text += f'\n[portal]\nlisten = "{_free_address(PORTAL_PORT)}"\n'
         path.write_text(text)
         if web:
             await _prepare_state(path, samples)
         bridge = await stack.enter_async_context(Bridge.from_config(path))
         published = sum(sample.part != "found" for sample in samples)
-        yield replace(await _read_back(path, bridge, loopback, published), admin_token=token)
+        demo = await _read_back(path, bridge, loopback, published)
+        yield replace(demo, admin_token=token, portal=bridge.portal_url or "")
 
 
 def _config_text(samples: Sequence[DemoPrinter], link: Link) -> str:

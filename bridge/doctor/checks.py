@@ -11,6 +11,7 @@ from bridge.doctor.dry_run import check_dry_run
 from bridge.doctor.findings import Finding
 from bridge.doctor.firewall import UNCHECKED
 from bridge.doctor.links import check_interfaces, check_protocols, check_web_port
+from bridge.doctor.portal import check_portal
 from bridge.doctor.secret_files import check_secrets, check_web_tokens
 from bridge.doctor.state import check_state
 from bridge.net.interfaces import current_links
@@ -26,6 +27,8 @@ async def examine(
     findings = [state, *check_secrets(config)]
     if config.web:
         findings += [*check_web_tokens(config.web), check_web_port(config.web, serving)]
+    if config.portal:
+        findings += check_portal(config.portal, any(link.publish for link in config.link), serving)
     with closing(copy):
         try:
             links = await current_links() if config.link else {}

@@ -66,6 +66,8 @@ def openings(config: Config, setup: ResolvedConfig, links: Mapping[str, Link]) -
 def _servers(config: Config) -> Iterator[Opening]:
     if config.web and not is_loopback(config.web.endpoint[0]):
         yield Opening(None, "tcp", str(config.web.endpoint[1]), "the status page")
+    if config.portal and not is_loopback(config.portal.endpoint[0]):
+        yield Opening(None, "tcp", str(config.portal.endpoint[1]), "the portal")
     for section in config.dns_server:
         for port in (port for host, port in section.served.listen if not is_loopback(host)):
             yield from (Opening(None, transport, str(port), "the DNS server") for transport in ("udp", "tcp"))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from bridge.config.model import Config
+from bridge.config.portal import PortalSection
 from bridge.config.web import WebSection
 from bridge.config.wiring import link_protocols
 from bridge.contracts.places import ProtocolOnLink
@@ -100,8 +101,8 @@ async def _check_tcp_port(place: str, link: Link, port: int, group: MulticastGro
     return Finding("ok", "port", f"{place}: can listen on TCP port {port}")
 
 
-def check_web_port(web: WebSection, serving: bool) -> Finding:
-    """Check that the status page's port is free, or held by our own service."""
+def check_web_port(web: WebSection | PortalSection, serving: bool, table: str = "web") -> Finding:
+    """Check that the status page's or the portal's port is free, or held by our own service."""
     (host, port), listen = web.endpoint, web.listen
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
@@ -111,8 +112,8 @@ def check_web_port(web: WebSection, serving: bool) -> Finding:
     except OSError as error:
         cause = f"cannot listen on {listen}: {error.strerror}"
         remedy = "set listen to a free port and an address of this machine"
-        return _Refusal("tcp", port, error.errno, cause, remedy).finding("port", "web", serving)
-    return Finding("ok", "port", f"web: can listen on {listen}")
+        return _Refusal("tcp", port, error.errno, cause, remedy).finding("port", table, serving)
+    return Finding("ok", "port", f"{table}: can listen on {listen}")
 
 
 @dataclass(frozen=True, slots=True)

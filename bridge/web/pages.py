@@ -9,10 +9,12 @@ from typing import BinaryIO, cast
 from aiohttp import web
 
 from bridge.core.sync.explain import published_protocols
+from bridge.net.threads import in_thread
 from bridge.record.clients import CUPS_HINT, client_support, needs_cups_queue
 from bridge.record.filters import FilterError, parse_filter
 from bridge.web.api import NO_SUCH_PRINTER
 from bridge.web.grid import build_grid, group_places
+from bridge.web.labels import label_of
 from bridge.web.overview import overview_of
 from bridge.web.parts import grouped_parts
 from bridge.web.rendering import render, render_failure, static_file
@@ -42,6 +44,8 @@ DOWNLOADS = {
 _STATIC_TYPES = {
     "base.css": "text/css",
     "style.css": "text/css",
+    "labels.css": "text/css",
+    "labels.js": "text/javascript",
     "page.js": "text/javascript",
     "icon.svg": "image/svg+xml",
 }
@@ -82,6 +86,7 @@ async def fleet_page(view: ServiceView, request: web.Request) -> web.Response:
         sites=await view.sites(),
         several_sites=any(printer.site != view.config.site for printer in printers),
         downloads=DOWNLOADS,
+        has_portal=bool(view.portal_urls),
     )
 
 
@@ -97,6 +102,7 @@ async def printer_page(view: ServiceView, request: web.Request) -> web.Response:
         "printer",
         detail=detail,
         printer=printer,
+        portal_label=await in_thread(lambda: label_of(view, printer)),
         clients=client_support(printer, published_protocols(detail.verdicts)),
         cups_hint=CUPS_HINT if needs_cups_queue(printer) else "",
         places=group_places(detail.verdicts, view.status().outlets),

@@ -111,4 +111,4 @@ def _templates() -> jinja2.Environment:
 
 def _qr_code(uri: str) -> Markup:
     """Draw a QR code as SVG. It is dark on light in either theme, as scanners expect."""
-    return Markup(segno.make_qr(uri).svg_inline(omitsize=True, light="#fff", title="QR code of the printer's URI"))
+    return Markup(segno.make_qr(uri).svg_inline(omitsize=True, light="#fff", title=f"QR code of {uri}"))

@@ -22,7 +22,7 @@ from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.files import check_pem_size
 from bridge.record.filters import MAX_FILTER_CHARACTERS, FilterError
 from bridge.record.uri import bracketed
-from bridge.web import api, forms, metrics, pages
+from bridge.web import api, forms, labels, metrics, pages
 from bridge.web.access import CHALLENGE, SECURITY_HEADERS, Role, is_from_another_site, is_our_host, read_tokens
 from bridge.web.overview import OVERVIEW, Overview
 from bridge.web.selection import QueryError
@@ -43,6 +43,7 @@ ROUTES = {
     "/printers/{id}": pages.printer_page,
     "/health": pages.health_page,
     "/history": pages.history_page,
+    "/labels": labels.labels_page,
     "/sign-in": forms.sign_in_page,
     "/export/{form}": pages.download,
     "/api/v1/printers": api.list_printers,
