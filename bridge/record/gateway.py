@@ -20,7 +20,6 @@ _PASSABLE_LOGINS = ("none", "requesting-user-name", "basic")
 _LOGIN_NAMES = {"digest": "Digest", "negotiate": "Kerberos", "certificate": "a client certificate", "oauth": "OAuth"}
 _UUID_NAMESPACE = uuid.UUID("6f0c2d1e-94b7-4a53-8e62-d1a7c35b08f4")  # never changes: clients remember UUIDs
 _SUFFIX = re.compile(r"\.[A-Za-z0-9]{1,8}$")
-_HOST_LIKE = re.compile(r"[0-9a-f]{0,4}(?::[0-9a-f]{0,4}){2,7}|[\w-]++(?:\.[\w-]++)*+", re.IGNORECASE | re.ASCII)
 _FREE_TEXT = ("info", "location", "printer_name", "dns_sd_name", "device_id", "charge_info", "state_message")
 
 
@@ -52,14 +51,13 @@ class OwnHosts:
 
     def hidden_in(self, text: str, stand_in: str) -> str:
         """Return a text with `stand_in` in place of each of the printer's addresses and full host names."""
-        if not any(name in text.lower() for name in self.names):
+        lower = text.lower()
+        # A name of one label is often the printer's display name too, and leads no client anywhere.
+        found = [re.escape(name) for name in self.names if name in lower and ("." in name or ":" in name)]
+        if not found:
             return text
-
-        def choose(word: re.Match[str]) -> str:
-            # A name of one label is often the printer's display name too, and leads no client anywhere.
-            return stand_in if word[0].lower() in self.names and re.search("[.:]", word[0]) else word[0]
-
-        return _HOST_LIKE.sub(choose, text)
+        whole_name = rf"(?<![a-z0-9.])(?:{'|'.join(sorted(found))})(?![a-z0-9-]|\.[a-z0-9])"
+        return re.sub(whole_name, lambda _: stand_in, text, flags=re.IGNORECASE)
 
 
 def printer_path(printer_id: str) -> str:

@@ -17,7 +17,7 @@ import sys
 import time
 from pathlib import Path
 
-HARNESSES = ("ipp", "slp", "wsd", "mdns", "filters", "device_ids", "catalogs")
+HARNESSES = ("ipp", "slp", "wsd", "mdns", "filters", "device_ids", "catalogs", "gateway")
 LIVES = "lives"
 MAX_INPUT_OCTETS = 16_384  # past the limits of a filter and of an SLP or mDNS datagram; a longer capture raises it
 HANG_S = 10  # for one input

@@ -24,6 +24,7 @@ class OtherPublishers:
     def __init__(self, our_mark: str) -> None:
         self._our_mark = our_mark
         self._adverts: dict[str, AdvertSeen] = {}
+        self.behind_gateway: dict[str | None, str] = {}  # printer ids, by the UUIDs that they have on a gateway link
         self._by_identifier: dict[str, set[str]] = defaultdict(set)
 
     def hear(self, news: AdvertSeen | AdvertGone, fleet: Fleet, guests: RemotePrinters) -> set[str]:
@@ -40,9 +41,9 @@ class OtherPublishers:
             self._adverts[news.key] = news
             for identifier in _identifiers(news):
                 self._by_identifier[identifier].add(news.key)
-        return {
-            printer_id for heard in concerned for printer_id in _advertised_printers(heard, fleet, guests) if printer_id
-        }
+        direct = (printer_id for heard in concerned for printer_id in _advertised_printers(heard, fleet, guests))
+        at_gateway = (self.behind_gateway.get(heard.facts.get("uuid")) for heard in concerned)
+        return set(filter(None, (*direct, *at_gateway)))
 
     def standby_reason(self, printer: Printer) -> str | None:
         """Say who publishes a printer in our place, or return None if nobody does."""
