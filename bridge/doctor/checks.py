@@ -34,6 +34,10 @@ async def examine(
             links = await current_links() if config.link else {}
             findings += check_interfaces(config, links)
             findings += await check_protocols(config, links, serving)
+            if config.gateway or any(link.gateway for link in config.link):
+                from bridge.doctor.gateway import check_gateway  # cryptography is slow to import
+
+                findings += await check_gateway(config, links, copy, serving)
             findings += await check_dry_run(config, wire(config, given, progress), copy, links)
         except BridgeError as error:
             skipped = "printers and directories: not checked; mend the failure above, and run doctor again"

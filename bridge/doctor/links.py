@@ -73,7 +73,7 @@ async def check_protocols(config: Config, links: Mapping[str, Link], serving: bo
                 role = Role.MULTICAST_ONLY if serving else Role.SERVER
                 findings.append(_check_group(place, link, group, role, serving))
                 if port := protocol.tcp_port():
-                    findings.append(await _check_tcp_port(place, link, port, group, serving))
+                    findings.append(await check_tcp_port(place, link, port, _versions(link, group), serving))
             else:
                 role = Role.MULTICAST_ONLY if protocol.listener_joins_group else Role.CLIENT
                 findings.append(_check_group(place, link, group, role, serving=False))
@@ -92,8 +92,12 @@ def _check_group(place: str, link: Link, group: MulticastGroup, role: Role, serv
     return Finding("ok", "multicast", f"{place}: {done}")
 
 
-async def _check_tcp_port(place: str, link: Link, port: int, group: MulticastGroup, serving: bool) -> Finding:
-    versions = tuple({address.version for address in link.addresses if group.ipv6 or address.version == 4})
+def _versions(link: Link, group: MulticastGroup) -> tuple[int, ...]:
+    return tuple({address.version for address in link.addresses if group.ipv6 or address.version == 4})
+
+
+async def check_tcp_port(place: str, link: Link, port: int, versions: tuple[int, ...], serving: bool) -> Finding:
+    """Check that a TCP port of a link is free in these IP versions, or held by our own service."""
     try:
         (await LinkServer(link, asyncio.Protocol, (), Counter()).listen(port, versions)).close()
     except LinkSocketError as error:

@@ -2,6 +2,8 @@
 
 import math
 
+from tests.benchmarks import gateway
+
 SIZES = (100, 1000, 10_000)
 PUBLISHERS = {"bridge": "#2458b3", "zeroconf": "#d08700", "Avahi": "#7a8290"}
 COLUMNS = {
@@ -60,6 +62,7 @@ def targets(results):
     for work in ("start", "sweep", "filling_sync", "quiet_sync", "export", "browse"):
         yield f"10,000 against 1,000: {work.replace('_', ' ')}", large[f"{work}_s"] / small[f"{work}_s"], 12
     yield "Memory on 50 links of 200, MB, at its highest", max(results["memory"]["soak"]), 300
+    yield from gateway.targets(results["gateway"])
     yield "Failover of 1,000 printers after a kill, s", results["failover"]["killed_s"], 15
     yield "A change crosses to another site, s, at its slowest", results["many_sites"]["slowest_crossing_s"], 2
     for database in ("SQLite", "PostgreSQL"):

@@ -5,7 +5,7 @@ import json
 import time
 from pathlib import Path
 
-from tests.benchmarks import publishing, report, sites, sweeping, usage
+from tests.benchmarks import gateway, publishing, report, sites, sweeping, usage
 from tests.benchmarks.stage import Stage
 from tests.lab.conftest import new_lab
 
@@ -19,6 +19,7 @@ PARTS = {
         sweeping.scaling,
         sweeping.latency,
         sweeping.memory,
+        gateway.gateway,
         sites.failover,
         sites.many_sites,
         usage.usage,

@@ -170,6 +170,8 @@ class LinkPublisher:
             reason := self._remote.address_conflict(at_home if target.gateway else printer)
         ):
             raise NotPublishable(reason)
+        if target.gateway:
+            responder.other_publishers.behind_gateway[printer.published_uuid] = printer.id
         if reason := self._standby_reason(responder, printer):
             raise _StandBy(reason)
         kind = (target.protocol, target.gateway_addresses, target.loopback, bool(printer.scan_services))

@@ -9,6 +9,7 @@ from bridge.contracts.zones import ZoneConfig
 from bridge.core.fleet.actions import NoSuchPrinter, called_exactly, canonical_uri, find_printer
 from bridge.core.health import without_subject
 from bridge.core.setup import ResolvedConfig, on_link
+from bridge.core.sync.gateway import gateway_notes
 from bridge.core.sync.placement import place_in_zone, place_on_link
 from bridge.core.sync.status import NeverAnswered, ServiceStatus, publish_targets
 from bridge.record.attributes import Attributes
@@ -84,6 +85,7 @@ def verdicts(
         try:
             published = place_on_link(printer, target, setup, attributes, site)
             notes = () if brief else setup.protocols[target.protocol].advert(published, context).notes
+            notes += () if brief else gateway_notes(printer, published, target)
             if not brief and (printer.scan_services or target.scanner_filters):
                 from bridge.core.sync.scanners import scanner_notes
 
