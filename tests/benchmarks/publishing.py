@@ -93,7 +93,8 @@ def relay(stage, runs, count=1000):
     )
     printers.wait_for_output("published")
     links = (link("e1", discover="dnssd"), link("e2", publish="dnssd"))
-    bridge = Bridge(stage.gateway, *links, state="relay.db", allow_networks=[str(fleet.NETWORK)], goodbye=False).start()
+    keys = {"allow_networks": [str(fleet.NETWORK)], "goodbye": False, "log_level": "debug"}
+    bridge = Bridge(stage.gateway, *links, state="relay.db", **keys).start()
     bridge.wait_until_published("", "dnssd on e2", times=count)
     wait_for_silence(stage.client)
     Account(bridge.service).settle()

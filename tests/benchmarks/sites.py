@@ -174,6 +174,7 @@ def failover(stage, runs, count=1000):
     source = table("[[source]]", type="file", path="printers.csv")
     other = stage.lab.station("standby", 2, 51)
     (other.folder / "printers.csv").write_text((stage.gateway.folder / "printers.csv").read_text())
+    keys |= {"log_level": "debug"}
     active, standby = (Bridge(host, source, link("e2", publish="dnssd"), **keys) for host in (stage.gateway, other))
     active.start().wait_until_published("", "dnssd on e2", times=count)
     times = {"killed_s": [], "stopped_s": []}

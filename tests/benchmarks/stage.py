@@ -45,6 +45,7 @@ class Stage:
         state = f"{'fresh' if fresh else count}.db"
         for file in self.gateway.folder.glob("fresh.db*"):
             file.unlink()
+        keys = {"log_level": "debug"} | keys  # the benchmarks count lines that would otherwise be summed up
         return Bridge(self.gateway, table("[[source]]", type="file", path="printers.csv"), *tables, state=state, **keys)
 
     def filled(self, count, *tables, **keys):

@@ -100,7 +100,7 @@ def quiet_sweep(stage, runs, count=1000):
 def latency(stage, runs, count=10_000):
     """One-shot resolves, 200 a second: at rest, then while every printer is asked, written to LDAP and read by SNMP."""
     publishing = link("e2", publish="dnssd")
-    bridge = stage.filled(count, publishing, poll_interval="1d", goodbye=False, log_level="debug").start()
+    bridge = stage.filled(count, publishing, poll_interval="1d", goodbye=False).start()
     wait_for(lambda: bridge.service.output.count("published in") == count, timeout=LONG_S)
     wait_for_silence(stage.client)
     account = Account(bridge.service)
@@ -143,7 +143,7 @@ def memory(stage, _, count=10_000):
     for subnet in range(101, 151):
         stage.lab.plug(stage.gateway, subnet, 1)
     links = [link(f"e{101 + floor}", publish="dnssd", filter=f"tags=floor{floor}") for floor in range(50)]
-    bridge = stage.filled(count, *links, goodbye=False, log_level="debug").start()
+    bridge = stage.filled(count, *links, goodbye=False).start()
 
     def published(times):
         wait_for(lambda: bridge.service.output.count("published in") >= times, timeout=LONG_S)

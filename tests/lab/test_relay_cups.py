@@ -22,7 +22,7 @@ def two_subnets(lab):
 
 
 def relay(gateway):
-    return Bridge(gateway).start("--discover", "e1", "--publish", "e2")
+    return Bridge(gateway, log_level="debug").start("--discover", "e1", "--publish", "e2")
 
 
 def secure_service(client, name):

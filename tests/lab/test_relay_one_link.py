@@ -31,7 +31,7 @@ def test_printers_that_restart_are_stood_in_for_and_get_their_names_back(lab):
     real = cups.start_printer(home, advertise=True)
     server = start_print_server(host, queues=QUEUES, advertise=True)
     names = {"Lab Printer", *(f"Queue {number + 1} @ srv" for number in range(QUEUES))}
-    bridge = Bridge(gateway).start("--discover", "e1", "--publish", "e1")
+    bridge = Bridge(gateway, log_level="debug").start("--discover", "e1", "--publish", "e1")
     wait_for(lambda: set(bridge.printers()) == names, "all the printers to be found")
     wait_for(lambda: advertisers(client) == {(name, False) for name in names}, "the printers' own adverts")
     assert "published in" not in bridge.service.output
