@@ -31,11 +31,10 @@ async def run_daemon(load: ConfigLoader, stop: asyncio.Event, config_file: Path 
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload_wanted.set)
     config, setup = await in_thread(load)
     _start_logging(config)
-    origin = f"the config {config_file.absolute()}" if config_file else "no config file"
-    log.info("printer-bridge %s is starting, with %s and the state %s", version("printer-bridge"), origin, config.state)
     if not (any(link.publish for link in setup.links) or setup.directories):
         log.warning("no link or directory is named, so nothing is published; add --publish IFACE")
     async with open_runtime(config, setup) as runtime:
+        _log_start(config, config_file)  # only now, so that a start which is refused is one line
         loops = runtime.loops
         loops.start("reloading the config", partial(_reload_on_request, runtime, load, reload_wanted, stop))
         runtime.answer_reloads(load, _start_logging)
@@ -47,6 +46,11 @@ async def run_daemon(load: ConfigLoader, stop: asyncio.Event, config_file: Path 
         await runtime.failover.run(stop)
     _flush_log()
     log.info("printer-bridge has stopped")
+
+
+def _log_start(config: Config, config_file: Path | None) -> None:
+    origin = f"the config {config_file.absolute()}" if config_file else "no config file"
+    log.info("printer-bridge %s is starting, with %s and the state %s", version("printer-bridge"), origin, config.state)
 
 
 def _status_line(runtime: Runtime) -> str:
