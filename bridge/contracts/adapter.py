@@ -74,6 +74,7 @@ class PublishReport:
     standing: PublishState
     name: str = ""  # the name that the advert had
     detail: str = ""  # for people: the peer's address and record, or the cause
+    is_scanner: bool = False  # it is about the scanner of the printer's device, and not about the printer
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,7 @@
 """A scanner that Avahi advertises on one link, used by sane-airscan on another."""
 
+import json
+
 from tests.fakes.scanner import HEIGHT, ROWS, WIDTH, FakeScanner
 from tests.fakes.site import listed
 from tests.lab.rig import avahi
@@ -34,7 +36,12 @@ def test_sane_airscan_scans_across_the_router_from_the_scanner_of_a_listed_print
     assert wait_for(lambda: scan_keys(guest)) == {None}
     assert avahi.names(guest, "_uscan._tcp") == set()
 
+    def explained():
+        places = json.loads(bridge.command("explain", "Library", "--json").stdout)["places"]
+        return {place["place"]: " ".join(place["notes"]) for place in places}
+
     bridge.service.wait_for_output("the scanner Library is left to another publisher on e1")
+    wait_for(lambda: "stands by for its scanner" in explained()["dnssd on e1"], "explain to say so")
 
     (client.folder / "dll.conf").write_text("airscan\n")
     (client.folder / "airscan.conf").write_text("[options]\nws-discovery = off\n")

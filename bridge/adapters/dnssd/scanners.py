@@ -34,6 +34,8 @@ class Scanners:
         self.registrations = Registrations(zone, replace(context, report=self._note_report), rng, names_differ=True)
         self.conflicts = ConflictResolver(self.registrations, context.owner.mark.encode(), interface, SCAN_TYPES)
         self._interface = interface
+        self._report = context.report
+        self._reports: dict[_Device, PublishReport] = {}  # the latest on each device's scanner
         self._browses_left, self._starts_at = FIRST_BROWSES, now
         self._adverts: dict[str, DnssdAdvert] = {}  # of the printers that have a scanner, by id
         self._ranks: dict[_Device, dict[str, int]] = {}  # of each device's printers, by id
@@ -60,6 +62,10 @@ class Scanners:
             self._changed.discard(former)
             self.registrations.withdraw(former, goodbye)
         self._changed |= after
+        for device in devices - self._ranks.keys():
+            self._reports.pop(device, None)
+        if advert and advert.scanner and (report := self._reports.get(advert.scanner.key)):
+            self._report(replace(report, printer_id=printer_id))  # it may have joined a scanner that is registered
 
     def retarget(self, printer_id: str, advert: DnssdAdvert, now: float) -> None:
         """Point a printer's scanner to the SRV target that the printer has now, without probing."""
@@ -70,7 +76,7 @@ class Scanners:
 
     def clear(self) -> None:
         """Forget the printers, as the responder leaves the link."""
-        self._adverts, self._ranks, self._changed = {}, {}, set()
+        self._adverts, self._ranks, self._reports, self._changed = {}, {}, {}, set()
 
     @property
     def next_due(self) -> float:
@@ -116,6 +122,19 @@ class Scanners:
         detail = report.detail and f": {report.detail}"
         level = logging.INFO if is_usual else logging.WARNING
         log.log(level, "the scanner %s is %s on %s%s", report.name, _WORDS[report.standing], self._interface, detail)
+        self._tell_service(report)
+
+    def _tell_service(self, report: PublishReport) -> None:
+        """Report a scanner's state for each of its device's printers."""
+        advert = self._adverts.get(report.printer_id)
+        if advert is None or advert.scanner is None:
+            return
+        if report.standing is PublishState.PUBLISHED:
+            is_renamed = report.name != advert.instance
+            report = replace(report, detail=f'it is called "{report.name}" there' if is_renamed else "")
+        report = self._reports[advert.scanner.key] = replace(report, is_scanner=True)
+        for printer_id in self._ranks[advert.scanner.key]:
+            self._report(replace(report, printer_id=printer_id))
 
 
 _WORDS = {

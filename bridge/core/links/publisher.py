@@ -40,6 +40,7 @@ class OpenResponder:
     other_publishers: OtherPublishers
     given: set[str] = field(default_factory=set)  # the printers whose adverts the responder has
     unpublished: Unpublished = field(default_factory=dict)
+    scanners: Unpublished = field(default_factory=dict)  # the last that was reported of each printer's scanner
 
 
 class LinkPublisher:
@@ -98,7 +99,10 @@ class LinkPublisher:
         """Record what a responder says of a printer, unless the printer has been withdrawn since."""
         responder = self.open.get(key)
         if responder and report.printer_id in responder.given and report.printer_id in self._printers:
-            self._record(responder, report)
+            if report.is_scanner:
+                responder.scanners[report.printer_id] = (report.standing, report.detail)
+            else:
+                self._record(responder, report)
 
     def note_other_advert(self, key: SessionKey, event: AdvertSeen | AdvertGone) -> None:
         """Stand by for a printer that somebody else advertises on a responder's link, or take it over again."""
@@ -136,6 +140,7 @@ class LinkPublisher:
         if printer_id not in responder.given:
             return None
         responder.given.remove(printer_id)
+        responder.scanners.pop(printer_id, None)
         return Withdrawal(goodbye and self._store.lease.is_ours)
 
     def _must_wait(self, responder: OpenResponder, printer_id: str, printer: Printer | None) -> bool:

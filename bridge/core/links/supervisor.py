@@ -15,6 +15,7 @@ from bridge.contracts.adapter import (
     ListenerEvent,
     Owner,
     PublishReport,
+    PublishState,
     ReflectorDetected,
 )
 from bridge.contracts.places import SessionKey, network_on
@@ -134,6 +135,18 @@ class LinkSupervisor:
         """Return, by place, the printers that each responder does not publish. One that is not working is left out."""
         responders = () if self._is_hung else self._publisher.open.values()
         return {responder.target.place: dict(responder.unpublished) for responder in responders}
+
+    def scanners(self) -> dict[str, Unpublished]:
+        """Return, by place and printer id, the scanners that are not published in the usual way."""
+        return {
+            responder.target.place: {
+                printer_id: (state, detail)
+                for printer_id, (state, detail) in responder.scanners.items()
+                if detail or state is not PublishState.PUBLISHED
+            }
+            for responder in self._publisher.open.values()
+            if responder.scanners
+        }
 
     @property
     def setup(self) -> ResolvedConfig:

@@ -272,7 +272,11 @@ class Service:
         known = self.cycle.status(self.link_supervisor.discoveries.values())
         unpublished = self.link_supervisor.unpublished() | self._dns_server.unpublished()
         return replace(
-            known, serving=True, exceptions={**known.exceptions, **unpublished}, outlets=self.link_supervisor.planned
+            known,
+            serving=True,
+            exceptions={**known.exceptions, **unpublished},
+            outlets=self.link_supervisor.planned,
+            scanners=self.link_supervisor.scanners(),
         )
 
     def follow_up(self, job: PollTarget) -> None:

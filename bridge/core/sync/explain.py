@@ -89,7 +89,7 @@ def verdicts(
             if not brief and (printer.scan_services or target.scanner_filters):
                 from bridge.core.sync.scanners import scanner_notes
 
-                notes += scanner_notes(printer, target, attributes, site)
+                notes += scanner_notes(printer, target, attributes, site, status)
         except NotPublishable as reason:
             yield Explanation(target.place, PublishState.WITHHELD, str(reason))
             continue

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from bridge.contracts.adapter import PublishState
 from bridge.core.setup import SCANNER_PROTOCOL
-from bridge.core.sync.status import PublishTarget
+from bridge.core.sync.status import PublishTarget, ServiceStatus
 from bridge.record.attributes import Attributes
 from bridge.record.printer import Printer
 from bridge.record.views import filter_uses_site, passes
@@ -26,7 +27,7 @@ def why_scanner_stays(
 
 
 def scanner_notes(
-    printer: Printer, target: PublishTarget, attributes: Callable[[str], Attributes], site: str
+    printer: Printer, target: PublishTarget, attributes: Callable[[str], Attributes], site: str, status: ServiceStatus
 ) -> tuple[str, ...]:
     """Say what becomes of a printer's scanner on a link where the printer is published, if there is anything to say."""
     if target.protocol != SCANNER_PROTOCOL:
@@ -35,7 +36,12 @@ def scanner_notes(
         if reason := why_scanner_stays(printer, target, attributes, site):
             return (f"its scanner is not offered there: {reason}",)
         ports = " and ".join(f"{service.type} on port {service.port}" for service in printer.scan_services)
-        return (f"its scanner follows it, as {ports}",)
+        state, detail = status.scanners.get(target.place, {}).get(printer.id, (PublishState.PUBLISHED, ""))
+        if state is PublishState.STANDBY:
+            return (f"the bridge stands by for its scanner ({ports}): {detail}",)
+        if state is not PublishState.PUBLISHED:
+            return (f"its scanner is not offered there: {detail}",)
+        return (f"its scanner follows it, as {ports}{detail and f'; {detail}'}",)
     if target.scanner_filters and "scan=t" in map(str.lower, printer.carried):
         return ("it says that it can scan, but no eSCL advert of it has been heard; switch eSCL (AirScan) on there",)
     return ()

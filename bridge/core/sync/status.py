@@ -106,6 +106,7 @@ class ServiceStatus:
     failed_directories: tuple[str, ...] = ()  # whose last update broke off, so that any entry may be out of date
     never_answered: tuple[NeverAnswered, ...] = ()  # those of `unanswered` that were asked
     config_file: str | None = None  # from which the service or the sync has its config
+    scanners: Mapping[str, Unpublished] = field(default_factory=dict)  # as `exceptions`, for the printers' scanners
 
     @property
     def ignored_adverts(self) -> list[str]:
@@ -123,6 +124,13 @@ def _read_target(stored: Mapping[str, Any]) -> PublishTarget:
     return PublishTarget(**values)
 
 
+def _read_places(stored: Mapping[str, Any]) -> dict[str, Unpublished]:
+    return {
+        place: {printer_id: (PublishState(state), detail) for printer_id, (state, detail) in printers.items()}
+        for place, printers in stored.items()
+    }
+
+
 def read_status(store: Store) -> ServiceStatus:
     """Return the stored status. Its `serving` is true only if the service that wrote it is still alive."""
     stored = store.get_meta("status")
@@ -131,15 +139,13 @@ def read_status(store: Store) -> ServiceStatus:
     return ServiceStatus(
         serving=stored["serving"] and store.lease.is_taken(),
         parts=tuple(ComponentHealth(**part | {"problems": tuple(part["problems"])}) for part in stored["parts"]),
-        exceptions={
-            place: {printer_id: (PublishState(state), detail) for printer_id, (state, detail) in printers.items()}
-            for place, printers in stored["exceptions"].items()
-        },
+        exceptions=_read_places(stored["exceptions"]),
         outlets=tuple(map(_read_target, stored["outlets"])),
         unanswered=tuple(stored["unanswered"]),
         failed_directories=tuple(stored.get("failed_directories", ())),
         never_answered=_never_answered(stored),
         config_file=stored.get("config_file"),
+        scanners=_read_places(stored.get("scanners", {})),
     )
 
 

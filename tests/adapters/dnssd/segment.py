@@ -79,7 +79,7 @@ class Station:
 
     @property
     def standings(self):
-        return [str(each.standing) for each in self.outcomes]
+        return [str(each.standing) for each in self.outcomes if not each.is_scanner]
 
     def publish(self, name="Lab", id="p1", **changes):
         self.rules.publish(id, advert(name, self.owner, id=id, **changes), self.segment.now)

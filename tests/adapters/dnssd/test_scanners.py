@@ -47,6 +47,10 @@ def listed(segment, service_type="_uscan._tcp"):
     return [wire.split(record.rdata)[0].decode() for record in records if record.name == browsed]
 
 
+def reported(station):
+    return {report.printer_id: (report.standing, report.detail) for report in station.outcomes if report.is_scanner}
+
+
 def goodbyes(segment, station):
     segment.run(3)
     return {record.rdata for record in station.answered() if record.name == USCAN and not record.ttl}
@@ -174,8 +178,11 @@ def test_the_scanners_own_advert_silences_ours_and_not_the_printers(segment, lab
     segment.respond(own_advert(label), PRINTER)
     assert goodbyes(segment, station) == (set() if label == "Lab" else {instance("Lab", "_uscan._tcp")})
     assert (listed(segment), listed(segment, "_ipp._tcp")) == ([], ["Lab"])
+    station.publish("Fax", "p2", uuid=UUID[:-1] + "2", uris=(f"ipp://{ADDRESS}/fax",), **WITH)
+    assert reported(station)["p1"][0] == reported(station)["p2"][0] == "standby"
     segment.run(130)
     assert listed(segment) == ["Lab"]
+    assert reported(station) == {"p1": ("published", ""), "p2": ("published", "")}
 
 
 def test_a_scanner_that_has_just_spoken_and_will_not_repeat_itself_yet_is_never_doubled(segment):
@@ -191,6 +198,7 @@ def test_a_stranger_with_the_scanners_name_does_not_cost_the_printer_its_own(seg
     segment.owned = own_advert("Lab", UUID[:-1] + "9", "other.local", "192.0.2.77")
     station = segment.published(**WITH)
     assert listed(segment) == ["Lab (scanner)"]
+    assert reported(station)["p1"] == ("published", 'it is called "Lab (scanner)" there')
     assert station.standings == ["published"]
 
 
