@@ -39,5 +39,7 @@ def with_zone(
     if zone is None:
         return config
     given = checked(DnsSection, {"type": "dns", "zone": zone}, origin)
+    if served := next((section for section in config.dns_server if section.zone == given.zone), None):
+        given = given.model_copy(update={"filter": served.filter, "ttl": served.ttl})
     same_zone = (section for section in config.directory if getattr(section, "zone", None) == given.zone)
     return config.model_copy(update={"directory": (next(same_zone, given), *config.directory)})

@@ -168,8 +168,9 @@ def zones_of(config: Config) -> tuple[str, ...]:
 
 
 def directory_filter(form: str, config: Config) -> str | None:
-    """Return the filter of the directory that an export in this format stands in for."""
-    section = _first_directory(form, config)
+    """Return the filter of the directory, or else the served zone, that an export in this format stands in for."""
+    sections = _zone_sections(config) if form == dns.DnsDirectoryType.form else []
+    section = sections[0] if sections else _first_directory(form, config)
     return section.filter if section else None
 
 
