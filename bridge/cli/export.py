@@ -37,6 +37,7 @@ _SUFFIXES: dict[str, Format] = {
     ".sh": "lpadmin",
 }
 _WITH_ROWS = ("json", "csv", "xlsx", "geojson")
+_INSTALLING = ("lpadmin", "powershell", "chromeos", "mobileconfig")
 _NAMED_IN_WARNINGS = 20
 
 
@@ -56,6 +57,9 @@ def export(
     unanswered: Annotated[
         bool, typer.Option("--unanswered", help="Add a row for each listed printer that has never answered.")
     ] = False,
+    link: Annotated[
+        str | None, typer.Option(metavar="IFACE", help="Install what this link's clients see, through its gateway too.")
+    ] = None,
 ) -> None:
     """Write the inventory for another program.
 
@@ -66,8 +70,9 @@ def export(
     """
     from bridge.api.settings import with_zone
     from bridge.cli.context import check_filter, printers_in, stored
-    from bridge.config.wiring import directory_filter, export_of, zones_of
+    from bridge.config.wiring import directory_filter, export_of, wire, zones_of
     from bridge.core.poll.unanswered import unanswered_printers
+    from bridge.core.sync.link_view import seen_on_link
     from bridge.inventory.exports import WRITERS, write_to
     from bridge.store.search import Search
 
@@ -76,11 +81,15 @@ def export(
         raise ConfigError(f"--columns: {form} has no columns; leave it out")
     if unanswered and form not in _WITH_ROWS:
         raise ConfigError(f"--unanswered: {form} holds only printers that have answered; leave it out")
+    if link and form not in _INSTALLING:
+        raise ConfigError(f"--link: {form} installs no printers; leave it out, or use one of {', '.join(_INSTALLING)}")
     with stored(config_file, state) as (config, store):
         known_zones, config = zones_of(config), with_zone(config, zone)
         condition = condition or directory_filter(form, config)
         check_filter(condition, config, store)
         printers = printers_in(store, condition)
+        if link:
+            printers = seen_on_link(printers, link, wire(config), store)
         if form == "zone" and zone and zones_of(config)[0] not in known_zones:
             printers = _named_for_zone(list(printers), config, store)
         missing = Search(condition).among(unanswered_printers(store), lambda _: {})
