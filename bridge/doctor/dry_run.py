@@ -58,6 +58,7 @@ async def check_dry_run(config: Config, setup: ResolvedConfig, copy: Store, link
         sync_once(replace(setup, sources=tuple(sources)), copy, SyncOptions(dry_run=True)),
         silent_links(setup, owner, uses),
     )
+    setup = result.cycle.setup  # in which a mistyped filter is closed, as the service would have it
     return [
         *await check_traffic(setup, owner, uses, silent, result.own_printers),
         *_check_sources(sources, result),
@@ -151,7 +152,8 @@ def _list_unchecked(
                 with suppress(NotPublishable):
                     printers.append(place_on_link(approved, target, setup, result.printers.attributes, result.site))
     onward = [passage for name, printers in placed.items() for passage in passages(links[name], printers)]
-    return unchecked(openings(config, setup, links), onward, has_direct_clients=bool(placed or config.directory))
+    has_direct_clients = bool(placed or config.directory or config.dns_server)
+    return unchecked(openings(config, setup, links), onward, has_direct_clients)
 
 
 def _check_zones(setup: ResolvedConfig, result: SyncResult) -> Iterator[Finding]:

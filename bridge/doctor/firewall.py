@@ -18,6 +18,7 @@ MAX_DESTINATIONS = 8  # addresses in the rules for one link; more are given as t
 
 UNCHECKED = "unchecked"  # the `check` of these findings
 
+_DNS_SERVER = "the DNS server"
 _NETWORK_BITS = {4: 24, 6: 64}
 _LOCAL_PORTS = Path("/proc/sys/net/ipv4/ip_local_port_range")
 
@@ -70,7 +71,7 @@ def _servers(config: Config) -> Iterator[Opening]:
         yield Opening(None, "tcp", str(config.portal.endpoint[1]), "the portal")
     for section in config.dns_server:
         for port in (port for host, port in section.served.listen if not is_loopback(host)):
-            yield from (Opening(None, transport, str(port), "the DNS server") for transport in ("udp", "tcp"))
+            yield from (Opening(None, transport, str(port), _DNS_SERVER) for transport in ("udp", "tcp"))
 
 
 def passages(link: Link, printers: Iterable[Printer]) -> Iterator[Passage]:
@@ -107,6 +108,8 @@ def unchecked(inward: Sequence[Opening], onward: Sequence[Passage], has_direct_c
     if interfaces := dict.fromkeys(opening.interface for opening in inward if opening.interface):
         trial = "try printer-bridge browse on another machine there"
         yield Finding("ok", UNCHECKED, f"switches and Wi-Fi must pass multicast on {_joined(interfaces)}; {trial}")
+    if ports := dict.fromkeys(opening.ports for opening in inward if opening.purpose == _DNS_SERVER):
+        yield Finding("ok", UNCHECKED, f"each of your resolvers needs UDP and TCP {_joined(ports)} to this machine")
     if not (inward or onward):
         return
     for name, (own_rules, router_rules) in _FIREWALLS.items():
