@@ -10,14 +10,20 @@ from bridge.core.zones.ipc import PROCESS, Order, Report, Start
 from bridge.net.supervisor import wait_until_set
 
 LOOK_EVERY_S = 1  # at the addresses that could not be opened, and at the counts
+# A frozen service cannot say that its standby has taken over, and resolvers would go on believing our old zone.
+STEP_ASIDE_AFTER_LOOKS = 15  # without a ping
 
 
 class DnsWorker:
-    """Has the server follow the service's latest order, and answers pings meanwhile."""
+    """Has the server follow the service's latest order, and answers pings meanwhile.
+
+    While the service is silent, the server leaves a pair's zones to the other bridge.
+    """
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._order: Serve | None = None  # that has not been carried out yet
+        self._order = Serve((), {})  # the latest
+        self._looks_since_ping = 0
         self._ordered = asyncio.Event()
 
     async def run(self) -> None:
@@ -27,6 +33,7 @@ class DnsWorker:
             async for message in self._channel.messages():
                 match message:
                     case Ping(number):
+                        self._looks_since_ping = 0
                         self._channel.send(Pong(number))
                     case Start(open_server):
                         serving = tasks.create_task(self._serve(open_server()))
@@ -37,15 +44,23 @@ class DnsWorker:
                 serving.cancel()
 
     async def _serve(self, server: ZoneServer) -> None:
-        reported = Serving()
+        applied, reported = None, Serving()
         with closing(server):
             while True:
                 await wait_until_set(self._ordered, LOOK_EVERY_S)
                 self._ordered.clear()
-                order, self._order = self._order, None
-                await (server.apply(order) if order else server.listen())
+                self._looks_since_ping += 1
+                order = self._order if self._looks_since_ping < STEP_ASIDE_AFTER_LOOKS else _without_pairs(self._order)
+                await (server.listen() if order == applied else server.apply(order))
+                applied = order
                 if (report := server.report()) != reported:
                     self._channel.send(Report(reported := report))
+
+
+def _without_pairs(order: Serve) -> Serve:
+    """Keep the zones that have no other name server. For those, an old answer is better than none."""
+    zones = tuple(zone for zone in order.zones if len(zone.hostnames) == 1)
+    return Serve(zones, {zone.name: order.contents[zone.name] for zone in zones if zone.name in order.contents})
 
 
 if __name__ == "__main__":
