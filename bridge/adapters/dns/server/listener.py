@@ -10,13 +10,15 @@ from contextlib import ExitStack, suppress
 from bridge.adapters.dns.server.answers import MAX_QUERY_OCTETS, Authority
 from bridge.contracts.zones import SocketAddress, in_text
 from bridge.net.multicast import IP_PKTINFO, PKTINFO_SPACE, READS_PER_TURN
-from bridge.net.ratelimit import Rate, RateLimit
+from bridge.net.ratelimit import Bucket, Rate, RateLimit
 from bridge.record.errors import BridgeError
 from bridge.record.uri import RAW_PRINT_PORTS
 
 # Answers over UDP, whose source can be forged. A resolver that is over the limit goes on over TCP, which has none.
 NETWORK_RATE = Rate(per_second=20, burst=200)  # to one /24 or /56
 TOTAL_RATE = Rate(per_second=500, burst=2000)
+# Replies that only send a client to TCP amplify nothing, and a query without a reply costs BIND 0.8 s.
+TRUNCATED_RATE = Rate(per_second=500, burst=2000)
 MAX_CONNECTIONS = 256  # the one that has been idle longest makes room for a new one (RFC 7766 6.2.3)
 MAX_IDLE_S = 10.0  # for a whole query to arrive over TCP, and its answer to be taken
 
@@ -59,17 +61,19 @@ class UdpLimit:
 
     def __init__(self, counts: Counter[str]) -> None:
         self._limit = RateLimit(NETWORK_RATE, TOTAL_RATE)
+        self._truncated = Bucket(TRUNCATED_RATE)
         self._counts = counts
         self._is_next_dropped = False
 
     def answer(self, authority: Authority, wire: bytes, source: str, now: float) -> bytes | None:
-        """Return the reply to a datagram. Over the limit every other query is sent to TCP, and the rest get none."""
+        """Return the reply to a datagram. Over the limit it is sent to TCP; in a flood, only every other one is."""
         address = ipaddress.ip_address(source.partition("%")[0])
         if self._limit.allows(address.packed[: _PREFIX_OCTETS[address.version]].hex(), now):
             return authority.answer(wire, is_tcp=False)
         self._counts["limited"] += 1
         self._is_next_dropped = not self._is_next_dropped
-        return authority.answer(wire, is_tcp=False, truncate=True) if self._is_next_dropped else None
+        is_answered = self._truncated.take(1, now) or self._is_next_dropped
+        return authority.answer(wire, is_tcp=False, truncate=True) if is_answered else None
 
 
 class Listener:

@@ -11,7 +11,7 @@ from dns.flags import AA, RA, RD, TC
 from dns.rcode import BADVERS, FORMERR, NOERROR, NOTIMP, NXDOMAIN, REFUSED, SERVFAIL
 
 from bridge.adapters.dns.server.answers import Authority
-from bridge.adapters.dns.server.listener import NETWORK_RATE, TOTAL_RATE, UdpLimit
+from bridge.adapters.dns.server.listener import NETWORK_RATE, TOTAL_RATE, TRUNCATED_RATE, UdpLimit
 from bridge.adapters.dns.server.zone import Zone, parse_printer
 from tests.adapters.dns.samples import AWKWARD_NAME, DOMAIN, printer
 from tests.adapters.dns.server.serving import LISTING, ask, fill, lines_of, settings, values, zone_of
@@ -180,13 +180,18 @@ def test_a_flood_from_one_network_is_not_amplified_and_others_are_still_answered
     assert {len(reply) > len(query) for reply in replies[:burst]} == {True}
     assert Counter(
         reply and (len(reply), bool(dns.message.from_wire(reply).flags & TC)) for reply in replies[burst:]
-    ) == {
-        None: 200,
-        (len(query), True): 200,
-    }
+    ) == {(len(query), True): 400}
     assert counts == {"limited": 400}
     assert limit.answer(authority(), query, "203.0.113.1", 0.0) == replies[0]
     assert limit.answer(authority(), query, "198.51.100.1", 1.0) == replies[0]
+
+
+def test_in_a_long_flood_every_other_query_gets_no_reply():
+    limit, query = UdpLimit(Counter()), dns.message.make_query(LISTING, "PTR").to_wire()
+    for _ in range(int(NETWORK_RATE.burst + TRUNCATED_RATE.burst)):
+        limit.answer(authority(), b"", "198.51.100.1", 0.0)
+    replies = [limit.answer(authority(), query, "198.51.100.1", 0.0) for _ in range(10)]
+    assert Counter(reply and len(reply) for reply in replies) == {None: 5, len(query): 5}
 
 
 def test_a_flood_from_many_networks_is_limited_as_a_whole():
