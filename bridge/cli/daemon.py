@@ -31,7 +31,7 @@ async def run_daemon(load: ConfigLoader, stop: asyncio.Event, config_file: Path 
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload_wanted.set)
     config, setup = await in_thread(load)
     _start_logging(config)
-    if not (any(link.publish for link in setup.links) or setup.directories):
+    if not (any(link.publish for link in setup.links) or setup.directories or setup.served_zones):
         log.warning("no link or directory is named, so nothing is published; add --publish IFACE")
     async with open_runtime(config, setup) as runtime:
         _log_start(config, config_file)  # only now, so that a start which is refused is one line

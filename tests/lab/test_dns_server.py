@@ -73,6 +73,7 @@ def test_with_doctors_records_clients_browse_the_zone_through_bind(network):
     bridge.start().service.wait_for_output(ANSWERING)
     wait_for(lambda: network.listed() == {"Library"}, "the resolver to follow the delegation")
     assert [finding for finding in doctor(bridge) if finding[0] != "ok"] == []
+    assert "nothing is published" not in bridge.service.output
 
     bridge.configure(*printers, *zones)
     bridge.service.send_signal(signal.SIGHUP)
