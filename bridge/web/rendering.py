@@ -49,7 +49,8 @@ async def render(
     view: ServiceView, request: web.Request, name: str, status: int = 200, *, is_live: bool = True, **values: Any
 ) -> web.Response:
     """Render a template off the event loop, with the values that every page needs."""
-    problems = (part.problems[0] for part in view.status().parts if part.problems)
+    parts = sorted(view.status().parts, key=lambda part: part.kind != "config")  # a mistake there may cause the rest
+    problems = (part.problems[0] for part in parts if part.problems)
     frame = Frame(
         "fleet" if name == "printer" else name,
         view.config.site,
