@@ -31,6 +31,7 @@ class Placement:
 
     printer: Printer
     protocols: tuple[str, ...] = ()
+    own_name: str | None = None  # under which it advertises itself on their link
 
 
 def audience_of(
@@ -80,8 +81,10 @@ def place_for(
     for target in audience.targets:
         with suppress(NotPublishable):
             placed[target.protocol] = place_on_link(printer, target, setup, attributes, site)
+    is_heard = audience.link and printer.site == site and on_link("dnssd", audience.link.name) in printer.sources
+    own_name = printer.dns_sd_name if is_heard else None
     if placed:
-        return Placement(next(iter(placed.values())), tuple(placed))
+        return Placement(next(iter(placed.values())), tuple(placed), own_name)
     with suppress(NotPublishable):
         if audience.filter:
             return Placement(place(printer, [audience.filter], attributes, loopback=audience.loopback, site=site))
@@ -89,7 +92,7 @@ def place_for(
             filters = [condition for target in audience.targets for condition in target.filters]
             local = place(printer, filters, attributes, loopback=link.loopback, site=site)
             protocols = tuple(name for name in setup.protocols if on_link(name, link.name) in printer.sources)
-            return Placement(_at_address_on(link, local) if audience.targets[0].gateway else local, protocols)
+            return Placement(_at_address_on(link, local) if audience.targets[0].gateway else local, protocols, own_name)
     return None
 
 

@@ -10,12 +10,12 @@ from bridge.portal.offers import Offer, offer_of
 from bridge.record.attributes import Attributes
 from bridge.record.printer import Printer
 
-REMAKE_AFTER_S = 60  # a filter may test IPP attributes, which can change while the record does not
+MAX_KEPT_OFFERS = 30_000  # for the audiences other than the latest
+REMAKE_AFTER_S = 60  # if a filter tests IPP attributes, which can change while the record does not
 
 
 @dataclass(slots=True)
 class _Kept:
-    setup: ResolvedConfig
     made_at: float
     offers: dict[str, tuple[Printer, Offer | None]] = field(default_factory=dict)  # each with the record behind it
 
@@ -26,15 +26,12 @@ class Catalog:
     def __init__(self, attributes: Callable[[str], Attributes], site: str) -> None:
         self._attributes = attributes
         self._site = site
-        self._kept: dict[Audience, _Kept] = {}
+        self._setup: ResolvedConfig | None = None
+        self._kept: dict[Audience, _Kept] = {}  # the one that was used last comes last
 
     def offers(self, audience: Audience, printers: Iterable[Printer], setup: ResolvedConfig) -> list[Offer]:
         """Return the offers that these printers make to an audience under this config."""
-        now = time.monotonic()
-        self._kept = {
-            key: kept for key, kept in self._kept.items() if kept.setup is setup and now - kept.made_at < REMAKE_AFTER_S
-        }
-        kept, current = self._kept.setdefault(audience, _Kept(setup, now)), {}
+        kept, current = self._kept_for(audience, setup), {}
         for printer in printers:
             known = kept.offers.get(printer.id)
             if known is None or known[0] is not printer:
@@ -43,3 +40,15 @@ class Catalog:
             current[printer.id] = known
         kept.offers = current
         return [offer for _, offer in current.values() if offer]
+
+    def _kept_for(self, audience: Audience, setup: ResolvedConfig) -> _Kept:
+        """Return what still holds of an audience's offers, and drop others' if there are too many."""
+        if setup is not self._setup:
+            self._setup, self._kept = setup, {}
+        kept, now = self._kept.pop(audience, None), time.monotonic()
+        if kept is None or (setup.needs_attributes and now - kept.made_at > REMAKE_AFTER_S):
+            kept = _Kept(now)
+        while sum(len(other.offers) for other in self._kept.values()) > MAX_KEPT_OFFERS:
+            del self._kept[next(iter(self._kept))]
+        self._kept[audience] = kept
+        return kept

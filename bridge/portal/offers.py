@@ -67,6 +67,7 @@ class Offer:
 
     id: str
     name: str
+    listed_as: str  # in their device's own list of printers
     location: str
     model: str
     point: Point | None
@@ -104,6 +105,7 @@ def offer_of(placement: Placement, table: Table) -> Offer:
     return Offer(
         id=printer.id,
         name=name,
+        listed_as=display_line(placement.own_name or name),
         location=location,
         model=model,
         point=point,

@@ -113,7 +113,8 @@ def _printer_page(offer: Offer, visit: Visit) -> Answer:
     device, alternatives = visit.device, []
     if not (offer.condition.works and offer.support[device.kind].can_print):
         usable = [other for other in visit.offers if other.condition.works and other.support[device.kind].can_print]
-        alternatives = find(Query(), usable, Origin(offer.point, offer), device)[:ALTERNATIVES]
+        alike = [other for other in usable if set(offer.papers[:1]) <= set(other.papers)]  # no labels for A4
+        alternatives = find(Query(), alike, Origin(offer.point, offer), device)[:ALTERNATIVES]
     return Answer(_render("printer", query=visit.query, device=device, offer=offer, alternatives=alternatives))
 
 

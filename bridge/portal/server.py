@@ -38,6 +38,7 @@ PAGES_PER_ADDRESS = Rate(2, 60)  # a whole class may come through one router
 PAGES_IN_ALL = Rate(50, 300)
 MAX_WAITING_PAGES = 64
 REST_FACTOR = 3  # after each page the portal rests so many times as long as it worked, to leave the polls their CPU
+LONGEST_REST_S = 2
 
 
 class Portal:
@@ -145,9 +146,10 @@ class Portal:
         device = query.device or guess_device(request.headers.get("User-Agent", ""))
 
         def make() -> pages.Answer:
-            offers, started = self._catalog.offers(audience, printers, setup), time.thread_time()
+            started = time.thread_time()
+            offers = self._catalog.offers(audience, printers, setup)
             answer = pages.answer(path, pages.Visit(offers, query, device, site))
-            self._rests_until = time.monotonic() + REST_FACTOR * (time.thread_time() - started)
+            self._rests_until = time.monotonic() + min(REST_FACTOR * (time.thread_time() - started), LONGEST_REST_S)
             return answer
 
         return await in_thread(make)

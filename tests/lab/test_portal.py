@@ -44,7 +44,7 @@ def school(module_lab):
         table("[portal]", listen="[::]:8642", filter="(name=Library)"),
         table("[web]"),
     ]
-    bridge = Bridge(router, *tables).start()
+    bridge = Bridge(router, *tables, log_level="debug").start()
     visitors = {
         name: module_lab.station(name, subnet) for subnet, name in enumerate(("staff", "guest", "closed", "other"), 2)
     }

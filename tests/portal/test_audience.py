@@ -115,6 +115,13 @@ def test_a_gateway_that_has_failed_offers_nothing(setup):
     assert seen_from("10.3.0.50", setup, planned=planned) == {}
 
 
+def test_a_renamed_printer_is_listed_under_its_own_name_where_it_advertises_itself(setup):
+    renamed = printer("Office", "10.1.0.20", dns_sd_name="Laser 210", links=("staff",), sources=("dnssd on staff",))
+    audience = audience_of("10.1.0.50", "10.1.0.1", LINKS, setup)
+    offers = Catalog(lambda _: {}, "main").offers(audience, [renamed, replace(PRINTERS[0], dns_sd_name="X")], setup)
+    assert [(offer.name, offer.listed_as) for offer in offers] == [("Office", "Laser 210"), ("Library", "Library")]
+
+
 def test_kept_offers_follow_a_changed_record_at_once(setup):
     catalog, audience = Catalog(lambda _: {}, "main"), audience_of("10.1.0.50", "10.1.0.1", LINKS, setup)
     library, payroll = catalog.offers(audience, PRINTERS[:2], setup)

@@ -106,6 +106,11 @@ def test_a_device_that_cannot_print_is_told_so_and_offered_printers_that_it_can_
     assert get("/printers/000000000004/printer.mobileconfig").status == 404
 
 
+def test_a_label_printer_is_not_offered_in_place_of_one_for_a4():
+    labels = printer(5, "Labels", location="East wing", media=("om_label_62x100mm",))
+    assert names(get("/printers/000000000003", [PRINTERS[2], labels, PRINTERS[1]])) == ["Room 9"]
+
+
 def test_the_steps_by_address_come_first_where_the_printer_is_not_advertised():
     assert b"nothing to install" in get("/printers/000000000001").body
     page = get("/printers/000000000002", protocols=(), device="windows").body
