@@ -10,7 +10,7 @@ import ssl
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from statistics import median, quantiles
 
@@ -21,7 +21,7 @@ from bridge.ipp.codec import EndFinder, Group, GroupTag, Message, Tag, decode, e
 from bridge.record.uri import parse_uri
 from tests.benchmarks import fleet
 from tests.benchmarks.instruments import Account, Client
-from tests.benchmarks.stage import PYTHON, stopwatch
+from tests.benchmarks.stage import PYTHON
 from tests.fakes.printer import ipp_bytes, make_certificate
 from tests.fakes.site import listed
 from tests.lab.rig import cups
@@ -47,7 +47,7 @@ STATUS successful-ok
 
 
 def gateway(stage, runs, megabytes=300, jobs=200):
-    """Each time runs from the client's start until the printer has the last octet."""
+    """A large job's time runs from the client's start until the printer has the last octet."""
     printer = stage.printers.start(*PYTHON, "tests.benchmarks.gateway", "printer")
     printer.wait_for_output("listening")
     direct = {scheme: f"{scheme}://{PRINTER}:{port}/ipp/print" for scheme, port in PORTS.items()}
@@ -70,12 +70,11 @@ def gateway(stage, runs, megabytes=300, jobs=200):
 
     def many(uri, process):
         """cupsd passes on about one job a second, so its figures end when it has spooled them all."""
-        seconds = []
-        delivery = stopwatch(seconds) if process is server else _delivery(printer, jobs, SMALL_JOB_OCTETS, seconds)
+        delivery = nullcontext() if process is server else _delivery(printer, jobs, SMALL_JOB_OCTETS, [])
         with delivery, _sampling(lambda: _megabytes(process)) as memory:
-            stage.client.run(*PYTHON, "tests.benchmarks.gateway", "clients", uri, jobs)
+            seconds = stage.client.run(*PYTHON, "tests.benchmarks.gateway", "clients", uri, jobs).stdout
             wait_for(lambda: len(memory) > 2)
-        return {"seconds": seconds[0], "more_megabytes": max(memory) - memory[0]}
+        return {"seconds": float(seconds), "more_megabytes": max(memory) - memory[0]}
 
     with _shaped(stage), Client(stage.client, port=0) as client:
         # First, while the process has not yet grown for any other job.
@@ -204,14 +203,16 @@ class DiscardingPrinter(SamplePrinter):
 async def _be_printers():
     for number, (scheme, port) in enumerate(PORTS.items()):
         printer = DiscardingPrinter(sample_attributes(fleet.name_of(number), operations_supported=[2, 4, 8, 9, 10, 11]))
-        printer.tls = make_certificate(Path()).context if scheme == "ipps" else None
+        if scheme == "ipps":
+            printer.tls = make_certificate(Path()).context
+            printer.tls.num_tickets = 0  # ipptool would take one for the answer, and stop sending
         await printer.start(PRINTER, port)
     print("listening", flush=True)
     await asyncio.Future()
 
 
 async def _be_clients(uri, count):
-    """Opens all the connections, and then sends a job on each."""
+    """Opens all the connections, and then sends a job on each. Prints the seconds until all are answered."""
     where, tls = parse_uri(uri), ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
     attributes = {"printer-uri": [(Tag.URI, uri)], "document-format": [(Tag.MIME_TYPE, "application/octet-stream")]}
@@ -224,10 +225,12 @@ async def _be_clients(uri, count):
         assert (await reader.readexactly(4))[2] == 0
         writer.close()
 
+    started = time.monotonic()
     connections = [
         await asyncio.open_connection(where.host, where.port, ssl=tls if where.secure else None) for _ in range(count)
     ]
     await asyncio.gather(*(send(*connection) for connection in connections))
+    print(time.monotonic() - started)
 
 
 if __name__ == "__main__":

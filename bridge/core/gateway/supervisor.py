@@ -56,7 +56,6 @@ class GatewaySupervisor:
         self._credentials: Credentials | None = None  # the latest that could be read
         self._sent: dict[str, Route] = {}  # to the present process
         self._changed: dict[str, None] = {}  # printer ids, in order
-        self._plan: object = None  # what the process was last configured from
         self._loops_of_process: set[str] = set()
         self._is_stopping = False
         self._wakeup, self._ended = asyncio.Event(), asyncio.Event()
@@ -100,7 +99,7 @@ class GatewaySupervisor:
             try:
                 await self._run_process()
             finally:
-                self._sent, self._changed, self._plan = {}, {}, None
+                self._sent, self._changed = {}, {}
                 self.job_log.fail_unfinished(f"{PROCESS} ended", open_too=False)
                 while self._loops_of_process:
                     self._health.report_loop(self._loops_of_process.pop(), None)
@@ -161,16 +160,17 @@ class GatewaySupervisor:
 
     async def _feed(self, channel: Channel) -> None:
         """Send each change to the process. Routes go first, so that no port opens before its printers are known."""
+        fed_setup, fed_plan = None, None
         while True:
             self._wakeup.clear()
             setup, targets = self._cycle.setup, self._targets()
             links = {target.interface: self._links.links[target.interface] for target in targets}
-            plan = (setup, targets, links)
-            if is_new := plan != self._plan:
+            # A reload counts even if the config is the same, since the certificate's files may not be.
+            if is_new := setup is not fed_setup or (targets, links) != fed_plan:
                 self._changed.update(dict.fromkeys((*self._sent, *self._cycle.printers)))
             is_complete = await self._send_routes(channel, targets)
             if is_new or self._has_certificate_problem():
-                self._plan = plan
+                fed_setup, fed_plan = setup, (targets, links)
                 if credentials := await self._read_credentials(needed=bool(targets)):
                     port, hostname = setup.gateway.port, setup.gateway.hostname
                     channel.send(Configure(links, port, credentials, hostname, setup.allow_networks, setup.timeout))
