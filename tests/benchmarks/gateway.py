@@ -110,6 +110,9 @@ def targets(figures):
     yield "Gateway: resolve p99 during a job, ms: direct + 5", latency["gateway"]["p99"], latency["direct"]["p99"] + 5
 
 
+PARTS = {gateway: targets}
+
+
 def _start_raw_queue(host, uri):
     daemon = cups.start_cupsd(
         host, f"Listen {BRIDGE}:{CUPS_PORT}\nMaxClients 1000\nMaxClientsPerHost 1000\nPreserveJobFiles No"

@@ -55,6 +55,15 @@ def usage(stage, runs):
     return figures
 
 
+def targets(figures):
+    for database in ("SQLite", "PostgreSQL"):
+        wording = f"A year's usage of {figures['printers']:,} on {database}, s: twice their export"
+        yield wording, figures[database]["usage_s"], 2 * figures[database]["export_s"]
+
+
+PARTS = {usage: targets}
+
+
 def _fill(state, model_state, count):
     """Make a state of `count` printers, each with a year of readings. Return the pages that they have printed."""
     with closing(open_store(model_state, "main")) as source:
