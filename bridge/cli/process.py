@@ -1,6 +1,5 @@
 """Deals with the command's own process: its signals, its limit on open files, and how it is called."""
 
-import asyncio
 import shlex
 import shutil
 import signal
@@ -8,12 +7,17 @@ import sys
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import asyncio
 
 WANTED_DESCRIPTORS = 8192  # a poll or a link takes a few each
 
 
-def run_until_signalled(work: Callable[[asyncio.Event], Awaitable[None]]) -> None:
+def run_until_signalled(work: Callable[["asyncio.Event"], Awaitable[None]]) -> None:
     """Run `work` with an event that SIGTERM and Ctrl-C set."""
+    import asyncio  # --help must not wait for it
 
     async def main() -> None:
         stop = asyncio.Event()
