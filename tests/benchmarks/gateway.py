@@ -10,7 +10,7 @@ import ssl
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from statistics import median, quantiles
 
@@ -25,14 +25,13 @@ from tests.benchmarks.stage import PYTHON
 from tests.fakes.printer import ipp_bytes, make_certificate
 from tests.fakes.site import listed
 from tests.lab.rig import cups
-from tests.lab.rig.hosts import children
 from tests.lab.rig.product import Bridge, link
 from tests.waiting import wait_for
 
 PRINTER, BRIDGE = "10.99.1.10", "10.99.2.1"
 PORTS = {"ipp": 8701, "ipps": 8702}
 CUPS_PORT = 8703
-SMALL_JOB_OCTETS = 1_000_000
+SMALL_JOB_OCTETS = 500_000
 PRINT_JOB = """{
 OPERATION Print-Job
 GROUP operation-attributes-tag
@@ -68,10 +67,16 @@ def gateway(stage, runs, megabytes=300, jobs=200):
             stage.client.run("ipptool", "-t", "-f", document, uri, "print.test")
         return megabytes / seconds[0]
 
+    def cpu_ms_per_megabyte(uri):
+        account = Account(bridge.service)
+        before = account.cpu()
+        speed(uri)
+        return 1000 * (account.cpu() - before) / megabytes
+
     def many(uri, process):
         """cupsd passes on about one job a second, so its figures end when it has spooled them all."""
         delivery = nullcontext() if process is server else _delivery(printer, jobs, SMALL_JOB_OCTETS, [])
-        with delivery, _sampling(lambda: _megabytes(process)) as memory:
+        with delivery, _sampling(Account(process).megabytes, gap_s=0.05) as memory:
             seconds = stage.client.run(*PYTHON, "tests.benchmarks.gateway", "clients", uri, jobs).stdout
             wait_for(lambda: len(memory) > 2)
         return {"seconds": float(seconds), "more_megabytes": max(memory) - memory[0]}
@@ -83,6 +88,7 @@ def gateway(stage, runs, megabytes=300, jobs=200):
         ways = {"direct": direct["ipp"], "gateway": through["ipp"], "cups": queue}
         ways |= {"direct_tls": direct["ipps"], "gateway_tls": through["ipps"]}
         figures["megabytes_per_s"] = {way: median(speed(uri) for _ in range(runs)) for way, uri in ways.items()}
+        figures["cpu_ms_per_megabyte"] = {scheme: cpu_ms_per_megabyte(uri) for scheme, uri in through.items()}
         loads = {
             "idle": lambda: time.sleep(3),
             "direct": lambda: speed(direct["ipp"]),
@@ -149,7 +155,7 @@ def _delivery(printer, count, octets, seconds):
 
 
 @contextmanager
-def _sampling(measure, gap_s=0.02):
+def _sampling(measure, gap_s):
     """Yields a list that a thread fills, after a first sample that is taken at once."""
     samples, ended = [measure()], []
 
@@ -167,13 +173,6 @@ def _sampling(measure, gap_s=0.02):
             sampler.result()
 
 
-def _megabytes(process):
-    for _ in range(100):
-        with suppress(OSError, TypeError):  # one of cupsd's backends has just ended
-            return Account(process).megabytes()
-    raise AssertionError(f"the memory of {children(process.pid)} cannot be read")
-
-
 def _latency(client, load):
     numbers = iter(range(0, 10**9, 2))
     with _sampling(lambda: client.resolve(len(PORTS), next(numbers)), gap_s=0.005) as samples:
@@ -186,6 +185,8 @@ class DiscardingPrinter(SamplePrinter):
     """Takes any number of jobs at once, and prints the time and the size of each document."""
 
     async def handle(self, request):
+        if "Expect" in request.headers:  # or libcups waits a second before each document
+            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
         raw, end = bytearray(), EndFinder()
         while not end.is_in(raw):
             if not (piece := await request.content.readany()):
