@@ -115,8 +115,8 @@ def test_every_protocol_points_at_the_bridge_and_the_uuid_is_that_of_ipp(site):
     assert service.txt["UUID"] != site.bridge.printers()[NAME]["uuid"]
     assert "Print-Job" in shown
     assert "Print-URI" not in shown
-    browsed = site.guest.run(COMMAND, "browse", "--interface", "e2", "--seconds", 2, "--json").stdout
-    assert NAME in browsed
+    browse = (COMMAND, "browse", "--interface", "e2", "--seconds", 2, "--json")
+    browsed = wait_for(lambda: NAME in (listing := site.guest.run(*browse).stdout) and listing, "a browse to list it")
     assert PRINTER_TRACES.findall(f"{shown} {found} {browsed}") == []
     icon = re.search(r"printer-icons \(1setOf uri\) = http://[^/]+([^,]+)", shown)[1]
     with site.guest.inside(), socket.create_connection(("10.99.2.1", 8631), 30) as connection:

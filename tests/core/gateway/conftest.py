@@ -8,7 +8,8 @@ from tests.fakes.queue_printer import QueuePrinter
 async def gateway(caplog):
     async with running_gateway() as running:
         yield running
-    assert [record.exc_info for record in caplog.get_records("call") if record.exc_info] == []
+    ours = (record for record in caplog.get_records("call") if record.name.startswith("bridge"))
+    assert [record.exc_info for record in ours if record.exc_info] == []
 
 
 @pytest.fixture

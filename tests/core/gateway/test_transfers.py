@@ -5,7 +5,7 @@ import base64
 import socket
 import ssl
 import struct
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 
 import pytest
 
@@ -167,7 +167,6 @@ async def test_a_whole_job_without_an_answer_gets_the_status_after_which_cups_do
 
 @pytest.mark.parametrize("hangs_up", [True, False])
 async def test_half_a_document_ends_in_a_reset_at_the_printer(gateway, monkeypatch, hangs_up):
-    monkeypatch.setattr(client, "MAX_PAUSE_S", 60 if hangs_up else 0.2)
     ends = []
 
     async def behave(reader, _):
@@ -182,6 +181,9 @@ async def test_half_a_document_ends_in_a_reset_at_the_printer(gateway, monkeypat
         await until(lambda: server.connections)
         if hangs_up:
             writer.close()
+        else:
+            monkeypatch.setattr(client, "MAX_PAUSE_S", 0.05)
+            writer.write(chunk(b"more"))
         assert await until(lambda: ends) == ["reset"]
     reason = "broke off" if hangs_up else "was too slow"
     assert (await until(lambda: gateway.events))[0].startswith(f"job abandoned (the client {reason}): ")
@@ -221,7 +223,8 @@ async def test_a_client_that_never_gets_to_the_point_is_dropped(gateway, monkeyp
         monkeypatch.setattr(f"bridge.core.gateway.{limit}", 0.05)
     async with gateway.connection() as (reader, writer):
         writer.write(sent)
-        assert await reader.read() == b""
+        with suppress(ConnectionResetError):  # if it was dropped before it was read
+            assert await reader.read() == b""
 
 
 async def test_what_is_not_ipp_or_is_too_large_is_refused_in_words(gateway, printer):
