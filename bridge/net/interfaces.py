@@ -7,10 +7,11 @@ import sys
 from collections import defaultdict
 from collections.abc import AsyncGenerator
 from contextlib import suppress
-from ipaddress import ip_interface
-from typing import Any
+from ipaddress import IPv4Interface, IPv6Interface
 
+from bridge.net import netlink
 from bridge.net.links import Link
+from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError
 
 SETTLE_S = 0.1  # an interface comes up as a burst of events
@@ -25,42 +26,35 @@ _LINK_AND_ADDRESS_EVENTS = 0x1 | 0x10 | 0x100
 async def current_links() -> dict[str, Link]:
     """Return the interfaces that are up and have an address, by name. Raises `BridgeError`."""
     _require_linux()
-    from pyroute2.netlink.exceptions import NetlinkDumpInterrupted, NetlinkError
-
     for _ in range(READ_TRIES):
         try:
-            return await _read_links()
-        except NetlinkDumpInterrupted:
+            return await in_thread(_read_links)  # the kernel may keep it waiting for a lock
+        except netlink.ListingInterrupted:
             await asyncio.sleep(random.uniform(0, LONGEST_PAUSE_S))
-        except (NetlinkError, OSError) as error:
+        except OSError as error:
             raise BridgeError(f"the interfaces cannot be listed: {error}; allow the bridge netlink sockets") from None
     raise BridgeError(
         f"the interfaces changed during each of {READ_TRIES} tries to list them; find out what changes them"
     )
 
 
-async def _read_links() -> dict[str, Link]:
-    from pyroute2 import AsyncIPRoute
-
-    addresses: dict[int, list[Any]] = defaultdict(list)
-    async with AsyncIPRoute() as netlink:
-        devices = [device async for device in await netlink.link("dump")]
-        async for address in await netlink.addr("dump"):
-            if not address["flags"] & _IFA_UNUSABLE:
-                ours = address.get("IFA_LOCAL") or address.get("IFA_ADDRESS")
-                addresses[address["index"]].append(ip_interface(f"{ours}/{address['prefixlen']}"))
-    links = [
-        Link(
-            name=device.get("IFLA_IFNAME"),
-            index=device["index"],
-            addresses=tuple(addresses[device["index"]]),
-            mtu=device.get("IFLA_MTU"),
-            loopback=bool(device["flags"] & _IFF_LOOPBACK),
+def _read_links() -> dict[str, Link]:
+    devices = netlink.list_devices()
+    addresses: dict[int, list[IPv4Interface | IPv6Interface]] = defaultdict(list)
+    for address in netlink.list_addresses():
+        if not address.flags & _IFA_UNUSABLE:
+            addresses[address.device_number].append(address.interface)
+    return {
+        device.name: Link(
+            name=device.name,
+            index=device.number,
+            addresses=tuple(addresses[device.number]),
+            mtu=device.mtu,
+            loopback=bool(device.flags & _IFF_LOOPBACK),
         )
         for device in devices
-        if device["flags"] & _IFF_UP and device["flags"] & _IFF_RUNNING and addresses[device["index"]]
-    ]
-    return {link.name: link for link in links}
+        if device.flags & _IFF_UP and device.flags & _IFF_RUNNING and addresses[device.number]
+    }
 
 
 async def watch_links() -> AsyncGenerator[dict[str, Link], None]:
