@@ -134,7 +134,7 @@ def _show(report: "UsageReport", if_empty: str) -> None:
     if total.unknown:
         eprint(
             f"Not known for {total.unknown} of {total.printers} printers: "
-            "pages take two polls that give a counter, which many printers give only by SNMP."
+            "no poll in the period gave their counter, which many printers give only by SNMP."
         )
 
 

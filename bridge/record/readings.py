@@ -48,7 +48,7 @@ class Period:
 
 @dataclass(slots=True)
 class Usage:
-    """Sums the pages of a period, by counter. A counter that is absent is unknown."""
+    """Sums the pages of a period, by counter. A counter that was not read in the period is absent."""
 
     printed: Counter[str] = field(default_factory=Counter)
     undated: int = 0  # further pages, of the total, that may have been printed before the period

@@ -43,10 +43,9 @@ class Tally:
         today, tracks, printed, gaps = day.toordinal(), dict(self.tracks), dict(reading.printed), reading.gaps
         for name, value in sample.counters.items():
             tracks[name], rise = rises.advance(tracks.get(name, ()), sample.source, value, today)
-            if rise:
-                printed[name] = printed.get(name, 0) + rise.pages
-                if rise.pages and today - rise.since > LONG_GAP_DAYS:
-                    gaps += (Gap(name, date.fromordinal(rise.since), rise.pages),)
+            printed[name] = printed.get(name, 0) + (rise.pages if rise else 0)
+            if rise and rise.pages and today - rise.since > LONG_GAP_DAYS:
+                gaps += (Gap(name, date.fromordinal(rise.since), rise.pages),)
         trends = {**self.trends}
         for name, percent in sample.levels.items():
             trends[name] = supply_trends.follow(trends.get(name), supply_trends.Level(today, percent))

@@ -70,8 +70,7 @@ def add_days(usage: Usage, month: int, packed: bytes, period: Period) -> None:
     undated = [(place, gap) for place, *members in document["gaps"] if period.excludes(gap := _gap(*members))]
     for place, gap in undated:
         if place in places:
-            column = document["printed"][gap.counter]
-            column[place] = column[place] - gap.pages or None  # by itself, a gap says nothing of the period
+            document["printed"][gap.counter][place] -= gap.pages
             usage.undated += gap.pages if gap.counter == PAGES else 0
     for name, column in document["printed"].items():
         if known := [column[place] for place in places if column[place] is not None]:
