@@ -150,6 +150,8 @@ class Poller:
                 self.fleet.put(replace(now, gone=True, problem=DELETED))
             else:
                 self._note_silence(now, *failures[0])
+                if self.snmp_poller and self.fleet.stored_printers[printer_id].gone and not now.gone:
+                    affected.append(printer_id)  # from now on SNMP may stand in for IPP
         return False
 
     async def _check_further_address(self, sighting: Sighting, printer_id: str, affected: list[str]) -> None:
@@ -191,7 +193,9 @@ class Poller:
         try:
             answer = await self._ask(sighting, holder)
         except BridgeError as failure:
-            if not (self.snmp_poller and (sighting.snmp_only or sighting.listed)) or (holder and holder.route):
+            if not (self.snmp_poller and (sighting.snmp_only or sighting.listed)):
+                raise
+            if holder and holder.route and not (holder.gone and sighting.listed):
                 raise
             if sighting.snmp_only:
                 printer_id = await self.snmp_poller.visit(sighting)

@@ -15,8 +15,19 @@ from bridge.core.poll.merging import new_record, withdraw_address
 from bridge.core.poll.queues import is_queue_path
 from bridge.net.pool import run_all
 from bridge.record.errors import BridgeError
-from bridge.record.identity import Arrival, Decision, DeviceIdentity, Known, Outcome, Place, Trait, compare, decide
-from bridge.record.printer import Facts, Origin
+from bridge.record.identity import (
+    Arrival,
+    Decision,
+    DeviceIdentity,
+    Known,
+    Outcome,
+    Place,
+    Trait,
+    compare,
+    decide,
+    is_replaced,
+)
+from bridge.record.printer import VOLATILE_FIELDS, Facts, Origin
 from bridge.record.sighting import Sighting
 from bridge.record.stored import StoredPrinter, identity_from
 from bridge.record.supplies import has_level
@@ -101,8 +112,13 @@ class SnmpPoller:
             raise BridgeError("it is known already, at another port")
         decision = self._decide(address, facts)
         there, holder = fleet.snmp_only_at(address), fleet.holder_of(sighting.ref)
+        if holder and holder.route and address in holder.addresses:
+            if is_replaced(holder.device_identity, _identity(facts)) or is_another_device(holder, facts):
+                withdraw_address(fleet, holder, address)
+            else:
+                decision = Decision(Outcome.SAME, "", holder.id)
         if decision.outcome in (Outcome.SAME, Outcome.MOVED):
-            stored = fleet.stored_printers[decision.printer_id or ""]
+            stored = _without_ipp(fleet.stored_printers[decision.printer_id or ""])
         else:
             stored = replace(new_record(fleet, secrets.token_hex(6), decision, address), pending=False)
         if there and there.id != stored.id:
@@ -120,7 +136,7 @@ class SnmpPoller:
 
     def _decide(self, address: str, facts: Facts) -> Decision:
         """Decide which of the devices that have only SNMP has answered. Their last polls say who still answers."""
-        fleet, identity = self._fleet, identity_from(facts, None, Origin.SNMP, facts)
+        fleet, identity = self._fleet, _identity(facts)
         there = fleet.snmp_only_at(address)
         here = Known(id=there.id, identity=_comparable(there, facts), place=Place.HERE, answers=True) if there else None
         similar = (
@@ -136,6 +152,19 @@ class SnmpPoller:
         decision = decide(Arrival(identity=identity), here, others)
         assert isinstance(decision, Decision), "all the evidence was given"
         return decision
+
+
+def _identity(facts: Facts) -> DeviceIdentity:
+    return identity_from(facts, None, Origin.SNMP, facts)
+
+
+def _without_ipp(stored: StoredPrinter) -> StoredPrinter:
+    """Take from a printer that has lost IPP its URIs, and the counters and states that would hide SNMP's newer ones."""
+    if stored.route is None:
+        return stored
+    lasting = {name: value for name, value in stored.layers.get(Origin.IPP, {}).items() if name not in VOLATILE_FIELDS}
+    layers = {**stored.layers, Origin.IPP: lasting}
+    return replace(stored, route=None, layers=layers, certificate=stored.device_identity.certificate)
 
 
 def _comparable(stored: StoredPrinter, facts: Facts) -> DeviceIdentity:
@@ -155,5 +184,5 @@ def _comparable(stored: StoredPrinter, facts: Facts) -> DeviceIdentity:
 def is_another_device(stored: StoredPrinter, facts: Facts) -> bool:
     """Tell whether SNMP describes another device than it did at the last read."""
     old = stored.layers.get(Origin.SNMP, {})
-    match = compare(identity_from(old, None, Origin.SNMP, old), identity_from(facts, None, Origin.SNMP, facts))
+    match = compare(_identity(old), _identity(facts))
     return bool(match.differ & {Trait.SERIAL, Trait.MAC}) or (bool(stored.problem) and Trait.MODEL in match.differ)

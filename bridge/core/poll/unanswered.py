@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 from bridge.core.fleet.fleet import Fleet
 from bridge.core.poll.sightings import UnresolvedSighting
-from bridge.record.printer import FIELD_NAMES, Printer, Status
-from bridge.record.sighting import SightingRef
+from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status
+from bridge.record.sighting import Sighting, SightingRef
+from bridge.record.stored import StoredPrinter
+from bridge.record.uri import address_of, parse_uri
 from bridge.store.store import Store
 
 NEVER_ANSWERED = "never-answered"  # the status in an export; no stored printer has it
@@ -26,6 +29,7 @@ class UnansweredRows:
         saved = fleet.store.get_meta(_TOPIC) or ()
         self._earlier = {(row["source"], row["key"]): row["problem"] for row in saved}  # until they are asked again
         self._noted: list[UnresolvedSighting] | None = None if saved else []
+        self._policy = fleet.policy  # whose rules the noted rows were given
         self._due = 0.0
 
     def note_if_due(self) -> None:
@@ -41,17 +45,25 @@ class UnansweredRows:
             if waiting.sighting.listed and (waiting.problem or ref in self._earlier)
         ]
         self._due = time.monotonic() + len(self._unresolved) / ROWS_SAVED_PER_S
-        if rows != self._noted:
-            self._noted = rows
+        if rows != self._noted or (rows and self._policy is not self._fleet.policy):
+            self._noted, self._policy = rows, self._fleet.policy
             self._fleet.set_meta(_TOPIC, list(map(self._document, rows)))
 
     def _document(self, waiting: UnresolvedSighting) -> dict[str, object]:
         row, problem = waiting.sighting, waiting.problem or self._earlier[waiting.sighting.ref]
-        return {"source": row.source, "key": row.key, "uri": row.uris[0], "problem": problem, "settings": row.settings}
+        settings = self._with_rules(row, problem) if self._policy.rules else row.settings
+        return {"source": row.source, "key": row.key, "uri": row.uris[0], "problem": problem, "settings": settings}
+
+    def _with_rules(self, row: Sighting, problem: str) -> Facts:
+        """Return a row's settings with those of the rules, whose filters can test only what the row says."""
+        host = parse_uri(row.uris[0]).host
+        stand_in = StoredPrinter(id="", site=self._fleet.store.site, first_seen=0, sightings=(row,), problem=problem)
+        stand_in = replace(stand_in, metered_at=host if address_of(host) else None)  # which gives it `addresses`
+        return self._policy.apply(stand_in, lambda _: {}).layers[Origin.SETTING]
 
 
 def unanswered_printers(store: Store) -> Iterator[Printer]:
-    """Yield a record with what its row says for each listed printer, of any site, that has never answered.
+    """Yield a record with what its row and the rules say for each listed printer, of any site, that has never answered.
 
     Its id is empty, and its status is `NEVER_ANSWERED`. Raises `StoreError`.
     """

@@ -19,22 +19,26 @@ _ONLY_OF_PRINTERS = {"page_count", "supplies", "trays"}
 async def read_listed(
     fleet: Fleet, tracker: SightingTracker, snmp: SnmpPoller, row: Sighting, failure: BridgeError
 ) -> str | None:
-    """Read and file the device of a row at which IPP has failed. Return its id, or None if SNMP is no help."""
+    """Read and file the device of a row at which IPP has failed. Return its id, or None if SNMP is no help.
+
+    A printer that once had IPP must be gone: until then it stays published, since it may only be asleep.
+    """
     holder = fleet.holder_of(row.ref)
-    if holder is None and _has_ipp(row, failure):
+    if not (holder and holder.metered_at) and _has_ipp(row, failure):
         return None
-    known_at = holder.metered_at if holder else None
+    known_at = next(iter(holder.addresses), None) if holder else None
     for address in await _addresses_to_try(row, known_at):
         if any(stored.route and not stored.gone for stored in fleet.at_address(address)):
             return None  # the row is a wrong or second one for a printer that has IPP
         with suppress(BridgeError, OSError):
             facts = await snmp.reader.read(address)
-            if not (address == known_at or facts.keys() & _ONLY_OF_PRINTERS or await snmp.reader.is_printer(address)):
+            is_known = holder is not None and holder.metered_at == address
+            if not (is_known or facts.keys() & _ONLY_OF_PRINTERS or await snmp.reader.is_printer(address)):
                 continue  # a switch or a computer has the address
             holder, waiting = fleet.holder_of(row.ref), tracker.unresolved.get(row.ref)
             current = holder.sighting(row.ref) if holder else waiting.sighting if waiting else None
-            if current is None or (holder and holder.route):  # meanwhile the row has gone, or IPP has answered
-                return None
+            if current is None or (holder and holder.route and not holder.gone):
+                return None  # meanwhile the row has gone, or IPP has answered
             return snmp.file(current, address, facts, [f"it answers only SNMP, and is not published; IPP: {failure}"])
     return None
 

@@ -50,7 +50,7 @@ async def test_every_rise_between_syncs_counts_and_a_replacement_starts_anew(sit
     printer = await site.printer()
     site.configure(listed(printer, name="Desk"))
     await sync_at(site, printer, 1000)
-    assert pages(site) == {"Desk": None}
+    assert pages(site) == {"Desk": 0}
     await sync_at(site, printer, 1100, 10, 60)
     assert pages(site) == {"Desk": 150}
     await printer.stop()
@@ -144,6 +144,42 @@ async def test_a_listed_device_without_ipp_has_its_rows_name_and_keeps_its_pages
     assert (len(site.report.own_printers), records["Labels"].uri, pages(site)) == (1, printer.uri, {"Labels": 42})
 
 
+@pytest.mark.parametrize("by_snmp", [{}, {"mac": "00:00:5e:00:53:01"}, {"serial": "Worded otherwise"}])
+async def test_a_listed_device_that_gains_ipp_stays_one_record(site, meter, by_snmp):  # noqa: F811
+    printer = await silent_port(site)
+    site.configure(listed(printer, name="Labels"))
+    meter.devices["127.0.0.1"] = {"make_and_model": "Another wording", "page_count": 1} | by_snmp
+    before = (await site.sync())["Labels"]
+    await printer.start(printer.address, printer.port)
+    await site.sync()
+    assert [(record.id, record.uri) for record in site.report.own_printers] == [(before.id, printer.uri)]
+
+
+@pytest.mark.parametrize(("serial", "is_same"), [("S1", True), ("S2", False)])
+async def test_a_listed_printer_that_loses_ipp_goes_on_by_snmp_after_grace(site, meter, serial, is_same):  # noqa: F811
+    printer = await site.printer(printer_device_id="MFG:A;SN:S1;")
+    site.configure(listed(printer, name="Desk"))
+    meter.devices["127.0.0.1"] = {"serial": "S1", "page_count": 100}
+    await sync_at(site, printer, 100)
+    await printer.stop()
+    before = (await site.sync())["Desk"]
+    assert (before.status, site.directory.column("name")) == ("stale", ["Desk"])
+
+    site.changes["grace"] = 0
+    for count in (100, 130):
+        meter.devices["127.0.0.1"] = {"serial": serial, "page_count": count}
+        after = (await site.sync())["Desk"]
+        assert (after.id == before.id, after.status, after.uri, after.page_count) == (is_same, "ok", None, count)
+    assert site.directory.entries == {}
+
+    printer.attributes["printer-device-id"] = [f"MFG:A;SN:{serial};"]
+    await printer.start(printer.address, printer.port)
+    await sync_at(site, printer, 130, 135)
+    (record,) = (record for record in site.report.own_printers if record.status != "gone")
+    assert (record.id, record.uri, len(site.report.own_printers)) == (after.id, printer.uri, 1 if is_same else 2)
+    assert pages(site) == {"Desk": 35}
+
+
 async def test_snmp_does_not_hide_a_row_that_is_wrong(site, meter):  # noqa: F811
     async def is_printer(_):
         return False
@@ -162,9 +198,11 @@ async def test_the_service_keeps_the_rows_that_have_never_answered_until_they_do
             return [(row.name, row.location, row.tags, row.status) for row in unanswered_printers(store)]
 
     printer = await silent_port(site)
-    site.configure(listed(printer, name="Off", location="Store", tags=["spare"]))
+    by_address = table("[[rule]]", filter="(address=127.0.0.0/8)", location="Anywhere", tags=["here"])
+    by_answer = table("[[rule]]", filter="(color=true)", tags=["color"])
+    site.configure(listed(printer, name="Off", location="Store", tags=["spare"]), by_address, by_answer)
     async with site.service():
-        await until(lambda: rows() == [("Off", "Store", ("spare",), "never-answered")])
+        await until(lambda: rows() == [("Off", "Store", ("here", "spare"), "never-answered")])
     await printer.start(printer.address, printer.port)
     await site.sync()
     assert rows() == []
