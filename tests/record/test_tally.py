@@ -106,9 +106,9 @@ def test_a_repeated_poll_changes_nothing_until_the_next_day():
     assert tally.taking(sample, at(1)).reading.printed == {"pages": 0}
 
 
-def test_one_poll_says_nothing_of_what_was_printed():
+def test_one_poll_counts_no_pages():
     (reading,) = after([(at(0), 100, 80)])[1]
-    assert (reading.counters, reading.printed, reading.levels) == ({"pages": 100}, {}, {"Black": 80})
+    assert (reading.counters, reading.printed, reading.levels) == ({"pages": 100}, {"pages": 0}, {"Black": 80})
 
 
 def test_a_rise_after_a_long_silence_says_when_that_began():

@@ -95,7 +95,8 @@ def test_a_periods_pages_are_the_rises_that_a_plain_list_of_polls_has(steps, fir
             2 * expected["pages"],
             expected["undated"],
         )
-        assert "pages" not in usage.printed or any(first <= seen <= first + length for _, seen, _ in rises)
+        polled = (0, *(seen for _, seen, _ in rises))
+        assert ("pages" in usage.printed) == any(first <= seen <= first + length for seen in polled)
         assert [reading.day for reading in store.readings.daily("a")] == sorted(
             {day_of(0), *(day_of(seen) for _, seen, _ in rises)}
         )
@@ -111,7 +112,7 @@ def test_a_period_is_summed_and_supplies_are_estimated(store):
     found = store.readings.usage(["a", "b", "none"], Period(date(2026, 1, 31), date(2026, 3, 25)))
     assert [(dict(usage.printed), usage.undated) for usage in found.values()] == [
         ({"pages": 540, "mono": 1080}, 0),
-        ({}, 400),
+        ({"pages": 0, "mono": 0}, 400),
         ({}, 0),
     ]
     assert store.readings.days_left(["a", "b"], day_of(79)) == {"a": {"Black": 21}}
