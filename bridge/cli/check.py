@@ -116,12 +116,12 @@ def _verdicts(answer: "QueryResult", table: "Table") -> tuple[dict[str, ClientVe
     from bridge.mapping.dnssd import describe
     from bridge.record.clients import CUPS_HINT, client_support, formats_in_common, needs_cups_queue
     from bridge.record.errors import NotPublishable
-    from bridge.record.printer import FIELD_NAMES, Printer
+    from bridge.record.printer import FIELD_NAMES, UNRESERVED_FIELDS, Printer
     from bridge.record.reachability import as_published
 
     if problem := sharing_problem(answer.description.attributes):
         return dict.fromkeys(_CLIENT_NAMES.values(), ClientVerdict(False, (problem,))), None
-    facts = {name: value for name, value in answer.facts.items() if name in FIELD_NAMES}
+    facts = {name: value for name, value in answer.facts.items() if name in FIELD_NAMES - UNRESERVED_FIELDS}
     facts |= {"id": "", "name": "", "uri": str(answer.target.uri), "addresses": answer.addresses}
     printer = Printer(**facts)
     try:

@@ -23,6 +23,7 @@ from bridge.inventory.exports import Export
 from bridge.mapping.table import Table, load_table
 from bridge.record.errors import ConfigError
 from bridge.record.printer import FIELD_NAMES, Printer
+from bridge.record.views import filter_uses_last_seen
 from bridge.store.copying import scratch_copy
 from bridge.store.database import NoState
 from bridge.store.store import Store, open_store
@@ -44,7 +45,7 @@ def wire(
     sources += [source_type(section).open(section, context) for section in config.source]
     if repeated := [name for name, count in Counter(source.name for source in sources).items() if count > 1]:
         raise ConfigError(f"[[source]]: {repeated[0]} is named twice; remove one")
-    return ResolvedConfig(
+    setup = ResolvedConfig(
         table=table,
         protocols=link_protocols(config),
         poll_interval=config.poll_interval,
@@ -85,6 +86,13 @@ def wire(
         portal_filter=config.portal.filter if config.portal else None,
         gateway=GatewayConfig(**dict(config.gateway or ())),
     )
+    for condition in (*setup.publish_filters, *(rule.filter for rule in setup.rules)):
+        if filter_uses_last_seen(condition) and "last_seen" not in table.rows:
+            raise ConfigError(
+                f"filter {condition}: last_seen changes at every poll, so it cannot choose what is published; "
+                "test status instead"
+            )
+    return setup
 
 
 def link_protocols(config: Config) -> dict[str, LinkProtocol[Any, Any]]:

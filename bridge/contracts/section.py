@@ -10,8 +10,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Pla
 
 from bridge.record.errors import ConfigError
 from bridge.record.files import MAX_SECRET_OCTETS, expand_home, read_text
+from bridge.record.filters import parse_filter
 from bridge.record.uri import Network
-from bridge.record.views import filter_uses_last_seen
 
 _UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
@@ -33,8 +33,7 @@ def _relative_to_config(path: Path, info: ValidationInfo) -> Path:
 
 
 def _checked_filter(text: str) -> str:
-    if filter_uses_last_seen(text):
-        raise ValueError("last_seen changes at every poll, so it cannot choose what is published; test status instead")
+    parse_filter(text)
     return text
 
 

@@ -67,7 +67,7 @@ def cells(printer: Printer, columns: Sequence[str]) -> list[Cell]:
 def _value(printer: Printer, name: str) -> Any:
     if name.startswith(COUNTER_PREFIX):
         return (printer.counters or {}).get(name.removeprefix(COUNTER_PREFIX))
-    if name == LEVELS_DATE:
+    if name == LEVELS_DATE and name not in printer.extra:
         return min(filter(None, (level_date(printer, supply) for supply in printer.supplies or ())), default=None)
     if name == "id":
         return printer.id or None  # a listed printer that has never answered has none

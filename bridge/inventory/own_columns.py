@@ -34,7 +34,7 @@ def own_columns(
         return printer
 
     again = _spooled(map(noted, printers))
-    shipped = load_table().rows.keys()
+    shipped = load_table().rows.keys() - {"counters"}  # that one is in `extra` only as a site's own row
     columns = (
         *(COUNTER_PREFIX + name for name in USUAL_COUNTERS),
         ASSET_TAG,

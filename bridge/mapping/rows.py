@@ -75,6 +75,7 @@ class Row:
     ignore: re.Pattern[str] | None = None  # matches the values that stand for "unknown", or cannot be true
     switched_off: frozenset[str] = frozenset()  # the protocols that a site keeps the value out of
     snmp: tuple[SnmpSource, ...] = ()  # the first that has a value counts
+    shadows: bool = False  # it is a site's own, and has the name of one of `UNRESERVED_FIELDS`
 
 
 _TARGET_KEYS: dict[str, type] = {
@@ -92,7 +93,7 @@ _TARGET_KEYS: dict[str, type] = {
 _DEFAULT_CUTS = {"text": "text", "url": "uri", "urls": "uri", "list": "list"}
 
 
-def parse_row(name: str, table: Mapping[str, Any]) -> Row:
+def parse_row(name: str, table: Mapping[str, Any], shadows: bool = False) -> Row:
     """Check and convert one row of a TOML file. Raises `ConfigError`, which names the row and the key."""
     try:
         if not re.fullmatch("[a-z][a-z0-9_]*", name):
@@ -101,7 +102,8 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
             _one_of("key", key, ("type", "ipp", *SYNTAXES, "snmp", "ignore"))
         table = {"slp": table.get("ldap", []), **table}
         kind = table.get("type", "text")
-        _one_of("type", kind, ("records",) if name in STRUCTURED else ("counters",) if name == "counters" else TYPES)
+        types = ("records",) if name in STRUCTURED else ("counters",) if name == "counters" else TYPES
+        _one_of("type", kind, TYPES if shadows else types)
         sources = tuple(_source(entry, kind) for entry in _entries(table, "ipp", {"name": str, "convert": str}))
         targets = {
             protocol: tuple(_target(name, kind, protocol, entry) for entry in _entries(table, protocol, _TARGET_KEYS))
@@ -112,7 +114,7 @@ def parse_row(name: str, table: Mapping[str, Any]) -> Row:
         ignore = _pattern(table.get("ignore", ""))
     except ValueError as error:
         raise ConfigError(f"[{name}]: {error}") from None
-    return Row(name, kind, sources, targets, ignore, snmp=snmp)
+    return Row(name, kind, sources, targets, ignore, snmp=snmp, shadows=shadows)
 
 
 def _pattern(given: object) -> re.Pattern[str] | None:

@@ -15,7 +15,7 @@ from bridge.mapping.truncate import CUTS, cut_list
 from bridge.record.attributes import Attributes, WantedAttributes
 from bridge.record.errors import ConfigError
 from bridge.record.files import read_toml
-from bridge.record.printer import FIELD_NAMES, STRUCTURED, Facts, Printer, interned
+from bridge.record.printer import FIELD_NAMES, STRUCTURED, UNRESERVED_FIELDS, Facts, Printer, interned
 from bridge.record.text import clean_name, clean_text, cut_text, is_placeholder, octets
 
 MAX_VALUE_OCTETS = 4096  # of one value in the record; IPP itself allows 1,023
@@ -24,6 +24,7 @@ MAX_MAPPING_ITEMS = 50_000  # keys and values in a site's file: some thirty time
 
 SHIPPED = Path(__file__).parent.parent / "mappings" / "attributes.toml"
 
+_UNRESERVED_ROWS = ("auth_info", "counters")  # shipped rows that release 0.1 lacked
 _BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 
 
@@ -52,6 +53,7 @@ class Table:
     def __init__(self, rows: Iterable[Row]) -> None:
         self.rows = {row.name: row for row in rows}
         self.url_rows = frozenset(row.name for row in self.rows.values() if row.type in ("url", "urls"))
+        self.shadowing_rows = tuple(row.name for row in self.rows.values() if row.shadows)
         self._targets = {
             protocol: tuple(
                 sorted(
@@ -118,7 +120,8 @@ class Table:
         fields: dict[str, Field] = {}
         notes: list[str] = []
         for target in self._targets[protocol]:
-            value = printer.get(target.row) if target.value is None else target.value
+            value_of = printer.extra.get if target.row in self.shadowing_rows else printer.get
+            value = value_of(target.row) if target.value is None else target.value
             if value is None or target.name in fields:
                 continue
             texts = _texts(CONVERTERS[target.convert].write(value) if target.convert else value, target, syntax)
@@ -150,6 +153,10 @@ def load_table(site_file: Path | None = None) -> Table:
         try:
             if not isinstance(row, dict):
                 raise ConfigError(f"{name}: is outside any row; put it under a heading such as [my_row]")
+            if _is_sites_own(name, row):
+                own = parse_row(name, row, shadows=name in UNRESERVED_FIELDS)
+                rows[name] = replace(own, switched_off=_switched_off(row, row))
+                continue
             merged = shipped.get(name, {}) | row
             if "snmp" in row:
                 merged["snmp"] = _with_shipped_sources(row["snmp"], shipped.get(name, {}).get("snmp", []))
@@ -176,6 +183,26 @@ def _ipp_names(rows: Iterable[Row]) -> tuple[str, ...]:
     return tuple(
         dict.fromkeys(name for source in sources for name in (source.name, *ALSO_READ.get(source.convert, ())))
     )
+
+
+def _is_sites_own(name: str, row: Mapping[str, Any]) -> bool:
+    """Tell whether a site's row stands by itself, although its name has become a field or a shipped row since 0.1.
+
+    It changes the shipped row if it has that row's type, if it only switches things off, or if it names a counter.
+    """
+    if name not in _UNRESERVED_ROWS:
+        return name in UNRESERVED_FIELDS
+    if "type" in row:
+        return bool(row["type"] != _shipped()[name]["type"])
+    given = (row.get(key, []) for key in ("ipp", "snmp"))
+    sources = [entry for value in given for entry in (value if isinstance(value, list) else [value])]
+    return bool(sources) and not any(map(_is_of_shipped_form, sources))
+
+
+def _is_of_shipped_form(source: Any) -> bool:
+    if isinstance(source, dict):
+        return "counter" in source or str(source.get("convert")).startswith(("counters", "sum", "packed"))
+    return bool(source == SHIPPED_SOURCES)
 
 
 def _with_shipped_sources(given: Any, shipped: Any) -> list[Any]:

@@ -89,7 +89,7 @@ def gateway_uuid(printer_uuid: str) -> str:
 def best_endpoint(printer: Printer) -> Endpoint:
     """Choose the endpoint to which jobs are passed: one with TLS if there is any. Raises `NotPublishable`."""
     endpoint = max(printer.endpoints, key=lambda candidate: parse_uri(candidate.uri).secure)
-    login = "negotiate" if "negotiate" in (printer.get("auth_info") or ()) else endpoint.auth
+    login = "negotiate" if "negotiate" in str(printer.get("auth_info")) else endpoint.auth
     if login not in _PASSABLE_LOGINS:
         raise NotPublishable(
             f"it asks for a login by {_LOGIN_NAMES.get(login, login)}, which cannot pass through the gateway; "

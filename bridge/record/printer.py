@@ -185,11 +185,20 @@ class Printer:
         return tuple(reason.text for reason in attention_reasons(self))
 
     def get(self, name: str) -> Any:
-        """Return the value of a field or of an extra row, or None if it is unknown."""
-        return getattr(self, name) if name in FIELD_NAMES else self.extra.get(name)
+        """Return the value of a field or of an extra row, or None if it is unknown. See `UNRESERVED_FIELDS`."""
+        return getattr(self, name) if name in FIELD_NAMES and name not in self.extra else self.extra.get(name)
 
 
 FIELD_NAMES = frozenset(member.name for member in fields(Printer)) | {"uris", "attention"}
+
+# Release 0.1 lacked these, so a site may have a row of its own by such a name. Its value is then in `extra`, and the
+# name means that value in filters, columns and adverts.
+UNRESERVED_FIELDS = frozenset(
+    (
+        *("admin_urls", "advertised_subtypes", "attention", "certificate_names", "counters"),
+        *("first_seen", "last_seen", "scan_services"),
+    )
+)
 
 # These change in the ordinary course of printing, which is no event in a printer's history.
 VOLATILE_FIELDS = frozenset(

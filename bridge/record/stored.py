@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from bridge.record.identity import DeviceIdentity
-from bridge.record.printer import FIELD_NAMES, Facts, Origin, Printer, Status, interned
+from bridge.record.printer import FIELD_NAMES, UNRESERVED_FIELDS, Facts, Origin, Printer, Status, interned
 from bridge.record.reconciling import all_counters, counter_notes, reconciled
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.times import rfc3339
@@ -17,6 +17,9 @@ from bridge.record.values import Endpoint, ScanService
 
 VERIFY_EVERY_S = 3600  # sooner if anything that was tried has changed
 GUESS_LASTS_S = 30 * 86400  # after that, a likeness at a printer's former address is a newcomer
+
+_RESERVED_FIELDS = FIELD_NAMES - UNRESERVED_FIELDS
+_SUBTYPES = "advertised_subtypes"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -191,7 +194,11 @@ def assemble(dossier: StoredPrinter, last_seen: float | None = None) -> Printer:
     """Build a printer's record from what is stored about it, and from the time of its last answer."""
     layers = reconciled(dossier.layers)
     facts = merged(layers)
-    values = {name: facts.pop(name) for name in facts.keys() & FIELD_NAMES}
+    values = {name: facts.pop(name) for name in facts.keys() & _RESERVED_FIELDS}
+    if isinstance(facts.get("counters"), dict):  # anything else is from a site's own row, as in the next case
+        del facts["counters"]
+    if (subtypes := facts.get(_SUBTYPES)) is not None and subtypes is layers.get(Origin.ADVERT, {}).get(_SUBTYPES):
+        values[_SUBTYPES] = facts.pop(_SUBTYPES)
     if reachability := dossier.route:
         values |= {
             "uri": reachability.endpoints[0].uri,

@@ -110,7 +110,7 @@ def searched_text(printer: Printer) -> str:
     """Return the text in which a search looks for its words."""
     standing = (None if printer.status is Status.OK else printer.status, "hidden" if printer.hidden else None)
     values = filter(None, (*map(printer.get, _SEARCHED), *standing))
-    return " ".join(value if isinstance(value, str) else " ".join(value) for value in values).casefold()
+    return " ".join(" ".join(value) if isinstance(value, tuple) else str(value) for value in values).casefold()
 
 
 def rank(printer: Printer) -> bytes:

@@ -90,6 +90,6 @@ def _value(name: str, value: Any) -> Any:
         return interned(value)
     if type(value) is not list:
         return value
-    if name in STRUCTURED:
+    if name in STRUCTURED and not (value and type(value[0]) is str):  # which is from a site's own row of that name
         return interned(tuple(STRUCTURED[name](**_values(member)) for member in value))
     return interned(tuple(value))

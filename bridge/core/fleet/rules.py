@@ -64,7 +64,9 @@ class Policy:
             facts.setdefault("info", facts["name"])
         answered = stored.layers.get(Origin.IPP, {})
         facts = {name: value for name, value in facts.items() if name not in answered and name not in _NOT_FROM_ADVERTS}
-        return with_reachable_urls(facts, self.table.url_rows, stored.route) if facts and stored.route else facts
+        known = with_reachable_urls(facts, self.table.url_rows, stored.route) if facts and stored.route else facts
+        # Where a site's row has no value, the field of the same name must not answer a filter in its place.
+        return {**dict.fromkeys(self.table.shadowing_rows if answered else ()), **known}
 
 
 def _with_name_filled(settings: Facts, printer: Printer) -> Facts:

@@ -88,7 +88,7 @@ def _parse_reported(text: str, asked_host: str) -> PrinterUri | None:
 
 def _login_hint(answer: QueryResult, known: StoredPrinter | None) -> str | None:
     """Find the login that a printer needs although its URIs name none: in auth-info-required, an advert or a 401."""
-    if wanted := answer.facts.get("auth_info"):
+    if isinstance(wanted := answer.facts.get("auth_info"), tuple) and wanted:  # a site's own row may be of any type
         return "negotiate" if "negotiate" in wanted else "basic"
     others = (sighting for sighting in (known.sightings if known else ()) if sighting.ref != answer.sighting.ref)
     for sighting in (answer.sighting, *others):

@@ -113,7 +113,7 @@ async def test_a_site_adds_a_vendor_and_a_counter_and_keeps_the_shipped_ones(tmp
 @pytest.mark.parametrize(
     ("row", "keys", "message"),
     [
-        ("counters", "", 'needs a counter.*write { counter = "mono", name = "1.3.6.1" }'),
+        ("counters", ', convert = "sum"', 'needs a counter.*write { counter = "mono", name = "1.3.6.1" }'),
         ("serial", ', counter = "mono"', "only for the row"),
         ("serial", ', match = "("', "snmp.match is not a regular expression"),
         ("page_count", ', match = "1"', "only for rows of text"),

@@ -125,7 +125,7 @@ async def test_a_search_of_the_store_has_both_times(site, request, database):
 def test_last_seen_cannot_choose_what_is_published(site):
     site.configure(table("[[rule]]", filter="(last-seen>=2026-01-01)", tags=["recent"]))
     with pytest.raises(ConfigError, match="last_seen changes at every poll"):
-        load_config(site.config)
+        site.open()
 
 
 async def test_a_listed_device_without_ipp_has_its_rows_name_and_keeps_its_pages_when_ipp_comes(site, meter):  # noqa: F811
