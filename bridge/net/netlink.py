@@ -70,7 +70,6 @@ def list_addresses() -> list[Address]:
 def _dump(request: int, body: bytes) -> Iterator[bytes]:
     """Ask for a whole table, and yield the body of each of its messages. The kernel makes them as they are read."""
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as kernel:
-        kernel.connect((0, 0))  # so that no other process can send to it
         kernel.send(_HEADER.pack(_HEADER.size + len(body), request, _NLM_F_REQUEST | _NLM_F_DUMP, 1, 0) + body)
         while True:
             for kind, flags, answer in _messages(kernel.recv(_DATAGRAM_OCTETS)):

@@ -51,7 +51,11 @@ def _megabytes_at_rest(stage, count, start):
 
 def relay_targets(figures):
     for count, megabytes in figures.items():
-        yield f"Memory of a relay of {count}, MB: 2.5 times zeroconf's", megabytes["bridge"], 2.5 * megabytes["zeroconf"]
+        yield (
+            f"Memory of a relay of {count}, MB: 2.5 times zeroconf's",
+            megabytes["bridge"],
+            2.5 * megabytes["zeroconf"],
+        )
 
 
 def soak_memory(stage, _, count=10_000):
