@@ -27,7 +27,11 @@ _SEARCHED = (
 
 
 def as_json(printer: Printer) -> dict[str, Any]:
-    return {name: plain(getattr(printer, name)) for name in _JSON_FIELDS}
+    values = {name: plain(getattr(printer, name)) for name in _JSON_FIELDS}
+    for name in [name for name, value in printer.extra.items() if value is None]:  # a site's row that hides a field
+        del values["extra"][name]
+        values["origins"].pop(name, None)
+    return values
 
 
 def with_last_seen(printer: Printer, seconds: float | None) -> Printer:
