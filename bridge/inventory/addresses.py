@@ -16,12 +16,13 @@ _LONGEST_GUESS = 200  # characters; a longer cell is read as an address only in 
 # What people write where a printer has no address. Any other single word may be a host's name, and is looked up.
 _NO_ADDRESS = re.compile(
     r"""
-    n?a|nn|nd|nc|nv|ka|sn|x+|tb[acd]|todo|none|null?|nil|no|yes|true|false|unknown|unassigned|undefined|empty|blank
+    n?a|nn|nd|nc|nv|ka|sn|so|x+|tb[acd]|todo|none|null?|nil|no|yes|true|false|unknown|unassigned|undefined|empty|blank
     |missing|pending|planned|ordered|later|new|spare|stock|storage|stored|retired|gone|removed|disposed|scrapped
     |decommissioned|broken|defective|dead|repair|unused|disabled|inactive|off|offline|disconnected|unplugged|error
     |dhcp|bootp|auto|automatic|dynamic|static|reserved|manual|various|multiple|noip|notset|notused
     |usb\d*|lpt\d?|com\d|wsd|local|locale|direct|parallel|serial|shared|standalone|virtual|network|lan|ethernet
     |wifi|wlan|wireless|bluetooth|airprint|(?:sub|grand)?totals?|totale|totaux|sum|count|summe|gesamt|anzahl
+    |(?:non?|not)network(?:ed)?|usb(?:only|drucker|kabel|cable)|keinnetz(?:werk)?|horsreseau|sinred
     |keine?|nein|ohne|unbekannt|offen|folgt|geplant|lokal|defekt|lager|reserve|entfallt|dynamisch|statisch|ausgemustert
     |aucune?|non|neant|inconnue?|dynamique|hs|ningun[ao]|desconocid[ao]|pendiente|dinamic[ao]|baja
     """,
@@ -39,7 +40,10 @@ _SPACED_IPV4 = re.compile(r"\d{1,3} {0,2}([.,])(?: {0,2}\d{1,3} {0,2}\1){2} {0,2
 _NUMBER_IPV4 = re.compile(r"([1-9]\d{0,2})([12]\d\d)([12]\d\d)([12]\d\d)")  # its dots were taken for thousands marks
 _PORT_NAME = re.compile(r"IP_(.+?)(?:_\d+)?|([\w.-]+\.[A-Za-z]+)(?:_(?:port)?\d+|:[A-Za-z]\w*)")
 _IPP_URI = re.compile(r"(?:ipp|http)s?://", re.IGNORECASE)
-_IPP_PATH = re.compile(r"ipp|/printers?\b|/classes/", re.IGNORECASE)
+_IPP_PATH = re.compile(r"ipp|/printer\b|/(?:printers|classes)/.", re.IGNORECASE)
+_CUPS_OPTIONS = re.compile(  # these are for CUPS's backend, which does not send them to the printer
+    r"\?(?:(?:compression|contimeout|encryption|snmp|version|waitjob|waitprinter)=[\w.-]*(?:[&+]|$))+$"
+)
 _OTHER_URI = re.compile(  # net is PaperCut's, hp is HPLIP's
     r"(?:socket|lpd|lpr|raw|tcp|net)://(?:[^/@]*@)?(\[[^]]+\]|[^:/?@\s]+)|hp:/net/[^?]*\?(?:ip|hostname)=([^&\s]+)",
     re.IGNORECASE,
@@ -76,7 +80,7 @@ def read_addresses(cell: str, within_text: bool = True) -> list[CellAddress]:
     """
     if len(cell) > MAX_URI_OCTETS:
         raise UriError(f'"{cell[:40]}..." is longer than the {MAX_URI_OCTETS} octets that a printer URI may have')
-    text = re.split(r"\s#", cell, maxsplit=1)[0].removeprefix("=").strip("'\"{}<> ")
+    text = re.split(r"\s#", cell, maxsplit=1)[0].removeprefix("=").strip("'`\"{}<> ")
     if _ANY_URI.match(text) or _WRAPPER.match(text):
         uris = re.split(r"[\s,;](?=[a-z]+://)", text, maxsplit=MAX_WORDS)
         return [found for uri in uris for found in _from_uri(uri.rstrip(",; ") if len(uris) > 1 else uri)]
@@ -124,7 +128,7 @@ def _from_uri(text: str) -> list[CellAddress]:
         return [CellAddress(host.uri, Form.EXACT) for host in _from_word(other[1] or other[2])]
     if not (_IPP_URI.match(text) or _MISTYPED.match(text)):
         return []  # usb, smb, dnssd and their like name no host that speaks IPP
-    text = re.split(r"\s(?:\(|- )", text, maxsplit=1)[0]
+    text = _CUPS_OPTIONS.sub("", re.split(r"\s(?:\(|- )", text, maxsplit=1)[0])
     uri = parse_uri(re.sub(rf"(?<=://){_QUAD}(?=[:/]|$)", lambda quad: _unpadded(quad[0]), text, count=1))
     is_web_page = text[0] in "hH" and uri.port in (80, 443) and not _IPP_PATH.search(uri.path)
     return [CellAddress(uri, Form.WEB_PAGE if is_web_page else Form.EXACT, not _has_port(text))]

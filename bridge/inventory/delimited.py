@@ -29,7 +29,7 @@ MAX_LINES = 2**20  # blank ones too: the rows of a spreadsheet
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)  # Excel's first line
 _FILLED = re.compile(r'[^\s,;|"]')
-_FOOTER = re.compile(r"#|(?:total|summe|gesamt)\b|\(?\d+ (?:printers|devices|rows)\b", re.IGNORECASE)
+_FOOTER = re.compile(r"#|(?:total|summe|gesamt|end of)\b|\(?\d+ (?:printers|devices|rows)\b", re.IGNORECASE)
 _HALF_WRITTEN = "has too few cells and no line end, as in a half-written file; end the line"
 _UNCLOSED = 'has a quotation mark that is never closed; close it, or write it twice ("") inside quotes'
 

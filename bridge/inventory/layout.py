@@ -215,9 +215,10 @@ def _with_found_addresses(
     if any(_differ(found[0], other) for other in found[1:]):
         if any(column.hosts for column in own):
             return titled
+        example = min(found, key=lambda column: suggests_former_addresses(column.title))
         raise BridgeError(
             f"{place}: the columns {_listed([column.title for column in found])} all hold addresses; name the "
-            f'printers\' own in the [[source]], as in columns = {{ uri = "{_shown(found[0].title)}" }}'
+            f'printers\' own in the [[source]], as in columns = {{ uri = "{_shown(example.title)}" }}'
         )
     if found and not _is_constant(found[0]):  # then a title such as "Host" over one value names the print server
         titled = [column for column in titled if column.index not in {one.index for one in own if _is_constant(one)}]

@@ -71,7 +71,8 @@ def _in_cell(row: ListRow, column: AddressColumn) -> list[CellAddress]:
     found = read_addresses(cell)
     if (link := row.links.get(column.index)) and all(address.form is Form.SHORT_NAME for address in found):
         return read_addresses(link) or found
-    is_heading = cell.isalpha() and cell.istitle() and len(row.cells) > 1 and sum(map(bool, row.cells)) == 1
+    is_alone = len(row.cells) > 1 and sum(map(bool, row.cells)) == 1
+    is_heading = is_alone and cell.isalpha() and cell[0].isupper()
     if column.kind is None or (is_heading and column.kind not in _HOST_KINDS):
         return [address for address in found if address.form is not Form.SHORT_NAME]
     return found

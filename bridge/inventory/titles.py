@@ -1,4 +1,4 @@
-"""Recognises the titles of a list's columns, in English, German, French and Spanish."""
+"""Recognises the titles of a list's columns, in English, German, French and Spanish, and some in Dutch and Italian."""
 
 import re
 import unicodedata
@@ -40,29 +40,32 @@ _FURTHER_SYNONYMS = {
     "hostname": "nomhote nomdns nombrehost nombredns rechnername",
     "port": "puerto portnummer",
     "name": "name druckername geratename anzeigename nom nombre nome assetname queue printqueue warteschlange "
-    "bezeichnung sharename freigabename",
+    "bezeichnung designation libelle nombreequipo nombredispositivo nomperipherique nomappareil nomequipement "
+    "printernaam naam sharename freigabename",
     "location": "location standort aufstellort aufstellungsort ort emplacement lieu localisation ubicacion "
-    "localizacion lugar systemlocation syslocation locationname",
-    "building": "building bldg buildingname gebaude gebaeude haus batiment immeuble edificio",
-    "floor": "floor storey etage stockwerk stock geschoss piso planta",
+    "localizacion lugar locatie ubicazione systemlocation syslocation locationname",
+    "building": "building bldg buildingname gebaude gebaeude geb haus batiment bat immeuble edificio gebouw",
+    "floor": "floor storey etage stockwerk stock geschoss ebene niveau piso planta verdieping piano",
     "room": "roomnumber roomno roomname raum raumnummer raumnr zimmer buro salle piece bureau sala aula despacho "
-    "oficina habitacion",
+    "oficina habitacion kamer stanza",
     "geo": "koordinaten coordonnees coordenadas",
     "latitude": "breitengrad latitud",
     "longitude": "langengrad laengengrad longitud",
     "organization": "organizacion",
-    "unit": "abteilung fachbereich departement departamento",
+    "unit": "abteilung fachbereich departement departamento afdeling reparto",
     "tags": "schlagworter etiquettes etiquetas",
     "status": "status assetstatus lifecycle statut etat estado zustand state statename",
     "asset_tag": "assettag assettagnumber assetnumber assetno assetnr assetnum inventorynumber inventoryno "
-    "inventorytag inventoryid inventarnummer inventarnr anlagennummer anlagennr numeroinventaire noinventaire "
-    "ninventaire numeroinventario noinventario ninventario etiquetaactivo numeroactivo assetid "
+    "inventorytag inventoryid inventarnummer inventarnr invnr invno anlagennummer anlagennr numeroinventaire "
+    "noinventaire ninventaire numeroinventario noinventario ninventario etiquetaactivo numeroactivo assetid "
     "asset inventar inventaire inventario",
     "protocol": "protocol proto protokoll protocole protocolo",
     "service": "service servicio",
 }
-_PRINTER_WORDS = {"printer", "printers", "drucker", "imprimante", "imprimantes", "impresora", "impresoras"}
+_PRINTER_WORDS = {"printer", "printers", "drucker", "imprimante", "imprimantes", "impresora", "impresoras", "stampante"}
 _FILLERS = _PRINTER_WORDS | {"device", "the", "of", "der", "des", "de", "du", "del", "la", "l", "d"}
+
+_NUMBER_WORDS = {"number", "no", "n", "nr", "num", "nummer", "numero"}  # as in "N° de salle"
 
 _TITLES = {name.replace("_", ""): (name, 0) for name in PrinterSection.model_fields} | {
     title: (name, rank) for name, titles in _SYNONYMS.items() for rank, title in enumerate((name, *titles.split()))
@@ -72,6 +75,7 @@ _FURTHER_TITLES = {
     for name, titles in _FURTHER_SYNONYMS.items()
     for rank, title in enumerate(titles.split())
 }
+_LAST_RANK = len(_TITLES) + len(_FURTHER_TITLES)
 _ADDRESS_WORDS = re.compile(
     r"\b(?:ips?|ipv[46]|ur[il]|host\w*|fqdn|addr\w*|\w*adresse|direccion|port(?:name)?|anschluss\w*|puerto)\b"
 )
@@ -126,7 +130,23 @@ def _column_called(cell: str) -> tuple[str, int] | None:
     rest = "".join(word for word in words if word not in _FILLERS)
     if not rest and _PRINTER_WORDS.intersection(words):
         rest = "nome"  # "Drucker" alone names the printer, unless a column says more plainly that it does
-    return _FURTHER_TITLES.get("".join(words)) or _FURTHER_TITLES.get(rest)
+    if known := _FURTHER_TITLES.get("".join(words)) or _FURTHER_TITLES.get(rest):
+        return known
+    return _place_numbered(words) or _first_of_two(plain)
+
+
+def _place_numbered(words: Sequence[str]) -> tuple[str, int] | None:
+    """Read a title such as "N° de salle" or "Building No." as that of the place."""
+    rest = "".join(word for word in words if word not in _FILLERS | _NUMBER_WORDS)
+    name, _ = _TITLES.get(rest) or _FURTHER_TITLES.get(rest) or ("", 0)
+    return (name, _LAST_RANK) if name in PLACE_COLUMNS else None
+
+
+def _first_of_two(title: str) -> tuple[str, int] | None:
+    """Read a title such as "Location/Department" or "Name / Nom" by its first part, if that is a name or a place."""
+    first, slash, _ = title.partition("/")
+    name, _ = (slash and _column_called(first)) or ("", 0)
+    return (name, _LAST_RANK) if name in ("name", *PLACE_COLUMNS) else None
 
 
 def _spaced(title: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from enum import IntEnum
 from zipfile import ZipFile
 
+from bridge.inventory.addresses import Form, surest_form
 from bridge.inventory.sheet import (
     MAX_ROWS,
     ListContents,
@@ -114,11 +115,14 @@ def _likeness(package: Package, book: Book, sheet: Sheet, wanted: Collection[str
     header = find_header(reader.rows, wanted)
     if header and {"supply", "percent"} <= set(header.row.cells):  # the second sheet of our own export
         return _Likeness.NONE
-    has_addresses = any(map(has_address, first_rows(reader.rows)))
+    rows = first_rows(reader.rows)
+    has_addresses = any(map(has_address, rows))
     if header and names_addresses(header):
         is_postal = header.columns.keys() & ADDRESS_COLUMNS == {"address"} and not has_addresses
         return _Likeness.NONE if is_postal else _Likeness.TITLED
     is_named = header and not set(map(squeezed, wanted)).isdisjoint(map(squeezed, header.row.cells))
+    if has_addresses and not (header and header.columns):  # a cover sheet has links too
+        has_addresses = any(surest_form(cell) in (Form.EXACT, Form.FULL_NAME) for row in rows for cell in row.cells)
     return _Likeness.UNTITLED if has_addresses or is_named else _Likeness.NONE
 
 

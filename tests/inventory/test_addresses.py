@@ -19,7 +19,7 @@ def uris(cell):
         *("socket://192.0.2.11", "socket://192.0.2.11:9103/?waiteof=false", "lpd://me@192.0.2.11/lp"),
         *("net://192.0.2.11", "hp:/net/Laser_1?ip=192.0.2.11", "beh:/1/3/5/socket://192.0.2.11:9100"),
         *("papercut:lpd://192.000.002.011/lp", "ipp://192.000.002.011", '="192.0.2.11"', "{192.0.2.11}"),
-        *("127.0.0.1<br>192.0.2.11", "fe80::1, 192.0.2.11", "192.0.2.11 # hall"),
+        *("127.0.0.1<br>192.0.2.11", "fe80::1, 192.0.2.11", "192.0.2.11 # hall", "`192.0.2.11`"),
     ],
 )
 def test_every_spelling_of_an_address_gives_its_host(cell):
@@ -40,6 +40,8 @@ def test_every_spelling_of_an_address_gives_its_host(cell):
         ("ipp://cups.example.org/printers/Front desk", ["ipp://cups.example.org/printers/Front%20desk"]),
         ("192.0.2.11.example.org", ["ipp://192.0.2.11.example.org"]),
         ("198151100120", ["ipp://198.151.100.120"]),
+        ("ipp://192.0.2.11/ipp/print?waitjob=false&snmp=false", ["ipp://192.0.2.11/ipp/print"]),
+        ("ipp://192.0.2.11/ipp?queue=2", ["ipp://192.0.2.11/ipp?queue=2"]),
         ("prn-3", ["ipp://prn-3"]),
         ("usb.example.org", ["ipp://usb.example.org"]),
     ],
@@ -56,6 +58,7 @@ def test_names_ports_paths_and_several_addresses_are_kept(cell, wanted):
         *("Total: 7", "Total:7", "Second floor", "7", "21.12.2026", "0.0.0.0", "255.255.255.0", "00:00:5e:00:53:01"),
         *("192.0.2.0/24", "VLAN 10 (192.0.2.0/24)", r"\\server\queue", "smb://server/queue", "usb://Acme/Laser"),
         *("cups-pdf:/", "dnssd://Lab._ipp._tcp.local/", "implicitclass://Lab/", "ask jane.doe"),
+        *("non-network", "USB-Drucker", "s/o"),
     ],
 )
 def test_clutter_is_no_address(cell):

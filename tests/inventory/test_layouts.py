@@ -204,3 +204,28 @@ async def test_a_named_column_that_is_missing_fails_the_read(read):
 def test_wrong_keys_are_refused(keys, cause):
     with pytest.raises(ValidationError, match=cause):
         source_of("printers.csv", **keys)
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "Printer Name/ID;IP;Location/Department;Room No.;Inv. No.",
+        "Name / Nom;IP;Building No.;Raum-Nr.;Inv.-Nr.",
+        "Désignation;@IP;Bât.;N° de salle;N° d'inventaire",
+        "Nombre del equipo;IP;Edificio;Nº de sala;Nº de inventario",
+        "Printernaam;IP-adres;Gebouw;Kamer;Asset tag",
+    ],
+)
+async def test_titles_may_be_double_numbered_or_shortened(read, titles):
+    (sighting,) = (await read(f"{titles}\nDesk;192.0.2.11;North;12;A1\n")).sightings
+    assert sighting.settings == {"name": "Desk", "location": "North, 12", "asset_tag": "A1"}
+
+
+async def test_the_example_for_two_columns_of_addresses_is_not_the_former_one(read):
+    with pytest.raises(BridgeError, match='uri = "New IP"'):
+        await read("Name,Old IP,New IP\nDesk,198.51.100.11,192.0.2.11\n")
+
+
+async def test_a_heading_in_capitals_and_a_closing_line_are_clutter(read):
+    reading = await read("IP,Name,Room\nWAREHOUSE,,\n192.0.2.11,Desk,1\nEnd of report")
+    assert ([sighting.key for sighting in reading.sightings], reading.problems) == (["ipp://192.0.2.11"], ())

@@ -118,3 +118,10 @@ async def test_a_merged_cell_counts_in_each_of_its_rows(read, monkeypatch):
     monkeypatch.setattr("bridge.inventory.workbook.MAX_MERGED_CELLS", 1)
     with pytest.raises(BridgeError, match="1 merged cells"):
         await read(raw)
+
+
+@pytest.mark.parametrize("keys", [{}, {"sheet": "*"}])
+async def test_a_link_on_a_cover_sheet_is_no_printer(read, keys):
+    cover = [["Kept by IT"], ["See", "https://wiki.example.org/printers"]]
+    reading = await read(workbook(Cover=cover, List=[["Drucker", "Netz"], ["Desk", "192.0.2.11"]]), **keys)
+    assert settings(reading) == {"ipp://192.0.2.11": {"name": "Desk"}}
