@@ -11,7 +11,7 @@ from bridge.record.printer import FIELD_NAMES, Printer, Status
 from bridge.record.times import rfc3339
 
 _PROPERTIES_AFTER = {"uri": ("uris",), "problem": ("attention",)}
-_JSON_FIELDS = tuple(name for field in fields(Printer) for name in (field.name, *_PROPERTIES_AFTER.get(field.name, ())))
+JSON_FIELDS = tuple(name for field in fields(Printer) for name in (field.name, *_PROPERTIES_AFTER.get(field.name, ())))
 SINGULARS = {
     "tag": "tags",
     "address": "addresses",
@@ -27,7 +27,7 @@ _SEARCHED = (
 
 
 def as_json(printer: Printer) -> dict[str, Any]:
-    values = {name: plain(getattr(printer, name)) for name in _JSON_FIELDS}
+    values = {name: plain(getattr(printer, name)) for name in JSON_FIELDS}
     for name in [name for name, value in printer.extra.items() if value is None]:  # a site's row that hides a field
         del values["extra"][name]
         values["origins"].pop(name, None)
@@ -67,6 +67,11 @@ def plain(value: Any) -> Any:
     return {name: plain(getattr(value, name)) for name in value.__dataclass_fields__}
 
 
+def field_called(name: str) -> str:
+    """Return the field or extra row that a name in a filter stands for, such as "tags" for "tag"."""
+    return SINGULARS.get(name, name.replace("-", "_"))
+
+
 def passes(printer: Printer, condition: str | None, attributes: Callable[[str], Attributes]) -> bool:
     """Tell whether a printer passes a filter. `attributes` is called with its id only for names not in the record."""
     if condition is None:
@@ -75,7 +80,7 @@ def passes(printer: Printer, condition: str | None, attributes: Callable[[str], 
 
     def lookup(path: str) -> Sequence[Plain]:
         name, *members = path.split(".")
-        row = SINGULARS.get(name, name.replace("-", "_"))
+        row = field_called(name)
         if row in FIELD_NAMES or row in printer.extra:
             values = _listed(plain(printer.get(row)))
         else:
@@ -107,7 +112,7 @@ def filter_uses_last_seen(condition: str | None) -> bool:
 def filter_uses_attributes(condition: str | None) -> bool:
     """Tell whether a filter may need a printer's IPP attributes as well as its record."""
     names = (path.partition(".")[0] for path in names_in(parse_filter(condition))) if condition else ()
-    return any(SINGULARS.get(name, name.replace("-", "_")) not in FIELD_NAMES for name in names)
+    return any(field_called(name) not in FIELD_NAMES for name in names)
 
 
 def searched_text(printer: Printer) -> str:

@@ -17,6 +17,8 @@ from bridge.record.sighting import ConnectionOptions, Sighting
 from bridge.record.stored import CatalogCacheInfo, Guess, Reachability, StoredPrinter
 from bridge.store.database import Database, StoreError
 
+DAMAGE = (ValueError, TypeError, LookupError, AttributeError, zlib.error)  # what a damaged document may raise
+
 _ENCODER = json.JSONEncoder(
     separators=(",", ":"),
     check_circular=False,
@@ -35,7 +37,7 @@ def load_stored_printer(text: str) -> StoredPrinter:
     document["layers"] = {Origin(origin): _values(facts) for origin, facts in document["layers"].items()}
     document["notes"] = _values(document["notes"])
     document["route"] = document["route"] and Reachability(**_values(document["route"]))
-    document["scan_services"] = _value("scan_services", document.get("scan_services", []))
+    document["scan_services"] = load_fact("scan_services", document.get("scan_services", []))
     document["catalog"] = document["catalog"] and CatalogCacheInfo(**document["catalog"])
     if document.get("guess") is not None:
         document["guess"] = Guess(**_values(document["guess"]) | _facts_in(document["guess"]))
@@ -68,8 +70,13 @@ def readable(state: str, what: str) -> Iterator[None]:
     """Turn a failure to load a document into a `StoreError`."""
     try:
         yield
-    except (ValueError, TypeError, LookupError, AttributeError, zlib.error):
-        raise StoreError(f"{state}: {what} is damaged; restore the state from a backup") from None
+    except DAMAGE:
+        raise damaged(state, what) from None
+
+
+def damaged(state: str, what: str) -> StoreError:
+    """Make the error for a document whose loading has raised one of `DAMAGE`."""
+    return StoreError(f"{state}: {what} is damaged; restore the state from a backup")
 
 
 def _sighting(document: dict[str, Any]) -> Sighting:
@@ -82,10 +89,11 @@ def _facts_in(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _values(document: dict[str, Any]) -> dict[str, Any]:
-    return {sys.intern(name): _value(name, value) for name, value in document.items()}
+    return {sys.intern(name): load_fact(name, value) for name, value in document.items()}
 
 
-def _value(name: str, value: Any) -> Any:
+def load_fact(name: str, value: Any) -> Any:
+    """Give a decoded JSON value the type that a field of this name has, and share it with other records."""
     if type(value) is str:
         return interned(value)
     if type(value) is not list:
