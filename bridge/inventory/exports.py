@@ -1,6 +1,5 @@
 """Writes the inventory in the formats that other programs read."""
 
-import json
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -25,7 +24,6 @@ from bridge.record.files import read_bytes
 from bridge.record.names import with_site
 from bridge.record.printer import Printer
 from bridge.record.rows import is_hostname_note
-from bridge.record.views import as_json
 
 if TYPE_CHECKING:
     from bridge.inventory.xlsx_export import DaysLeft
@@ -93,19 +91,13 @@ class Export:
 
 
 def write_json(export: Export, out: BinaryIO) -> None:
+    from bridge.inventory import json_export
+
     export = export.with_columns(by_default=False)
     if export.columns:
-        write_json_array((json_values(printer, export.columns) for printer in export.rows()), out)
+        json_export.write_array((json_values(printer, export.columns) for printer in export.rows()), out)
     else:
-        write_json_array((as_json(printer) | {"id": printer.id or None} for printer in export.rows()), out)
-
-
-def write_json_array(records: Iterable[Mapping[str, Any]], out: BinaryIO) -> None:
-    """Write a JSON array with one record a line, so that grep and diff work on it."""
-    out.write(b"[")
-    for number, record in enumerate(records):
-        out.write(f"{',' if number else ''}\n{json.dumps(record, ensure_ascii=False)}".encode())
-    out.write(b"\n]\n")
+        json_export.write_printers(export.rows(), out)
 
 
 def write_csv(export: Export, out: BinaryIO) -> None:

@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from typing import BinaryIO
 
-from bridge.inventory import csv_export
-from bridge.inventory.exports import write_json_array
+from bridge.inventory import csv_export, json_export
 from bridge.inventory.usage_report import UsageReport
 
 _SUPPLY_COLUMNS = ("printer", "location", "supply", "percent", "as_of", "days_left", "id")
 
 
 def write_json(report: UsageReport, out: BinaryIO) -> None:
-    write_json_array(report.rows, out)
+    json_export.write_array(report.rows, out)
 
 
 def write_csv(report: UsageReport, out: BinaryIO) -> None:

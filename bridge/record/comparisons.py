@@ -14,6 +14,8 @@ from bridge.record.uri import address_of
 Comparison: TypeAlias = Callable[[Plain], bool]
 
 _BLANKS = re.compile(r"\s+")
+# What no normalisation changes: ASCII letters and digits, but for a last one that may bear a combining mark.
+_PLAIN_WORD = re.compile(r"[a-z0-9]+(?![^\x00-\x7f]|\*)")
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,15})?")
 _RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,
@@ -34,6 +36,13 @@ def comparison(name: str, relation: str, assertion: str) -> Comparison:
             raise ValueError(f"* goes only with =, not with {relation}")
         return _pattern([_fold(_unescape(piece)) for piece in assertion.strip().split("*")])
     return _relation(_RELATIONS[relation], _fold(_unescape(assertion)).strip())
+
+
+def required_words(name: str, relation: str, assertion: str) -> tuple[str, ...]:
+    """Return pieces of text that any text which passes a valid test contains, once its case is folded."""
+    if relation not in ("=", "~=") or name == "near" or (name in ("address", "addresses") and "/" in assertion):
+        return ()
+    return tuple(_PLAIN_WORD.findall("*".join(_fold(_unescape(piece)) for piece in assertion.split("*"))))
 
 
 def _relation(related: Callable[[Any, Any], bool], wanted: str) -> Comparison:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import TypeAlias
 
 from bridge.record.attributes import Plain
-from bridge.record.comparisons import Comparison, comparison
+from bridge.record.comparisons import Comparison, comparison, required_words
 from bridge.record.errors import BridgeError
 
 MAX_FILTER_CHARACTERS = 8192
@@ -32,6 +32,7 @@ class Test:
 
     name: str
     holds_for: Comparison
+    required: tuple[str, ...] = ()  # a text that passes contains each of these, once its case is folded
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,7 +127,8 @@ def _parse(text: str, at: int, depth: int) -> tuple[Filter, int]:
     elif test := _TEST.match(text, at):
         _refuse_lookalike(test)
         name = test[1].strip().lower()
-        condition, at = Test(name, comparison(name, test[2], test[3])), test.end()
+        condition = Test(name, comparison(name, test[2], test[3]), required_words(name, test[2], test[3]))
+        at = test.end()
     elif unequal := _UNEQUAL.match(text, at):
         raise ValueError(f"=, <= or >= was expected, and there is no !=; write (!({unequal[1]}={unequal[2].strip()}))")
     else:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
+from bridge.record.construction import printer_from
 from bridge.record.identity import DeviceIdentity
-from bridge.record.printer import FIELD_NAMES, UNRESERVED_FIELDS, Facts, Origin, Printer, Status, interned
+from bridge.record.printer import Facts, Origin, Printer, Status, interned
 from bridge.record.reconciling import all_counters, counter_notes, reconciled
 from bridge.record.sighting import Sighting, SightingRef
 from bridge.record.times import rfc3339
@@ -18,7 +19,7 @@ from bridge.record.values import Endpoint, ScanService
 VERIFY_EVERY_S = 3600  # sooner if anything that was tried has changed
 GUESS_LASTS_S = 30 * 86400  # after that, a likeness at a printer's former address is a newcomer
 
-_RESERVED_FIELDS = FIELD_NAMES - UNRESERVED_FIELDS
+_LEAST_TRUSTED_FIRST = tuple(reversed(Origin))
 _SUBTYPES = "advertised_subtypes"
 
 
@@ -185,8 +186,8 @@ def protocol_of(sighting: Sighting) -> str:
 def merged(layers: Mapping[Origin, Facts]) -> dict[str, Any]:
     """Merge the facts of all origins, taking each value from the most trusted one that has it."""
     facts: dict[str, Any] = {}
-    for origin in reversed(Origin):
-        facts.update(layers.get(origin, {}))
+    for origin in _LEAST_TRUSTED_FIRST:
+        facts.update(layers.get(origin, ()))
     return facts
 
 
@@ -194,7 +195,7 @@ def assemble(dossier: StoredPrinter, last_seen: float | None = None) -> Printer:
     """Build a printer's record from what is stored about it, and from the time of its last answer."""
     layers = reconciled(dossier.layers)
     facts = merged(layers)
-    values = {name: facts.pop(name) for name in facts.keys() & _RESERVED_FIELDS}
+    values: dict[str, Any] = {}
     if isinstance(facts.get("counters"), dict):  # anything else is from a site's own row, as in the next case
         del facts["counters"]
     if (subtypes := facts.get(_SUBTYPES)) is not None and subtypes is layers.get(Origin.ADVERT, {}).get(_SUBTYPES):
@@ -228,18 +229,17 @@ def assemble(dossier: StoredPrinter, last_seen: float | None = None) -> Printer:
         "first_seen": rfc3339(dossier.first_seen),
         "last_seen": rfc3339(last_seen),
         "counters": all_counters(layers),
-        "origins": _origins(tuple(tuple(layers.get(origin, ())) for origin in Origin)),
+        "origins": _origins(*[tuple(layers.get(origin, ())) for origin in _LEAST_TRUSTED_FIRST]),
         "notes": (
             *(note for topic in sorted(dossier.notes) for note in dossier.notes[topic]),
             *(reachability.notes if reachability else ()),
             *counter_notes(layers),
         ),
     }
-    return Printer(**values, extra=facts)
+    return printer_from(facts, values)
 
 
 @lru_cache(maxsize=512)
-def _origins(names_by_origin: tuple[tuple[str, ...], ...]) -> Mapping[str, Origin]:
+def _origins(*names_by_origin: tuple[str, ...]) -> Mapping[str, Origin]:
     """Map each row to its most trusted origin. It is cached so that printers of one model share the result."""
-    least_trusted_first = reversed(list(zip(Origin, names_by_origin, strict=True)))
-    return {name: origin for origin, names in least_trusted_first for name in names}
+    return {name: origin for origin, names in zip(_LEAST_TRUSTED_FIRST, names_by_origin, strict=True) for name in names}
