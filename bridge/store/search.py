@@ -9,6 +9,8 @@ from bridge.record.filters import parse_filter
 from bridge.record.printer import Printer, Status
 from bridge.record.stored import assemble
 from bridge.record.views import evaluate_partial, filter_uses_last_seen, passes, rank, searched_text, with_last_seen
+from bridge.store.required_words import has_words, may_pass
+from bridge.store.serialization import readable
 from bridge.store.sites import ROWS_AT_ONCE, Sites
 from bridge.store.store import Store
 
@@ -61,9 +63,7 @@ class Search:
     def within(self, store: Store) -> Iterable[Printer]:
         """Return the printers of all sites in a store that match, sorted by name."""
         if store.sites is None:
-            seen = store.all_seen()
-            printers = (assemble(stored, seen.get(stored.id)) for stored in store.stored_printers())
-            return self.among(printers, store.attributes)
+            return self.among(_records_in(store), store.attributes)
         candidates = _SqlPrefilter(store.sites, self.condition, self.words).printers()
         return (printer for printer in candidates if passes(printer, self.condition, store.attributes))
 
@@ -81,8 +81,19 @@ def page_of(printers: Iterable[Printer], offset: int, limit: int) -> Page:
     return Page(total, shown)
 
 
+def _records_in(store: Store) -> Iterator[Printer]:
+    """Yield the records of a state that is not shared."""
+    from bridge.store.quick_loading import load_for_record
+
+    seen = store.all_seen()
+    for printer_id, text in store.stored_texts():
+        with readable(store.database.name, f"the record of printer {printer_id}"):
+            printer = assemble(load_for_record(text), seen.get(printer_id))
+        yield printer
+
+
 class _SqlPrefilter:
-    """Narrows a search down in the database: by the words, and by what the filter says of site and status."""
+    """Narrows a search down in the database: by its words, the filter's, and what that says of site and status."""
 
     def __init__(self, sites: Sites, condition: str | None, words: Sequence[str]) -> None:
         self._sites = sites
@@ -93,8 +104,10 @@ class _SqlPrefilter:
             for stored in Status
         }
         self.is_final = None not in outcomes.values()  # so every one of them passes the filter
-        self._where = "site || ' ' || status = ANY(?)" + " AND strpos(words, ?) > 0" * len(words)
-        self._parameters = ([group for group, outcome in outcomes.items() if outcome is not False], *words)
+        searched, required = has_words(words), may_pass([None if self.is_final else condition])
+        self._where = f"site || ' ' || status = ANY(?) AND {searched.text} AND {required.text}"
+        groups = [group for group, outcome in outcomes.items() if outcome is not False]
+        self._parameters = (groups, *searched.parameters, *required.parameters)
 
     def count(self) -> int:
         ((count,),) = self._sites.database.rows(f"SELECT COUNT(*) FROM listing WHERE {self._where}", self._parameters)

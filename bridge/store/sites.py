@@ -1,14 +1,16 @@
 """Tracks all the sites of a shared database: which are silent, and what has changed at each."""
 
 from collections import Counter
-from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
+from collections.abc import AsyncGenerator, Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 from bridge.record.printer import Printer, Status
 from bridge.record.stored import StoredPrinter, assemble
 from bridge.record.views import rank, searched_text
-from bridge.store.serialization import load_stored_printer, readable
+from bridge.store.required_words import may_pass
+from bridge.store.serialization import DAMAGE, damaged
 
 if TYPE_CHECKING:
     from bridge.store.postgres import PostgresDatabase
@@ -106,13 +108,19 @@ class Sites:
         """Yield when `states` may have changed, and at least `every` so many seconds."""
         return self.database.listen(CHANNEL, every)
 
-    def changes(self, site: SiteState, since: int) -> Iterator[tuple[str, Printer | None]]:
-        """Yield the id and the record of each printer that has changed since a revision; None for a forgotten one."""
+    def changes(self, site: SiteState, since: int, filters: Sequence[str] = ()) -> Iterator[tuple[str, Printer | None]]:
+        """Yield the id and the record of each printer that has changed since a revision; None for a forgotten one.
+
+        With `filters`, one that passes none of them may be given as None too or, since revision 0, be left out.
+        """
+        wanted = may_pass(filters)
+        listed = "TRUE" if since else "is_wanted"
         while since < site.revision and (
             found := self.database.rows(
-                "SELECT revision, id, dossier FROM (SELECT revision, id FROM listing WHERE site = ? AND revision > ? "
-                "ORDER BY revision LIMIT ?) AS changed LEFT JOIN printers USING (id) ORDER BY revision",
-                (site.name, since, ROWS_AT_ONCE),
+                "SELECT revision, id, (SELECT dossier FROM printers WHERE is_wanted AND printers.id = changed.id) "
+                f"FROM (SELECT revision, id, {wanted.text} AS is_wanted FROM listing WHERE site = ? AND revision > ?) "
+                f"AS changed WHERE {listed} ORDER BY revision LIMIT ?",
+                (*wanted.parameters, site.name, since, ROWS_AT_ONCE),
             )
         ):
             yield from ((printer_id, text and self.record(site, printer_id, text)) for _, printer_id, text in found)
@@ -132,5 +140,15 @@ class Sites:
         return counts
 
     def record(self, site: SiteState, printer_id: str, text: str, last_seen: float | None = None) -> Printer:
-        with readable(self.database.name, f"the record of printer {printer_id}"):
-            return site.record_of(load_stored_printer(text), last_seen)
+        """Assemble a printer's record from its stored JSON."""
+        try:
+            return site.record_of(_loader()(text), last_seen)
+        except DAMAGE:
+            raise damaged(self.database.name, f"the record of printer {printer_id}") from None
+
+
+@cache
+def _loader() -> Callable[[str], StoredPrinter]:
+    from bridge.store.quick_loading import load_for_record
+
+    return load_for_record

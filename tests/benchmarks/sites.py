@@ -1,7 +1,7 @@
-"""A real bridge beside 20 simulated sites on one PostgreSQL, and a real pair's failover."""
+"""A real bridge beside 20 simulated sites on one PostgreSQL, and the released commit in the same place."""
 
+import math
 import os
-import signal
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
@@ -10,9 +10,11 @@ from functools import cache
 from pathlib import Path
 from statistics import median
 
-from bridge.record.printer import Origin, mdns_host
+from bridge.record.printer import Origin
+from bridge.store.serialization import read_stored_printer
 from bridge.store.store import Batch, open_store
-from tests.benchmarks.instruments import PATIENCE_S, Account, Client, wait_for_silence
+from tests.benchmarks.instruments import Account, Client, wait_for_silence
+from tests.benchmarks.release import RELEASE, ReleasedBridge
 from tests.benchmarks.stage import stopwatch
 from tests.fakes.site import table
 from tests.lab.rig.postgres import Postgres
@@ -22,7 +24,37 @@ from tests.waiting import wait_for
 LONG_S = 900
 POLL_INTERVAL_S = 300
 CHANGES = 20
-GUESTS = {100: "(&(site=s00)(tags=floor0))", 5000: "(site=s00)", 2000: "(&(site=*)(tags=floor0))"}
+SITES = 20
+POLLED = 1000  # the printers of each site are copies of these
+TAGS = 50  # as `Stage.write_list` deals them out
+EVERY_SITE = "(&(site=*)(tags=floor0))"
+
+# Makes each copy of the site "main" a part of another site, with ids, names and UUIDs of its own, in either format.
+COPYING = """
+CREATE TEMPORARY TABLE copies AS
+SELECT id AS model, lpad(to_hex(copy), 2, '0') || substr(id, 3) AS id, to_char(copy / {copies}, '"s"FM00') AS site,
+    to_char(copy, 'FM00') AS mark, name,
+    row_number() OVER (PARTITION BY copy / {copies} ORDER BY copy, name) AS revision
+FROM (SELECT id, dossier::json ->> 'name' AS name FROM printers OFFSET 0) AS models,
+    generate_series(0, {sites} * {copies} - 1) AS copy;
+INSERT INTO printers SELECT copies.id, copies.site, replace(replace(replace(replace(dossier, model, copies.id),
+    '"site":"main"', '"site":"' || copies.site || '"'), '","wanted_name"', ' ' || mark || '","wanted_name"'),
+    '"published_uuid":"00', '"published_uuid":"' || mark)
+FROM copies JOIN printers ON printers.id = model ORDER BY copies.site, copies.revision;
+INSERT INTO listing SELECT copies.id, copies.site, copies.revision,
+    convert_to(lower(name) || ' ' || mark, 'UTF8') || '\\x00'::bytea || convert_to(copies.id, 'UTF8'), status,
+    replace(replace(replace(words, model, copies.id), ' main ', ' ' || copies.site || ' '),
+        lower(name), lower(name) || ' ' || mark)
+FROM copies JOIN listing ON listing.id = model ORDER BY copies.site, copies.revision;
+INSERT INTO attributes SELECT copies.id, packed FROM copies JOIN attributes ON attributes.id = model;
+INSERT INTO seen SELECT copies.id, time FROM copies JOIN seen ON seen.id = model;
+INSERT INTO leases SELECT DISTINCT site, 1, 1e12 FROM copies;
+DELETE FROM attributes WHERE id IN (SELECT id FROM printers WHERE site = 'main');
+DELETE FROM seen WHERE id IN (SELECT id FROM printers WHERE site = 'main');
+DELETE FROM printers WHERE site = 'main';
+DELETE FROM listing WHERE site = 'main';
+DELETE FROM leases WHERE site = 'main';
+"""
 
 
 @cache
@@ -33,90 +65,114 @@ def database_on(stage):
 class SimulatedSite:
     """Writes through the real store what a service writes: four saves a second, and a change in every tenth poll."""
 
-    def __init__(self, url, number, dossiers, attributes):
-        name = f"s{number:02}"
-        self.store = open_store(url, name)
+    def __init__(self, url, number):
+        self.store = open_store(url, f"s{number:02}")
+        self.store.database.rows("UPDATE leases SET expires = 0 WHERE site = ?", (self.store.site,))
         self.store.acquire_lease()
-        self.stored_printers = [
-            replace(
-                each,
-                id=f"{name}{each.id}",
-                site=name,
-                route=with_host_for(each, f"{name}{each.id}"),
-                name=f"{each.name} {name}",
-                published_uuid=f"{number:08}{each.published_uuid[8:]}",
-            )
-            for each in dossiers
-        ]
-        self.store.save(Batch(self.stored_printers, {f"{name}{each}": packed for each, packed in attributes.items()}))
+        rows = self.store.database.rows("SELECT id FROM listing WHERE site = ? ORDER BY revision", (self.store.site,))
+        self._ids = [printer_id for (printer_id,) in rows]
         self._ending = threading.Event()
         self._thread = threading.Thread(target=self._poll, daemon=True)
-
-    def start(self):
         self._thread.start()
 
     def close(self):
         self._ending.set()
-        with suppress(RuntimeError):
-            self._thread.join()
+        self._thread.join()
         self.store.close()
 
+    def changed(self, number, **facts):
+        return with_fact(read_stored_printer(self.store.database, self._ids[number]), **facts)
+
     def _poll(self):
-        at_once, turn = round(len(self.stored_printers) / POLL_INTERVAL_S / 4), 0
+        at_once, turn = math.ceil(len(self._ids) / POLL_INTERVAL_S / 4), 0
         while not self._ending.wait(0.25):
-            polled = [(turn * at_once + step) % len(self.stored_printers) for step in range(at_once)]
-            changed = [with_fact(self.stored_printers[each], page_count=turn) for each in polled if each % 10 == 5]
-            self.store.save(Batch(changed, seen={self.stored_printers[each].id: time.time() for each in polled}))
+            polled = [(turn * at_once + step) % len(self._ids) for step in range(at_once)]
+            changed = [self.changed(number, page_count=turn) for number in polled if number % 10 == 5]
+            self.store.save(Batch(changed, seen={self._ids[number]: time.time() for number in polled}))
             if (turn := turn + 1) % 4 == 0:
                 self.store.requests()
                 self.store.sites.heartbeat(self.store.site, POLL_INTERVAL_S, 86400)
-
-
-def with_host_for(stored, printer_id):
-    """Its reachability, with the host name that a bridge would have made for another id."""
-    hosts = (mdns_host(printer_id) if host == mdns_host(stored.id) else host for host in stored.route.hosts)
-    return replace(stored.route, hosts=tuple(hosts))
 
 
 def with_fact(dossier, **facts):
     return replace(dossier, layers=dossier.layers | {Origin.IPP: dossier.layers[Origin.IPP] | facts})
 
 
-def many_sites(stage, _, sites=20, each=5000):
-    postgres = database_on(stage)
-    database = postgres.new_database()
-    stage.filled(each)
-    with closing(open_store(stage.gateway.folder / f"{each}.db", "main")) as model:
-        dossiers, attributes = sorted(model.stored_printers(), key=lambda one: one.name), model.all_attributes()
+def many_sites(stage, runs):
+    """Time the release once and today's code `runs` times. BENCH_PRINTERS=20000 in the environment is for a trial."""
+    copies = max(1, int(os.environ.get("BENCH_PRINTERS", "100000")) // (SITES * POLLED))
+    postgres, count = database_on(stage), copies * SITES * POLLED
+    figures = {"printers": count}
+    for name, product, times in ((RELEASE, ReleasedBridge, 1), ("now", Bridge, runs)):
+        database = _filled(stage, product, copies)
+        keys = {"site": "hq", "goodbye": False, "log_level": "debug"} | postgres.keys(database)
+        bridge = product(stage.gateway, *_publishing(EVERY_SITE), **keys)
+        figures[name] = {"export_s": median(_export(bridge, count) for _ in range(times))}
+        starts = []
+        for _ in range(times):
+            starts.append(_start(bridge, count // TAGS))
+            bridge.stop()
+        figures[name] |= {figure: median(start[figure] for start in starts) for figure in starts[0]}
+        if product is ReleasedBridge:
+            postgres.sql(f"DROP DATABASE {database} WITH (FORCE)")
     with ExitStack() as stack:
-        simulated = [
-            stack.enter_context(closing(SimulatedSite(postgres.local_url(database), number, dossiers, attributes)))
-            for number in range(sites)
-        ]
-        postgres.sql("ANALYZE", database)
-        for site in simulated:
-            site.start()
-        figures = {"megabytes": {}, "start_s": {}}
-        for count, condition in GUESTS.items():
-            tables = (link("e2", publish="dnssd", filter=condition), table("[web]", listen="127.0.0.1:8640"))
-            bridge, started = (
-                Bridge(stage.gateway, *tables, site="hq", goodbye=False, log_level="debug", **postgres.keys(database)),
-                [],
-            )
-            with stopwatch(started):
-                _wait_until_published(bridge.start(), count)
-            figures["start_s"][count], figures["megabytes"][count] = started[0], Account(bridge.service).megabytes()
-            if count != list(GUESTS)[-1]:
-                bridge.stop()
+        url = postgres.local_url(database)
+        simulated = [stack.enter_context(closing(SimulatedSite(url, number))) for number in range(SITES)]
+        bridge.configure(*_publishing("(&(site=s00)(tags=floor0))"), **keys)
+        figures["one_site"] = _start(bridge, count // SITES // TAGS)
+        bridge.stop()
+        bridge.configure(*_publishing(EVERY_SITE), **keys)
+        _start(bridge, count // TAGS)
         wait_for_silence(stage.client)
         figures |= _crossing(stage, simulated) | _load(postgres, database) | _reading(bridge)
         bridge.stop()
+    postgres.sql(f"DROP DATABASE {database} WITH (FORCE)")
     return figures
 
 
-def _wait_until_published(bridge, count):
-    """A start that reads 100,000 records takes longer than a test would wait."""
-    wait_for(lambda: bridge.service.output.count(": published in") >= count, "the printers", timeout=2 * PATIENCE_S)
+def targets(figures):
+    for figure, work in (("start_s", "a start with (site=*)"), ("export_s", "export")):
+        wording = f"With {figures['printers']:,} on PostgreSQL, {work}, s: a quarter of {RELEASE}'s"
+        yield wording, figures["now"][figure], figures[RELEASE][figure] / 4
+    yield "A change crosses to another site, s, at its slowest", figures["slowest_crossing_s"], 2
+
+
+PARTS = {many_sites: targets}
+
+
+def _filled(stage, product, copies):
+    """Have one version of the product poll printers and store them in its format, and copy them to all the sites."""
+    postgres = database_on(stage)
+    database = postgres.new_database()
+    stage.write_list(range(POLLED))
+    source = table("[[source]]", type="file", path="printers.csv")
+    product(stage.gateway, source, **postgres.keys(database)).command("sync", timeout=LONG_S)
+    postgres.sql(COPYING.format(sites=SITES, copies=copies), database)
+    postgres.sql("VACUUM ANALYZE", database)
+    postgres.sql("CHECKPOINT")
+    return database
+
+
+def _publishing(condition):
+    return link("e2", publish="dnssd", filter=condition), table("[web]", listen="127.0.0.1:8640")
+
+
+def _start(bridge, count):
+    """Time a service from its launch until it has published `count` printers, and leave it running."""
+    times = []
+    with stopwatch(times):
+        service = bridge.start().service
+        wait_for(lambda: service.output.count(": published in") >= count, "the printers", timeout=LONG_S / 3)
+    return {"start_s": times[0], "megabytes": Account(service).megabytes()}
+
+
+def _export(bridge, count):
+    times = []
+    with stopwatch(times):
+        bridge.command("export", "-o", "export.json", timeout=LONG_S)
+    assert int(bridge.host.run("wc", "-l", "export.json").stdout.split()[0]) - 2 == count
+    (bridge.host.folder / "export.json").unlink()
+    return times[0]
 
 
 def _crossing(stage, simulated):
@@ -126,14 +182,15 @@ def _crossing(stage, simulated):
         client.socket.settimeout(30)
         for number in range(CHANGES):
             site, where = simulated[number % len(simulated)], f"moved {number:04}"
+            moved = site.changed(0, location=where)
             with stopwatch(times):
-                site.store.save(Batch([with_fact(site.stored_printers[0], location=where)]))
+                site.store.save(Batch([moved]))
                 while where.encode() not in client.socket.recv(9000):
                     pass
     return {"crossing_s": median(times), "slowest_crossing_s": max(times)}
 
 
-def _load(postgres, database, seconds=20):
+def _load(postgres, database, seconds=10):
     def commits():
         return postgres.sql(f"SELECT xact_commit FROM pg_stat_database WHERE datname = '{database}'")[0][0]
 
@@ -156,37 +213,7 @@ def _load(postgres, database, seconds=20):
 
 def _reading(bridge):
     times, url = {}, "http://127.0.0.1:8640"
-    for name, path in (("page_s", "/?page=1000"), ("search_s", "/?q=04321"), ("download_csv_s", "/export/csv")):
+    for name, path in (("page_s", "/?page=100"), ("search_s", "/?q=00432"), ("download_csv_s", "/export/csv")):
         with stopwatch(times.setdefault(name, [])):
             bridge.host.run("curl", "--silent", "--fail", "-o", "/dev/null", url + path, timeout=LONG_S)
-    megabytes = Account(bridge.service).megabytes()
-    with stopwatch(times.setdefault("export_json_s", [])):
-        bridge.command("export", "-o", "export.json", timeout=LONG_S)
-    exported = int(bridge.host.run("wc", "-l", "export.json").stdout.split()[0]) - 2
-    return {name: each[0] for name, each in times.items()} | {"megabytes_after": megabytes, "exported": exported}
-
-
-def failover(stage, runs, count=1000):
-    """From the signal to the active bridge until a client has heard every printer from the standby."""
-    postgres = database_on(stage)
-    keys = postgres.keys(postgres.new_database())
-    stage.filled(count, state_password_file=keys["state_password_file"]).command("migrate", "--to", keys["state"])
-    source = table("[[source]]", type="file", path="printers.csv")
-    other = stage.lab.station("standby", 2, 51)
-    (other.folder / "printers.csv").write_text((stage.gateway.folder / "printers.csv").read_text())
-    keys |= {"log_level": "debug"}
-    active, standby = (Bridge(host, source, link("e2", publish="dnssd"), **keys) for host in (stage.gateway, other))
-    active.start().wait_until_published("", "dnssd on e2", times=count)
-    times = {"killed_s": [], "stopped_s": []}
-    for name, number in [("killed_s", signal.SIGKILL), ("stopped_s", signal.SIGTERM)] * runs:
-        standby.start().service.wait_for_output("standing by")
-        wait_for_silence(stage.client)
-        with Client(stage.client, buffer=2**26) as client:
-            started = time.monotonic()
-            active.service.send_signal(number)
-            heard = client.listen(count, since=started)
-        assert heard.printers == count
-        times[name].append(heard.seconds)
-        active, standby = standby, active
-    active.service.stop(signal.SIGKILL)
-    return {name: median(values) for name, values in times.items()}
+    return {name: taken for name, (taken,) in times.items()} | {"megabytes_after": Account(bridge.service).megabytes()}

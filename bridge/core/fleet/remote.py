@@ -191,7 +191,9 @@ class RemotePrinters:
         possible = [text for text in filters if evaluate_partial(text, site=site.name) is not False]
         store, needs_attributes = self._fleet.store.of_site(site.name), any(map(filter_uses_attributes, filters))
         changes: dict[str, _Entry | None] = {}
-        for printer_id, printer in sites.changes(site, since) if possible and site.status is not Status.GONE else ():
+        if not possible or site.status is Status.GONE:
+            return changes
+        for printer_id, printer in sites.changes(site, since, possible):
             read = cache(store.attributes)
             if printer and _is_on_offer(printer) and any(passes(printer, text, read) for text in possible):
                 changes[printer_id] = _Entry(printer, pack_attributes(read(printer_id)) if needs_attributes else None)
