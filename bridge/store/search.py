@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain
+from typing import Any
 
 from bridge.record.attributes import Attributes
 from bridge.record.filters import parse_filter
 from bridge.record.printer import Printer, Status
 from bridge.record.stored import assemble
 from bridge.record.views import evaluate_partial, filter_uses_last_seen, passes, rank, searched_text, with_last_seen
+from bridge.store.read_ahead import read_ahead
 from bridge.store.required_words import has_words, may_pass
 from bridge.store.serialization import readable
 from bridge.store.sites import ROWS_AT_ONCE, Sites
@@ -69,7 +71,7 @@ class Search:
 
     def page(self, store: Store, offset: int, limit: int) -> Page:
         if store.sites and (prefilter := _SqlPrefilter(store.sites, self.condition, self.words)).is_final:
-            return Page(prefilter.count(), list(islice(prefilter.printers(offset, limit), limit)))
+            return Page(prefilter.count(), prefilter.page(offset, limit))
         return page_of(self.within(store), offset, limit)
 
 
@@ -113,13 +115,25 @@ class _SqlPrefilter:
         ((count,),) = self._sites.database.rows(f"SELECT COUNT(*) FROM listing WHERE {self._where}", self._parameters)
         return int(count)
 
-    def printers(self, offset: int = 0, at_once: int = ROWS_AT_ONCE) -> Iterator[Printer]:
-        after = b""
-        while found := self._sites.database.rows(
+    def page(self, offset: int, limit: int) -> list[Printer]:
+        return list(self._records(self._rows(b"", limit, offset)))
+
+    def printers(self) -> Iterator[Printer]:
+        return self._records(chain.from_iterable(read_ahead(self._batches())))
+
+    def _batches(self) -> Iterator[list[tuple[Any, ...]]]:
+        yield (found := self._rows(b"", ROWS_AT_ONCE))
+        while len(found) == ROWS_AT_ONCE:
+            yield (found := self._rows(found[-1][0], ROWS_AT_ONCE))
+
+    def _rows(self, after: bytes, limit: int, offset: int = 0) -> list[tuple[Any, ...]]:
+        return self._sites.database.rows(
             "SELECT rank, site, id, dossier, (SELECT time FROM seen WHERE seen.id = page.id) "
             f"FROM (SELECT rank, id FROM listing WHERE rank > ? AND {self._where} "
             "ORDER BY rank LIMIT ? OFFSET ?) AS page JOIN printers USING (id) ORDER BY rank",
-            (after, *self._parameters, at_once, offset),
-        ):
-            yield from (self._sites.record(self._states[site], *stored) for _, site, *stored in found)
-            after, offset = found[-1][0], 0
+            (after, *self._parameters, limit, offset),
+        )
+
+    def _records(self, rows: Iterable[tuple[Any, ...]]) -> Iterator[Printer]:
+        record, states = self._sites.record, self._states
+        return (record(states[site], printer_id, text, last_seen) for _, site, printer_id, text, last_seen in rows)
