@@ -1,11 +1,11 @@
 """Reads and writes the printers' daily readings, and the tallies from which the next ones are made."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from itertools import islice
+from itertools import groupby, islice
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from bridge.record.readings import LONG_GAP_DAYS, Period, Reading, Usage, by_day
@@ -14,7 +14,7 @@ from bridge.record.tally import joined
 from bridge.store.database import Database
 from bridge.store.serialization import readable
 from bridge.store.sites import ROWS_AT_ONCE
-from bridge.store.usage_documents import Month, add_days, load_trends, month_of, pack_month, unpack_month
+from bridge.store.usage_documents import Month, month_of, pack_month, unpack_month
 
 MAX_MONTHS = 25  # of one printer. They are counted, not dated, so that a clock that jumps ahead drops none
 
@@ -55,6 +55,8 @@ class Readings:
 
     def usage(self, printer_ids: Iterable[str], period: Period) -> dict[str, Usage]:
         """Return the pages that each of these printers has printed in a period."""
+        from bridge.store.usage_figures import usage_in
+
         first, last = month_of(period.first), month_of(period.last)
         in_part = (first if period.first.day > 1 else 0, 0 if _ends_month(period.last) else last)
         earliest = period.first.toordinal() - LONG_GAP_DAYS
@@ -65,14 +67,8 @@ class Readings:
         )
         with readable(self._database.name, "a month of readings"):
             for rows in self._of_printers(query, found, (*in_part, earliest, first, last)):
-                sums = json.loads(f"[{','.join(row[2] for row in rows)}]")  # far quicker than one by one
-                for (printer_id, month, _, packed), printed in zip(rows, sums, strict=True):
-                    if packed is not None:
-                        add_days(found[printer_id], month, packed, period)
-                        continue
-                    so_far = found[printer_id].printed
-                    for name, pages in printed.items():
-                        so_far[name] += pages
+                for printer_id, months in groupby(sorted(rows, key=itemgetter(0)), itemgetter(0)):
+                    found[printer_id] = usage_in(months, period)
         return found
 
     def days_left(self, printer_ids: Iterable[str], today: date | None = None) -> dict[str, dict[str, int]]:
@@ -80,6 +76,8 @@ class Readings:
 
         A supply or a printer for which there is no estimate is absent.
         """
+        from bridge.store.usage_figures import load_trends
+
         day, found = (today or date.today()).toordinal(), {}
         with readable(self._database.name, "a printer's tally"):
             for rows in self._of_printers("SELECT id, body FROM tallies WHERE TRUE", printer_ids):

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
-from bridge.record.readings import PAGES, Gap, Period, Reading, Usage
+from bridge.record.readings import Gap, Reading
 from bridge.record.rises import Fall, Source, Track
 from bridge.record.supply_trends import Level, Trend
 from bridge.record.tally import Tally
@@ -62,21 +62,6 @@ def unpack_month(month: int, packed: bytes) -> list[Reading]:
     ]
 
 
-def add_days(usage: Usage, month: int, packed: bytes, period: Period) -> None:
-    """Add the pages of those days of a month that lie in a period. It makes no `Reading`, to be quick."""
-    document = json.loads(zlib.decompress(packed))
-    first, last = (month_of(day) * 100 + day.day - month * 100 for day in (period.first, period.last))
-    places = [place for place, day in enumerate(document["days"]) if first <= day <= last]
-    undated = [(place, gap) for place, *members in document["gaps"] if period.excludes(gap := _gap(*members))]
-    for place, gap in undated:
-        if place in places:
-            document["printed"][gap.counter][place] -= gap.pages
-            usage.undated += gap.pages if gap.counter == PAGES else 0
-    for name, column in document["printed"].items():
-        if known := [column[place] for place in places if column[place] is not None]:
-            usage.printed[name] += sum(known)
-
-
 def dump_tally(tally: Tally) -> str:
     """Write a tally briefly, since the service keeps that text in memory for every printer."""
     sources = list(dict.fromkeys(track.source for tracks in tally.tracks.values() for track in tracks))
@@ -107,11 +92,6 @@ def load_tally(text: str) -> Tally:
             date.fromordinal(day), opened, changed, counters, printed, levels, tuple(_gap(*gap) for gap in gaps)
         )
     return Tally(tracks, _trends(document), reading)
-
-
-def load_trends(text: str) -> dict[str, Trend]:
-    """Return only the trends of a tally's supplies."""
-    return _trends(json.loads(text))
 
 
 def _trends(document: dict[str, Any]) -> dict[str, Trend]:
