@@ -50,18 +50,24 @@ def is_our_host(header: str, names: Collection[str]) -> bool:
 
 
 def bears_token(authorization: str, token: str) -> bool:
-    """Tell whether a header has the token, as a Bearer (RFC 6750 2.1) or as any user's Basic password (RFC 7617 2)."""
+    """Tell whether an Authorization header has this token."""
+    given = token_digest(authorization)
+    # Digests, so that the time taken does not tell the token's length either.
+    return given is not None and hmac.compare_digest(given, hashlib.sha256(token.encode()).digest())
+
+
+def token_digest(authorization: str) -> bytes | None:
+    """Hash a header's Bearer token (RFC 6750 2.1) or Basic password (RFC 7617 2). None if it has neither."""
     scheme, _, credentials = authorization.partition(" ")
     given = credentials.strip().encode(errors="replace")
     if scheme.lower() == "basic":
         try:
             given = base64.b64decode(given, validate=True).partition(b":")[2]
         except ValueError:
-            return False
+            return None
     elif scheme.lower() != "bearer":
-        return False
-    # Digests, so that the time taken does not tell the token's length either.
-    return hmac.compare_digest(hashlib.sha256(given).digest(), hashlib.sha256(token.encode()).digest())
+        return None
+    return hashlib.sha256(given).digest()
 
 
 def is_from_another_site(headers: Mapping[str, str], names: Collection[str]) -> bool:

@@ -12,7 +12,7 @@ from yarl import URL
 from bridge.core.fleet.actions import NoSuchPrinter
 from bridge.record.errors import ConfigError
 from bridge.record.printer import Printer
-from bridge.web.access import Role
+from bridge.web.attempts import TOO_MANY
 from bridge.web.listing import fingerprint_of
 from bridge.web.overview import Overview, overview_of
 from bridge.web.rendering import render
@@ -45,9 +45,10 @@ async def sign_in_page(view: ServiceView, request: web.Request) -> web.Response:
 async def sign_in(view: ServiceView, request: web.Request) -> web.Response:
     """Begin a session if the form has the admin token, and else show the form again."""
     form, sessions = await _read_form(request), request.app[SESSIONS]
-    if sessions.tokens.role_of(f"Bearer {form.get('token', '')}") is not Role.ADMIN:
-        mistake = "That is not the admin token."
-        return await render(view, request, "sign_in", 403, is_live=False, back=_way_back(form), mistake=mistake)
+    visitor = sessions.check_token(f"Bearer {form.get('token', '')}", request.remote or "")
+    if not visitor.is_admin:
+        status, mistake = (429, TOO_MANY) if visitor.must_wait else (403, "That is not the admin token.")
+        return await render(view, request, "sign_in", status, is_live=False, back=_way_back(form), mistake=mistake)
     response = _redirect(_way_back(form))
     sessions.begin(request, response)
     return response

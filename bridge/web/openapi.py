@@ -36,6 +36,7 @@ def document() -> Json:
     """Build the OpenAPI document."""
     failures = {
         "401": _response("The token is missing or wrong.", "Error"),
+        "429": _response("Too many different tokens have been tried.", "Error"),
         "503": _response("The inventory cannot be read now.", "Error"),
     }
     unchanged = {"304": {"description": "It still has the ETag that If-None-Match gave."}}

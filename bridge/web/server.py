@@ -24,6 +24,7 @@ from bridge.record.filters import MAX_FILTER_CHARACTERS, FilterError
 from bridge.record.uri import bracketed
 from bridge.web import api, forms, labels, metrics, pages
 from bridge.web.access import CHALLENGE, SECURITY_HEADERS, Role, is_from_another_site, is_our_host, read_tokens
+from bridge.web.attempts import RETRY_AFTER_S, TOO_MANY
 from bridge.web.overview import OVERVIEW, Overview
 from bridge.web.selection import QueryError
 from bridge.web.sessions import SESSIONS, Sessions, visitor_of
@@ -159,9 +160,12 @@ def _middleware(section: WebSection, view: ServiceView) -> Middleware:
     async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
         if not is_our_host(request.headers.get("Host", ""), section.hosts):
             return _plain_error(request, 400, "This server is not known by that name; add the name to hosts in [web].")
-        if visitor_of(request).role is Role.NOBODY:
-            if request.path == "/healthz" and request.method in _READING:
-                return await api.get_bare_health(view)
+        visitor = visitor_of(request)
+        if visitor.role is Role.NOBODY and request.path == "/healthz" and request.method in _READING:
+            return await api.get_bare_health(view)
+        if visitor.must_wait and (visitor.role is Role.NOBODY or request.method not in _READING):
+            return _plain_error(request, 429, TOO_MANY, {"Retry-After": str(RETRY_AFTER_S)})
+        if visitor.role is Role.NOBODY:
             return _plain_error(request, 401, "Give the token, as a Bearer or as the password of any user.", CHALLENGE)
         is_change = request.method not in _READING and request.match_info.http_exception is None
         if is_change and (refusal := _refusal_of_change(request, section)) is not None:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
-from bridge.web.access import Role, Tokens
+from bridge.web.access import Role, Tokens, token_digest
+from bridge.web.attempts import TokenAttempts
 
 SESSION_S = 12 * 3600  # a working day
 MAX_SESSIONS = 100
@@ -20,6 +21,7 @@ class Visitor:
     role: Role = Role.READER
     can_sign_in: bool = False  # there is an admin token
     has_session: bool = False
+    must_wait: bool = False  # their token was not checked, since too many have been tried
 
     @property
     def is_admin(self) -> bool:
@@ -34,12 +36,20 @@ class Sessions:
         # A cookie goes to every port of its host, so two bridges on one host need different names for theirs.
         self._cookie = f"printer-bridge-{secrets.token_hex(4)}"
         self._ends: dict[bytes, float] = {}  # by the digest of the cookie's value; oldest first
+        self._attempts = TokenAttempts()
 
     def visitor(self, request: web.Request) -> Visitor:
         """Tell who sent a request, from its cookie or its Authorization header."""
         if time.time() < self._ends.get(self._key(request), 0):
             return Visitor(Role.ADMIN, can_sign_in=True, has_session=True)
-        return Visitor(self.tokens.role_of(request.headers.get("Authorization", "")), self.tokens.admin is not None)
+        return self.check_token(request.headers.get("Authorization", ""), request.remote or "")
+
+    def check_token(self, authorization: str, address: str) -> Visitor:
+        """Tell what an Authorization header from an address allows. A token beyond the limit counts as none."""
+        given = token_digest(authorization) if self.tokens.read or self.tokens.admin else None
+        must_wait = given is not None and not self._attempts.allows(address, given, time.monotonic())
+        role = self.tokens.role_of("" if must_wait else authorization)
+        return Visitor(role, can_sign_in=self.tokens.admin is not None, must_wait=must_wait)
 
     def begin(self, request: web.Request, response: web.StreamResponse) -> None:
         """Sign in the browser that gets this response. The oldest session makes room if there are too many."""
