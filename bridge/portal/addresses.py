@@ -1,5 +1,6 @@
 """Writes a printer's address in the forms that each kind of device asks for."""
 
+import re
 import shlex
 from collections.abc import Sequence
 
@@ -24,9 +25,15 @@ def windows_url(offer: Offer) -> str:
     return with_port(offer.uri, "https" if offer.uri.secure else "http")
 
 
+def cups_description(offer: Offer) -> str:
+    """Return the name that print dialogs are to show, without the signs that mean something to a shell."""
+    return re.sub(r"[^\w.-]+", " ", offer.name).strip() or offer.queue
+
+
 def lpadmin_command(offer: Offer) -> str:
-    """Write the command that adds a printer to CUPS. Of its name, only the ASCII letters and digits are in it."""
-    return shlex.join(["lpadmin", "-p", offer.queue, "-E", "-v", ipp_url(offer), "-m", "everywhere"])
+    """Write the command that adds a printer to CUPS."""
+    named = ["-p", offer.queue, "-D", cups_description(offer)]
+    return shlex.join(["lpadmin", *named, "-E", "-v", ipp_url(offer), "-m", "everywhere"])
 
 
 def fits_profile(offer: Offer, device: Device) -> bool:

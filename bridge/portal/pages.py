@@ -75,7 +75,7 @@ def answer(path: str, visit: Visit) -> Answer:
 def failure(status: int) -> Answer:
     """Make the page that explains an HTTP error. It depends on nothing but the status."""
     title, advice = _FAILURES[status]
-    return Answer(_render("failure", title=title, advice=advice, query=Query()), status)
+    return Answer(_render("failure", title=title, advice=advice, status=status, query=Query()), status)
 
 
 @cache

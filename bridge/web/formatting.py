@@ -9,6 +9,7 @@ from typing import Any
 
 from bridge.mapping.enums import ENUMS
 from bridge.record.attention import AttentionKind, AttentionReason
+from bridge.record.history import Event
 from bridge.record.printer import Printer, Status
 from bridge.record.values import Label, Supply
 from bridge.record.views import known_values
@@ -178,6 +179,19 @@ def supplies_at_a_glance(printer: Printer) -> list[Supply]:
 def is_web_url(text: str | None) -> bool:
     """Tell whether text may become a link. A printer may name any URL, javascript: too."""
     return bool(text and re.fullmatch(r"https?://\S+", text, re.IGNORECASE))
+
+
+def sentence(text: str) -> str:
+    """Give a note a capital letter and a full stop. A name or an address at either end is left as it is."""
+    first, last = text.partition(" ")[0], text.rpartition(" ")[2]
+    opened = text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
+    return opened if "/" in last or "printer-bridge " in text or text.endswith(".") else f"{opened}."
+
+
+def event_detail(event: Event) -> str:
+    """Return what an event's detail adds to its kind, which the pages show beside it."""
+    rest = re.sub(rf"^{re.escape(event.kind)}(:? |$)", "", event.detail)
+    return rest[1:-1] if rest.startswith("(by ") else rest
 
 
 def clock_time(seconds: float) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from bridge.contracts.adapter import PublishState
 from bridge.core.sync.explain import Explanation
 from bridge.core.sync.status import PublishTarget
+from bridge.web.formatting import sentence
 from bridge.web.parts import protocol_title
 
 # The meaning of each mark, by the CSS class that draws it.
@@ -60,7 +61,7 @@ def group_places(explanations: Sequence[Explanation], targets: Sequence[PublishT
             if target := by_place.get(explanation.place):
                 titles.append(protocol_title(target.protocol))
         lines = (_line(reason, titles, len(protocols) == 1) for reason, titles in protocols.items())
-        notes = (note for explanation in own for note in explanation.notes)
+        notes = (sentence(note) for explanation in own for note in explanation.notes)
         mark = _mark({explanation.standing for explanation in own})
         groups.setdefault((mark, tuple(dict.fromkeys(filter(None, (*lines, *notes))))), []).append(name)
     found = [PlaceGroup(names, mark, lines) for (mark, lines), names in groups.items()]

@@ -1,5 +1,6 @@
 """Serves the sheet of labels whose QR codes lead to the printers' pages on the portal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from aiohttp import web
@@ -27,17 +28,26 @@ class Label:
 
 
 def label_of(view: ServiceView, printer: Printer, network: str = "") -> Label | None:
-    """Make a printer's label, with the portal's URL on a network. None if the portal shows the printer to nobody."""
+    """Make a printer's label, or return None if the portal shows the printer to nobody.
+
+    It has the portal's URL on `network`, or else on the first network that has the printer.
+    """
     setup, urls = view.failover.setup, view.portal_urls
-    if not urls:
+
+    def passes(filters: Sequence[str | None]) -> bool:
+        try:
+            place(printer, filters, view.failover.attributes, loopback=True, site=view.config.site)
+        except NotPublishable:
+            return False
+        return True
+
+    links = [link for link in setup.links if link.publish and passes([link.filter])]
+    if not urls or not (links or (setup.portal_filter and passes([setup.portal_filter]))):
         return None
-    filters = [*(link.filter for link in setup.links if link.publish), *filter(None, [setup.portal_filter])]
-    try:
-        place(printer, filters, view.failover.attributes, loopback=True, site=view.config.site)
-    except NotPublishable:
-        return None
+    own_networks = (name for name in urls if any(link.covers(name) for link in links))
+    url = urls[network if network in urls else next(own_networks, next(iter(urls)))]
     location = printer.location if setup.table.publishes("location", "txt") else None
-    return Label(printer.name, location or "", f"{urls.get(network) or next(iter(urls.values()))}printers/{printer.id}")
+    return Label(printer.name, location or "", f"{url}printers/{printer.id}")
 
 
 async def labels_page(view: ServiceView, request: web.Request) -> web.Response:
@@ -46,7 +56,8 @@ async def labels_page(view: ServiceView, request: web.Request) -> web.Response:
     if not urls:
         raise web.HTTPNotFound(reason="Labels lead to the portal, which is not running. It needs a [portal] table.")
     selection, only = page_selection_in(request.query), request.query.get("id", "")
-    network = request.query["network"] if request.query.get("network") in urls else next(iter(urls))
+    network = request.query["network"] if request.query.get("network") in urls else ""
+    url = urls.get(network) or next(iter(urls.values()))
     number = number_in(request.query, "page", 1, 1, MAX_OFFSET // MAX_LABELS)
     offset = (number - 1) * MAX_LABELS
     if only:
@@ -66,8 +77,10 @@ async def labels_page(view: ServiceView, request: web.Request) -> web.Response:
         selection=selection,
         only=only,
         urls=urls,
+        url=url,
         network=network,
-        is_on_loopback=is_loopback(parse_uri(urls[network]).host),
+        is_on_loopback=is_loopback(parse_uri(url).host),
+        is_on_standby=not view.is_active and not (view.config.portal and view.config.portal.url),
         number=number,
         has_more=offset + MAX_LABELS < total,
     )

@@ -19,6 +19,7 @@ from bridge.web.overview import overview_of
 from bridge.web.parts import grouped_parts
 from bridge.web.rendering import render, render_failure, static_file
 from bridge.web.selection import MAX_OFFSET, number_in, page_selection_in
+from bridge.web.sessions import visitor_of
 from bridge.web.usage import usage_of
 from bridge.web.view import ServiceView
 
@@ -102,6 +103,7 @@ async def printer_page(view: ServiceView, request: web.Request) -> web.Response:
         "printer",
         detail=detail,
         printer=printer,
+        jobs=await view.jobs(printer.id) if visitor_of(request).is_admin else [],  # they say who printed
         portal_label=await in_thread(lambda: label_of(view, printer)),
         clients=client_support(printer, published_protocols(detail.verdicts)),
         cups_hint=CUPS_HINT if needs_cups_queue(printer) else "",

@@ -48,6 +48,7 @@ class Plot:
     days: list[Tick]
     bars: Sequence[Bar] = ()
     lines: Sequence[Line] = ()
+    is_blank: bool = False  # it has one day's readings, which show nothing yet
 
 
 def pages_plot(readings: Sequence[Reading], today: date) -> Plot | None:
@@ -75,7 +76,8 @@ def pages_plot(readings: Sequence[Reading], today: date) -> Plot | None:
         if pages
     ]
     description = f"Pages a day: {sum(printed.values()):,} in {len(days)} days, at most {max(printed.values()):,}"
-    return Plot(description, [Tick(0, _short(top)), Tick(50, _short(top // 2)), Tick(100, "0")], _ticks(days), bars)
+    levels = [Tick(0, _short(top)), Tick(50, _short(top // 2)), Tick(100, "0")]
+    return Plot(description, levels, _ticks(days), bars, is_blank=len(readings) == 1 and not bars)
 
 
 def supplies_plot(readings: Sequence[Reading], inks: Mapping[str, str], today: date) -> Plot | None:
@@ -91,7 +93,8 @@ def supplies_plot(readings: Sequence[Reading], inks: Mapping[str, str], today: d
     if not lines:
         return None
     description = f"Supplies over {len(days)} days. {'; '.join(line.text for line in lines)}"
-    return Plot(description, [Tick(0, "100%"), Tick(50, "50%"), Tick(100, "0")], _ticks(days), lines=lines)
+    percents = [Tick(0, "100%"), Tick(50, "50%"), Tick(100, "0")]
+    return Plot(description, percents, _ticks(days), lines=lines, is_blank=len(readings) == 1)
 
 
 def _days(readings: Sequence[Reading], today: date) -> dict[date, float]:

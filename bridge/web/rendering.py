@@ -43,6 +43,7 @@ class Frame:
     address: str = "/"  # to come back to after a change
     report: str = ""
     is_live: bool = False  # it refreshes itself
+    is_standby: bool = False
 
 
 async def render(
@@ -59,6 +60,7 @@ async def render(
         str(request.rel_url.without_query_params("done", "count")),
         _report(request),
         is_live,
+        not view.is_active,
     )
     text = await in_thread(lambda: _templates().get_template(f"{name}.html").render(values, frame=frame))
     response = web.Response(status=status, text=text, content_type="text/html")

@@ -111,6 +111,14 @@ class ServiceView:
         """Return the latest events of all printers, oldest first."""
         return await in_thread(lambda: self.failover.store.history(None, 0, MAX_EVENTS_SHOWN, _JOB))
 
+    async def jobs(self, printer_id: str) -> list[Event]:
+        """Return the gateway's jobs among a printer's latest events, oldest first. Empty while the state is away."""
+        store = self.failover.store
+        if store.sites and not self.shared_sites():
+            return []
+        events = await in_thread(lambda: store.history(printer_id, 0, MAX_EVENTS_SHOWN))
+        return [event for event in events if event.kind == _JOB]
+
     def check_settings(self, settings: Mapping[str, object]) -> None:
         """Raise `ConfigError` if `change` would refuse these settings."""
         checked_settings(settings, self.failover.setup.table)

@@ -121,7 +121,17 @@ def test_a_printers_name_and_path_never_become_code():
     awkward = replace(PRINTERS[0], name="-x '; $(id) `id` <b>", uri="ipp://192.0.2.1/a';$(id)")
     page = get("/printers/000000000001", [awkward], device="linux").body.decode()
     command = html.unescape(re.search("<code>(sudo .*?)</code>", page)[1])
-    words = ["sudo", "lpadmin", "-p", "x_id_id_b-000000000001", "-E", "-v", "ipp://192.0.2.1:631/a';$(id)"]
+    words = [
+        "sudo",
+        "lpadmin",
+        "-p",
+        "x_id_id_b-000000000001",
+        "-D",
+        "-x id id b",
+        "-E",
+        "-v",
+        "ipp://192.0.2.1:631/a';$(id)",
+    ]
     assert command == shlex.join([*words, "-m", "everywhere"])
     assert "`id` <b>" not in page
 

@@ -8,7 +8,9 @@ from aiohttp.test_utils import make_mocked_request
 from aiohttp.web import Response
 from openapi_schema_validator import OAS31Validator
 
-from bridge.web import forms, pages, sessions
+from bridge.net.ratelimit import Rate
+from bridge.record.history import Event
+from bridge.web import attempts, forms, pages, sessions
 from bridge.web.access import Tokens, is_from_another_site
 from bridge.web.server import CHANGE_ROUTES, MAX_BODY_OCTETS
 from bridge.web.sessions import Sessions
@@ -183,3 +185,41 @@ async def test_the_forms_change_many_and_lose_nothing_to_a_mistake(site, visitor
     assert b"Forget Attic?" in (await submit(visitor, 200, action="ask-to-forget", id=attic)).body
     done = await submit(visitor, action="forget", id=attic, back=f"/printers/{attic}")
     assert done.headers["Location"] == "/?done=forget&count=1" and not await visitor.view.printers([attic])
+
+
+async def test_guessing_is_slowed_down_and_a_token_in_use_goes_on_working(site, visitor, tokens, monkeypatch, caplog):
+    async def status_with(token):
+        return (await visitor.get("/api/v1/printers", headers={"Authorization": f"Bearer {token}"})).status
+
+    monkeypatch.setattr(attempts, "TOKENS_PER_ADDRESS", Rate(1e-9, 3))
+    await visitor.start(**tokens)
+    tried = ("look", "old", "old", "old", "guess", "another", "sesame", "old", "look")
+    assert [await status_with(token) for token in tried] == [200, 401, 401, 401, 401, 429, 429, 401, 200]
+    refused = await submit(visitor, 429, "/sign-in", {"Authorization": basic("me:look")}, token="sesame")
+    assert b"Too many different tokens" in refused.body and not refused.cookies
+    assert caplog.text.count("refusing new ones from 127.0.0.1") == 1
+
+
+async def test_a_public_page_stays_readable_and_gives_no_hint_to_a_guesser(site, visitor, tokens, monkeypatch):
+    monkeypatch.setattr(attempts, "TOKENS_PER_ADDRESS", Rate(1e-9, 0))
+    await visitor.start(await site.printer(), admin_token_file="admin")
+    assert 'name="id"' not in await visitor.text("/", headers=ADMIN)
+    assert await statuses_of_every_change(visitor, ADMIN) == {429}
+
+
+def test_each_address_has_its_own_attempts_and_gets_more_in_time(monkeypatch):
+    monkeypatch.setattr(attempts, "MAX_REMEMBERED_ATTEMPTS", 20)
+    known = attempts.TokenAttempts()
+    assert [known.allows("a", bytes([number]), 0) for number in range(21)] == [True] * 20 + [False]
+    assert known.allows("b", b"new", 0) and known.allows("a", b"\1", 0)
+    assert not known.allows("a", b"\0", 0)  # it has made room for the other address's
+    assert known.allows("a", b"new", attempts.RETRY_AFTER_S)
+
+
+async def test_only_the_administrator_sees_who_has_printed(site, visitor, tokens, monkeypatch):
+    await visitor.start(await site.printer(), **tokens)
+    lab, store = visitor.record("Lab"), visitor.view.failover.store
+    job = Event(1, lab.site, lab.id, "Lab", "job", 'job 17 accepted: 9 bytes from 192.0.2.7 on guests, user "annabel"')
+    monkeypatch.setattr(store, "history", lambda _id, _since, _most, but="": [] if but == "job" else [job])
+    assert "annabel" in await visitor.text(f"/printers/{lab.id}", headers=ADMIN)
+    assert "annabel" not in await visitor.text(f"/printers/{lab.id}", headers={"Authorization": "Bearer look"})

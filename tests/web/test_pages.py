@@ -16,11 +16,12 @@ from bridge.core.sync.explain import Explanation
 from bridge.core.sync.status import NeverAnswered, PublishTarget
 from bridge.demo.past import invent_past
 from bridge.inventory.exports import WRITERS
+from bridge.record.history import Event
 from bridge.record.printer import Printer, Status
 from bridge.record.readings import Gap, Reading
 from bridge.record.values import Supply
 from bridge.web import pages
-from bridge.web.formatting import Condition, condition, time_ago
+from bridge.web.formatting import Condition, condition, event_detail, sentence, time_ago
 from bridge.web.grid import build_grid
 from bridge.web.parts import grouped_parts
 from bridge.web.usage import usage_of
@@ -226,6 +227,9 @@ def test_the_plots_have_each_days_pages_and_levels_but_no_bar_for_pages_of_unkno
     assert [tick.text for tick in shown.pages_plot.levels] == ["200", "100", "0"]
     (line,) = shown.supplies_plot.lines
     assert (line.ink, line.points) == ("cyan", "0.0,0 0.62,0 98.15,20 99.38,70")
+    first_day = usage_of(printer, [reading(0, 0, 30)], today)
+    assert first_day.pages_plot.is_blank and first_day.supplies_plot.is_blank
+    assert not (shown.pages_plot.is_blank or shown.supplies_plot.is_blank)
     nothing = usage_of(printer, [], today)
     assert (nothing.pages_plot, nothing.supplies_plot) == (None, None)
 
@@ -242,3 +246,30 @@ async def test_the_demos_past_gives_plots_and_days_left(site, visitor):
     assert re.search(r"Pages a day: [\d,]{5} in \d\d days", page) and page.count("<polyline") == 4
     assert re.search(r"\d+ (days|months) left", page)
     assert re.search(r"iPhone and Mac</div>\s*<div><span[^>]*>No<", page)
+
+
+@pytest.mark.parametrize(
+    ("note", "shown"),
+    [
+        ("it takes no PDF", "It takes no PDF."),
+        ("ipps://lab/ipp is not published", "ipps://lab/ipp is not published."),
+        ("jobs go to ipp://lab/ipp", "Jobs go to ipp://lab/ipp"),
+        ("accept it with: printer-bridge approve 40cf", "Accept it with: printer-bridge approve 40cf"),
+    ],
+)
+def test_a_note_becomes_a_sentence_but_what_is_copied_from_it_stays(note, shown):
+    assert sentence(note) == shown
+
+
+@pytest.mark.parametrize(
+    ("kind", "detail", "shown"),
+    [
+        ("set", 'set name="A" (by the page)', 'name="A" (by the page)'),
+        ("hidden", "hidden (by the page)", "by the page"),
+        ("changed", "changed: tags", "tags"),
+        ("forgotten", "forgotten", ""),
+        ("renamed", 'was called "A"', 'was called "A"'),
+    ],
+)
+def test_an_event_does_not_say_its_kind_twice(kind, detail, shown):
+    assert event_detail(Event(0, "main", "a", "A", kind, detail)) == shown
