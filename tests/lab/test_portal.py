@@ -1,21 +1,20 @@
-"""The portal in Chromium, from four networks. With WEB_SCREENSHOTS=FOLDER, pictures are left there."""
+"""The portal in Chromium, from four networks."""
 
-import os
+import html
 import plistlib
 import re
-import shutil
-from contextlib import contextmanager
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.fakes.site import listed, table
+from tests.lab.rig.browser import new_tab, picture, running_browser
+from tests.lab.rig.cups import start_cupsd
 from tests.lab.rig.product import Bridge, SamplePrinters, link
-from tests.waiting import PATIENCE_S
+from tests.waiting import PATIENCE_S, wait_for
 
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+PORTAL = "http://10.99.4.1:8642"  # on the gateway link, where the browser is
 IPHONE = {
     "viewport": {"width": 360, "height": 740},
     "user_agent": "Mozilla/5.0 (iPhone; CPU iPhone OS 17_5 like Mac OS X)",
@@ -42,7 +41,7 @@ def school(module_lab):
         link("e3", publish=["dnssd"], filter="(tags=public)"),
         link("e4", publish=["dnssd"], filter="(tags=public)", gateway=True),
         table("[portal]", listen="[::]:8642", filter="(name=Library)"),
-        table("[web]"),
+        table("[web]", listen="0.0.0.0:8640", public=True),
     ]
     bridge = Bridge(router, *tables, log_level="debug").start()
     visitors = {
@@ -50,28 +49,14 @@ def school(module_lab):
     }
     for name, (tag, *_) in SAMPLES.items():
         bridge.wait_until_published(name, "dnssd on e4" if tag == "public" else "dnssd on e2")
-    yield SimpleNamespace(router=router, **visitors)
+    yield SimpleNamespace(**visitors)
     bridge.stop()
 
 
-@contextmanager
-def browsing(host, origin, **options):
-    """A tab on the host. It fails the test if the console has anything, or if a request goes elsewhere."""
-    with host.inside(), sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        tab, complaints, requests = browser.new_context(base_url=origin, **options).new_page(), [], []
-        tab.on("console", lambda message: complaints.append(message.text))
-        tab.on("pageerror", complaints.append)
-        tab.on("request", lambda request: requests.append(request.url))
-        yield tab
-        browser.close()
-    assert complaints == []
-    assert requests and [url for url in requests if not url.startswith(origin)] == []
-
-
-def picture(tab, name):
-    if folder := os.environ.get("WEB_SCREENSHOTS"):
-        tab.screenshot(path=Path(folder) / f"portal-{name}.png", full_page=True, caret="initial")
+@pytest.fixture(scope="module")
+def browser(school):
+    with running_browser(school.closed) as started:
+        yield started
 
 
 def names(tab):
@@ -90,10 +75,10 @@ def test_each_network_sees_its_own_printers_whatever_a_header_claims(school):
     assert seen(school.other, "10.99.2.1") == ["Library"]
 
 
-def test_a_phone_behind_the_gateway_gets_steps_and_a_profile_with_the_gateways_address(school):
-    with browsing(school.closed, "http://10.99.4.1:8642", **IPHONE) as tab:
+def test_a_phone_behind_the_gateway_gets_steps_and_a_profile_with_the_gateways_address(browser):
+    with new_tab(browser, PORTAL, **IPHONE) as tab:
         tab.goto("/")
-        picture(tab, "list")
+        picture(tab, "portal-list")
         tab.get_by_label("Colour").check()
         expect(tab.locator(".printer .name")).to_have_text(["Library", "Reception"], timeout=PATIENCE_S * 1000)
         with tab.expect_navigation():
@@ -105,13 +90,13 @@ def test_a_phone_behind_the_gateway_gets_steps_and_a_profile_with_the_gateways_a
         (member,) = plistlib.loads(profile.body())["PayloadContent"][0]["AirPrint"]
         assert (member["IPAddress"], member["Port"]) == ("10.99.4.1", 8631)
         assert tab.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
-        picture(tab, "printer")
+        picture(tab, "portal-printer")
         for device in tab.locator(".devices a").all():
             page = tab.request.get(device.get_attribute("href")).text()
             assert "Reception" in page and "10.99.1." not in page
 
 
-def test_the_keyboard_alone_leads_to_the_nearest_printers_without_javascript(school):
+def test_the_keyboard_alone_leads_to_the_nearest_printers_without_javascript(browser):
     def enter(target):
         for _ in range(30):
             tab.keyboard.press("Tab")
@@ -120,22 +105,43 @@ def test_the_keyboard_alone_leads_to_the_nearest_printers_without_javascript(sch
                     return tab.keyboard.press("Enter")
         pytest.fail(f"the Tab key does not reach {target}")
 
-    with browsing(school.staff, "http://10.99.2.1:8642", java_script_enabled=False) as tab:
+    with new_tab(browser, PORTAL, java_script_enabled=False) as tab:
         tab.goto("/")
         enter(".printer:has-text('Reception')")
         enter(".pages a")
-        assert names(tab) == ["Reception", "Workshop", "Payroll", "Library"]
+        assert names(tab) == ["Reception", "Workshop", "Library"]
         assert tab.locator(".distance").all_inner_texts()[:2] == ["you are here", "60 m away"]
 
 
-def test_eight_labels_fit_one_sheet_of_a4_or_letter(school):
-    with browsing(school.router, "http://127.0.0.1:8640") as tab:
+def test_eight_labels_fit_one_sheet_of_a4_or_letter(browser):
+    with new_tab(browser, "http://10.99.4.1:8640") as tab:
         tab.goto("/?filter=tags%3Dpublic")
         with tab.expect_navigation():
             tab.get_by_role("link", name="Labels").click()
         assert tab.locator(".label b").all_inner_texts() == ["Library", "Reception", "Workshop"]
         assert tab.locator(".label .url span").first.inner_text().startswith("10.99.4.1:8642/printers/")
-        picture(tab, "labels")
+        picture(tab, "portal-labels")
         tab.locator(".sheet").evaluate("s => { while (s.children.length < 8) s.append(s.children[0].cloneNode(true)) }")
         for paper in ("A4", "Letter"):
             assert len(re.findall(rb"/Type /Page\b", tab.pdf(format=paper))) == 1
+
+
+def test_a_label_leads_to_a_network_that_has_its_printer_unless_one_is_chosen(school):
+    def addresses(query):
+        page = school.staff.run("curl", "-fs", "--noproxy", "*", f"http://10.99.2.1:8640/labels?{query}").stdout
+        return re.findall(r"<span>([\d.]+):8642/printers/", page)
+
+    assert addresses("sort=name") == ["10.99.4.1", "10.99.2.1", "10.99.4.1", "10.99.4.1"]  # the second is Payroll
+    assert addresses("network=e3") == ["10.99.3.1"] * 4
+
+
+def test_cups_takes_the_command_that_a_linux_user_is_told_to_paste(school):
+    def get(path):
+        return school.closed.run("curl", "-fs", "--noproxy", "*", PORTAL + path).stdout
+
+    start_cupsd(school.closed)
+    path = re.search(r"/printers/\w+", get("/?q=library"))[0]
+    school.closed.run("sh", "-c", html.unescape(re.search("<code>sudo (.*?)<", get(f"{path}?device=linux"))[1]))
+    assert f": ipp://10.99.4.1:8631{path}\n" in school.closed.run("lpstat", "-v").stdout
+    assert "Description: Library\n" in school.closed.run("lpstat", "-l", "-p").stdout
+    wait_for(lambda: list((school.closed.folder / "cups/etc/ppd").glob("Library-*.ppd")), "CUPS to ask the printer")

@@ -1,22 +1,17 @@
-"""The pages in Chromium, from a service on real links. With WEB_SCREENSHOTS=FOLDER, pictures are left there."""
+"""The pages in Chromium, from a service on real links."""
 
-import os
 import re
-import shutil
-from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from tests.fakes.site import listed, table
+from tests.lab.rig.browser import new_tab, picture, running_browser
 from tests.lab.rig.product import COMMAND, Bridge, SamplePrinters, link
 from tests.lab.rig.slapd import start_slapd
 from tests.waiting import wait_for
 
 PAGE = "http://10.99.1.1:8640/"  # not loopback, to which a browser says more of where a request comes from
 AWKWARD = 'A&B <script>"x"'
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 DESK, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
 
 
@@ -65,24 +60,14 @@ def school(module_lab):
     bridge.stop()
 
 
-@contextmanager
-def browsing(host, **options):
-    """A tab on the host. It fails the test if the console has anything, or if a request goes elsewhere."""
-    with host.inside(), sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        tab, complaints, requests = browser.new_context(**{"viewport": DESK} | options).new_page(), [], []
-        tab.on("console", lambda message: complaints.append(message.text))
-        tab.on("pageerror", complaints.append)
-        tab.on("request", lambda request: requests.append(request.url))
-        yield tab
-        browser.close()
-    assert complaints == []
-    assert requests and [url for url in requests if not url.startswith(PAGE)] == []
+@pytest.fixture(scope="module")
+def browser(school):
+    with running_browser(school) as started:
+        yield started
 
 
-def picture(tab, name):
-    if folder := os.environ.get("WEB_SCREENSHOTS"):
-        tab.screenshot(path=Path(folder) / f"{name}.png", full_page=True, caret="initial")
+def browsing(browser, origin=PAGE, **options):
+    return new_tab(browser, origin, **{"viewport": DESK} | options)
 
 
 def marks(tab, name):
@@ -98,8 +83,8 @@ def fits(tab):
     return tab.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
 
 
-def test_the_grid_shows_where_each_printer_is_published_in_light_and_dark(school):
-    with browsing(school) as tab:
+def test_the_grid_shows_where_each_printer_is_published_in_light_and_dark(browser):
+    with browsing(browser) as tab:
         settle(tab)
         assert tab.locator("th.place").all_inner_texts()[:3] == ["staff", "students", "guests"]
         assert marks(tab, "Accounts") == ["published", "not published", "not published", "published"]
@@ -118,7 +103,7 @@ def test_the_grid_shows_where_each_printer_is_published_in_light_and_dark(school
         wait_for(lambda: sent in tab.request.get(PAGE + "metrics").text(), "the packets to be counted")
 
 
-def test_the_keyboard_alone_leads_to_why_a_printer_is_missing_without_javascript(school):
+def test_the_keyboard_alone_leads_to_why_a_printer_is_missing_without_javascript(browser):
     def tab_to(target):
         for _ in range(40):
             tab.keyboard.press("Tab")
@@ -126,7 +111,7 @@ def test_the_keyboard_alone_leads_to_why_a_printer_is_missing_without_javascript
                 return
         pytest.fail(f"the Tab key does not reach {target}")
 
-    with browsing(school, java_script_enabled=False) as tab:
+    with browsing(browser, java_script_enabled=False) as tab:
         tab.goto(PAGE)
         tab_to("[name=q]")
         with tab.expect_navigation():
@@ -144,8 +129,8 @@ def test_the_keyboard_alone_leads_to_why_a_printer_is_missing_without_javascript
         picture(tab, "printer")
 
 
-def test_no_page_scrolls_sideways_on_a_phone(school):
-    with browsing(school, viewport=PHONE) as tab:
+def test_no_page_scrolls_sideways_on_a_phone(browser):
+    with browsing(browser, viewport=PHONE) as tab:
         tab.goto(PAGE)
         own = tab.get_by_role("link", name="Art studio").get_attribute("href")
         for name, path in {"fleet": "", "printer": own[1:], "health": "health", "history": "history"}.items():
@@ -166,12 +151,12 @@ def press(tab, button):
         tab.get_by_role("button", name=button).click()
 
 
-def test_an_administrator_tags_and_renames_many_without_javascript(school):
+def test_an_administrator_tags_and_renames_many_without_javascript(browser):
     def select():
         for name in ("Physics lab", "Staff room"):
             tab.get_by_label(f"Select {name}").check()
 
-    with browsing(school, java_script_enabled=False) as tab:
+    with browsing(browser, java_script_enabled=False) as tab:
         sign_in(tab)
         assert not tab.get_by_role("button", name="Approve").is_visible()
         select()
@@ -190,12 +175,12 @@ def test_an_administrator_tags_and_renames_many_without_javascript(school):
         assert tab.get_by_role("checkbox").count() == 0
 
 
-def test_the_page_refreshes_itself_and_keeps_the_focus_the_selection_and_what_was_typed(school):
+def test_the_page_refreshes_itself_and_keeps_the_focus_the_selection_and_what_was_typed(school, browser):
     def shows(selector, text):
         tab.clock.fast_forward(10_000)  # to the next refresh; the clock also runs by itself
         wait_for(lambda: text in tab.locator(selector).inner_text(), text)
 
-    with browsing(school) as tab:
+    with browsing(browser) as tab:
         tab.clock.install()
         sign_in(tab)
         tab.get_by_label("Select Workshop").check()
@@ -219,8 +204,8 @@ def test_the_page_refreshes_itself_and_keeps_the_focus_the_selection_and_what_wa
         shows("#offline", "This page is as it was at")
 
 
-def test_a_page_on_another_port_cannot_use_a_signed_in_browser(school):
-    with browsing(school) as tab:
+def test_a_page_on_another_port_cannot_use_a_signed_in_browser(browser):
+    with browsing(browser) as tab:
         sign_in(tab)
         printer_id = tab.get_by_label("Select Accounts").input_value()
         fields = f"<input name=id value={printer_id}><button name=action value=hide>Go"
@@ -233,16 +218,16 @@ def test_a_page_on_another_port_cannot_use_a_signed_in_browser(school):
         assert tab.request.get(f"{PAGE}api/v1/printers/{printer_id}").json()["printer"]["hidden"] is False
 
 
-def test_fifty_links_and_an_awkward_name_fit_behind_a_token(lab):
-    host = lab.router("gw", 1)
-    printer = SamplePrinters(lab, host).add(AWKWARD, "10.99.1.1")
+def test_fifty_links_and_an_awkward_name_fit_behind_a_token(module_lab, browser):
+    host, page = module_lab.station("fifty", 1, 50), "http://10.99.1.50:8640/"
+    printer = SamplePrinters(module_lab, host).add(AWKWARD, "10.99.1.50")
     (host.folder / "token").write_text("sesame\n")
     links = [link(f"vlan{number}", publish=["dnssd"]) for number in range(100, 150)]
-    bridge = Bridge(host, listed(printer), *links, table("[web]", listen="10.99.1.1:8640", token_file="token")).start()
-    bridge.service.wait_for_output(PAGE)
+    bridge = Bridge(host, listed(printer), *links, table("[web]", listen="10.99.1.50:8640", token_file="token")).start()
+    bridge.service.wait_for_output(page)
     wide = {"width": 1600, "height": 800}
-    with browsing(host, viewport=wide, http_credentials={"username": "me", "password": "sesame"}) as tab:
-        wait_for(lambda: tab.goto(PAGE) and tab.locator("td .mark").count() == 50, "fifty marks")
+    with browsing(browser, page, viewport=wide, http_credentials={"username": "me", "password": "sesame"}) as tab:
+        wait_for(lambda: tab.goto(page) and tab.locator("td .mark").count() == 50, "fifty marks")
         picture(tab, "fifty")
         assert tab.locator("tbody th a").inner_text() == AWKWARD
         last = tab.locator("td .mark").last.bounding_box()
