@@ -1,6 +1,8 @@
 """Starts and ends the link process, or another child of the service, and checks that it keeps answering."""
 
 import asyncio
+import os
+import signal
 import socket
 import sys
 from collections.abc import AsyncIterator, Callable
@@ -38,8 +40,10 @@ async def child_process(module: str) -> AsyncIterator[Channel]:
             finally:
                 channel.close()
         finally:
-            with suppress(ProcessLookupError):
-                process.kill()
+            # `process.kill` reaps a child that has just ended, and asyncio then logs "Unknown child process".
+            if process.returncode is None:
+                with suppress(ProcessLookupError):
+                    os.kill(process.pid, signal.SIGKILL)
             await process.wait()
 
 
