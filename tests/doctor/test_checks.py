@@ -97,3 +97,11 @@ def test_a_source_that_cannot_be_read_fails(doctor):
 def test_lines_beyond_the_limit_are_counted():
     assert len(list(findings_for("warning", "printer", ["x"] * MAX_ALIKE))) == MAX_ALIKE
     assert list(findings_for("warning", "printer", ["x"] * (MAX_ALIKE + 1)))[-1].message.startswith("and 1 more")
+
+
+@pytest.mark.parametrize(("admin", "failures"), [(" look\n", 1), ("sesame\n", 0)])
+def test_the_admin_token_must_differ_from_the_read_token(doctor, tmp_path, admin, failures):
+    (tmp_path / "read").write_text("look\n")
+    (tmp_path / "admin").write_text(admin)
+    found = doctor("secret", table("[web]", listen="127.0.0.1:0", token_file="read", admin_token_file="admin"))
+    assert ["same as the read token" in message for level, message in found if level == "failure"] == [True] * failures
