@@ -23,6 +23,7 @@ _PAGES = ("printer-supply-info-uri", "printer-charge-info-uri", "job-more-info")
 # They tell of operations that are not passed on, or of how the bridge reaches the printer.
 _WITHHELD = re.compile(
     r"notify-|ippget-|reference-uri-schemes-supported|(printer|job)-settable-attributes|printer-xri-|xri-|device-uri"
+    r"|job-originating-host-name"
 )
 _EVERYTHING = ("all", "printer-description")
 _LAST_NUMBER = re.compile(r"(?<![0-9])[0-9]{1,10}$")

@@ -1,8 +1,9 @@
 """Makes the gateway's key and certificates, and the TLS contexts that present them.
 
 Each printer has a host name of its own at the gateway, and so a certificate of its own, which is chosen by the name
-that the client asks for (SNI). Only the key is stored. A certificate follows from the key and the name alone, octet
-for octet, so it is the same after a restart and on a standby.
+that the client asks for (SNI). A client that asks for none has called an address, and gets a certificate for that.
+Only the key is stored. A certificate follows from the key and the name alone, octet for octet, so it is the same after
+a restart and on a standby.
 """
 
 import hashlib
@@ -20,10 +21,10 @@ from typing import Any
 from bridge.core.gateway.messages import Credentials
 from bridge.record.errors import BridgeError
 from bridge.record.files import MAX_PEM_OCTETS, read_bytes
+from bridge.record.uri import address_of
 
 KEY_TOPIC = "gateway key"  # in the store
 LIFETIME = timedelta(days=20 * 365)  # clients trust it on first use, and a renewal would alarm them all
-DEFAULT_NAME = "printer-bridge"  # for a client that connects by address, and so asks for no name
 CONTEXTS_KEPT = 64
 
 _COMMON_NAME_CHARACTERS = 64  # RFC 5280 A.1
@@ -64,7 +65,7 @@ def read_credentials(cert_file: Path, key_file: Path) -> Credentials:
 
 
 def certificate_for(name: str, credentials: Credentials) -> bytes:
-    """Return, as PEM, the self-signed certificate that the key has for a host name."""
+    """Return, as PEM, the self-signed certificate that the key has for a host name or an address."""
     from cryptography import x509
     from cryptography.hazmat.primitives import hashes
     from cryptography.hazmat.primitives.asymmetric import ec
@@ -77,31 +78,39 @@ def certificate_for(name: str, credentials: Credentials) -> bytes:
     serial = int.from_bytes(hashlib.sha256(public + name.encode()).digest()[:16])
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name[:_COMMON_NAME_CHARACTERS])])
     start = max(_EARLIEST_START, datetime.fromtimestamp(credentials.made, UTC) - timedelta(days=1))
+    borne = x509.IPAddress(address) if (address := address_of(name)) else x509.DNSName(name)
     return (
         x509.CertificateBuilder(subject, subject, key.public_key(), serial, start, start + LIFETIME)
-        .add_extension(x509.SubjectAlternativeName([x509.DNSName(name)]), critical=False)
+        .add_extension(x509.SubjectAlternativeName([borne]), critical=False)
         .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
         .sign(key, hashes.SHA256(), ecdsa_deterministic=True)
         .public_bytes(Encoding.PEM)
     )
 
 
-def server_context(credentials: Credentials, hostname: str | None, is_ours: Callable[[str], bool]) -> ssl.SSLContext:
-    """Make the context for clients. `is_ours` tells whether a host name is that of a printer at the gateway."""
+def server_contexts(
+    credentials: Credentials, hostname: str | None, is_ours: Callable[[str], bool]
+) -> Callable[[str], ssl.SSLContext]:
+    """Return a function that gives the context for the clients of one of the bridge's addresses.
+
+    `is_ours` tells whether a host name is that of a printer at the gateway.
+    """
     if credentials.chain:
-        return _context(credentials.chain, credentials.key)
+        sites_own = _context(credentials.chain, credentials.key)
+        return lambda _: sites_own
 
     @lru_cache(CONTEXTS_KEPT)
     def context_for(name: str) -> ssl.SSLContext:
-        return _context(certificate_for(name, credentials), credentials.key)
+        context = _context(certificate_for(name, credentials), credentials.key)
+        context.sni_callback = choose
+        return context
 
     def choose(connection: ssl.SSLSocket | ssl.SSLObject, asked: str | None, _: object) -> None:
         if asked and is_ours(name := asked.lower().rstrip(".")):
             connection.context = context_for(name)
 
-    default = context_for(hostname or DEFAULT_NAME)
-    default.sni_callback = choose
-    return default
+    context_for(hostname or "localhost")  # loads the library now, and not while the first clients wait
+    return lambda address: context_for(hostname or address)
 
 
 def _context(chain: bytes, key: bytes) -> ssl.SSLContext:

@@ -22,7 +22,6 @@ MAX_S_PER_KIB = 0.25  # in a document, on average
 MAX_LINGER_S = 30  # for which the rest of a refused document is read, so that the client gets to see the refusal
 
 SMALL_READ_OCTETS = 16 * 1024  # while a request may yet have to wait, so that hundreds of them take little memory
-LARGE_READ_OCTETS = 128 * 1024
 
 Headers = Sequence[tuple[str, str]]
 
@@ -101,6 +100,10 @@ class Client:
         data = () if self.method == "HEAD" else (h11.Data(body),)
         head = self._response(status, [*headers, ("Content-Length", str(len(body)))])
         await self._send(head, *data, h11.EndOfMessage())
+
+    async def demand_tls(self) -> None:
+        """Tell the client to make its request again after an upgrade to TLS (RFC 2817 4.2)."""
+        await self.respond(HTTPStatus.UPGRADE_REQUIRED, [("Upgrade", "TLS/1.2, HTTP/1.1"), ("Connection", "Upgrade")])
 
     async def respond_in_pieces(self, headers: Headers, pieces: AsyncIterator[bytes]) -> None:
         await self._send(self._response(HTTPStatus.OK, headers))

@@ -1,8 +1,10 @@
 """Hands on a client's document piece by piece, and counts it. No more than one piece is ever held."""
 
-from bridge.core.gateway.client import LARGE_READ_OCTETS, Client
+from bridge.core.gateway.client import SMALL_READ_OCTETS, Client
 
 READ_AHEAD_OCTETS = 16 * 1024
+LARGE_READ_OCTETS = 128 * 1024  # larger pieces save no more CPU
+SHARED_READ_OCTETS = 1024 * 1024  # for one piece of each document under way; TLS and framing copy it several times
 
 
 class Document:
@@ -25,10 +27,11 @@ class Document:
             self._held += piece
             self.octets += len(piece)
 
-    async def read(self) -> bytes:
-        """Return the next piece, or none at the end."""
+    async def read(self, under_way: int) -> bytes:
+        """Return the next piece, or none at the end. The more documents are under way, the smaller it is."""
         piece, self._held = self._held, b""
         if not piece:
-            piece = await self.client.read(LARGE_READ_OCTETS)
+            share = SHARED_READ_OCTETS // under_way
+            piece = await self.client.read(max(SMALL_READ_OCTETS, min(share, LARGE_READ_OCTETS)))
             self.octets += len(piece)
         return piece

@@ -9,13 +9,16 @@ from dataclasses import replace
 from typing import Any
 
 from bridge.core.gateway.messages import ClientAddress, Job, Outcome, Route
+from bridge.core.gateway.operations import Refusal, Status
 from bridge.core.gateway.requests import first, integer
 from bridge.ipp.codec import Tagged
+from bridge.net.ratelimit import Bucket, Rate
 
 MAX_JOBS = 10_000
 MAX_JOBS_PER_CLIENT = 1000  # so that one client cannot push out the others' jobs
 MAX_JOB_AGE_S = 24 * 3600
 MAX_OPEN_S = 15 * 60  # without a document, for a job that still lacks its last one
+JOB_RATE = Rate(per_second=0.2, burst=2000)  # of one client; each job is an event in the history and a line in the log
 
 CLOCK_SLACK_S = 60  # by which a printer's idea of a job's age may fall short of ours
 IDENTIFYING = ("job-id", "job-uuid", "time-at-creation", "job-printer-up-time")
@@ -32,6 +35,7 @@ class JobTable:
         self._by_owner: dict[ClientAddress, dict[str, None]] = {}
         self._in_use: Counter[str] = Counter()
         self._last_used: dict[str, float] = {}
+        self._allowances: dict[ClientAddress, Bucket] = {}  # of the clients that have used some of theirs
 
     def restore(self, jobs: Mapping[str, Job | None]) -> None:
         """Take over the jobs of an earlier process."""
@@ -39,7 +43,12 @@ class JobTable:
             self._index(job)
 
     def begin(self, route: Route, owner: ClientAddress, user: str) -> Job:
-        """Add a job that a client has begun to send, and to which the printer has not given an id yet."""
+        """Add a job that a client has begun to send, and to which the printer has not given an id yet.
+
+        Raises `Refusal` if the client is over its rate. Only jobs with an outcome count, so trying again costs nothing.
+        """
+        if (allowance := self._allowances.get(owner)) and not allowance.holds(1, time.monotonic()):
+            raise Refusal(Status.BUSY, "You have sent too many jobs; try again in a moment.")
         own = self._by_owner.get(owner, {})
         if len(own) >= MAX_JOBS_PER_CLIENT or len(self._jobs) >= MAX_JOBS:
             crowded = own if len(own) >= MAX_JOBS_PER_CLIENT else max(self._by_owner.values(), key=len)
@@ -71,6 +80,8 @@ class JobTable:
         """Give a job its outcome, unless it has one. It stays its owner's if the printer knows it."""
         if (held := self._jobs.get(job.key)) and held.outcome is None:
             self._change(job, outcome=outcome, reason=reason)
+            now = time.monotonic()
+            self._allowances.setdefault(held.owner, Bucket(JOB_RATE, now)).reserve(now)
             if held.id is None:
                 self.forget(job)
 
@@ -117,6 +128,11 @@ class JobTable:
 
     def expire(self) -> None:
         """End the jobs whose last document has not come, and forget the old ones."""
+        self._allowances = {
+            owner: bucket
+            for owner, bucket in self._allowances.items()
+            if not bucket.holds(JOB_RATE.burst, time.monotonic())
+        }
         now = self._clock()
         for job in [job for job in self._jobs.values() if job.key not in self._in_use]:
             if now - self._last_used.get(job.key, job.time) > MAX_OPEN_S:

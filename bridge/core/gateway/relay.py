@@ -64,7 +64,7 @@ class Relay:
             await document.read_ahead()
         async with self.upstream.connection(self.route, target, client.address if document else None) as connection:
             self.current_route()  # it may have been hidden while the request waited
-            transfer = Transfer(connection, target, self.upstream.answer_timeout)
+            transfer = Transfer(connection, target, self.upstream)
             try:
                 return await transfer.run(request.encoded_for(target), headers, document)
             except LoginWanted as wanted:

@@ -26,6 +26,10 @@ _METHODS = ("Allow", "GET, HEAD, OPTIONS, POST")
 _FILE_PATH = re.compile(r"/printers/([^/]+)/files/([^/]+)")
 
 
+class _TlsWanted(Exception):
+    """Says that a request has come without TLS, and that answering it would invite a password in the clear."""
+
+
 class Server:
     """Holds the printers and the jobs, and answers one request at a time for each client."""
 
@@ -79,6 +83,8 @@ class Server:
             answer = await self._answer(client, attributes, rest)
         except Refusal as refusal:
             answer = encode(own_answer(attributes[:8], refusal.status, str(refusal)))
+        except _TlsWanted:
+            return await client.demand_tls()
         except LoginWanted as wanted:
             return await client.respond(HTTPStatus.UNAUTHORIZED, [("WWW-Authenticate", wanted.challenge)])
         return await client.respond(HTTPStatus.OK, [("Content-Type", "application/ipp")], answer)
@@ -87,12 +93,19 @@ class Server:
         request = parse_request(attributes, client.path)
         current_route = partial(self._route, client, request.printer_id)
         route, document = current_route(), None
+        if "ipp" not in route.schemes and not client.origin.secure:
+            raise _TlsWanted
         if request.operation in WITH_DOCUMENT:
             document = Document(client, len(attributes), rest)
         else:
             await _skip_body(client)
         relay = Relay(client, route, current_route, self.upstream, self.jobs, self._urls)
-        answer = for_client(await relay.answer(request, document), request, route, client.origin, self._urls)
+        try:
+            answer = for_client(await relay.answer(request, document), request, route, client.origin, self._urls)
+        except LoginWanted:
+            if route.target.encrypted and not client.origin.secure:  # the printer might not have asked in the clear
+                raise _TlsWanted from None
+            raise
         try:
             return encode(answer)
         except ValueError:

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from bridge.core.gateway.document import Document
 from bridge.core.gateway.operations import Refusal, Status
+from bridge.core.gateway.upstream import Upstream
 from bridge.ipp.codec import IppDecodeError, Message, decode
 from bridge.ipp.exchange import Exchange
 from bridge.ipp.http_auth import parse_challenges
@@ -42,12 +43,13 @@ class LoginWanted(Exception):
 
 
 class Transfer:
-    """Runs one request on a connection. `timeout` is the printer's time for an answer that needs no document."""
+    """Runs one request on a connection that `upstream` has opened."""
 
-    def __init__(self, connection: Connection, target: Target, timeout: float) -> None:
+    def __init__(self, connection: Connection, target: Target, upstream: Upstream) -> None:
         self._connection = connection
         self._target = target
-        self._timeout = timeout
+        self._upstream = upstream
+        self._timeout = upstream.answer_timeout
         self._may_continue = asyncio.Event()
         self._exchange = Exchange(connection, target, self._may_continue.set)
         self._sending_since: float | None = None  # while the printer has not taken the latest piece
@@ -122,7 +124,7 @@ class Transfer:
         if document.client.awaits_continue:
             await wait_until_set(self._may_continue, CONTINUE_WAIT_S)
             await document.client.send_continue()
-        while piece := await document.read():
+        while piece := await document.read(self._upstream.transfers):
             if not await self._send(piece if document.length is not None else _chunk(piece)):
                 return False
         self._has_sent_document = True

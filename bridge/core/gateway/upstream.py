@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Hashable
-from contextlib import AsyncExitStack, asynccontextmanager
+import os
+import ssl
+from collections.abc import AsyncIterator, Hashable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 
 from bridge.core.gateway.messages import ClientAddress, Route
 from bridge.core.gateway.operations import Refusal, Status
@@ -30,6 +32,7 @@ class Upstream:
 
     def __init__(self) -> None:
         self.timeout = 10.0  # seconds, for a printer to take a connection
+        self.transfers = 0  # the documents and files that have their turn at a printer
         self._by_client, self._by_port = Slots(MAX_TRANSFERS_PER_CLIENT), Slots(MAX_TRANSFERS_PER_PORT)
         self._unreachable_at: dict[Hashable, float] = {}  # by address and port, until a connection succeeds
         self._logged: dict[str, str] = {}  # by printer id
@@ -60,6 +63,7 @@ class Upstream:
                     if transfer_for:
                         await stack.enter_async_context(self._by_client.hold((place, transfer_for)))
                         await stack.enter_async_context(self._by_port.hold(place))
+                        stack.enter_context(self._counting_transfer())
                     turn = await stack.enter_async_context(turn_at(*place))
             except TimeoutError:
                 raise Refusal(Status.BUSY, "The printer is busy with other jobs; try again.") from None
@@ -75,11 +79,19 @@ class Upstream:
                 raise Refusal(Status.UNAVAILABLE, _CHANGED) from None
             except (OSError, HttpError, IppError) as error:
                 self._unreachable_at[place] = loop.time()
-                self._log_once(route, f"port {target.uri.port} of {target.address}: {str(error) or 'no answer'}")
+                self._log_once(route, f"port {target.uri.port} of {target.address}: {_in_words(error)}")
                 raise Refusal(Status.UNAVAILABLE, _UNREACHABLE) from None
             self._unreachable_at.pop(place, None)
             self._logged.pop(route.id, None)
             yield connection
+
+    @contextmanager
+    def _counting_transfer(self) -> Iterator[None]:
+        self.transfers += 1
+        try:
+            yield
+        finally:
+            self.transfers -= 1
 
     async def _open(self, turn: Turn, target: Target) -> Connection:
         async with asyncio.timeout(self.timeout):
@@ -98,3 +110,10 @@ class Upstream:
         if self._logged.get(route.id) != problem:
             self._logged[route.id] = problem
             log.warning("%s: the gateway passes nothing on to it: %s", route.name, problem)
+
+
+def _in_words(error: Exception) -> str:
+    """Word a failure to connect. For a system error, asyncio's own text has only the number."""
+    if isinstance(error, OSError) and error.errno and not isinstance(error, ssl.SSLError):
+        return os.strerror(error.errno).lower()
+    return str(error) or "no answer"

@@ -8,11 +8,12 @@ import logging
 import socket
 import ssl
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from bridge.core.gateway.certificate import server_context
+from bridge.core.gateway.certificate import server_contexts
 from bridge.core.gateway.client import Client, ClientGone
 from bridge.core.gateway.messages import PROCESS, ClientAddress, Configure, Idle, Jobs, Listening, Routes
 from bridge.core.gateway.server import Server
@@ -51,7 +52,7 @@ class GatewayWorker:
         self._channel = channel
         self._server = Server(lambda key, job: channel.send(Jobs({key: job})))
         self._config: Configure | None = None
-        self._tls: ssl.SSLContext | None = None
+        self._tls: Callable[[str], ssl.SSLContext] | None = None  # by the address that was called
         self._listeners: dict[_Port, socket.socket] = {}
         self._problems: dict[str, str | None] = {}  # by link
         self._clients: dict[asyncio.Task[None], Client] = {}  # oldest first
@@ -82,7 +83,7 @@ class GatewayWorker:
     def _configure(self, config: Configure) -> None:
         old, self._config = self._config, config
         if old is None or (old.credentials, old.hostname) != (config.credentials, config.hostname):
-            self._tls = server_context(config.credentials, config.hostname, self._is_printer_host)
+            self._tls = server_contexts(config.credentials, config.hostname, self._is_printer_host)
         self._server.upstream.timeout = config.timeout
         self._listen()
         self._channel.send(Listening(self._problems))
@@ -182,7 +183,7 @@ class GatewayWorker:
     async def _serve(self, client: Client) -> None:
         with suppress(ClientGone):
             while self._tls and self._is_served(client):
-                await client.next_request(self._tls)
+                await client.next_request(self._tls(client.local[0]))
                 await self._server.handle(client)
                 if not await client.finish_request():
                     return

@@ -8,6 +8,7 @@ from bridge.core.gateway.jobs import JobTable
 from bridge.core.gateway.messages import ClientAddress, Jobs
 from bridge.core.gateway.operations import ON_ONE_JOB, Status
 from bridge.ipp.codec import Tag
+from bridge.net.ratelimit import Rate
 from tests.core.gateway.rig import ANN, BOB, ID, PATH, URI, route_to, running_gateway
 from tests.fakes.queue_printer import CANCEL, CANCEL_MINE, CLOSE, CREATE, GET_JOB, GET_JOBS, PRINT, SEND
 
@@ -135,6 +136,16 @@ def test_an_open_job_is_abandoned_once_and_later_forgotten():
         assert bool(table.jobs.owned(job.owner, ID, 5)) == is_owned
     assert table.events == [f"job 5 abandoned (its last document never came): 0 bytes from {ANN} on lo"]
     assert table.log.jobs == {}
+
+
+async def test_a_client_over_its_rate_of_jobs_is_told_to_wait_and_makes_no_event(gateway, printer, monkeypatch):
+    monkeypatch.setattr(jobs, "JOB_RATE", Rate(per_second=1e-6, burst=2))
+    printer.login = ("Basic", "ann", "secret")
+    assert [(await gateway.ask(PRINT, document=b"page")).status for _ in range(3)] == [401] * 3  # which do not count
+    printer.login = None
+    codes = [(await gateway.ask(PRINT, source, b"page")).code for source in (ANN, ANN, ANN, BOB)]
+    assert codes == [Status.OK, Status.OK, Status.BUSY, Status.OK]
+    assert len(await gateway.outcomes()) == 3
 
 
 def test_a_flood_of_jobs_pushes_out_only_its_senders_own(monkeypatch):

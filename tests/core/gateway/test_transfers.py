@@ -6,11 +6,13 @@ import socket
 import ssl
 import struct
 from contextlib import AsyncExitStack, suppress
+from types import SimpleNamespace
 
 import pytest
 
 from bridge.core.gateway import client, transfer, worker
 from bridge.core.gateway.certificate import certificate_for
+from bridge.core.gateway.document import Document
 from bridge.core.gateway.messages import Configure, Routes
 from bridge.core.gateway.operations import Status
 from bridge.ipp.certificate import names_in
@@ -244,7 +246,7 @@ async def test_a_request_that_is_sent_ahead_of_the_upgrade_does_not_pass_for_sec
 
 
 @pytest.mark.parametrize(
-    ("asked", "borne"), [(f"printer-{ID}.local",) * 2, ("printer-ffffffffffff.local", "printer-bridge")]
+    ("asked", "borne"), [(f"printer-{ID}.local",) * 2, ("printer-ffffffffffff.local", "127.0.0.1")]
 )
 async def test_the_certificate_follows_from_the_key_and_the_name_of_a_printer(gateway, printer, asked, borne):
     context = ssl.create_default_context(cadata=certificate_for(borne, credentials()).decode())
@@ -253,4 +255,32 @@ async def test_the_certificate_follows_from_the_key_and_the_name_of_a_printer(ga
         await writer.start_tls(context, server_hostname=asked)
         shown = writer.get_extra_info("ssl_object").getpeercert(binary_form=True)
     assert shown == ssl.PEM_cert_to_DER_cert(certificate_for(borne, credentials()).decode())
-    assert names_in(shown) == (borne,)
+    assert names_in(shown) == ((borne,) if borne == asked else ())
+
+
+async def test_a_client_that_calls_an_address_gets_a_certificate_that_is_valid_for_it(gateway):
+    context = ssl.create_default_context(cadata=certificate_for("127.0.0.1", credentials()).decode())
+    async with gateway.connection() as (_, writer):
+        await writer.start_tls(context, server_hostname="127.0.0.1")
+        assert writer.get_extra_info("peercert")["subjectAltName"] == (("IP Address", "127.0.0.1"),)
+
+
+async def test_no_password_is_invited_in_the_clear_for_a_printer_that_is_reached_over_tls(gateway, printer, tmp_path):
+    await gateway.serve(printer.uri, schemes=("ipps",))
+    assert (await gateway.ask(GET_PRINTER)).status == 426
+    assert printer.seen == []
+    printer.certificate = make_certificate(tmp_path)
+    await gateway.serve(printer.uri.replace("ipp:", "ipps:"))
+    assert (await gateway.ask(GET_PRINTER)).status == 200
+    printer.login = ("Basic", "ann", "secret")
+    answer = await gateway.ask(PRINT, document=b"page")
+    assert (answer.status, "Upgrade: TLS/1.2" in answer.head, "WWW-Authenticate" in answer.head) == (426, True, False)
+    assert await gateway.outcomes() == []
+
+
+@pytest.mark.parametrize(("under_way", "most"), [(1, 128 * 1024), (16, 64 * 1024), (200, 16 * 1024)])
+async def test_documents_share_the_memory_for_their_pieces(under_way, most):
+    async def read(octets):
+        return bytes(octets)
+
+    assert len(await Document(SimpleNamespace(length=None, read=read), 0, b"").read(under_way)) == most
