@@ -11,6 +11,7 @@ import struct
 from contextlib import suppress
 
 _RECEIVE_OCTETS = 2**16
+_RECORD_OCTETS = 2**14  # the most that one TLS record holds (RFC 8446 5.1)
 _PROBE_AFTER_S, _PROBE_EVERY_S = 10, 3
 _SILENT_AFTER_TRIES = 6  # retransmissions, which take 13 s or more, or probes
 
@@ -59,12 +60,12 @@ class Connection:
             await self._send_records()
 
     async def receive(self, most: int = _RECEIVE_OCTETS) -> bytes:
-        """Return the next octets, or none once the stream has ended, be it politely, by a reset or by an alert."""
+        """Return about `most` octets or fewer, and none once the stream has ended: politely, by a reset or an alert."""
         if self.tls is None:
             return await self._receive_from_socket(most)
         while True:
             try:
-                return self._decrypt(self.tls, most)
+                return self._decrypt(self.tls)
             except ssl.SSLWantReadError:
                 await self._exchange_records(most)
             except (ssl.SSLEOFError, ssl.SSLZeroReturnError, ssl.SSLSyscallError):
@@ -73,12 +74,12 @@ class Connection:
                 self.tls_failure = failure
                 return b""
 
-    def _decrypt(self, tls: ssl.SSLObject, most: int) -> bytes:
-        """Read all the whole records that have arrived, up to `most` octets. `ssl` gives only one at a time."""
-        pieces = [tls.read(most)]
+    def _decrypt(self, tls: ssl.SSLObject) -> bytes:
+        """Read all the whole records that have arrived. `ssl` gives only one at a time."""
+        pieces = [tls.read(_RECORD_OCTETS)]
         try:
-            while pieces[-1] and self._incoming.pending and (most := most - len(pieces[-1])):
-                pieces.append(tls.read(most))
+            while pieces[-1] and self._incoming.pending:
+                pieces.append(tls.read(_RECORD_OCTETS))
         except (ssl.SSLWantReadError, ssl.SSLEOFError, ssl.SSLZeroReturnError, ssl.SSLSyscallError):
             pass  # the next read meets it again
         except ssl.SSLError as failure:
