@@ -174,11 +174,16 @@ class Store:
         return [Event(*row) for row in reversed(self.database.rows(query, [since, except_kind, *subject, limit]))]
 
     def trim_history(self, retention: float) -> None:
-        """Drop this site's events that are older than `retention` seconds, or beyond the latest `MAX_EVENTS`."""
-        query = "SELECT time FROM history WHERE site = ? ORDER BY time DESC LIMIT 1 OFFSET ?"
-        oldest = max([time.time() - retention, *(row[0] for row in self.database.rows(query, (self.site, MAX_EVENTS)))])
-        with self.lease.writing():
-            self.database.rows("DELETE FROM history WHERE site = ? AND time <= ?", (self.site, oldest))
+        """Drop this site's events that are older than `retention` seconds, or beyond the latest `MAX_EVENTS`.
+
+        Jobs are counted apart, so that no number of them pushes out what has happened to the printers.
+        """
+        for kinds in ("kind = 'job'", "kind <> 'job'"):
+            query = f"SELECT time FROM history WHERE site = ? AND {kinds} ORDER BY time DESC LIMIT 1 OFFSET ?"
+            surplus = (row[0] for row in self.database.rows(query, (self.site, MAX_EVENTS)))
+            oldest = max([time.time() - retention, *surplus])
+            with self.lease.writing():
+                self.database.rows(f"DELETE FROM history WHERE site = ? AND {kinds} AND time <= ?", (self.site, oldest))
 
     def all_events(self) -> list[Event]:
         """Return this site's whole history, oldest first."""

@@ -38,6 +38,9 @@ def test_retention_is_bounded_in_time_and_in_number(tmp_path, monkeypatch):
         monkeypatch.setattr(store_module, "MAX_EVENTS", 3)
         store.trim_history(350)
         assert [each.detail for each in store.history(None, 0, 10)] == ["2", "1", "0"]
+        store.save(Batch(events=[Event(time.time() + n, "main", "a", "Lab", "job", f"job {n}") for n in range(1, 6)]))
+        store.trim_history(350)
+        assert [event.detail for event in store.history(None, 0, 10)] == ["2", "1", "0", "job 3", "job 4", "job 5"]
 
 
 async def test_list_selects_by_properties_and_by_distance(site):
