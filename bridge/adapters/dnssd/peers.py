@@ -11,6 +11,7 @@ from bridge.adapters.dnssd.advert import MAX_ADDRESSES, DnssdAdvert
 from bridge.adapters.dnssd.wire import SRV, Name, Record
 from bridge.adapters.dnssd.zone import HOST_TTL_S
 from bridge.mapping.dnssd import MARK_KEY
+from bridge.record.gateway import gateway_uuid
 from bridge.record.uri import address_of, is_link_local
 
 MAX_HEARD = 4096  # instances, and as many hosts, on one link; the one that was heard longest ago is forgotten
@@ -39,6 +40,13 @@ class Txt(NamedTuple):
         pairs = wire.pairs_of(rdata)
         uuid = pairs.get(b"uuid", b"").lower().removeprefix(b"urn:uuid:")
         return cls(uuid, pairs.get(b"rp", b"").strip(b"/"), pairs.get(MARK_KEY.encode(), b""))
+
+    @property
+    def uuids(self) -> tuple[bytes, ...]:
+        """List the UUIDs under which we may publish the printer: this one and, in its own advert, the gateway's."""
+        if self.mark or not self.uuid:
+            return (self.uuid,)
+        return self.uuid, gateway_uuid(self.uuid.decode(errors="replace")).encode()
 
 
 @dataclass(frozen=True, slots=True)
@@ -159,13 +167,13 @@ class PeerCache:
         if peer.txt is None:
             return []
         places = (peer.target or b"", packed(peer.source), *self.addresses(peer.target, now))
-        return [peer.txt.uuid, *(place + peer.txt.path for place in places)]
+        return [*peer.txt.uuids, *(place + peer.txt.path for place in places)]
 
     def judge(self, peer: PeerInstance, identity: AdvertIdentity, now: float) -> Relation:
         """Tell how an instance relates to a printer of ours."""
         if peer.txt is None:
             return Relation.UNKNOWN
-        if identity.uuid and peer.txt.uuid == identity.uuid:
+        if identity.uuid and identity.uuid in peer.txt.uuids:
             return Relation.SAME
         # A UUID can be missing, or differ between protocols, so another one settles nothing.
         on_its_host = self.is_on_host(peer, identity, now)

@@ -5,6 +5,7 @@ from bridge.adapters.dnssd.conflicts import INQUIRY_RATE
 from bridge.adapters.dnssd.peers import MAX_HEARD
 from bridge.adapters.dnssd.wire import ANY, PTR, SRV, TXT, Question, Record, name_of
 from bridge.contracts.adapter import Owner
+from bridge.record.gateway import gateway_uuid
 from tests.adapters.dnssd.samples import ADDRESS, UUID
 from tests.adapters.dnssd.segment import HOST, IPP, PRINTER, REFLECTOR, address, instance, service
 
@@ -117,6 +118,20 @@ def test_a_printer_that_was_there_first_is_found_before_anything_is_announced(se
     bridge.publish()
     segment.run(1000)
     assert bridge.standings == ["standby"]
+    assert not bridge.responses()
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_printer_on_a_gateway_link_keeps_its_name_for_its_own_advert(segment, is_first):
+    at_gateway = {"uuid": gateway_uuid(UUID), "addresses": ("192.0.2.77",), "uris": ("ipp://192.0.2.77/printers/p1",)}
+    if is_first:
+        bridge, segment.owned = segment.bridge(), service()
+        bridge.publish(**at_gateway)
+    else:
+        bridge = segment.published(**at_gateway)
+        segment.probe(service(), PRINTER)
+    segment.run(2)
+    assert bridge.standings[-1] == "standby"
     assert not bridge.responses()
 
 
