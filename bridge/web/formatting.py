@@ -185,7 +185,7 @@ def sentence(text: str) -> str:
     """Give a note a capital letter and a full stop. A name or an address at either end is left as it is."""
     first, last = text.partition(" ")[0], text.rpartition(" ")[2]
     opened = text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
-    return opened if "/" in last or "printer-bridge " in text or text.endswith(".") else f"{opened}."
+    return opened if "://" in last or "printer-bridge " in text or text.endswith(".") else f"{opened}."
 
 
 def event_detail(event: Event) -> str:

@@ -65,7 +65,9 @@ def grouped_parts(parts: Sequence[ComponentHealth]) -> dict[str, list[Subject]]:
 
 def protocol_title(protocol: str) -> str:
     """Return the name under which people know a protocol."""
-    return "AirPrint and Mopria" if protocol == "dnssd" else FORMS[protocol].title if protocol in FORMS else protocol
+    return (
+        "DNS-SD (AirPrint, Mopria)" if protocol == "dnssd" else FORMS[protocol].title if protocol in FORMS else protocol
+    )
 
 
 def _group_and_title(part: ComponentHealth) -> tuple[str, str]:

@@ -15,6 +15,7 @@ from bridge.doctor.portal import check_portal
 from bridge.net.ratelimit import Rate
 from bridge.portal import connections, server
 from bridge.record.errors import ConfigError
+from bridge.web.view import ServiceView
 from tests.fakes.printer import make_certificate
 from tests.fakes.site import listed, table
 from tests.waiting import until
@@ -27,6 +28,15 @@ def portal(**keys):
 async def get(url, method="GET", **options):
     async with aiohttp.ClientSession() as session, session.request(method, url, **options) as response:
         return response.status, await response.text()
+
+
+async def test_a_standby_says_so_and_warns_that_its_labels_lead_to_no_printers(site, monkeypatch):
+    site.configure(table("[web]", listen="127.0.0.1:0"), portal())
+    async with Bridge.from_config(site.config) as bridge:
+        for is_active in (True, False):
+            monkeypatch.setattr(ServiceView, "is_active", is_active)
+            assert (">Standby<" in (await get(bridge.web_url))[1]) != is_active
+            assert ("This bridge stands by" in (await get(bridge.web_url + "labels"))[1]) != is_active
 
 
 async def test_a_reload_starts_changes_and_stops_the_portal_and_its_labels(site):

@@ -199,7 +199,7 @@ def test_the_parts_of_one_link_are_one_line_in_the_administrators_words():
     groups = grouped_parts(parts)
     assert [(link.title, link.work, link.problems, link.since) for link in groups["Links"]] == [
         ("e2", "Listens to: WS-Discovery", ["e2: has no IPv4 address"], 3),
-        ("e1", "Publishes: AirPrint and Mopria", [], 5),
+        ("e1", "Publishes: DNS-SD (AirPrint, Mopria)", [], 5),
     ]
     assert [subject.title for subject in groups["The service"]] == ["Answering clients"]
 
