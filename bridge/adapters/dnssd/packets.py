@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from bridge.adapters.dnssd import wire
-from bridge.adapters.dnssd.wire import LOC, NSEC, PTR, TXT, Name
+from bridge.adapters.dnssd.wire import LOC, NSEC, PTR, SRV, TXT, Name
 from bridge.adapters.dnssd.zone import Zone, ZoneEntry
 
 
@@ -96,7 +96,7 @@ def _group_at(answers: list[ZoneEntry], start: int) -> list[ZoneEntry]:
 
 
 class _Size:
-    """Adds up the most that records can take in one message, in whatever order `wire.MessageWriter` is given them."""
+    """Adds up the most that records can take in one message, in whatever order `wire.responses` is given them."""
 
     def __init__(self) -> None:
         self._octets = wire.HEADER_OCTETS
@@ -108,10 +108,13 @@ class _Size:
             if entry not in self._entries:
                 self._entries.add(entry)
                 name, kind, _, rdata, _ = entry.record
-                self._octets += (
-                    self._name(name) + wire.RECORD_OCTETS + (self._name(rdata) if kind == PTR else len(rdata))
-                )
+                self._octets += self._name(name) + wire.RECORD_OCTETS + self._rdata(kind, rdata)
         return self._octets
+
+    def _rdata(self, kind: int, rdata: bytes) -> int:
+        if kind == SRV:
+            return wire.SRV_OCTETS + self._name(rdata[wire.SRV_OCTETS :])
+        return self._name(rdata) if kind == PTR else len(rdata)
 
     def _name(self, name: Name) -> int:
         """Count the labels that the message does not have yet, and a pointer to the rest."""

@@ -33,6 +33,7 @@ _FIXED_SIZE = {A: 4, AAAA: 16}
 
 HEADER_OCTETS, RECORD_OCTETS = _HEADER.size, _RECORD.size  # the second is what stands between a name and its rdata
 OPT_OCTETS = 1 + _RECORD.size
+SRV_OCTETS = _SRV.size  # of its rdata, before the target
 
 Name: TypeAlias = bytes
 
@@ -240,13 +241,15 @@ class MessageWriter:
     """Builds one message of at most `limit` octets, a section after another.
 
     `ask` and `add` say whether there was room. The first thing always goes in: it is then sent alone, in fragments
-    (RFC 6762 17). The names in SRV and NSEC rdata are not compressed, which ordinary resolvers would refuse (18.14).
+    (RFC 6762 17). An SRV's target is compressed only with `compresses_srv`, since ordinary resolvers may refuse that
+    (18.14). An NSEC's name never is: Avahi's reflector would copy the pointer into a packet where it leads nowhere.
     """
 
-    __slots__ = ("_body", "_counts", "_limit", "_pointers")
+    __slots__ = ("_body", "_compresses_srv", "_counts", "_limit", "_pointers")
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, limit: int, compresses_srv: bool = False) -> None:
         self._limit = limit
+        self._compresses_srv = compresses_srv
         self._body = bytearray(_HEADER.size)
         self._counts = [0, 0, 0, 0]
         self._pointers: dict[Name, bytes] = {}
@@ -267,6 +270,8 @@ class MessageWriter:
         body += self._pointers.get(name) or self._name(name, start)
         if kind == PTR:
             rdata = self._name(rdata, len(body) + _RECORD.size)
+        elif kind == SRV and self._compresses_srv:
+            rdata = rdata[:SRV_OCTETS] + self._name(rdata[SRV_OCTETS:], len(body) + _RECORD.size + SRV_OCTETS)
         body += _RECORD.pack(kind, _IN | _TOP_BIT if unique else _IN, ttl, len(rdata))
         body += rdata
         return self._keep(section, start)
@@ -308,12 +313,12 @@ def responses(answers: Iterable[Record], additionals: Iterable[Record], limit: i
     Additionals that overflow go on as answers, because Avahi drops a response with none.
     """
     messages = []
-    writer = MessageWriter(limit)
+    writer = MessageWriter(limit, compresses_srv=True)
     for section, records in ((ANSWERS, answers), (ADDITIONALS, additionals)):
         for record in records:
             if not writer.add(section, record):
                 messages.append(writer.finish(RESPONSE))
-                writer, section = MessageWriter(limit), ANSWERS
+                writer, section = MessageWriter(limit, compresses_srv=True), ANSWERS
                 writer.add(section, record)
     return [*messages, writer.finish(RESPONSE)] if writer else messages
 

@@ -138,3 +138,13 @@ def test_txt_keys_match_in_any_case_the_first_wins_and_a_cut_pair_is_ignored():
 
 def test_a_name_is_shown_without_its_control_characters():
     assert wire.shown(instance("a\x1b[2J\n")) == "a?[2J?._ipp._tcp.local"
+
+
+def test_a_response_spells_a_host_name_once_but_for_its_nsec_and_a_plain_message_compresses_no_srv():
+    host = name_of("printer-p1.local")
+    (response,) = wire.responses(OURS, (), 1452)
+    assert (response.count(b"\x0aprinter-p1"), response.count(host)) == (2, 1)
+    assert {record.server for record in zeroconf.DNSIncoming(response).answers() if record.type == SRV} == {
+        "printer-p1.local."
+    }
+    assert packet(wire.RESPONSE, answers=OURS).count(wire.srv_rdata(631, host)) == 1
