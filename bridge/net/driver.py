@@ -106,4 +106,4 @@ class ResponderDriver(ABC, Generic[ProtocolT]):
 
     def _next_due(self) -> float:
         # More is made only when the pacer has run dry, so that what it sends is never out of date.
-        return max(self._protocol.next_due - self._epoch, self._pacer.idle_at, self._loop.time())
+        return max(self._protocol.next_due - self._epoch, self._pacer.ready_at, self._loop.time())

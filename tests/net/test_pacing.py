@@ -1,7 +1,7 @@
 import asyncio
 from collections import Counter
 
-from bridge.net.multicast import Datagram
+from bridge.net.multicast import Datagram, Peer
 from bridge.net.pacing import BURST_DATAGRAMS, BURST_INTERVAL_S, FRAME_OCTETS, MAX_QUEUED_DATAGRAMS, SLOW_LINK, Pacer
 
 
@@ -40,3 +40,31 @@ async def test_with_a_link_rate_no_more_octets_have_left_at_any_moment_than_that
     await pacer.drain()
     assert len(times) == 100
     assert all(count * frame <= SLOW_LINK.burst + at * 6e6 / 8 for count, at in enumerate(times, 1))
+
+
+async def test_a_full_link_is_sent_to_in_few_bursts():
+    loop, bursts = asyncio.get_running_loop(), [0]
+
+    def send(_):
+        if not bursts[-1]:
+            loop.call_soon(bursts.append, 0)
+        bursts[-1] += 1
+
+    pacer = Pacer(send, Counter(), SLOW_LINK)
+    pacer.put([Datagram(bytes(1452), 4)] * 100)
+    await pacer.drain()
+    assert sum(bursts) == 100
+    assert len([size for size in bursts if size]) <= 6
+
+
+async def test_only_unicast_that_was_asked_for_by_multicast_leaves_sooner():
+    def seconds_for(peer):
+        pacer = Pacer(lambda _: None, Counter(), SLOW_LINK)
+        pacer.put([Datagram(bytes(1452), 4, peer)] * 4000)
+        seconds = pacer.ready_at - asyncio.get_running_loop().time()
+        pacer.close()
+        return seconds
+
+    assert seconds_for(Peer("192.0.2.7", 5353)) < 3.1
+    assert seconds_for(None) > 6
+    assert seconds_for(Peer("192.0.2.7", 5353, asked_at=bytes(4))) > 6

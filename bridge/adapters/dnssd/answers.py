@@ -12,7 +12,7 @@ from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.legacy import legacy_reply
 from bridge.adapters.dnssd.packets import Packer, subject_of
 from bridge.adapters.dnssd.wire import ANY, NSEC, PTR, MdnsMessage, Name, Question, Record
-from bridge.adapters.dnssd.zone import ALL_TYPES, REPEAT_AFTER_S, Zone, ZoneEntry, take_turn
+from bridge.adapters.dnssd.zone import ALL_TYPES, REPEAT_AFTER_S, Zone, ZoneEntry, note_all_sent, take_turn
 from bridge.net.multicast import Datagram, Peer
 from bridge.net.ratelimit import Rate, RateLimit
 from bridge.net.timer_queue import TimerQueue
@@ -25,7 +25,7 @@ TRUNCATED_DELAY_S = (0.400, 0.500)  # 7.2
 ANY_DELAY_S = (0.200, 0.300)
 DEFEND_AFTER_S = 0.250  # 6: the least time between two multicasts of a record that answers a probe
 
-ENTRIES_PER_TURN = 32  # of short replies, and as many of a long one; a slow link takes about 30 ms for so many printers
+ENTRIES_PER_TURN = 32  # of short replies, and as many of a long one; a slow link takes about 40 ms for so many printers
 SHORT_REPLY_ENTRIES = 8  # a reply with no more, such as a resolve, does not wait behind a long browse answer
 FEW_QUESTIONS = 4  # a query with more gets no answer at once, since that is not paced
 MAX_WAITING_REPLIES = 16_384
@@ -78,6 +78,7 @@ class Answerer:
         self._rate = RateLimit(SOURCE_RATE, LINK_RATE)
         self._waiting: TimerQueue[_Reply] = TimerQueue()
         self._long_replies: dict[_Destination, _Owed] = {}  # those under way, which take turns in this order
+        self._left_in_turn = 0  # the answers that the first of them may still send before the next has its turn
         self._truncated: dict[str, _Query] = {}
 
     @property
@@ -240,13 +241,22 @@ class Answerer:
         return self._long_replies.setdefault(destination, {})
 
     def _continue_long_reply(self, now: float) -> list[Datagram]:
+        """Send the next part of the oldest long reply.
+
+        It goes on until it has sent what it owed when its turn began. A client that asks in both IP versions, or for
+        unicast and then for multicast, has every printer sooner from one whole reply than from two halves.
+        """
         if not self._long_replies:
             return []
-        destination = next(iter(self._long_replies))
-        owed = self._long_replies.pop(destination)
-        part = {entry: owed.pop(entry) for entry in list(itertools.islice(owed, ENTRIES_PER_TURN))}
-        if owed:
-            self._long_replies[destination] = owed
+        destination, owed = next(iter(self._long_replies.items()))
+        part = {entry: owed[entry] for entry in itertools.islice(owed, ENTRIES_PER_TURN)}
+        self._left_in_turn = max(0, (self._left_in_turn or len(owed)) - len(part))
+        for entry in part:
+            del owed[entry]
+        if not self._left_in_turn:
+            del self._long_replies[destination]
+            if owed:
+                self._long_replies[destination] = owed
         return self._send(part, destination, now)
 
     def _send(self, owed: _Owed, destination: _Destination, now: float) -> list[Datagram]:
@@ -273,9 +283,8 @@ class Answerer:
         """Pack answers with their additional records, which go with them however lately they were multicast."""
         version, peer = destination
         packets = self._packer.pack(answers, keep)
-        for packet in packets if peer is None else ():
-            for entry in (*packet.answers, *packet.additionals):
-                entry.note_sent(version, now)
+        if peer is None:
+            note_all_sent(itertools.chain(answers, *(packet.additionals for packet in packets)), version, now)
         return [Datagram(payload, version, peer) for packet in packets for payload in packet.payloads]
 
 

@@ -110,6 +110,16 @@ class ZoneEntry:
             self._sent6 = now
 
 
+def note_all_sent(entries: Iterable[ZoneEntry], version: int, now: float) -> None:
+    """Do what `note_sent` does for many entries, without a call for each: a browse answer has thousands."""
+    if version == 4:
+        for entry in entries:
+            entry._sent4 = now
+    else:
+        for entry in entries:
+            entry._sent6 = now
+
+
 def take_turn(entries: Iterable[ZoneEntry], version: int, now: float, gap: float = REPEAT_AFTER_S) -> list[ZoneEntry]:
     """Pick the entries that were not multicast in the last `gap` seconds, each once, and note them as sent."""
     taken = []

@@ -1,12 +1,14 @@
 """Every packet holds whole printers. They are read here by zeroconf's decoder."""
 
+from itertools import groupby
+
 import pytest
 from zeroconf import DNSIncoming
 
 from bridge.adapters.dnssd import answers, wire
 from bridge.adapters.dnssd.wire import AAAA, ANY, PTR, SRV, TXT, A, Question, name_of
 from bridge.net.multicast import Peer
-from tests.adapters.dnssd.samples import ADDRESS, advert
+from tests.adapters.dnssd.samples import ADDRESS, advert, fleet
 from tests.adapters.dnssd.segment import CLIENT, IPP, REFLECTOR, address, instance, packet
 from tests.adapters.dnssd.test_answers import crowded
 
@@ -167,3 +169,29 @@ def test_unicast_browsers_past_the_limit_share_a_multicast_answer(segment):
     peers = {one.peer for one in sent}
     assert None in peers and len(peers) == answers.MAX_LONG_UNICAST_REPLIES + 1
     assert {len(listed_in([one for one in sent if one.peer == peer])) for peer in peers} == {500}
+
+
+def test_a_client_that_asks_in_both_ip_versions_gets_one_whole_reply_before_the_other(segment):
+    bridge = segment.bridge(versions=(4, 6))
+    for printer_id, printer_advert in fleet(100).items():
+        bridge.rules.publish(printer_id, printer_advert, segment.now)
+    segment.run(5)
+    bridge.take()
+    segment.ask(IPP, PTR)
+    segment.ask(IPP, PTR, Peer("fe80::7", 5353), version=6)
+    segment.now += 0.2
+    segment.run(1)
+    replies = [list(sent) for _, sent in groupby(bridge.take(), key=lambda one: one.version)]
+    assert [len(listed_in(sent)) for sent in replies] == [100, 100]
+
+
+def test_a_long_reply_that_is_asked_for_again_and_again_still_lets_another_have_its_turn(segment):
+    bridge = crowded(segment, 200)
+    segment.ask(IPP, PTR)
+    segment.now += 0.2
+    segment.ask(IPP, PTR, unicast=True)
+    for _ in range(15):
+        segment.carry(bridge, bridge.rules.due(segment.now))
+        segment.ask(IPP, PTR, Peer("192.0.2.8", 5353))
+        segment.now += 0.2
+    assert len(listed_in([one for one in bridge.take() if one.peer == CLIENT])) == 200
