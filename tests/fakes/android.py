@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from zeroconf import DNSIncoming, DNSOutgoing, DNSQuestion
 
 A, PTR, TXT, SRV, ANY, INTERNET = 1, 12, 16, 33, 255, 1
+UNICAST_BIT = 0x8000
 SERVICE_TYPES = ("_ipp._tcp.local.", "_ipps._tcp.local.")
 BROWSE_GAPS_S = (1, 1, 20)  # bursts of three queries
 RESOLVE_GAP_S = 1
@@ -21,9 +22,16 @@ class _Service:
 
 
 class Android:
-    """Browses with no known answers, and resolves one service at a time. `listed` has those that it has resolved."""
+    """Browses with no known answers, and resolves one service at a time. `listed` has those that it has resolved.
 
-    def __init__(self, now):
+    With `takes_unicast` it asks for unicast answers in the first query of a burst or a resolve, as Android does. That
+    needs a socket that receives them.
+    """
+
+    def __init__(self, now, takes_unicast=False):
+        self._takes_unicast = takes_unicast
+        self._browses = 0
+        self._last_resolved = None
         self.listed = set()
         self.lost = []
         self._services = {}
@@ -43,13 +51,16 @@ class Android:
         queries = []
         if self._browse_at <= now:
             self._browse_at = now + next(self._gaps)
-            queries += [query((service_type, PTR)) for service_type in SERVICE_TYPES]
+            unicast = self._takes_unicast and self._browses % len(BROWSE_GAPS_S) == 0
+            self._browses += 1
+            queries += [query((service_type, PTR), unicast=unicast) for service_type in SERVICE_TYPES]
         if self._resolve_at <= now:
             self._resolve_at = now + RESOLVE_GAP_S
             name = self._unresolved[0]
             service = self._services[name]
             missing = (service.host, A) if service.host and service.has_txt else (name, ANY)
-            queries.append(query((name.partition(".")[2], PTR), missing))
+            unicast, self._last_resolved = self._takes_unicast and name != self._last_resolved, name
+            queries.append(query((name.partition(".")[2], PTR), missing, unicast=unicast))
         return queries
 
     def receive(self, payload, now):
@@ -94,9 +105,9 @@ class Android:
             self._resolve_at = now if self._unresolved else math.inf
 
 
-def query(*questions):
+def query(*questions, unicast=False):
     """Encodes a query for pairs of name and type."""
     message = DNSOutgoing(0)
     for name, kind in questions:
-        message.add_question(DNSQuestion(name, kind, INTERNET))
+        message.add_question(DNSQuestion(name, kind, INTERNET | UNICAST_BIT * unicast))
     return message.packets()[0]

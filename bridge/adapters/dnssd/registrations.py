@@ -25,8 +25,8 @@ UPDATE_RATE = Rate(per_second=5 / 60, burst=5)  # 8.4: so that no minute has mor
 HOST_RETRY_S = 60.0  # after our host name was found taken; no new instance name would help
 REMINDERS, REMINDER_SHARE = 2, 0.1  # 5.2: another publisher is asked at 80% and 90% of its TTL
 MAX_OTHER_INSTANCES = 8  # instance names that are remembered for one printer
-REGISTRATIONS_PER_TURN = 32  # that probe; a slow link takes about 30 ms for their packets
-ANNOUNCEMENT_WEIGHT = 4  # an announcement is about as large as so many probes
+REGISTRATIONS_PER_TURN = 128  # that probe; a slow link takes about 30 ms for their packets
+ANNOUNCEMENT_WEIGHT = 6  # an announcement is about as large as so many probes
 PEER_REPEATS_AFTER_S = REPEAT_AFTER_S + 0.05  # mDNSResponder keeps to its limit even in answer to a probe
 
 _ROUNDING_S = 1e-6
@@ -124,7 +124,10 @@ class Registrations:
         self._context = context
         self._rng = rng
         self._names_differ = names_differ
-        self._queue: TimerQueue[Registration] = TimerQueue()
+        # On a full link, probes go first, since nothing is answered before they end, and repetitions go last.
+        self._queues = self._probes, self._announcements, self._repetitions = [
+            TimerQueue[Registration]() for _ in range(3)
+        ]
         self._goodbyes = Goodbyes(zone, self._is_taken_over)
         self._batch_starts = -math.inf
         self._conflicts: deque[float] = deque(maxlen=BRAKE_CONFLICTS)
@@ -183,19 +186,20 @@ class Registrations:
 
     @property
     def next_due(self) -> float:
-        return min(self._goodbyes.next_due, self._queue.next_due)
+        return min(self._goodbyes.next_due, *(queue.next_due for queue in self._queues))
 
     def take_due(self, now: float, conflict_heard_at: ConflictHeardAt) -> DueWork:
         """Advance a bounded number of the registrations that are due, and return what they have to send."""
         work = DueWork(goodbyes=self.take_goodbyes(now))
         if self._goodbyes.next_due == 0:  # 8.4: they go before whatever replaces them
             return work
-        for _ in range(REGISTRATIONS_PER_TURN):
-            is_full = len(work.probing) + ANNOUNCEMENT_WEIGHT * len(work.announcing) >= REGISTRATIONS_PER_TURN
-            if is_full or (registration := self._queue.pop(now)) is None:
-                break
-            registration.due = math.inf
-            self._advance(registration, work, conflict_heard_at, now)
+        for queue in self._queues:
+            for _ in range(REGISTRATIONS_PER_TURN):
+                is_full = len(work.probing) + ANNOUNCEMENT_WEIGHT * len(work.announcing) >= REGISTRATIONS_PER_TURN
+                if is_full or (registration := queue.pop(now)) is None:
+                    break
+                registration.due = math.inf
+                self._advance(registration, work, conflict_heard_at, now)
         return work
 
     def take_goodbyes(self, now: float) -> list[Record]:
@@ -293,7 +297,7 @@ class Registrations:
             self._probe(registration, work, conflict_heard_at, now)
 
     def _probe(self, registration: Registration, work: DueWork, conflict_heard_at: ConflictHeardAt, now: float) -> None:
-        """Send a registration's next probe or, after a whole round without an answer, its first announcement."""
+        """Send a registration's next probe or, after a whole round without an answer, make it live."""
         if self.by_label.setdefault(registration.label, registration) is not registration:
             self.concede(registration, "another printer of this bridge has the name", now)
             return
@@ -314,8 +318,8 @@ class Registrations:
             registration.other_instances,
             registration.reflected,
         ) = True, None, (), False
-        self._enter(registration, Phase.LIVE)
-        self._announce(registration, work, now)
+        self._enter(registration, Phase.LIVE, now)  # it answers from now on, however long its announcement must wait
+        self._report(registration, PublishState.PUBLISHED)
 
     def _announce(self, registration: Registration, work: DueWork, now: float) -> None:
         registration.step += 1
@@ -354,7 +358,15 @@ class Registrations:
 
     def _schedule(self, registration: Registration, due: float) -> None:
         registration.due = due
-        self._queue.schedule(registration, due)
+        self._unschedule(registration)
+        if registration.phase is Phase.LIVE:
+            (self._repetitions if registration.step else self._announcements).schedule(registration, due)
+        else:
+            self._probes.schedule(registration, due)
+
+    def _unschedule(self, registration: Registration) -> None:
+        for queue in self._queues:
+            queue.cancel(registration)
 
     def _report(self, registration: Registration, state: PublishState, detail: str = "") -> None:
         advert = registration.advert
@@ -379,7 +391,7 @@ class Registrations:
             self._goodbyes.add(registration.records, successors)
         if registration.phase is Phase.LIVE:
             self._zone.remove(registration.records)
-        self._queue.cancel(registration)
+        self._unschedule(registration)
         del self._by_id[registration.printer_id]
         if self.by_label.get(registration.label) is registration:
             del self.by_label[registration.label]

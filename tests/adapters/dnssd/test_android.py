@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.adapters.dnssd.samples import UUID, advert
-from tests.adapters.dnssd.segment import CLIENT
+from bridge.adapters.dnssd.wire import PTR, SRV
+from tests.adapters.dnssd.samples import UUID, advert, fleet
+from tests.adapters.dnssd.segment import CLIENT, IPP, RESOLVER, instance
 from tests.adapters.dnssd.slow_segment import SlowSegment
 from tests.fakes.android import SERVICE_TYPES, Android
 
@@ -55,3 +56,32 @@ def test_a_printer_that_moves_is_listed_again_at_once():
     publish(station, 0, "198.51.100.200")
     segment.run(2)
     assert phone.listed == services(3)
+
+
+def test_a_phone_that_asks_for_unicast_lists_every_printer_from_that_answer():
+    segment, station, _ = link_with(100)
+    segment.models.clear()
+    station.take()
+    phone = segment.join(Android(segment.now, takes_unicast=True), CLIENT)
+    segment.run(0.9)
+    assert phone.listed == services(100)
+    assert {sent.peer for sent in station.take()} == {CLIENT}
+
+
+def test_on_a_full_link_a_printer_answers_before_it_is_announced_and_no_announcement_is_repeated_before_the_last():
+    segment, count = SlowSegment(), 1000
+    station = segment.bridge()
+    for printer_id, printer_advert in fleet(count).items():
+        station.rules.publish(printer_id, printer_advert, segment.now)
+    last = instance(f"Printer {count - 1}")
+    for _ in range(100):
+        if len(station.standings) < count:
+            segment.run(0.05)
+    segment.ask(last, SRV, RESOLVER)
+    *earlier, reply = station.sent
+    assert (reply.peer, reply.message.answers[0].name) == (RESOLVER, last)
+    assert sum(question.name == last for sent in earlier for question in sent.message.questions) == 3
+    assert not any(record.name == last for sent in earlier for record in sent.records)
+    segment.run(10)
+    announced = [record.rdata for record in station.answered() if record[:2] == (IPP, PTR)]
+    assert (len(set(announced[:count])), len(announced)) == (count, 2 * count)
