@@ -2,6 +2,7 @@
 
 import random
 import re
+import select
 import socket
 import struct
 import time
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tests.benchmarks.fleet import name_of
+from tests.fakes.android import Android
 from tests.lab.rig.hosts import children
 
 GROUP = ("224.0.0.251", 5353)
@@ -29,6 +31,10 @@ class Heard:
 
 def question(name, kind, number=0):
     return struct.pack("!6H", number, 0, 1, 0, 0, 0) + name + struct.pack("!2H", kind, 1)
+
+
+def instance_of(number):
+    return b"\x0d" + name_of(number).encode() + TYPE
 
 
 class Client:
@@ -88,7 +94,7 @@ class Client:
 
     def resolve(self, count, number):
         """The seconds until a random printer's SRV or TXT has come, by a one-shot query; None if it was lost."""
-        name, started = b"\x0d" + name_of(random.randrange(count)).encode() + TYPE, time.monotonic()
+        name, started = instance_of(random.randrange(count)), time.monotonic()
         self.socket.sendto(question(name, (SRV, TXT)[number % 2], number % 2**16), GROUP)
         self.socket.settimeout(0.25)
         with suppress(TimeoutError):
@@ -96,6 +102,35 @@ class Client:
                 pass
             return time.monotonic() - started
         return None
+
+    def ask_until_answered(self, numbers, since):
+        """Send one-shot queries for these printers' SRV records, again after each quiet fifth of a second.
+
+        Returns the seconds until the last was answered, or None if one never was.
+        """
+        waiting = set(numbers)
+        self.socket.settimeout(0.2)
+        while time.monotonic() < since + PATIENCE_S:
+            for number in waiting:
+                self.socket.sendto(question(instance_of(number), SRV, number), GROUP)
+            with suppress(TimeoutError):
+                while waiting:
+                    waiting.discard(int.from_bytes(self.socket.recv(9000)[:2]))
+                return time.monotonic() - since
+        return None
+
+
+def android_lists(host, count, patience_s):
+    """Browse as Android does, with the default socket buffer. Returns how many it has listed, and after how long."""
+    with Client(host).socket as client:
+        started = time.monotonic()
+        phone, deadline = Android(started, takes_unicast=True), started + patience_s
+        while len(phone.listed) < count and time.monotonic() < deadline:
+            for query in phone.due(time.monotonic()):
+                client.sendto(query, GROUP)
+            if select.select([client], [], [], max(0, min(phone.next_due, deadline) - time.monotonic()))[0]:
+                phone.receive(client.recv(9000), time.monotonic())
+        return len(phone.listed), time.monotonic() - started
 
 
 def wait_for_silence(host):

@@ -1,19 +1,17 @@
-"""python-zeroconf as a publisher of exported service files, as separate printers, and as a fresh client."""
+"""python-zeroconf as a publisher of exported service files, and as separate printers."""
 
 import asyncio
 import random
 import socket
 import sys
-from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-from zeroconf import DNSIncoming, DNSOutgoing, DNSPointer, DNSQuestionType, IPVersion, ServiceInfo, ServiceStateChange
-from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
+from zeroconf import DNSIncoming, DNSOutgoing, DNSPointer, IPVersion, ServiceInfo
+from zeroconf.asyncio import AsyncZeroconf
 
 GROUP = "224.0.0.251"
 TYPE = "_ipp._tcp.local."
-CLIENT_PATIENCE_S = 10
 
 
 def services(folder):
@@ -71,27 +69,5 @@ async def printers(address, folder):
     await asyncio.Event().wait()
 
 
-async def resolve_all(address, count):
-    resolved, done, tasks = set(), asyncio.Event(), []
-
-    async def resolve(name):
-        if await AsyncServiceInfo(TYPE, name).async_request(client.zeroconf, 1000 * CLIENT_PATIENCE_S):
-            resolved.add(name)
-            if len(resolved) == int(count):
-                done.set()
-
-    def found(name, state_change, **_):
-        if state_change is ServiceStateChange.Added:
-            tasks.append(asyncio.create_task(resolve(name)))
-
-    async with AsyncZeroconf([address], ip_version=IPVersion.V4Only) as client:
-        async with AsyncServiceBrowser(client.zeroconf, TYPE, [found], question_type=DNSQuestionType.QM):
-            with suppress(TimeoutError):
-                await asyncio.wait_for(done.wait(), CLIENT_PATIENCE_S)
-        print(len(resolved))
-        for task in tasks:
-            task.cancel()
-
-
 if __name__ == "__main__":
-    asyncio.run({"publish": publish, "printers": printers, "resolve": resolve_all}[sys.argv[1]](*sys.argv[2:]))
+    asyncio.run({"publish": publish, "printers": printers}[sys.argv[1]](*sys.argv[2:]))

@@ -2,19 +2,25 @@
 
 import math
 
-SIZES = (100, 1000, 10_000)
+from tests.benchmarks.publishing import ANDROID_PATIENCE_S, SIZES
+
 PUBLISHERS = {"bridge": "#2458b3", "zeroconf": "#d08700", "Avahi": "#7a8290"}
 COLUMNS = {
+    "android_s": "Android, s",
+    "android_slow_s": "At 6 Mbit/s, s",
     "start_s": "Start, s",
-    "browse_cpu_ms": "Browse CPU, ms",
     "browse_s": "Browse, s",
     "browse_kb": "Browse, kB",
-    "browse_share": "Share received",
-    "fresh_client_cpu_ms": "Fresh client CPU, ms",
-    "resolved_share": "Share resolved",
+    "browse_cpu_ms": "Browse CPU, ms",
+    "first_browse_cpu_ms": "The first, ms",
     "resolve_cpu_us": "Resolve CPU, µs",
-    "megabytes": "Memory, MB",
 }
+WAITS = {
+    "android_s": "A phone lists every printer",
+    "android_slow_s": "The same at 6 Mbit/s",
+    "start_s": "After a start, all are announced",
+}
+PANEL_WIDTH, BAR_WIDTH, LEFT = 260, 170, 135  # pixels
 
 
 def shown(number):
@@ -24,18 +30,6 @@ def shown(number):
 def markdown(rows):
     head, *body = (f"| {' | '.join(row)} |" for row in rows)
     return "\n".join([head, "|---" * (head.count(" | ") + 1) + "|", *body])
-
-
-def publishers_table(results):
-    rows = [("Publisher", "Printers", *COLUMNS.values())]
-    for count in SIZES:
-        for name in PUBLISHERS:
-            figures = results["publishers"][f"{name} {count}"]
-            cells = [shown(figures[column]) if column in figures else "" for column in COLUMNS]
-            if "unfinished" in figures:
-                cells[cells.index("")] = figures["unfinished"]
-            rows.append((name, f"{count:,}", *cells))
-    return markdown(rows)
 
 
 def targets_table(targets):
@@ -48,19 +42,44 @@ def targets_table(targets):
     return markdown([("Target", "Measured", "At most", ""), *rows])
 
 
-def plot(results):
-    """Seconds until a client has seen every printer, as SVG."""
-    parts = [
-        '<text x="12" y="22" font-weight="bold">Seconds from the start until a client has seen every printer</text>'
+def _cell(figures, column):
+    """Word a figure, or say that a client missed printers."""
+    if figures[column] is not None:
+        return shown(figures[column])
+    listed = figures.get(f"{column.removesuffix('_s')}_listed")
+    return "incomplete" if listed is None else f"only {listed:,} in {ANDROID_PATIENCE_S} s"
+
+
+def publishers_table(publishers):
+    rows = [
+        (name, f"{count:,}", *(_cell(publishers[f"{name} {count}"], column) for column in COLUMNS))
+        for count in SIZES
+        for name in PUBLISHERS
     ]
-    for group, count in enumerate(SIZES):
-        parts.append(f'<text x="12" y="{76 + 80 * group}">{count:,} printers</text>')
-        for index, (name, colour) in enumerate(PUBLISHERS.items()):
-            seconds, top = results["publishers"][f"{name} {count}"].get("start_s"), 42 + 80 * group + 21 * index
-            width, label = 4.6 * (seconds or 90), f"{name}: {shown(seconds) if seconds else 'not in 90'}"
-            parts.append(f'<rect x="125" y="{top}" width="{width:.0f}" height="17" fill="{colour}"/>')
-            parts.append(f'<text x="{131 + width:.0f}" y="{top + 13}">{label}</text>')
-    opening = (
-        '<svg xmlns="http://www.w3.org/2000/svg" width="690" height="280" font-family="sans-serif" font-size="13">'
-    )
-    return "\n".join([opening, '<rect width="690" height="280" fill="white"/>', *parts, "</svg>\n"])
+    return markdown([("Publisher", "Printers", *COLUMNS.values()), *rows])
+
+
+def plot(publishers):
+    """Draw the seconds that a person waits, as SVG. Each kind of wait has a panel and a scale of its own."""
+    width, height = LEFT + PANEL_WIDTH * len(WAITS), 42 + 80 * len(SIZES)
+    parts = [f'<rect width="{width}" height="{height}" fill="white"/>']
+    tops = {
+        (name, count): 42 + 80 * group + 21 * row
+        for group, count in enumerate(SIZES)
+        for row, name in enumerate(PUBLISHERS)
+    }
+    for (name, count), top in tops.items():
+        parts.append(f'<text x="{LEFT - 8}" y="{top + 13}" text-anchor="end">{name}, {count:,}</text>')
+    for panel, (column, title) in enumerate(WAITS.items()):
+        left = LEFT + PANEL_WIDTH * panel
+        longest = max(figures[column] or 0 for figures in publishers.values())
+        parts.append(f'<text x="{left}" y="24" font-weight="bold">{title}</text>')
+        for (name, count), top in tops.items():
+            figures = publishers[f"{name} {count}"]
+            seconds, label = figures[column], _cell(figures, column)
+            length = round(BAR_WIDTH * seconds / longest) if seconds else 0
+            parts.append(f'<rect x="{left}" y="{top}" width="{length}" height="17" fill="{PUBLISHERS[name]}"/>')
+            parts.append(f'<text x="{left + length + 6}" y="{top + 13}">{label}{" s" if seconds else ""}</text>')
+    size = f'width="{width}" height="{height}"'
+    opening = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="13">'
+    return "\n".join([opening, *parts, "</svg>\n"])

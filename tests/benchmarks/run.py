@@ -76,6 +76,9 @@ def main():
         row for name, (_, targets) in parts.items() if targets and name in results for row in targets(results[name])
     ]
     print(report.targets_table(rows))
+    if "publishers" in results:
+        print(f"\n{report.publishers_table(results['publishers'])}")
+        PLOT.write_text(report.plot(results["publishers"]))
     if failed:
         sys.exit(f"these parts failed, and have no figures: {', '.join(failed)}")
 

@@ -63,6 +63,15 @@ class Stage:
             shutil.copy(etc / "services/printers.hosts", etc / "hosts")
         return etc
 
+    @contextmanager
+    def slow_client(self):
+        """Deliver to the client at 6 Mbit/s meanwhile, through a queue that holds a megabyte."""
+        self.lab.slow_down(2, 10)
+        try:
+            yield
+        finally:
+            self.lab.hosts[0].run("tc", "qdisc", "del", "dev", "p2-10", "root")  # on the switch
+
     def start_avahi(self, count=0, reflector=False):
         """With static files and no D-Bus, and with its limits raised unless it reflects."""
         config = self.gateway.folder / "bench-avahi.conf"
