@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bridge.adapters.dns import descriptor as dns
 from bridge.adapters.dns.settings import DnsSection, DnsServerSection
@@ -19,14 +19,15 @@ from bridge.contracts.section import DirectorySection, read_secret
 from bridge.contracts.zones import ZoneConfig
 from bridge.core.fleet.rules import PLACEHOLDER, Rule
 from bridge.core.setup import DirectoryConfig, GatewayConfig, LinkConfig, ResolvedConfig
-from bridge.inventory.exports import Export
 from bridge.mapping.table import Table, load_table
 from bridge.record.errors import ConfigError
 from bridge.record.printer import FIELD_NAMES, Printer
 from bridge.record.views import filter_uses_last_seen
-from bridge.store.copying import scratch_copy
 from bridge.store.database import NoState
 from bridge.store.store import Store, open_store
+
+if TYPE_CHECKING:
+    from bridge.inventory.exports import Export
 
 
 def wire(
@@ -130,6 +131,8 @@ def store_of(config: Config, create: bool = True, wait: bool = False) -> Store:
 @contextmanager
 def dry_run_store(config: Config) -> Iterator[Store]:
     """Open a copy of the state in memory, which is empty if there is no state yet."""
+    from bridge.store.copying import scratch_copy
+
     try:
         original = store_of(config, create=False)
     except NoState:
@@ -182,8 +185,10 @@ def directory_filter(form: str, config: Config) -> str | None:
     return section.filter if section else None
 
 
-def export_of(printers: Iterable[Printer], config: Config, store: Store) -> Export:
+def export_of(printers: Iterable[Printer], config: Config, store: Store) -> "Export":
     """Prepare an export of printers. Its entries carry our mark, so that a later sync takes them as its own."""
+    from bridge.inventory.exports import Export
+
     context = RenderContext(load_table(config.mappings), Owner(store.site, store.owner_token()), config.scope_base)
     zones = _zone_sections(config)
     zone: dict[str, Any] = {"zone": zones[0].zone, "ttl": zones[0].ttl} if zones else {"zone": None}

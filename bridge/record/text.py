@@ -3,8 +3,6 @@
 import re
 import unicodedata
 
-import regex
-
 # Controls, and the code points that UTF-8 or XML cannot carry.
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LINE_BREAKS = re.compile("[\t\r\n\u2028\u2029]+")
@@ -79,6 +77,10 @@ def cut_text(text: str, limit: int) -> str:
     """Cut a text to `limit` octets, composing it first and cutting between the characters that a reader sees (13.1)."""
     if octets(text) <= limit:
         return text
+    if text.isascii() and "\r\n" not in text:  # the one character of two octets
+        return text[: max(limit, 0)].rstrip()
+    import regex  # it takes over a megabyte, and most sites never need it
+
     kept: list[str] = []
     for character in regex.finditer(r"\X", unicodedata.normalize("NFC", text)):
         limit -= octets(character[0])

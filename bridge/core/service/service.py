@@ -22,14 +22,12 @@ from bridge.core.poll.grace import GraceTimer
 from bridge.core.poll.poller import PollTarget
 from bridge.core.poll.schedule import Schedule
 from bridge.core.poll.snmp import CONCURRENT_READS
-from bridge.core.service.directory_loop import DirectoryLoop
 from bridge.core.service.sites_loop import OTHER_SITES, follow_sites
 from bridge.core.service.store_loop import StoreLoop
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.cycle import Cycle
 from bridge.core.sync.directories import held_keys
 from bridge.core.sync.status import ServiceStatus
-from bridge.core.zones.publisher import ZonePublisher
 from bridge.core.zones.sharing import share_zones
 from bridge.core.zones.supervisor import DnsServerSupervisor
 from bridge.ipp.client import IppClient
@@ -44,6 +42,8 @@ from bridge.store.store import Request, Store
 
 if TYPE_CHECKING:
     from bridge.core.gateway.supervisor import GatewaySupervisor
+    from bridge.core.service.directory_loop import DirectoryLoop
+    from bridge.core.zones.publisher import ZonePublisher
 
 PUBLISH_FIRST_S = 1  # making the stored printers' adverts has the loop to itself for so long
 POLLS_PER_S_AT_START = 50
@@ -237,6 +237,8 @@ class Service:
         if self._store.sites and cycle.remote.are_wanted:
             start(f"following {OTHER_SITES}", partial(follow_sites, self._store.sites, cycle.remote, self._health))
         for (directory, _), config in zip(cycle.directories, setup.directories, strict=True):
+            from bridge.core.service.directory_loop import DirectoryLoop
+
             loop = DirectoryLoop(
                 directory,
                 config,
@@ -251,6 +253,8 @@ class Service:
             self._directories[directory.name] = loop
             start(f"updating {directory.name}", loop.run)
         if setup.served_zones:
+            from bridge.core.zones.publisher import ZonePublisher
+
             share = partial(share_zones, self._fleet)
             zones = ZonePublisher(setup.served_zones, self.printers, cycle.render_context, self._dns_server, share)
             self._zone_publisher = zones
