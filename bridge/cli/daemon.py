@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from bridge.api.runtime import ConfigLoader, Runtime, open_runtime
+from bridge.cli.heap import keep_trimming
 from bridge.cli.log_summary import LogSummariser
 from bridge.cli.output import start_logging
 from bridge.cli.systemd import feed_watchdog, notify, show_status
@@ -42,6 +43,7 @@ async def run_daemon(load: ConfigLoader, stop: asyncio.Event, config_file: Path 
         loops.start("telling systemd the status", partial(show_status, partial(_status_line, runtime)))
         loops.start("telling systemd of the stop", partial(_announce_stop, stop))
         loops.start("summarising the log", _write_summaries)
+        loops.start("returning freed memory", keep_trimming)
         notify("READY=1")
         await runtime.failover.run(stop)
     _flush_log()

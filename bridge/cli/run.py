@@ -31,6 +31,7 @@ def run(
     printer-bridge run -c config.toml
     """
     from bridge.cli.daemon import run_daemon
+    from bridge.cli.heap import share_one_heap
     from bridge.cli.process import run_until_signalled
     from bridge.config.model import Config
     from bridge.config.wiring import wire
@@ -55,4 +56,5 @@ def run(
             raise ConfigError("there is no printer to publish; give a URI, --discover IFACE or -c FILE")
         return config, wire(config, given)
 
+    share_one_heap()
     run_until_signalled(lambda stop: run_daemon(load, stop, options.config_path()))
