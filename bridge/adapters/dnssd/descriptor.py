@@ -23,7 +23,7 @@ class Dnssd(LinkProtocol["DnssdAdvert", Any]):
     detects_other_publishers = True
 
     def group(self) -> MulticastGroup:
-        from bridge.adapters.dnssd.responder import MDNS
+        from bridge.adapters.dnssd.group import MDNS
 
         return MDNS
 

@@ -3,8 +3,8 @@
 import asyncio
 import random
 
+from bridge.adapters.dnssd.group import MDNS
 from bridge.adapters.dnssd.querier import Querier
-from bridge.adapters.dnssd.responder import MDNS
 from bridge.contracts.adapter import ListenContext, Listener
 from bridge.net.links import Link
 from bridge.net.multicast import LinkSockets, Peer, Role

@@ -1,6 +1,6 @@
 """Makes and recognises reflector probes: records that no client lists, which show a reflector by crossing links."""
 
-import secrets
+import os
 
 from bridge.adapters.dnssd import wire
 from bridge.adapters.dnssd.wire import TXT, Record
@@ -17,7 +17,7 @@ def build_reflector_probe(mark: bytes, interface: str) -> Record:
 
     Its name is new, so that no reflector holds it back as a repeat, and a printer's, so that it is let through.
     """
-    name = wire.child(secrets.token_hex(12).encode(), IPP_TYPES[0])
+    name = wire.child(os.urandom(12).hex().encode(), IPP_TYPES[0])  # `secrets` would load OpenSSL
     return Record(
         name, TXT, TTL_S, wire.txt_rdata([_PREFIX + interface.encode(), f"{MARK_KEY}=".encode() + mark]), True
     )

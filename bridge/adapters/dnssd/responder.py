@@ -5,15 +5,13 @@ import math
 import random
 
 from bridge.adapters.dnssd.advert import DnssdAdvert
-from bridge.adapters.dnssd.answers import PORT
+from bridge.adapters.dnssd.group import MDNS
 from bridge.adapters.dnssd.protocol import MdnsProtocol
 from bridge.contracts.adapter import LinkContext, Responder
 from bridge.net.driver import ResponderDriver
 from bridge.net.links import Link
-from bridge.net.multicast import MulticastGroup, Peer
+from bridge.net.multicast import Peer
 from bridge.net.pacing import SLOW_LINK
-
-MDNS = MulticastGroup(PORT, "224.0.0.251", "ff02::fb", hops=255)  # RFC 6762 3, 11
 
 
 async def open_responder(link: Link, context: LinkContext) -> Responder[DnssdAdvert]:
@@ -51,4 +49,4 @@ class _MdnsResponder(ResponderDriver[MdnsProtocol]):
             await self._flush(self._protocol.leave(self._now()))
 
     def _may_leave_work(self, peer: Peer) -> bool:
-        return peer.port == PORT  # a one-shot query leaves nothing to do later
+        return peer.port == MDNS.port  # a one-shot query leaves nothing to do later

@@ -119,6 +119,11 @@ class LinkWorker:
             task.cancel()
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """Be the link process until the service stops or goes."""
     collect_seldom()
     run_child("the link process", lambda channel: LinkWorker(channel).run())
+
+
+if __name__ == "__main__":
+    main()
