@@ -19,7 +19,7 @@ HUNG_AFTER_PINGS = 15  # then it is killed; a process that is starting has this 
 
 def link_process() -> AbstractAsyncContextManager[Channel]:
     """Start the link process, as `child_process` does."""
-    return child_process("bridge.core.links.worker")
+    return child_process("bridge.core.links")
 
 
 @asynccontextmanager
