@@ -5,13 +5,15 @@ from typing import Any
 
 from bridge.record.printer import Facts, interned
 
+FEW_SETTINGS = 8  # more are a printer's own facts, which no other has
+
 
 def shared_settings(settings: Facts) -> Facts:
     """Return equal settings, in the same order, which others may hold too and which therefore must not be changed.
 
     Only texts and tuples of texts are shared: Python takes 1 for True, and cannot hash a list.
     """
-    if all(type(value) is str or _is_texts(value) for value in settings.values()):
+    if len(settings) <= FEW_SETTINGS and all(type(value) is str or _is_texts(value) for value in settings.values()):
         return _first_seen(*settings.items())
     return settings
 
