@@ -3,8 +3,10 @@
 A frozen dataclass sets each of its hundred fields through a call, which is much of the cost of reading an inventory.
 """
 
+from collections.abc import Callable
 from dataclasses import fields, make_dataclass
 from itertools import islice
+from operator import attrgetter
 from typing import Any
 
 from bridge.record.printer import UNRESERVED_FIELDS, Facts, Printer
@@ -26,6 +28,19 @@ def printer_from(facts: Facts, values: dict[str, Any]) -> Printer:
     record.extra = dict(islice(ordered.items(), len(_RESERVED), None))
     for name, value in values.items():
         setattr(record, name, value)
+    return _frozen(record)
+
+
+# Gives the values of all a record's fields, which are far quicker to pickle than the record.
+field_values: Callable[[Printer], tuple[Any, ...]] = attrgetter(*_RESERVED, *_OTHERS)
+
+
+def printer_with(values: tuple[Any, ...]) -> Printer:
+    """Make a record again from its `field_values`."""
+    return _frozen(_Unfrozen(*values))
+
+
+def _frozen(record: Any) -> Printer:
     record.__class__ = Printer
     printer: Printer = record
     return printer

@@ -20,7 +20,6 @@ def python_with_release(host):
     assert archive.returncode == 0, f"this needs a clone that has commit {RELEASE}: {archive.stderr.decode()}"
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     python = ("env", f"PYTHONPATH={folder}", sys.executable, "-P")
-    host.run(*python, "-m", "compileall", "-q", folder / "bridge")
     assert host.run(*python, "-c", "import bridge; print(bridge.__file__)").stdout.startswith(str(folder))
     return python
 

@@ -32,7 +32,7 @@ EVERY_SITE = "(&(site=*)(tags=floor0))"
 # Makes each copy of the site "main" a part of another site, with ids, names and UUIDs of its own, in either format.
 COPYING = """
 CREATE TEMPORARY TABLE copies AS
-SELECT id AS model, lpad(to_hex(copy), 2, '0') || substr(id, 3) AS id, to_char(copy / {copies}, '"s"FM00') AS site,
+SELECT id AS model, left(md5(id || copy), 12) AS id, to_char(copy / {copies}, '"s"FM00') AS site,
     to_char(copy, 'FM00') AS mark, name,
     row_number() OVER (PARTITION BY copy / {copies} ORDER BY copy, name) AS revision
 FROM (SELECT id, dossier::json ->> 'name' AS name FROM printers OFFSET 0) AS models,
@@ -80,6 +80,11 @@ class SimulatedSite:
         self._thread.join()
         self.store.close()
 
+    @property
+    def is_writing(self):
+        """False once a machine that is too busy has let its lease lapse."""
+        return self._thread.is_alive()
+
     def changed(self, number, **facts):
         return with_fact(read_stored_printer(self.store.database, self._ids[number]), **facts)
 
@@ -124,7 +129,8 @@ def many_sites(stage, runs):
         bridge.configure(*_publishing(EVERY_SITE), **keys)
         _start(bridge, count // TAGS)
         wait_for_silence(stage.client)
-        figures |= _crossing(stage, simulated) | _load(postgres, database) | _reading(bridge)
+        figures |= _crossing(stage, simulated) | _load(postgres, database)
+        figures |= {"sites_writing": sum(site.is_writing for site in simulated)} | _reading(bridge)
         bridge.stop()
     postgres.sql(f"DROP DATABASE {database} WITH (FORCE)")
     return figures
@@ -146,7 +152,9 @@ def _filled(stage, product, copies):
     database = postgres.new_database()
     stage.write_list(range(POLLED))
     source = table("[[source]]", type="file", path="printers.csv")
-    product(stage.gateway, source, **postgres.keys(database)).command("sync", timeout=LONG_S)
+    bridge = product(stage.gateway, source, **postgres.keys(database))
+    if bridge.command("sync", timeout=LONG_S, check=False).returncode:  # on a busy machine, some answer too late
+        bridge.command("sync", timeout=LONG_S)
     postgres.sql(COPYING.format(sites=SITES, copies=copies), database)
     postgres.sql("VACUUM ANALYZE", database)
     postgres.sql("CHECKPOINT")

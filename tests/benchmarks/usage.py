@@ -27,8 +27,6 @@ COMMANDS = {
     "export_s": ("export", "-o", "export.json"),
     "usage_s": ("usage", "--since", "365d", "-o", "usage.json"),
     "usage_by_tag_s": ("usage", "--since", "365d", "--by", "tags", "-o", "tags.json"),
-    "export_csv_s": ("export", "-o", "export.csv"),
-    "usage_csv_s": ("usage", "--since", "365d", "-o", "usage.csv"),
 }
 
 

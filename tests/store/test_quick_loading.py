@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 
 from bridge.inventory.json_export import write_printers
-from bridge.record.construction import printer_from
+from bridge.record.construction import field_values, printer_from, printer_with
 from bridge.record.printer import Origin, Printer
 from bridge.record.stored import StoredPrinter, assemble
 from bridge.record.views import as_json
@@ -76,5 +76,6 @@ def test_a_record_made_from_values_is_an_ordinary_one():
     )
     assert type(printer) is Printer
     assert printer == Printer(id="p1", name="Lab", color=True, extra={"wing": "east", "counters": "own"})
+    assert printer_with(field_values(printer)) == printer
     with pytest.raises(FrozenInstanceError):
         printer.name = "Hall"
