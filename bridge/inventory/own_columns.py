@@ -3,18 +3,20 @@
 import pickle
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 from tempfile import TemporaryFile
 from typing import IO
 
 from bridge.inventory.columns import COUNTER_PREFIX
 from bridge.mapping.table import load_table
+from bridge.record.construction import field_values, printer_with
 from bridge.record.errors import BridgeError
 from bridge.record.printer import Printer
 
 USUAL_COUNTERS = ("mono", "color", "copy", "scan")
 ASSET_TAG = "asset_tag"
 HELD_IN_MEMORY = 10_000  # records; a shared database may have many times as many
+SPOOLED_AT_ONCE = 500  # a value that several of them share is written once
 
 
 def own_columns(
@@ -47,15 +49,13 @@ def own_columns(
 
 def _spooled(printers: Iterable[Printer]) -> Iterable[Printer]:
     """Go through the printers, and return them for a second pass. Those that are too many wait in a temporary file."""
-    held: list[Printer] = []
+    rest = iter(printers)
     spool: IO[bytes] | None = None
     try:
-        for printer in printers:
-            if len(held) < HELD_IN_MEMORY:
-                held.append(printer)
-            else:
-                spool = spool or TemporaryFile()  # noqa: SIM115 - `_unspooled` closes it
-                pickle.dump(printer, spool)
+        held = list(islice(rest, HELD_IN_MEMORY))
+        while some := list(map(field_values, islice(rest, SPOOLED_AT_ONCE))):
+            spool = spool or TemporaryFile()  # noqa: SIM115 - `_unspooled` closes it
+            pickle.dump(some, spool)
     except OSError as error:
         raise BridgeError(
             f"a temporary file cannot be written: {error.strerror}; set TMPDIR, or use --filter"
@@ -67,4 +67,4 @@ def _unspooled(spool: IO[bytes]) -> Iterator[Printer]:
     with spool, suppress(EOFError):
         spool.seek(0)
         while True:
-            yield pickle.load(spool)
+            yield from map(printer_with, pickle.load(spool))
