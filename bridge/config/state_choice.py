@@ -48,6 +48,20 @@ def claim_state(state: Path | str, config: Path | None) -> None:
             _claim_file(state).write_bytes(os.fsencode(config.name) + b"\n")
 
 
+def create_for_folder_owner(state: Path) -> None:
+    """If root is about to create a state, create its files empty, and give them to the owner of their folder.
+
+    Otherwise one `sudo printer-bridge run` would leave the system service a state that it cannot write.
+    """
+    if not hasattr(os, "geteuid") or os.geteuid() != 0:
+        return
+    for path in (state, Path(f"{state}-lock")):  # SQLite gives its own further files to the owner of the first
+        with suppress(OSError):  # it exists, or else opening the state reports the cause
+            folder = state.parent.stat()
+            with path.open("xb") as created:
+                os.fchown(created.fileno(), folder.st_uid, folder.st_gid)
+
+
 def _claim_file(state: Path) -> Path:
     return Path(f"{state}-config")
 

@@ -1,11 +1,15 @@
 """Two configs in one folder have a state each, and a state stays with its config."""
 
+import os
 import shutil
+from contextlib import closing
 
 import pytest
 
 from bridge.config.load import load_config
+from bridge.config.state_choice import create_for_folder_owner
 from bridge.record.errors import ConfigError
+from bridge.store.store import open_store
 
 
 @pytest.mark.parametrize("is_claimed", [True, False], ids=["claimed", "of an earlier release"])
@@ -43,3 +47,20 @@ def test_a_connection_string_is_no_file_name(site, state):
         with pytest.raises(ConfigError, match="write it as postgresql://") as refusal:
             load_config(*arguments)
         assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid() != 0, reason="only root can give files away")
+def test_a_state_that_root_creates_goes_to_the_owner_of_its_folder_and_no_other_file_does(tmp_path):
+    folder, foreign = tmp_path / "service", tmp_path / "foreign"
+    folder.mkdir()
+    foreign.touch()
+    os.chown(folder, 8640, 8640)
+    (folder / "linked.db").symlink_to(foreign)
+    create_for_folder_owner(folder / "linked.db")
+    create_for_folder_owner(folder / "state.db")
+    with closing(open_store(folder / "state.db", "main")) as store:
+        store.acquire_lease()
+        assert {path.name: path.stat().st_uid for path in folder.glob("state.db*")} == {
+            f"state.db{suffix}": 8640 for suffix in ("", "-lock", "-wal", "-shm")
+        }
+    assert foreign.stat().st_uid == 0
