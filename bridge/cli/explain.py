@@ -26,10 +26,10 @@ def explain(
     printer-bridge explain "Library colour" --link vlan20
     """
     from bridge.cli.context import printers_called, stored
-    from bridge.cli.explain_report import clients_of, show_explanation, show_never_answered, show_on_link
+    from bridge.cli.explain_report import show_explanation, show_never_answered, show_on_link
     from bridge.config.wiring import wire
     from bridge.core.fleet.actions import NoSuchPrinter
-    from bridge.core.sync.explain import Unanswering, identity_of, on_interface, verdicts
+    from bridge.core.sync.explain import Unanswering, clients_of, identity_of, on_interface, verdicts
     from bridge.core.sync.filter_guard import guard_by_store
     from bridge.core.sync.status import read_status
     from bridge.record import views

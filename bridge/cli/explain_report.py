@@ -7,17 +7,13 @@ from bridge.cli.output import cell, show_table
 from bridge.cli.terminal_fit import say, show_labelled
 from bridge.contracts.adapter import PublishState
 from bridge.core.health import without_subject
-from bridge.core.sync.explain import Explanation, published_protocols
+from bridge.core.sync.explain import Explanation, clients_of
 from bridge.core.sync.status import NeverAnswered
 from bridge.record import views
-from bridge.record.clients import CUPS_HINT, ClientSupport, client_support, needs_cups_queue
+from bridge.record.clients import CUPS_HINT, ClientSupport, needs_cups_queue
 from bridge.record.printer import Origin, Printer
 
 _SUMMARY = {"uri": "URI", "make_and_model": "Model", "location": "Location", "tags": "Tags", "id": "Id"}
-
-
-def clients_of(printer: Printer, places: Sequence[Explanation]) -> tuple[ClientSupport, ...]:
-    return client_support(printer, published_protocols(places))
 
 
 def show_explanation(
@@ -99,7 +95,9 @@ def _listed(names: Sequence[str], conjunction: str) -> str:
 def _client_text(client: ClientSupport) -> str:
     if not client.can_print:
         return f"no: {client.reason}"
-    return "yes" if client.finds_it else f"only if added by address: {client.reason}"
+    if not client.finds_it:
+        return f"only if added by address: {client.reason}"
+    return f"only through the gateway: {client.reason}" if client.needs_gateway else "yes"
 
 
 def _summary(printer: Printer) -> list[tuple[str, str]]:

@@ -30,7 +30,8 @@ class ClientSupport:
     label: str  # for people, such as "iPhone and Mac"
     can_print: bool  # once it has the printer's address, and a route to it
     finds_it: bool | None  # it lists the printer by itself; None if nothing was said of where that is published
-    reason: str  # why it cannot print, or else why it does not find the printer; empty if all is well
+    reason: str  # why it cannot print, does not find the printer, or needs the gateway; empty if all is well
+    needs_gateway: bool = False  # it can print only on the links where the gateway stands in for the printer
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,12 +52,15 @@ _NEEDS = {
 }
 
 
-def client_support(printer: Printer, protocols: Collection[str] | None = None) -> tuple[ClientSupport, ...]:
+def client_support(
+    printer: Printer, protocols: Collection[str] | None = None, has_gateway: bool = False
+) -> tuple[ClientSupport, ...]:
     """Judge a printer for each kind of device.
 
     `protocols` are those in which the clients' network has the printer, such as "dnssd", or "dns" for a unicast zone.
+    `has_gateway` says that some link has it through the gateway, which has an address, a path and a UUID of its own.
     """
-    return tuple(_support(printer, kind, protocols) for kind in ClientKind)
+    return tuple(_support(printer, kind, protocols, has_gateway) for kind in ClientKind)
 
 
 def formats_in_common(printer: Printer, kind: ClientKind) -> list[str]:
@@ -70,15 +74,18 @@ def needs_cups_queue(printer: Printer) -> bool:
     return _obstacle(printer, ClientKind.APPLE) is not None
 
 
-def _support(printer: Printer, kind: ClientKind, protocols: Collection[str] | None) -> ClientSupport:
+def _support(printer: Printer, kind: ClientKind, protocols: Collection[str] | None, has_gateway: bool) -> ClientSupport:
     needs = _NEEDS[kind]
-    if obstacle := _obstacle(printer, kind):
+    direct = _obstacle_without_gateway(printer, kind)
+    if obstacle := _obstacle(printer, kind) or (None if has_gateway else direct):
         return ClientSupport(kind, needs.label, False, None if protocols is None else False, obstacle)
     if protocols is None:
-        return ClientSupport(kind, needs.label, True, None, "")
+        return ClientSupport(kind, needs.label, True, None, direct or "", bool(direct))
     if any(protocol in protocols for protocol in needs.protocols):
-        return ClientSupport(kind, needs.label, True, True, "")
-    return ClientSupport(kind, needs.label, True, False, f"it is not published by {' or '.join(needs.protocols)}")
+        return ClientSupport(kind, needs.label, True, True, direct or "", bool(direct))
+    return ClientSupport(
+        kind, needs.label, True, False, f"it is not published by {' or '.join(needs.protocols)}", bool(direct)
+    )
 
 
 def _obstacle(printer: Printer, kind: ClientKind) -> str | None:
@@ -97,9 +104,14 @@ def _obstacle(printer: Printer, kind: ClientKind) -> str | None:
         return f"it does not take {', '.join(others)} or {last}"
     if kind is ClientKind.APPLE and {value.lower() for value in printer.urf or ()} <= {"none"}:
         return "it reports no urf-supported; switch AirPrint on at the printer"
+    return None
+
+
+def _obstacle_without_gateway(printer: Printer, kind: ClientKind) -> str | None:
+    """Say what keeps a kind of device from printing straight to a printer, and does not matter behind the gateway."""
     if kind is ClientKind.ANDROID and all(":" in address for address in printer.addresses):
         return "it has no IPv4 address"
-    if kind is ClientKind.ANDROID and not parse_uri(printer.uri).path.strip("/"):
+    if kind is ClientKind.ANDROID and printer.uri and not parse_uri(printer.uri).path.strip("/"):
         return "its URI has no path"
     if kind is ClientKind.WINDOWS and printer.uuid is None:
         return "it reports no printer-uuid, by which Windows knows a printer"

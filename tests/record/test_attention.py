@@ -6,6 +6,7 @@ import pytest
 
 from bridge.contracts.adapter import PublishState
 from bridge.core.sync.attention import site_attention
+from bridge.core.sync.explain import Explanation, clients_of
 from bridge.core.sync.status import NeverAnswered, ServiceStatus
 from bridge.record.clients import client_support, needs_cups_queue
 from bridge.record.printer import Printer, Status
@@ -94,3 +95,14 @@ def test_which_devices_cannot_print(values, barred):
 def test_only_apple_devices_find_a_printer_in_a_unicast_zone():
     assert [client.kind for client in client_support(LAB, {"dns", "ldap"}) if client.finds_it] == ["apple"]
     assert all(client.finds_it for client in client_support(LAB, {"dnssd"}))
+
+
+@pytest.mark.parametrize(("standing", "can_print"), [(PublishState.PUBLISHED, True), (PublishState.WITHHELD, False)])
+def test_the_gateway_makes_up_for_an_address_and_a_uuid_where_it_has_the_printer(standing, can_print):
+    places = [
+        Explanation("dnssd on staff", PublishState.PUBLISHED),
+        Explanation("dnssd on guests", standing, gateway=True),
+    ]
+    apple, android, windows, *_ = clients_of(replace(LAB, addresses=("2001:db8::20",), uuid=None, urf=None), places)
+    assert [(client.can_print, client.needs_gateway) for client in (android, windows)] == [(can_print, can_print)] * 2
+    assert not apple.can_print

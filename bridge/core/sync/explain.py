@@ -13,6 +13,7 @@ from bridge.core.sync.gateway import gateway_notes
 from bridge.core.sync.placement import place_in_zone, place_on_link
 from bridge.core.sync.status import NeverAnswered, ServiceStatus, publish_targets
 from bridge.record.attributes import Attributes
+from bridge.record.clients import ClientSupport, client_support
 from bridge.record.eligibility import place
 from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.identity import Trait, compare, in_words
@@ -30,6 +31,7 @@ class Explanation:
     standing: PublishState
     reason: str = ""  # empty if it is published
     notes: tuple[str, ...] = ()
+    gateway: bool = False  # the clients there print through the gateway
 
     def sentence(self, name: str) -> str:
         if self.standing is PublishState.PUBLISHED:
@@ -95,9 +97,10 @@ def verdicts(
             continue
         if status.serving:
             problems = _problems(status, target.place, target.interface)
-            yield _as_reported(printer, target.place, status, problems, "the responder is not running", notes)
+            found = _as_reported(printer, target.place, status, problems, "the responder is not running", notes)
         else:
-            yield Explanation(target.place, PublishState.WAITING, "the service is not running", notes)
+            found = Explanation(target.place, PublishState.WAITING, "the service is not running", notes)
+        yield replace(found, gateway=True) if target.gateway else found
     for config in setup.directories:
         directory = config.open(context)
         try:
@@ -146,6 +149,12 @@ def published_protocols(explanations: Iterable[Explanation]) -> set[str]:
     """Name the protocols in which clients see a printer, ours or another's advert, as `client_support` takes them."""
     seen = (found.place for found in explanations if found.standing in (PublishState.PUBLISHED, PublishState.STANDBY))
     return {"dns" if name.startswith("the zone ") else re.split("[ :]", name)[0] for name in seen}
+
+
+def clients_of(printer: Printer, explanations: Sequence[Explanation]) -> tuple[ClientSupport, ...]:
+    """Judge a printer for each kind of device, by where and how it is published."""
+    has_gateway = bool(published_protocols(found for found in explanations if found.gateway))
+    return client_support(printer, published_protocols(explanations), has_gateway)
 
 
 def identity_of(store: Store, printer_id: str) -> str:
