@@ -58,7 +58,7 @@ class Runtime:
 
     def problems(self) -> list[str]:
         """List what is wrong now with each link, source, directory and loop, and with the store and the config."""
-        return [problem for part in self.failover.health.parts.values() for problem in part.problems]
+        return self.failover.health.problems
 
     async def reload(self, load: ConfigLoader) -> Config:
         """Read the config again, apply it and return it.

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cache
+from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from bridge.core.fleet.actions import find_printer
 from bridge.core.fleet.vocabulary import Vocabulary
 from bridge.core.sync.explain import find_printer_or_row
 from bridge.core.sync.status import NeverAnswered
+from bridge.core.sync.unknown_tags import stored_tags, tag_complaint, unknown_tags
 from bridge.mapping.table import load_table
 from bridge.record.errors import BridgeError, ConfigError
 from bridge.record.filters import FilterError, parse_filter, tests_in
@@ -46,10 +48,13 @@ def stored(config_file: Path | None, state: str | None, is_change: bool = False)
         yield config, store
 
 
-def check_filter(condition: str | None, config: Config, store: Store, is_strict: bool = False) -> None:
-    """Report the names in a command's filter that no printer can have.
+def check_filter(
+    condition: str | None, config: Config, store: Store, is_strict: bool = False, only_warns: bool = False
+) -> None:
+    """Report the names in a command's filter that no printer can have, and the tags that it negates and none has.
 
-    Raises `ConfigError` if such a name is negated, and so would take every printer, or with `is_strict`.
+    Raises `ConfigError` if such a name is negated, and so would take every printer. With `is_strict`, it does so for
+    any such name, and for such a tag that resembles one in use. With `only_warns`, it does so for none.
     """
     if condition is None:
         return
@@ -62,10 +67,15 @@ def check_filter(condition: str | None, config: Config, store: Store, is_strict:
         (test.name, negated) for test, negated in tests_in(parse_filter(condition)) if not vocabulary.has(test.name)
     ]
     complaints = dict.fromkeys(f"--filter: {vocabulary.complaint(name)}" for name, _ in unknown)
-    if any(is_strict or is_negated for _, is_negated in unknown):
+    if not only_warns and any(is_strict or is_negated for _, is_negated in unknown):
         raise ConfigError("\n".join(complaints))
     for complaint in complaints:
         eprint(f"warning: {complaint}")
+    configured = (tag for section in (*config.rule, *config.printer) for tag in section.tags)
+    for tag, nearest in unknown_tags(condition, chain(configured, stored_tags(store))).items():
+        if is_strict and nearest:
+            raise ConfigError(f"--filter: {tag_complaint(tag, nearest)}\nIf it is right, leave that test out.")
+        eprint(f"warning: --filter: {tag_complaint(tag, nearest)}")
 
 
 def printers_in(store: Store, condition: str | None = None) -> Iterable[Printer]:
@@ -125,9 +135,11 @@ def given_printer(uri: str, config: Config | None = None, **options: object) -> 
 def required_config(config_file: Path | None, state: str | None) -> Config:
     """Read the config for a command that has nothing to do without a file. Raises `ConfigError`."""
     if not (config_file or default_config()):
-        hint = system_hint(chosen_config(None, state)) or "or write one with printer-bridge init"
-        raise ConfigError(f"there is no config file; name one with -c FILE, {hint}")
+        hint = where_else(chosen_config(None, state)) or "name one with -c FILE, or write one with printer-bridge init"
+        raise ConfigError(f"there is no config file; {hint}")
     config = chosen_config(config_file, state)
     if config_file is None:
         eprint(f"note: using the config {config.file} and the state {config.state}")
+        if other := system_hint(config):
+            eprint(f"note: {other}")
     return config

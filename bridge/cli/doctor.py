@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import typer
 
 from bridge.cli.options import ConfigFile, Json, State
-from bridge.cli.output import Progress, show_json, show_table
+from bridge.cli.output import Progress, show_json
 from bridge.cli.run_options import Discover, Gateway, Publish, RunOptions, Scanners, Uris, Web
+from bridge.cli.terminal_fit import say, show_labelled
 
 if TYPE_CHECKING:
     from bridge.doctor.findings import Finding
@@ -40,7 +41,9 @@ def doctor(
     from dataclasses import asdict
 
     from bridge.cli.process import allow_many_sockets
+    from bridge.cli.target import system_hint, where_else
     from bridge.doctor.checks import examine
+    from bridge.doctor.findings import Finding
     from bridge.doctor.overview import check_purpose
 
     options = RunOptions(
@@ -59,6 +62,9 @@ def doctor(
     with closing(Progress()) as progress:
         findings = asyncio.run(check_purpose(config, options.config_path()))
         findings += asyncio.run(examine(config, progress.show, given))
+    is_bare = not (options.config_path() or given or config.link)
+    if config_file is None and (hint := where_else(config) if is_bare else system_hint(config)):
+        findings.insert(0, Finding("warning", "config", f"this may not be the set-up that you mean; {hint}"))
     if as_json:
         show_json([asdict(finding) for finding in findings])
     else:
@@ -71,7 +77,9 @@ def _print_report(findings: list["Finding"]) -> None:
     from bridge.doctor.firewall import UNCHECKED
 
     checked = [finding for finding in findings if finding.check != UNCHECKED]
-    show_table((finding.level, finding.check, finding.message) for finding in checked if "\n" not in finding.message)
+    lines = [finding for finding in checked if "\n" not in finding.message]
+    width = max((len(finding.level) for finding in lines), default=0)
+    show_labelled([(f"{finding.level:<{width}}  {finding.check}", finding.message) for finding in lines])
     for block in (finding.message for finding in checked if "\n" in finding.message):
         print("\n" + block.replace("\n", "\n  "))
     levels = [finding.level for finding in checked]
@@ -82,6 +90,7 @@ def _print_report(findings: list["Finding"]) -> None:
         print("\nNot checked, since it cannot be seen from this machine:")
         for message in unchecked:
             heading, *rules = message.split("\n")
-            print(f"\n{heading.capitalize()}" if rules else f"  - {heading}")
-            for rule in rules:
-                print(f"  {rule}")
+            if rules:
+                print(f"\n{heading.capitalize()}", *rules, sep="\n  ")
+            else:
+                say(heading, "  - ", "    ")

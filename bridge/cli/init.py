@@ -56,6 +56,7 @@ def init(
 
 
 def _write(starter: "Starter", named: Path | None) -> None:
+    from bridge.cli.target import system_hint
     from bridge.config.load import load_config, user_config
 
     path = named or user_config()
@@ -64,6 +65,8 @@ def _write(starter: "Starter", named: Path | None) -> None:
     print(f"Wrote {path}.")
     option = f" -c {shlex.quote(str(named))}" if named else ""
     config = load_config(path)
+    if not named and (hint := system_hint(config)):
+        eprint(f"warning: your commands now take this config unless you name another; {hint}")
     _say_what_is_missing(config, starter, path, f"{own_command()} init{option}")
     print(f"\nCheck it:  {own_command()} doctor{option}\nRun it:    {own_command()} run{option}")
     _name_page(config)

@@ -38,7 +38,7 @@ def list_printers(
     if within is not None and not near:
         raise ConfigError("--within: needs a point; add --near LAT,LON")
     with stored(config_file, state) as (config, store):
-        check_filter(condition, config, store)
+        check_filter(condition, config, store, only_warns=True)
         printers, status = list(printers_in(store, condition)), read_status(store)
         found = by_distance(printers, near, within) if near else [(printer, {}) for printer in printers]
         if as_json:

@@ -70,5 +70,5 @@ def _report(answer: "ReloadAnswer", named: str | None, of_pair: bool) -> None:
         eprint(f"note: {who} does not read {named}; restart it with -c for that")
     for key in answer.needs_restart:
         eprint(f"warning: {key}: has changed, and takes effect at the next restart")
-    for problem in answer.problems:
+    for problem in (*answer.problems, *answer.warnings):
         eprint(f"warning: {problem}")

@@ -33,6 +33,7 @@ def run(
     from bridge.cli.daemon import run_daemon
     from bridge.cli.heap import share_one_heap
     from bridge.cli.process import run_until_signalled
+    from bridge.cli.target import where_else
     from bridge.config.model import Config
     from bridge.config.wiring import wire
     from bridge.core.setup import ResolvedConfig
@@ -53,7 +54,8 @@ def run(
         config = options.config()
         config = config.model_copy(update={"log_format": log_format or config.log_format})
         if not (options.config_path() or given or discover):
-            raise ConfigError("there is no printer to publish; give a URI, --discover IFACE or -c FILE")
+            hint = where_else(config) or "give a URI, --discover IFACE or -c FILE"
+            raise ConfigError(f"there is no printer to publish; {hint}")
         return config, wire(config, given)
 
     share_one_heap()

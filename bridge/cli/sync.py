@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from bridge.cli.options import AdoptSite, ConfigFile, Json, State
-from bridge.cli.output import Progress, show_json
+from bridge.cli.output import Progress, eprint, show_json
 
 commands = typer.Typer()
 
@@ -34,6 +34,7 @@ def sync(
     from bridge.config.wiring import dry_run_store, store_of, wire
     from bridge.core.sync.cycle import sync_once
     from bridge.core.sync.directories import SyncOptions
+    from bridge.core.sync.unknown_tags import stored_tags, tag_warnings
 
     config = required_config(config_file, state)
     progress = Progress()
@@ -42,11 +43,15 @@ def sync(
     with dry_run_store(config) if dry_run else closing(store_of(config)) as store, closing(progress):
         store.acquire_lease()
         result = asyncio.run(sync_once(setup, store, SyncOptions(dry_run, force, adopt, adopt_site=adopt_site)))
+        doubts = tag_warnings(setup, stored_tags(store))
+    for doubt in doubts:
+        eprint(f"warning: {doubt}")
     counts = Counter(str(printer.status) for printer in result.own_printers)
     if as_json:
         plans = {name: plan and {**plan.counts(), "plan": list(plan.lines())} for name, plan in result.plans.items()}
         problems = [*result.status.unanswered, *(line for part in result.status.parts for line in part.problems)]
-        outcome = {"printers": counts, "directories": plans, "problems": problems, "warnings": result.warnings}
+        warnings = [*result.warnings, *doubts]
+        outcome = {"printers": counts, "directories": plans, "problems": problems, "warnings": warnings}
         show_json(outcome | {"dry_run": dry_run})
     else:
         counts["never answered"] = result.unanswered_count

@@ -35,6 +35,10 @@ class Health:
     def well(self) -> bool:
         return not any(part.problems for part in self.parts.values())
 
+    @property
+    def problems(self) -> list[str]:
+        return [problem for part in self.parts.values() for problem in part.problems]
+
     def report(self, kind: str, name: str, *problems: str, logged: bool = True, level: int = logging.ERROR) -> None:
         """Set all of a part's problems; none means that it is well. Each problem names the part itself.
 

@@ -17,6 +17,7 @@ from bridge.core.sync.cycle import SyncResult, sync_once
 from bridge.core.sync.directories import SyncOptions
 from bridge.core.sync.placement import place_in_zone, place_on_link
 from bridge.core.sync.status import publish_targets
+from bridge.core.sync.unknown_tags import stored_tags, tag_warnings
 from bridge.doctor.crowding import check_crowding
 from bridge.doctor.filters import check_filter_matches
 from bridge.doctor.findings import Finding, count_printers, findings_for
@@ -65,6 +66,7 @@ async def check_dry_run(config: Config, setup: ResolvedConfig, copy: Store, link
         *_check_listeners(setup, result, links),
         *_check_printers(result, is_looking=bool(sources[1:] or any(link.discover for link in setup.links))),
         *check_filter_matches(config, result.fleet, result.printers),
+        *findings_for("warning", "filter", tag_warnings(setup, stored_tags(copy))),
         *_check_publish_targets(setup, result, links),
         *check_scanners(setup, result, links),
         *_check_zones(setup, result),

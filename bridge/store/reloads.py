@@ -33,6 +33,7 @@ class ReloadAnswer:
     errors: tuple[str, ...] = ()
     needs_restart: tuple[str, ...] = ()  # the keys that have changed, and that a reload cannot apply
     problems: tuple[str, ...] = ()  # of its parts, after the reload
+    warnings: tuple[str, ...] = ()  # of what may be a mistake in the config, and may be meant
 
 
 class ReloadRequests:
@@ -54,7 +55,7 @@ class ReloadRequests:
         self._insert(request_id, asdict(answer))
 
     def answers(self, request_id: str) -> list[ReloadAnswer]:
-        lists = ("errors", "needs_restart", "problems")
+        lists = ("errors", "needs_restart", "problems", "warnings")
         answers = (answer for _, answer in self._select(request_id))
         return [ReloadAnswer(**answer | {name: tuple(answer[name]) for name in lists}) for answer in answers]
 

@@ -1,6 +1,7 @@
 """The commands of an administrator's day, run in this process, since starting each as a program is slow."""
 
 import asyncio
+import logging
 import sys
 from contextlib import closing
 
@@ -8,7 +9,9 @@ import pytest
 
 from bridge import Bridge
 from bridge.cli import main, target
+from bridge.cli.status_report import Report, show_report
 from bridge.config import load
+from bridge.core.health import ComponentHealth
 from bridge.store.store import open_store
 from tests.fakes.site import Ran, listed, table
 from tests.waiting import until
@@ -17,7 +20,8 @@ PUPILS = table("[[link]]", interface="no-such-link", publish=["dnssd"], filter="
 
 
 @pytest.fixture
-def command(site, capsys, monkeypatch):
+def command(site, capsys, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "bridge")  # so that the level is restored after `doctor` has raised it
     monkeypatch.setattr(main, "start_logging", lambda: None)
     monkeypatch.setattr(main, "collect_seldom", lambda: None)
 
@@ -79,6 +83,8 @@ async def test_several_printers_a_filter_and_a_wrong_name(site, command):
         assert (await command(*usage)).status == 2
     assert (await command("set", "A", "location=Room", "12")).status == 2
     assert "did you mean wing?" in (await command("list", "--filter", "wnig=east")).err
+    negated = await command("list", "--filter", "(!(wnig=east))")
+    assert negated.status == 0 and "did you mean wing?" in negated.err
     assert (await command("approve", "--filter", "wing=east")).out == "A: approved\nB: approved\n"
 
 
@@ -126,7 +132,58 @@ async def test_a_default_state_is_named_and_a_system_service_is_pointed_out(site
     load.SYSTEM_CONFIG.parent.mkdir()
     load.SYSTEM_CONFIG.touch()
     monkeypatch.setattr(target.os, "geteuid", lambda: 1000, raising=False)
-    assert "put sudo before the command" in (await command("list", config=False)).err
+    for name in ("list", "sync"):
+        assert "put sudo before the command" in (await command(name, config=False)).err
+
+
+async def test_a_user_who_cannot_see_the_systems_config_is_told_to_use_sudo(site, command, own_folders, monkeypatch):
+    monkeypatch.setattr(load, "SYSTEM_CONFIG", site.folder / "etc/config.toml")
+    monkeypatch.setattr(target, "_is_barred", lambda path: path == load.SYSTEM_CONFIG)
+    monkeypatch.setattr(target.os, "geteuid", lambda: 1000, raising=False)
+    for name in ("sync", "doctor", "status", "reload", "init"):
+        ran = await command(name, config=False)
+        assert "put sudo before the command" in ran.out + ran.err, name
+
+
+async def test_a_negated_tag_that_nothing_has_is_warned_of_and_is_no_fault(site, command, caplog):
+    off = await site.printer()
+    await off.stop()
+    printers = listed(await site.printer("Office"), tags=["staff"]), listed(off, name="Off", tags=["lab"])
+    rule = table("[[rule]]", filter="unit=HR", tags=["hr"])
+    typo = table("[[rule]]", filter="(!(|(tags=staf)(tags=STAFF)(tags=lab)(tags=hr)))", unit="All")
+    site.configure(*printers, rule, typo)
+    warning = (
+        '[[rule]] number 2: filter: no printer, row or rule has the tag "staf", so that test keeps no printer out; '
+        "did you mean staff?"
+    )
+    async with Bridge.from_config(site.config, wait=60):
+        await until(lambda: warning in caplog.messages)
+        reloaded = await command("reload", "--json")
+        assert (reloaded.status, reloaded.json["bridges"][0]["warnings"]) == (0, [warning])
+    assert (await command("status", "--json")).json["warnings"] == [warning]
+    assert {"level": "warning", "check": "filter", "message": warning} in (await command("doctor", "--json")).json
+    assert "did you mean staff?" in (await command("list", "--filter", "(!(tags=staf))")).err
+    assert (await command("forget", "--filter", "(!(tags=staf))")).status == 2
+    assert (await command("set", "--filter", "(!(tags=done))", "tags+=done")).status == 0
+
+
+def test_status_gives_a_link_one_line_and_names_nothing_twice(capsys):
+    def part(kind, name, *problems):
+        return ComponentHealth(kind, name, problems, 0, None)
+
+    parts = (
+        *(part("link", name) for name in ("e1", "listening for dnssd on e1", "e2", "dnssd on e2", "wsd on e2", "e3")),
+        part("gateway", "gateway on e2"),
+        part("link", "the network on e3", "e3: has no IPv4 address"),
+        part("zone", "the zone print.example.org"),
+    )
+    show_report(Report(None, "state.db", "main", is_running=True, parts=parts), everything=True)
+    assert capsys.readouterr().out.partition("Parts\n")[2].splitlines() == [
+        "  PROBLEM  link e3: has no IPv4 address",
+        "  ok       link e1: listens to dnssd",
+        "  ok       link e2: publishes dnssd, wsd; passes jobs on",
+        "  ok       the zone print.example.org",
+    ]
 
 
 async def test_help_cuts_nothing_and_shows_no_python_types(command):
@@ -149,3 +206,14 @@ async def test_each_bridge_of_a_pair_reloads_its_own_file(site, command, shared_
         assert [each["config"] for each in own.json["bridges"] if each["outcome"] != "skipped"] == [str(standby)]
         both = await command("reload", "--json", "--state", shared_state, config=False)
         assert (both.status, sorted(each["outcome"] for each in both.json["bridges"])) == (2, ["refused", "reloaded"])
+
+        site.config.write_text(standby.read_text())
+        standby.write_text(f"mistake = 1\n{standby.read_text()}")
+        assert (await command("reload")).status == 0
+        assert (await command("reload", "-c", str(standby), config=False)).status == 2
+        for _ in range(600):
+            if (shown := await command("status", "--json")).status and "standby on" in shown.out:
+                break
+            await asyncio.sleep(0.1)
+        (failing,) = (part for part in shown.json["parts"] if part["kind"] == "standby")
+        assert shown.status == 1 and "standby.toml" in failing["problems"][0]

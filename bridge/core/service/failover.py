@@ -10,8 +10,9 @@ from bridge.contracts.adapter import Owner, RenderContext
 from bridge.core.fleet.actions import Action, pass_to_sites
 from bridge.core.health import Health
 from bridge.core.service.events import EventFeed
-from bridge.core.service.filter_watch import FilterWatch, follow_names
+from bridge.core.service.filter_watch import FilterWatch, follow_names, log_tag_warnings
 from bridge.core.service.service import Service, ServiceCounts
+from bridge.core.service.standby_health import share_standby_health
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.status import ServiceStatus, read_status
 from bridge.core.zones.sharing import follow_shared_zones
@@ -54,6 +55,7 @@ class Failover:
         self._events = EventFeed()
         self._status_of_active = ServiceStatus()
         self._role_change = asyncio.Event()  # set when it is time to begin serving, or to end
+        self._reloaded = asyncio.Event()
         if store.sites is None:
             store.acquire_lease()
             self.service = self._new_service(setup)
@@ -75,6 +77,7 @@ class Failover:
                     if (service := self.service) is None:
                         loops.start("standing by", self._stand_by)
                         loops.start("following the zones", partial(follow_shared_zones, self.store, self.dns_server))
+                        loops.start("sharing its health", partial(share_standby_health, self.store, self.health))
                         await self._role_change.wait()
                         continue
                     if self.store.sites:
@@ -82,6 +85,7 @@ class Failover:
                     if self._filters.guarded.mistakes:  # a reload brings in no further ones
                         follow = partial(follow_names, lambda: self._filters, service, self.health, self._apply_config)
                         loops.start("looking for the filters' unknown names", follow)
+                    loops.start("checking the filters' tags", partial(log_tag_warnings, service, self._reloaded))
                     with self._events.delivering():
                         await service.run(self._role_change)
                 if not stop.is_set():
@@ -104,6 +108,7 @@ class Failover:
         filters = self._next_filters if is_prepared else FilterWatch(setup, self.store, self.service)
         filters.refuse_new_mistakes(self._filters)
         self._apply_config(filters)
+        self._reloaded.set()
 
     def _apply_config(self, filters: FilterWatch | None = None) -> None:
         """Run on the safe form of another config, or of the present one now that more of its names are known."""

@@ -1,7 +1,8 @@
 """Keeps a running bridge's filters checked: at its start, at each reload, and as printers bring new names."""
 
 import asyncio
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from bridge.core.fleet.vocabulary import Vocabulary
@@ -9,10 +10,14 @@ from bridge.core.health import Health
 from bridge.core.service.service import Service
 from bridge.core.setup import ResolvedConfig
 from bridge.core.sync.filter_guard import GuardedConfig, guard, vocabulary_of
+from bridge.core.sync.unknown_tags import tag_warnings
 from bridge.record.errors import ConfigError
 from bridge.store.database import StoreError
 from bridge.store.store import Store
 
+log = logging.getLogger(__name__)
+
+LOOK_EVERY_S = 0.5
 PRINTERS_PER_TURN = 20  # whose attributes are unpacked before the other loops get their turn
 
 
@@ -68,3 +73,30 @@ async def follow_names(
             has_changes.clear()
             await has_changes.wait()
         await asyncio.sleep(0)
+
+
+def tag_warnings_of(service: Service) -> list[str]:
+    """Describe the tags that a service's filters negate, and that none of its printers, rows and rules has."""
+
+    def tags() -> Iterator[str]:
+        for printer in service.printers.values():
+            yield from printer.tags
+        for waiting in service.cycle.poller.unresolved.values():
+            yield from waiting.sighting.settings.get("tags", ())
+
+    return tag_warnings(service.cycle.setup, tags())
+
+
+async def log_tag_warnings(service: Service, reloaded: asyncio.Event) -> None:
+    """Log `tag_warnings_of` after the start and after each reload, once the sources have brought their tags."""
+    while True:
+        reloaded.clear()
+        while tag_warnings_of(service) and (service.cycle.fleet.is_being_edited or not _has_read_sources(service)):
+            await asyncio.sleep(LOOK_EVERY_S)
+        for warning in tag_warnings_of(service):
+            log.warning("%s", warning)
+        await reloaded.wait()
+
+
+def _has_read_sources(service: Service) -> bool:
+    return all(("source", source.name) in service.cycle.health.parts for source in service.cycle.setup.sources)

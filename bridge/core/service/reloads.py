@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from bridge.core.service.failover import Failover
+from bridge.core.service.filter_watch import tag_warnings_of
 from bridge.net.threads import in_thread
 from bridge.record.errors import BridgeError, ConfigError
 from bridge.store.database import StoreError
@@ -68,9 +69,12 @@ async def _answer(
             async with asyncio.timeout(SETTLE_S):
                 while failover.service and failover.service.cycle.fleet.is_being_edited:
                     await asyncio.sleep(_TURN_S / 10)
-        problems = tuple(problem for part in failover.health.parts.values() for problem in part.problems)
+        problems = tuple(failover.health.problems)
+        warnings = tuple(tag_warnings_of(failover.service) if failover.service else ())
         config = (await in_thread(partial(this_instance, failover.setup.config_file))).config
-        answer = ReloadAnswer(ours.host, config, answer.active, "reloaded", (), tuple(needs_restart), problems)
+        answer = ReloadAnswer(
+            ours.host, config, answer.active, "reloaded", (), tuple(needs_restart), problems, warnings
+        )
     await asyncio.sleep(_TURN_S)
     return answer
 

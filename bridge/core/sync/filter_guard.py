@@ -46,7 +46,7 @@ class GuardedConfig:
 
 def vocabulary_of(setup: ResolvedConfig, store: Store) -> Vocabulary:
     """Gather the names that a config's filters may test. Reads the store if need be, and raises `StoreError`."""
-    vocabulary, conditions = Vocabulary(setup.table, setup.extra_fields), [text for _, text in _filters(setup)]
+    vocabulary, conditions = Vocabulary(setup.table, setup.extra_fields), [text for _, text in filters_of(setup)]
     vocabulary.learn_from_store(store, conditions, all_sites=any(map(filter_uses_site, conditions)))
     return vocabulary
 
@@ -60,7 +60,7 @@ def guard(setup: ResolvedConfig, vocabulary: Vocabulary) -> GuardedConfig:
     """Check a config's filters, and close those that would let through more printers than was meant."""
     mistakes = [
         (name, f"{where}: filter: {vocabulary.complaint(name)}")
-        for where, condition in _filters(setup)
+        for where, condition in filters_of(setup)
         for name in vocabulary.unknown_in(condition)
     ]
     if not mistakes:
@@ -89,7 +89,7 @@ def guard(setup: ResolvedConfig, vocabulary: Vocabulary) -> GuardedConfig:
     return GuardedConfig(guarded if closed else setup, tuple(dict.fromkeys(mistakes)), tuple(dict.fromkeys(closed)))
 
 
-def _filters(setup: ResolvedConfig) -> list[tuple[str, str | None]]:
+def filters_of(setup: ResolvedConfig) -> list[tuple[str, str | None]]:
     """List every filter of a config, each after the name of its place."""
     found = [(_rule_name(number), rule.filter) for number, rule in enumerate(setup.rules, 1)]
 
