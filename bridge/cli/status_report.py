@@ -44,7 +44,7 @@ class Report:
     counts: tuple[tuple[str, int], ...] = ()  # of the printers by status, with the hidden ones apart
     attention: tuple[NeedsAttention, ...] = ()
     hint: str | None = None  # on where else a service may be
-    warnings: tuple[str, ...] = ()  # of what may be a mistake in the config, and may be meant
+    warnings: tuple[str, ...] = ()  # of what may be wrong, and may be as it should
 
     @property
     def is_ok(self) -> bool:
@@ -90,7 +90,7 @@ def _from_store(report: Report, config: Config, store: Store, is_config_whole: b
         parts=parts,
         counts=tuple((+counts).most_common()),
         attention=tuple(site_attention(printers, status)),
-        warnings=tuple(warnings),
+        warnings=(*(warning for part in parts for warning in part.warnings), *warnings),
     )
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from bridge.net.supervisor import LoopState
@@ -22,6 +22,7 @@ class ComponentHealth:
     problems: tuple[str, ...]
     since: float  # when it last went from well to ill, or back
     last_error: str | None  # kept after it has recovered
+    warnings: tuple[str, ...] = ()  # of what may be wrong, and may be as it should; the part is still well
 
 
 class Health:
@@ -39,7 +40,15 @@ class Health:
     def problems(self) -> list[str]:
         return [problem for part in self.parts.values() for problem in part.problems]
 
-    def report(self, kind: str, name: str, *problems: str, logged: bool = True, level: int = logging.ERROR) -> None:
+    def report(
+        self,
+        kind: str,
+        name: str,
+        *problems: str,
+        logged: bool = True,
+        level: int = logging.ERROR,
+        warnings: Sequence[str] = (),
+    ) -> None:
         """Set all of a part's problems; none means that it is well. Each problem names the part itself.
 
         Pass `logged=False` for a change that only follows from another part's, which has been logged.
@@ -48,11 +57,14 @@ class Health:
         for problem in problems:
             if logged and problem not in old.problems:
                 log.log(level, "%s", problem)
-        if logged and old.problems and not problems:
+        for warning in warnings:
+            if logged and warning not in (*old.warnings, *old.problems):
+                log.warning("%s", warning)
+        if logged and old.problems and not (problems or warnings):
             log.info("%s: is working again", name)
         since = old.since if bool(problems) == bool(old.problems) else time.time()
         self.parts[kind, name] = ComponentHealth(
-            kind, name, problems, since, problems[0] if problems else old.last_error
+            kind, name, problems, since, problems[0] if problems else old.last_error, tuple(warnings)
         )
 
     def report_loop(self, name: str, state: LoopState | None, kind: str = "loop") -> None:

@@ -128,7 +128,9 @@ def _parse(text: str, at: int, depth: int) -> tuple[Filter, int]:
     elif test := _TEST.match(text, at):
         _refuse_lookalike(test)
         name = test[1].strip().lower()
-        condition = Test(name, comparison(name, test[2], test[3]), required_words(name, test[2], test[3]), test[3].strip())
+        condition = Test(
+            name, comparison(name, test[2], test[3]), required_words(name, test[2], test[3]), test[3].strip()
+        )
         at = test.end()
     elif unequal := _UNEQUAL.match(text, at):
         raise ValueError(f"=, <= or >= was expected, and there is no !=; write (!({unequal[1]}={unequal[2].strip()}))")

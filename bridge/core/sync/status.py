@@ -119,9 +119,8 @@ def write_status(store: Store, snapshot: ServiceStatus) -> None:
     store.set_meta("status", plain(snapshot))
 
 
-def _read_target(stored: Mapping[str, Any]) -> PublishTarget:
-    values: dict[str, Any] = {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
-    return PublishTarget(**values)
+def _with_tuples(stored: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
 
 
 def _read_places(stored: Mapping[str, Any]) -> dict[str, Unpublished]:
@@ -138,9 +137,9 @@ def read_status(store: Store) -> ServiceStatus:
         return ServiceStatus()
     return ServiceStatus(
         serving=stored["serving"] and store.lease.is_taken(),
-        parts=tuple(ComponentHealth(**part | {"problems": tuple(part["problems"])}) for part in stored["parts"]),
+        parts=tuple(ComponentHealth(**_with_tuples(part)) for part in stored["parts"]),
         exceptions=_read_places(stored["exceptions"]),
-        outlets=tuple(map(_read_target, stored["outlets"])),
+        outlets=tuple(PublishTarget(**_with_tuples(target)) for target in stored["outlets"]),
         unanswered=tuple(stored["unanswered"]),
         failed_directories=tuple(stored.get("failed_directories", ())),
         never_answered=_never_answered(stored),
