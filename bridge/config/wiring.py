@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from bridge.adapters.dns import descriptor as dns
 from bridge.adapters.dns.settings import DnsSection, DnsServerSection
+from bridge.config.load import SYSTEM_CONFIG, default_state
 from bridge.config.model import Config
 from bridge.config.registry import FORMS, LINK_PROTOCOLS, directory_type, source_type
-from bridge.config.state_choice import claim_state
+from bridge.config.state_choice import claim_state, create_for_folder_owner
 from bridge.contracts.adapter import Advert, Owner, RenderContext, SightingSource, SnmpReader, SourceContext
 from bridge.contracts.descriptor import LinkProtocol
 from bridge.contracts.listing import FixedList, PrinterSection
@@ -122,6 +123,8 @@ def store_of(config: Config, create: bool = True, wait: bool = False) -> Store:
     Raises `StoreError`; without `create`, it is `NoState` if no bridge has run on it.
     """
     password = partial(read_secret, config.state_password_file, config.state_password_env)
+    if create and config.state == (system_state := default_state(SYSTEM_CONFIG)):
+        create_for_folder_owner(system_state)
     store = open_store(config.state, config.site, create=create, password=password, wait=wait)
     if create:
         claim_state(config.state, config.file)
