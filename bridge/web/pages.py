@@ -8,9 +8,9 @@ from typing import BinaryIO, cast
 
 from aiohttp import web
 
-from bridge.core.sync.explain import published_protocols
+from bridge.core.sync.explain import clients_of
 from bridge.net.threads import in_thread
-from bridge.record.clients import CUPS_HINT, client_support, needs_cups_queue
+from bridge.record.clients import CUPS_HINT, needs_cups_queue
 from bridge.record.filters import FilterError, parse_filter
 from bridge.web.api import NO_SUCH_PRINTER
 from bridge.web.grid import build_grid, group_places
@@ -105,7 +105,7 @@ async def printer_page(view: ServiceView, request: web.Request) -> web.Response:
         printer=printer,
         jobs=await view.jobs(printer.id) if visitor_of(request).is_admin else [],  # they say who printed
         portal_label=await in_thread(lambda: label_of(view, printer)),
-        clients=client_support(printer, published_protocols(detail.verdicts)),
+        clients=clients_of(printer, detail.verdicts),
         cups_hint=CUPS_HINT if needs_cups_queue(printer) else "",
         places=group_places(detail.verdicts, view.status().outlets),
         usage=usage_of(printer, detail.readings, date.today()),
