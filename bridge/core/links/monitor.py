@@ -66,11 +66,17 @@ class LinkMonitor:
         elif self._elsewhere is None:
             self._elsewhere = await diagnosis.publish_links_with_printers(setup, self._owner, uses)
             return  # that took a while, so the next look reports what is true then
-        for name in wanting:
-            faults[name].append(diagnosis.silence_fault(name, self._elsewhere or ()))
+        # With printers from elsewhere the bridge is of use, and a silent link may simply have none yet.
+        is_of_use = bool(wanting) and any(
+            printer.status is not Status.GONE for printer in self._fleet.printers.values()
+        )
         for name, problems in faults.items():
-            if problems or ("link", network_on(name)) in self._health.parts:
-                self._health.report("link", network_on(name), *problems, level=logging.WARNING)
+            warnings: list[str] = []
+            if name in wanting:
+                silence = diagnosis.silence_fault(name, self._elsewhere or ())
+                (warnings if is_of_use and not self._elsewhere else problems).append(silence)
+            if problems or warnings or ("link", network_on(name)) in self._health.parts:
+                self._health.report("link", network_on(name), *problems, level=logging.WARNING, warnings=warnings)
 
     def _follow(self, uses: dict[str, LinkUse]) -> None:
         for name in self._watched.keys() - uses.keys():
