@@ -1,6 +1,6 @@
 """Asks printers what they are, in whichever way each one will answer."""
 
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -44,7 +44,7 @@ class _SearchState:
 class IppClient:
     """Sends IPP requests to printers, and finds the path, request variant and TLS that each one answers.
 
-    It is an async context manager. Calls may run concurrently, and none leaves a connection open.
+    It is an async context manager. Calls may run concurrently, and only `keeping_alive` leaves a connection open.
     `timeout` is the seconds allowed for one request, from connecting to the last octet. Failures raise `IppError`.
     With `may_sleep`, the first request of a call gets `WAKE_TIMEOUTS` times as long once its connection is accepted.
     """
@@ -59,6 +59,10 @@ class IppClient:
 
     async def __aexit__(self, *_: object) -> None:
         await self._transport.close()
+
+    def keeping_alive(self) -> AbstractAsyncContextManager[None]:
+        """Return a context in which the calling task's `describe` and `confirm` use one connection where they can."""
+        return self._transport.keeping_alive()
 
     async def describe(self, target: Target, may_sleep: bool = True) -> Description:
         """Fetch a printer's attributes, trying plainer requests, TLS and (for a bare host) the usual paths."""

@@ -1,4 +1,4 @@
-"""Sends one HTTP request to a printer over an open connection, and reads the reply."""
+"""Sends an HTTP request to a printer over an open connection, and reads the reply."""
 
 import asyncio
 from collections.abc import Callable, Iterator
@@ -25,6 +25,7 @@ from bridge.record.errors import BridgeError
 CHALLENGE_WAIT_S = 0.5  # before a document, for a printer that asks for the login and hangs up without reading on
 
 _HEADERS = {"User-Agent": "printer-bridge", "Accept": "*/*", "Accept-Encoding": "identity", "Connection": "close"}
+_KEEP_ALIVE = {"Connection": "Keep-Alive"}
 _UPGRADE = {"Connection": "Upgrade", "Upgrade": "TLS/1.2,TLS/1.1,TLS/1.0"}  # as libcups words it; TLS 1.3 still results
 _UNREAD_CODINGS = ("br", "compress", "zstd")
 
@@ -53,12 +54,14 @@ class HttpRequest:
 
 
 class Exchange:
-    """Runs one request on a connection. Raises `HttpError`, `IppError`, or the `OSError` of a TLS handshake."""
+    """Runs a request on a connection. Raises `HttpError`, `IppError`, or the `OSError` of a TLS handshake."""
 
     def __init__(self, connection: Connection, target: Target, on_continue: Callable[[], None] = lambda: None) -> None:
         self._connection = connection
         self._target = target
         self._reader = ResponseReader(connection, on_continue)
+        self.is_open = False  # the last reply has left the connection fit for `run_next`
+        self._was_chunked = False
 
     async def upgrade_to_tls(self) -> None:
         """Ask the printer to change this connection to TLS (RFC 2817 3.2)."""
@@ -69,18 +72,17 @@ class Exchange:
         if head.length:
             await self._body(head, is_ipp=False)
 
-    async def run(self, request: HttpRequest, allow: Callable[[float], None]) -> tuple[Head, bytes]:
+    async def run(
+        self, request: HttpRequest, allow: Callable[[float], None], keep_alive: bool = False
+    ) -> tuple[Head, bytes]:
         """Return the reply's head, and its body if the status is 200.
 
         While a document is on its way, `allow` is told how many seconds the next step may take.
         """
-        headers = {"Host": self._target.authority} | _HEADERS | request.headers
-        if request.method != "GET" or request.body:  # never in chunks, which much firmware mishandles
-            headers["Content-Length"] = str(len(request.body) + (request.upload.size if request.upload else 0))
-        await self._send(request_head(request.method, self._target.uri.path, headers) + request.body)
+        await self._send_request(request, keep_alive)
         if request.upload is None:
             return await self.reply(request.is_ipp)
-        may_be_challenged = self._target.access.password is not None and "Authorization" not in headers
+        may_be_challenged = self._target.access.password is not None and "Authorization" not in request.headers
         sending = asyncio.create_task(self._upload(request.upload, CHALLENGE_WAIT_S if may_be_challenged else 0, allow))
         try:
             head, body = await self.reply(request.is_ipp)
@@ -92,6 +94,20 @@ class Exchange:
             await asyncio.wait([sending])
             if not sending.cancelled() and (unreadable := sending.exception()):
                 raise unreadable from None  # the cause of whatever else went wrong
+
+    async def run_next(self, target: Target, request: HttpRequest) -> tuple[Head, bytes]:
+        """Run a further request without a document, on a connection that `is_open`."""
+        self._target, self.is_open = target, False
+        await self._send_request(request, keep_alive=True)
+        if self._was_chunked:
+            await self._reader.skip_last_chunk()
+        return await self.reply(request.is_ipp)
+
+    async def _send_request(self, request: HttpRequest, keep_alive: bool) -> None:
+        headers = {"Host": self._target.authority} | _HEADERS | (_KEEP_ALIVE if keep_alive else {}) | request.headers
+        if request.method != "GET" or request.body:  # never in chunks, which much firmware mishandles
+            headers["Content-Length"] = str(len(request.body) + (request.upload.size if request.upload else 0))
+        await self._send(request_head(request.method, self._target.uri.path, headers) + request.body)
 
     async def _send(self, data: bytes) -> None:
         with suppress(OSError):  # the printer may have answered and hung up; reading will tell
@@ -114,7 +130,13 @@ class Exchange:
     async def reply(self, is_ipp: bool) -> tuple[Head, bytes]:
         """Read the reply to a request that has been sent, or is being sent: its head, and its body if that says 200."""
         head = await self._head()
-        return head, await self._body(head, is_ipp) if head.status == 200 else b""
+        if head.status != 200:
+            return head, b""
+        body = await self._body(head, is_ipp)
+        self._was_chunked = "Transfer-Encoding" in head.headers
+        has_known_end = "Content-Encoding" not in head.headers and (self._was_chunked or len(body) == head.length)
+        self.is_open = has_known_end and "close" not in head.last("Connection").lower()
+        return head, body
 
     async def _head(self) -> Head:
         head = await self._reader.head()

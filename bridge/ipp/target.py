@@ -60,7 +60,7 @@ class Target:
         return replace(self, dialect=self.dialect.removesuffix(UPGRADE_SUFFIX) + (UPGRADE_SUFFIX if wanted else ""))
 
     def at(self, path: str) -> "Target":
-        return replace(self, uri=replace(self.uri, path=path))
+        return self if path == self.uri.path else replace(self, uri=replace(self.uri, path=path))
 
     def over_tls(self) -> "Target":
         return replace(self, uri=replace(self.uri, scheme="ipps"))

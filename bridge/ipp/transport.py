@@ -1,4 +1,4 @@
-"""Carries HTTP to a printer: one connection a request, to one address, within a deadline and a size, with the login."""
+"""Carries HTTP to a printer: to one address, within a deadline and a size, with the login."""
 
 import asyncio
 import errno
@@ -6,13 +6,14 @@ import os
 import secrets
 import ssl
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, replace
 
 from multidict import CIMultiDictProxy
 
 from bridge.ipp.exchange import Exchange, HttpRequest, Upload, exchange_failure
 from bridge.ipp.http_auth import Challenge, authorization, login_keyword, parse_challenges, strongest
+from bridge.ipp.keep_alive import IdleConnection, KeepAlive
 from bridge.ipp.target import (
     Access,
     CertificateChanged,
@@ -56,9 +57,23 @@ class Transport:
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
         self._silent = SilentServers(timeout)
+        self._keep_alive: dict[object, KeepAlive] = {}  # by task
 
     async def close(self) -> None:
-        """Do nothing: no connection outlasts its request."""
+        """Do nothing: no connection outlasts its request, or the `keeping_alive` around that."""
+
+    @asynccontextmanager
+    async def keeping_alive(self) -> AsyncIterator[None]:
+        """Let the calling task's requests share connections. Within, it must wait for no turn but through this."""
+        task = asyncio.current_task()
+        if task in self._keep_alive:  # one poll may lead to another
+            yield
+            return
+        self._keep_alive[task] = KeepAlive(self._timeout)
+        try:
+            yield
+        finally:
+            await self._keep_alive.pop(task).close()
 
     async def request(
         self,
@@ -84,7 +99,7 @@ class Transport:
         """Tell whether the target's port completes a TLS handshake of any age. Nothing is sent after it."""
         lenient = replace(target.over_tls(), access=Access(tls="legacy"))
         try:
-            async with self._connection(lenient, budget or Budget()) as (connection, _):
+            async with self._connection(lenient, budget or Budget()) as (connection, _, _):
                 await start_tls(connection, lenient)
         except IppError:
             return False
@@ -146,8 +161,13 @@ class Transport:
         self, target: Target, request: HttpRequest, budget: Budget, certificate: str | None = None
     ) -> Reply:
         """Make one request. If `certificate` is given, nothing is sent to a peer that has another."""
+        kept = self._keep_alive.get(asyncio.current_task())
+        if kept and (answered := await kept.run(target, request)):
+            head, body, peer = answered
+            return Reply(head.status, head.headers, body, peer)
+        may_keep = kept is not None and kept.is_for(request)
         try:
-            async with self._connection(target, budget) as (connection, allow):
+            async with self._connection(target, budget) as (connection, allow, turn):
                 exchange = Exchange(connection, target)
                 if target.uri.secure:
                     await start_tls(connection, target)
@@ -157,8 +177,11 @@ class Transport:
                     assert connection.tls
                     if (shown := Handshake.of(connection.tls).certificate) != certificate:
                         raise CertificateChanged(shown)
-                head, body = await exchange.run(request, allow)
-                return Reply(head.status, head.headers, body, Handshake.of(connection.tls) if connection.tls else None)
+                head, body = await exchange.run(request, allow, may_keep)
+                peer = Handshake.of(connection.tls) if connection.tls else None
+                if kept and may_keep and exchange.is_open:
+                    kept.idle = IdleConnection(exchange, target, peer, turn.pop_all())
+                return Reply(head.status, head.headers, body, peer)
         except _HandshakeFailed:
             # Firmware often hangs up without an alert, so only another handshake tells old TLS from none.
             if target.uri.secure and target.access.tls != "legacy" and await self.speaks_tls(target, budget):
@@ -171,8 +194,8 @@ class Transport:
     @asynccontextmanager
     async def _connection(
         self, target: Target, budget: Budget
-    ) -> AsyncIterator[tuple[Connection, Callable[[float], None]]]:
-        """Yield a connection, and a function that gives its deadline so many seconds from now.
+    ) -> AsyncIterator[tuple[Connection, Callable[[float], None], AsyncExitStack]]:
+        """Yield a connection, a function that gives its deadline so many seconds from now, and what holds its turn.
 
         Whatever fails on the connection comes out as `IppError`.
         """
@@ -187,9 +210,12 @@ class Transport:
 
         if budget.left_s <= 0:
             raise _out_of_time(budget)
+        if kept := self._keep_alive.get(asyncio.current_task()):
+            await kept.close()  # some printers serve one connection at a time
         self._silent.check(target)
         try:
-            async with turn_at(target.address, target.uri.port) as turn:
+            async with AsyncExitStack() as holding:
+                turn = await holding.enter_async_context(turn_at(target.address, target.uri.port))
                 self._silent.check(target)
                 may_sleep = budget.may_sleep and not self._silent.had_time_to_wake(target)
                 started = loop.time()
@@ -199,7 +225,7 @@ class Transport:
                         if may_sleep and not deadline.expired():
                             limit_s *= WAKE_TIMEOUTS
                             deadline.reschedule(started + min(limit_s, budget.left_s))
-                        yield connection, allow
+                        yield connection, allow, holding
                 finally:
                     budget.spent_s, budget.may_sleep = budget.spent_s + loop.time() - started, False
         except TimeoutError:

@@ -64,6 +64,7 @@ class Table:
         }
         mapped, shipped = _ipp_names(self.rows.values()), _ipp_names(_shipped_rows().values())
         self.wanted_attributes = WantedAttributes(mapped, tuple(name for name in mapped if name not in shipped))
+        self._ipp_sources = tuple((source.name, row, source) for row in self.rows.values() for source in row.ipp)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and self.rows == other.rows
@@ -99,19 +100,17 @@ class Table:
         """Return the facts in a printer's attributes, and a note for each value that could not be used whole."""
         facts: dict[str, Any] = {}
         notes: list[str] = []
-        for row in self.rows.values():
-            for source in row.ipp:
-                values = attributes.get(source.name)
-                if not values or values == [""]:
-                    continue
-                try:
-                    value = READERS[source.convert](values, source.argument, attributes) if source.convert else values
-                except ValueError as error:
-                    notes.append(f"{source.name} is ignored: {error}")
-                    continue
-                if (typed := _typed(row, value, notes)) is not None:
-                    facts[row.name] = typed
-                    break
+        for name, row, source in self._ipp_sources:
+            values = attributes.get(name)
+            if not values or values == [""] or row.name in facts:
+                continue
+            try:
+                value = READERS[source.convert](values, source.argument, attributes) if source.convert else values
+            except ValueError as error:
+                notes.append(f"{name} is ignored: {error}")
+                continue
+            if (typed := _typed(row, value, notes)) is not None:
+                facts[row.name] = typed
         return facts, tuple(notes)
 
     def render(self, printer: Printer, protocol: str, limits: Mapping[str, int] | None = None) -> Rendered:

@@ -1,8 +1,8 @@
 """Writes an HTTP/1.1 request, and reads the response at least as tolerantly as libcups does.
 
 Firmware is tested against CUPS and little else, so what libcups lets pass is what printers send. The parsers of
-aiohttp and h11 refuse much of that to protect proxies from request smuggling, which cannot happen here: a connection
-carries one request, and the gateway frames anew what it passes on.
+aiohttp and h11 refuse much of that to protect proxies from request smuggling, which cannot happen here: no
+connection is shared between clients, and the gateway frames anew what it passes on.
 tests/lab/test_libcups_parity.py holds this reader against libcups.
 """
 
@@ -134,6 +134,11 @@ class ResponseReader:
                     yield piece
                 if unpacker and unpacker.eof:
                     return
+
+    async def skip_last_chunk(self) -> None:
+        """Read the end of a chunked body whose content has all been taken, so that `head` finds the next response."""
+        if await self._line() != b"" or await self._line() != b"0":
+            raise NotHttp("its chunks go on after the end of the answer")
 
     async def _is_chunked(self, head: Head) -> bool:
         """Tell whether the body comes in chunks. It must begin like one, since the header may be wrong or garbled."""

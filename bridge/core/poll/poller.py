@@ -3,6 +3,7 @@
 import logging
 import secrets
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 
@@ -190,6 +191,18 @@ class Poller:
         printers that should be asked next are added to `affected`.
         """
         holder = self.fleet.holder_of(sighting.ref)
+        is_verified = holder and holder.route and holder.route.is_fresh(time.time())  # then one request will do
+        async with nullcontext() if is_verified else self.query.client.keeping_alive():
+            return await self._ask_and_file(sighting, holder, affected, polled_id, snmp)
+
+    async def _ask_and_file(
+        self,
+        sighting: Sighting,
+        holder: StoredPrinter | None,
+        affected: list[str],
+        polled_id: str | None,
+        snmp: Facts | None,
+    ) -> str | None:
         try:
             answer = await self._ask(sighting, holder)
         except BridgeError as failure:

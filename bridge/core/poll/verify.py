@@ -51,6 +51,8 @@ async def verify(
     # A name from a link's advert is anybody's to choose, and may resolve to another host for clients.
     uri_host = main.address if answer.sighting.link else public_host(main.uri.host, main.address)
     checks = _EndpointChecks(query, answer, previous)
+    if names_go_first := answer.description.certificate is not None:  # while its TLS connection is still open
+        await _try_host_names(checks, answer, known, printer_id, uri_host, answer.description.certificate_names)
     endpoints, notes = await checks.endpoints(offered, uri_host)
     addresses = [address for address in others[: MAX_ADDRESSES - 1] if await checks.answers_at(address)]
     had_tls = previous if any(endpoint.uri.startswith("ipps:") for endpoint in endpoints) else None
@@ -67,9 +69,8 @@ async def verify(
         since=previous.since if previous else time.time(),
     )
     reachability = _with_tls(reachability, checks.over_tls)
-    await checks.accept_first(own_mdns_names(answer, known, reachability.certificate_names))
-    await checks.accept_first([mdns_host(printer_id)])
-    await _try_dns_names(checks, answer, reachability, [bridge_host_in(zone, printer_id) for zone in query.zones])
+    if not names_go_first:  # since the endpoints may have shown a certificate, with more names
+        await _try_host_names(checks, answer, known, printer_id, uri_host, reachability.certificate_names)
     if answer.sighting.settings.get("hostname") in checks.admin_urls:
         notes += await hostname_notes(answer, query.zones, reachability.addresses)
     return replace(
@@ -93,15 +94,23 @@ async def complete_answer(
     return replace(answer, facts={**facts, "labels": labels} if labels else facts, notes=notes, catalog=catalog)
 
 
-async def _try_dns_names(
-    checks: "_EndpointChecks", answer: QueryResult, reachability: Reachability, our_names: list[str]
+async def _try_host_names(
+    checks: "_EndpointChecks",
+    answer: QueryResult,
+    known: StoredPrinter | None,
+    printer_id: str,
+    uri_host: str,
+    certificate_names: tuple[str, ...],
 ) -> None:
-    """Try the names that unicast DNS-SD could point to. Ours, one for each zone, are needed only if it has no other."""
-    uri_host, hostname = parse_uri(reachability.endpoints[0].uri).host, answer.sighting.settings.get("hostname")
+    """Try the names that DNS-SD could point to. Ours in each unicast zone is needed only if it has no other in DNS."""
+    await checks.accept_first(own_mdns_names(answer, known, certificate_names))
+    await checks.accept_first([mdns_host(printer_id)])
+    our_names = [bridge_host_in(zone, printer_id) for zone in checks.query.zones]
+    hostname = answer.sighting.settings.get("hostname")
     has_name = await checks.accept_first([hostname] if hostname else [])
     has_name |= await checks.accept_first([] if address_of(uri_host) else [uri_host])
-    if our_names and not (hostname and has_name) and uri_host not in reachability.certificate_names:
-        has_name |= await checks.accept_first(await own_dns_names(answer, reachability.certificate_names))
+    if our_names and not (hostname and has_name) and uri_host not in certificate_names:
+        has_name |= await checks.accept_first(await own_dns_names(answer, certificate_names))
     for name in () if has_name else our_names:
         await checks.accept_first([name])
 
@@ -117,7 +126,7 @@ class _EndpointChecks:
     """
 
     def __init__(self, query: PrinterQuery, answer: QueryResult, previous: Reachability | None) -> None:
-        self._query = query
+        self.query = query
         self._answer = answer
         self._previous = previous
         self.over_tls = answer.description  # the first answer that came with a certificate, if any did
@@ -156,7 +165,7 @@ class _EndpointChecks:
                 return True
             result = await self._ask(replace(main, host=name))
             if isinstance(result, Description):
-                self.admin_urls[name] = self._query.facts_in(result).get("more_info", "")
+                self.admin_urls[name] = self.query.facts_in(result).get("more_info", "")
                 return True
             if result.status == HTTPStatus.BAD_REQUEST:  # how CUPS and many printers refuse a name
                 continue
@@ -167,8 +176,8 @@ class _EndpointChecks:
 
     async def _ask(self, target: Target) -> Description | IppError:
         try:
-            description = await self._query.confirm(target)
-            if is_replaced(self._answer.identity, self._query.identity_in(description)):
+            description = await self.query.confirm(target)
+            if is_replaced(self._answer.identity, self.query.identity_in(description)):
                 return _AnotherDevice("another device answers there", refused=True)
         except IppError as failure:
             return failure
