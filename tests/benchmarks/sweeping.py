@@ -1,161 +1,177 @@
-"""Asking printers, writing a directory and exporting; and what those do to memory and to the responder."""
+"""Asking printers that have TLS: the first sweep beside ipptool, and what a large, quiet fleet costs."""
 
-import signal
+import math
+import os
+import sqlite3
 import time
-from statistics import median, quantiles
+from contextlib import closing, contextmanager
+from statistics import median
 
+from bridge.record.stored import VERIFY_EVERY_S
 from tests.benchmarks import fleet
 from tests.benchmarks.instruments import Account, Client, wait_for_silence
 from tests.benchmarks.stage import stopwatch
 from tests.fakes.site import table
-from tests.lab.rig.product import link
-from tests.lab.rig.slapd import start_slapd
-from tests.lab.rig.snmpsim import start_snmpsim
+from tests.lab.rig.product import Bridge, link
 from tests.waiting import wait_for
 
 LONG_S = 900
-SOAK_ROUNDS, SOAK_CHURN = 8, 500
-WALK = "".join(  # a name and four supplies
-    [
-        "1.3.6.1.2.1.1.1.0|4|Example\n1.3.6.1.2.1.43.5.1.1.17.1|4|S1\n",
-        *(
-            f"1.3.6.1.2.1.43.11.1.1.{column}.1.{row}|{value}\n"
-            for column, value in ((6, "4|Toner"), (8, "2|100"), (9, "2|50"))
-            for row in range(1, 5)
-        ),
-    ]
-)
+DEFAULT_INTERVAL_S = 300
+QUIET_S, VERIFYING_S = 45, 8  # for which each is measured
+STATE = "tls.db"
+IPPTOOL_TEST = """{ OPERATION Get-Printer-Attributes
+GROUP operation
+ATTR charset attributes-charset utf-8
+ATTR language attributes-natural-language en
+ATTR uri printer-uri $uri
+ATTR keyword requested-attributes all }"""
 
 
 def first_sweep(stage, runs, count=1000):
-    times = {"bridge_s": [], "ipptool_s": [], "a_tenth_silent_s": []}
-    stage.start_fleet("--delay", 0.1)
-    uris = "\n".join(f"ipp://{fleet.address_of(each)}/ipp/print" for each in range(count))
-    test = stage.gateway.folder / "all.test"
-    test.write_text(
-        "{ OPERATION Get-Printer-Attributes\nGROUP operation\nATTR charset attributes-charset utf-8\n"
-        "ATTR language attributes-natural-language en\nATTR uri printer-uri $uri\n"
-        "ATTR keyword requested-attributes all }"
-    )
-    for _ in range(runs):
-        bridge = stage.bridge(count, fresh=True)
-        with stopwatch(times["bridge_s"]):
-            assert f"{count} ok" in bridge.command("sync").stdout
-        before = stage.answers()
-        with stopwatch(times["ipptool_s"]):  # it finds fault with some real responses, having read them
-            stage.gateway.run("xargs", "-P4", "-I{}", "ipptool", "-q", "{}", test, input=uris, check=False)
-        assert stage.answers() - before == count
-    stage.start_fleet("--delay", 0.1, "--silent", 10)
-    for _ in range(runs):
-        bridge = stage.bridge(count, fresh=True)
-        with stopwatch(times["a_tenth_silent_s"]):
-            assert f"{count * 9 // 10} ok" in bridge.command("sync", check=False).stdout
-    stage.start_fleet()
-    return {name: median(values) for name, values in times.items()}
-
-
-def scaling(stage, runs, sizes=(1000, 10_000)):
-    """A sweep from nothing; a sync that fills an empty directory; a sync in which nothing has changed; an export."""
-    figures = {}
-    for count in sizes:
-        times = {"sweep_s": [], "filling_sync_s": [], "quiet_sync_s": [], "export_s": []}
-        for run in range(runs if count < 10_000 else 1):
-            host = stage.lab.station(f"ldap{count}-{run}", 2, 30 + 10 * sizes.index(count) + run)
-            slapd = start_slapd(host, f"10.99.2.{30 + 10 * sizes.index(count) + run}")
-            bridge = stage.bridge(count, fresh=True)
-            with stopwatch(times["sweep_s"]):
-                bridge.command("sync", timeout=LONG_S)
-            bridge.config.write_text(bridge.config.read_text() + slapd.toml())
-            for name in ("filling_sync_s", "quiet_sync_s"):
-                with stopwatch(times[name]):
-                    bridge.command("sync", timeout=LONG_S)
-            with stopwatch(times["export_s"]):
-                bridge.command("export", "-o", "export.json")
-            quiet_writes = slapd.writes() - count
-            slapd.stop()
-        figures[count] = {name: median(values) for name, values in times.items()} | {"quiet_writes": quiet_writes}
-    return figures
-
-
-def quiet_sweep(stage, runs, count=1000):
-    """The service asks every printer `runs` times over; each answer has a new up-time."""
-    slapd = start_slapd(stage.lab.station("quiet", 2, 21), "10.99.2.21")
-    bridge = stage.filled(count, link("e2", publish="dnssd"), slapd.toml(), poll_interval="5s", goodbye=False).start()
-    bridge.wait_until_published("", "dnssd on e2", times=count)
-    bridge.service.wait_for_output(f"{count} added")
-    wait_for_silence(stage.client)
-    with Client(stage.client, buffer=2**26) as client:
-        before, log = stage.answers(), bridge.service.output
-        wait_for(lambda: stage.answers() >= before + runs * count, timeout=LONG_S)
+    """`sync` from nothing, and ipptool four at a time. Every answer takes the printer 100 ms."""
+    ours, theirs, whole = [], [], []
+    with _tls_fleet(stage, "--tls", count, "--delay", 0.1):
+        printers = Account(stage.fleet)
+        cpu_before = printers.cpu()
+        for _ in range(runs):
+            bridge = _new_bridge(stage, count)
+            with stopwatch(ours):
+                bridge.command("sync")
+            whole.append(_count_whole(stage) == count)
+        answers = stage.answers()
         figures = {
-            "directory_writes": slapd.writes() - count,
+            "bridge_s": median(ours),
+            "printers_cpu_s": (printers.cpu() - cpu_before) / runs,
+            "requests_each": answers / count / runs,
+            "handshakes_each": 100 * stage.fleet.output.count("100 handshakes") / count / runs,
+        }
+        test = stage.gateway.folder / "all.test"
+        test.write_text(IPPTOOL_TEST)
+        home = {"HOME": str(stage.gateway.folder)}
+        with stopwatch(theirs):  # it finds fault with some real responses, having read them
+            words = ("xargs", "-P4", "-I{}", "ipptool", "-q", "{}", test)
+            stage.gateway.run(*words, input=_uris(count), env=home, check=False, timeout=LONG_S)
+        return figures | {"ipptool_s": theirs[0], "is_whole": all(whole) and stage.answers() - answers == count}
+
+
+def first_sweep_targets(figures):
+    measured = figures["bridge_s"] if figures["is_whole"] else math.inf
+    yield "First sweep of 1,000 TLS printers, s: a fifth of ipptool's", measured, figures["ipptool_s"] / 5
+
+
+def quiet_fleet(stage, _):
+    """The service at the default interval, publishing on a link: its polls, and then its hourly verification."""
+    count = int(os.environ.get("BENCH_PRINTERS", 10_000))
+    with _tls_fleet(stage, "--tls", 0):
+        # It starts from nothing, since after a restart it would ask faster than usual for minutes.
+        bridge = _new_bridge(stage, count, link("e2", publish="dnssd"), goodbye=False).start()
+        wait_for(lambda: stage.answers() >= count, timeout=LONG_S)
+        while _count(stage, "printers") < count:
+            assert bridge.service.popen.poll() is None, bridge.service.output
+            time.sleep(1)
+        wait_for_silence(stage.client)
+        time.sleep(3)  # the log's summary of a burst comes late
+        quiet = _watch_quiet_polls(stage, bridge)
+        bridge.stop()
+        is_whole = _count_whole(stage) == count
+        verification_ms = _verification_ms(stage, count)
+    # The polls that fall into the time measured vary by chance, so the cost is scaled to a whole interval's.
+    poll_ms = quiet["poll_ms"]
+    cores = (poll_ms / DEFAULT_INTERVAL_S + (verification_ms - poll_ms) / VERIFY_EVERY_S) * count / 1000
+    figures = {"printers": count, "verification_ms": verification_ms, "core_percent": 100 * cores}
+    return figures | quiet | {"is_whole": is_whole}
+
+
+def quiet_fleet_targets(figures):
+    measured = figures["core_percent"] if figures["is_whole"] else math.inf
+    yield f"{figures['printers']:,} quiet TLS printers, with hourly verification: % of a core", measured, 10
+    noise = figures["rows_written"] + figures["packets"] + figures["log_lines"]
+    yield "Quiet polls: rows other than the time last seen, packets and log lines", noise, 0
+
+
+def _watch_quiet_polls(stage, bridge):
+    """Measure the CPU of all the bridge's processes for each poll, idle work included, and what it writes and sends."""
+    account = Account(bridge.service)
+    _count_writes(stage)
+    with Client(stage.client, buffer=2**26) as client:
+        log, since, before = bridge.service.output, time.time(), account.cpu()
+        time.sleep(QUIET_S)
+        cpu, polls = account.cpu() - before, _count(stage, f"seen WHERE time >= {since}")
+        return {
+            "polls_per_s": polls / QUIET_S,
+            "poll_ms": 1000 * cpu / polls,
+            "rows_written": _count(stage, "writes"),
             "packets": client.packets_from("10.99.2.1"),
             "log_lines": bridge.service.output.count("\n") - log.count("\n"),
         }
-    bridge.stop()
-    slapd.stop()
-    return figures
 
 
-def latency(stage, runs, count=10_000):
-    """One-shot resolves, 200 a second: at rest, then while every printer is asked, written to LDAP and read by SNMP."""
-    publishing = link("e2", publish="dnssd")
-    bridge = stage.filled(count, publishing, poll_interval="1d", goodbye=False).start()
-    wait_for(lambda: bridge.service.output.count("published in") == count, timeout=LONG_S)
-    wait_for_silence(stage.client)
+def _verification_ms(stage, count):
+    """Measure the CPU for a poll that also verifies, by a restart with every verification an hour old."""
+    with _state(stage) as state:
+        aged = f"json_extract(dossier, '$.route.surveyed') - {VERIFY_EVERY_S}"
+        state.execute(f"UPDATE printers SET dossier = json_set(dossier, '$.route.surveyed', {aged})")
+    started, answers = time.time(), stage.answers()
+    bridge = _bridge(stage, count).start()
+    wait_for(lambda: stage.answers() >= answers + 400, timeout=LONG_S)  # by when its start is behind it
     account = Account(bridge.service)
-    bridge.service.send_signal(signal.SIGSTOP)  # it has begun its first sweep already
-    figures = {"idle_p99_ms": _p99(stage, count, runs)}
-    bridge.service.send_signal(signal.SIGCONT)
-
-    slapd = start_slapd(stage.lab.station("busy", 2, 22), "10.99.2.22")
-    agent = start_snmpsim(stage.printers, {"public": WALK}, "0.0.0.0")
-    (stage.gateway.folder / "community").write_text("public")
-    snmp = table("[snmp]", community_file="community", interval="60s")
-    stage.filled(count, publishing, slapd.toml(), snmp, poll_interval="20s", goodbye=False)
-    bridge.service.send_signal(signal.SIGHUP)
-    bridge.service.wait_for_output("reloaded")
-    wait_for(slapd.writes, timeout=LONG_S)
-    before, asked, written, started = account.cpu(), stage.answers(), slapd.writes(), time.monotonic()
-    figures["busy_p99_ms"] = _p99(stage, count, runs)
-    figures["cores_used"] = (account.cpu() - before) / (time.monotonic() - started)
-    figures |= {"polls_meanwhile": stage.answers() - asked, "ldap_writes_meanwhile": slapd.writes() - written}
-    for process in (bridge.service, slapd.process, agent):
-        process.stop(signal.SIGKILL)
-    return figures
-
-
-def _p99(stage, count, runs):
-    samples = []
-    with Client(stage.client, port=0) as client:
-        for _ in range(runs):
-            waits = []
-            for number in range(1000):
-                waits.append(client.resolve(count, number) or 0.25)
-                time.sleep(0.005)
-            samples.append(1000 * quantiles(waits, n=100)[98])
-    return median(samples)
-
-
-def memory(stage, _, count=10_000):
-    """On 50 links of 200. In each round of the soak, 500 printers leave the list and the last round's come back."""
-    stage.gateway.run("sysctl", "-qw", "net.ipv6.conf.default.disable_ipv6=0")  # these links have both families
-    for subnet in range(101, 151):
-        stage.lab.plug(stage.gateway, subnet, 1)
-    links = [link(f"e{101 + floor}", publish="dnssd", filter=f"tags=floor{floor}") for floor in range(50)]
-    bridge = stage.filled(count, *links, goodbye=False).start()
-
-    def published(times):
-        wait_for(lambda: bridge.service.output.count("published in") >= times, timeout=LONG_S)
-
-    published(count)
-    account = Account(bridge.service)
-    soak = [account.megabytes()]
-    for turn in range(SOAK_ROUNDS + 1):
-        stage.write_list(each for each in range(count) if each // SOAK_CHURN != turn % SOAK_ROUNDS)
-        wait_for(lambda turn=turn: bridge.service.output.count("is gone") >= (turn + 1) * SOAK_CHURN, timeout=LONG_S)
-        published(count + turn * SOAK_CHURN)
-        soak.append(account.megabytes())
+    since, before = time.time(), account.cpu()
+    time.sleep(VERIFYING_S)
+    cpu, polls = account.cpu() - before, _count(stage, f"seen WHERE time >= {since}")
     bridge.stop()
-    stage.bridge(count).command("sync", timeout=LONG_S)
-    return {"megabytes": soak[0], "soak": soak[1:]}
+    verified = _count(stage, f"printers WHERE json_extract(dossier, '$.route.surveyed') >= {started}")
+    assert verified == _count(stage, f"seen WHERE time >= {started}")
+    return 1000 * cpu / polls
+
+
+@contextmanager
+def _tls_fleet(stage, *options):
+    stage.start_fleet(*options)
+    yield
+    stage.start_fleet()
+
+
+def _uris(count):
+    return "".join(f"ipps://{fleet.address_of(number)}/ipp/print\n" for number in range(count))
+
+
+def _bridge(stage, count, *tables, **keys):
+    (stage.gateway.folder / "tls.csv").write_text(f"uri\n{_uris(count)}")
+    return Bridge(stage.gateway, table("[[source]]", type="file", path="tls.csv"), *tables, state=STATE, **keys)
+
+
+def _new_bridge(stage, count, *tables, **keys):
+    for file in stage.gateway.folder.glob(f"{STATE}*"):
+        file.unlink()
+    return _bridge(stage, count, *tables, **keys)
+
+
+def _state(stage):
+    return closing(sqlite3.connect(stage.gateway.folder / STATE, timeout=60, isolation_level=None))
+
+
+def _count(stage, rows):
+    with _state(stage) as state:
+        return state.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
+
+
+def _count_whole(stage):
+    """Count the printers that answer, and that have both their URIs, both their host names and a pinned certificate."""
+    return _count(
+        stage,
+        "printers WHERE json_extract(dossier, '$.problem') IS NULL AND json_extract(dossier, '$.pin') IS NOT NULL "
+        "AND json_array_length(dossier, '$.route.endpoints') = 2 AND json_array_length(dossier, '$.route.hosts') = 2",
+    )
+
+
+def _count_writes(stage):
+    """Have the state note in a table `writes` each row that is written of what a quiet poll must leave alone."""
+    with _state(stage) as state:
+        state.execute("CREATE TABLE writes (name TEXT)")
+        for name in ("printers", "attributes", "history", "tallies", "readings"):
+            for verb in ("INSERT", "UPDATE"):
+                noting = f"INSERT INTO writes VALUES ('{name}')"
+                state.execute(f"CREATE TRIGGER {verb}_{name} AFTER {verb} ON {name} BEGIN {noting}; END")
+
+
+PARTS = {first_sweep: first_sweep_targets, quiet_fleet: quiet_fleet_targets}
