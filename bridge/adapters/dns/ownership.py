@@ -13,7 +13,8 @@ from bridge.adapters.dns.records import Domain, ZoneRecord, address_record, txt
 from bridge.contracts.adapter import Owner
 from bridge.mapping.dnssd import MARK_KEY, SERVICE_TYPES
 
-MAX_LABEL_OCTETS = 63  # RFC 1035 2.3.4
+# RFC 1035 2.3.4. A longer instance name withholds the printer, and an owner record that has one claims nothing.
+MAX_LABEL_OCTETS = 63
 
 
 @dataclass(frozen=True, slots=True)

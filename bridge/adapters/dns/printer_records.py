@@ -21,7 +21,8 @@ from bridge.record.printer import Printer, bridge_host_in
 from bridge.record.text import clean_name
 from bridge.record.uri import address_of, is_loopback, is_mdns_name, parse_uri
 
-MAX_ADDRESSES = 6  # of one printer; written out, that many fit one string of its owner record
+# Addresses of one printer; the rest are left out. Written out, that many fit one string of its owner record.
+MAX_ADDRESSES = 6
 
 
 @dataclass(frozen=True, slots=True)

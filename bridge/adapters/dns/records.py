@@ -18,7 +18,9 @@ from dns.rdtypes.IN.SRV import SRV as SrvRdata
 
 # The index is cut up so that no part of it fills before the list of printers does: each holds about 300 printers.
 INDEX_PARTS = 32
-MAX_SET_OCTETS = 65535 - 1024  # a message (RFC 1035 4.2.2), less room for its header, question and signatures
+# A message (RFC 1035 4.2.2), less room for its header, question and signatures. BIND counts a set without compression.
+# Printers that do not fit are reported and not sent.
+MAX_SET_OCTETS = 65535 - 1024
 
 _ANSWER_OCTETS = 12  # in an answer, before the data: a compressed name, type, class, TTL and length (RFC 1035 4.1.3)
 _STORED_OCTETS = 2  # in BIND, before the data: its length

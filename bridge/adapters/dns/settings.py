@@ -16,8 +16,9 @@ DNS_PORT = 53
 ANY_ADDRESS = ("0.0.0.0", "::")
 DEFAULT_TTL_S = 120  # how long a resolver may go on showing a printer as it was
 BIND_RECORDS_PER_SET = 100  # the default of max-records-per-type
-MAX_TTL_S = 7 * 86400  # resolvers keep nothing longer (RFC 8767 4)
-MAX_ZONE_OCTETS = 160  # leaves room, in a name of 255, for a printer's label and those that we put after it
+MAX_TTL_S = 7 * 86400  # a longer one is an error, since resolvers keep nothing longer (RFC 8767 4)
+# A longer zone is an error. This leaves room, in a name of 255, for a printer's label and those that we put after it.
+MAX_ZONE_OCTETS = 160
 
 _NAME_CHARACTERS = 253
 _LABEL = r"[a-z0-9](?:[a-z0-9-]{0,61}[a-z0-9])?"  # RFC 1123 2.1

@@ -24,7 +24,7 @@ from bridge.record.sighting import Sighting
 from bridge.record.text import decode
 from bridge.record.uri import PrinterUri, UriError, is_loopback, parse_uri
 
-MAX_FAILED_INSTANCES = 3  # after which a read gives up, since each may have cost a time-out
+MAX_FAILED_INSTANCES = 3  # after which a read gives up and drops no printer, since each may have cost a time-out
 
 _Subtypes = dict[str, dict[bytes, set[str]]]  # by URI scheme, then by an instance's label in lower case
 

@@ -13,10 +13,15 @@ from bridge.record.uri import address_of, is_mdns_name
 if TYPE_CHECKING:
     from bridge.adapters.dnssd.scanner_advert import ScannerAdvert
 
-MAX_LABEL_OCTETS = 63  # RFC 1035 2.3.4
-MAX_HOST_OCTETS = 253
-MAX_ADDRESSES = 16  # of one printer; with its SRV they still fit one packet
-MAX_PACKET_OCTETS = 1452  # Ethernet's 1,500 less the IPv6 and UDP headers; a jumbo link may be bridged to Wi-Fi
+# RFC 1035 2.3.4. A longer instance name withholds the printer, and a host name with a longer label is passed over.
+MAX_LABEL_OCTETS = 63
+MAX_HOST_OCTETS = 253  # a longer host name is passed over
+# Of one printer; with its SRV they still fit one packet, and the rest are left out with a note. As many of another host
+# are kept in each IP version.
+MAX_ADDRESSES = 16
+# Ethernet's 1,500 less the IPv6 and UDP headers, also on a jumbo link, which may be bridged to Wi-Fi. TXT keys that
+# would not fit beside the SRV and the addresses are left out, with a note.
+MAX_PACKET_OCTETS = 1452
 
 # What a packet with one whole service holds beside its TXT data, instance name, host name and addresses:
 # the header, three PTR records with their names, and the fixed parts of the SRV and the TXT.

@@ -28,16 +28,19 @@ DEFEND_AFTER_S = 0.250  # 6: the least time between two multicasts of a record t
 ENTRIES_PER_TURN = 32  # of short replies, and as many of a long one; a slow link takes about 40 ms for so many printers
 SHORT_REPLY_ENTRIES = 8  # a reply with no more, such as a resolve, does not wait behind a long browse answer
 FEW_QUESTIONS = 4  # a query with more gets no answer at once, since that is not paced
-MAX_WAITING_REPLIES = 16_384
-MAX_LONG_UNICAST_REPLIES = 8  # under way at one time; further askers share a multicast
-MAX_TRUNCATED_QUERIES = 32  # whose further known answers are awaited at one time
-MAX_TRUNCATED_WAIT_S = 5.0  # however often the asker says that more is to come
+MAX_WAITING_REPLIES = 16_384  # further ones are counted as dropped
+# Browse answers that are under way at one time. Further askers share a multicast, and one that asked by unicast is
+# counted as dropped.
+MAX_LONG_UNICAST_REPLIES = 8
+MAX_TRUNCATED_QUERIES = 32  # whose further known answers are awaited; others are answered with those heard so far
+MAX_TRUNCATED_WAIT_S = 5.0  # however often the asker says that more is to come; then it is answered
 
 # A question that we can answer costs one token, and one more for each 32 records under its name.
 # One client may resolve 10,000 names in a row, or browse 10,000 printers six times a second.
 RECORDS_PER_TOKEN = 32
+# Questions from one source; a browse counts once more for every 32 printers. Further ones are counted as rate_limited.
 SOURCE_RATE = Rate(per_second=2000, burst=10_000)
-LINK_RATE = Rate(per_second=8000, burst=30_000)
+LINK_RATE = Rate(per_second=8000, burst=30_000)  # questions on one link, counted in the same way
 
 _Destination: TypeAlias = tuple[int, Peer | None]  # the IP version, and the asker or None for multicast
 # Answers in the order of sending, each with the time at which it was asked for.

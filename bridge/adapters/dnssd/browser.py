@@ -14,7 +14,7 @@ from bridge.record.text import clean_name
 from bridge.record.uri import PrinterUri
 
 RESOLVE_LIMIT_MS = 3000
-MAX_SERVICES = 5000  # zeroconf's cache holds the records of no more
+MAX_SERVICES = 5000  # that `browse` lists; zeroconf's cache holds the records of no more
 
 _SCHEMES = {"_ipp._tcp.local.": "ipp", "_ipps._tcp.local.": "ipps"}
 

@@ -17,10 +17,12 @@ from bridge.contracts.adapter import AdvertSeen
 from bridge.net.timer_queue import TimerQueue
 from bridge.record.printer import mdns_host
 
-MAX_INSTANCES = 16_384  # names on one link, each with both its services
+# Names on one link, each with both its services. The oldest incomplete one makes room, or else the newcomer is ignored;
+# either is counted as dropped.
+MAX_INSTANCES = 16_384
 MAX_RDATA_OCTETS = 2048  # kept of one record; a TXT should have no more than 1,300 (RFC 6763 6.2)
-MAX_SENDERS = 8  # of one service: the printer and a few reflectors, in two families
-MAX_TTL_S = OTHER_TTL_S  # so that a printer which has gone is not believed in for years
+MAX_SENDERS = 8  # of one service: the printer and a few reflectors, in two families; the rest are ignored
+MAX_TTL_S = OTHER_TTL_S  # a longer TTL is cut, so that a printer which has gone is not believed in for years
 SETTLE_S = 0.15  # outlasts the 120 ms by which one responder's answers may be spread (RFC 6762 6)
 LINGER_S = 1.0  # 10.1, 10.2: after a goodbye or a cache flush
 REFRESH_AT = (0.80, 0.85, 0.90, 0.95)  # 5.2: shares of the TTL

@@ -31,7 +31,8 @@ AFTER_GOODBYE_AT_HOME_S = HOST_TTL_S
 ASK_AGAIN_S = 1.0
 BROWSE_GAP_S = HOST_TTL_S / 2  # between browses of ours; what they find is remembered for twice as long
 REVIEW_GAP_S = 2 * PROBE_GAP_S  # so that a new advert is compared with what has been heard before it is announced
-INQUIRY_RATE = Rate(per_second=200, burst=8000)  # questions that others' packets can make us ask
+# Questions that others' packets can make us ask; further ones are not asked.
+INQUIRY_RATE = Rate(per_second=200, burst=8000)
 
 
 class ConflictResolver:

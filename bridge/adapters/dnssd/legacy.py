@@ -5,7 +5,7 @@ from bridge.adapters.dnssd.wire import AAAA, SRV, A, MdnsMessage, Name, Question
 from bridge.adapters.dnssd.zone import Zone, ZoneEntry
 
 LEGACY_TTL_S = 10
-MAX_PLAIN_REPLY_OCTETS = 512  # RFC 1035 4.2.1: all that a resolver without EDNS takes
+MAX_PLAIN_REPLY_OCTETS = 512  # RFC 1035 4.2.1: all that a resolver without EDNS takes; a longer reply is truncated
 
 _ORDER = {A: 0, AAAA: 1, SRV: 2}  # of additional records; the rest follow
 

@@ -20,8 +20,8 @@ from bridge.net.multicast import Datagram, Peer
 from bridge.net.ratelimit import Bucket, Rate
 
 FIRST_BROWSE_S = (0.02, 0.12)  # RFC 6762 5.2
-FIRST_GAP_S, MAX_BROWSE_GAP_S = 1.0, 3600.0  # 5.2
-MAX_JITTER = 0.02  # 5.2: a share of the TTL
+FIRST_GAP_S, MAX_BROWSE_GAP_S = 1.0, 3600.0  # 5.2: the gap between browses doubles from the first to the second
+MAX_JITTER = 0.02  # 5.2: the random delay of a refresh, as a share of the TTL
 EXTRA_BROWSE_GAP_S = 10.0  # at least, before a browse that only refreshes a PTR; each carries every known answer
 MAX_INQUIRY_GAP_S = 60.0  # between questions for a missing record; a printer that has woken is found this soon
 GATHER_S = 0.1  # a question waits for others to share its packet
@@ -29,9 +29,10 @@ HOST_STARTED_GAP_S = 1.0  # at least, between two `HostStarted` events
 PATIENT_INQUIRIES = 2  # unanswered ones, which take three seconds; then an incomplete advert is reported
 LOOKS_PER_TURN = 128  # instances, and as many hosts; then the loop has other work to do
 QUESTIONS_PER_TURN = 512
-MAX_WAITING_QUESTIONS = 4 * MAX_INSTANCES  # of each kind: two records of two services
-INQUIRY_RATE = Rate(per_second=1000, burst=4000)  # questions for missing records
-REFRESH_RATE = Rate(per_second=2000, burst=4000)  # 10,000 printers' SRVs and addresses, in a fifth of their TTL
+MAX_WAITING_QUESTIONS = 4 * MAX_INSTANCES  # of each kind: two records of two services; the oldest is dropped
+INQUIRY_RATE = Rate(per_second=1000, burst=4000)  # questions for missing records; further ones wait
+# 10,000 printers' SRVs and addresses, in a fifth of their TTL. Further questions wait.
+REFRESH_RATE = Rate(per_second=2000, burst=4000)
 
 
 class AdvertReader(Protocol):

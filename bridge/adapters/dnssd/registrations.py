@@ -21,10 +21,13 @@ from bridge.net.timer_queue import TimerQueue
 PROBES, PROBE_GAP_S = 3, 0.250  # RFC 6762 8.1
 ANNOUNCEMENTS, ANNOUNCEMENT_GAP_S = 2, 1.0  # 8.3
 BRAKE_CONFLICTS, BRAKE_WINDOW_S, BRAKE_WAIT_S = 15, 10.0, 5.0  # 8.1: so many conflicts slow probing
-UPDATE_RATE = Rate(per_second=5 / 60, burst=5)  # 8.4: so that no minute has more than ten
+# Announced changes to one printer, so that no minute has more than ten (8.4). Further ones are announced later.
+UPDATE_RATE = Rate(per_second=5 / 60, burst=5)
 HOST_RETRY_S = 60.0  # after our host name was found taken; no new instance name would help
 REMINDERS, REMINDER_SHARE = 2, 0.1  # 5.2: another publisher is asked at 80% and 90% of its TTL
-MAX_OTHER_INSTANCES = 8  # instance names that are remembered for one printer
+# Others' instance names that are remembered for one printer. The oldest is forgotten, and its goodbye no longer ends
+# the standby.
+MAX_OTHER_INSTANCES = 8
 REGISTRATIONS_PER_TURN = 128  # that probe; a slow link takes about 30 ms for their packets
 ANNOUNCEMENT_WEIGHT = 6  # an announcement is about as large as so many probes
 PEER_REPEATS_AFTER_S = REPEAT_AFTER_S + 0.05  # mDNSResponder keeps to its limit even in answer to a probe

@@ -12,10 +12,11 @@ from typing import NamedTuple, TypeAlias
 
 from bridge.record.errors import BridgeError
 
-MAX_MESSAGE_OCTETS = 9000  # RFC 6762 17; it also bounds the number of records
-MAX_NAME_OCTETS = 256  # RFC 6762 appendix C, with the final zero
-MAX_LABEL_OCTETS = 63
-MAX_POINTERS = 32  # in one name; an encoder needs at most one for each label, and real names have few
+MAX_MESSAGE_OCTETS = 9000  # RFC 6762 17; it also bounds the number of records. A longer one is malformed
+MAX_NAME_OCTETS = 256  # RFC 6762 appendix C, with the final zero; a longer one is malformed
+MAX_LABEL_OCTETS = 63  # RFC 1035 2.3.4; a longer one is malformed
+# In one name, or it is malformed. An encoder needs at most one for each label, and real names have few.
+MAX_POINTERS = 32
 
 A, CNAME, PTR, TXT, AAAA, LOC, SRV, OPT, NSEC, ANY = 1, 5, 12, 16, 28, 29, 33, 41, 47, 255
 QUERY, RESPONSE, TRUNCATED = 0, 0x8400, 0x0200  # flags; a response is always authoritative (18.4)

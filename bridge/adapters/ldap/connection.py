@@ -21,9 +21,9 @@ from bridge.record.files import check_pem_size
 from bridge.record.text import clean_name, cut_text
 
 PAGE_ENTRIES = 500  # OpenLDAP's default size limit, and half of Active Directory's page limit
-MAX_PAGES = 400  # 200,000 entries: twenty times the fleet that we are built for
-MAX_ANSWER_OCTETS = 64 * 2**20  # to one request; a page of printers has 1 to 4 MiB
-MAX_DIAGNOSTIC_OCTETS = 200  # of the server's own words in a message
+MAX_PAGES = 400  # in one read, or it fails: 200,000 entries, twenty times the fleet that we are built for
+MAX_ANSWER_OCTETS = 64 * 2**20  # to one request, or it fails; a page of printers has 1 to 4 MiB
+MAX_DIAGNOSTIC_OCTETS = 200  # of the server's own words in a message; the rest is cut
 
 _START_TLS = "1.3.6.1.4.1.1466.20037"  # RFC 4511 4.14
 _PAGED_RESULTS = "1.2.840.113556.1.4.319"  # RFC 2696

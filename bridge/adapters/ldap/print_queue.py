@@ -12,7 +12,8 @@ from bridge.record.printer import Printer
 from bridge.record.text import cut_text
 from bridge.record.uri import address_of, parse_uri
 
-MAX_CN_OCTETS = 64  # Windows allows 64 UTF-16 units, and no text has more of those than octets
+# Windows allows 64 UTF-16 units, and no text has more of those than octets. The printer's name is cut to fit.
+MAX_CN_OCTETS = 64
 STAMP_DIGITS = 8  # enough, since two CNs are the same only if the names in them are too
 
 _CN = "cn"

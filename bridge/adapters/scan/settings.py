@@ -8,8 +8,9 @@ from pydantic import Field, field_validator
 from bridge.contracts.section import Duration, Networks, Section
 from bridge.record.uri import IPP_PORT, Network
 
-MAX_SCAN_ADDRESSES = 65_536  # a /16, which takes 11 minutes for each port at the default rate
-MAX_PORTS = 16  # a print server has a few; more would be a port scan
+# A larger scan is an error. This is a /16, which takes 11 minutes for each port at the default rate.
+MAX_SCAN_ADDRESSES = 65_536
+MAX_PORTS = 16  # more are an error: a print server has a few, and more would be a port scan
 MAX_RATE = 1000  # connections a second; each silent neighbour holds one of the kernel's 1,024 ARP entries for a while
 
 

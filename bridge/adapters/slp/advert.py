@@ -12,7 +12,7 @@ from bridge.record.uri import bracketed, parse_uri
 
 PRINTER_TYPE = "service:printer"
 OWNER_TAG = "x-printer-bridge"  # its value is the owner's mark
-MAX_ATTRIBUTE_LIST_OCTETS = 65_535  # its length is sent in 16 bits
+MAX_ATTRIBUTE_LIST_OCTETS = 65_535  # its length is sent in 16 bits; the longest attributes are left out to fit
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,8 +20,9 @@ from bridge.record.filters import Filter, matches, names_in, parse_filter
 from bridge.record.text import octets
 
 LIFETIME_S = 3600  # how long a client or a directory agent goes on showing a printer of a bridge that has died
-MAX_QUERY_CHARACTERS = 1024  # of a predicate or a tag list; bounds the work that one printer can cost
-MAX_WILDCARDS = 32  # in either
+# Of a predicate or a tag list, which bounds the work that one printer can cost. A longer one gets PARSE_ERROR.
+MAX_QUERY_CHARACTERS = 1024
+MAX_WILDCARDS = 32  # in either; more get PARSE_ERROR
 OCTETS_PER_STEP = 32  # of a reply, which has to be written and then held until it is read
 STEPS_PER_PATTERN = 64  # a pattern of a tag list is tried once on each tag in use, and the table has about this many
 

@@ -22,14 +22,14 @@ from bridge.record.uri import Network
 ROUND_SHARES = (1 / 7, 2 / 7, 4 / 7)  # of a multicast search's time: the waits double (RFC 2608 6.3)
 SCOPE_SHARE = 1 / 3  # of the whole time, for finding agents and their scopes
 UNICAST_WAITS_S = (0.5, 1.0)  # for a datagram from a host on the link; then TCP is tried
-READ_LIMIT_S = 30.0  # for everything that follows the multicast search
+READ_LIMIT_S = 30.0  # for everything that follows the multicast search; URLs not read by then have no attributes
 PARALLEL_AGENTS = 32  # that are being read at one time
-MAX_AGENTS = 2048  # that answer one search
-MAX_SERVICES = 30_000  # three URLs for each of 10,000 printers
-MAX_REPLY_OCTETS = 4 * 2**20  # lists that many
-MAX_URL_OCTETS = 1100  # the longest printer URI, behind a service type
-MAX_KEPT_OCTETS = 128 * 2**20  # of attributes, in one search
-MAX_SCOPE_LIST_OCTETS = 600  # leaves half of a datagram to the previous responders
+MAX_AGENTS = 2048  # that answer one search; further ones are counted as dropped
+MAX_SERVICES = 30_000  # three URLs for each of 10,000 printers; further ones are counted as dropped
+MAX_REPLY_OCTETS = 4 * 2**20  # of a reply by TCP; a longer one is refused, and what came by UDP is kept
+MAX_URL_OCTETS = 1100  # the longest printer URI, behind a service type; a longer one is counted as dropped
+MAX_KEPT_OCTETS = 128 * 2**20  # of attributes, in one search; further URLs are kept without theirs
+MAX_SCOPE_LIST_OCTETS = 600  # leaves half of a datagram to the previous responders; further scopes are not searched
 
 _ANY_PORT = MulticastGroup(0, wire.MULTICAST_ADDRESS, None, wire.MULTICAST_TTL)
 _GROUP = Peer(wire.MULTICAST_ADDRESS, wire.PORT)

@@ -14,7 +14,7 @@ from bridge.adapters.slp.settings import SlpSection
 from bridge.contracts.adapter import LinkContext
 from bridge.net.links import Link
 
-MAX_DISCOVERED = 8  # agents on one link; each is sent every printer
+MAX_DISCOVERED = 8  # agents on one link, each of which is sent every printer; further ones are counted as dropped
 MAX_FAILURES = 4  # in a row, before a discovered agent is forgotten: about CONFIG_RETRY_MAX
 GOODBYE_LIMIT_S = 10.0  # what has not been deregistered by then is left to expire
 

@@ -14,22 +14,23 @@ from bridge.net.links import Link
 from bridge.net.multicast import Peer
 from bridge.net.ratelimit import Rate, RateLimit
 
-MAX_REQUEST_OCTETS = 4096  # a datagram's worth of previous responders, the longest predicate, and room to spare
+# A datagram's worth of previous responders, the longest predicate, and room to spare. A longer request is malformed.
+MAX_REQUEST_OCTETS = 4096
 
 # Requests by UDP, whose source may be forged. Each gets one datagram at most.
 REPEAT_RATE = Rate(per_second=1, burst=10)  # of one request from one source; a client retries about four times
 SOURCE_RATE = Rate(per_second=50, burst=1200)  # a client may ask for the attributes of 500 printers' two URLs at once
-LINK_RATE = Rate(per_second=200, burst=3600)
+LINK_RATE = Rate(per_second=200, burst=3600)  # on one link; a request beyond any of the three is rate_limited
 _NO_LIMIT = Rate(per_second=1e12, burst=1e12)
 
 # Steps of work (see `answers`), by UDP or TCP. A step takes two or three microseconds.
-SOURCE_WORK = Rate(per_second=50_000, burst=1_000_000)
-LINK_WORK = Rate(per_second=100_000, burst=2_000_000)
+SOURCE_WORK = Rate(per_second=50_000, burst=1_000_000)  # for one source; further work waits
+LINK_WORK = Rate(per_second=100_000, burst=2_000_000)  # on one link
 STEPS_PER_TURN = 1000  # then the other responders have the loop
 STEPS_PER_REQUEST = 20  # to read it and to frame its reply
 PAUSE_S = 0.05  # when everybody who waits has run out of steps
-PATIENCE_S = 15.0  # CONFIG_RETRY_MAX: by then the requester has given up
-MAX_WAITING = 4096  # requests; more than `LINK_RATE` admits at once
+PATIENCE_S = 15.0  # CONFIG_RETRY_MAX: by then the requester has given up; it is counted as rate_limited
+MAX_WAITING = 4096  # requests, more than `LINK_RATE` admits at once; further ones are counted as dropped
 
 
 @dataclass(frozen=True, slots=True)

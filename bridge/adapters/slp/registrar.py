@@ -22,7 +22,8 @@ REGISTRATION_WAIT_S = (1.0, 3.0)  # CONFIG_REG_ACTIVE and CONFIG_REG_PASSIVE
 RETRY_S = 2.0  # CONFIG_RETRY; doubles, up to `CHECK_S`
 CHECK_S = 300.0  # how often an agent is asked whether it has restarted, since its multicasts may not reach us
 GATHER_S = 0.1  # changes come in bursts, which should share a connection
-MAX_REPLY_OCTETS = 8192  # an advert is meant to fit a datagram, and an acknowledgement has two octets
+# A longer reply fails the visit. An advert is meant to fit a datagram, and an acknowledgement has two octets.
+MAX_REPLY_OCTETS = 8192
 
 _OUTCOMES = {"register": "it is asked again every minute", "deregister": "it lists that until the registration expires"}
 _REMEDIES: dict[int, str] = {

@@ -10,7 +10,8 @@ from bridge.adapters.slp.attributes import DEFAULT_SCOPE, folded
 from bridge.contracts.section import Section
 from bridge.record.text import octets
 
-MAX_SCOPE_LIST_OCTETS = 512  # leaves room in a datagram for the rest of any message that carries the list
+# A longer list is an error. This leaves room in a datagram for the rest of any message that carries it.
+MAX_SCOPE_LIST_OCTETS = 512
 
 _RESERVED_IN_SCOPES = re.compile(r"[(),\\!<=>~;*+\x00-\x1f\x7f]")  # RFC 2608 6.4.1
 

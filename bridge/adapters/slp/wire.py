@@ -11,11 +11,11 @@ from typing import NamedTuple, TypeAlias
 PORT = 427
 MULTICAST_ADDRESS = "239.255.255.253"
 MULTICAST_TTL = 255  # RFC 2608 6.1
-MAX_DATAGRAM_OCTETS = 1400  # RFC 2608 6.1
-MAX_MESSAGE_OCTETS = 2**24 - 1  # all that the header's length can say
-MAX_COUNT = 0xFFFF  # of the octets in a string, and of the URLs in a reply
-MAX_LANGUAGE_OCTETS = 35  # RFC 5646 4.4.1; a reply repeats the tag
-MAX_EXTENSIONS = 16  # in one message; only a handful have been defined
+MAX_DATAGRAM_OCTETS = 1400  # RFC 2608 6.1; a longer reply is cut, and marked as overflowing
+MAX_MESSAGE_OCTETS = 2**24 - 1  # all that the header's length can say; a longer reply is marked as overflowing
+MAX_COUNT = 0xFFFF  # of the octets in a string, and of the URLs in a reply; a reply with more overflows
+MAX_LANGUAGE_OCTETS = 35  # RFC 5646 4.4.1; a reply repeats the tag, and a longer one is malformed
+MAX_EXTENSIONS = 16  # in one message, or it is malformed; only a handful have been defined
 PREFIX_OCTETS = 5  # of a message, up to the end of its length
 
 DIRECTORY_AGENT = "service:directory-agent"

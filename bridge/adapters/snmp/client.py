@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 DEFAULT_COMMUNITY = "public"
 MIN_PASSPHRASE_OCTETS = 8  # RFC 3414 11.2
 TRIES = 2  # for each request of a read
-MAX_READ_S = 120  # for one device, however slowly it answers
+MAX_READ_S = 120  # for one device, however slowly it answers; then the read fails
 MAX_CONVERSATIONS = 500  # of one engine, which never forgets a version 3 agent; a new one costs 0.1 s
 
 

@@ -25,8 +25,9 @@ from bridge.adapters.snmp.walking import AgentError, Answer, CredentialsRefused
 
 log = logging.getLogger(__name__)
 
-MAX_DATAGRAM_OCTETS = 65_535
-MAX_DISCOVERIES = 4  # reports before an answer; it takes two to learn an agent's id and its clock (RFC 3414 4)
+MAX_DATAGRAM_OCTETS = 65_535  # of an agent's answer: all that UDP can carry
+# Reports before an answer, or the read fails. It takes two to learn an agent's id and its clock (RFC 3414 4).
+MAX_DISCOVERIES = 4
 
 _MODELS = {"1": (0, 1), "2c": (1, 2), "3": (3, 3)}  # of message processing and of security (RFC 3411 5)
 _AUTH = {

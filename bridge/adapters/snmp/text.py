@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from bridge.record.text import clean_name, cut_text, decode, is_placeholder
 
-MAX_TEXT_OCTETS = 1023  # that of a device ID, the longest object that we read
+MAX_TEXT_OCTETS = 1023  # that of a device ID, the longest object that we read; a longer text is cut
 
 _SINGLE_OCTET = {
     5: "iso8859-2",

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from bridge.adapters.snmp.mib import ENTERPRISES, Oid, Value, Walk, is_under
 from bridge.record.errors import BridgeError
 
-MAX_ROWS = 128  # of one column; a production press has about 60 supplies
+MAX_ROWS = 128  # of one column, and the rest are not read; a production press has about 60 supplies
 WIDTH = 8  # columns in a request
 DEPTH = 4  # rows in a request; with WIDTH, about what fits one Ethernet frame
 LONG_DEPTH = 16  # rows in a request, when only a few long columns are left

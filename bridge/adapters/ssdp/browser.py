@@ -22,8 +22,8 @@ from bridge.net.multicast import RECEIVE_BUFFER_OCTETS
 from bridge.record.errors import BridgeError
 from bridge.record.text import clean_name
 
-MAX_DEVICES = 10_000  # as many as one bridge carries
-ALL_FETCHES_LIMIT_S = 60
+MAX_DEVICES = 10_000  # that `browse` lists: as many as one bridge carries
+ALL_FETCHES_LIMIT_S = 60  # a device whose description has not been read by then is listed under its address
 
 
 @dataclass(slots=True)

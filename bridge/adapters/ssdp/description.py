@@ -12,7 +12,8 @@ from bridge.record.errors import BridgeError
 from bridge.record.printer import Facts
 from bridge.record.text import clean_name
 
-MAX_DESCRIPTION_OCTETS = 128 * 1024  # ours have 2 to 7 kB; this bounds the depth and number of elements too
+# A longer description is not read. Ours have 2 to 7 kB; this bounds the depth and number of elements too.
+MAX_DESCRIPTION_OCTETS = 128 * 1024
 
 
 class UnreadableDescription(BridgeError):

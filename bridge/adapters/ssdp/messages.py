@@ -18,8 +18,8 @@ from bridge.record.text import decode
 
 SSDP = MulticastGroup(1900, "239.255.255.250", "ff02::c", hops=2)  # UDA 1.1.2
 
-MAX_MESSAGE_OCTETS = 4096  # a message has to fit one packet, and real ones stay under 1,000
-MAX_AGE_S = 1800  # the least that UDA recommends
+MAX_MESSAGE_OCTETS = 4096  # a longer one is malformed: a message has to fit one packet, and real ones stay under 1,000
+MAX_AGE_S = 1800  # of our adverts, and of one without max-age: the least that UDA recommends
 
 # Its value is the owner's mark; by it every bridge's output is recognised. A vendor's header is NAME.DOMAIN, and
 # .invalid can never be somebody else's (RFC 2606).

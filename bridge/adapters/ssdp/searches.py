@@ -15,19 +15,20 @@ from bridge.net.multicast import Datagram, Peer
 from bridge.net.ratelimit import Rate, RateLimit
 from bridge.net.timer_queue import TimerQueue
 
-MAX_MX_S = 5  # UDA 1.3.3
+MAX_MX_S = 5  # UDA 1.3.3; a longer MX is cut
 SPREAD = 0.8  # of MX; many clients stop listening the moment that it is over
 REPLIES_PER_TURN = 32
-MAX_WAITING_SEARCHES = 1024
-MAX_WAITING_REPLIES = 50_000  # 25 s of sending; the search that crosses this line is still answered whole
+MAX_WAITING_SEARCHES = 1024  # further ones are counted as dropped
+# 25 s of sending. The search that crosses this line is still answered whole, and the next is counted as dropped.
+MAX_WAITING_REPLIES = 50_000
 
 # In replies. A source may search 500 printers for ssdp:all three times at once, and then every 20 s.
 BY_SOURCE = Rate(per_second=100, burst=6000)
-BY_LINK = Rate(per_second=1000, burst=24_000)
+BY_LINK = Rate(per_second=1000, burst=24_000)  # beyond either rate, the whole search is counted as rate_limited
 # A search of all printers is charged for at least the first number, so that repeats are limited on a small link too,
 # and at most the second, so that it is within a source's burst on a link of any size.
 MIN_CHARGED_PRINTERS = 100
-MAX_CHARGED_PRINTERS = 1000
+MAX_CHARGED_PRINTERS = 1000  # the rest are answered for too, at no cost
 
 _TARGETS_PER_DEVICE = 4
 # The draft's own spellings are understood too. Printer:1 is not: it promises the PrintBasic service.

@@ -16,8 +16,10 @@ from bridge.record.errors import NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.text import clean_name, clean_text, escape_xml_controls, octets
 
-MAX_SCOPE_OCTETS = 1024  # with the longest MessageID to repeat, a match stays within the 4,096 that DPWS allows on UDP
-MAX_METADATA_OCTETS = 30_000  # leaves room for the headers in an envelope of 32,767
+# A longer scope is left out, with a note. So, with the longest MessageID to repeat, a match stays within the 4,096 that
+# DPWS allows on UDP.
+MAX_SCOPE_OCTETS = 1024
+MAX_METADATA_OCTETS = 30_000  # leaves room for the headers in an envelope of 32,767; a printer with more is withheld
 
 _ENDPOINT_NAMESPACE = uuid.UUID("b3a6f1c2-7d4e-4f58-9c21-0e5a8d6b4f37")  # never changes: clients remember endpoints
 

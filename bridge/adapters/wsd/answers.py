@@ -17,13 +17,13 @@ from bridge.net.timer_queue import TimerQueue
 
 # Probes that get a reply. A client sends a few when it starts, and then one now and then.
 PROBES_BY_SOURCE = Rate(per_second=1, burst=16)
-PROBES_BY_LINK = Rate(per_second=20, burst=100)
+PROBES_BY_LINK = Rate(per_second=20, burst=100)  # beyond either rate, a Probe is rate_limited; over HTTP, 429
 # Matches. One source may have 10,000 printers twice over; the link's rate is half of what the pacer sends.
 MATCHES_BY_SOURCE = Rate(per_second=250, burst=20_000)
-MATCHES_BY_LINK = Rate(per_second=1000, burst=40_000)
+MATCHES_BY_LINK = Rate(per_second=1000, burst=40_000)  # a Probe gets all its matches, or none and is rate_limited
 
-MAX_WAITING = 1024  # requests whose replies have not all been sent
-MAX_REMEMBERED = 4096  # requests, so that their copies are known
+MAX_WAITING = 1024  # requests whose replies have not all been sent; further ones are counted as dropped
+MAX_REMEMBERED = 4096  # requests, so that their copies are known; the oldest is forgotten
 REMEMBER_S = 5.0  # SOAP-over-UDP sends its last copy within two seconds
 
 

@@ -31,9 +31,10 @@ from bridge.net.pacing import Pacer
 from bridge.record.text import clean_name, cut_text
 from bridge.record.uri import UriError, parse_uri
 
-MAX_DEVICES = 20_000
-MAX_UNREAD_OCTETS = 32 * 2**20  # of datagrams that wait for the parser: the matches of 10,000 printers, twice over
-MAX_TEXT_OCTETS = 1023  # of an endpoint address or a location
+MAX_DEVICES = 20_000  # that `browse` lists; the rest are ignored
+# Of datagrams that wait for the parser: the matches of 10,000 printers, twice over. The rest are ignored.
+MAX_UNREAD_OCTETS = 32 * 2**20
+MAX_TEXT_OCTETS = 1023  # of an endpoint address or a location; a longer one is cut
 STEP_S = 0.25  # between readings of what has come
 OVERTIME_S = 20.0  # for which the search goes on past its time while new devices keep answering
 ALL_GETS_LIMIT_S = 60.0  # devices that have not been read by then are listed by their endpoint address

@@ -32,7 +32,7 @@ PROBE_INTERVAL_S = 120.0  # once the waits have grown
 LIFETIME_S = 3.5 * PROBE_INTERVAL_S  # the protocol has no expiry, so a device is lost when it has missed three probes
 # A Resolve is multicast because of an advert that anybody may have sent.
 RESOLVES_BY_SOURCE = Rate(per_second=2, burst=64)
-RESOLVES_BY_LINK = Rate(per_second=50, burst=1000)
+RESOLVES_BY_LINK = Rate(per_second=50, burst=1000)  # beyond either rate, it is counted as rate_limited
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,9 +6,11 @@ from bridge.adapters.wsd.versions import OURS, SOAP, TRANSFER, VERSIONS, Name, V
 from bridge.adapters.wsd.xml_tree import ABSENT, Element, MalformedEnvelope, parse_xml
 from bridge.net.xml_repair import repair_xml
 
-MAX_ID_OCTETS = 256  # of a MessageID, which every reply repeats; a UUID as a URN has 45
-MAX_LIST_MEMBERS = 32  # of Types, Scopes or XAddrs
-MAX_URI_OCTETS = 2048  # of each of those; MAX_URI_SIZE of DPWS
+# Of a MessageID, which every reply repeats, an endpoint address or a bridge's mark; a UUID as a URN has 45. A message
+# with a longer one is malformed.
+MAX_ID_OCTETS = 256
+MAX_LIST_MEMBERS = 32  # of Types, Scopes or XAddrs; a message with more is malformed
+MAX_URI_OCTETS = 2048  # of each of those, or the message is malformed; MAX_URI_SIZE of DPWS
 
 _SOAP_1_1 = "http://schemas.xmlsoap.org/soap/envelope/"
 _SINGLE = ("Hello", "Bye", "Probe", "Resolve")

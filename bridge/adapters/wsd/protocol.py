@@ -17,7 +17,7 @@ from bridge.net.ratelimit import Rate, RateLimit
 
 # What is parsed, in kibibytes begun; an ordinary request is one. A client may resolve 2,000 printers at once.
 READS_BY_SOURCE = Rate(per_second=200, burst=2000)
-READS_BY_LINK = Rate(per_second=1000, burst=6000)
+READS_BY_LINK = Rate(per_second=1000, burst=6000)  # a request beyond either rate is counted as rate_limited
 
 DATAGRAMS_PER_TURN = 16  # one burst of the pacer; then the loop serves others
 

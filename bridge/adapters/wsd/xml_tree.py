@@ -7,9 +7,9 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from bridge.adapters.wsd.versions import Name
 
-MAX_ENVELOPE_OCTETS = 32_767  # MAX_ENVELOPE_SIZE of DPWS
-MAX_ELEMENTS = 1024  # the metadata of a device with two dozen services has about 200
-MAX_DEPTH = 24  # elements; metadata needs 8
+MAX_ENVELOPE_OCTETS = 32_767  # MAX_ENVELOPE_SIZE of DPWS; a longer message is malformed
+MAX_ELEMENTS = 1024  # or it is malformed; the metadata of a device with two dozen services has about 200
+MAX_DEPTH = 24  # of elements, or it is malformed; metadata needs 8
 
 
 class MalformedEnvelope(ValueError):

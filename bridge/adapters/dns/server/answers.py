@@ -20,9 +20,9 @@ from dns.rdatatype import AAAA, ANY, AXFR, IXFR, NS, PTR, SRV, A, RdataType
 
 from bridge.adapters.dns.server.zone import Zone
 
-MAX_QUERY_OCTETS = 1024  # a question with EDNS padding has under half of that
-MAX_UDP_OCTETS = 1232  # of an answer; it crosses any IPv6 path in one piece
-MAX_CACHED_ANSWERS = 256
+MAX_QUERY_OCTETS = 1024  # a longer one gets FORMERR; a question with EDNS padding has under half of that
+MAX_UDP_OCTETS = 1232  # of an answer, so that it crosses any IPv6 path in one piece; a longer one goes by TCP
+MAX_CACHED_ANSWERS = 256  # encoded ones; the oldest is encoded again when it is asked for
 PLAIN_UDP_OCTETS = 512  # for a client without EDNS (RFC 1035 4.2.1)
 TCP_OCTETS = 65535
 

@@ -16,9 +16,9 @@ from bridge.record.uri import RAW_PRINT_PORTS
 
 # Answers over UDP, whose source can be forged. A resolver that is over the limit goes on over TCP, which has none.
 NETWORK_RATE = Rate(per_second=20, burst=200)  # to one /24 or /56
-TOTAL_RATE = Rate(per_second=500, burst=2000)
+TOTAL_RATE = Rate(per_second=500, burst=2000)  # from one address of ours
 # Replies that only send a client to TCP amplify nothing, and a query without a reply costs BIND 0.8 s.
-TRUNCATED_RATE = Rate(per_second=500, burst=2000)
+TRUNCATED_RATE = Rate(per_second=500, burst=2000)  # beyond this, every other query gets no reply
 MAX_CONNECTIONS = 256  # the one that has been idle longest makes room for a new one (RFC 7766 6.2.3)
 MAX_IDLE_S = 10.0  # for a whole query to arrive over TCP, and its answer to be taken
 
