@@ -7,7 +7,7 @@ from typing import Self
 from bridge.record.errors import BridgeError
 from bridge.record.history import Event
 
-MAX_KEPT_EVENTS = 20_000  # how far a reader may fall behind
+MAX_KEPT_EVENTS = 20_000  # how far a reader may fall behind; one further behind is told how many it missed
 
 
 class EventBuffer:
