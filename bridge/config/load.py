@@ -18,10 +18,10 @@ from bridge.contracts.validation import mistakes
 from bridge.record.errors import ConfigError
 from bridge.record.files import expand_home, read_toml
 
-MAX_MISTAKES_SHOWN = 10
-MAX_SETTINGS = 100_000  # values in a config, apart from those of its [[printer]] tables
-MAX_SETTING_CHARACTERS = 2_000_000  # in those values together; a filter is slow to parse
-MAX_PRINTER_SETTINGS = 1000  # values in one [[printer]], tags included
+MAX_MISTAKES_SHOWN = 10  # for one config; the rest show once those are mended
+MAX_SETTINGS = 100_000  # values in a config, apart from those of its [[printer]] tables; one with more is refused
+MAX_SETTING_CHARACTERS = 2_000_000  # in those values together, or the config is refused; a filter is slow to parse
+MAX_PRINTER_SETTINGS = 1000  # values in one [[printer]], tags included; a config with more is refused
 SYSTEM_CONFIG = Path("/etc/printer-bridge/config.toml")
 
 SectionT = TypeVar("SectionT", bound=Section)

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, StrictBool, model_validato
 from bridge.contracts.section import ConfigPath, Section, one_or_more
 from bridge.record.uri import UriError, address_of, is_loopback, parse_uri
 
-MAX_PORT = 65535
+MAX_PORT = 65535  # in `listen`; a higher one is an error in the config
 SAME_TOKENS = (
     "the admin token is the same as the read token, so every reader could change printers; "
     "make another with: openssl rand -hex 24"
