@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-MAX_REJECTIONS = 100  # remembered for each link and protocol, to tell the administrator
+# Refused adverts that are remembered for each link and protocol, to tell the administrator. The rest go unreported.
+MAX_REJECTIONS = 100
 
 
 class LinkDiscovery:

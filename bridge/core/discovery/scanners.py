@@ -32,7 +32,7 @@ AFTER_GOODBYE_S = 5  # a device that is shutting down has stopped answering IPP 
 AFTER_SILENCE_S = 150  # a device that has fallen asleep loses its printer's advert too within the SRV's 120 s
 RECHECK_S = 0.5  # while a printer's answer is awaited
 REVIEWS_PER_TURN = 256
-MAX_ADVERTS_AT_ADDRESS = 32  # each is compared with every printer there
+MAX_ADVERTS_AT_ADDRESS = 32  # each is compared with every printer there; further ones are not published
 MAX_LOGGED = 100  # scanners that are not published; `doctor` finds the rest
 
 _Services: TypeAlias = tuple[ScanService, ...]

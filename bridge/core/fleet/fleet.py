@@ -29,7 +29,7 @@ from bridge.store.store import Batch, Store
 
 log = logging.getLogger(__name__)
 
-MAX_UNSAVED_EVENTS = 100_000  # while the store is away
+MAX_UNSAVED_EVENTS = 100_000  # while the store is away; further ones are only logged
 
 EDIT_LASTS_S = 5  # files that are saved together are read within this time of each other
 

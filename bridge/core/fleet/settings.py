@@ -15,8 +15,8 @@ from bridge.record.printer import FIELD_NAMES, Facts
 from bridge.record.text import clean_name, octets
 from bridge.record.views import SINGULARS
 
-MAX_SET_KEYS = 64  # stored with one printer
-MAX_SET_VALUE_OCTETS = 1023  # IPP's limit for a text
+MAX_SET_KEYS = 64  # stored with one printer; a `set` that would store more is refused
+MAX_SET_VALUE_OCTETS = 1023  # IPP's limit for a text; a longer value is refused
 
 SETTINGS = ("name", "location", "geo", "organization", "unit", "tags")
 ADD_TAGS, REMOVE_TAGS = "tags+", "tags-"

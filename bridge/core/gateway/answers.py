@@ -13,7 +13,9 @@ from bridge.ipp.codec import Data, Group, GroupTag, Message, Tag, Tagged, Value,
 from bridge.record.gateway import OwnHosts, file_name, gateway_uuid, printer_path
 from bridge.record.uri import MAX_URI_OCTETS
 
-MAX_REMEMBERED_URLS = 4096  # of all printers together: files that no record names, and authorization codes
+# Of all printers together: files that no record names, and authorization codes. The longest unused is forgotten until a
+# printer names it again.
+MAX_REMEMBERED_URLS = 4096
 
 _PRINTER_URIS = ("printer-uri", "job-printer-uri", "document-printer-uri")
 _JOB_URIS = ("job-uri", "document-job-uri")

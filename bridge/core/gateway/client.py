@@ -14,11 +14,13 @@ from bridge.core.gateway.messages import ClientAddress
 from bridge.net.connection import Connection
 from bridge.record.uri import bracketed
 
-MAX_HEAD_OCTETS = 16 * 1024  # of the request line and the headers
-MAX_IDLE_S = 30  # before a request begins
-MAX_HEAD_S = 20  # for a TLS handshake, for the headers, and for the IPP attributes
-MAX_PAUSE_S = 60  # in a document, which some clients render while they send it, or in taking an answer
-MAX_S_PER_KIB = 0.25  # in a document, on average
+MAX_HEAD_OCTETS = 16 * 1024  # of the request line and the headers; more get HTTP 431
+MAX_IDLE_S = 30  # before a request begins; then the connection is closed
+MAX_HEAD_S = 20  # each for a TLS handshake, the headers and the IPP attributes; then the connection is closed
+# In a document, which some clients render while they send it, or in taking an answer. Then both connections are closed,
+# and the job is abandoned.
+MAX_PAUSE_S = 60
+MAX_S_PER_KIB = 0.25  # in a document, on average and beyond that pause; a slower client's job is abandoned
 MAX_LINGER_S = 30  # for which the rest of a refused document is read, so that the client gets to see the refusal
 
 SMALL_READ_OCTETS = 16 * 1024  # while a request may yet have to wait, so that hundreds of them take little memory

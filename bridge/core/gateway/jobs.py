@@ -14,11 +14,12 @@ from bridge.core.gateway.requests import first, integer
 from bridge.ipp.codec import Tagged
 from bridge.net.ratelimit import Bucket, Rate
 
-MAX_JOBS = 10_000
-MAX_JOBS_PER_CLIENT = 1000  # so that one client cannot push out the others' jobs
-MAX_JOB_AGE_S = 24 * 3600
-MAX_OPEN_S = 15 * 60  # without a document, for a job that still lacks its last one
-JOB_RATE = Rate(per_second=0.2, burst=2000)  # of one client; each job is an event in the history and a line in the log
+MAX_JOBS = 10_000  # whose owners are remembered; the oldest of the client that has most is forgotten
+MAX_JOBS_PER_CLIENT = 1000  # its oldest is forgotten, so that one client cannot push out the others' jobs
+MAX_JOB_AGE_S = 24 * 3600  # then a job's owner is forgotten, and no client can see or cancel it
+MAX_OPEN_S = 15 * 60  # without a document, for a job that still lacks its last one; then it is abandoned
+# New jobs of one client, each an event in the history and a line in the log. Further ones get server-error-busy.
+JOB_RATE = Rate(per_second=0.2, burst=2000)
 
 CLOCK_SLACK_S = 60  # by which a printer's idea of a job's age may fall short of ours
 IDENTIFYING = ("job-id", "job-uuid", "time-at-creation", "job-printer-up-time")

@@ -16,8 +16,8 @@ from bridge.ipp.target import Target
 from bridge.net.http_client import MAX_HEADER_OCTETS, HttpError, ResponseReader, request_head
 from bridge.record.uri import UriError, parse_uri
 
-MAX_FILE_OCTETS = 16 * 1024 * 1024
-MAX_FILE_S = 120  # for the printer to give it and the client to take it
+MAX_FILE_OCTETS = 16 * 1024 * 1024  # of an icon, a catalog or a profile; beyond it the connection is closed
+MAX_FILE_S = 120  # for the printer to give it and the client to take it; then the connection is closed
 
 _GUARDS = [
     ("X-Content-Type-Options", "nosniff"),

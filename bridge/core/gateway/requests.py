@@ -28,8 +28,9 @@ from bridge.ipp.codec import (
 from bridge.ipp.target import Target
 from bridge.record.text import clean_name, cut_text
 
-MAX_REQUEST_OCTETS = 128 * 1024  # of the attributes; a client's are rarely over 4 KiB
-MAX_USER_OCTETS = 64  # of a user name in the history
+# Of the attributes; a client's are rarely over 4 KiB. More get client-error-request-entity-too-large.
+MAX_REQUEST_OCTETS = 128 * 1024
+MAX_USER_OCTETS = 64  # of a user name in the history; a longer one is cut
 
 _PATH = re.compile(r"/printers/([0-9A-Za-z-]{1,64})(?:/([0-9]{1,10}))?/?")
 _NAME = re.compile(r"[!-.0-~]{1,255}")  # no NUL, at which C stops, and no slash, which libcups takes for a path

@@ -19,7 +19,8 @@ from bridge.net.connection import Connection
 from bridge.net.http_client import Head, HttpError, request_head
 from bridge.net.supervisor import cancel_and_wait, wait_until_set
 
-MAX_STALL_S = 300.0  # for a printer to take more of a document, or to answer after it; it may be out of paper
+# For a printer to take more of a document, or to answer after it; it may be out of paper. Then the job has failed.
+MAX_STALL_S = 300.0
 
 CONTINUE_WAIT_S = 1  # for 100 Continue, as libcups waits
 LAST_WORDS_S = 2  # for the answer of a printer that has stopped taking the document

@@ -19,9 +19,10 @@ from bridge.net.outgoing import MAX_CONNECTIONS_PER_PORT, Slots, Turn, turn_at
 
 log = logging.getLogger(__name__)
 
-MAX_TRANSFERS_PER_PORT = MAX_CONNECTIONS_PER_PORT - 1  # so that a question never waits behind documents
+# Documents and files under way; further ones wait. One connection is left, so that a question never waits behind them.
+MAX_TRANSFERS_PER_PORT = MAX_CONNECTIONS_PER_PORT - 1
 MAX_TRANSFERS_PER_CLIENT = MAX_TRANSFERS_PER_PORT - 1  # at one port, so that one slow client shuts out nobody
-MAX_QUEUE_S = 120  # for a turn at the printer
+MAX_QUEUE_S = 120  # for a turn at the printer; then the client gets server-error-busy
 
 _UNREACHABLE = "The printer cannot be reached; it may be switched off."
 _CHANGED = "The printer has a new certificate, which the administrator has to approve."

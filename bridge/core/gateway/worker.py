@@ -28,8 +28,8 @@ from bridge.record.uri import address_of
 
 log = logging.getLogger(__name__)
 
-MAX_CONNECTIONS = 1024
-MAX_CONNECTIONS_PER_CLIENT = 256
+MAX_CONNECTIONS = 1024  # of all clients; an idle one of the client that has most is closed, or else the new one
+MAX_CONNECTIONS_PER_CLIENT = 256  # an idle one of the client is closed, or else the new one
 
 RETRY_EVERY_S = 2  # to listen where that has failed
 EXPIRE_EVERY_S = 30

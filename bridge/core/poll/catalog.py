@@ -15,8 +15,10 @@ from bridge.record.stored import CatalogCacheInfo, Reachability, StoredPrinter
 from bridge.record.uri import PrinterUri, UriError, parse_uri
 from bridge.record.values import Label
 
-MAX_LABELS = 256
-MAX_MODIFIED_CHARACTERS = 63  # of a Last-Modified that is stored and sent back; an HTTP date has 29
+MAX_LABELS = 256  # that are kept from one catalog; the rest are left out
+# Of a Last-Modified that is stored and sent back; an HTTP date has 29. A longer one is ignored, so that each check
+# fetches the whole catalog.
+MAX_MODIFIED_CHARACTERS = 63
 
 _LABELLED = ("print-quality", "print-color-mode", "print-scaling", "finishings", "media-source")
 

@@ -10,8 +10,8 @@ from bridge.record.attributes import strings
 from bridge.record.stored import StoredPrinter
 from bridge.record.uri import PrinterUri, UriError, avoid_raw_port, parse_uri
 
-MAX_FURTHER_URIS = 3
-MAX_REPORTED_URIS = 16
+MAX_FURTHER_URIS = 3  # tried beside the one that answered, the other scheme first; the rest are not published
+MAX_REPORTED_URIS = 16  # members of printer-uri-supported; the rest are ignored
 
 NO_LOGIN = ("none", "requesting-user-name")  # the uri-authentication-supported keywords that ask nothing of a user
 

@@ -34,9 +34,12 @@ log = logging.getLogger(__name__)
 
 __all__ = ["PollTarget", "Poller", "UnresolvedSighting"]
 
-MAX_PRINTERS = 50_000  # beyond this, only those that the administrator lists are added
-MAX_ADVERTS = 8  # of one printer, in one protocol on one link; a real one has one or two
-MAX_FOLLOW_UPS = 8  # printers that are asked out of turn because one answer has affected them
+MAX_PRINTERS = 50_000  # beyond this, only those that the administrator lists are added; the others are reported
+# Adverts of one printer, in one protocol on one link; a real one has one or two. Further ones are turned down while the
+# printer answers, and `list` names them.
+MAX_ADVERTS = 8
+# Printers that are asked out of turn because one answer has affected them; the others wait for their turn.
+MAX_FOLLOW_UPS = 8
 
 
 class Poller:

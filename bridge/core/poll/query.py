@@ -22,7 +22,7 @@ from bridge.record.sighting import ConnectionOptions, Sighting
 from bridge.record.stored import CatalogCacheInfo, StoredPrinter, identity_from
 from bridge.record.uri import RAW_PRINT_PORTS, PrinterUri, address_of, avoid_raw_port, parse_uri, raw_port_note
 
-MAX_ATTEMPTS = 4  # pairs of URI and address for one sighting, each of which may cost a time-out
+MAX_ATTEMPTS = 4  # pairs of URI and address for one sighting, each of which may cost a time-out; then the poll fails
 
 _PORT_IN_URI = re.compile(r"(?:ipps?|https?)://[^/]*:(\d{1,5})(?:/|$)", re.IGNORECASE)
 

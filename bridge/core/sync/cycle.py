@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-MAX_UNANSWERED = 1000  # that the status names
+MAX_UNANSWERED = 1000  # unanswered sightings and refused adverts that the status names, listed printers first
 
 
 class Cycle:

@@ -16,7 +16,7 @@ from bridge.record.views import filter_uses_site, passes
 from bridge.store.former_sites import ENTRIES_TOPIC, forget_directory, former_marks, written_directories
 from bridge.store.store import Store
 
-MAX_REFUSALS_SHOWN = 5
+MAX_REFUSALS_SHOWN = 5  # refused changes that are named for one directory; the rest are counted
 FILTERS_TOPIC = "directories"  # the metadata in which a site tells the others which directories it writes
 
 

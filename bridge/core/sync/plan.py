@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from bridge.contracts.adapter import Change, Entry
 
+# Deletions are held if they would remove more than this share of a directory that has 10 or more entries.
 MAX_DELETED_PERCENT = 30
 FEWEST_FOR_PERCENT = 10  # in a smaller directory, only deleting everything is suspect
 
