@@ -24,7 +24,7 @@ from bridge.net.links import Link
 from bridge.record.errors import BridgeError
 
 BROWSE_S = 2.0
-MAX_BROWSES = 15
+MAX_BROWSES = 15  # until the demo has seen its printers; then it fails
 WEB_PORT = 8640
 PORTAL_PORT = 8642
 NEVER_ANSWERS = "Gym"  # the name of a listed printer that is not there
