@@ -6,8 +6,8 @@ from bridge.contracts.descriptor import AdvertT, LinkProtocol
 from bridge.doctor.findings import Finding, count_printers
 from bridge.net.links import Link
 
-MAX_CHOICE = 100  # printers on one link; nobody finds theirs in a longer list
-MAX_BROWSE_S = 1.0
+MAX_CHOICE = 100  # printers on one link, beyond which `doctor` warns: nobody finds theirs in a longer list
+MAX_BROWSE_S = 1.0  # for one mDNS browse at 6 Mbit/s; `doctor` warns about a link that takes longer
 
 
 def check_crowding(place: str, protocol: LinkProtocol[AdvertT, Any], link: Link, adverts: list[AdvertT]) -> Finding:
