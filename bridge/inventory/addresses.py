@@ -10,7 +10,7 @@ from enum import IntEnum
 from bridge.inventory.titles import folded
 from bridge.record.uri import MAX_URI_OCTETS, PrinterUri, UriError, address_of, is_link_local, is_loopback, parse_uri
 
-MAX_WORDS = 12  # of a cell, in which addresses are looked for
+MAX_WORDS = 12  # of a cell, in which addresses are looked for; the rest are ignored
 _LONGEST_GUESS = 200  # characters; a longer cell is read as an address only in a column of addresses
 
 # What people write where a printer has no address. Any other single word may be a host's name, and is looked up.

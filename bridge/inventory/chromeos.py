@@ -11,8 +11,8 @@ from bridge.record.errors import BridgeError, NotPublishable
 from bridge.record.printer import Printer
 from bridge.record.uri import parse_uri
 
-MAX_POLICY_OCTETS = 5 * 1024 * 1024  # ChromeOS refuses the whole file beyond either limit
-MAX_POLICY_PRINTERS = 20_000
+MAX_POLICY_OCTETS = 5 * 1024 * 1024  # ChromeOS refuses the whole file beyond either limit, so the export fails
+MAX_POLICY_PRINTERS = 20_000  # in one policy; the export fails with more
 
 
 def write(printers: Iterable[Printer], out: BinaryIO) -> None:

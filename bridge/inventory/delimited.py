@@ -24,7 +24,7 @@ from bridge.inventory.text_tables import read_text_table
 from bridge.inventory.titles import squeezed
 from bridge.record.errors import BridgeError
 
-MAX_LINES = 2**20  # blank ones too: the rows of a spreadsheet
+MAX_LINES = 2**20  # blank ones too, or the read fails: the rows of a spreadsheet
 
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)  # Excel's first line

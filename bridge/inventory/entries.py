@@ -17,8 +17,10 @@ from bridge.record.sighting import Sighting, UnreadRows
 from bridge.record.text import clean_name, cut_text, display_line
 
 MAX_ROWS_NAMED = 20  # of each kind: bad, skipped or repeated; the rest are counted
-MAX_CELL_CHARACTERS = 1023  # of a column that we read: the longest text of IPP (RFC 8011 5.1.2)
-MAX_USED_CHARACTERS = 2**24  # in the columns that we read, so that a workbook costs no more than the largest CSV
+# A longer cell in a column that we read is reported and not used. This is IPP's longest text (RFC 8011 5.1.2).
+MAX_CELL_CHARACTERS = 1023
+# In the columns that we read, or the read fails, so that a workbook costs no more than the largest CSV.
+MAX_USED_CHARACTERS = 2**24
 LONGEST_CELL_SHOWN = 80  # octets
 _SLIPPED_CELLS = 6
 

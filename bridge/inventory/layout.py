@@ -22,7 +22,7 @@ from bridge.record.errors import BridgeError
 from bridge.record.text import cut_text, display_line
 from bridge.record.uri import UriError
 
-MAX_ADDRESS_COLUMNS = 6
+MAX_ADDRESS_COLUMNS = 6  # in one list; the rest are ignored
 LONGEST_TITLE_SHOWN = 60  # octets
 MOST_TITLES_SHOWN = 40
 

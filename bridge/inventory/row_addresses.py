@@ -9,7 +9,7 @@ from bridge.inventory.layout import AddressColumn
 from bridge.inventory.sheet import ListRow
 from bridge.record.uri import IPP_PORT, PrinterUri, UriError, avoid_raw_port
 
-MAX_ROW_ADDRESSES = 4
+MAX_ROW_ADDRESSES = 4  # that are tried for one row; the rest are ignored
 
 _HOST_KINDS = ("uri", "host", "hostname")  # the columns in which a single word is most likely a host's name
 

@@ -10,10 +10,10 @@ from bridge.inventory.titles import ADDRESS_COLUMNS as ADDRESS_COLUMNS
 from bridge.inventory.titles import known_titles, squeezed
 from bridge.record.errors import BridgeError
 
-MAX_ROWS = 50_000  # that are not blank: five times the largest fleet that is measured
+MAX_ROWS = 50_000  # that are not blank, or the read fails: five times the largest fleet that is measured
 MAX_COLUMNS = 256  # more than the record has fields; columns further right are not read
-MAX_TITLE_ROWS = 50  # above the header, not counting blank ones
-MAX_SAMPLE_ROWS = 500  # that are looked at to find the column of addresses
+MAX_TITLE_ROWS = 50  # above the header, not counting blank ones; a lower header is not found
+MAX_SAMPLE_ROWS = 500  # that are looked at to find the column of addresses; if they do not show it, `columns` must
 MAX_SAMPLE_CELLS = 15_000  # in those rows, so that fewer are looked at in a wide list
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff")) | dict.fromkeys(map(ord, "\u00a0\u202f"), " ")

@@ -25,8 +25,8 @@ from bridge.inventory.xlsx_package import Package, too_large
 from bridge.record.errors import BridgeError
 from bridge.record.text import clean_name, cut_text
 
-MAX_UNPACKED_OCTETS = 128 * 2**20  # room for our own export of `MAX_ROWS` printers
-MAX_PARTS = 2000  # files in the archive; a workbook has a few for each sheet
+MAX_UNPACKED_OCTETS = 128 * 2**20  # room for our own export of `MAX_ROWS` printers; more fail the read
+MAX_PARTS = 2000  # files in the archive, or the read fails; a workbook has a few for each sheet
 LONGEST_TITLES_SHOWN = 1000  # octets, of all the sheets together
 
 ALL_SHEETS = "*"  # which no sheet can be called

@@ -15,8 +15,8 @@ from bridge.inventory.xlsx_package import Attributes, Package, PartReader, relat
 
 LAST_ROW = 2**20  # Excel has no more, so a row with a higher number is damage
 LONGEST_NUMBER_FORMAT = 255  # in Excel
-MAX_LINKS = 500_000  # in one sheet; Excel allows 65,530, and formulas beside them
-MAX_MERGED_CELLS = 1_000_000  # in one sheet: the ranges, and the cells that get a range's value
+MAX_LINKS = 500_000  # in one sheet, or the read fails; Excel allows 65,530, and formulas beside them
+MAX_MERGED_CELLS = 1_000_000  # in one sheet: the ranges, and the cells that get a range's value; more fail the read
 
 _LINK_FORMULA = re.compile(r'HYPERLINK\("([^"]+)"\s*[,)]', re.IGNORECASE)
 _RANGE = re.compile(r"([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})")

@@ -19,7 +19,7 @@ from bridge.record.supply_trends import named
 
 DaysLeft: TypeAlias = Callable[[Iterable[str]], Mapping[str, Mapping[str, int]]]  # as `Readings.days_left`
 
-MAX_WIDTH = 50  # of a column, in characters
+MAX_WIDTH = 50  # of a column, in characters; longer cells stay whole
 FILTER_BUTTON_WIDTH = 4
 TIME_COLUMNS = frozenset(("first_seen", "last_seen", LEVELS_DATE, "as_of", "since", "until"))
 

@@ -12,14 +12,15 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
 from bridge.record.errors import BridgeError
 
-MAX_DIRECTORY_OCTETS = 2**20  # of the archive's table of contents
-MAX_ELEMENTS = 8_000_000  # in all the parts that are read: a cell has two or three
-MAX_INDEX_ELEMENTS = 1_000_000  # in one part that has no cells, such as the styles
-MAX_CHARACTERS = 64_000_000  # in all the cells that are read, and their shared strings
-MAX_TEXT_CHARACTERS = 2**20  # in one cell; Excel allows 32,767
-MAX_DEPTH = 64  # of XML; Excel writes about 12
-MAX_TAG_OCTETS = 2**20  # with its attributes; also of a comment
-MAX_NAMES = 10_000  # different names of elements and attributes in one part
+MAX_DIRECTORY_OCTETS = 2**20  # of the archive's table of contents; a larger one fails the read
+MAX_ELEMENTS = 8_000_000  # in all the parts that are read, or the read fails: a cell has one to three
+MAX_INDEX_ELEMENTS = 1_000_000  # in one part that has no cells, such as the styles; more fail the read
+# In all the cells that are read, or the read fails. A shared string counts once, and again for each cell that has it.
+MAX_CHARACTERS = 64_000_000
+MAX_TEXT_CHARACTERS = 2**20  # in one cell, or the read fails; Excel allows 32,767
+MAX_DEPTH = 64  # of XML, or the read fails; Excel writes about 12
+MAX_TAG_OCTETS = 2**20  # of a tag with its attributes, or of a comment; a longer one fails the read
+MAX_NAMES = 10_000  # different names of elements and attributes in one part; more fail the read
 
 _PIECE_OCTETS = 2**16
 
