@@ -5,8 +5,8 @@ import re
 from bridge.record.files import unicode_encoding
 from bridge.record.text import clean_text, cut_text, decode
 
-MAX_CATALOG_OCTETS = 2**20
-MAX_TEXT_OCTETS = 1023
+MAX_CATALOG_OCTETS = 2**20  # of a message catalog; the rest is not read
+MAX_TEXT_OCTETS = 1023  # of one text in it; a longer one is cut
 
 _QUOTED = r'"((?:[^"\\]|\\.)*+)"?'
 # A comment or a string that is never closed runs to the end, so that any input is read in one pass.

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 
-MAX_CERTIFICATE_NAMES = 32
+MAX_CERTIFICATE_NAMES = 32  # host names that are read from one certificate; the rest are ignored
 
 _VERSION, _EXTENSIONS, _DNS_NAME, _BMP_STRING = 0xA0, 0xA3, 0x82, 0x1E  # DER tags
 _COMMON_NAME, _SUBJECT_ALT_NAME = b"\x55\x04\x03", b"\x55\x1d\x11"  # the OIDs 2.5.4.3 and 2.5.29.17

@@ -13,10 +13,12 @@ from typing import NamedTuple, TypeAlias
 
 from bridge.record.errors import BridgeError
 
-MAX_MESSAGE_OCTETS = 2 * 1024 * 1024  # twenty times the largest answer known from a real printer
-MAX_FIELDS = 100_000  # values, member names and groups together; each costs far more in memory than on the wire
-MAX_DEPTH = 16  # collections within collections; the standards need four
-MAX_FIELD_OCTETS = 0x7FFF  # of a name or value that we write: lengths are signed shorts (3.1.4)
+# A larger answer, packed or unpacked, is refused. This is twenty times the largest known from a real printer.
+MAX_MESSAGE_OCTETS = 2 * 1024 * 1024
+# An answer with more values, member names and groups is refused; each costs far more in memory than on the wire.
+MAX_FIELDS = 100_000
+MAX_DEPTH = 16  # collections within collections, or the answer is refused; the standards need four
+MAX_FIELD_OCTETS = 0x7FFF  # of a name or value; a longer one is not sent, since lengths are signed shorts (3.1.4)
 
 GET_PRINTER_ATTRIBUTES = 0x000B
 

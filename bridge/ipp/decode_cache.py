@@ -8,7 +8,7 @@ from bridge.ipp.values import printer_attributes
 from bridge.record.attributes import Attributes
 
 MAX_REMEMBERED_OCTETS = 2**19  # of attributes as they came; then it starts afresh
-MAX_ALIKE = 32  # attributes that begin with the same field
+MAX_ALIKE = 32  # attributes that begin with the same field; the oldest is forgotten
 
 _HEADER_OCTETS = 8
 _END, _FIRST_VALUE, _END_COLLECTION = 0x03, 0x10, 0x37

@@ -8,7 +8,7 @@ from bridge.ipp.target import IppError, Target, TimedOut
 from bridge.net.outgoing import MAX_CONNECTIONS_PER_PORT
 
 WAKE_TIMEOUTS = 3  # for a first answer, once the connection is accepted: by default the 30 s that CUPS allows
-MAX_SILENT_SERVERS = 4096  # that are remembered
+MAX_SILENT_SERVERS = 4096  # that are remembered; the one that failed longest ago is forgotten
 
 _Server: TypeAlias = tuple[str, int, bool]  # the address, the port, and whether over TLS
 

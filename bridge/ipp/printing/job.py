@@ -22,7 +22,7 @@ from bridge.record.errors import BridgeError
 
 POLL_S = 1.0  # between questions about a job, and between tries of a busy printer
 STALL_S = 120.0  # a printer stops reading while it warms up or prints what it has
-MAX_MISSED_POLLS = 5  # in a row; a printer that is hard at work drops a few
+MAX_MISSED_POLLS = 5  # in a row, before the command gives the job up and fails; a printer hard at work drops a few
 
 _NOT_POSSIBLE, _NOT_SUPPORTED, _BUSY = 0x0404, 0x0501, 0x0507
 _ACCOUNT_STATUSES = range(0x041C, 0x0420)

@@ -10,9 +10,9 @@ from bridge.record.errors import ConfigError
 
 Enums = Mapping[str, Mapping[int, str]]  # the keywords of each enum attribute
 
-MAX_INTEGER = 2**31 - 1
-MAX_VALUE_OCTETS = 255  # of a name, a keyword or a password (RFC 8011 5.1)
-MAX_NAME_PARTS = 4  # of a dotted name; the standards nest collections no deeper
+MAX_INTEGER = 2**31 - 1  # the highest of IPP; a higher one in an option is a usage error
+MAX_VALUE_OCTETS = 255  # of a name, a keyword or a password (RFC 8011 5.1); a longer one is a usage error
+MAX_NAME_PARTS = 4  # of a dotted name, or it is a usage error; the standards nest collections no deeper
 
 _ORIENTATIONS = dict(enumerate(("portrait", "landscape", "reverse-landscape", "reverse-portrait", "none"), 3))
 _KEYWORD = re.compile(r"[a-z0-9][a-z0-9._-]*")
