@@ -15,8 +15,10 @@ from bridge.record.text import clean_name, decode
 from bridge.record.uri import address_of, is_mdns_name, parse_uri
 from bridge.record.values import Endpoint
 
-MAX_PAIR_OCTETS = 255  # RFC 6763 6.1
-MAX_TXT_OCTETS = 1300  # IPP Everywhere 4.2.3; counts each pair's length octet
+# RFC 6763 6.1. A longer pair is cut or left out, and a URI whose path does not fit is not published.
+MAX_PAIR_OCTETS = 255
+# IPP Everywhere 4.2.3; counts each pair's length octet. Beyond it the last keys without `keep` are left out.
+MAX_TXT_OCTETS = 1300
 PATH_WITHIN_OCTETS = 400  # IPP Everywhere 4.2.3
 
 MARK_KEY = "bridge"  # its value is the owner's mark; by it every bridge's output is recognised

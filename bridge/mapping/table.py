@@ -18,9 +18,10 @@ from bridge.record.files import read_toml
 from bridge.record.printer import FIELD_NAMES, STRUCTURED, UNRESERVED_FIELDS, Facts, Printer, interned
 from bridge.record.text import clean_name, clean_text, cut_text, is_placeholder, octets
 
-MAX_VALUE_OCTETS = 4096  # of one value in the record; IPP itself allows 1,023
-MAX_LIST_MEMBERS = 512
-MAX_MAPPING_ITEMS = 50_000  # keys and values in a site's file: some thirty times the shipped table
+MAX_VALUE_OCTETS = 4096  # of one value in the record, which is cut with a note; IPP itself allows 1,023
+MAX_LIST_MEMBERS = 512  # of one list in the record; the first are kept, with a note
+# Keys and values in a site's file: some thirty times the shipped table; a file with more is refused.
+MAX_MAPPING_ITEMS = 50_000
 
 SHIPPED = Path(__file__).parent.parent / "mappings" / "attributes.toml"
 
