@@ -12,7 +12,8 @@ from bridge.net.supervisor import Supervisor, cancel_and_wait
 
 log = logging.getLogger(__name__)
 
-MAX_ADVERTS = 16_000  # on one link in one protocol: a whole bridge's printers, and room to spare
+# On one link in one protocol: a whole bridge's printers, and room to spare. A newcomer is counted as dropped.
+MAX_ADVERTS = 16_000
 SWEEP_S = 1.0  # between looks for what has expired
 REST_S = 0.5  # between two descriptions of one device, however fast it claims to change
 FIRST_WAIT_S = 1.0  # between the first two searches

@@ -15,11 +15,11 @@ from bridge.net.outgoing import RawPortRefused, turn_at
 from bridge.record.errors import BridgeError
 from bridge.record.uri import Network, UriError, address_of, bracketed, is_link_local, is_mdns_name, parse_uri
 
-FETCHES_AT_ONCE = 16  # on one link in one protocol
-FETCH_LIMIT_S = 3.0  # for one document; a single pass listens for five seconds
+FETCHES_AT_ONCE = 16  # on one link in one protocol; further ones wait
+FETCH_LIMIT_S = 3.0  # for one document, which is then left unread; a single pass listens for five seconds
 LOOKUPS_AT_ONCE = 4  # in the whole process
-LOOKUP_LIMIT_S = 1.5  # for one name, with its wait for a turn
-MAX_ADDRESSES = 8  # of one host
+LOOKUP_LIMIT_S = 1.5  # for one name, with its wait for a turn; then it has no addresses
+MAX_ADDRESSES = 8  # of one host that an advert names; the rest are ignored
 
 _HEADERS = {"User-Agent": "printer-bridge", "Accept": "*/*", "Connection": "close"}
 

@@ -16,9 +16,10 @@ from multidict import CIMultiDict, CIMultiDictProxy
 
 from bridge.net.connection import Connection
 
-MAX_HEADER_OCTETS = 32_768  # of any one line, as in libcups
-MAX_HEADERS = 1000
-MAX_FRAMING_OCTETS = 256 * 1024  # of all the lines together: status lines, headers and chunk sizes
+MAX_HEADER_OCTETS = 32_768  # of any one line, as in libcups; an answer with a longer one is refused
+MAX_HEADERS = 1000  # an answer with more is refused
+# Of all the lines together (status lines, headers and chunk sizes); an answer with more is refused.
+MAX_FRAMING_OCTETS = 256 * 1024
 
 SWITCHING_PROTOCOLS = 101
 _CONTINUE = 100

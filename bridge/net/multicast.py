@@ -19,7 +19,9 @@ RECEIVE_BUFFER_OCTETS = 4 * 2**20  # holds the answers of a thousand devices tha
 READS_PER_TURN = 64  # datagrams; then the other links have their turn on the loop
 MAX_DATAGRAM_OCTETS = 65_535  # all that UDP can carry, so nothing is cut; each protocol has a limit of its own
 UNICAST_HOPS = 64  # at least; a client in allow-networks is beyond routers
-MAX_ECHOES = 512  # multicasts of ours that are remembered until the kernel loops them back
+# Multicasts of ours that are remembered until the kernel loops them back. The oldest is forgotten, and is then received
+# like anybody's.
+MAX_ECHOES = 512
 
 # Linux's numbers; Python 3.11 has no names for them.
 IP_PKTINFO = 8

@@ -18,8 +18,9 @@ from contextvars import ContextVar
 from bridge.net.connection import Connection
 from bridge.record.uri import RAW_PRINT_PORTS, address_of
 
-MAX_CONNECTIONS_PER_PORT = 4  # to one port of one host
-MAX_CONNECTIONS_PER_HOST = 8  # more than per port, so that one port that hangs does not shut the others
+MAX_CONNECTIONS_PER_PORT = 4  # to one port of one host, in each process; further ones wait for a turn
+# Further connections wait. It is more than for one port, so that one port that hangs does not shut the others.
+MAX_CONNECTIONS_PER_HOST = 8
 
 # Is told True when the task that set it begins to wait for a turn, and False when the wait is over.
 wait_observer: ContextVar[Callable[[bool], None]] = ContextVar("wait_observer", default=lambda _: None)

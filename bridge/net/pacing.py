@@ -10,11 +10,12 @@ from bridge.net.ratelimit import Bucket, Rate
 # Linux's default receive buffer holds about 90 full datagrams, so at this pace a client may stall for 30 ms.
 BURST_DATAGRAMS = 32
 BURST_INTERVAL_S = 0.016
-MAX_QUEUED_DATAGRAMS = 4096  # two seconds' worth, and 6 MB; anything later would be too late for its asker
+# Two seconds' worth, and 6 MB. Anything later would be too late for its asker, and is counted as dropped.
+MAX_QUEUED_DATAGRAMS = 4096
 
 # Wi-Fi multicasts at its lowest rate, commonly 6 Mbit/s, of which nine tenths carry frames. Counted in octets.
 # A burst fills less than half of an access point's queue of 64 frames.
-SLOW_LINK = Rate(per_second=675_000, burst=40_000)
+SLOW_LINK = Rate(per_second=675_000, burst=40_000)  # headers included; what is over it waits, except immediate answers
 UNICAST_COST = 1 / 3  # of an octet: Wi-Fi sends unicast at the client's own rate, which is seldom under 18 Mbit/s
 RESUME_SHARE = 0.8  # of a burst: waking costs more CPU than sending, so the pacer sleeps until it may send so much
 FRAME_OCTETS = 62  # Ethernet, IPv6 and UDP headers; IPv4 has fewer

@@ -10,7 +10,8 @@ from typing import TypeVar
 
 from bridge.net.outgoing import wait_observer
 
-MAX_WAITING_JOBS = 1000  # that do not count against the limit; each takes some memory
+# Jobs that wait for a turn without counting against the limit; each takes memory, so further ones count.
+MAX_WAITING_JOBS = 1000
 
 T = TypeVar("T")
 

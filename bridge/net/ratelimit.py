@@ -3,7 +3,8 @@
 from collections import OrderedDict
 from dataclasses import dataclass
 
-MAX_SOURCES = 1024  # remembered for each link; one that was forgotten is still held by the link's bucket
+# Sources that are remembered for one rate. The one quiet longest is forgotten, and the link's bucket still holds it.
+MAX_SOURCES = 1024
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from bridge.record.errors import BridgeError
 from bridge.record.sighting import Sighting
 from bridge.record.uri import address_of, is_link_local, is_loopback, parse_uri
 
-MAX_ADDRESSES = 4  # of one printer
+MAX_ADDRESSES = 4  # of one printer; the rest are ignored, and IPv4 is kept first
 
 
 async def addresses_of(sighting: Sighting) -> tuple[str, ...]:

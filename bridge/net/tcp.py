@@ -10,8 +10,8 @@ from typing import Self
 from bridge.net.links import Link, LinkSocketError
 from bridge.record.uri import Network
 
-MAX_CONNECTIONS = 512  # open at once, on one link and port
-MAX_CONNECTIONS_PER_SOURCE = 128
+MAX_CONNECTIONS = 512  # open at once, on one link and port; further ones are closed, and counted as refused
+MAX_CONNECTIONS_PER_SOURCE = 128  # of those; further ones are closed, and counted as refused
 CONNECTION_LIFE_S = 30.0  # however slowly a client talks, it keeps its place no longer
 
 _REMEDIES: dict[int | None, str] = {
