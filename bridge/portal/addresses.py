@@ -10,7 +10,8 @@ from bridge.portal.devices import Device
 from bridge.portal.offers import Offer
 from bridge.record.uri import IPP_PORT, bracketed
 
-MAX_PROFILE_PRINTERS = 100  # a device asks each of them whenever it lists printers
+# A device asks each of them whenever it lists printers, so with more the profile is offered only for a narrower search.
+MAX_PROFILE_PRINTERS = 100
 
 
 def host_and_port(offer: Offer) -> str:

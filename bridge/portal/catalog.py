@@ -10,7 +10,7 @@ from bridge.portal.offers import Offer, offer_of
 from bridge.record.attributes import Attributes
 from bridge.record.printer import Printer
 
-MAX_KEPT_OFFERS = 30_000  # for the audiences other than the latest
+MAX_KEPT_OFFERS = 30_000  # for the audiences other than the latest; those of the one longest unseen are dropped
 REMAKE_AFTER_S = 60  # if a filter tests IPP attributes, which can change while the record does not
 
 

@@ -15,10 +15,10 @@ from aiohttp.web_protocol import RequestHandler
 
 from bridge.net.supervisor import cancel_and_wait
 
-MAX_CONNECTIONS = 256  # they share the service's file descriptors with its polls
-MAX_CONNECTIONS_PER_ADDRESS = 32
-MAX_CONNECTION_S = 20  # for the handshake, one request and its answer
-MAX_HEADER_OCTETS = 4096  # of the request line, and of each header
+MAX_CONNECTIONS = 256  # further ones are closed at once, since they share the service's file descriptors with its polls
+MAX_CONNECTIONS_PER_ADDRESS = 32  # further ones are closed at once
+MAX_CONNECTION_S = 20  # for the handshake, one request and its answer; then the connection is closed
+MAX_HEADER_OCTETS = 4096  # of the request line, and of each header; a longer one gets status 400
 
 _SILENT_LOG = logging.Logger("visitors", logging.CRITICAL)  # a malformed request is nothing for our log
 _LISTENER_FAILURES = (errno.EBADF, errno.EINVAL, errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)

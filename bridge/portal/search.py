@@ -11,7 +11,7 @@ from bridge.portal.devices import Device
 from bridge.portal.offers import PAPERS, Offer, folded
 from bridge.record.geo import GeoError, Point, parse_geo
 
-MAX_QUERY_CHARACTERS = 100  # of each parameter; every word of a search is looked for in every printer
+MAX_QUERY_CHARACTERS = 100  # of each parameter, which is cut; every word of a search is looked for in every printer
 
 
 @dataclass(frozen=True, slots=True)

@@ -34,9 +34,9 @@ from bridge.web.view import ServiceView
 log = logging.getLogger(__name__)
 
 PORTAL = "the portal"  # the name of its loop, and of its part in the health
-PAGES_PER_ADDRESS = Rate(2, 60)  # a whole class may come through one router
-PAGES_IN_ALL = Rate(50, 300)
-MAX_WAITING_PAGES = 64
+PAGES_PER_ADDRESS = Rate(2, 60)  # further ones get status 429; a whole class may come through one router
+PAGES_IN_ALL = Rate(50, 300)  # for all visitors together; further ones get status 429
+MAX_WAITING_PAGES = 64  # requests that wait for their page; further ones get status 429
 REST_FACTOR = 3  # after each page the portal rests so many times as long as it worked, to leave the polls their CPU
 LONGEST_REST_S = 2
 
