@@ -11,9 +11,10 @@ from typing import Any
 from bridge.record.errors import ConfigError
 from bridge.record.toml_limits import MAX_TOML_ITEMS, toml_excess
 
-MAX_FILE_OCTETS = 16 * 1024 * 1024
-MAX_SECRET_OCTETS = 2**20  # of a file with a password, a token or a TSIG key
-MAX_PEM_OCTETS = 2 * 2**20  # ten times a system's own bundle of authorities
+MAX_FILE_OCTETS = 16 * 1024 * 1024  # of a config, a mapping file or a list; a larger one is refused
+MAX_SECRET_OCTETS = 2**20  # of a file with a password, a token or a TSIG key; a larger one is refused
+# Of a file with certificates or a TLS key: ten times a system's bundle; a larger one is refused.
+MAX_PEM_OCTETS = 2 * 2**20
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),

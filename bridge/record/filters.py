@@ -10,8 +10,8 @@ from bridge.record.attributes import Plain
 from bridge.record.comparisons import Comparison, comparison, required_words
 from bridge.record.errors import BridgeError
 
-MAX_FILTER_CHARACTERS = 8192
-MAX_FILTER_DEPTH = 32
+MAX_FILTER_CHARACTERS = 8192  # a longer filter is refused
+MAX_FILTER_DEPTH = 32  # levels of nesting; a deeper filter is refused
 
 # Gives the values that go by a lower-case name; none if the name is unknown.
 Lookup: TypeAlias = Callable[[str], Sequence[Plain]]

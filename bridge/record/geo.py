@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from bridge.record.errors import BridgeError
 
-MAX_METRES = 999_999_999  # of an altitude or an uncertainty; more could round up to ten digits, which are not read
+# A larger altitude or uncertainty is refused, since it could round up to ten digits, which are not read.
+MAX_METRES = 999_999_999
 
 _EARTH_RADIUS_M = 6_371_008.8
 _NUMBER = r"\s*([-+]?\d{1,9}(?:\.\d{1,20})?)\s*"

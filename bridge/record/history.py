@@ -8,8 +8,8 @@ from typing import Any
 from bridge.record.printer import VOLATILE_FIELDS, Printer, Status
 from bridge.record.text import clean_name, cut_text
 
-MAX_CHANGES_NAMED = 8
-MAX_VALUE_OCTETS = 80
+MAX_CHANGES_NAMED = 8  # in one event; the rest are counted
+MAX_VALUE_OCTETS = 80  # of a value that an event quotes; a longer one is cut
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ import re
 from bridge.record.printer import Facts
 from bridge.record.text import clean_name, cut_text
 
-MAX_NAME_OCTETS = 63  # one DNS label
+MAX_NAME_OCTETS = 63  # one DNS label; a longer name is cut, with a note
 
 _NAME_ROWS = ("name", "dns_sd_name", "info", "make_and_model", "printer_name")
 _NUMBERED = re.compile(r"(.+) \((\d{1,6})\)")

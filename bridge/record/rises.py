@@ -2,10 +2,11 @@
 
 from typing import NamedTuple, TypeAlias
 
-MAX_PAGES_A_DAY = 500_000  # a counter that rises faster has given a wrong value
-MAX_PAGES_A_DAY_ON_A_MOVE = 5000  # beyond that, the same serial number at a new address may be a clone's
-MAX_TRACKS = 4  # of one counter
-MAX_FALLS = 4  # that a track remembers
+MAX_PAGES_A_DAY = 500_000  # a counter that rises faster has given a wrong value; that rise is not counted
+# A faster rise across a change of address is not counted, since the same serial number there may be a clone's.
+MAX_PAGES_A_DAY_ON_A_MOVE = 5000
+MAX_TRACKS = 4  # addresses and origins for which one counter's last value is kept; the oldest is dropped
+MAX_FALLS = 4  # from which a track's counter may come back; the highest and the latest are kept
 
 
 class Source(NamedTuple):

@@ -5,10 +5,11 @@
 
 import re
 
-MAX_TOML_ITEMS = 1_200_000  # keys, values, comments and escapes: 50,000 printers with ten settings each
-MAX_TOML_CONTAINERS = 200_000  # tables and lists
-MAX_KEY_PARTS = 16
-MAX_VALUE_CHARACTERS = 16_384  # of a key, a text or a number
+# A config with more keys, values, comments and escapes is refused. This allows 50,000 printers ten settings each.
+MAX_TOML_ITEMS = 1_200_000
+MAX_TOML_CONTAINERS = 200_000  # tables and lists in one file; a file with more is refused
+MAX_KEY_PARTS = 16  # dotted parts of one key; a file with more is refused
+MAX_VALUE_CHARACTERS = 16_384  # of a key, a text or a number as it is written; a file with more is refused
 
 # No repeated group, since the regular expression engine keeps memory for each turn of one.
 _TOKEN = re.compile(

@@ -10,7 +10,7 @@ from bridge.record.errors import BridgeError
 
 IPP_PORT = 631
 RAW_PRINT_PORTS = frozenset({515, 9100, 9101, 9102})  # LPD and AppSocket: a printer prints whatever arrives there
-MAX_URI_OCTETS = 1023  # RFC 8011 5.1.6
+MAX_URI_OCTETS = 1023  # percent-encoded (RFC 8011 5.1.6); a longer URI is refused
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
