@@ -29,7 +29,7 @@ from bridge.store.store import Batch, Store
 from bridge.store.tables import SharedTables, missing_tables, restore_tables
 from bridge.store.usage_documents import Month
 
-MAX_EVENTS_KEPT = 10_000  # the latest of the history, in memory, to be written again
+MAX_EVENTS_KEPT = 10_000  # the latest events, in memory, to be written again; earlier ones stay lost
 MAX_MONTHS_KEPT = 10_000  # likewise of the readings, where each printer has a row for each month
 COMPARED_PER_S = 20  # printers: 10,000 are compared in full every 500 s
 SHORTEST_COMPARISON_GAP_S = 2

@@ -16,7 +16,9 @@ from bridge.store.serialization import readable
 from bridge.store.sites import ROWS_AT_ONCE
 from bridge.store.usage_documents import Month, month_of, pack_month, unpack_month
 
-MAX_MONTHS = 25  # of one printer. They are counted, not dated, so that a clock that jumps ahead drops none
+# Months of one printer; the oldest are dropped. They are counted, not dated, so that a clock that jumps ahead drops
+# none.
+MAX_MONTHS = 25
 
 T = TypeVar("T")
 

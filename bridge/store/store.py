@@ -26,7 +26,7 @@ from bridge.store.usage_documents import Month
 if TYPE_CHECKING:
     from bridge.store.loss_guard import LossGuard
 
-MAX_EVENTS = 200_000  # of one site
+MAX_EVENTS = 200_000  # of one site's jobs, and as many of its other events; the oldest are dropped
 
 
 @dataclass(frozen=True, slots=True)
