@@ -7,9 +7,9 @@ from bridge.net.ratelimit import Bucket, Rate, RateLimit
 
 log = logging.getLogger(__name__)
 
-TOKENS_PER_ADDRESS = Rate(0.1, 20)
+TOKENS_PER_ADDRESS = Rate(0.1, 20)  # different tokens; beyond this, one that it has not given before gets status 429
 TOKENS_IN_ALL = Rate(2, 500)  # one machine can have any number of IPv6 addresses
-MAX_REMEMBERED_ATTEMPTS = 4096
+MAX_REMEMBERED_ATTEMPTS = 4096  # tokens, each with its address; the one unused for longest counts as new again
 RETRY_AFTER_S = round(1 / TOKENS_PER_ADDRESS.per_second)
 TOO_MANY = f"Too many different tokens have been tried. Wait {RETRY_AFTER_S} seconds, and try again."
 

@@ -20,7 +20,7 @@ from bridge.web.selection import QueryError, page_selection_in
 from bridge.web.sessions import SESSIONS
 from bridge.web.view import ServiceView
 
-MAX_PRINTERS_EDITED = 100  # on one page of fields
+MAX_PRINTERS_EDITED = 100  # on one page of fields; more get status 400
 
 _EDITED = {"name": "Name", "location": "Location", "tags": "Tags, with commas between"}
 _TAG_KEYS = {"tag": "tags+", "untag": "tags-"}

@@ -15,7 +15,7 @@ from bridge.web.rendering import render
 from bridge.web.selection import MAX_OFFSET, number_in, page_selection_in
 from bridge.web.view import ServiceView
 
-MAX_LABELS = 200  # in one answer: 25 sheets of paper
+MAX_LABELS = 200  # in one answer: 25 sheets of paper; the rest are on further pages
 
 
 @dataclass(frozen=True, slots=True)

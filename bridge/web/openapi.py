@@ -15,7 +15,7 @@ from bridge.record.printer import Printer, Status
 from bridge.web.selection import MAX_OFFSET, MAX_SEARCH_CHARACTERS
 
 DEFAULT_LIMIT = 100  # printers in one answer
-MAX_LIMIT = 1000  # printers; some megabytes of JSON
+MAX_LIMIT = 1000  # printers, which are some megabytes of JSON; a higher `limit` gets status 400
 
 _SCHEMAS = "#/components/schemas/"
 _TEXT, _COUNT = {"type": "string"}, {"type": "integer", "minimum": 0}

@@ -25,7 +25,7 @@ from bridge.web.view import ServiceView
 
 PAGE_SIZE = 50  # printers; with fifty links, as many cells as a browser lays out at once
 PLACE_COLUMNS = 16  # more links and directories than this share one column
-MAX_UNANSWERED_SHOWN = 200  # lines; a scan of a large network can leave thousands
+MAX_UNANSWERED_SHOWN = 200  # lines, and the rest are counted; a scan of a large network can leave thousands
 EXPORT_IN_MEMORY_OCTETS = 2**24  # a larger one waits in a temporary file
 
 # By the keys of `WRITERS`: the title, the file's name and its media type.

@@ -10,8 +10,8 @@ from bridge.record.errors import BridgeError
 from bridge.record.printer import Status
 from bridge.store.search import Search
 
-MAX_SEARCH_CHARACTERS = 200  # each word is looked for in every printer
-MAX_OFFSET = 10**9  # far beyond any inventory
+MAX_SEARCH_CHARACTERS = 200  # each word is looked for in every printer; a longer search gets status 400
+MAX_OFFSET = 10**9  # far beyond any inventory; a higher one gets status 400
 
 # The orders of the first page, the default first. A leading "-" means descending, and each also works the other way.
 ORDERS = {

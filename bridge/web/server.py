@@ -34,8 +34,9 @@ log = logging.getLogger(__name__)
 
 CHECK_SOCKET_EVERY_S = 2
 SHUTDOWN_TIMEOUT_S = 1.0  # how long a request under way may delay our exit
-MAX_REQUEST_LINE_OCTETS = 4 * MAX_FILTER_CHARACTERS  # room for the longest filter, percent-encoded
-MAX_BODY_OCTETS = 2**20  # room for the ids of 50,000 printers
+# Room for the longest filter, percent-encoded. A longer URL gets status 400.
+MAX_REQUEST_LINE_OCTETS = 4 * MAX_FILTER_CHARACTERS
+MAX_BODY_OCTETS = 2**20  # room for the ids of 50,000 printers; a larger body gets status 413
 
 _READING = ("GET", "HEAD")
 _SILENT_LOG = logging.Logger("browsers", logging.CRITICAL)  # a client's malformed request is nothing for our log

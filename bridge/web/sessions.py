@@ -11,7 +11,7 @@ from bridge.web.access import Role, Tokens, token_digest
 from bridge.web.attempts import TokenAttempts
 
 SESSION_S = 12 * 3600  # a working day
-MAX_SESSIONS = 100
+MAX_SESSIONS = 100  # browsers that are signed in; the oldest is signed out
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from bridge.record.printer import Printer
 from bridge.store.sites import Sites, SiteState
 
-MAX_CACHED_PRINTERS = 5000  # a few seconds to read the first time
+# Other sites' printers, which take a few seconds to read the first time. With more, the first page counts one site, and
+# lists all sites by name.
+MAX_CACHED_PRINTERS = 5000
 
 
 class SiteCache:

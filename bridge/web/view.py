@@ -29,7 +29,7 @@ from bridge.record.views import with_last_seen
 from bridge.store.search import Page, Search
 from bridge.store.sites import Sites, SiteState
 
-MAX_EVENTS_SHOWN = 100
+MAX_EVENTS_SHOWN = 100  # on a printer's page or the history page; the latest are shown
 LONGEST_PLOT_DAYS = 90
 
 _JOB = "job"  # the gateway's events, which would crowd out the changes, and say who printed
