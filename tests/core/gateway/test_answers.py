@@ -8,7 +8,7 @@ from bridge.core.gateway.answers import Origin, RememberedUrls, for_client
 from bridge.core.gateway.messages import Routes
 from bridge.core.gateway.operations import Status
 from bridge.core.gateway.requests import parse_request
-from bridge.ipp.codec import GroupTag, Tag, decode, encode
+from bridge.ipp.codec import Group, GroupTag, Message, Tag, decode, encode
 from tests.core.gateway.rig import ID, PATH, PRINTER, request, route_to
 from tests.fakes.queue_printer import GET_PRINTER, PRINT, VALIDATE
 
@@ -40,6 +40,13 @@ async def test_the_gateway_stands_in_the_printers_place(gateway, printer):
     assert not shown.keys() & {"printer-privacy-policy-uri", "notify-events-supported"}
     assert shown["marker-levels"] == printer.attributes["marker-levels"]
     assert await described(gateway, requested_attributes=[(Tag.KEYWORD, "printer-state")]) == {"printer-state": [3]}
+
+
+def test_a_job_does_not_show_the_bridges_address_on_the_printers_network():
+    job = {"job-id": [(Tag.INTEGER, 7)], "job-originating-host-name": [(Tag.NAME, "192.0.2.1")]}
+    answer, asked = Message(Status.OK, (Group(GroupTag.JOB, job),)), parse_request(request(0x0A), PATH)
+    shown = for_client(answer, asked, route_to("ipp://192.0.2.20/"), Origin("gw.local", 8631, False), RememberedUrls())
+    assert list(shown.attributes(GroupTag.JOB)) == ["job-id"]
 
 
 async def test_only_files_that_the_printer_has_named_can_be_fetched(gateway, printer):
