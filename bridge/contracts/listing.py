@@ -10,7 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from bridge.contracts.adapter import SightingSource, SourceResult
 from bridge.contracts.section import ConfigPath, Section
 from bridge.record.geo import parse_geo
-from bridge.record.printer import Facts
+from bridge.record.printer import Facts, interned
+from bridge.record.sharing import shared_settings
 from bridge.record.sighting import ConnectionOptions, Sighting
 from bridge.record.text import clean_name, clean_text
 from bridge.record.uri import is_mdns_name, parse_uri
@@ -66,7 +67,7 @@ class LoginSection(Section):
     @property
     def login(self) -> ConnectionOptions:
         password_file, ca_file = (str(path.absolute()) if path else None for path in (self.password_file, self.ca_file))
-        return ConnectionOptions(self.user, password_file, self.password_env, self.tls, ca_file)
+        return interned(ConnectionOptions(self.user, password_file, self.password_env, self.tls, ca_file))
 
 
 class PrinterSection(Overrides, LoginSection):
@@ -77,7 +78,7 @@ class PrinterSection(Overrides, LoginSection):
 
     def sighting(self, source: str) -> Sighting:
         """Turn the printer into a sighting of the named source."""
-        uris, settings = (self.uri,), self.facts()
+        uris, settings = (self.uri,), shared_settings(self.facts())
         return Sighting(source=source, key=self.uri, uris=uris, listed=True, settings=settings, login=self.login)
 
 

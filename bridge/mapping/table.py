@@ -249,7 +249,7 @@ def _typed(row: Row, value: Any, notes: list[str]) -> Any:
             return interned(tuple(member for member in values if isinstance(member, STRUCTURED[row.name]))) or None
     texts = _known_texts(row, values, notes)
     if row.type in ("text", "url"):
-        return texts[0] if texts else None
+        return interned(texts[0]) if texts else None
     return interned(tuple(dict.fromkeys(texts))) if texts or value == () else None
 
 

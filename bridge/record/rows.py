@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from bridge.record.printer import Facts
+from bridge.record.sharing import shared_settings
 from bridge.record.sighting import Sighting
 from bridge.record.stored import StoredPrinter
 
@@ -83,7 +84,7 @@ def confirming_rows(stored: StoredPrinter) -> StoredPrinter:
         stored = replace(stored, foreign_rows={uri: stored.foreign_rows[uri] for uri in foreign})
     if not rows or (settings := listed_settings(stored)) == stored.row_settings:
         return stored
-    return replace(stored, row_settings=settings)
+    return replace(stored, row_settings=shared_settings(settings))
 
 
 def has_settings_of(stored: StoredPrinter, row: Sighting) -> bool:

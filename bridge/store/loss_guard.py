@@ -11,6 +11,7 @@ Three checks cover the ways in which that happens:
 
 import json
 import secrets
+import sys
 import threading
 import time
 from collections import deque
@@ -238,12 +239,12 @@ class LossGuard:
         ours, site = ("AND site = ?", [store.site]) if store.sites else ("", [])
         query = f"SELECT id FROM printers WHERE EXISTS (SELECT 1 FROM {{}} AS held WHERE held.id = printers.id) {ours}"
         ids = {
-            table: {found for (found,) in rows(query.format(table), site)}
+            table: {sys.intern(found) for (found,) in rows(query.format(table), site)}
             for table in ("attributes", "seen", "tallies", "readings")
         }
         if store.sites:
             ids["listing"] = {
-                found for (found,) in rows("SELECT id FROM listing WHERE site = ? AND status NOTNULL", site)
+                sys.intern(found) for (found,) in rows("SELECT id FROM listing WHERE site = ? AND status NOTNULL", site)
             }
         return _Contents(records, metadata, ids)
 

@@ -12,7 +12,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from bridge.record.attributes import Attributes
-from bridge.record.printer import STRUCTURED, Origin, interned
+from bridge.record.printer import STRUCTURED, Facts, Origin, interned
+from bridge.record.sharing import shared_settings
 from bridge.record.sighting import ConnectionOptions, Sighting
 from bridge.record.stored import CatalogCacheInfo, Guess, Reachability, StoredPrinter
 from bridge.store.database import Database, StoreError
@@ -33,18 +34,21 @@ def dump(document: Any) -> str:
 def load_stored_printer(text: str) -> StoredPrinter:
     """Rebuild a stored printer from its JSON, as this or any earlier release wrote it."""
     document = json.loads(text)
+    document["id"] = sys.intern(document["id"])
     document["sightings"] = tuple(map(_sighting, document["sightings"]))
-    document["layers"] = {Origin(origin): _values(facts) for origin, facts in document["layers"].items()}
-    document["notes"] = _values(document["notes"])
+    document["layers"] = {Origin(origin): _settings(facts) for origin, facts in document["layers"].items()}
+    document["notes"] = _settings(document["notes"])
+    for name in document.keys() & ("site", "name", "wanted_name", "published_uuid"):  # the facts have these too
+        document[name] = interned(document[name])
     document["route"] = document["route"] and Reachability(**_values(document["route"]))
     document["scan_services"] = load_fact("scan_services", document.get("scan_services", []))
     document["catalog"] = document["catalog"] and CatalogCacheInfo(**document["catalog"])
     if document.get("guess") is not None:
         document["guess"] = Guess(**_values(document["guess"]) | _facts_in(document["guess"]))
     if document.get("row_settings") is not None:
-        document["row_settings"] = _values(document["row_settings"])
+        document["row_settings"] = _settings(document["row_settings"])
     document["foreign_rows"] = {uri: _values(facts) for uri, facts in document.get("foreign_rows", {}).items()}
-    document["settings"] = _values(document.get("settings", {}))
+    document["settings"] = _settings(document.get("settings", {}))
     document["rows_left_behind"] = tuple(document.get("rows_left_behind", ()))
     return StoredPrinter(**document)
 
@@ -80,12 +84,16 @@ def damaged(state: str, what: str) -> StoreError:
 
 
 def _sighting(document: dict[str, Any]) -> Sighting:
-    login = ConnectionOptions(**document.pop("login"))
+    login = interned(ConnectionOptions(**document.pop("login")))
     return Sighting(**_values(document) | _facts_in(document), login=login)
 
 
 def _facts_in(document: dict[str, Any]) -> dict[str, Any]:
-    return {name: _values(facts) for name, facts in document.items() if isinstance(facts, dict)}
+    return {name: _settings(facts) for name, facts in document.items() if isinstance(facts, dict)}
+
+
+def _settings(document: dict[str, Any]) -> Facts:
+    return shared_settings(_values(document))
 
 
 def _values(document: dict[str, Any]) -> dict[str, Any]:

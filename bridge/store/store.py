@@ -5,6 +5,7 @@ In SQL, for the sake of existing states, a stored printer is called `dossier` an
 
 import json
 import secrets
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field
@@ -227,7 +228,7 @@ class Store:
         where, site = ("AND site = ?", [self.site]) if self._is_shared else ("", [])
         query, after = f"SELECT id, {column} FROM printers {join} WHERE id > ? {where} ORDER BY id LIMIT ?", ""
         while found := self.database.rows(query, [after, *site, ROWS_AT_ONCE]):
-            yield from found
+            yield from ((sys.intern(printer_id), value) for printer_id, value in found)  # many indexes keep the id
             after = found[-1][0]
 
 

@@ -19,7 +19,7 @@ from bridge.record.history import Event, events_between
 from bridge.record.identity import DeviceIdentity, lookup_keys, stand_in_uuid
 from bridge.record.names import MAX_NAME_OCTETS, numbered, wanted_name
 from bridge.record.notes import is_for_information
-from bridge.record.printer import Origin, Printer
+from bridge.record.printer import Origin, Printer, interned
 from bridge.record.sighting import SightingRef
 from bridge.record.stored import StoredPrinter, assemble, merged
 from bridge.record.text import octets
@@ -432,7 +432,7 @@ def _places(stored: StoredPrinter) -> list[tuple[str, tuple[int, str]]]:
     if stored.route is None:
         return [(address, _SNMP_ONLY) for address in stored.addresses]
     uris = [parse_uri(endpoint.uri) for endpoint in stored.route.endpoints]
-    return [(address, (uri.port, uri.path)) for address in stored.route.addresses for uri in uris]
+    return [(address, interned((uri.port, uri.path))) for address in stored.route.addresses for uri in uris]
 
 
 def _unindex(index: dict[K, str], keys: Iterable[K], printer_id: str) -> None:

@@ -11,6 +11,7 @@ from bridge.record.names import numbered, wanted_name
 from bridge.record.printer import Facts, Origin, Printer
 from bridge.record.reachability import with_reachable_urls
 from bridge.record.rows import listed_settings, overlaid, own_rows, row_notes
+from bridge.record.sharing import shared_settings
 from bridge.record.stored import StoredPrinter, assemble, merged
 from bridge.record.text import clean_name
 from bridge.record.views import passes
@@ -53,6 +54,7 @@ class Policy:
             if passes(printer, rule.filter, attributes):
                 ruled = overlaid(ruled, _with_name_filled(rule.settings, printer))
                 layers[Origin.SETTING] = {**overlaid(ruled, listed), **own}
+        layers |= {origin: shared_settings(layers[origin]) for origin in (Origin.ADVERT, Origin.SETTING)}
         return replace(dossier, layers=layers).noting("row", row_notes(dossier))
 
     def _advertised(self, stored: StoredPrinter) -> Facts:
