@@ -12,6 +12,7 @@ from bridge.adapters.dnssd.wire import SRV, Name, Record
 from bridge.adapters.dnssd.zone import HOST_TTL_S
 from bridge.mapping.dnssd import MARK_KEY
 from bridge.record.gateway import gateway_uuid
+from bridge.record.printer import interned
 from bridge.record.uri import address_of, is_link_local
 
 MAX_HEARD = 4096  # instances, and as many hosts, on one link; the one that was heard longest ago is forgotten
@@ -65,8 +66,8 @@ class AdvertIdentity:
             (advert.uuid or "").encode(),
             tuple(map(wire.name_of, advert.hosts)),
             tuple(address.packed for address in map(address_of, advert.addresses) if address),
-            tuple(service.port for service in advert.services),
-            tuple({dict(service.txt).get("rp", "").strip("/").encode() for service in advert.services}),
+            interned(tuple(service.port for service in advert.services)),
+            interned(tuple({dict(service.txt).get("rp", "").strip("/").encode() for service in advert.services})),
         )
 
     def clues(self) -> set[bytes]:

@@ -43,15 +43,22 @@ def records_of(advert: DnssdAdvert) -> tuple[Record, ...]:
         txt = wire.txt_rdata(map(str.encode, service.strings))
         records += [Record(_type_name(browsed), PTR, OTHER_TTL_S, name) for browsed in service.types]
         records += _instance(name, wire.srv_rdata(service.port, host), txt, advert.loc)
-        records.append(Record(ALL_TYPES, PTR, OTHER_TTL_S, _type_name(service.type)))  # RFC 6763 9
+        records.append(_listing_of(service.type))  # RFC 6763 9
     if advert.services[0].type not in SCAN_SERVICE_TYPES:
         records += _instance(wire.child(label, PLACEHOLDER_TYPE), wire.srv_rdata(0, host), EMPTY_TXT, None)
     if not advert.host_is_ours:  # the name is not ours, so its records are shared, and flush nothing
         addresses = _addresses(host, advert.host_addresses or advert.addresses, unique=False)
         records += _with_nsec(addresses) if advert.host_is_vacant else addresses
     if advert.our_host:
-        records += _with_nsec(_addresses(wire.name_of(advert.our_host), advert.addresses, unique=True))
+        ours = host if advert.host_is_ours else wire.name_of(advert.our_host)
+        records += _with_nsec(_addresses(ours, advert.addresses, unique=True))
     return tuple(records)
+
+
+@lru_cache(maxsize=16)
+def _listing_of(service_type: str) -> Record:
+    """Return the record that lists a service type. All printers share it."""
+    return Record(ALL_TYPES, PTR, OTHER_TTL_S, _type_name(service_type))
 
 
 def _addresses(host: Name, addresses: Iterable[str], unique: bool) -> list[Record]:
