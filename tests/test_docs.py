@@ -14,12 +14,12 @@ from bridge.mapping.docgen import page
 from bridge.mapping.table import load_table
 
 ROOT = Path(__file__).parent.parent
-PAGES = {each: each.read_text() for each in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {path: path.read_text() for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
 
 
 def blocks(language):
     return [
-        pytest.param(block, id=f"{path.name}-{number}")
+        pytest.param(block, id=f"{path.relative_to(ROOT)}-{number}")
         for path, text in PAGES.items()
         for number, block in enumerate(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
     ]
@@ -50,16 +50,34 @@ def test_every_command_and_config_key_is_documented():
     assert [key for key in sorted(known_keys()) if not re.search(rf"`\[*{key}\b|^{key} = ", manual, re.MULTILINE)] == []
 
 
-def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
-    def anchors(text):
-        return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in re.findall(r"^#+ (.*)", text, re.M)}
+def anchors(text):
+    headings = re.findall(r"^#+ (.*)", re.sub(r"```.*?```", "", text, flags=re.DOTALL), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
+
+def test_every_link_leads_somewhere():
+    broken = []
     for path, text in PAGES.items():
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
             file = (path.parent / target).resolve() if target else path
-            assert file.exists(), f"{path.name}: {target}"
-            assert not anchor or anchor in anchors(file.read_text()), f"{path.name}: {target}#{anchor}"
-    assert [each.name for each in list(PAGES)[1:] if f"docs/{each.name}" not in PAGES[ROOT / "README.md"]] == []
+            if not file.exists() or (anchor and anchor not in anchors(file.read_text())):
+                broken.append(f"{path.relative_to(ROOT)}: {target}#{anchor}")
+    assert broken == []
+
+
+def test_the_readme_links_every_page():
+    pages = [str(path.relative_to(ROOT)) for path in list(PAGES)[1:]]
+    assert [name for name in pages if f"({name})" not in PAGES[ROOT / "README.md"]] == []
+
+
+def test_every_page_that_the_product_names_exists():
+    files = [
+        *(ROOT / "bridge").rglob("*.py"),
+        *(path for name in ("deploy", "mappings") for path in (ROOT / name).rglob("*") if path.is_file()),
+    ]
+    named = {name for file in files for name in re.findall(r"docs/[\w/-]+\.md", file.read_text())}
+    assert "docs/how-to/no-airprint.md" in named
+    assert [name for name in sorted(named) if ROOT / name not in PAGES] == []
 
 
 def test_every_source_file_that_the_architecture_names_exists():
