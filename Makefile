@@ -21,7 +21,7 @@ lint: $(VENV)/.tools
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.product
-	$(BIN)/python -m bridge.mapping.docgen > docs/attributes.md
+	$(BIN)/python -m bridge.mapping.docgen > docs/reference/attributes.md
 
 bench: compiled lab-packages
 	$(BIN)/python -m tests.benchmarks.run $(ARGS)

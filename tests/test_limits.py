@@ -1,47 +1,130 @@
-"""docs/limits.md has a row for every limit in the code, with the value that the code has."""
+"""Each limit that the manual gives has the figure of its constant, and every other limit is explained in the code.
+
+A limit that a user can meet gets a sentence on the page where it applies, and a line in `DOCUMENTED`. Any other
+`MAX_*` constant or public `Rate` needs a comment that says what is counted, and what happens past the limit.
+"""
 
 import ast
 import pkgutil
 import re
-from collections import Counter
 from pathlib import Path
+
+import pytest
 
 from bridge.net.ratelimit import Rate
 
 ROOT = Path(__file__).parent.parent
-ROWS = re.findall(r"^\|[^|]+\| ([^|]+) \|[^|]+\| `([\w.]+)` \|$", (ROOT / "docs/limits.md").read_text(), re.MULTILINE)
-UNITS = {"KiB": 2**10, "MiB": 2**20, "ms": 0.001, "minutes": 60, "hours": 3600, "days": 86400}
+REFERENCE = ROOT / "docs/reference"
+
+# By page, each constant and the phrase that gives it. `{}` stands for the figure, in the unit that follows it.
+# A rate has two: so many at once, and then so many a second or a minute.
+DOCUMENTED = {
+    "limits.md": {
+        "core.poll.poller.MAX_PRINTERS": "One site holds {} printers",
+        "record.names.MAX_NAME_OCTETS": "A name of {} bytes",
+        "record.uri.MAX_URI_OCTETS": "A URI of {} bytes",
+        "mapping.table.MAX_VALUE_OCTETS": "A value of {} bytes",
+        "mapping.table.MAX_LIST_MEMBERS": "a list of {} members",
+        "net.resolve.MAX_ADDRESSES": "| {} addresses",
+        "store.store.MAX_EVENTS": "the latest {} events",
+        "record.files.MAX_FILE_OCTETS": "{} MiB for a config",
+        "record.files.MAX_PEM_OCTETS": "{} MiB for certificates",
+        "record.files.MAX_SECRET_OCTETS": "{} MiB for a password",
+    },
+    "protocols/dns.md": {
+        "adapters.dns.connection.TSIG_FUDGE_S": "agree within {} minutes",
+        "adapters.dns.server.listener.NETWORK_RATE": "{} answers at once, and then {} a second",
+    },
+    "protocols/dnssd.md": {
+        "mapping.dnssd.MAX_TXT_OCTETS": "A TXT record holds {} bytes",
+        "mapping.dnssd.MAX_PAIR_OCTETS": "one key with its value {}",
+        "adapters.dnssd.cache.MAX_INSTANCES": "up to {} names",
+    },
+    "protocols/gateway.md": {
+        "core.gateway.jobs.MAX_JOB_AGE_S": "remembered for {} hours",
+        "core.gateway.jobs.JOB_RATE": "{} jobs at once, and then {} a minute",
+        "core.gateway.upstream.MAX_TRANSFERS_PER_PORT": "{} documents at a time",
+        "core.gateway.upstream.MAX_QUEUE_S": "after {} minutes get",
+        "core.gateway.client.MAX_PAUSE_S": "the client pauses for {} seconds",
+        "core.gateway.transfer.MAX_STALL_S": "the printer for {} minutes",
+        "core.gateway.worker.MAX_CONNECTIONS": "{} connections for all clients",
+        "core.gateway.worker.MAX_CONNECTIONS_PER_CLIENT": "and {} for one",
+    },
+    "protocols/ipp.md": {
+        "net.outgoing.MAX_CONNECTIONS_PER_PORT": "{} connections to one port",
+        "net.outgoing.MAX_CONNECTIONS_PER_HOST": "{} to one host",
+        "ipp.timeouts.WAKE_TIMEOUTS": "The first of a poll gets {} times",
+        "ipp.client.MAX_TIMEOUTS": "one URI get {} times",
+        "ipp.codec.MAX_MESSAGE_OCTETS": "answer of more than {} MiB",
+    },
+    "protocols/ldap.md": {
+        "adapters.ldap.print_queue.MAX_CN_OCTETS": "cut to fit {} bytes",
+        "adapters.ldap.connection.MAX_PAGES": "more than {} pages",
+        "adapters.ldap.connection.PAGE_ENTRIES": "pages of {} entries",
+    },
+    "protocols/slp.md": {
+        "adapters.slp.listener.POLL_INTERVAL_S": "searches every {} seconds",
+        "adapters.slp.directory_agents.MAX_DISCOVERED": "Up to {} agents",
+        "net.tcp.CONNECTION_LIFE_S": "closed after {} seconds",
+    },
+    "protocols/snmp.md": {
+        "adapters.snmp.walking.MAX_ROWS": "The first {} rows",
+        "adapters.snmp.client.MAX_READ_S": "may take {} minutes",
+    },
+    "protocols/ssdp.md": {
+        "adapters.ssdp.messages.MAX_AGE_S": "lasts {} minutes",
+        "adapters.ssdp.listener.SEARCH_INTERVAL_S": "searches every {} minutes",
+    },
+    "protocols/wsd.md": {"adapters.wsd.listener.LIFETIME_S": "after {} minutes of silence"},
+}
+UNITS = {"MiB": 2**20, "minutes": 60, "hours": 3600, "days": 86400, "a minute": 1 / 60}
 
 
-def limits_in_the_code():
-    """Each MAX_* constant and each public `Rate`, as module.NAME."""
-    for path in sorted((ROOT / "bridge").rglob("*.py")):
-        module = ".".join(path.relative_to(ROOT / "bridge").with_suffix("").parts)
-        for statement in ast.parse(path.read_text()).body:
-            if isinstance(statement, ast.Assign | ast.AnnAssign):
-                names = [each for each in ast.walk(statement) if isinstance(each, ast.Name)]
-                is_rate = any(each.id == "Rate" for each in names)
-                for name in (each.id for each in names if isinstance(each.ctx, ast.Store)):
-                    if name.startswith("MAX_") or (is_rate and not name.startswith("_")):
-                        yield f"{module}.{name}"
+def figures_in(text, phrase):
+    """List the figures of each place where a text has the phrase, in octets and seconds."""
+    parts = phrase.split("{}")
+    units = [next((UNITS[unit] for unit in UNITS if part.startswith(f" {unit}")), 1) for part in parts[1:]]
+    pattern = r"(\d+(?:[,.]\d+)*)".join(map(re.escape, parts))
+    return [
+        [float(figure.replace(",", "")) * unit for figure, unit in zip(match.groups(), units, strict=True)]
+        for match in re.finditer(pattern, " ".join(text.split()))
+    ]
 
 
-def value_of(text):
-    """Reads "2 MiB", "16 levels" or "10 at once, 1 a second"."""
-    text = re.sub(r"(?<=\d),(?=\d)", "", text)
-    if rate := re.fullmatch(r"(\d+) at once, (\d+) a (second|minute)", text):
-        return Rate(per_second=int(rate[2]) / (60 if rate[3] == "minute" else 1), burst=int(rate[1]))
-    figure, unit = re.match(r"([\d.]+) ?(\w*)", text).groups()
-    return float(figure) * UNITS.get(unit, 1)
+def uncommented_limits(source):
+    """Yield each `MAX_*` constant and public `Rate` that has no comment on its line or directly above it."""
+    lines = ["", *source.splitlines()]
+    for statement in ast.parse(source).body:
+        if not isinstance(statement, ast.Assign | ast.AnnAssign):
+            continue
+        if "  # " in lines[statement.lineno] or lines[statement.lineno - 1].startswith("#"):
+            continue
+        names = [node for node in ast.walk(statement) if isinstance(node, ast.Name)]
+        is_rate = any(name.id == "Rate" for name in names)
+        for assigned in (name.id for name in names if isinstance(name.ctx, ast.Store)):
+            if assigned.startswith("MAX_") or (is_rate and not assigned.startswith("_")):
+                yield assigned
 
 
-def test_every_limit_has_one_row():
-    limits, rows = list(limits_in_the_code()), Counter(constant for _, constant in ROWS)
-    assert {"ipp.codec.MAX_DEPTH", "adapters.slp.protocol.LINK_RATE"} < set(limits)
-    assert [each for each in limits if each not in rows] == [], "add a row to docs/limits.md"
-    assert [each for each, count in rows.items() if count > 1] == []
+@pytest.mark.parametrize("page", DOCUMENTED)
+def test_the_manual_has_the_figures_of_the_code(page):
+    text = (REFERENCE / page).read_text()
+    for constant, phrase in DOCUMENTED[page].items():
+        value = pkgutil.resolve_name(f"bridge.{constant}")
+        figures = [value.burst, value.per_second] if isinstance(value, Rate) else [value]
+        assert figures_in(text, phrase) == [pytest.approx(figures)], f'{page} must give {constant} once, as "{phrase}"'
 
 
-def test_every_row_has_the_value_of_its_constant():
-    documented = {constant: value_of(text) for text, constant in ROWS}
-    assert documented == {constant: pkgutil.resolve_name(f"bridge.{constant}") for constant in documented}
+def test_every_other_limit_has_a_comment():
+    documented = {constant for phrases in DOCUMENTED.values() for constant in phrases}
+    uncommented = {
+        ".".join((*path.relative_to(ROOT / "bridge").with_suffix("").parts, name))
+        for path in (ROOT / "bridge").rglob("*.py")
+        for name in uncommented_limits(path.read_text())
+    }
+    assert uncommented - documented == set(), "say in a comment what is counted, and what happens past the limit"
+
+
+def test_a_limit_without_a_comment_is_noticed():
+    source = "MAX_A = 1\nMAX_B = 2  # why\n# Why.\nMAX_C = 3\nMAX_D: int = 4\nBY_LINK = Rate(1, 2)\n_OWN = Rate(1, 2)\n"
+    assert list(uncommented_limits(source)) == ["MAX_A", "MAX_D", "BY_LINK"]

@@ -1,4 +1,4 @@
-"""The LDAP directory against 389 Directory Server, set up as docs/ldap.md says."""
+"""The LDAP directory against 389 Directory Server, set up as docs/reference/protocols/ldap.md says."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,7 @@ from tests.lab.rig.dirsrv import DirectoryServer
 from tests.lab.rig.product import COMMAND
 from tests.lab.test_ldap_directory import assert_settled, failure, sync
 
-MANUAL = (Path(__file__).parent.parent.parent / "docs/ldap.md").read_text()
+MANUAL = (Path(__file__).parent.parent.parent / "docs/reference/protocols/ldap.md").read_text()
 
 
 def test_the_schema_loads_and_the_advice_at_the_look_through_limit_works(lab):

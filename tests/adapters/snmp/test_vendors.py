@@ -131,7 +131,7 @@ def test_a_wrong_key_of_an_object_is_named(row, keys, message, tmp_path):
 
 
 async def test_the_example_in_the_docs_reads_what_it_says(tmp_path):
-    page = (Path(__file__).parents[3] / "docs" / "snmp.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/reference/protocols/snmp.md").read_text()
     table = site_table(tmp_path, re.search(r"```ini\n(.*?)```", page, re.DOTALL)[1])
     faxes = labelled("3.1.2", "3.1.4", [(30, 100), (31, 2), (32, 3)])
     facts = await Agent(device(32473, "Example", ("4", {0: "Asset No. 17"}), *faxes)).facts(table)

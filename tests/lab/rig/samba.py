@@ -11,7 +11,7 @@ from tests.waiting import wait_for
 DOMAIN = "DC=example,DC=org"
 BASE = f"OU=Printers,{DOMAIN}"
 ADMIN = "Administrator@example.org"
-BRIDGE = "bridge@example.org"  # has the rights that docs/active-directory.md asks for, on BASE alone
+BRIDGE = "bridge@example.org"  # has the rights that docs/how-to/active-directory.md asks for, on BASE alone
 PASSWORD = "lab-Passw0rd"
 
 _PRINT_QUEUE = "bf967aa8-0de6-11d0-a285-00aa003049e2"  # the schemaIDGUID of the class
