@@ -34,12 +34,14 @@ def test_every_config_in_the_docs_loads(tmp_path, text):
 
 
 def test_the_example_of_a_sites_rows_loads(tmp_path):
-    (tmp_path / "rows.toml").write_text(re.search(r"```ini\n(.*?)```", PAGES[ROOT / "docs/mapping.md"], re.DOTALL)[1])
+    (tmp_path / "rows.toml").write_text(
+        re.search(r"```ini\n(.*?)```", PAGES[ROOT / "docs/reference/mapping.md"], re.DOTALL)[1]
+    )
     assert "cost_centre" in load_table(tmp_path / "rows.toml").rows
 
 
 def test_the_generated_table_is_current():
-    assert PAGES[ROOT / "docs/attributes.md"] == page(), "run make docs"
+    assert PAGES[ROOT / "docs/reference/attributes.md"] == page(), "run make docs"
 
 
 def test_every_command_and_config_key_is_documented():
