@@ -1,6 +1,5 @@
 """Describes a printer as the gateway's clients see it: at the bridge's address, and with no trace of its own."""
 
-import hashlib
 import re
 import uuid
 from collections.abc import Collection, Iterable, Iterator
@@ -66,6 +65,8 @@ def printer_path(printer_id: str) -> str:
 
 def file_name(url: str) -> str:
     """Name an icon, a catalog or a profile at the gateway. The name does not depend on how the printer was called."""
+    import hashlib  # the link process imports this module, and has no use for OpenSSL
+
     parts = urlsplit(url)
     suffix = _SUFFIX.search(parts.path)
     return hashlib.sha256(f"{parts.path}?{parts.query}".encode()).hexdigest()[:16] + (suffix[0] if suffix else "")
