@@ -97,6 +97,8 @@ async def _examine(setup: "ResolvedConfig", sighting: "Sighting") -> tuple["Quer
     from bridge.core.poll.query import PrinterQuery, raw_port_notes
     from bridge.ipp.client import IppClient
     from bridge.ipp.conformance.probes import gather
+    from bridge.ipp.target import NotOffered
+    from bridge.record.clients import CUPS_HOW_TO
     from bridge.record.errors import BridgeError, ConfigError
 
     async with IppClient(setup.timeout) as client:
@@ -104,7 +106,8 @@ async def _examine(setup: "ResolvedConfig", sighting: "Sighting") -> tuple["Quer
             answer = await PrinterQuery(client, setup.table, setup.zones).ask(sighting, None)
         except BridgeError as failure:
             kind = ConfigError if isinstance(failure, ConfigError) else BridgeError
-            raise kind(f"{sighting.uris[0]}: {failure}") from None
+            hint = f". A printer with no IPP needs a CUPS queue; see {CUPS_HOW_TO}"
+            raise kind(f"{sighting.uris[0]}: {failure}{hint if isinstance(failure, NotOffered) else ''}") from None
     pinned = replace(answer.target.access, certificate=answer.description.certificate)
     noted = replace(answer.description, notes=(*answer.description.notes, *raw_port_notes(sighting.uris)))
     return answer, await gather(replace(answer.target, access=pinned), noted, setup.timeout)

@@ -7,8 +7,10 @@ from enum import StrEnum
 from bridge.record.printer import Printer
 from bridge.record.uri import parse_uri
 
+CUPS_HOW_TO = "docs/how-to/no-airprint.md"
 CUPS_HINT = (
-    'A shared CUPS queue can convert for it: add the printer to a CUPS server, and name that as a "cups" source.'
+    'A shared CUPS queue can convert for it: add the printer to a CUPS server, and name that as a "cups" source. '
+    f"See {CUPS_HOW_TO}."
 )
 
 

@@ -48,7 +48,7 @@ async def test_a_printer_that_is_off_is_one_line(site):
     await printer.stop()
     ran = await site.command("check", printer.uri, config=False)
     assert (ran.status, ran.out, ran.err.count("\n")) == (1, "", 1)
-    assert "connection refused" in ran.err
+    assert "connection refused" in ran.err and "docs/how-to/no-airprint.md" in ran.err
 
 
 async def test_an_unmet_should_alone_is_status_0(site):

@@ -103,6 +103,7 @@ async def test_explain_knows_a_silent_row_by_its_name_and_says_who_can_print(sit
     explained = (await command("explain", "Lab 2")).out
     assert explained.startswith("Lab 2 is not published in dnssd on no-such-link, because its address")
     assert "iPhone and Mac  no: it reports no urf-supported" in explained and "shared CUPS queue" in explained
+    assert "docs/how-to/no-airprint.md" in explained
 
 
 @pytest.mark.parametrize("width", [30, 80, 120])
