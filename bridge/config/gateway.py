@@ -29,9 +29,13 @@ class GatewaySection(Section):
     """Holds the port, the name and the certificate of the gateway, for the links that have `gateway = true`."""
 
     port: Annotated[int, Field(ge=1, le=65535, strict=True), AfterValidator(_checked_port)] = DEFAULT_PORT
+    """The TCP port on each link that has the gateway."""
     hostname: Annotated[str, AfterValidator(_checked_hostname)] | None = None
+    """A DNS name to advertise. For each link's clients it must lead to the bridge's address on their link."""
     cert_file: ConfigPath | None = None
+    """Your own PEM certificate, which bears `hostname`. A reload reads it again."""
     key_file: ConfigPath | None = None
+    """The certificate's unencrypted key."""
 
     @model_validator(mode="after")
     def _check_consistent(self) -> Self:

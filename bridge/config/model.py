@@ -1,4 +1,4 @@
-"""Defines the keys of the configuration file. docs/configuration.md describes them."""
+"""Defines the keys of the configuration file. docs/reference/configuration.md lists them."""
 
 import re
 from functools import reduce
@@ -58,12 +58,19 @@ class LinkSection(Section):
     """Holds one [[link]]: the protocols to publish and to discover on an interface."""
 
     interface: Annotated[str, AfterValidator(_checked_interface)]
+    """A name, or a pattern such as `"vlan1*"`. It is used whenever it is up and has an address."""
     publish: Protocols = ()
+    """The protocols to publish in: `"dnssd"`, `"ssdp"`, `"wsd"` or `"slp"`."""
     discover: Protocols = ()
+    """The protocols to find printers in, from the same four."""
     filter: FilterText | None = None
+    """Which printers are published there."""
     ipv6_only: StrictBool = False
+    """Whether the network is meant to have no IPv4, which is otherwise a fault."""
     gateway: StrictBool = False
+    """Whether clients print through the bridge."""
     scanners: StrictBool = False
+    """Whether each printer's scanner is published with it."""
 
     @model_validator(mode="after")
     def _check_has_effect(self) -> Self:
@@ -82,6 +89,7 @@ class RuleSection(Overrides):
     """Holds one [[rule]]: values to set on the printers that pass its filter."""
 
     filter: FilterText | None = None
+    """Which printers the rule applies to."""
 
     @model_validator(mode="after")
     def _check_has_effect(self) -> Self:
@@ -94,22 +102,38 @@ class Config(Section):
     """Holds the whole config file, checked. It also has a field for each link protocol that has a table."""
 
     state: State
+    """The SQLite file, or a `postgresql://` URL with no password in it."""
     state_password_file: ConfigPath | None = None
+    """The password for that URL. `PGPASSWORD` and `~/.pgpass` work too."""
     state_password_env: str | None = None
     site: Annotated[str, AfterValidator(_checked_site)] = "main"
+    """The name that marks what this bridge owns. A change needs `sync --adopt`."""
     poll_interval: Duration = 300.0
+    """How often each printer is asked, and each source and directory is read."""
     grace: Duration = 7 * 86400.0
+    """How long a silent printer stays published."""
     timeout: Duration = 10.0
+    """How long one request to a printer may take."""
     concurrency: Annotated[int, Field(ge=1, le=1000)] = 256
+    """How many printers are asked at once, up to 1,000."""
     listen_time: Duration = 5.0
+    """How long `sync` and `doctor` listen on the `discover` links."""
     history_retention: Duration = 90 * 86400.0
+    """How far `history` goes back."""
     approval: Literal["auto", "manual"] = "auto"
+    """With `"manual"`, a newly found printer waits for `approve`."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """Also `"debug"`, `"warning"` or `"error"`."""
     log_format: Literal["text", "json"] = "text"
+    """With `"json"`, each line of the log is an object."""
     goodbye: bool = True
+    """Whether a stopping service withdraws its adverts. With `false`, clients keep the printers through a restart."""
     allow_networks: Networks = ()
+    """Networks, beside a link's own subnets, whose clients are answered and to which adverts may point."""
     scope_base: Annotated[str, AfterValidator(_checked_scope_base)] | None = None
+    """The end of each printer's WS-Discovery scope, such as `"c=us"`."""
     mappings: ConfigPath | None = None
+    """A file of your own rows for the mapping table."""
     printer: tuple[PrinterSection, ...] = ()
     source: tuple[AnySource, ...] = ()
     rule: tuple[RuleSection, ...] = ()

@@ -25,11 +25,17 @@ class PortalSection(Section):
     """Holds where the page for people who want to print listens, and what it shows to those on no publish link."""
 
     listen: Listen = "0.0.0.0:8642"
+    """The address and port. `"[::]:8642"` takes IPv6 and IPv4."""
     filter: FilterText | None = None
+    """The printers for visitors who are on no `publish` link. Without it they see none."""
     url: Annotated[str, AfterValidator(_checked_url)] | None = None
+    """Where the labels' QR codes lead, with no path. Without it they lead to an address of the bridge."""
     hosts: HostNames = ()
+    """The portal's host names, beside that in `url`. Other names are refused."""
     cert_file: ConfigPath | None = None
+    """A PEM certificate chain, for HTTPS."""
     key_file: ConfigPath | None = None
+    """The certificate's unencrypted key."""
 
     @property
     def endpoint(self) -> tuple[str, int]:

@@ -46,13 +46,20 @@ class WebSection(Section):
     """Holds where the status page listens, who may read it, and who may change printers through it."""
 
     listen: Listen = "127.0.0.1:8640"
+    """The address and port. Beyond loopback it needs a token or `public`."""
     token_file: ConfigPath | None = None
+    """The token for reading."""
     token_env: str | None = None
     public: StrictBool = False
+    """Whether anybody may read without a token."""
     hosts: HostNames = ()
+    """The names by which browsers call the bridge, beside `localhost` and its addresses."""
     cert_file: ConfigPath | None = None
+    """A PEM certificate chain, for HTTPS."""
     key_file: ConfigPath | None = None
+    """The certificate's unencrypted key."""
     admin_token_file: ConfigPath | None = None
+    """A different token, for changes. Without it nobody can change anything."""
     admin_token_env: str | None = None
 
     @property

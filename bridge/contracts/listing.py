@@ -36,11 +36,17 @@ class Overrides(Section):
     """Holds the administrator's values, which take precedence over the printer's own."""
 
     name: Name | None = None
+    """The name to publish."""
     location: Annotated[str, AfterValidator(clean_text)] | None = None
+    """The location to publish."""
     geo: Annotated[str, AfterValidator(lambda text: str(parse_geo(text)))] | None = None
+    """The position, such as `"geo:52.52,13.405"`."""
     organization: Name | None = None
+    """The organization that has the printer."""
     unit: Name | None = None
+    """The department that has the printer."""
     tags: Tags = ()
+    """Words for filters to test."""
 
     def facts(self) -> Facts:
         """Return the values that are set, by field of the record."""
@@ -51,10 +57,14 @@ class LoginSection(Section):
     """Holds the login and the TLS policy with which a printer or a print server is asked."""
 
     user: str | None = None
+    """The login, if one is needed."""
     password_file: ConfigPath | None = None
+    """The login's password."""
     password_env: str | None = None
     tls: Literal["trust", "verify", "legacy"] = "trust"
+    """How the certificate is checked: `"trust"` on first use, `"verify"`, or `"legacy"` for outdated TLS."""
     ca_file: ConfigPath | None = None
+    """The authorities that `"verify"` trusts, in place of the system's."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -74,7 +84,9 @@ class PrinterSection(Overrides, LoginSection):
     """Holds one listed printer."""
 
     uri: Annotated[str, AfterValidator(lambda text: str(parse_uri(text)))]
+    """An `ipp://` or `ipps://` URI, or a bare host, on which the usual paths are tried."""
     hostname: Annotated[str, AfterValidator(_unicast_name)] | None = None
+    """The printer's name in DNS zones, if it refuses the one that the bridge makes."""
 
     def sighting(self, source: str) -> Sighting:
         """Turn the printer into a sighting of the named source."""

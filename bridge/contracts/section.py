@@ -56,7 +56,11 @@ FilterText = Annotated[str, AfterValidator(_checked_filter)]
 
 
 class Section(BaseModel):
-    """Holds one table of the config file. It is immutable, has hyphenated keys, and refuses unknown ones."""
+    """Holds one table of the config file. It is immutable, has hyphenated keys, and refuses unknown ones.
+
+    The string below each field is the key's meaning, which `make docs` puts in the manual. Python discards it when it
+    compiles the module, so it takes no memory.
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", alias_generator=lambda name: name.replace("_", "-"), defer_build=True
@@ -67,6 +71,7 @@ class DirectorySection(Section):
     """Holds the keys that every [[directory]] has."""
 
     filter: FilterText | None = None
+    """Which printers are published there."""
 
     if TYPE_CHECKING:
 

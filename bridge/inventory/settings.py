@@ -57,9 +57,13 @@ class FileSection(Section):
 
     type: Literal["file"]
     path: ConfigPath
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None  # of a text file that is not Unicode
-    sheet: Annotated[str | tuple[str, ...] | None, BeforeValidator(_sheet_titles)] = None  # of a workbook, or "*"
-    columns: _Titles = Field(default_factory=dict)  # by the setting or field that each column fills
+    """The list. Its content decides how it is read."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The encoding of text that is not Unicode, such as `"windows-1250"`."""
+    sheet: Annotated[str | tuple[str, ...] | None, BeforeValidator(_sheet_titles)] = None
+    """A workbook's sheet, a list of sheets, or `"*"` for all. Without it, the first that holds a list is read."""
+    columns: _Titles = Field(default_factory=dict)
+    """The title of each setting's column, where the bridge cannot tell."""
     _as_written: str = PrivateAttr()
 
     def __hash__(self) -> int:

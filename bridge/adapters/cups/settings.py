@@ -14,6 +14,7 @@ class CupsSection(LoginSection):
 
     type: Literal["cups"]
     uri: str  # with no path
+    """The server: a host, `HOST:PORT`, or a URI with no queue in it."""
 
     @field_validator("uri")
     @classmethod

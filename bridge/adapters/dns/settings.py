@@ -72,11 +72,16 @@ class ZoneSection(Section):
     """Names a domain in which clients browse for printers, and says how to reach its server."""
 
     type: Literal["dns"]
-    zone: ZoneName  # the server's zone or a subdomain of it
+    zone: ZoneName
+    """The domain that clients browse, of at most 160 characters: the server's zone, or a subdomain of it."""
     server: str | None = None
+    """The primary server. Without it a source asks the system's resolver, and a directory is only exported."""
     port: Annotated[int, Field(ge=1, le=65535, strict=True)] | None = None
+    """The server's port, if it is neither 53 nor given in `server`."""
     key_file: ConfigPath | None = None
-    timeout: Duration = 30.0  # for connecting, and for each request
+    """A TSIG key, as `tsig-keygen` writes it. Updates need one."""
+    timeout: Duration = 30.0
+    """How long connecting, and each request, may take."""
 
     @property
     def host(self) -> str:
@@ -118,6 +123,7 @@ class DnsSection(ZoneSection, DirectorySection):
     """Configures a domain in which the bridge lists printers. Without `server` it is only exported."""
 
     ttl: Ttl = DEFAULT_TTL_S
+    """How long resolvers may keep a record, at most 7 days."""
 
     @model_validator(mode="after")
     def _require_key(self) -> Self:
@@ -130,10 +136,15 @@ class DnsServerSection(Section):
     """Holds one [[dns-server]]: a zone that the site's DNS delegates to the bridge."""
 
     listen: Annotated[tuple[Annotated[str, AfterValidator(_checked_listen)], ...], BeforeValidator(one_or_more)]
+    """An address with an optional port, or a list of them. Zones may share one."""
     zone: ZoneName
+    """The zone that is delegated to the bridge."""
     hostname: Annotated[tuple[Annotated[str, AfterValidator(_checked_hostname)], ...], BeforeValidator(one_or_more)]
+    """The bridge's name in DNS. For a pair, list both names."""
     ttl: Ttl = DEFAULT_TTL_S
+    """How long resolvers may keep a record."""
     filter: FilterText | None = None
+    """Which printers the zone lists, for anybody who can ask the server."""
 
     @property
     def served(self) -> ServedZone:

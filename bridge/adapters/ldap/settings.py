@@ -20,13 +20,20 @@ class ServerSection(Section):
     """Says how to reach a subtree of an LDAP server, whatever its entries look like."""
 
     url: str
+    """`ldaps://HOST`, or `ldap://HOST` for StartTLS, with an optional port."""
     base: str
-    bind_dn: str | None = None  # None is anonymous
+    """The entry under which the printers are."""
+    bind_dn: str | None = None
+    """The account. A directory needs one, and a source without one reads anonymously."""
     password_file: ConfigPath | None = None
+    """The account's password."""
     password_env: str | None = None
-    ca_file: ConfigPath | None = None  # None trusts the system's authorities
+    ca_file: ConfigPath | None = None
+    """The authorities to trust, in place of the system's."""
     tls: Literal["verify", "none"] = "verify"
-    timeout: Duration = 30.0  # for connecting, and for each request
+    """With `"none"`, everything is sent in the clear, the password too."""
+    timeout: Duration = 30.0
+    """How long connecting, and each request, may take."""
 
     @property
     def host(self) -> str:
@@ -116,7 +123,8 @@ class LdapSection(ServerSection, DirectorySection):
 
     type: Literal["ldap"]
     bind_dn: str
-    extra_classes: tuple[str, ...] = ()  # auxiliary classes that allow the attributes of a site's own rows
+    extra_classes: tuple[str, ...] = ()
+    """For an `"ldap"` directory: auxiliary classes that allow the attributes of your own mapping rows."""
 
 
 class ActiveDirectorySection(ServerSection, DirectorySection):
@@ -124,8 +132,10 @@ class ActiveDirectorySection(ServerSection, DirectorySection):
 
     type: Literal["active-directory"]
     bind_dn: str
-    print_server: str | None = None  # has a shared queue for each printer, under the printer's name
+    print_server: str | None = None
+    """For an `"active-directory"` directory: a server that shares a queue under each printer's name."""
     version_number: int = Field(QUEUE_VERSION, strict=True, ge=0, lt=2**31)  # the directory's integers have 32 bits
+    """The `versionNumber` of the objects in Active Directory."""
 
     @field_validator("print_server")
     @classmethod

@@ -19,9 +19,13 @@ class ScanSection(Section):
 
     type: Literal["scan"]
     networks: Networks  # in order, and none overlaps another
+    """The networks to scan, with at most 65,536 addresses in all."""
     ports: tuple[Annotated[int, Field(ge=1, le=65535, strict=True)], ...] = (IPP_PORT,)
-    rate: Annotated[int, Field(ge=1, le=MAX_RATE, strict=True)] = 100  # connections a second
+    """Up to 16 ports to try, by TCP."""
+    rate: Annotated[int, Field(ge=1, le=MAX_RATE, strict=True)] = 100
+    """The pace, up to 1,000 connections a second."""
     interval: Duration = 86400.0
+    """The time between scans. Each start and each `sync` scans too."""
 
     @field_validator("networks")
     @classmethod

@@ -41,4 +41,6 @@ def _agent_address(text: Any) -> IPv4Address:
 
 class SlpSection(Section):
     scopes: Annotated[tuple[str, ...], AfterValidator(_checked_scopes)] = (DEFAULT_SCOPE,)
+    """The scopes, of at most 512 bytes together."""
     directory_agents: tuple[Annotated[IPv4Address, BeforeValidator(_agent_address)], ...] = ()
+    """The IPv4 addresses of agents, beside those that are discovered."""

@@ -17,19 +17,30 @@ class SnmpSection(Section):
     """Says how often printers are read by SNMP, and with which version and credentials."""
 
     version: Literal["1", "2c", "3"] = "2c"
+    """`"1"`, `"2c"` or `"3"`, which `user` implies. Try `"1"` for agents that mishandle GETBULK."""
     port: Annotated[int, Field(ge=1, le=65535, strict=True)] = SNMP_PORT
+    """The UDP port."""
     interval: Duration = 3600.0
-    timeout: Duration = 2.0  # for one answer
+    """The time between reads of a printer."""
+    timeout: Duration = 2.0
+    """How long one answer may take."""
 
-    community_file: ConfigPath | None = None  # with neither, the community is "public"
+    community_file: ConfigPath | None = None
+    """The community, if it is not `public`."""
     community_env: str | None = None
 
     user: str | None = None
+    """The user for version 3, to which the keys below belong too."""
     auth: Literal["md5", "sha", "sha224", "sha256", "sha384", "sha512"] = "sha"
+    """Also `"md5"`, `"sha224"`, `"sha256"`, `"sha384"` or `"sha512"`."""
     auth_file: ConfigPath | None = None
+    """The passphrase for authentication, of at least 8 characters."""
     privacy: Literal["des", "aes", "aes192", "aes256"] = "aes"
+    """Also `"des"`, or `"aes192"` or `"aes256"` with Blumenthal's key extension."""
     privacy_file: ConfigPath | None = None
+    """The passphrase for encryption, which needs `auth-file`."""
     context: str = ""
+    """The context name. HP printers often want `"Jetdirect"`."""
 
     @model_validator(mode="before")
     @classmethod

@@ -6,4 +6,5 @@ from bridge.contracts.section import Section
 
 
 class SsdpSection(Section):
-    port: int = Field(default=8641, ge=1, le=65535, strict=True)  # TCP, of the description server
+    port: int = Field(default=8641, ge=1, le=65535, strict=True)
+    """The TCP port that serves the printers' descriptions."""

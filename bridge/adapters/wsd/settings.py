@@ -8,5 +8,9 @@ from bridge.contracts.section import Section
 
 
 class WsdSection(Section):
-    port: int = Field(default=5357, ge=1, le=65535, strict=True)  # TCP, of the metadata server
-    endpoint: Literal["derived", "printer"] = "derived"  # whose UUID is in the endpoint address
+    port: int = Field(default=5357, ge=1, le=65535, strict=True)
+    """The TCP port that serves the printers' metadata."""
+    endpoint: Literal["derived", "printer"] = "derived"
+    """With `"printer"`, the endpoint address has the printer's own UUID. Avoid that where Windows knows the printer
+    itself.
+    """
