@@ -37,10 +37,11 @@ class Subject:
     problems: list[str]
     since: float
     last_errors: list[str]  # of its parts that work again
+    warnings: list[str]  # of what may be wrong, although its parts work
 
 
 def grouped_parts(parts: Sequence[ComponentHealth]) -> dict[str, list[Subject]]:
-    """Group the parts under headings. Whatever has a problem comes first."""
+    """Group the parts under headings. Whatever has a problem comes first, and then whatever has a warning."""
     members: dict[tuple[str, str], list[ComponentHealth]] = defaultdict(list)
     for part in parts:
         members[_group_and_title(part)].append(part)
@@ -54,10 +55,11 @@ def grouped_parts(parts: Sequence[ComponentHealth]) -> dict[str, list[Subject]]:
                 list(dict.fromkeys(problem for part in failing for problem in part.problems)),
                 min(part.since for part in failing) if failing else max(part.since for part in own),
                 list(dict.fromkeys(part.last_error for part in own if part.last_error and not part.problems)),
+                list(dict.fromkeys(warning for part in own for warning in part.warnings)),
             )
         )
     return {
-        heading: sorted(subjects, key=lambda subject: (not subject.problems, subject.title))
+        heading: sorted(subjects, key=lambda subject: (not subject.problems, not subject.warnings, subject.title))
         for heading, subjects in sorted(groups.items(), key=lambda group: not any(item.problems for item in group[1]))
         if subjects
     }

@@ -184,6 +184,10 @@ async def test_the_first_page_opens_on_what_needs_attention_and_searches_and_sor
 async def test_a_problem_of_the_bridge_is_on_the_first_page_and_in_the_verdict(visitor):
     await visitor.start()
     assert "The bridge is working" in await visitor.text("/health")
+    visitor.service.cycle.health.report("link", "listening for dnssd on e1", warnings=["e1: nothing is heard"])
+    page = await visitor.text("/health")
+    assert re.search("The bridge is working.*see the warnings.*Warning: e1: nothing is heard", page, re.DOTALL)
+    assert "is in order" not in page
     visitor.service.cycle.health.report("config", "a filter", "tgas is no field")
     for path in ("/", "/health"):
         assert re.search("The bridge has a problem.*tgas is no field", await visitor.text(path), re.DOTALL)
