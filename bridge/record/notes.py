@@ -1,5 +1,7 @@
 """Tells the notes on a printer that ask for action from those that only explain its record."""
 
+CERTIFICATE_CHANGED = "its certificate has changed"  # begins the note on a certificate that waits for approval
+
 # Flaws in a printer's own answers that the bridge has worked around, and that only its maker could mend.
 _WORKED_AROUND = (
     "its message catalog is not read",

@@ -14,6 +14,7 @@ from bridge.core.poll.sightings import SightingTracker, is_just_moved
 from bridge.core.poll.snmp import is_another_device
 from bridge.record.attributes import Attributes
 from bridge.record.identity import Decision, DeviceIdentity, Outcome
+from bridge.record.notes import CERTIFICATE_CHANGED
 from bridge.record.printer import Facts, Origin
 from bridge.record.rows import confirming_rows
 from bridge.record.sighting import Sighting
@@ -226,7 +227,7 @@ def _certificate_notes(stored: StoredPrinter, reachability: Reachability) -> lis
     if reachability.certificate in (None, stored.pin):
         return []
     return [
-        f"its certificate has changed (SHA-256 {stored.pin} to {reachability.certificate}), "
+        f"{CERTIFICATE_CHANGED} (SHA-256 {stored.pin} to {reachability.certificate}), "
         f"so no password is sent to it; if that is expected, run: printer-bridge approve {stored.id}"
     ]
 

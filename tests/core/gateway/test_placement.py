@@ -122,6 +122,13 @@ def test_the_gateway_gets_the_tls_endpoint_and_the_pin_and_no_login(configure):
     )
 
 
+def test_a_printer_that_has_not_answered_over_tls_is_not_said_to_lack_it(configure):
+    printer = replace(assemble(stored_printer(Endpoint(PLAIN, "none"))), tls=None)
+    shown, target = placed(wire(configure()), stored_printer())
+    (note,) = gateway_notes(printer, shown, target)
+    assert note.endswith(f"on to {PLAIN}, unencrypted, since the printer has not answered over TLS")
+
+
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
