@@ -1,11 +1,11 @@
 """Turns a change to a printer into events for its history. A quiet poll makes none, and nor does a printed page."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from bridge.record.printer import VOLATILE_FIELDS, Printer, Status
+from bridge.record.printer import VOLATILE_FIELDS, Facts, Printer, Status
 from bridge.record.text import clean_name, cut_text
 
 MAX_CHANGES_NAMED = 8  # in one event; the rest are counted
@@ -24,16 +24,30 @@ class Event:
     detail: str
 
 
-def events_between(old: Printer | None, new: Printer | None) -> list[Event]:
-    """List the events that lead from one record of a printer to the next. None stands for no record."""
+def events_between(old: Printer | None, new: Printer | None, set_fields: Collection[str] = ()) -> list[Event]:
+    """List the events that lead from one record of a printer to the next. None stands for no record.
+
+    A "changed" event leaves out the `set_fields`, whose change a "set" event tells.
+    """
     printer = new or old
     assert printer
+    events = _kinds_and_details(old, new, set_fields)
+    return [Event(time.time(), printer.site, printer.id, printer.name, *event) for event in events]
+
+
+def former_values(printer: Printer, changes: Facts) -> list[str]:
+    """Quote, for a "set" event, the texts that some settings replace. A former name has an event of its own."""
+    replaced = {field: printer.get(field) for field in changes if field != "name"}
     return [
-        Event(time.time(), printer.site, printer.id, printer.name, *event) for event in _kinds_and_details(old, new)
+        f"{field} was {_shown(value)}"
+        for field, value in replaced.items()
+        if value is not None and not isinstance(value, tuple) and value != changes[field]
     ]
 
 
-def _kinds_and_details(old: Printer | None, new: Printer | None) -> Iterator[tuple[str, str]]:
+def _kinds_and_details(
+    old: Printer | None, new: Printer | None, set_fields: Collection[str]
+) -> Iterator[tuple[str, str]]:
     """Yield the kind and the detail of each event."""
     if new is None:
         yield "forgotten", "forgotten"
@@ -55,7 +69,7 @@ def _kinds_and_details(old: Printer | None, new: Printer | None) -> Iterator[tup
         yield "moved", f"moved from {before} to {where}"
     if old.name != new.name:
         yield "renamed", f'was called "{old.name}"'
-    rows = sorted({*old.origins, *new.origins} - VOLATILE_FIELDS - {"name"})
+    rows = sorted({*old.origins, *new.origins} - VOLATILE_FIELDS - {"name", *set_fields})
     if changes := [_change(row, old.get(row), new.get(row)) for row in rows if old.get(row) != new.get(row)]:
         more = f", and {len(changes) - MAX_CHANGES_NAMED} more" if changes[MAX_CHANGES_NAMED:] else ""
         yield "changed", f"changed: {'; '.join(changes[:MAX_CHANGES_NAMED])}{more}"

@@ -12,6 +12,7 @@ from bridge.core.fleet.rules import Policy
 from bridge.core.fleet.settings import changed_settings, checked_settings, field_of, in_words
 from bridge.mapping.table import Table
 from bridge.record.errors import BridgeError
+from bridge.record.history import former_values
 from bridge.record.printer import Facts, Origin, Printer, Status
 from bridge.record.rows import confirming_rows
 from bridge.record.stored import StoredPrinter
@@ -83,9 +84,10 @@ def carry_out(fleet: Fleet, action: Action) -> None:
     printer_ids = list(dict.fromkeys(action.printer_ids))
     if missing := [printer_id for printer_id in printer_ids if printer_id not in fleet.stored_printers]:
         raise NoSuchPrinter(f"the site {fleet.store.site} has no printer {missing[0]}; nothing was changed")
-    with fleet.changed_by(clean_name(action.by)):
+    changes = checked_settings(action.settings, fleet.policy.table) if action.verb == "set" else {}
+    with fleet.changed_by(clean_name(action.by), set(map(field_of, changes))):
         if action.verb == "set":
-            _set(fleet, printer_ids, checked_settings(action.settings, fleet.policy.table))
+            _set(fleet, printer_ids, changes)
         else:
             for printer_id in printer_ids:
                 ACTIONS[action.verb](fleet, printer_id)
@@ -95,7 +97,8 @@ def _set(fleet: Fleet, printer_ids: list[str], changes: Facts) -> None:
     after = [_with_settings(fleet.stored_printers[key], changes, fleet.printers[key].tags) for key in printer_ids]
     changed = [stored for stored in after if stored != fleet.stored_printers[stored.id]]
     for stored in changed:
-        fleet.add_event(stored.id, "set", in_words(changes))
+        former = former_values(fleet.printers[stored.id], changes)
+        fleet.add_event(stored.id, "set", "; ".join([in_words(changes), *former]))
     if new_keys := {key for stored in changed for key in stored.settings} - fleet.set_keys:
         fleet.set_keys |= new_keys
         fleet.set_meta(SET_KEYS, sorted(fleet.set_keys))

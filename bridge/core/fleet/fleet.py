@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
@@ -60,6 +60,7 @@ class Fleet:
         self.is_being_edited = False  # a change to a list or the config has been applied only in part
         self._edited_at = -math.inf
         self._actor = ""  # who is making the present change, if a person is
+        self._set_fields: Collection[str] = ()  # those that the present change sets
         self._names = NameRegister()
         self._gone_by_name = Index()
         self._just_numbered: set[str] = set()  # they lose the number again if the name comes free in the same change
@@ -240,13 +241,16 @@ class Fleet:
         )
 
     @contextmanager
-    def changed_by(self, actor: str) -> Iterator[None]:
-        """Name a person in the history's events for the changes that are made within. Do not await in there."""
-        self._actor = actor
+    def changed_by(self, actor: str, set_fields: Collection[str] = ()) -> Iterator[None]:
+        """Name a person in the history's events for the changes that are made within. Do not await in there.
+
+        The caller adds a "set" event for the `set_fields`, so no "changed" event repeats them.
+        """
+        self._actor, self._set_fields = actor, set_fields
         try:
             yield
         finally:
-            self._actor = ""
+            self._actor, self._set_fields = "", ()
 
     def follow_policy(self) -> None:
         """Apply the rules to every printer again, if they are not the ones that the store was written under."""
@@ -292,7 +296,7 @@ class Fleet:
 
     def _notify(self, printer_id: str, old: Printer | None) -> None:
         new = self.printers.get(printer_id)
-        for event in events_between(old, new):
+        for event in events_between(old, new, self._set_fields):
             self.record_event(event)
         for note in new.notes if new else ():
             if old is None or note not in old.notes:

@@ -1,6 +1,7 @@
 """What `set` stores stays with the device, and an action on many printers is applied to all or to none."""
 
 import asyncio
+import re
 from contextlib import closing
 
 import pytest
@@ -60,6 +61,18 @@ async def test_a_setting_beats_the_row_and_the_rules_and_lasts_through_a_move_un
     await act(site, "set", moved, name="", tags="", asset_tag="")
     cleared = (await site.sync())["Row"]
     assert (cleared.tags, cleared.get("asset_tag"), cleared.unit) == (("ruled", "row"), None, None)
+
+
+async def test_a_setting_makes_one_event_with_the_former_value_and_only_what_follows_from_it_makes_another(site):
+    rule = table("[[rule]]", filter="asset_tag=A1", unit="Art")
+    site.configure(listed(await site.printer(), name="Row", location="Hall"), rule)
+    row = (await site.sync())["Row"]
+    events = await act(site, "set", row, location="Attic", **{"tags+": "a"})
+    assert [event for event in events if event[0] != "appeared"] == [
+        ("set", 'set location="Attic", tags+="a"; location was "Hall" (by ann)')
+    ]
+    (changed,) = (detail for kind, detail in await act(site, "set", row, asset_tag="A1") if kind == "changed")
+    assert re.fullmatch(r'changed: unit from [^;]+ to "Art" \(by ann\)', changed)
 
 
 async def test_each_device_keeps_its_own_settings_when_a_merge_is_undone(site, listening):  # noqa: F811
