@@ -11,6 +11,7 @@ from tests.fakes.site import table
 from tests.lab.rig.product import Bridge
 
 PYTHON = ("env", f"PYTHONPATH={Path(__file__).parents[2]}", sys.executable, "-m")
+FILL_S = 900  # the longest that the first poll of a fleet may take
 
 
 class Stage:
@@ -51,7 +52,7 @@ class Stage:
     def filled(self, count, *tables, **keys):
         """The same, with the printers in its store already."""
         if not (self.gateway.folder / f"{count}.db").exists():
-            self.bridge(count).command("sync")
+            self.bridge(count).command("sync", timeout=FILL_S)
         return self.bridge(count, *tables, **keys)
 
     def service_files(self, count):
