@@ -1,5 +1,6 @@
 """The memory of all the bridge's processes: as a small relay beside zeroconf, and with 10,000 printers on 50 links."""
 
+import re
 import signal
 import time
 
@@ -9,7 +10,7 @@ from tests.benchmarks.stage import PYTHON
 from tests.lab.rig.product import COMMAND, link
 from tests.waiting import wait_for
 
-LONG_S = 900
+LONG_S = 600
 RELAY_SIZES = (3, 100)
 LINKS = 50
 SOAK_ROUNDS, SOAK_CHURN = 9, 500
@@ -70,21 +71,29 @@ def soak_memory(stage, _, count=10_000):
     stage.gateway.run("sh", "-c", f'for file in {count}.db*; do cp "$file" "soak-$file"; done')
     service = stage.bridge(count, *links, goodbye=False).start("--state", f"soak-{count}.db").service
 
-    def wait_for_lines(text, times):
-        wait_for(lambda: time.sleep(0.5) or service.output.count(text) >= times, f"{times} of {text!r}", timeout=LONG_S)
-
-    wait_for_lines("published in", count)
+    _wait_for_log(service, "published in", range(count))
     account, churn = Account(service), min(SOAK_CHURN, count // 20)
-    figures = {"after_start": account.megabytes(), "soak": []}
+    figures, leaving = {"after_start": account.megabytes(), "soak": []}, range(0)
     for turn in range(SOAK_ROUNDS):
-        stage.write_list(number for number in range(count) if number // churn != turn)
-        wait_for_lines("is gone", (turn + 1) * churn)
-        wait_for_lines("published in", count + turn * churn)
+        returning, leaving, logged = leaving, range(turn * churn, (turn + 1) * churn), len(service.output)
+        stage.write_list(number for number in range(count) if number not in leaving)
+        _wait_for_log(service, "is gone", leaving, logged)
+        _wait_for_log(service, "published in", returning, logged)
         figures["soak"].append(account.megabytes())
     service.stop(signal.SIGKILL)
     for floor in range(LINKS):
         stage.gateway.run("ip", "link", "del", f"e{101 + floor}")
     return figures
+
+
+def _wait_for_log(service, text, numbers, since=0):
+    """Wait until the log, from this character on, has said a text of each of these printers."""
+
+    def has_said():
+        time.sleep(0.5)  # the log is long, and reading it takes a core from the service
+        return set(numbers) <= set(map(int, re.findall(rf"Printer (\d+).*{text}", service.output[since:])))
+
+    wait_for(has_said, f"{text!r} of {len(numbers)} printers", timeout=LONG_S)
 
 
 def soak_targets(figures):
