@@ -8,6 +8,7 @@ from bridge.cli.options import ConfigFile, Json, State
 from bridge.cli.output import Progress, show_json
 from bridge.cli.run_options import Discover, Gateway, Publish, RunOptions, Scanners, Uris, Web
 from bridge.cli.terminal_fit import say, show_labelled
+from bridge.record.wording import count_of
 
 if TYPE_CHECKING:
     from bridge.doctor.findings import Finding
@@ -84,7 +85,7 @@ def _print_report(findings: list["Finding"]) -> None:
         print("\n" + block.replace("\n", "\n  "))
     levels = [finding.level for finding in checked]
     counts = {level: levels.count(level) for level in ("failure", "warning") if level in levels}
-    faults = " and ".join(f"{count} {level}{'s' * (count > 1)}" for level, count in counts.items())
+    faults = " and ".join(count_of(count, level) for level, count in counts.items())
     print(f"\nFound {faults or 'nothing wrong'}.")
     if unchecked := [finding.message for finding in findings if finding.check == UNCHECKED]:
         print("\nNot checked, since it cannot be seen from this machine:")

@@ -12,6 +12,7 @@ from bridge.core.sync.status import NeverAnswered
 from bridge.record import views
 from bridge.record.clients import CUPS_HINT, ClientSupport, needs_cups_queue
 from bridge.record.printer import Origin, Printer
+from bridge.record.wording import in_series
 
 _SUMMARY = {"uri": "URI", "make_and_model": "Model", "location": "Location", "tags": "Tags", "id": "Id"}
 
@@ -72,7 +73,7 @@ def _show_places(printer: Printer, places: Sequence[Explanation]) -> None:
         alike[explanation.standing, explanation.reason].append(explanation)
     for (standing, reason), group in alike.items():
         conjunction = "and" if standing is PublishState.PUBLISHED else "or"
-        where = _listed([found.place for found in group], conjunction)
+        where = in_series([found.place for found in group], conjunction)
         say(Explanation(where, standing, reason).sentence(printer.name), hanging="  ")
         _show_notes(group)
 
@@ -84,12 +85,8 @@ def _show_notes(explanations: Sequence[Explanation]) -> None:
         for note in explanation.notes:
             places[note].append(explanation.place)
     for note, names in places.items():
-        where = f"{_listed(names, 'and')}: " if len(names) < len(explanations) else ""
+        where = f"{in_series(names)}: " if len(names) < len(explanations) else ""
         say(f"note: {where}{note}", "  ", "    ")
-
-
-def _listed(names: Sequence[str], conjunction: str) -> str:
-    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if names[1:] else names[0]
 
 
 def _client_text(client: ClientSupport) -> str:

@@ -21,6 +21,7 @@ from bridge.core.sync.status import read_status
 from bridge.core.sync.unknown_tags import stored_tags, tag_warnings
 from bridge.record.errors import ConfigError
 from bridge.record.views import local_time, plain
+from bridge.record.wording import count_of
 from bridge.store.database import NoState
 from bridge.store.standby_problems import StandbyProblems
 from bridge.store.store import Store
@@ -155,8 +156,8 @@ def _verdict(report: Report) -> str:
     if not report.is_running:
         return f"No service is running on this state; {report.hint or 'start one with printer-bridge run'}."
     problems, printers = sum(len(part.problems) for part in report.parts), len(report.attention)
-    verdict = f"has {problems} problem{'s' * (problems > 1)}" if problems else "has no problem"
-    needs = f" {printers} printer{'s need' if printers > 1 else ' needs'} attention." if printers else ""
+    verdict = f"has {count_of(problems, 'problem')}" if problems else "has no problem"
+    needs = f" {count_of(printers, 'printer')} {'need' if printers > 1 else 'needs'} attention." if printers else ""
     return f"The service is running, and {verdict}.{needs}"
 
 

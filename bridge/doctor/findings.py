@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from bridge.record.wording import count_of
+
 MAX_ALIKE = 20  # lines of one kind, such as printers that do not answer; the rest are counted
 
 Level = Literal["ok", "warning", "failure"]
@@ -28,4 +30,4 @@ def findings_for(level: Level, check: str, messages: Sequence[str]) -> Iterator[
 
 def count_printers(count: int) -> str:
     """Put a number into words, such as "3 printers"."""
-    return "1 printer" if count == 1 else f"{count} printers"
+    return count_of(count, "printer")

@@ -12,6 +12,7 @@ from bridge.doctor.findings import Finding, findings_for
 from bridge.net.links import Link
 from bridge.record.errors import NotPublishable
 from bridge.record.values import ScanService
+from bridge.record.wording import count_of
 
 
 def check_scanners(setup: ResolvedConfig, result: SyncResult, links: Mapping[str, Link]) -> Iterator[Finding]:
@@ -25,7 +26,7 @@ def check_scanners(setup: ResolvedConfig, result: SyncResult, links: Mapping[str
         if target.gateway:
             yield Finding("warning", "scanner", f"{target.place}: gets no scanners: {NOT_BEHIND_GATEWAY}")
         elif count := _count_scanners(setup, result, target):
-            yield Finding("ok", "scanner", f"{target.place}: gets {count} scanner{'s' if count > 1 else ''}")
+            yield Finding("ok", "scanner", f"{target.place}: gets {count_of(count, 'scanner')}")
         elif any(SCANNER_PROTOCOL in link.discover for link in setup.links):
             fix = "none of its printers advertises one; switch eSCL (AirScan) on at the devices"
             yield Finding("warning", "scanner", f"{target.place}: gets no scanners: {fix}")

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 from functools import lru_cache
 
+from bridge.record.wording import in_series
+
 _UUID = re.compile(r"(?:urn:)?(?:uuid:)?\{?([0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12})\}?")
 _OUR_NAMESPACE = uuid.UUID("5d0c5f3e-8a53-4c1b-9f0e-6b7a2f1d4c90")
 # What a board has that was never given its number, once case and punctuation are gone.
@@ -494,8 +496,7 @@ def _differences(match: Comparison) -> str:
 def in_words(traits: Iterable[Trait]) -> str:
     """List traits for people, as in "UUID, serial number and model"."""
     chosen = set(traits)
-    *first, last = [str(trait) for trait in Trait if trait in chosen]
-    return f"{', '.join(first)} and {last}" if first else last
+    return in_series([str(trait) for trait in Trait if trait in chosen])
 
 
 def is_replaced(known: DeviceIdentity, now: DeviceIdentity) -> bool:
