@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from bridge.inventory.titles import folded
+from bridge.record.text import folded
 from bridge.record.uri import MAX_URI_OCTETS, PrinterUri, UriError, address_of, is_link_local, is_loopback, parse_uri
 
 MAX_WORDS = 12  # of a cell, in which addresses are looked for; the rest are ignored

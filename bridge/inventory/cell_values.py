@@ -12,7 +12,8 @@ from pydantic import ValidationError
 from bridge.contracts.listing import PrinterSection
 from bridge.contracts.validation import mistakes
 from bridge.inventory.addresses import is_port_name
-from bridge.inventory.titles import PLACE_COLUMNS, folded
+from bridge.inventory.titles import PLACE_COLUMNS
+from bridge.record.text import folded
 from bridge.record.uri import RAW_PRINT_PORTS, address_of, is_mdns_name
 
 LOWEST_IPP_PORT = 80  # a lower number is a socket of a print server or a switch

@@ -1,11 +1,11 @@
 """Recognises the titles of a list's columns, in English, German, French and Spanish, and some in Dutch and Italian."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
 from bridge.contracts.listing import PrinterSection
+from bridge.record.text import folded
 
 LONGEST_TITLE = 200  # characters; a longer cell is no title
 
@@ -83,13 +83,6 @@ _OTHER_HOST_WORDS = re.compile(
     r"gateway|router|passerelle|puerta|mask|masque|mascara|subnet|scope|broadcast|serveu?r|servidor|computer|switch"
     r"|proxy|firmware|version|driver|treiber|mail|contact|owner|user|\b(?:dns(?! ?name)|wins|ntp|smtp|fw|gw|mac|pc)\b"
 )
-
-
-def folded(text: str) -> str:
-    """Return a text in lower case and without accents."""
-    if text.isascii():
-        return text.lower()
-    return "".join(sign for sign in unicodedata.normalize("NFKD", text).casefold() if not unicodedata.combining(sign))
 
 
 def squeezed(title: str) -> str:

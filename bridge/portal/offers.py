@@ -3,7 +3,6 @@
 The pages, the search, the order and the profile have only an `Offer` to go by, so none of them can give away the rest.
 """
 
-import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from bridge.record.attention import AttentionKind, attention_reasons
 from bridge.record.clients import ClientKind, ClientSupport, client_support
 from bridge.record.geo import GeoError, Point, parse_geo
 from bridge.record.printer import Printer, Status, interned
-from bridge.record.text import display_line
+from bridge.record.text import display_line, folded
 from bridge.record.uri import PrinterUri, parse_uri
 
 # The sizes that people ask for, by the start of their names in PWG 5101.1.
@@ -134,11 +133,6 @@ def condition_of(printer: Printer) -> Condition:
     if printer.state == "processing":
         return Condition("good", "Busy printing", "Your pages will wait their turn.")
     return Condition("good", "Ready")
-
-
-def folded(text: str) -> str:
-    """Drop a text's case and accents, so that "buro" finds "Büro"."""
-    return "".join(sign for sign in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(sign))
 
 
 def _features(color: bool | None, duplex: bool | None) -> list[str]:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from urllib.parse import urlencode
 
 from bridge.portal.devices import Device
-from bridge.portal.offers import PAPERS, Offer, folded
+from bridge.portal.offers import PAPERS, Offer
 from bridge.record.geo import GeoError, Point, parse_geo
+from bridge.record.text import folded, natural_order
 
 MAX_QUERY_CHARACTERS = 100  # of each parameter, which is cut; every word of a search is looked for in every printer
 
@@ -102,7 +103,14 @@ def find(query: Query, offers: Sequence[Offer], origin: Origin, device: Device) 
         distance = math.inf if match.metres is None else match.metres
         is_elsewhere = not place or offer.location != place
         is_usable = offer.condition.works and offer.support[device.kind].can_print
-        return offer is not origin.printer, distance, is_elsewhere, not is_usable, _name_order(offer.name), offer.id
+        return (
+            offer is not origin.printer,
+            distance,
+            is_elsewhere,
+            not is_usable,
+            natural_order(folded(offer.name)),
+            offer.id,
+        )
 
     fitting = (
         Match(offer, _metres(origin.point, offer.point))
@@ -121,8 +129,3 @@ def _metres(here: Point | None, there: Point | None) -> float | None:
         return None
     rise = 0 if here.altitude is None or there.altitude is None else there.altitude - here.altitude
     return math.hypot(here.metres_to(there), rise)
-
-
-def _name_order(name: str) -> str:
-    """Make a key by which "Room 9" comes before "Room 10"."""
-    return re.sub("[0-9]+", lambda number: number[0].zfill(9), name.casefold() if name.isascii() else folded(name))

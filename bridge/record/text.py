@@ -69,6 +69,18 @@ def is_placeholder(text: str) -> bool:
     return text.lower() in _PLACEHOLDERS
 
 
+def folded(text: str) -> str:
+    """Drop a text's case and accents, so that "buro" finds "Büro"."""
+    if text.isascii():
+        return text.lower()
+    return "".join(sign for sign in unicodedata.normalize("NFKD", text).casefold() if not unicodedata.combining(sign))
+
+
+def natural_order(text: str) -> str:
+    """Return a key that sorts "Room 9" before "room 10"."""
+    return re.sub("[0-9]+", lambda number: number[0].zfill(10), text.casefold())
+
+
 def octets(text: str) -> int:
     return len(text) if text.isascii() else len(text.encode())
 

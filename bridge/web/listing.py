@@ -1,7 +1,6 @@
 """Counts, searches and sorts the rows of the first page."""
 
 import hashlib
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from bridge.core.sync.attention import site_attention
 from bridge.core.sync.status import ServiceStatus
 from bridge.record.attention import AttentionKind, AttentionReason, urgency
 from bridge.record.printer import Printer, Status
+from bridge.record.text import natural_order
 from bridge.record.views import searched_text
 from bridge.web.formatting import KINDS, summary
 from bridge.web.selection import Selection
@@ -88,7 +88,7 @@ def selected_rows(rows: Iterable[Row], selection: Selection, passes: Callable[[P
     if selection.filter or selection.status:
         rows = (row for row in rows if row.printer and passes(row.printer))
     value_of = _SORT_VALUES[selection.sort.lstrip("-") or "state"]
-    valued = [(value_of(row), row) for row in sorted(rows, key=lambda row: (_natural(row.name), row.key))]
+    valued = [(value_of(row), row) for row in sorted(rows, key=lambda row: (natural_order(row.name), row.key))]
     known = sorted(
         (pair for pair in valued if pair[0] is not None),
         key=lambda pair: pair[0],
@@ -124,11 +124,6 @@ def _searched_text(row: Row) -> str:
     return f"{shown} {searched_text(row.printer) if row.printer else row.problem.casefold()}"
 
 
-def _natural(text: str) -> str:
-    """Return a key that puts "Room 9" before "Room 10"."""
-    return re.sub("[0-9]+", lambda number: number[0].zfill(10), text.casefold())
-
-
 def _urgency(row: Row) -> int:
     if row.reasons:
         return urgency(row.reasons[0])
@@ -142,9 +137,11 @@ def _lowest_level(printer: Printer) -> int | None:
 # By the keys of `ORDERS`. A row whose value is None comes last, whichever way the list is sorted.
 _SORT_VALUES: dict[str, Callable[[Row], Any]] = {
     "state": _urgency,
-    "name": lambda row: _natural(row.name),
-    "location": lambda row: _natural(row.printer.location) if row.printer and row.printer.location else None,
+    "name": lambda row: natural_order(row.name),
+    "location": lambda row: natural_order(row.printer.location) if row.printer and row.printer.location else None,
     "supplies": lambda row: _lowest_level(row.printer) if row.printer else None,
-    "model": lambda row: _natural(row.printer.make_and_model) if row.printer and row.printer.make_and_model else None,
+    "model": lambda row: (
+        natural_order(row.printer.make_and_model) if row.printer and row.printer.make_and_model else None
+    ),
     "pages": lambda row: row.printer.page_count if row.printer else None,
 }
