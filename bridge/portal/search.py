@@ -46,10 +46,6 @@ class Query:
             int(page) if re.fullmatch("[1-9][0-9]{0,5}", page) else 1,
         )
 
-    @property
-    def is_narrowed(self) -> bool:
-        return bool(self.q or self.color or self.duplex or self.paper)
-
     def url(self, path: str = "/", **changes: str | int) -> str:
         """Return a URL that asks for the first page of the same, with some parameters changed."""
         own = {"q": self.q, "color": int(self.color), "duplex": int(self.duplex), "paper": self.paper}
@@ -103,14 +99,8 @@ def find(query: Query, offers: Sequence[Offer], origin: Origin, device: Device) 
         distance = math.inf if match.metres is None else match.metres
         is_elsewhere = not place or offer.location != place
         is_usable = offer.condition.works and offer.support[device.kind].can_print
-        return (
-            offer is not origin.printer,
-            distance,
-            is_elsewhere,
-            not is_usable,
-            natural_order(folded(offer.name)),
-            offer.id,
-        )
+        name_order = natural_order(folded(offer.name))
+        return offer is not origin.printer, distance, is_elsewhere, not is_usable, name_order, offer.id
 
     fitting = (
         Match(offer, _metres(origin.point, offer.point))
