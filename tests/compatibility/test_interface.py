@@ -15,7 +15,7 @@ from bridge.mapping.table import load_table
 from bridge.record.history import Event
 from bridge.record.printer import STRUCTURED, Printer
 from bridge.record.views import as_json
-from bridge.web.server import ROUTES
+from bridge.web.server import CHANGE_ROUTES, ROUTES
 
 PINNED = Path(__file__).with_name("interface.txt")
 
@@ -65,6 +65,7 @@ def interface():
         *keys(Config, ""),
         *json_fields(),
         *(f"route {path}" for path in (*ROUTES, "/api/v1/openapi.json")),
+        *(f"route {method} {path}" for method, path in CHANGE_ROUTES if path.startswith("/api/")),
     }
 
 

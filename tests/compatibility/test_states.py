@@ -30,8 +30,6 @@ def test_there_is_one_for_every_format():
 @pytest.mark.parametrize("kept", KEPT + DUMPS, ids=lambda path: path.name)
 async def test_it_opens_whole_and_a_sync_keeps_its_ids_names_and_orders(site, kept, monkeypatch, request):
     monkeypatch.setenv("TZ", "UTC")
-    if kept.stem == "format-2" and b"tallies" not in kept.read_bytes():
-        pytest.xfail("format 2 is not released, and this file was made before it had its tables of readings")
     then = json.loads(kept.with_suffix(".json").read_text())
     if kept in DUMPS:
         state = request.getfixturevalue("shared_state")
@@ -44,6 +42,8 @@ async def test_it_opens_whole_and_a_sync_keeps_its_ids_names_and_orders(site, ke
     assert holds((await site.command("history", "--json")).json, then["history"])
     assert then["mark"] in (await site.command("export", "--format", "ldif")).out
     assert len((await site.command("list", "--json", "--filter", "example-wing=east")).json) == 1
+    if "usage" in then:  # since format 2
+        assert holds((await site.command("usage", "--since", "2026-12-01", "--json")).json, then["usage"])
 
     await site.sync()  # the printers were on loopback, and are long gone
     now = {each.id: (each.name, each.hidden, each.published_uuid) for each in site.report.fleet.printers.values()}
