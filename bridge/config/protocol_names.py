@@ -1,4 +1,4 @@
-"""Leads from the other names under which administrators know a protocol to the one that the config takes."""
+"""Suggests the config's name for a protocol that an administrator has called by another, such as AirPrint."""
 
 import re
 from typing import Any

@@ -17,7 +17,7 @@ FIRST_RETRY_S = 2.0
 class ComponentHealth:
     """Tells how one part of the bridge is doing. The field names are stored."""
 
-    kind: str  # "link", "source", "directory", "store", "config" or "loop"
+    kind: str  # "link", "source", "directory", "zone", "gateway", "store", "config" or "loop"
     name: str
     problems: tuple[str, ...]
     since: float  # when it last went from well to ill, or back

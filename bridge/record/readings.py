@@ -1,4 +1,4 @@
-"""Defines a printer's daily reading, from which its usage is told."""
+"""Defines a printer's daily reading, from which its usage is worked out."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping

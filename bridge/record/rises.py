@@ -1,4 +1,4 @@
-"""Tells how many pages a counter's successive values stand for. Where that is in doubt, it takes the lower figure."""
+"""Works out the pages printed between two values of a counter. Where that is in doubt, it takes the lower figure."""
 
 from typing import NamedTuple, TypeAlias
 

@@ -1,4 +1,4 @@
-"""Orders the addresses of a row that has several, and words what came of trying them."""
+"""Orders the addresses of a list's row that has several, and describes the result of trying them."""
 
 import time
 from collections.abc import Sequence

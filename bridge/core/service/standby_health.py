@@ -1,4 +1,4 @@
-"""Has a standby leave its problems in the shared state, where `status` finds them."""
+"""Writes a standby's problems to the shared state, where `status` finds them."""
 
 import asyncio
 import secrets
