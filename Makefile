@@ -22,6 +22,7 @@ lint: $(VENV)/.tools
 
 docs: $(VENV)/.product
 	$(BIN)/python -m bridge.mapping.docgen > docs/reference/attributes.md
+	$(BIN)/python docs/generate.py
 
 bench: compiled lab-packages
 	$(BIN)/python -m tests.benchmarks.run $(ARGS)

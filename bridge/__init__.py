@@ -1,6 +1,6 @@
 """Asks printers over IPP what they are, and keeps them published in every directory.
 
-The names in `__all__` are the Python API, which docs/api.md describes. Each is imported when it is first used, so that
+The names in `__all__` are the Python API (docs/reference/api.md). Each is imported when it is first used, so that
 `--help` and the link process load no library that they do not need.
 """
 

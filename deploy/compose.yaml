@@ -1,4 +1,4 @@
-# Not built in CI. docs/deployment.md has the steps.
+# Not built in CI. docs/reference/service.md says how to run it.
 
 services:
   printer-bridge:

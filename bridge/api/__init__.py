@@ -1,1 +1,1 @@
-"""Implements the Python API. Programs import its names from `bridge`; docs/api.md describes them."""
+"""Implements the Python API. Programs import its names from `bridge`; docs/reference/api.md describes them."""

@@ -1,4 +1,4 @@
-"""The examples of docs/api.md run as they stand, and a user's type checker accepts them."""
+"""The examples of docs/reference/api.md run as they stand, and a user's type checker accepts them."""
 
 import asyncio
 import re
@@ -9,7 +9,7 @@ from pathlib import Path
 import bridge
 
 ROOT = Path(__file__).parent.parent.parent
-PAGE = (ROOT / "docs/api.md").read_text()
+PAGE = (ROOT / "docs/reference/api.md").read_text()
 EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 EXPECTED = ["printer-name: Lab", "Color=T", "hidden Lab hidden", "Lab is in Room 101", "['Lab']"]
 

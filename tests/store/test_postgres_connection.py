@@ -39,7 +39,7 @@ def doctor_on(url):
 
 
 def test_the_documented_url_connects_once_the_system_trusts_the_authority(postgres, authority):
-    (url,) = re.findall(r'^state = "(.*)"', (ROOT / "docs/sites.md").read_text(), re.MULTILINE)
+    (url,) = re.findall(r'^ *state = "(.*)"', (ROOT / "docs/how-to/many-sites.md").read_text(), re.MULTILINE)
     assert "sslmode=verify-full" in url
     host = postgres.host
     postgres.sql("CREATE DATABASE printers OWNER bridge")
