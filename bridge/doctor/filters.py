@@ -17,7 +17,7 @@ _MARKER_TAG = "\0"  # a tag that nobody can have set
 
 
 def check_filter_matches(config: Config, fleet: Fleet, printers: KnownPrinters) -> Iterator[Finding]:
-    """Try the filter of each link, directory and rule on the printers that a sync has found."""
+    """Try each filter of the config on the printers that a sync has found."""
     present = [printer for printer in printers.values() if printer.status is not Status.GONE]
     vocabulary = Vocabulary(fleet.policy.table, config.extra_fields)
 
@@ -40,6 +40,7 @@ def check_filter_matches(config: Config, fleet: Fleet, printers: KnownPrinters) 
     filters = [(f"link {link.interface}", link.filter) for link in config.link]
     filters += [(directory.name, directory.filter) for directory in config.directory]
     filters += [(section.served.place, section.filter) for section in config.dns_server]
+    filters += [("[portal]", config.portal.filter)] if config.portal else []
     for where, condition in filters:
         if condition:
             yield check(where, condition, partial(passes_filter, condition))

@@ -105,3 +105,8 @@ def test_the_admin_token_must_differ_from_the_read_token(doctor, tmp_path, admin
     (tmp_path / "admin").write_text(admin)
     found = doctor("secret", table("[web]", listen="127.0.0.1:0", token_file="read", admin_token_file="admin"))
     assert ["same as the read token" in message for level, message in found if level == "failure"] == [True] * failures
+
+
+def test_a_portals_filter_that_takes_no_printer_is_a_warning(doctor):
+    ((level, message),) = doctor("filter", table("[portal]", listen="127.0.0.1:0", filter="(location=Attic)"))
+    assert (level, message.partition(";")[0]) == ("warning", "[portal]: (location=Attic) matches no printer")
