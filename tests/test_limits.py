@@ -40,6 +40,7 @@ DOCUMENTED = {
     "configuration.md": {
         "config.load.MAX_MISTAKES_SHOWN": "The first {} mistakes",
         "adapters.scan.settings.MAX_SCAN_ADDRESSES": "at most {} addresses",
+        "adapters.scan.settings.MAX_PORTS": "Up to {} ports",
         "adapters.scan.settings.MAX_RATE": "up to {} connections a second",
         "adapters.dns.settings.MAX_ZONE_OCTETS": "at most {} characters",
         "adapters.dns.settings.MAX_TTL_S": "at most {} days",
