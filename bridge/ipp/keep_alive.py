@@ -15,8 +15,6 @@ from bridge.ipp.tls import Handshake
 from bridge.net.http_client import Head, HttpError
 from bridge.record.uri import address_of
 
-KEPT_WAIT_S = 3  # for an answer on a kept connection, from a printer that has only just answered there
-
 
 @dataclass(frozen=True, slots=True)
 class IdleConnection:
@@ -44,7 +42,7 @@ class KeepAlive:
 
     def __init__(self, timeout: float) -> None:
         self.idle: IdleConnection | None = None
-        self._timeout = min(timeout, KEPT_WAIT_S)
+        self._timeout = timeout
         self._has_failed = False
 
     def is_for(self, request: HttpRequest) -> bool:

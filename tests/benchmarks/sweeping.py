@@ -17,7 +17,7 @@ from tests.waiting import wait_for
 
 LONG_S = 900
 DEFAULT_INTERVAL_S = 300
-QUIET_S, VERIFYING_S = 45, 8  # for which each is measured
+QUIET_S, VERIFYING_S = 40, 8  # for which each is measured
 STATE = "tls.db"
 IPPTOOL_TEST = """{ OPERATION Get-Printer-Attributes
 GROUP operation
@@ -70,7 +70,7 @@ def quiet_fleet(stage, _):
             assert bridge.service.popen.poll() is None, bridge.service.output
             time.sleep(1)
         wait_for_silence(stage.client)
-        time.sleep(3)  # the log's summary of a burst comes late
+        _wait_for_quiet_log(bridge)
         quiet = _watch_quiet_polls(stage, bridge)
         bridge.stop()
         is_whole = _count_whole(stage) == count
@@ -87,6 +87,15 @@ def quiet_fleet_targets(figures):
     yield f"{figures['printers']:,} quiet TLS printers, with hourly verification: % of a core", measured, 10
     noise = figures["rows_written"] + figures["packets"] + figures["log_lines"]
     yield "Quiet polls: rows other than the time last seen, packets and log lines", noise, 0
+
+
+def _wait_for_quiet_log(bridge):
+    """Wait for the summary of a burst, which comes late. A log that never rests is left for the figures to show."""
+    for _ in range(10):
+        log = bridge.service.output
+        time.sleep(3)
+        if bridge.service.output == log:
+            return
 
 
 def _watch_quiet_polls(stage, bridge):

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import pytest
 
-from bridge.ipp import keep_alive
+from bridge.ipp import transport
 from bridge.ipp.codec import Group, GroupTag, Message, Tag, encode, operation_group
+from bridge.ipp.keep_alive import KeepAlive
 from bridge.ipp.target import CertificateChanged
 from bridge.net.connection import Connection
 from bridge.net.outgoing import MAX_CONNECTIONS_PER_PORT
@@ -78,7 +79,8 @@ async def test_requests_share_a_connection_that_is_closed_at_the_end(client, fra
     ids=["silence", "hanging up", "HTTP 400", "no HTTP", "IPP error"],
 )
 async def test_firmware_that_mishandles_a_second_request_gets_a_connection_for_each(client, monkeypatch, second):
-    monkeypatch.setattr(keep_alive, "KEPT_WAIT_S", 0.05)
+    if second == b"":  # only the wait on the kept connection is cut short
+        monkeypatch.setattr(transport, "KeepAlive", lambda _: KeepAlive(0.05))
     mishandled = []
 
     async def serve(reader, writer):
