@@ -66,7 +66,9 @@ def quiet_fleet(stage, _):
         # It starts from nothing, since after a restart it would ask faster than usual for minutes.
         bridge = _new_bridge(stage, count, link("e2", publish="dnssd"), goodbye=False).start()
         wait_for(lambda: stage.answers() >= count, timeout=LONG_S)
+        deadline = time.monotonic() + LONG_S
         while _count(stage, "printers") < count:
+            assert time.monotonic() < deadline, "the first sweep has not ended"
             assert bridge.service.popen.poll() is None, bridge.service.output
             time.sleep(1)
         wait_for_silence(stage.client)
