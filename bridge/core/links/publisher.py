@@ -24,6 +24,7 @@ from bridge.store.store import Store
 log = logging.getLogger(__name__)
 
 PRINTERS_PER_MESSAGE = 32  # so few that neither process is kept from its other work for long
+LONGEST_TURN_S = 0.5  # of sending such messages without a pause
 
 _Rendered = dict[tuple[object, ...], Advert]  # one printer's adverts, by what links must have in common to share one
 
@@ -78,7 +79,11 @@ class LinkPublisher:
             self._deferred = set()
 
     async def feed(self, channel: Channel) -> None:
-        """Send the adverts and withdrawals of the reviewed printers to the link process, until cancelled."""
+        """Send the adverts and withdrawals of the reviewed printers to the link process, until cancelled.
+
+        It goes on for as long as the service's other work has just taken, or a sweep on a slow machine would starve it.
+        """
+        clock, turn_ends = asyncio.get_running_loop().time, 0.0
         while True:
             await self._wakeup.wait()
             self._wakeup.clear()
@@ -93,7 +98,9 @@ class LinkPublisher:
                 if updates:
                     channel.send(Update(updates))
                 await channel.drain()
-                await asyncio.sleep(0)
+                if (paused_at := clock()) >= turn_ends:
+                    await asyncio.sleep(0)
+                    turn_ends = clock() + min(clock() - paused_at, LONGEST_TURN_S)
 
     def note_report(self, key: SessionKey, report: PublishReport) -> None:
         """Record what a responder says of a printer, unless the printer has been withdrawn since."""
