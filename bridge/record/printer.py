@@ -186,7 +186,8 @@ class Printer:
 
     def get(self, name: str) -> Any:
         """Return the value of a field or of an extra row, or None if it is unknown. See `UNRESERVED_FIELDS`."""
-        return getattr(self, name) if name in FIELD_NAMES and name not in self.extra else self.extra.get(name)
+        is_sites_own = name in UNRESERVED_FIELDS and name in self.extra
+        return getattr(self, name) if name in FIELD_NAMES and not is_sites_own else self.extra.get(name)
 
 
 FIELD_NAMES = frozenset(member.name for member in fields(Printer)) | {"uris", "attention"}
