@@ -3,6 +3,7 @@
 import asyncio
 import random
 import socket
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
 from bridge.contracts.adapter import AdvertSeen
@@ -112,6 +113,9 @@ class Network:
         return Description(uri, attributes, (), "2.0-all", device.certificate, device.certificate and "1.3")
 
     confirm = describe
+
+    def keeping_alive(self):
+        return nullcontext()
 
     async def read(self, address):
         device = await self._reach(address)
