@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -41,6 +42,16 @@ def own_folders(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(home / "config"))
     monkeypatch.setenv("XDG_STATE_HOME", str(home / "state"))
     return home
+
+
+@pytest.fixture(autouse=True)
+def own_logging():
+    """A command that a test runs in this process sets up logging. No later test is to inherit that."""
+    handlers, levels = list(logging.root.handlers), {name: logging.getLogger(name).level for name in ("", "bridge")}
+    yield
+    logging.root.handlers[:] = handlers
+    for name, level in levels.items():
+        logging.getLogger(name).setLevel(level)
 
 
 @pytest.fixture
