@@ -73,9 +73,14 @@ def test_fifty_kills_in_sweeps_and_syncs_change_no_printers_identity(lab):
         if kills == KILLS:
             break
     assert kills == KILLS
-    wait_for(lambda: not site.gateway.run("pgrep", "-f", "link_process", check=False).stdout, "link processes to end")
+
+    def link_processes():
+        return site.gateway.run("pgrep", "-f", "bridge.core.links", check=False).stdout.split()
+
+    wait_for(lambda: not link_processes(), "the link processes to end")
     site.bridge.start()
     site.settle()
+    assert len(link_processes()) == 1
     site.bridge.stop()
 
 

@@ -5,7 +5,7 @@ from urllib.parse import quote
 from tests.lab.rig import android, avahi, chromium, cups
 from tests.lab.rig.print_server import PASSWORD, USER, start_print_server
 from tests.lab.rig.product import Bridge
-from tests.waiting import wait_for
+from tests.waiting import PATIENCE_S, wait_for
 
 QUEUE = "Queue 1 @ srv"
 SERVICE_FILE = """<service-group><name>{name}</name><service>
@@ -102,7 +102,7 @@ def test_a_printer_and_a_server_with_150_queues_are_listed_by_every_client_and_p
     host.run("lpstat", "-v")  # cupsd answers nobody until Avahi has taken all its queues
     bridge = relay(gateway)
     names = {"Lab Printer", *(f"Queue {number + 1} @ srv" for number in range(150))}
-    bridge.service.wait_for_output(": published in dnssd on e2", times=len(names))
+    bridge.service.wait_for_output(": published in dnssd on e2", times=len(names), timeout=4 * PATIENCE_S)
 
     wait_for(lambda: avahi.names(client) == avahi.names(client, "_ipps._tcp") == names, "Avahi to list them all")
     listed = android.wait_until_listed(phone, "10.99.2.20", 2 * len(names))

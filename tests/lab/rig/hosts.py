@@ -7,7 +7,7 @@ import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.waiting import wait_for
+from tests.waiting import PATIENCE_S, wait_for
 
 CLONE_NEWNET = 0x40000000
 LONGEST_LIFE_S = 3600  # a host ends by itself if the test run that made it is killed
@@ -29,14 +29,14 @@ class Process:
         """The program's own process id; `popen` is the nsenter that waits for it."""
         return wait_for(lambda: children(self.popen.pid), f"{self.log.name} to start")[0]
 
-    def wait_for_output(self, text, times=1):
+    def wait_for_output(self, text, times=1, timeout=PATIENCE_S):
         def seen():
             ended = self.popen.poll() is not None
             found = self.output.count(text) >= times
             assert found or not ended, f"{self.log.name} ended without saying {text!r}:\n{self.output}"
             return found
 
-        wait_for(seen, f"{text!r} in {self.log}")
+        wait_for(seen, f"{text!r} in {self.log}", timeout)
 
     def send_signal(self, number):
         os.kill(self.pid, number)
