@@ -20,7 +20,7 @@ def sync(
     as_json: Json = False,
     adopt_site: AdoptSite = None,
 ) -> None:
-    """Ask every printer once, and update the store and the directories.
+    """Ask every printer once, and update the state and the directories.
 
     \b
     printer-bridge sync -c config.toml --dry-run

@@ -107,7 +107,7 @@ class Config(Section):
     """The password for that URL. `PGPASSWORD` and `~/.pgpass` work too."""
     state_password_env: str | None = None
     site: Annotated[str, AfterValidator(_checked_site)] = "main"
-    """The name that marks what this bridge owns. A change needs `sync --adopt`."""
+    """The name that marks what this bridge owns. A change needs `sync --adopt`, or `--adopt-site` on PostgreSQL."""
     poll_interval: Duration = 300.0
     """How often each printer is asked, and each source and directory is read."""
     grace: Duration = 7 * 86400.0
