@@ -103,4 +103,6 @@ def _say_what_is_missing(config: "Config", starter: "Starter", path: Path, comma
 
 def _name_page(config: "Config") -> None:
     if config.web:
-        print(f"Its page:  {'https' if config.web.cert_file else 'http'}://{config.web.listen}/")
+        address, port = config.web.endpoint
+        place = f"THIS-MACHINES-ADDRESS:{port}" if address in ("0.0.0.0", "::") else config.web.listen
+        print(f"Its page:  {'https' if config.web.cert_file else 'http'}://{place}/")
