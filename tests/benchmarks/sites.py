@@ -19,7 +19,6 @@ from tests.benchmarks.stage import stopwatch
 from tests.fakes.site import table
 from tests.lab.rig.postgres import Postgres
 from tests.lab.rig.product import Bridge, link
-from tests.waiting import wait_for
 
 LONG_S = 900
 POLL_INTERVAL_S = 300
@@ -170,7 +169,7 @@ def _start(bridge, count):
     times = []
     with stopwatch(times):
         service = bridge.start().service
-        wait_for(lambda: service.output.count(": published in") >= count, "the printers", timeout=LONG_S / 3)
+        service.wait_for_output(": published in", times=count, timeout=LONG_S / 3)
     return {"start_s": times[0], "megabytes": Account(service).megabytes()}
 
 
