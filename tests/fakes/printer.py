@@ -20,6 +20,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from bridge.demo.printer import SamplePrinter, sample_attributes
 from bridge.ipp.codec import GroupTag, Message, decode, encode, operation_group
+from tests.fakes.ports import own_port
 
 TLS_HANDSHAKE = b"\x16"
 
@@ -113,7 +114,7 @@ class FakePrinter(SamplePrinter):
 
     async def start(self, address="127.0.0.1", port=0):
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
-        self._listener = socket.create_server((address, port), family=family, backlog=512)
+        self._listener = socket.create_server((address, port or own_port()), family=family, backlog=512)
         self._listener.setblocking(False)
         self.address, self.port = address, self._listener.getsockname()[1]
         self._http, self._admissions = web.Server(self.handle, access_log=None), {}

@@ -16,6 +16,7 @@ from bridge.net.ratelimit import Rate
 from bridge.portal import connections, server
 from bridge.record.errors import ConfigError
 from bridge.web.view import ServiceView
+from tests.fakes.ports import own_port
 from tests.fakes.printer import make_certificate
 from tests.fakes.site import listed, table
 from tests.waiting import until
@@ -87,7 +88,7 @@ async def test_a_mistyped_filter_shows_nothing(site):
 
 
 async def test_a_port_that_is_taken_shows_in_the_health_and_in_doctor_until_it_is_free(site):
-    with socket.create_server(("127.0.0.1", 0)) as holder:
+    with socket.create_server(("127.0.0.1", own_port())) as holder:
         listen = f"127.0.0.1:{holder.getsockname()[1]}"
         findings = check_portal(PortalSection(listen=listen), has_publish_link=False, serving=False)
         assert [finding.level for finding in findings] == ["failure", "warning"]
